@@ -1,0 +1,59 @@
+"""How functions are compiled and cached."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit, types
+from numba.core.cgutils import alloca_once
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# One element of a structured array. Compiled code reads its fields as attributes.
+Record = Any
+
+# Kernels never allocate, so they need no reference counts, whose atomic updates would slow the loops.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that Python calls. It releases the GIL and is cached on disk if possible."""
+    # numba notices edits to the kernel's own file only, so the cache is named after the whole layer.
+    function.__qualname__ += _layer_checksum(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a helper. Only compiled code may call it."""
+    return cast(Function, njit(**_INTERNAL)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper that is merged into its callers. Only compiled code may call it."""
+    return cast(Function, njit(forceinline=True, **_INTERNAL)(function))
+
+
+def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
+    if not isinstance(length, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return alloca_once(builder, context.get_data_type(dtype.dtype), size=length.literal_value)
+
+    return types.CPointer(dtype.dtype)(length, dtype), emit
+
+
+# scratch(length, dtype): stack memory of a constant length, valid until the calling function returns.
+scratch = intrinsic(prefer_literal=True)(_reserve)
+
+
+@cache
+def _layer_checksum(folder: Path) -> str:
+    source = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return f"_{zlib.crc32(source):08x}"

@@ -1,0 +1,112 @@
+"""The records that kernels work on, and how a scenario is packed into them."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.scenario._derived import batch_probabilities, periods, service_order
+from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario
+from volconv_gym.scenario._stays import Stay, shape_and_scale
+
+NO_CAP = 2**62
+EXPONENTIAL, WEIBULL, GAMMA, LOGNORMAL, OBSERVED = range(5)
+_LAW_CODES = {
+    "exponential": EXPONENTIAL,
+    "weibull": WEIBULL,
+    "gamma": GAMMA,
+    "lognormal": LOGNORMAL,
+    "observed": OBSERVED,
+}
+
+
+def record(*parts: tuple[str, type | np.dtype[np.void]], **lengths: int) -> np.dtype[np.void]:
+    """A record type from (space-separated names, type) pairs; a name ending in [] has one entry per task."""
+    fields = []
+    for names, kind in parts:
+        for name in names.split():
+            per_task = (MAX_TASKS,) if name.endswith("[]") else ()
+            fields.append((name.removesuffix("[]"), kind, (lengths[name],) if name in lengths else per_task))
+    return np.dtype(fields, align=True)
+
+
+# The state of one SFC64 generator.
+STREAM = record(("a b c counter", np.uint64))
+# `first` and `count` locate an observed law's stays in World.observed.
+LAW = record(("shape scale", np.float64), ("code first count", np.int64))
+RULES = record(
+    ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
+    ("service_rate[] holding_cost[] waiting_cost[] closing_cost[]", np.float64),
+    ("fastest_service horizon volunteer_cost idle_cost rejection_cost", np.float64),
+    ("priority[]", np.uint64),
+    ("stay batch_stay", LAW),
+    ("batch_cdf", np.float64),
+    batch_cdf=MAX_BATCH,
+)
+PERIOD = record(("end batch_rate total_arrival_rate arrival_rate[]", np.float64))
+# Volunteers who leave at the same moment.
+GROUP = record(("leaves came", np.float64), ("size", np.int64))
+SITE = record(
+    # The state. `door` is the size of the batch that awaits a decision, or 0.
+    ("now next_batch", np.float64),
+    ("period door volunteers groups queue[]", np.int64),
+    ("order[]", np.uint64),
+    # The size of the last batch, negative if it was rejected.
+    ("last_decision", np.int64),
+    # Two streams, so that what a policy does never changes which volunteers come.
+    ("volunteer_stream queue_stream", STREAM),
+    # Totals since the episode began. An env takes the cost out at each step, up to `paid_until`.
+    ("cost paid_until volunteer_hours idle_hours queue_hours[] waiting_hours[]", np.float64),
+    ("came rejected left arrived[] lost[] served[]", np.int64),
+    # How many of a simulation's snapshots have been taken.
+    ("snapshots", np.int64),
+)
+
+
+class World(NamedTuple):
+    """A scenario as read-only arrays. Kernels take them one by one, which numba dispatches fastest."""
+
+    rules: Array
+    periods: Array
+    observed: Array
+
+
+@lru_cache(maxsize=32)
+def pack(scenario: Scenario) -> World:
+    tasks, volunteers = scenario.tasks, scenario.volunteers
+    probabilities = batch_probabilities(scenario)
+    observed: list[float] = []
+    rules = np.zeros(1, RULES)
+    rules["tasks"] = len(tasks)
+    rules["collaborative"] = scenario.collaborative
+    rules["horizon"] = scenario.horizon or math.inf
+    for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost"):
+        rules[field][0, : len(tasks)] = [getattr(task, field) for task in tasks]
+    rules["max_queue"][0, : len(tasks)] = [task.max_queue or NO_CAP for task in tasks]
+    rules["priority"][0, : len(tasks)] = service_order(scenario)
+    rules["fastest_service"] = max(task.service_rate for task in tasks)
+    rules["max_on_site"] = volunteers.max_on_site or NO_CAP
+    rules["volunteer_cost"] = volunteers.holding_cost
+    rules["idle_cost"] = volunteers.idle_cost
+    rules["rejection_cost"] = volunteers.rejection_cost
+    rules["largest_batch"] = len(probabilities)
+    rules["batch_cdf"][0, : len(probabilities)] = np.cumsum(probabilities)
+    rules["leave_together"] = volunteers.batch_stay is not None
+    rules["stay"] = _pack_law(volunteers.stay, observed)
+    if volunteers.batch_stay is not None:
+        rules["batch_stay"] = _pack_law(volunteers.batch_stay, observed)
+    padding = (0.0,) * (MAX_TASKS - len(tasks))
+    timetable = [(p.end, p.batch_rate, sum(p.arrival_rates), p.arrival_rates + padding) for p in periods(scenario)]
+    world = World(rules, np.array(timetable, PERIOD), np.array(observed, np.float64))
+    for array in world:
+        array.flags.writeable = False
+    return world
+
+
+def _pack_law(stay: Stay, observed: list[float]) -> Array:
+    hours = sorted(stay.hours or ())
+    law = np.array((*shape_and_scale(stay), _LAW_CODES[stay.distribution], len(observed), len(hours)), LAW)
+    observed += hours
+    return law

@@ -1,0 +1,85 @@
+"""Random draws from a stream that lives in a record, so that copying an env copies its future.
+
+NumPy's generators cannot be stored in arrays, and handing one to a kernel costs more than a step.
+"""
+
+import math
+
+import numpy as np
+
+from volconv_gym.engine._jit import Record, compiled, inlined
+
+# Below this mean, counting up from 0 beats rejection sampling.
+_SMALL_POISSON_MEAN = 12.0
+
+
+@inlined
+def word(stream: Record) -> np.uint64:
+    """64 random bits by SFC64: the same sequence as ``numpy.random.SFC64``."""
+    a, b, c = stream.a, stream.b, stream.c
+    result: np.uint64 = a + b + stream.counter
+    stream.counter += np.uint64(1)
+    stream.a = b ^ (b >> np.uint64(11))
+    stream.b = c + (c << np.uint64(3))
+    stream.c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
+    return result
+
+
+@inlined
+def uniform(stream: Record) -> float:
+    """Strictly between 0 and 1."""
+    return (float(np.int64(word(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def exponential(stream: Record) -> float:
+    return -math.log(uniform(stream))
+
+
+@compiled
+def normal(stream: Record) -> float:
+    return math.sqrt(2.0 * exponential(stream)) * math.cos(2.0 * math.pi * uniform(stream))
+
+
+@compiled
+def gamma(stream: Record, shape: float) -> float:
+    """Marsaglia and Tsang's method (2000), with scale 1."""
+    shrink = 1.0
+    if shape < 1.0:
+        shrink = math.exp(-exponential(stream) / shape)
+        shape += 1.0
+    centre = shape - 1.0 / 3.0
+    while True:
+        z = normal(stream)
+        root = 1.0 + z / math.sqrt(9.0 * centre)
+        cube = root * root * root
+        if cube > 0.0 and -exponential(stream) < 0.5 * z * z + centre * (1.0 - cube + math.log(cube)):
+            return shrink * centre * cube
+
+
+@compiled
+def poisson(stream: Record, mean: float) -> int:
+    """Inversion for a small mean, otherwise Hörmann's transformed rejection (PTRS, 1993)."""
+    if mean < _SMALL_POISSON_MEAN:
+        count, mass = 0, math.exp(-mean)
+        remaining = uniform(stream) - mass
+        while remaining > 0.0 and mass > 1e-18:
+            count += 1
+            mass *= mean / count
+            remaining -= mass
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    surely_under = 0.9277 - 3.6224 / (b - 2.0)
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        edge = 0.5 - abs(u)
+        guess = (2.0 * a / edge + b) * u + mean + 0.43
+        if edge >= 0.07 and v <= surely_under:
+            return int(guess)
+        if guess < 0.0 or (edge < 0.013 and v > edge):
+            continue
+        count = int(guess)
+        height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)
+        if math.log(height) <= count * math.log(mean) - mean - math.lgamma(count + 1.0):
+            return count

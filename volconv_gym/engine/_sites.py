@@ -1,0 +1,48 @@
+"""The Python handle on a number of independent sites."""
+
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._layout import GROUP, SITE, STREAM, pack
+from volconv_gym.scenario._model import Scenario
+
+_FIRST_ROSTER_SIZE = 16
+
+
+class Sites:
+    """The mutable state of ``count`` sites. ``arrays`` holds the leading arguments of every kernel."""
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario = scenario
+        self.world = pack(scenario)
+        self.state = np.zeros(count, SITE)
+        self._largest_batch = int(self.world.rules["largest_batch"][0])
+        self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))
+
+    def seed(self, index: int, generator: np.random.Generator) -> None:
+        """Seed both streams of one site."""
+        streams = generator.bit_generator.random_raw(8).view(STREAM)
+        self.state["volunteer_stream"][index], self.state["queue_stream"][index] = streams
+
+    def make_room(self) -> None:
+        """Enlarge the rosters if the next batch might not fit, so that there is no hidden cap."""
+        if self.state["groups"].max() + self._largest_batch > self._rosters.shape[1]:
+            larger = np.zeros((len(self.state), 2 * self._rosters.shape[1]), GROUP)
+            larger[:, : self._rosters.shape[1]] = self._rosters
+            self._set_rosters(larger)
+
+    def _set_rosters(self, rosters: Array) -> None:
+        self._rosters = rosters
+        self.arrays = (*self.world, self.state, rosters)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.scenario, self.state.tobytes(), self._rosters.tobytes()
+
+    def __setstate__(self, stored: tuple[Any, ...]) -> None:
+        # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
+        scenario, state, rosters = stored
+        Sites.__init__(self, scenario, len(state) // SITE.itemsize)
+        self.state = np.frombuffer(bytearray(state), SITE)
+        self._set_rosters(np.frombuffer(bytearray(rosters), GROUP).reshape(len(self.state), -1))

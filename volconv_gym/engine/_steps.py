@@ -1,0 +1,130 @@
+"""The kernels behind the environments' ``reset`` and ``step``."""
+
+import math
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._jit import Record, compiled, kernel
+from volconv_gym.engine._observe import observe
+from volconv_gym.engine._queues import cost_rate, run_ticks
+from volconv_gym.engine._random import uniform
+from volconv_gym.engine._site import advance, answer_door, decide, is_crowded, knock, open_site
+
+# The commands that are not actions.
+RESTART, HOLD = -1, -2
+# The rows of the array that `step_many` fills.
+REWARD, COST, HOURS, ENDED = range(4)
+
+
+@kernel
+def step_one(
+    rules: Array,
+    periods: Array,
+    observed: Array,
+    sites: Array,
+    rosters: Array,
+    command: int,
+    low_variance: bool,
+    observation: Array,
+) -> tuple[float, float, float, bool, bool]:
+    """Returns the reward, cost and hours, whether the episode ended, and whether the roster is crowded."""
+    site, roster = sites[0], rosters[0]
+    reward, cost, hours, ended = _step(rules[0], periods, observed, site, roster, command, low_variance)
+    observe(rules[0], observed, site, roster, observation)
+    return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
+
+
+@kernel
+def step_many(
+    rules: Array,
+    periods: Array,
+    observed: Array,
+    sites: Array,
+    rosters: Array,
+    commands: Array,
+    low_variance: bool,
+    observations: Array,
+    results: Array,
+    start: int,
+    stop: int,
+) -> bool:
+    """Step the sites from ``start`` to ``stop``. Returns whether any roster is crowded."""
+    crowded = False
+    for index in range(start, stop):
+        site, roster = sites[index], rosters[index]
+        if commands[index] != HOLD:
+            reward, cost, hours, ended = _step(
+                rules[0], periods, observed, site, roster, commands[index], low_variance
+            )
+            results[REWARD, index], results[COST, index] = reward, cost
+            results[HOURS, index], results[ENDED, index] = hours, ended
+        observe(rules[0], observed, site, roster, observations[index])
+        crowded |= is_crowded(rules[0], site, roster)
+    return crowded
+
+
+@compiled
+def _step(
+    rules: Record, periods: Array, observed: Array, site: Record, roster: Array, command: int, low_variance: bool
+) -> tuple[float, float, float, bool]:
+    if command == RESTART:
+        open_site(rules, periods, site)
+        advance(rules, periods, site, roster, rules.horizon)
+        # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
+        if rules.horizon == math.inf:
+            site.cost, site.paid_until = 0.0, site.now
+        return 0.0, 0.0, 0.0, False
+    decide(rules, observed, site, roster, command == 1)
+    rejection_cost = site.cost
+    ended = site.now == rules.horizon or not advance(rules, periods, site, roster, rules.horizon)
+    cost, hours = site.cost, site.now - site.paid_until
+    site.cost, site.paid_until = 0.0, site.now
+    if low_variance:
+        return -rejection_cost - cost_rate(rules, site) / periods[0].batch_rate, cost, hours, ended
+    return -cost, cost, hours, ended
+
+
+@kernel
+def step_uniformized(
+    all_rules: Array, periods: Array, sites: Array, command: int, first: int, rate: float, observation: Array
+) -> float:
+    """One tick at ``rate`` per hour, serving task ``first`` first. Returns its cost."""
+    rules, period, site = all_rules[0], periods[0], sites[0]
+    site.cost = 0.0
+    if command == RESTART:
+        open_site(rules, periods, site)
+    else:
+        size = site.door
+        if answer_door(rules, site, command == 1):
+            site.volunteers += size
+        _put_first(rules, site, first)
+        _uniformized_event(rules, period, site, rate)
+    for task in range(rules.tasks):
+        observation[task] = site.queue[task]
+    observation[rules.tasks], observation[rules.tasks + 1] = site.volunteers, site.door
+    return float(site.cost)
+
+
+@compiled
+def _put_first(rules: Record, site: Record, first: int) -> None:
+    site.order[0], filled = first, 1
+    for rank in range(rules.tasks):
+        if np.int64(rules.priority[rank]) != first:
+            site.order[filled] = rules.priority[rank]
+            filled += 1
+
+
+@compiled
+def _uniformized_event(rules: Record, period: Record, site: Record, rate: float) -> None:
+    # Exponential stays have no memory, so departures need no roster.
+    volunteer_rate = period.batch_rate + site.volunteers / rules.stay.scale
+    draw = uniform(site.volunteer_stream) * rate
+    ticks = int(draw >= volunteer_rate)
+    run_ticks(rules, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
+    site.now += 1.0 / rate
+    if draw < period.batch_rate:
+        knock(rules, site)
+    elif draw < volunteer_rate:
+        site.volunteers -= 1
+        site.left += 1

@@ -1,0 +1,1 @@
+"""The Gymnasium environments. Make them by id, with ``gym.make`` or ``gym.make_vec``."""

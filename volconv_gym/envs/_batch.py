@@ -1,0 +1,117 @@
+"""The environments in which a step is one arriving batch."""
+
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._steps import RESTART, step_one
+from volconv_gym.envs import _variants
+from volconv_gym.envs._base import SiteEnv, StepResult
+from volconv_gym.scenario._load import ScenarioLike
+
+
+class BatchEnv(SiteEnv):
+    def __init__(
+        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, low_variance: bool = False
+    ) -> None:
+        super().__init__(self._variant.load(scenario, low_variance), 2, render_mode)
+        self._low_variance = bool(low_variance)
+
+    def _restart(self) -> Array:
+        observation = np.empty(self._width, np.float32)
+        step_one(*self._sites.arrays, RESTART, self._low_variance, observation)
+        return observation
+
+    def step(self, action: Any) -> StepResult:
+        # Python's overhead is most of a step, so the usual actions skip the full check.
+        kind = type(action)
+        if not ((kind is int or kind is np.int64) and 0 <= action <= 1 and self._is_running):
+            action = self._checked(action)
+        observation = np.empty(self._width, np.float32)
+        reward, cost, hours, ended, crowded = step_one(*self._sites.arrays, action, self._low_variance, observation)
+        if crowded:
+            self._sites.make_room()
+        if ended:
+            self._is_running = False
+        if self.render_mode:
+            self._renderer.notice()
+        return observation, reward, ended, False, {"cost": cost, "hours": hours}
+
+
+class StandardEnv(BatchEnv):
+    """``VolunteerConvergence-v0``
+
+    ## Description
+    Batches of volunteers come to a reception centre. Each is admitted or rejected whole; those on site
+    serve the tasks' queues in priority order until they leave. Takes exact scenarios with no horizon.
+
+    ## Actions
+    ``Discrete(2)``: 0 rejects the batch at the door and 1 admits it. One that would pass ``max_on_site``
+    is rejected whatever the action.
+
+    ## Observations
+    ``[x_1, …, x_n, y, B]`` as float32: the customers of each task, the volunteers on site, and the size
+    of the batch at the door.
+
+    ## Rewards
+    Minus the cost until the next batch. ``info`` has that ``cost`` and the step's ``hours``.
+
+    ## Start
+    The site opens empty and runs until the first batch comes.
+
+    ## End
+    Truncated after 1,000 steps.
+
+    ## Arguments
+    ``scenario`` (default ``"study1"``) and ``render_mode``. With ``low_variance=True`` the reward uses the
+    cost per hour at the next arrival ÷ the batch rate, which has the same mean and less noise.
+    """
+
+    _variant = _variants.STANDARD
+
+
+class WeibullEnv(BatchEnv):
+    """``VolunteerConvergenceWeibull-v0``
+
+    ## Description
+    As ``VolunteerConvergence-v0``, with any stay law, groups that leave together, and optional caps.
+
+    ## Observations
+    ``[x_1, …, x_n, y, B]`` and the outlook: how many of those on site are expected to be there still in
+    0.5, 1, 2 and 4 hours, given how long each has stayed.
+
+    ## Actions, rewards, start, end, arguments
+    As ``VolunteerConvergence-v0``. The default scenario is ``"study2"``.
+    """
+
+    _variant = _variants.WEIBULL
+
+
+class SurgeEnv(BatchEnv):
+    """``VolunteerConvergenceSurge-v0``
+
+    ## Description
+    One finite day with arrival rates that change. Takes scenarios with a horizon, and any stay law.
+
+    ## Actions
+    As ``VolunteerConvergence-v0``.
+
+    ## Observations
+    ``[x_1, …, x_n, y, B, hour]``. B is 0 at the horizon.
+
+    ## Rewards
+    Minus the cost until the next batch. The first step also pays for the time before it and the last
+    pays the closing costs, so an episode's rewards add up to minus its whole cost.
+
+    ## Start
+    The site opens empty and runs until the first batch. If none comes, the episode is one step long.
+
+    ## End
+    Terminated at the horizon.
+
+    ## Arguments
+    ``scenario`` (default ``"surge"``) and ``render_mode``.
+    """
+
+    _variant = _variants.SURGE

@@ -1,0 +1,168 @@
+"""The native vector environments: many sites, one kernel call."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from volconv_gym._support import Array, InputError, whole_number
+from volconv_gym.engine._sites import Sites
+from volconv_gym.engine._steps import COST, ENDED, HOLD, HOURS, RESTART, REWARD, step_many
+from volconv_gym.envs import _variants
+from volconv_gym.envs._base import refuse_options
+from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
+from volconv_gym.envs._threads import run_split, usable_cores
+from volconv_gym.scenario._load import ScenarioLike
+from volconv_gym.scenario._model import events_per_step
+
+# Waking a thread costs about as much as this many events.
+_EVENTS_PER_THREAD = 25_000
+
+
+class BatchVectorEnv(VectorEnv[Array, Array, Array]):
+    """Gives the same trajectories as ``SyncVectorEnv`` over the single environment, in every autoreset mode.
+
+    Besides the single environment's arguments it takes ``autoreset_mode`` and ``threads`` (by default as
+    many as pay). Results do not depend on ``threads``.
+    """
+
+    _variant: ClassVar[_variants.Variant]
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        low_variance: bool = False,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.scenario = self._variant.load(scenario, low_variance)
+        self.render_mode = render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = _variants.observation_space(self.scenario, self._variant.extra_columns)
+        self.single_action_space = Discrete(2)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        if threads is None:
+            worthwhile = int(self.num_envs * events_per_step(self.scenario) / _EVENTS_PER_THREAD)
+            threads = max(min(worthwhile, usable_cores()), 1)
+        self._threads = min(whole_number("threads", threads, 1), self.num_envs)
+        # To gym.make, −1 means no limit.
+        unlimited = max_episode_steps in (None, -1)
+        self._step_limit = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        self._low_variance = bool(low_variance)
+        self._width = len(self.scenario.tasks) + 2 + self._variant.extra_columns
+        self._sites = Sites(self.scenario, self.num_envs)
+        self._renderer = Renderer(self._sites, render_mode)
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._is_seeded = np.zeros(self.num_envs, bool)
+        self._is_done = np.zeros(self.num_envs, bool)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        refuse_options(options)
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
+        if not (mask | self._is_seeded).all():
+            raise ResetNeeded("reset every environment once before using reset_mask")
+        seeds = self._seeds(seed)
+        for index in np.flatnonzero(mask).tolist():
+            if seeds[index] is not None or not self._is_seeded[index]:
+                self._sites.seed(index, seeding.np_random(seeds[index])[0])
+        self._is_seeded |= mask
+        return self._restart(mask), {}
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            return range(seed, seed + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed must be one integer or a list of {self.num_envs}; got {len(seed)} seeds")
+        return seed
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        commands = self._checked(actions)
+        stepped = ~self._is_done
+        commands[self._is_done] = RESTART
+        observations, results = self._run(commands)
+        self._steps = (self._steps + 1) * stepped
+        terminated, truncated = results[ENDED] > 0, self._steps >= self._step_limit
+        done = self._is_done = terminated | truncated
+        infos = _step_infos(results, stepped)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and done.any():
+            final = np.full(self.num_envs, None, object)
+            for index in np.flatnonzero(done):
+                final[index] = observations[index]
+            infos = _step_infos(results * ~done, ~done)
+            infos |= {"final_obs": final, "_final_obs": done.copy()}
+            infos |= {"final_info": _step_infos(results * done, done.copy()), "_final_info": done.copy()}
+            observations = self._restart(done)
+        return observations, results[REWARD], terminated, truncated, infos
+
+    def _checked(self, actions: Array) -> Array:
+        if not self._is_seeded.all():
+            raise ResetNeeded("call reset() before step()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._is_done.any():
+            raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': done}) before step()")
+        actions = np.asarray(actions)
+        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "biu" or (actions >> 1).any():
+            raise InputError(f"actions must be {self.num_envs} integers, 0 (reject) or 1 (admit); got {actions!r}")
+        return actions.astype(np.int64)
+
+    def _restart(self, mask: Array) -> Array:
+        self._steps[mask] = 0
+        self._is_done = self._is_done & ~mask
+        return self._run(np.where(mask, RESTART, HOLD))[0]
+
+    def _run(self, commands: Array) -> tuple[Array, Array]:
+        observations = np.empty((self.num_envs, self._width), np.float32)
+        results = np.empty((4, self.num_envs))
+        work = partial(step_many, *self._sites.arrays, commands, self._low_variance, observations, results)
+        if run_split(work, self.num_envs, self._threads):
+            self._sites.make_room()
+        self._renderer.notice()
+        return observations, results
+
+    def render(self) -> tuple[Any, ...] | None:
+        if not self._is_seeded.all():
+            raise ResetNeeded("call reset() before render()")
+        if self.render_mode in (None, "human"):
+            return None
+        return tuple(self._renderer.render(index) for index in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_renderer"):  # Gymnasium also closes an env whose arguments were refused
+            self._renderer.close()
+
+
+def _step_infos(results: Array, mask: Array) -> dict[str, Any]:
+    if not mask.any():
+        return {}
+    return {"cost": results[COST], "_cost": mask, "hours": results[HOURS], "_hours": mask.copy()}
+
+
+class StandardVectorEnv(BatchVectorEnv):
+    _variant = _variants.STANDARD
+
+
+class WeibullVectorEnv(BatchVectorEnv):
+    _variant = _variants.WEIBULL
+
+
+class SurgeVectorEnv(BatchVectorEnv):
+    _variant = _variants.SURGE

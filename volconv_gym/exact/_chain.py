@@ -1,0 +1,135 @@
+"""An exact scenario as a controlled Markov chain: its states, rates and costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from volconv_gym._support import Array
+from volconv_gym.exact._allocation import allocate
+from volconv_gym.exact._linear import LinearSolver
+from volconv_gym.exact._stencil import Stencil
+from volconv_gym.scenario._derived import Period, batch_probabilities, periods, service_order
+from volconv_gym.scenario._errors import ScenarioError
+from volconv_gym.scenario._model import Scenario, peak
+from volconv_gym.scenario._stays import mean_hours
+
+
+class Control(NamedTuple):
+    """A policy on the chain, with a column per state.
+
+    ``admit[B − 1]`` is the probability of admitting a batch of B, and 0 where it does not fit.
+    ``working[i]`` is the number of volunteers on task i.
+    """
+
+    admit: Array
+    working: Array
+
+
+def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> None:
+    needed, present = states * math.ceil(8 * numbers_per_state), psutil.virtual_memory().total
+    if needed > 0.8 * present:
+        raise ScenarioError(
+            f"{scenario.name!r} has {states:,} states and would need about {needed // 10**9:,} GB of memory; "
+            f"this computer has {present / 1e9:.0f} GB. Lower max_queue or max_on_site, or use simulate "
+            "(--simulate on the command line)."
+        )
+
+
+class Chain:
+    """The states (y, x_1, …, x_n) in C order, so that each level of y is one block."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.periods = periods(scenario)
+        self.max_on_site = scenario.volunteers.max_on_site or 0
+        # A task that nobody comes to stays empty. Its other states would form classes of their own.
+        caps = [(task.max_queue or 0) if peak(task.arrival_rate) else 0 for task in scenario.tasks]
+        self.shape = (self.max_on_site + 1, *(cap + 1 for cap in caps))
+        self.size = math.prod(self.shape)
+        self.level_size = self.size // self.shape[0]
+        self.batch_law = np.array(batch_probabilities(scenario))
+        self.mean_batch = math.fsum(self.batch_law * np.arange(1, len(self.batch_law) + 1))
+        self.batch_sizes = range(1, min(len(self.batch_law), self.max_on_site) + 1)
+        require_memory(scenario, self.size, 20 + 9 * len(caps) + 4 * len(self.batch_sizes))
+
+        grid = np.indices(self.shape, np.int32).reshape(len(self.shape), -1)
+        self.volunteers, self.queues = grid[0], grid[1:]
+        self.has_room = self.queues < np.array(caps)[:, None]
+        self.fits = self.volunteers + np.array(self.batch_sizes)[:, None] <= self.max_on_site
+        self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(1, len(self.shape))]
+        self.leaving_rate = 1 / mean_hours(scenario.volunteers.stay)
+        self.by_priority = allocate(self.queues, self.volunteers, service_order(scenario), scenario.collaborative)
+
+    def matrix(self, control: Control, period: Period, discount_rate: float = 0.0) -> Stencil:
+        """αI − Q, where Q is the generator under ``control``."""
+        moves: dict[int, tuple[Array, float]] = {-self.level_size: (self.volunteers, self.leaving_rate)}
+        for index, task in enumerate(self.scenario.tasks):
+            if self.shape[index + 1] > 1:
+                moves[self.strides[index]] = self.has_room[index], period.arrival_rates[index]
+                moves[-self.strides[index]] = control.working[index], task.service_rate
+        for size, admit in zip(self.batch_sizes, control.admit, strict=True):
+            if self.batch_law[size - 1]:
+                moves[size * self.level_size] = admit, period.batch_rate * self.batch_law[size - 1]
+        offsets = sorted(moves)
+        rates = np.empty((len(offsets), self.size))
+        for row, offset in zip(rates, offsets, strict=True):
+            np.multiply(*moves[offset], out=row)
+        return Stencil(np.array(offsets), rates, rates.sum(axis=0) + discount_rate)
+
+    def cost_rate(self, control: Control, period: Period) -> Array:
+        """The cost per hour in each state, rejections included."""
+        volunteers = self.scenario.volunteers
+        cost = volunteers.holding_cost * self.volunteers
+        for index, task in enumerate(self.scenario.tasks):
+            cost += task.holding_cost * self.queues[index]
+            if task.waiting_cost:
+                cost += task.waiting_cost * self.waiting(control, index)
+        if volunteers.idle_cost:
+            cost += volunteers.idle_cost * self.idle(control)
+        if volunteers.rejection_cost:
+            cost += volunteers.rejection_cost * period.batch_rate * self.rejected_per_batch(control)
+        return cost
+
+    def closing_cost(self) -> Array:
+        costs = np.array([task.closing_cost for task in self.scenario.tasks])
+        return np.asarray((costs[:, None] * self.queues).sum(axis=0))
+
+    def waiting(self, control: Control, task: int) -> Array:
+        working = control.working[task]
+        return np.asarray(self.queues[task] - (working > 0 if self.scenario.collaborative else working))
+
+    def idle(self, control: Control) -> Array:
+        return np.asarray(self.volunteers - control.working.sum(axis=0))
+
+    def rejected_per_batch(self, control: Control) -> Array:
+        rejected = np.full(self.size, self.mean_batch)
+        for size, admit in zip(self.batch_sizes, control.admit, strict=True):
+            rejected -= size * self.batch_law[size - 1] * admit
+        return np.maximum(rejected, 0.0)
+
+    def admission_gain(self, values: Array) -> Array:
+        """What admitting each batch saves over rejecting it, given the states' values; 0 if it cannot fit."""
+        gain = np.zeros(self.fits.shape)
+        for size, row in zip(self.batch_sizes, gain, strict=True):
+            jump = size * self.level_size
+            np.subtract(values[:-jump], values[jump:], out=row[:-jump])
+            row[:-jump] += self.scenario.volunteers.rejection_cost * size
+        return gain
+
+    def best_allocation(self, values: Array) -> Array:
+        """The allocation without needless idling that saves most, given the states' values."""
+        team = self.volunteers if self.scenario.collaborative else 1
+        saving = [
+            team * task.service_rate * (values - np.roll(values, stride)) + task.waiting_cost
+            for task, stride in zip(self.scenario.tasks, self.strides, strict=True)
+        ]
+        order = np.argsort(-np.array(saving), axis=0, kind="stable")
+        return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)
+
+    def solver(self, discount_rate: float) -> LinearSolver:
+        # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
+        # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
+        anchor = 0 if discount_rate else self.level_size - 1
+        return LinearSolver(self.level_size, anchor, pace=self.leaving_rate + discount_rate)

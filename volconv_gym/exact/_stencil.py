@@ -1,0 +1,100 @@
+"""Sparse matrices on the grid of states, stored by diagonal, with their compiled loops."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from volconv_gym._support import Array
+from volconv_gym.engine._jit import kernel
+
+# States handled at a time, so that a block of the result stays in the first-level cache.
+_BLOCK = 1024
+# The share of the dropped fill that the incomplete factorization adds to the diagonal.
+_FILL_COMPENSATION = 0.8
+
+
+class Stencil(NamedTuple):
+    """The matrix A with ``(A v)[s] = diagonal[s] v[s] − Σ_k rates[k, s] v[s + offsets[k]]``.
+
+    Offsets ascend and are never 0. A rate that would lead off the grid is 0.
+    """
+
+    offsets: Array
+    rates: Array
+    diagonal: Array
+
+    def times(self, vector: Array, add: float = 0.0) -> Array:
+        product = np.empty_like(vector)
+        _multiply(self.offsets, self.rates, self.diagonal, vector, add, product)
+        return product
+
+    def transposed(self) -> "Stencil":
+        rates = np.empty_like(self.rates)
+        for row, offset, source in zip(rates[::-1], self.offsets, self.rates, strict=True):
+            row[:] = np.roll(source, offset)
+        return Stencil(-self.offsets[::-1], rates, self.diagonal)
+
+    def to_sparse(self) -> sparse.csr_array:
+        size = len(self.diagonal)
+        columns = self.transposed()
+        bands = np.vstack([self.diagonal, -columns.rates])
+        return sparse.dia_array((bands, [0, *-columns.offsets]), shape=(size, size)).tocsr()
+
+    def inverse_pivots(self, shift: float) -> Array:
+        """1/D for the incomplete factorization A + shift·I ≈ (D − L) D⁻¹ (D − U)."""
+        position = {offset: k for k, offset in enumerate(self.offsets)}
+        opposite = np.array([position.get(-offset, -1) for offset in self.offsets if offset < 0], np.int64)
+        pivots = self.diagonal + shift
+        _factorize(self.offsets, self.rates, opposite, self.rates[len(opposite) :].sum(axis=0), pivots)
+        return pivots
+
+    def sweep(self, inverse_pivots: Array, vector: Array) -> Array:
+        """Solve with the incomplete factorization."""
+        result = np.zeros_like(vector)
+        below = int(np.searchsorted(self.offsets, 0))
+        _sweep(self.offsets, self.rates, below, inverse_pivots, vector, result)
+        return result
+
+
+@kernel
+def _multiply(offsets: Array, rates: Array, diagonal: Array, vector: Array, add: float, out: Array) -> None:
+    size = len(vector)
+    for start in range(0, size, _BLOCK):
+        stop = min(start + _BLOCK, size)
+        for state in range(np.uint64(start), np.uint64(stop)):
+            out[state] = diagonal[state] * vector[state] + add
+        for k in range(len(offsets)):
+            first, last = max(start, -offsets[k]), min(stop, size - offsets[k])
+            target, rate, source = out[first:], rates[k, first:], vector[first + offsets[k] :]
+            for index in range(last - first):
+                target[index] -= rate[index] * source[index]
+
+
+@kernel
+def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, pivots: Array) -> None:
+    for state in range(len(pivots)):
+        pivot = pivots[state]
+        for k in range(len(opposite)):
+            if rates[k, state] > 0.0:
+                earlier = state + offsets[k]
+                back = rates[opposite[k], earlier] if opposite[k] >= 0 else 0.0
+                pivot -= rates[k, state] * pivots[earlier] * (back + _FILL_COMPENSATION * (upward[earlier] - back))
+        pivots[state] = 1.0 / pivot
+
+
+@kernel
+def _sweep(offsets: Array, rates: Array, below: int, inverse_pivots: Array, vector: Array, out: Array) -> None:
+    # The nearest neighbour comes last in each sum, because the loop must wait for it.
+    last = len(vector) - 1
+    for state in range(last + 1):
+        total = vector[state]
+        for k in range(below):
+            total += rates[k, state] * out[np.uint64(max(state + offsets[k], 0))]
+        out[state] = total * inverse_pivots[state]
+    for step in range(last + 1):
+        here = np.uint64(last - step)
+        total = 0.0
+        for k in range(len(offsets) - 1, below - 1, -1):
+            total += rates[np.uint64(k), here] * out[np.uint64(min(last - step + offsets[np.uint64(k)], last))]
+        out[here] += total * inverse_pivots[here]

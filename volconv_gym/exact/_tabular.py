@@ -1,0 +1,73 @@
+"""The uniformized environment as explicit matrices, for outside solvers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from volconv_gym._support import Array
+from volconv_gym.exact._allocation import allocate
+from volconv_gym.exact._chain import Chain, Control, require_memory
+from volconv_gym.scenario._derived import periods, service_order
+from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._stays import mean_hours
+
+
+@dataclass(frozen=True, eq=False)
+class TabularModel:
+    """A discrete-time Markov decision process.
+
+    Attributes:
+        states: A row ``[x_1, …, x_n, y, B]`` per state. The empty site comes first.
+        transitions: For each action, the sparse matrix of P(next state | state).
+        rewards: ``rewards[state, action]``.
+        rate: Ticks per hour. The cost per hour is ``−rate`` × the average reward.
+    """
+
+    states: Array
+    transitions: tuple[sparse.csr_array, ...]
+    rewards: Array
+    rate: float
+
+    def index(self, observation: Array) -> Array:
+        """The row of ``states`` for one observation, or for each of a batch."""
+        *queues, volunteers, door = np.asarray(observation, np.int64).T
+        *queue_caps, max_on_site, largest_batch = self.states[-1].astype(np.int64)
+        shape = np.array([largest_batch, max_on_site, *queue_caps]) + 1
+        return np.asarray(np.ravel_multi_index((door, volunteers, *queues), tuple(shape)))
+
+
+def uniformization_rate(scenario: Scenario) -> float:
+    period = periods(scenario)[0]
+    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(scenario.volunteers.stay)
+    return period.batch_rate + sum(period.arrival_rates) + (scenario.volunteers.max_on_site or 0) * per_volunteer
+
+
+def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
+    chain, rate, order = Chain(scenario), uniformization_rate(scenario), service_order(scenario)
+    doors = len(chain.batch_law) + 1
+    firsts = range(len(order)) if choose_first_task else order[:1]
+    require_memory(scenario, chain.size * doors, 6 * len(firsts) * (doors + 2 * len(order)))
+    door, before = np.divmod(np.arange(doors * chain.size), chain.size)
+    fits = chain.volunteers[before] + door <= chain.max_on_site
+    period = chain.periods[0]
+    identity = sparse.eye_array(chain.size, format="csr")
+    knocks = [period.batch_rate * probability / rate * identity for probability in chain.batch_law]
+
+    transitions, rewards = [], []
+    for first in firsts:
+        ranked = [first, *(task for task in order if task != first)]
+        working = allocate(chain.queues, chain.volunteers, ranked, scenario.collaborative)
+        # Batches are events of their own here, so the rest of the tick runs as if none came.
+        control, no_batches = Control(np.zeros_like(chain.fits), working), period._replace(batch_rate=0.0)
+        quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(control, no_batches).to_sparse() / rate
+        one_tick = sparse.csr_array(sparse.hstack([quiet, *knocks]))
+        one_tick.data = np.maximum(one_tick.data, 0.0)  # rounding can leave −1e-17 on the diagonal
+        one_tick.eliminate_zeros()
+        cost = chain.cost_rate(control, no_batches) / rate
+        for admitted in (np.zeros_like(door), door * fits):
+            after = before + admitted * chain.level_size
+            transitions.append(one_tick[after])
+            rewards.append(-cost[after] - scenario.volunteers.rejection_cost * (door - admitted))
+    states = np.column_stack([*chain.queues[:, before], chain.volunteers[before], door]).astype(np.float32)
+    return TabularModel(states, tuple(transitions), np.column_stack(rewards), rate)

@@ -1,0 +1,49 @@
+"""From the time spent in each state to what a policy costs and achieves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.scenario._derived import Period
+
+
+class Totals(NamedTuple):
+    """Sums over a stretch of time. Those from ``queue_hours`` on have an entry per task."""
+
+    hours: Array
+    cost: Array
+    volunteer_hours: Array
+    idle_hours: Array
+    came: Array
+    rejected: Array
+    queue_hours: Array
+    waiting_hours: Array
+    let_in: Array
+    lost: Array
+
+
+def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
+    def total(per_state: Array) -> Array:
+        return np.asarray((per_state * hours_in_state).sum(axis=-1))
+
+    hours = np.asarray(hours_in_state.sum())
+    arrival_rates = np.array(period.arrival_rates)
+    return Totals(
+        hours=hours,
+        cost=total(chain.cost_rate(control, period)),
+        volunteer_hours=total(chain.volunteers),
+        idle_hours=total(chain.idle(control)),
+        came=period.batch_rate * chain.mean_batch * hours,
+        rejected=period.batch_rate * total(chain.rejected_per_batch(control)),
+        queue_hours=total(chain.queues),
+        waiting_hours=np.array([total(chain.waiting(control, task)) for task in range(len(arrival_rates))]),
+        let_in=arrival_rates * total(chain.has_room),
+        lost=arrival_rates * total(~chain.has_room),
+    )
+
+
+def time_shares(chain: Chain, control: Control, discount_rate: float = 0.0) -> Array:
+    """The long-run share of time in each state or, with a discount rate, the discounted share from empty."""
+    return chain.solver(discount_rate).time_shares(chain.matrix(control, chain.periods[0], discount_rate))

@@ -1,0 +1,104 @@
+"""Field types that forgive how a value is typed, and refuse what could be misread."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from volconv_gym.scenario._errors import ScenarioError, suggest
+
+SMALLEST, LARGEST = 1e-9, 1e9
+MAX_NAME_LENGTH = 100
+
+
+def normal_key(key: object) -> str:
+    return re.sub(r"[\s-]+", "_", str(key).strip().lower())
+
+
+def normal_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        if normal_key(key) in result:
+            raise ScenarioError(f"{normal_key(key)!r} is given twice, in different spellings; keep one")
+        result[normal_key(key)] = value
+    return result
+
+
+def name_key(name: str) -> str:
+    """Names that a reader would take for the same one compare equal."""
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        raise ValueError(f"must be a number; got {value!r}")
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"must be a number such as 1200.5, with a decimal point and no commas or units; got {value!r}"
+        ) from None
+    if not math.isfinite(number):
+        raise ValueError(f"must be a finite number; got {value!r}")
+    if number < 0:
+        raise ValueError(f"must not be negative; got {value!r}")
+    if number and not SMALLEST <= number <= LARGEST:
+        raise ValueError(f"must lie between {SMALLEST:g} and {LARGEST:g}; got {value!r}. Check the units")
+    return number
+
+
+def _positive(number: float) -> float:
+    if number == 0:
+        raise ValueError("must be above 0")
+    return number
+
+
+def _cap(value: Any) -> int:
+    if value in (0, math.inf):
+        raise ValueError(f"must be a whole number, at least 1; got {value!r}. Leave it out for no cap")
+    number = _number(value)
+    if number < 1 or not number.is_integer():
+        raise ValueError(f"must be a whole number, at least 1; got {value!r}")
+    if isinstance(value, str) and re.fullmatch(r"\s*\d+\.\d{3}\s*", value):
+        raise ValueError(f"{value!r} could mean thousands or decimals; write it without the point")
+    return int(number)
+
+
+def _name(text: str) -> str:
+    name = unicodedata.normalize("NFC", text).strip()
+    has_control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+    if not 0 < len(name) <= MAX_NAME_LENGTH or has_control:
+        raise ValueError(f"must be one line of 1 to {MAX_NAME_LENGTH} characters; got {text[:120]!r}")
+    return name
+
+
+NonNegative = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[NonNegative, AfterValidator(_positive)]
+Cap = Annotated[int, BeforeValidator(_cap)]
+Name = Annotated[str, AfterValidator(_name)]
+
+
+class Table(BaseModel):
+    """An immutable TOML table whose keys may come in any letter case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        data = normal_keys(data)
+        for key in data:
+            if key in cls.model_fields:
+                continue
+            homes = [table for table in Table.__subclasses__() if key in table.model_fields]
+            if homes:
+                places = " or ".join(str(home.model_config.get("title")) for home in homes)
+                raise ValueError(f"{key!r} does not go here; move it to {places}")
+            raise ValueError(f"unknown key {key!r}. {suggest(key, cls.model_fields)}")
+        return data

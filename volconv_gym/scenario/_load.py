@@ -1,0 +1,54 @@
+"""Find and load scenarios: presets, files and plain data."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from volconv_gym._support import PathLike
+from volconv_gym.scenario._errors import ScenarioError, suggest
+from volconv_gym.scenario._fields import MAX_NAME_LENGTH, normal_key, normal_keys
+from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._overrides import with_overrides
+from volconv_gym.scenario._toml import read_toml
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+# The benchmark suite, in the order of its tables.
+PRESETS = ("study1", "light", "rejection", "collaborative", "three_tasks", "study2", "surge")
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a preset by name, a TOML file, a dict of the same shape, or a ``Scenario``.
+
+    ``overrides`` maps dotted field names to new values, as in ``{"tasks.quick.arrival_rate": 12}``;
+    ``None`` clears an optional field. Raises ``ScenarioError`` with the field and the fix.
+    """
+    if isinstance(source, Scenario):
+        scenario = source
+    elif isinstance(source, Mapping):
+        scenario = Scenario(**normal_keys(source))
+    elif isinstance(source, str) and normal_key(source) in PRESETS:
+        scenario = _load_file(preset_path(source))
+    elif isinstance(source, str | os.PathLike):
+        scenario = _load_file(Path(source).expanduser())
+    else:
+        raise ScenarioError(
+            f"a scenario is a preset's name, a TOML path, a dict or a Scenario; got {type(source).__name__}"
+        )
+    return with_overrides(scenario, overrides) if overrides else scenario
+
+
+def preset_path(name: str) -> Path:
+    if normal_key(name) not in PRESETS:
+        raise ScenarioError(f"there is no preset named {name!r}. {suggest(name, PRESETS)}")
+    return Path(__file__).with_name("presets") / f"{normal_key(name)}.toml"
+
+
+def _load_file(path: Path) -> Scenario:
+    if not os.path.exists(path):  # noqa: PTH110 - unlike Path.exists, it never raises
+        raise ScenarioError(f"{str(path)!r} is neither a file nor a preset. {suggest(path.stem, PRESETS)}")
+    try:
+        return Scenario(**{"name": path.stem[:MAX_NAME_LENGTH], **normal_keys(read_toml(path))})
+    except ScenarioError as failure:
+        raise ScenarioError(f"{path}: {failure}") from None

@@ -1,0 +1,35 @@
+"""Change single fields of a scenario by their dotted names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from volconv_gym.scenario._errors import ScenarioError, suggest
+from volconv_gym.scenario._fields import name_key, normal_key
+from volconv_gym.scenario._model import Scenario
+
+
+def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    data = scenario.to_dict()
+    for field, value in overrides.items():
+        table, path = _start(data, field)
+        *parents, key = (normal_key(part) for part in path.split("."))
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise ScenarioError(f"{field}: {parent!r} has no fields; set it as a whole")
+        table[key] = value
+    return Scenario(**data)
+
+
+def _start(data: dict[str, Any], field: str) -> tuple[dict[str, Any], str]:
+    """The table in which a field's path starts, and the rest of that path."""
+    head, _, rest = field.partition(".")
+    if normal_key(head) != "tasks" or not rest:
+        return data, field
+    tasks = {name_key(task["name"]): task for task in data["tasks"]}
+    by_label = {str(index): task for index, task in enumerate(data["tasks"])} | tasks
+    parts = rest.split(".")
+    for length in range(len(parts) - 1, 0, -1):  # a name may itself hold dots
+        if task := by_label.get(name_key(".".join(parts[:length]))):
+            return task, ".".join(parts[length:])
+    raise ScenarioError(f"{field}: write tasks.NAME.KEY with a task's name. {suggest(parts[0], tasks)}")
