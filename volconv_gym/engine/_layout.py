@@ -32,8 +32,7 @@ def record(*parts: tuple[str, type | np.dtype[np.void]], **lengths: int) -> np.d
     return np.dtype(fields, align=True)
 
 
-# The state of one SFC64 generator.
-STREAM = record(("a b c counter", np.uint64))
+STREAM = record(("position", np.uint64))
 # `first` and `count` locate an observed law's stays in World.observed.
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(

@@ -1,22 +1,24 @@
 """The customers' queues while the number of volunteers is constant.
 
-They run as a Poisson number of uniformized ticks. A tick is one random word below 2**63, of which each
-possible event owns a share in proportion to its rate: no logarithm and no branch. Given their number,
-the gaps between ticks have equal means, so weighing the visited states equally gives unbiased totals.
+They run as a Poisson number of uniformized ticks. A tick is one random point below the tick rate, of
+which each possible event owns a stretch as long as its own rate: no logarithm and no branch. Given their
+number, the gaps between ticks have equal means, so weighing the visited states equally is unbiased.
 
 Priority is preemptive, so a task never depends on those below it. Each task therefore runs through a
-block of ticks by itself, in registers, and leaves to the next what remains of the words and volunteers.
+block of ticks by itself, and leaves to the next what remains of the points and the volunteers. Only the
+walk of the queue is sequential; the loops before and after it compile to vector instructions.
 """
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine._jit import Record, compiled, inlined, scratch
-from volconv_gym.engine._random import poisson, word
+from volconv_gym.engine._random import fill_uniform, poisson
 
 _BLOCK = 256
-_WORD_RANGE = 2.0**63
-_NO_EVENT = np.uint64(2**64 - 1)
+# Vector loops are padded to a multiple of this, which is cheaper than finishing them one by one.
+_LANES = 16
+_NEVER = 2**62
 
 
 @compiled
@@ -30,25 +32,22 @@ def run_ticks(
     rules: Record, period: Record, site: Record, hours: float, rate: float, ticks: int, then_rest: bool
 ) -> None:
     """Spread ``hours`` over the states before each tick and, with ``then_rest``, the one after the last."""
-    words, free = scratch(_BLOCK, np.uint64), scratch(_BLOCK, np.int64)
+    points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int64)
     states = ticks + then_rest
-    weight, words_per_rate = hours / states, _WORD_RANGE / rate
+    weight = hours / states
     teams, team_size = _teams(rules, site)
     idle_teams = teams * states
     for start in range(0, states, _BLOCK):
         count = min(_BLOCK, states - start)
-        for index in range(count):
-            words[index] = word(site.queue_stream) >> np.uint64(1)
+        fill_uniform(site.queue_stream, points, _padded(count), rate)
+        for index in range(_padded(count)):
             free[index] = teams
-        if start + count > ticks:
-            words[count - 1] = _NO_EVENT
+            points[index] = points[index] if start + index < ticks else -1.0
         for rank in range(rules.tasks):
             task = site.order[rank]
-            # An event that cannot happen may have a rate above the ticks' own; its share is then unused.
-            arrival_share = np.uint64(min(_WORD_RANGE, period.arrival_rate[task] * words_per_rate))
-            team_share = np.uint64(min(_WORD_RANGE, team_size * rules.service_rate[task] * words_per_rate))
+            arrival_rate, team_rate = period.arrival_rate[task], team_size * rules.service_rate[task]
             present, in_service = _run_task(
-                site, task, rules.max_queue[task], arrival_share, team_share, words, free, count
+                site, task, rules.max_queue[task], arrival_rate, team_rate, points, free, count
             )
             idle_teams -= in_service
             site.queue_hours[task] += weight * present
@@ -60,40 +59,47 @@ def run_ticks(
     site.cost += rules.volunteer_cost * site.volunteers * hours + rules.idle_cost * idle_hours
 
 
-@compiled
+@inlined
 def _run_task(
-    site: Record,
-    task: int,
-    cap: int,
-    arrival_share: np.uint64,
-    team_share: np.uint64,
-    words: Array,
-    free: Array,
-    count: int,
+    site: Record, task: int, cap: int, arrival_rate: float, team_rate: float, points: Array, free: Array, count: int
 ) -> tuple[int, int]:
     """Run one queue through a block. Returns its customers, and those in service, summed over the states."""
-    queue = site.queue[task]
-    queue_sum = in_service_sum = arrived = lost = served = 0
+    grows_below, shrinks_above = scratch(_BLOCK, np.uint64), scratch(_BLOCK, np.uint64)
+    path = scratch(_BLOCK, np.int64)
+    hours_per_customer = 1.0 / team_rate
+    for index in range(_padded(count)):
+        # A negative point was claimed by an earlier task. Past the arrivals, each team has its stretch.
+        point = points[index]
+        grows_below[index] = cap if (point >= 0.0) & (point < arrival_rate) else 0
+        team = (point - arrival_rate) * hours_per_customer
+        shrinks_above[index] = int(team) if (team >= 0.0) & (team < free[index]) else _NEVER
+        path[index] = 0
+
+    queue = np.uint64(site.queue[task])
     for index in range(count):
-        in_service = min(queue, free[index])
-        free[index] -= in_service
-        queue_sum += queue
-        in_service_sum += in_service
-        # Once an event has claimed a word, subtraction wraps it round, out of every later event's reach.
-        arrives = words[index] < arrival_share
-        rest, service_share = words[index] - arrival_share, np.uint64(in_service) * team_share
-        completes = rest < service_share
-        words[index] = rest - service_share
-        is_lost = arrives & (queue >= cap)
-        queue = queue + arrives - is_lost - completes
-        arrived += arrives
-        lost += is_lost
-        served += completes
+        path[index] = queue
+        queue += np.uint64(queue < grows_below[index]) - np.uint64(queue > shrinks_above[index])
     site.queue[task] = queue
+
+    present = in_service = arrived = lost = served = 0
+    for index in range(_padded(count)):
+        serving = min(path[index], free[index])
+        free[index] -= serving
+        points[index] -= arrival_rate + serving * team_rate
+        present += path[index]
+        in_service += serving
+        arrived += grows_below[index] > np.uint64(0)
+        lost += (grows_below[index] > np.uint64(0)) & (path[index] >= cap)
+        served += np.uint64(path[index]) > shrinks_above[index]
     site.arrived[task] += arrived
     site.lost[task] += lost
     site.served[task] += served
-    return queue_sum, in_service_sum
+    return present, in_service
+
+
+@inlined
+def _padded(count: int) -> int:
+    return (count + _LANES - 1) & -_LANES
 
 
 @inlined

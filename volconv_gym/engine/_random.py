@@ -7,28 +7,37 @@ import math
 
 import numpy as np
 
+from volconv_gym._support import Array
 from volconv_gym.engine._jit import Record, compiled, inlined
 
 # Below this mean, counting up from 0 beats rejection sampling.
 _SMALL_POISSON_MEAN = 12.0
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
-def word(stream: Record) -> np.uint64:
-    """64 random bits by SFC64: the same sequence as ``numpy.random.SFC64``."""
-    a, b, c = stream.a, stream.b, stream.c
-    result: np.uint64 = a + b + stream.counter
-    stream.counter += np.uint64(1)
-    stream.a = b ^ (b >> np.uint64(11))
-    stream.b = c + (c << np.uint64(3))
-    stream.c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
-    return result
+def _uniform_at(position: np.uint64) -> float:
+    """SplitMix64 (Steele, Lea and Flood, 2014), as a number strictly between 0 and 1."""
+    bits = (position ^ (position >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
 def uniform(stream: Record) -> float:
-    """Strictly between 0 and 1."""
-    return (float(np.int64(word(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+    stream.position += _STRIDE
+    return _uniform_at(stream.position)
+
+
+@inlined
+def fill_uniform(stream: Record, out: Array, count: int, scale: float) -> None:
+    """``count`` draws times ``scale``. No draw depends on the one before, so the loop is vectorized."""
+    position = stream.position
+    for index in range(count):
+        position += _STRIDE
+        out[index] = _uniform_at(position) * scale
+    stream.position = position
 
 
 @inlined

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._layout import GROUP, SITE, STREAM, pack
+from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.scenario._model import Scenario
 
+SEED_WORDS = 2
 _FIRST_ROSTER_SIZE = 16
 
 
@@ -21,10 +22,13 @@ class Sites:
         self._largest_batch = int(self.world.rules["largest_batch"][0])
         self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))
 
-    def seed(self, index: int, generator: np.random.Generator) -> None:
-        """Seed both streams of one site."""
-        streams = generator.bit_generator.random_raw(8).view(STREAM)
-        self.state["volunteer_stream"][index], self.state["queue_stream"][index] = streams
+    def seed(self, which: int | slice, words: Array) -> None:
+        """Seed the sites at ``which`` from ``SEED_WORDS`` random 64-bit words each."""
+        self.state["volunteer_stream"]["position"][which] = words[..., 0]
+        self.state["queue_stream"]["position"][which] = words[..., 1]
+
+    def seed_from(self, index: int, generator: np.random.Generator) -> None:
+        self.seed(index, generator.bit_generator.random_raw(SEED_WORDS))
 
     def make_room(self) -> None:
         """Enlarge the rosters if the next batch might not fit, so that there is no hidden cap."""

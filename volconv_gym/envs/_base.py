@@ -44,7 +44,7 @@ class SiteEnv(gym.Env[Array, Any]):
         super().reset(seed=seed)
         if self._seeded_from is not self.np_random:
             self._seeded_from = self.np_random
-            self._sites.seed(0, self.np_random)
+            self._sites.seed_from(0, self.np_random)
         observation = self._restart()
         self._is_running = True
         self._renderer.notice()

@@ -81,7 +81,7 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         seeds = self._seeds(seed)
         for index in np.flatnonzero(mask).tolist():
             if seeds[index] is not None or not self._is_seeded[index]:
-                self._sites.seed(index, seeding.np_random(seeds[index])[0])
+                self._sites.seed_from(index, seeding.np_random(seeds[index])[0])
         self._is_seeded |= mask
         return self._restart(mask), {}
 

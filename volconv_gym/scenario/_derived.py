@@ -89,11 +89,20 @@ def require_exact(scenario: Scenario, purpose: str, otherwise: str) -> None:
     )
 
 
-def require_enough_volunteers(scenario: Scenario) -> None:
-    """Refuse a long-run scenario in which an uncapped queue grows under every policy."""
+def _load_and_supply(scenario: Scenario) -> tuple[float, float]:
     load = sum(load for load, task in zip(loads(scenario), scenario.tasks, strict=True) if not task.max_queue)
-    supply = min(offered_volunteers(scenario), scenario.volunteers.max_on_site or math.inf)
-    if scenario.horizon is None and load > 0 and load >= supply:
+    return load, min(offered_volunteers(scenario), scenario.volunteers.max_on_site or math.inf)
+
+
+def is_overloaded(scenario: Scenario) -> bool:
+    """Whether, in the long run, an uncapped queue is sure to grow under every policy."""
+    load, supply = _load_and_supply(scenario)
+    return scenario.horizon is None and load > 0 and load >= supply
+
+
+def require_enough_volunteers(scenario: Scenario) -> None:
+    if is_overloaded(scenario):
+        load, supply = _load_and_supply(scenario)
         raise ScenarioError(
             f"{scenario.name!r} is unstable under every policy: its uncapped tasks need {load:.4g} "
             f"volunteers on average, and even admit-all has at most {supply:.4g} on site. Raise "

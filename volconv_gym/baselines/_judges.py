@@ -1,0 +1,104 @@
+"""Pick the best of some rules: exactly, or by a simulated race."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from volconv_gym.baselines._threshold import Threshold
+from volconv_gym.evaluation._evaluate import evaluate
+from volconv_gym.evaluation._parallel import run_jobs
+from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
+from volconv_gym.evaluation._report import Report
+from volconv_gym.evaluation._simulate import plan, replicate, summarize
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.scenario._derived import periods
+from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._stays import mean_hours
+
+_TIE = 1e-9
+# A run lasts this many stays, or this many gaps between batches if those are longer.
+_STAYS_PER_RUN = 300
+_RUNS_PER_STAGE = (6, 24, 96, 320)
+_DAYS_PER_RUN = 40
+_FINAL_RUNS = 1_000
+_KEPT_SHARE = 1 / 4
+_SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
+
+
+class ExactJudge:
+    most_moves = 100
+
+    def __init__(self, scenario: Scenario, jobs: int, count_one: Callable[[], None]) -> None:
+        self._scenario = scenario
+        self._jobs = jobs
+        self._count_one = count_one
+        self._reports: dict[Threshold, Report] = {}
+
+    def __call__(self, rules: list[Threshold]) -> Threshold:
+        new = [rule for rule in rules if rule not in self._reports]
+        work = [partial(evaluate, rule, self._scenario) for rule in new]
+        for rule, report in zip(new, run_jobs(work, self._jobs), strict=True):
+            self._reports[rule] = report
+            self._count_one()
+        least = min(self._reports[rule].cost for rule in rules)
+        return next(rule for rule in rules if self._reports[rule].cost <= least * (1 + _TIE))
+
+    def report(self, rule: Threshold) -> Report:
+        return self._reports[rule]
+
+
+class RacingJudge:
+    """Successive halving on common seeds: each stage runs the best quarter about four times as long."""
+
+    most_moves = 4
+
+    def __init__(self, scenario: Scenario, jobs: int, count_one: Callable[[], None], seed: int, effort: float) -> None:
+        self._scenario = scenario
+        self._jobs = jobs
+        self._count_one = count_one
+        if scenario.horizon is None:
+            slowest = max(mean_hours(scenario.volunteers.stay), 1 / periods(scenario)[0].batch_rate)
+            self._experiment = plan(scenario, _STAYS_PER_RUN * slowest, None)
+        else:
+            self._experiment = plan(scenario, None, None)
+            effort *= _DAYS_PER_RUN
+        *self._stages, final_runs = (max(round(effort * runs), 2) for runs in (*_RUNS_PER_STAGE, _FINAL_RUNS))
+        self._seeds = seed_words(seed, self._stages[-1], _SELECTION_SEEDS)
+        self._fresh_seeds = seed_words(seed, final_runs, _REPORT_SEEDS)
+        self._runs: dict[Threshold, dict[int, Runs]] = {}
+
+    def __call__(self, rules: list[Threshold]) -> Threshold:
+        field = rules
+        for stage in range(len(self._stages)):
+            self._run_stage(field, stage)
+            ranked = sorted(field, key=partial(self._cost, stage=stage))
+            kept = ranked[: max(round(_KEPT_SHARE * len(field)), 2)]
+            # The first rule is the best so far, and only the longest stage may unseat it.
+            field = [rule for rule in field if rule in kept or rule is rules[0]]
+        return ranked[0]
+
+    def _run_stage(self, rules: list[Threshold], stage: int) -> None:
+        seeds = self._seeds[self._stages[stage - 1] if stage else 0 : self._stages[stage]]
+        new = [rule for rule in rules if len(seeds) and stage not in self._runs.setdefault(rule, {})]
+        # In halves, so that a last rule or two still keep two cores busy.
+        halves = [half for half in np.array_split(seeds, 2) if len(half)]
+        work = [partial(self._experiment.run_compiled, rule._compiled(), half) for rule in new for half in halves]
+        try:
+            results = run_jobs(work, self._jobs)
+            for rule in new:
+                self._runs[rule][stage] = join_runs([next(results) for _ in halves])
+                self._count_one()
+            next(results, None)
+        except BaseException:
+            self._experiment.abandoned = True
+            raise
+
+    def _cost(self, rule: Threshold, stage: int) -> float:
+        runs = join_runs(part for number, part in self._runs[rule].items() if number <= stage)
+        return summarize(self._scenario, runs).cost
+
+    def report(self, rule: Threshold) -> Report:
+        """On seeds that played no part in the choice."""
+        runs = replicate(self._experiment, Adapter(rule, self._scenario), self._fresh_seeds, self._jobs, False)
+        return summarize(self._scenario, runs)

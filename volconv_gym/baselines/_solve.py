@@ -1,0 +1,90 @@
+"""The optimal policy of an exact scenario."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from volconv_gym._support import Array, InputError, check_choice
+from volconv_gym.baselines._tables import DayPolicy, TablePolicy
+from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate
+from volconv_gym.evaluation._report import Report
+from volconv_gym.exact._chain import Chain
+from volconv_gym.exact._horizon import solve_day
+from volconv_gym.exact._optimize import Problem
+from volconv_gym.scenario._derived import require_exact
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.scenario._model import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The result of ``solve``.
+
+    Attributes:
+        cost: The optimal cost per hour; with a horizon or a discount rate, the total from the empty site.
+        bounds: Lower and upper bounds on it. With a horizon, the cost ± the integration error.
+        policy: The optimal policy.
+        values: ``values[x_1, …, x_n, y]``: the discounted cost from each state or, at no discount, what
+            starting there adds to starting empty. ``None`` with a horizon.
+    """
+
+    cost: float
+    bounds: tuple[float, float]
+    policy: TablePolicy | DayPolicy = field(repr=False)
+    values: Array | None = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    discount_rate: float = field(repr=False)
+
+    @cached_property
+    def report(self) -> Report:
+        """The optimal policy's exact report, computed on first use."""
+        return evaluate(self.policy, self.scenario, discount_rate=self.discount_rate)
+
+    @property
+    def lost_share(self) -> float:
+        """The share of customers lost at the caps. They cost nothing, so a large share shapes the answer."""
+        return self.report.lost_share
+
+
+def solve(
+    scenario: ScenarioLike,
+    discount_rate: float = 0.0,
+    method: Literal["auto", "mpi"] = "auto",
+    allocation: Literal["priority", "optimal"] = "priority",
+) -> Solution:
+    """Find the optimal admission policy of an exact scenario.
+
+    Solves ``g + α v = min over actions of (cost rate + Q v)``, where Q is the generator, and g = 0 when
+    discounting. It stops when bounds that hold for any v lie within 1e-7 of each other, relative to the
+    cost, or as near as double precision resolves. With a horizon it integrates the same equation back
+    in time, to 1e-6 relative. Otherwise it raises ``ConvergenceError``.
+
+    Args:
+        scenario: Whatever ``load_scenario`` takes.
+        discount_rate: α, per hour; 0 means the long-run average.
+        method: ``"auto"`` is policy iteration with a Krylov solver; ``"mpi"`` is the paper's modified
+            policy iteration.
+        allocation: ``"optimal"`` also chooses, in each state, the order in which volunteers fill the tasks.
+    """
+    scenario = load_scenario(scenario)
+    require_exact(scenario, "solve", "tune a rule by simulation")
+    discount_rate = checked_discount_rate(discount_rate, scenario)
+    check_choice("method", method, ("auto", "mpi"))
+    check_choice("allocation", allocation, ("priority", "optimal"))
+    chain = Chain(scenario)
+    if scenario.horizon is not None:
+        if (method, allocation) != ("auto", "priority"):
+            raise InputError("a scenario with a horizon is solved with the default method and allocation only")
+        day = solve_day(chain)
+        bounds = (day.cost - day.error, day.cost + day.error)
+        return Solution(day.cost, bounds, DayPolicy(chain, day), None, scenario, 0.0)
+
+    problem = Problem(chain, discount_rate, optimize_allocation=allocation == "optimal")
+    best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
+    lower, upper = best.lower / (discount_rate or 1.0), best.upper / (discount_rate or 1.0)
+    cost = (lower + upper) / 2 if lower else 0.0
+    values = best.values - best.values[0] + (cost if discount_rate else 0.0)
+    policy = TablePolicy(chain, best.control, problem.optimize_allocation)
+    return Solution(cost, (lower, upper), policy, np.moveaxis(values.reshape(chain.shape), 0, -1), scenario, discount_rate)

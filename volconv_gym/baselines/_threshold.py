@@ -1,0 +1,129 @@
+"""Threshold rules (section 4.3 of the paper)."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import pdtr
+
+from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
+from volconv_gym.engine._layout import NO_CAP
+from volconv_gym.engine._runs import THRESHOLD, CompiledPolicy
+from volconv_gym.evaluation._policy import Policy
+from volconv_gym.evaluation._report import Report
+from volconv_gym.scenario._derived import loads, periods
+from volconv_gym.scenario._errors import ScenarioError
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.scenario._stays import mean_hours
+
+# A workload that equals the rule's counts as low, whichever way its sum was rounded.
+_TIE_TOLERANCE = 1e-9
+_COUNTS = ("limit", "high_limit", "ceiling", "high_ceiling")
+
+
+@dataclass(frozen=True, repr=False)
+class Threshold(Policy):
+    """Admit a batch of B if ``y < limit`` and ``y + B <= ceiling``.
+
+    While the workload Σ xᵢ/μᵢ is above ``workload`` hours, ``high_limit`` (by default ``limit``) and
+    ``high_ceiling`` take their places. A ceiling or ``limit`` of ``None`` is no bound.
+    ``only_if_waiting`` adds the condition y < Σ xᵢ.
+
+    On a rule that ``tune`` returned, ``report`` holds its exact score, or its score on fresh seeds.
+    """
+
+    scenario: ScenarioLike
+    limit: int | None
+    high_limit: int | None = None
+    workload: float | None = None
+    ceiling: int | None = None
+    high_ceiling: int | None = None
+    only_if_waiting: bool = False
+    report: Report | None = field(default=None, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        scenario = load_scenario(self.scenario)
+        checked: dict[str, Any] = {"scenario": scenario, "_tasks": len(scenario.tasks)}
+        checked["_work"] = np.array([1 / task.service_rate for task in scenario.tasks])
+        for name in _COUNTS:
+            if getattr(self, name) is not None:
+                checked[name] = whole_number(name, getattr(self, name))
+        if self.workload not in (None, math.inf):
+            checked["workload"] = non_negative("workload", self.workload)
+        if self.workload is None and (self.high_limit, self.high_ceiling) != (None, None):
+            raise InputError("high_limit and high_ceiling apply above a workload; give workload= too")
+        check_choice("only_if_waiting", self.only_if_waiting, (False, True))
+        self.__dict__.update(checked)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments after ``scenario`` that make this rule again."""
+        names = ("high_limit", "workload", "ceiling", "high_ceiling")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return {"limit": self.limit, **given, **({"only_if_waiting": True} if self.only_if_waiting else {})}
+
+    def __repr__(self) -> str:
+        return f"Threshold({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
+
+    def __str__(self) -> str:
+        def condition(limit: int | None, ceiling: int | None) -> str:
+            terms = [f"y < {limit}"] if limit is not None and (ceiling is None or ceiling > limit) else []
+            return " and ".join(terms + ([] if ceiling is None else [f"y + B <= {ceiling}"])) or "it fits"
+
+        text = f"admit if {condition(self.limit, self.ceiling)}"
+        if self.workload is not None:
+            text += f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
+        return text + ("; only if someone waits" if self.only_if_waiting else "")
+
+    @property
+    def _high_limit(self) -> int | None:
+        return self.limit if self.high_limit is None else self.high_limit
+
+    def _compiled(self) -> CompiledPolicy:
+        rule = np.zeros(1, THRESHOLD)
+        bounds = [self.limit, self._high_limit, self.ceiling, self.high_ceiling]
+        counts = [NO_CAP if bound is None else min(bound, NO_CAP) for bound in bounds]
+        rule["limit"], rule["ceiling"] = counts[:2], counts[2:]
+        rule["workload"] = math.inf if self.workload is None else self.workload * (1 + _TIE_TOLERANCE)
+        rule["work_per_customer"][0, : self._tasks] = self.__dict__["_work"]
+        rule["only_if_waiting"] = self.only_if_waiting
+        return CompiledPolicy(threshold=rule)
+
+    def _admits(self, rows: Array, deterministic: bool) -> Array:
+        rule = self._compiled().threshold[0]
+        *queues, volunteers, size = rows.T
+        workload = sum(queue * work for queue, work in zip(queues, rule["work_per_customer"], strict=False))
+        side = (workload > rule["workload"]).astype(np.intp)
+        admits = (volunteers < rule["limit"][side]) & (volunteers + size <= rule["ceiling"][side])
+        return np.asarray(admits & (volunteers < sum(queues)) if self.only_if_waiting else admits)
+
+
+def admit_all(scenario: ScenarioLike) -> Threshold:
+    """Admit every batch that fits on site."""
+    return Threshold(scenario, None)
+
+
+def reject_all(scenario: ScenarioLike) -> Threshold:
+    """Admit nobody."""
+    return Threshold(scenario, 0)
+
+
+def stability_rule(scenario: ScenarioLike) -> Threshold:
+    """The single threshold at the smallest s with Σ λᵢ/μᵢ < Σ_{k≤s} k·Poisson(k; batch rate × mean stay).
+
+    As in the paper, the formula counts each batch as one volunteer. Raises ``ScenarioError`` if there
+    is no such s.
+    """
+    scenario = load_scenario(scenario)
+    if scenario.horizon is not None:
+        raise ScenarioError("the stability rule is for the long run; with a horizon, use tune_per_period")
+    load, mean = sum(loads(scenario)), periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)
+    if load >= mean:
+        raise ScenarioError(
+            f"{scenario.name!r} has no stability rule: its load of {load:.4g} is not below "
+            f"the batch rate × the mean stay, {mean:.4g}"
+        )
+    # The sum up to s equals mean × P(Poisson ≤ s − 1).
+    candidates = range(math.ceil(mean + 40 * math.sqrt(mean) + 40))
+    return Threshold(scenario, 1 + bisect_right(candidates, load, key=lambda below: mean * pdtr(below, mean)))

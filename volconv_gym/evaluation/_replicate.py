@@ -1,0 +1,100 @@
+"""Run the replications of a simulation, and keep only their totals."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._layout import SITE
+from volconv_gym.engine._runs import CompiledPolicy, run_compiled, run_in_step
+from volconv_gym.engine._sites import SEED_WORDS, Sites
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.exact._totals import Totals
+from volconv_gym.scenario._model import Scenario, events_per_step
+
+# A kernel returns to Python about this often, so that Ctrl-C is heard.
+_EVENTS_PER_CALL = 5_000_000
+# What a batch costs by itself, counted in customer events.
+EVENTS_PER_BATCH = 20
+
+
+class Runs(NamedTuple):
+    """A row per replication: its totals after the warm-up, and ``[y, x_1, …, x_n]`` at each checkpoint."""
+
+    totals: Totals
+    counts: Array
+
+
+def join_runs(parts: Iterable[Runs]) -> Runs:
+    totals, counts = zip(*parts, strict=True)
+    return Runs(Totals(*map(np.concatenate, zip(*totals, strict=True))), np.concatenate(counts))
+
+
+def seed_words(seed: int, replications: int, purpose: tuple[int, ...] = ()) -> Array:
+    """A row per replication, which does not depend on how many there are. Purposes never share seeds."""
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=purpose)).random_raw((replications, SEED_WORDS))
+
+
+@dataclass
+class Experiment:
+    """Runs of one scenario that end at the last of ``checkpoints``."""
+
+    scenario: Scenario
+    warmup: float
+    checkpoints: tuple[float, ...]
+    # Set to stop the threads that are still running, which Ctrl-C does not reach.
+    abandoned: bool = False
+
+    def run_compiled(self, policy: CompiledPolicy, seeds: Array) -> Runs:
+        sites, hours, snapshots = self._prepare(seeds)
+        decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + EVENTS_PER_BATCH)), 1)
+        while run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds) and not self.abandoned:
+            sites.make_room()
+        return self._summarize(hours, snapshots)
+
+    def run_in_step(self, adapter: Adapter, seeds: Array, report_hour: Callable[[float], None]) -> Runs:
+        sites, hours, snapshots = self._prepare(seeds)
+        coin = np.random.default_rng(seeds[0])
+        admit = np.zeros(len(seeds), bool)
+        # A day on which no batch comes is never observed, so its row must be a valid one already.
+        observations = np.zeros((len(seeds), adapter.width), np.float32)
+        observations[:, len(self.scenario.tasks) + 1] = 1
+        while True:
+            earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, admit, observations)
+            report_hour(min(earliest, hours[-1]))
+            if earliest == np.inf:
+                return self._summarize(hours, snapshots)
+            if crowded:
+                sites.make_room()
+            admit = coin.random(len(seeds)) < adapter.admit_probability(observations.copy())
+
+    def _prepare(self, seeds: Array) -> tuple[Sites, Array, Array]:
+        sites = Sites(self.scenario, len(seeds))
+        sites.seed(slice(None), seeds)
+        hours = np.unique(np.array([self.warmup, *self.checkpoints], np.float64))
+        return sites, hours, np.zeros((len(seeds), len(hours)), SITE)
+
+    def _summarize(self, hours: Array, snapshots: Array) -> Runs:
+        first, last = snapshots[:, np.searchsorted(hours, self.warmup)], snapshots[:, -1]
+        tasks = len(self.scenario.tasks)
+
+        def gained(field: str) -> Array:
+            change = (last[field] - first[field]).astype(np.float64)
+            return np.asarray(change[:, :tasks] if change.ndim > 1 else change)
+
+        totals = Totals(
+            hours=gained("now"),
+            cost=gained("cost"),
+            volunteer_hours=gained("volunteer_hours"),
+            idle_hours=gained("idle_hours"),
+            came=gained("came"),
+            rejected=gained("rejected"),
+            queue_hours=gained("queue_hours"),
+            waiting_hours=gained("waiting_hours"),
+            let_in=gained("arrived") - gained("lost"),
+            lost=gained("lost"),
+        )
+        counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
+        return Runs(totals, counts[:, np.searchsorted(hours, self.checkpoints)])

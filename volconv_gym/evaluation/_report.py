@@ -1,0 +1,160 @@
+"""What a policy costs and achieves, with standard errors."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from volconv_gym._support import Array, InputError
+from volconv_gym.exact._totals import Totals
+
+
+class Estimate(NamedTuple):
+    """A mean with its standard error and confidence interval."""
+
+    mean: float
+    stderr: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Measures:
+    cost: float
+    waiting_time: tuple[float, ...]
+    queue_length: tuple[float, ...]
+    volunteers: float
+    idle: float
+    rejected_share: float
+    lost_share: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
+        return {measure.name: _plain(getattr(self, measure.name)) for measure in fields(Measures)}
+
+
+@dataclass(frozen=True)
+class Report(Measures):
+    """The result of ``evaluate`` or ``simulate``.
+
+    Attributes:
+        cost: Per hour in the long run; the expected total with a horizon or a discount rate.
+        waiting_time: Per task, the mean hours out of service of a customer who is let in.
+        queue_length: Per task, the mean number waiting or in service.
+        volunteers: The mean number on site.
+        idle: The mean number on site with nothing to do.
+        rejected_share: The share of arriving volunteers who are turned away.
+        lost_share: The share of customers who find their queue full.
+        stderr: The standard error of each of these; 0 when exact.
+        replications: How many runs were averaged; 0 when exact.
+        unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
+            waiting time and queue length, are infinite.
+    """
+
+    stderr: Measures
+    replications: int
+    unstable: bool
+    _costs: Array = field(repr=False, compare=False)
+
+    @property
+    def exact(self) -> bool:
+        return self.replications == 0
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Student's confidence interval for the cost."""
+        return _estimate(self.cost, self._costs, confidence)[2:]
+
+    def difference(self, other: "Report", confidence: float = 0.95) -> Estimate:
+        """This cost minus the other's, paired by replication. Use one seed for both to narrow the interval."""
+        if not (self.exact or other.exact or self.replications == other.replications):
+            raise InputError(
+                f"a paired difference needs equal replications; got {self.replications} and {other.replications}"
+            )
+        if not (self.exact or other.exact):
+            return _estimate(self.cost - other.cost, self._costs - other._costs, confidence)
+        return _estimate(self.cost - other.cost, other._costs if self.exact else self._costs, confidence)
+
+    def gap(self, best: Any) -> float:
+        """The percentage by which the cost exceeds ``best``: a number, or anything with a ``cost``."""
+        reference = float(getattr(best, "cost", best))
+        # Solvers leave rounding noise where the true cost is 0.
+        if abs(reference) < _ZERO_COST:
+            return 0.0 if abs(self.cost) < _ZERO_COST else math.inf
+        return 100 * (self.cost / reference - 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        rest = {"stderr": self.stderr.to_dict(), "replications": self.replications, "unstable": self.unstable}
+        return super().to_dict() | rest
+
+
+_ZERO_COST = 1e-11
+
+
+def exact_report(totals: Totals, cost: float) -> Report:
+    values = {name: _ratio(top, bottom) for name, (top, bottom) in _ratios(totals).items()}
+    values["cost"] = np.asarray(cost)
+    errors = {name: np.zeros_like(value) for name, value in values.items()}
+    return Report(**_typed(values), stderr=Measures(**_typed(errors)), replications=0, unstable=False, _costs=np.zeros(0))
+
+
+def sampled_report(totals: Totals, costs: Array, growing: Array) -> Report:
+    """``totals`` and ``costs`` have a row per replication; ``growing`` marks the unstable tasks."""
+    values, errors = {}, {}
+    for name, (top, bottom) in {**_ratios(totals), "cost": (costs, np.ones_like(costs))}.items():
+        values[name] = _ratio(top.mean(axis=0), bottom.mean(axis=0))
+        # The delta method for a ratio of means, which a replication without customers does not upset.
+        deviation = top - np.where(np.isfinite(values[name]), values[name], 0.0) * bottom
+        errors[name] = _ratio(_standard_error(deviation), bottom.mean(axis=0))
+    for name, diverges in (("cost", growing.any()), ("waiting_time", growing), ("queue_length", growing)):
+        values[name] = np.where(diverges, math.inf, values[name])
+        errors[name] = np.where(np.isinf(values[name]), math.nan, errors[name])
+    stderr = Measures(**_typed(errors))
+    return Report(**_typed(values), stderr=stderr, replications=len(costs), unstable=bool(growing.any()), _costs=costs)
+
+
+def _ratios(totals: Totals) -> dict[str, tuple[Array, Array]]:
+    lost = totals.lost.sum(axis=-1)
+    return {
+        "waiting_time": (totals.waiting_hours, totals.let_in),
+        "queue_length": (totals.queue_hours, totals.hours[..., None]),
+        "volunteers": (totals.volunteer_hours, totals.hours),
+        "idle": (totals.idle_hours, totals.hours),
+        "rejected_share": (totals.rejected, totals.came),
+        "lost_share": (lost, lost + totals.let_in.sum(axis=-1)),
+    }
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """With 0/0 = 0: where nobody comes, nobody waits."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(top == 0, 0.0, top / bottom)
+
+
+def _standard_error(samples: Array) -> Array:
+    if len(samples) < 2:
+        return np.full(samples.shape[1:], math.nan)
+    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
+
+
+def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
+    if not len(samples):
+        return Estimate(mean, 0.0, mean, mean)
+    if not math.isfinite(mean):
+        return Estimate(mean, math.nan, mean, mean)
+    error = float(_standard_error(samples))
+    margin = error * float(stdtrit(len(samples) - 1, (1 + confidence) / 2))
+    return Estimate(mean, error, mean - margin, mean + margin)
+
+
+def _typed(values: dict[str, Array]) -> dict[str, Any]:
+    return {name: tuple(value.tolist()) if value.ndim else float(value) for name, value in values.items()}
+
+
+def _plain(value: float | tuple[float, ...]) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    return value if math.isfinite(value) else None

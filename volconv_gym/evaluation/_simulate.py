@@ -1,0 +1,101 @@
+"""The simulated report of any policy, with error bars."""
+
+from functools import partial
+
+import numpy as np
+
+from volconv_gym._support import Array, InputError, non_negative, whole_number
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._parallel import job_count, progress_bar, run_jobs
+from volconv_gym.evaluation._policy import PolicyError, PolicyLike
+from volconv_gym.evaluation._replicate import EVENTS_PER_BATCH, Experiment, Runs, join_runs, seed_words
+from volconv_gym.evaluation._report import Report, sampled_report
+from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints
+from volconv_gym.scenario._derived import periods, require_enough_volunteers
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.scenario._model import Scenario, events_per_step
+
+DEFAULT_HOURS = 10_000.0
+DEFAULT_REPLICATIONS, DEFAULT_DAYS = 100, 10_000
+_EVENTS_PER_JOB = 5_000_000
+_MOST_REPLICATIONS_PER_JOB = 1_000
+
+
+def simulate(
+    policy: PolicyLike,
+    scenario: ScenarioLike,
+    *,
+    hours: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    deterministic: bool = True,
+    progress: bool | None = None,
+) -> Report:
+    """Score a policy on any scenario by independent runs from an empty site.
+
+    For one seed, every policy meets the same volunteers, so ``Report.difference`` is sharp.
+
+    Args:
+        policy: Anything with SB3's ``predict``, or a function from one observation to an action.
+        scenario: Whatever ``load_scenario`` takes.
+        hours: The length of a run, warm-up included; 10,000 by default. With a horizon, a run is one
+            day: leave out ``hours`` and ``warmup``.
+        warmup: The hours to discard; a tenth of ``hours`` by default.
+        replications: 100 by default, or 10,000 days.
+        seed: The result depends on it, and not on ``jobs``.
+        jobs: The cores to use for thresholds and tables; all by default. Any other policy is asked
+            about all replications at once, in this thread.
+        deterministic: As in ``evaluate``.
+        progress: Whether to show a bar on stderr; by default, if that is a terminal.
+    """
+    scenario = load_scenario(scenario)
+    adapter = Adapter(policy, scenario, deterministic)
+    experiment = plan(scenario, hours, warmup)
+    if replications is None:
+        replications = DEFAULT_REPLICATIONS if scenario.horizon is None else DEFAULT_DAYS
+    seeds = seed_words(whole_number("seed", seed), whole_number("replications", replications, 1))
+    return summarize(scenario, replicate(experiment, adapter, seeds, job_count(jobs), progress))
+
+
+def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Experiment:
+    if scenario.horizon is not None:
+        if hours not in (None, scenario.horizon) or warmup:
+            raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
+        return Experiment(scenario, 0.0, (scenario.horizon,))
+    require_enough_volunteers(scenario)
+    hours = DEFAULT_HOURS if hours is None else non_negative("hours", hours)
+    warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
+    if warmup >= hours:
+        raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
+    return Experiment(scenario, warmup, stability_checkpoints(hours))
+
+
+def replicate(experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int, progress: bool | None) -> Runs:
+    if adapter.own_allocation() is not None:
+        raise PolicyError("simulate assigns volunteers by priority; score an optimised allocation with evaluate")
+    scenario, hours, compiled = experiment.scenario, experiment.checkpoints[-1], adapter.compiled()
+    if compiled is None:
+        with progress_bar("Simulating", hours, progress) as report_hour:
+            return experiment.run_in_step(adapter, seeds, report_hour)
+    batches = hours * max(period.batch_rate for period in periods(scenario)) + 1
+    events = batches * (events_per_step(scenario) + EVENTS_PER_BATCH)
+    size = int(np.clip(_EVENTS_PER_JOB / events, 1, _MOST_REPLICATIONS_PER_JOB))
+    work = [partial(experiment.run_compiled, compiled, seeds[at : at + size]) for at in range(0, len(seeds), size)]
+    parts = []
+    try:
+        with progress_bar("Simulating", len(work), progress) as report_done:
+            for part in run_jobs(work, jobs if len(work) > 1 else 1):
+                parts.append(part)
+                report_done(len(parts))
+    finally:
+        experiment.abandoned = len(parts) < len(work)
+    return join_runs(parts)
+
+
+def summarize(scenario: Scenario, runs: Runs) -> Report:
+    if scenario.horizon is not None:
+        return sampled_report(runs.totals, runs.totals.cost, np.zeros(len(scenario.tasks), bool))
+    growing = growing_queues(scenario, runs.counts[..., 1:])
+    return sampled_report(runs.totals, runs.totals.cost / runs.totals.hours, growing)

@@ -1,0 +1,12 @@
+"""Train agents with Stable-Baselines3. Needs the ``agents`` extra, and is the only place that imports torch."""
+
+from volconv_gym._support import require_extra as _require_extra
+
+_require_extra("torch", "agents", "Using Stable-Baselines3 agents")
+_require_extra("stable_baselines3", "agents", "Using Stable-Baselines3 agents")
+
+from volconv_gym.training._export import export  # noqa: E402
+from volconv_gym.training._train import train  # noqa: E402
+from volconv_gym.training._vec_env import make_vec_env  # noqa: E402
+
+__all__ = ["export", "make_vec_env", "train"]

@@ -1,0 +1,52 @@
+"""The settings that ``train`` gives to stock PPO and DQN."""
+
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.utils import LinearSchedule
+
+from volconv_gym.scenario._model import Scenario
+
+
+class Recipe(NamedTuple):
+    algorithm: type[PPO] | type[DQN]
+    steps: int
+    n_envs: int
+    reward_scale: float
+    settings: dict[str, Any]
+
+
+def _to_zero(rate: float) -> LinearSchedule:
+    return LinearSchedule(rate, 0.0, end_fraction=1.0)
+
+
+def ppo(scenario: Scenario) -> Recipe:
+    settings = {
+        "n_steps": 32,
+        "batch_size": 2048,
+        "n_epochs": 5,
+        "gamma": 0.97 if scenario.horizon is None else 1.0,
+        "gae_lambda": 0.7,
+        "learning_rate": _to_zero(2e-3),
+    }
+    return Recipe(PPO, 4_000_000, 256, 0.3, settings)
+
+
+def dqn(scenario: Scenario) -> Recipe:
+    settings = {
+        "buffer_size": 1_000_000,
+        "learning_starts": 20_000,
+        "batch_size": 1024,
+        "train_freq": 1,
+        "target_update_interval": 20_000,
+        "gamma": 0.9 if scenario.horizon is None else 1.0,
+        "learning_rate": _to_zero(2e-3),
+        "exploration_fraction": 0.2,
+        "exploration_final_eps": 0.2,
+        "policy_kwargs": {"activation_fn": torch.nn.Tanh},
+    }
+    return Recipe(DQN, 4_000_000, 256, 0.3, settings)
+
+
+RECIPES = {"ppo": ppo, "dqn": dqn}

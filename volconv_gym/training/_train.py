@@ -1,0 +1,110 @@
+"""Train stock PPO or DQN on a scenario."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from volconv_gym._support import check_choice, whole_number
+from volconv_gym.baselines._network import Network
+from volconv_gym.evaluation._parallel import progress_bar
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.scenario._model import Scenario
+from volconv_gym.training._export import to_network
+from volconv_gym.training._recipes import RECIPES
+from volconv_gym.training._scaling import Scaled, fold_scaling
+from volconv_gym.training._vec_env import LeadingColumns, make_vec_env
+
+Watcher = Callable[[int, Network], None]
+# The shares of the run at which a watcher is called. Learning is fastest at the start.
+_WATCH_AT = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+
+def train(
+    algorithm: Literal["ppo", "dqn"],
+    scenario: ScenarioLike,
+    seed: int = 0,
+    steps: int | None = None,
+    *,
+    outlook: bool = True,
+    watch: Watcher | None = None,
+    progress: bool | None = None,
+) -> PPO | DQN:
+    """Train an agent from experience alone, on one core, and return it as it stands after the last step.
+
+    The model is a stock ``MlpPolicy`` that takes raw observations: once saved, ``PPO.load`` or
+    ``DQN.load`` needs nothing else.
+
+    Args:
+        algorithm: ``"ppo"`` or ``"dqn"``.
+        scenario: Whatever ``load_scenario`` takes. It decides which environment is used.
+        seed: Seeds the environments, and through SB3 the global generators of Python, NumPy and torch.
+        steps: Environment steps, rounded up to a whole rollout; by default, the recipe's.
+        outlook: With ``False``, an agent on the Weibull environment sees only ``[x, y, B]``.
+        watch: Called with the steps so far and a frozen copy of the policy, at 14 points along the way.
+        progress: As in ``simulate``.
+    """
+    check_choice("algorithm", algorithm, RECIPES)
+    scenario = load_scenario(scenario)
+    recipe = RECIPES[algorithm](scenario)
+    steps = recipe.steps if steps is None else whole_number("steps", steps, 1)
+    seed = whole_number("seed", seed)
+    raw = make_vec_env(scenario, recipe.n_envs, low_variance=scenario.horizon is None, threads=1)
+    if not outlook and scenario.horizon is None:
+        raw = LeadingColumns(raw, len(scenario.tasks) + 2)
+    scaled = Scaled(raw, recipe.reward_scale)
+    with one_thread(), progress_bar(f"Training {algorithm.upper()}", steps, progress) as report_steps:
+        model = recipe.algorithm("MlpPolicy", scaled, seed=seed, device="cpu", **recipe.settings)
+        # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
+        scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        model.learn(steps, Observer(scenario, steps, report_steps, watch))
+    _take_raw_observations(model, scaled)
+    return model
+
+
+def _take_raw_observations(model: PPO | DQN, scaled: Scaled) -> None:
+    policy: Any = model.policy
+    if isinstance(model, PPO):
+        networks = [policy.mlp_extractor.policy_net, policy.mlp_extractor.value_net]
+    else:
+        networks = [policy.q_net.q_net, policy.q_net_target.q_net]
+        model.replay_buffer.reset()  # type: ignore[union-attr]
+    for network in networks:
+        fold_scaling(network, scaled)
+    policy.optimizer.state.clear()
+    model.set_env(scaled.venv)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """These networks are too small to gain from more, and results must not depend on the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class Observer(BaseCallback):
+    """Reports progress, and shows the policy to a watcher. It never changes the run."""
+
+    def __init__(
+        self, scenario: Scenario, steps: int, report_steps: Callable[[float], None], watch: Watcher | None
+    ) -> None:
+        super().__init__()
+        self._scenario = scenario
+        self._report_steps = report_steps
+        self._watch = watch
+        self._due = [share * steps for share in _WATCH_AT]
+
+    def _on_step(self) -> bool:
+        self._report_steps(self.num_timesteps)
+        if self._watch is not None and self._due and self.num_timesteps >= self._due[0]:
+            self._due = [due for due in self._due if due > self.num_timesteps]
+            self._watch(self.num_timesteps, to_network(self.model, self._scenario))
+        return True

@@ -1,0 +1,92 @@
+"""The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from volconv_gym._support import Array
+from volconv_gym.envs._variants import variant_for
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+
+
+def make_vec_env(scenario: ScenarioLike, n_envs: int = 256, *, env_id: str | None = None, **arguments: Any) -> VecEnv:
+    """An SB3 ``VecEnv`` that steps all its environments in one compiled call.
+
+    ``env_id`` defaults to the batch-step environment that suits the scenario. Other arguments, such as
+    ``low_variance``, go to ``gym.make_vec``.
+    """
+    scenario = load_scenario(scenario)
+    env_id = env_id or variant_for(scenario).env_id
+    return _NativeVecEnv(
+        gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    )
+
+
+class _NativeVecEnv(VecEnv):
+    def __init__(self, native: gym.vector.VectorEnv[Any, Any, Any]) -> None:
+        self._native = native
+        self._actions = np.zeros(0)
+        super().__init__(native.num_envs, native.single_observation_space, native.single_action_space)
+
+    def reset(self) -> Array:
+        seeds: Any = self._seeds
+        observations: Array = self._native.reset(seed=seeds)[0]
+        self._reset_seeds()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, batched = self._native.step(self._actions)
+        done = terminated | truncated
+        # Each env's numbers stand in one of the two places, and are 0 in the other.
+        places = [place for place in (batched, batched.get("final_info", {})) if "cost" in place]
+        costs, hours = (np.sum([place[key] for place in places], axis=0).tolist() for key in ("cost", "hours"))
+        infos = [
+            {"cost": cost, "hours": span, "TimeLimit.truncated": cut_short}
+            for cost, span, cut_short in zip(costs, hours, (truncated & ~terminated).tolist(), strict=True)
+        ]
+        for index in np.flatnonzero(done):
+            infos[index]["terminal_observation"] = batched["final_obs"][index]
+        return observations, rewards.astype(np.float32), done, infos
+
+    def close(self) -> None:
+        self._native.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self._native.render() or ())
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"there are no separate envs on which to set {attr_name!r}; pass it to make_vec_env")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        raise AttributeError(f"there are no separate envs on which to call {method_name!r}; use a DummyVecEnv")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class LeadingColumns(VecEnvWrapper):
+    """Hides all but the first ``width`` columns of the observations."""
+
+    def __init__(self, env: VecEnv, width: int) -> None:
+        space: Any = env.observation_space
+        super().__init__(env, gym.spaces.Box(space.low[:width], space.high[:width], dtype=np.float32))
+        self._width = width
+
+    def reset(self) -> Array:
+        return np.asarray(self.venv.reset())[:, : self._width]
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        for index in np.flatnonzero(done):
+            infos[index]["terminal_observation"] = infos[index]["terminal_observation"][: self._width]
+        return np.asarray(observations)[:, : self._width], rewards, done, infos
