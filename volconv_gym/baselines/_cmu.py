@@ -23,7 +23,9 @@ def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayL
             f"got the shapes {queues.shape} and {volunteers.shape}"
         )
     by_task = queues.reshape(-1, len(scenario.tasks)).T
-    return allocate(by_task, volunteers.ravel(), cmu_order(scenario), scenario.collaborative).T.reshape(queues.shape)
+    return allocate(by_task, volunteers.ravel(), cmu_order(scenario), scenario.collaborative).T.reshape(
+        queues.shape
+    )
 
 
 def _counts(name: str, values: ArrayLike) -> Array:

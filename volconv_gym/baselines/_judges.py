@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from volconv_gym.baselines._threshold import Threshold
+from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._evaluate import evaluate
 from volconv_gym.evaluation._parallel import run_jobs
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report
 from volconv_gym.evaluation._simulate import plan, replicate, summarize
-from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.scenario._derived import periods
 from volconv_gym.scenario._model import Scenario
 from volconv_gym.scenario._stays import mean_hours
@@ -53,7 +53,9 @@ class RacingJudge:
 
     most_moves = 4
 
-    def __init__(self, scenario: Scenario, jobs: int, count_one: Callable[[], None], seed: int, effort: float) -> None:
+    def __init__(
+        self, scenario: Scenario, jobs: int, count_one: Callable[[], None], seed: int, effort: float
+    ) -> None:
         self._scenario = scenario
         self._jobs = jobs
         self._count_one = count_one
@@ -83,7 +85,9 @@ class RacingJudge:
         new = [rule for rule in rules if len(seeds) and stage not in self._runs.setdefault(rule, {})]
         # In halves, so that a last rule or two still keep two cores busy.
         halves = [half for half in np.array_split(seeds, 2) if len(half)]
-        work = [partial(self._experiment.run_compiled, rule._compiled(), half) for rule in new for half in halves]
+        work = [
+            partial(self._experiment.run_compiled, rule._compiled(), half) for rule in new for half in halves
+        ]
         try:
             results = run_jobs(work, self._jobs)
             for rule in new:
@@ -100,5 +104,7 @@ class RacingJudge:
 
     def report(self, rule: Threshold) -> Report:
         """On seeds that played no part in the choice."""
-        runs = replicate(self._experiment, Adapter(rule, self._scenario), self._fresh_seeds, self._jobs, False)
+        runs = replicate(
+            self._experiment, Adapter(rule, self._scenario), self._fresh_seeds, self._jobs, False
+        )
         return summarize(self._scenario, runs)

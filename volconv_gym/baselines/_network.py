@@ -42,7 +42,9 @@ class Network(Policy):
         if self._extra_columns not in (PLAIN, WITH_HOUR, WITH_OUTLOOK):
             raise InputError(f"a network with {width} inputs does not fit a scenario of {self._tasks} tasks")
         for weight, bias in self.layers:
-            if weight.shape != (len(bias), width) or not (np.isfinite(weight).all() and np.isfinite(bias).all()):
+            if weight.shape != (len(bias), width) or not (
+                np.isfinite(weight).all() and np.isfinite(bias).all()
+            ):
                 raise InputError("the network's layers must be finite, and each must fit the one before")
             width = len(bias)
         if width != 2:
@@ -95,7 +97,9 @@ def load_agent(path: PathLike) -> Network:
             if metadata.pop("format") != FORMAT:
                 raise KeyError("format")
             if (version := metadata.pop("version")) != FORMAT_VERSION:
-                raise InputError(f"it has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym")
+                raise InputError(
+                    f"it has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym"
+                )
             count = sum(name.startswith("weight_") for name in archive.files)
             layers = [(archive[f"weight_{number}"], archive[f"bias_{number}"]) for number in range(count)]
             return Network(layers, metadata)

@@ -25,7 +25,9 @@ class PerPeriod(Policy):
         self._tasks = rules[0]._tasks
 
     def __str__(self) -> str:
-        return ". ".join(f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True))
+        return ". ".join(
+            f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True)
+        )
 
     def _admits(self, rows: Array, deterministic: bool) -> Array:
         period = np.searchsorted(self.from_hour, rows[:, -1], side="right") - 1

@@ -65,7 +65,9 @@ class Search:
         unit = _stride(centre.limit)
         spreads = ((0, 1), (1, 0), (1, 1), (2, 2), (1, 4))
         for (down, up), rung in product(spreads, range(0, len(self._workloads), 2)):
-            yield centre._replace(limit=centre.limit - down * unit, high_limit=centre.limit + up * unit, rung=rung)
+            yield centre._replace(
+                limit=centre.limit - down * unit, high_limit=centre.limit + up * unit, rung=rung
+            )
 
     def _ceilings(self, centre: Point) -> Iterator[Point]:
         """A ceiling keeps large batches out, so it pairs with a higher limit."""
@@ -76,7 +78,9 @@ class Search:
                 yield Point(limit, limit, slack, slack, 0, waiting)
 
     def _neighbours(self, point: Point, family: str) -> Iterator[Point]:
-        def moved(limit: int = 0, high_limit: int = 0, slack: int = 0, high_slack: int = 0, rung: int = 0) -> Point:
+        def moved(
+            limit: int = 0, high_limit: int = 0, slack: int = 0, high_slack: int = 0, rung: int = 0
+        ) -> Point:
             steps = (limit, high_limit, slack, high_slack, rung)
             low, high, room, high_room, step = (a + b for a, b in zip(point, steps, strict=False))
             return Point(low, high, room, high_room, step, point.only_if_waiting)
@@ -86,7 +90,11 @@ class Search:
             yield moved(step, step)
             if family != "single":
                 for rung in (-2, -1, 0, 1, 2):
-                    yield from (moved(rung=rung), moved(limit=step, rung=rung), moved(high_limit=step, rung=rung))
+                    yield from (
+                        moved(rung=rung),
+                        moved(limit=step, rung=rung),
+                        moved(high_limit=step, rung=rung),
+                    )
             if family == "batch":
                 yield from (moved(slack=step), moved(high_slack=step), moved(slack=step, high_slack=step))
                 yield from (moved(limit=step, slack=-step), moved(high_limit=step, high_slack=-step))
@@ -114,11 +122,19 @@ class Search:
     def _rule(self, point: Point) -> Threshold:
         ceiling = None if point.slack == self._no_ceiling else point.limit + point.slack
         if (point.limit, point.slack) == (point.high_limit, point.high_slack):
-            return Threshold(self._scenario, point.limit, ceiling=ceiling, only_if_waiting=point.only_if_waiting)
+            return Threshold(
+                self._scenario, point.limit, ceiling=ceiling, only_if_waiting=point.only_if_waiting
+            )
         high_ceiling = None if point.high_slack == self._no_ceiling else point.high_limit + point.high_slack
         workload = self._workloads[point.rung]
         return Threshold(
-            self._scenario, point.limit, point.high_limit, workload, ceiling, high_ceiling, point.only_if_waiting
+            self._scenario,
+            point.limit,
+            point.high_limit,
+            workload,
+            ceiling,
+            high_ceiling,
+            point.only_if_waiting,
         )
 
 

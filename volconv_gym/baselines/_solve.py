@@ -76,7 +76,9 @@ def solve(
     chain = Chain(scenario)
     if scenario.horizon is not None:
         if (method, allocation) != ("auto", "priority"):
-            raise InputError("a scenario with a horizon is solved with the default method and allocation only")
+            raise InputError(
+                "a scenario with a horizon is solved with the default method and allocation only"
+            )
         day = solve_day(chain)
         bounds = (day.cost - day.error, day.cost + day.error)
         return Solution(day.cost, bounds, DayPolicy(chain, day), None, scenario, 0.0)
@@ -87,4 +89,6 @@ def solve(
     cost = (lower + upper) / 2 if lower else 0.0
     values = best.values - best.values[0] + (cost if discount_rate else 0.0)
     policy = TablePolicy(chain, best.control, problem.optimize_allocation)
-    return Solution(cost, (lower, upper), policy, np.moveaxis(values.reshape(chain.shape), 0, -1), scenario, discount_rate)
+    return Solution(
+        cost, (lower, upper), policy, np.moveaxis(values.reshape(chain.shape), 0, -1), scenario, discount_rate
+    )

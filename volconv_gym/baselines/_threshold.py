@@ -73,7 +73,9 @@ class Threshold(Policy):
 
         text = f"admit if {condition(self.limit, self.ceiling)}"
         if self.workload is not None:
-            text += f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
+            text += (
+                f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
+            )
         return text + ("; only if someone waits" if self.only_if_waiting else "")
 
     @property

@@ -47,7 +47,9 @@ def tune(
     """
     check_choice("family", family, FAMILIES)
     with _tuning(load_scenario(scenario), method, seed, effort, jobs, progress) as (search, judge):
-        rule = copy(next(rule for name, rule in zip(FAMILIES, search.winners(), strict=True) if name == family))
+        rule = copy(
+            next(rule for name, rule in zip(FAMILIES, search.winners(), strict=True) if name == family)
+        )
         rule.__dict__["report"] = judge.report(rule)
     return rule
 

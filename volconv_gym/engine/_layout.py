@@ -97,7 +97,9 @@ def pack(scenario: Scenario) -> World:
     if volunteers.batch_stay is not None:
         rules["batch_stay"] = _pack_law(volunteers.batch_stay, observed)
     padding = (0.0,) * (MAX_TASKS - len(tasks))
-    timetable = [(p.end, p.batch_rate, sum(p.arrival_rates), p.arrival_rates + padding) for p in periods(scenario)]
+    timetable = [
+        (p.end, p.batch_rate, sum(p.arrival_rates), p.arrival_rates + padding) for p in periods(scenario)
+    ]
     world = World(rules, np.array(timetable, PERIOD), np.array(observed, np.float64))
     for array in world:
         array.flags.writeable = False

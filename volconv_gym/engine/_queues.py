@@ -61,7 +61,14 @@ def run_ticks(
 
 @inlined
 def _run_task(
-    site: Record, task: int, cap: int, arrival_rate: float, team_rate: float, points: Array, free: Array, count: int
+    site: Record,
+    task: int,
+    cap: int,
+    arrival_rate: float,
+    team_rate: float,
+    points: Array,
+    free: Array,
+    count: int,
 ) -> tuple[int, int]:
     """Run one queue through a block. Returns its customers, and those in service, summed over the states."""
     grows_below, shrinks_above = scratch(_BLOCK, np.uint64), scratch(_BLOCK, np.uint64)

@@ -92,7 +92,9 @@ def run_in_step(
 
 
 @compiled
-def _reach_door(rules: Record, periods: Array, site: Record, roster: Array, hours: Array, snapshots: Array) -> bool:
+def _reach_door(
+    rules: Record, periods: Array, site: Record, roster: Array, hours: Array, snapshots: Array
+) -> bool:
     """Run to the next batch, copying the site at each of ``hours`` on the way. False after the last."""
     if site.next_batch == 0.0:  # a new site
         open_site(rules, periods, site)

@@ -66,7 +66,13 @@ def step_many(
 
 @compiled
 def _step(
-    rules: Record, periods: Array, observed: Array, site: Record, roster: Array, command: int, low_variance: bool
+    rules: Record,
+    periods: Array,
+    observed: Array,
+    site: Record,
+    roster: Array,
+    command: int,
+    low_variance: bool,
 ) -> tuple[float, float, float, bool]:
     if command == RESTART:
         open_site(rules, periods, site)

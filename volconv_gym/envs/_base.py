@@ -68,7 +68,13 @@ class SiteEnv(gym.Env[Array, Any]):
     def counts(self) -> dict[str, Any]:
         """Head counts since the episode began; those of customers have an entry per task."""
         site, tasks = self._sites.state[0], len(self.scenario.tasks)
-        volunteers = {"arrived": "came", "rejected": "rejected", "left": "left", "present": "volunteers", "at_door": "door"}
+        volunteers = {
+            "arrived": "came",
+            "rejected": "rejected",
+            "left": "left",
+            "present": "volunteers",
+            "at_door": "door",
+        }
         customers = {"arrived": "arrived", "lost": "lost", "served": "served", "present": "queue"}
         return {
             "volunteers": {name: int(site[field]) for name, field in volunteers.items()},

@@ -29,7 +29,9 @@ class BatchEnv(SiteEnv):
         if not ((kind is int or kind is np.int64) and 0 <= action <= 1 and self._is_running):
             action = self._checked(action)
         observation = np.empty(self._width, np.float32)
-        reward, cost, hours, ended, crowded = step_one(*self._sites.arrays, action, self._low_variance, observation)
+        reward, cost, hours, ended, crowded = step_one(
+            *self._sites.arrays, action, self._low_variance, observation
+        )
         if crowded:
             self._sites.make_room()
         if ended:

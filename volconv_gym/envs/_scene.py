@@ -43,7 +43,9 @@ def describe(sites: Sites, index: int) -> Scene:
         tasks=tasks,
         volunteers=Row("volunteers", busy, on_site - busy, f"{busy} busy, {on_site - busy} idle"),
         door=Row("at the door", 0, door, f"a batch of {door}" if door else "nobody"),
-        last_decision=f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}" if last else "none yet",
+        last_decision=f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}"
+        if last
+        else "none yet",
     )
 
 

@@ -51,6 +51,10 @@ def variant_for(scenario: Scenario) -> Variant:
 
 def observation_space(scenario: Scenario, extra_columns: int) -> Box:
     on_site = scenario.volunteers.max_on_site or _UNBOUNDED
-    high = [*(task.max_queue or _UNBOUNDED for task in scenario.tasks), on_site, len(batch_probabilities(scenario))]
+    high = [
+        *(task.max_queue or _UNBOUNDED for task in scenario.tasks),
+        on_site,
+        len(batch_probabilities(scenario)),
+    ]
     high += [scenario.horizon or 0.0] if extra_columns == WITH_HOUR else [on_site] * extra_columns
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)

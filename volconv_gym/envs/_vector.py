@@ -48,8 +48,14 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         self.scenario = self._variant.load(scenario, low_variance)
         self.render_mode = render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = _variants.observation_space(self.scenario, self._variant.extra_columns)
+        self.metadata = {
+            "render_modes": RENDER_MODES,
+            "render_fps": RENDER_FPS,
+            "autoreset_mode": self.autoreset_mode,
+        }
+        self.single_observation_space = _variants.observation_space(
+            self.scenario, self._variant.extra_columns
+        )
         self.single_action_space = Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -121,7 +127,9 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
             raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': done}) before step()")
         actions = np.asarray(actions)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "biu" or (actions >> 1).any():
-            raise InputError(f"actions must be {self.num_envs} integers, 0 (reject) or 1 (admit); got {actions!r}")
+            raise InputError(
+                f"actions must be {self.num_envs} integers, 0 (reject) or 1 (admit); got {actions!r}"
+            )
         return actions.astype(np.int64)
 
     def _restart(self, mask: Array) -> Array:

@@ -53,7 +53,9 @@ class Adapter:
             self._normalized(observations), state=self.memory, episode_start=starts, deterministic=True
         )
         if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise PolicyError("predict must return (actions, state), as in Stable-Baselines3; state may be None")
+            raise PolicyError(
+                "predict must return (actions, state), as in Stable-Baselines3; state may be None"
+            )
         self._is_first_call = False
         actions, self.memory = answer
         return actions
@@ -92,7 +94,9 @@ class Adapter:
         except ValueError:  # ragged
             values = np.empty(0)
         if values.dtype.kind not in "biuf" or values.size != count:
-            raise PolicyError(f"a policy must answer {allowed}, once for each observation; got {answers!r:.80}")
+            raise PolicyError(
+                f"a policy must answer {allowed}, once for each observation; got {answers!r:.80}"
+            )
         values = values.reshape(count).astype(np.float64)
         valid = (values == 0) | (values == 1) if self._deterministic else (values >= 0) & (values <= 1)
         if not valid.all():
@@ -105,10 +109,14 @@ class Adapter:
         policy, tasks = self._policy, len(self._scenario.tasks)
         self.extra_columns = variant_for(self._scenario).extra_columns
         if getattr(getattr(policy, "action_space", None), "n", 2) != 2:
-            raise PolicyError("only policies that choose between reject and admit, Discrete(2), can be scored")
+            raise PolicyError(
+                "only policies that choose between reject and admit, Discrete(2), can be scored"
+            )
         if isinstance(policy, Policy):
             if policy._tasks != tasks:
-                raise PolicyError(f"the policy is for {policy._tasks} tasks, and {self._scenario.name!r} has {tasks}")
+                raise PolicyError(
+                    f"the policy is for {policy._tasks} tasks, and {self._scenario.name!r} has {tasks}"
+                )
             wanted = policy._extra_columns
         elif shape := getattr(getattr(policy, "observation_space", None), "shape", None):
             wanted = shape[-1] - tasks - 2

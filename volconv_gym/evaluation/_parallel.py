@@ -15,7 +15,9 @@ def job_count(jobs: int | None) -> int:
     return -1 if jobs in (None, -1) else whole_number("jobs", jobs, 1)
 
 
-def run_jobs(work: Sequence[Callable[[], Result]], jobs: int | None, prefer: str = "threads") -> Iterator[Result]:
+def run_jobs(
+    work: Sequence[Callable[[], Result]], jobs: int | None, prefer: str = "threads"
+) -> Iterator[Result]:
     """Yield the results in order. An enclosing ``joblib.parallel_config`` chooses the backend."""
     if job_count(jobs) == 1 or not work:
         return (job() for job in work)
@@ -58,8 +60,15 @@ def progress_bar(label: str, total: float | None, show: bool | None) -> Iterator
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True, force_jupyter=False)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
     hidden = not (show or console.is_terminal)
-    with Progress(*columns, console=console, transient=not show, disable=hidden, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=console, transient=not show, disable=hidden, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)

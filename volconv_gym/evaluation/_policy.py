@@ -37,7 +37,9 @@ class Policy:
         """The action for one observation, or for each of a batch: 0 rejects and 1 admits."""
         rows, width = np.asarray(observation, np.float64), self._tasks + 2 + self._extra_columns
         if rows.ndim not in (1, 2) or rows.shape[-1] < width:
-            raise PolicyError(f"this policy reads observations of {width} columns; got the shape {rows.shape}")
+            raise PolicyError(
+                f"this policy reads observations of {width} columns; got the shape {rows.shape}"
+            )
         admits = self._admits(np.atleast_2d(rows)[:, :width], deterministic)
         return admits.astype(np.int64).reshape(rows.shape[:-1]), None
 

@@ -34,7 +34,9 @@ def join_runs(parts: Iterable[Runs]) -> Runs:
 
 def seed_words(seed: int, replications: int, purpose: tuple[int, ...] = ()) -> Array:
     """A row per replication, which does not depend on how many there are. Purposes never share seeds."""
-    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=purpose)).random_raw((replications, SEED_WORDS))
+    return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=purpose)).random_raw(
+        (replications, SEED_WORDS)
+    )
 
 
 @dataclass
@@ -50,7 +52,10 @@ class Experiment:
     def run_compiled(self, policy: CompiledPolicy, seeds: Array) -> Runs:
         sites, hours, snapshots = self._prepare(seeds)
         decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + EVENTS_PER_BATCH)), 1)
-        while run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds) and not self.abandoned:
+        while (
+            run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds)
+            and not self.abandoned
+        ):
             sites.make_room()
         return self._summarize(hours, snapshots)
 

@@ -96,7 +96,13 @@ def exact_report(totals: Totals, cost: float) -> Report:
     values = {name: _ratio(top, bottom) for name, (top, bottom) in _ratios(totals).items()}
     values["cost"] = np.asarray(cost)
     errors = {name: np.zeros_like(value) for name, value in values.items()}
-    return Report(**_typed(values), stderr=Measures(**_typed(errors)), replications=0, unstable=False, _costs=np.zeros(0))
+    return Report(
+        **_typed(values),
+        stderr=Measures(**_typed(errors)),
+        replications=0,
+        unstable=False,
+        _costs=np.zeros(0),
+    )
 
 
 def sampled_report(totals: Totals, costs: Array, growing: Array) -> Report:
@@ -111,7 +117,9 @@ def sampled_report(totals: Totals, costs: Array, growing: Array) -> Report:
         values[name] = np.where(diverges, math.inf, values[name])
         errors[name] = np.where(np.isinf(values[name]), math.nan, errors[name])
     stderr = Measures(**_typed(errors))
-    return Report(**_typed(values), stderr=stderr, replications=len(costs), unstable=bool(growing.any()), _costs=costs)
+    return Report(
+        **_typed(values), stderr=stderr, replications=len(costs), unstable=bool(growing.any()), _costs=costs
+    )
 
 
 def _ratios(totals: Totals) -> dict[str, tuple[Array, Array]]:

@@ -72,9 +72,13 @@ def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Exper
     return Experiment(scenario, warmup, stability_checkpoints(hours))
 
 
-def replicate(experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int, progress: bool | None) -> Runs:
+def replicate(
+    experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int, progress: bool | None
+) -> Runs:
     if adapter.own_allocation() is not None:
-        raise PolicyError("simulate assigns volunteers by priority; score an optimised allocation with evaluate")
+        raise PolicyError(
+            "simulate assigns volunteers by priority; score an optimised allocation with evaluate"
+        )
     scenario, hours, compiled = experiment.scenario, experiment.checkpoints[-1], adapter.compiled()
     if compiled is None:
         with progress_bar("Simulating", hours, progress) as report_hour:
@@ -82,7 +86,9 @@ def replicate(experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int,
     batches = hours * max(period.batch_rate for period in periods(scenario)) + 1
     events = batches * (events_per_step(scenario) + EVENTS_PER_BATCH)
     size = int(np.clip(_EVENTS_PER_JOB / events, 1, _MOST_REPLICATIONS_PER_JOB))
-    work = [partial(experiment.run_compiled, compiled, seeds[at : at + size]) for at in range(0, len(seeds), size)]
+    work = [
+        partial(experiment.run_compiled, compiled, seeds[at : at + size]) for at in range(0, len(seeds), size)
+    ]
     parts = []
     try:
         with progress_bar("Simulating", len(work), progress) as report_done:

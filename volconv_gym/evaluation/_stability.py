@@ -25,7 +25,9 @@ def growing_queues(scenario: Scenario, queues: Array) -> Array:
     about as fast late as early. A stable queue's increments cancel, so the test is conservative.
     """
     steps = np.diff(queues, axis=1).reshape(-1, queues.shape[-1])
-    margin = stdtrit(len(steps) - 1, 1 - _FALSE_ALARM_RATE) * steps.std(axis=0, ddof=1) / math.sqrt(len(steps))
+    margin = (
+        stdtrit(len(steps) - 1, 1 - _FALSE_ALARM_RATE) * steps.std(axis=0, ddof=1) / math.sqrt(len(steps))
+    )
     is_steady = queues[:, 0].mean(axis=0) <= (1 - _LEAST_LATE_GROWTH) * queues[:, -1].mean(axis=0)
     is_uncapped = np.array([task.max_queue is None for task in scenario.tasks])
     return np.asarray(is_uncapped & is_steady & (steps.mean(axis=0) > margin))

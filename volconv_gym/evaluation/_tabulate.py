@@ -29,7 +29,9 @@ class Tabulator:
         self._rows[:, :tasks] = chain.queues[:, states].T
         self._rows[:, tasks], self._rows[:, tasks + 1] = volunteers, sizes + 1
         if adapter.extra_columns == WITH_OUTLOOK:
-            self._rows[:, tasks + 2 :] = np.outer(volunteers, np.exp(-chain.leaving_rate * np.array(OUTLOOK_HOURS)))
+            self._rows[:, tasks + 2 :] = np.outer(
+                volunteers, np.exp(-chain.leaving_rate * np.array(OUTLOOK_HOURS))
+            )
         self._reading: _Reading | None = None
         self._timeless: Array | None = None
 
@@ -38,7 +40,9 @@ class Tabulator:
         if allocation is None:
             return Control(self.admit_at(0.0), chain.by_priority)
         if allocation.shape[1:] != chain.shape:
-            raise PolicyError("a policy with its own allocation can be scored only at the caps it was solved for")
+            raise PolicyError(
+                "a policy with its own allocation can be scored only at the caps it was solved for"
+            )
         return Control(self.admit_at(0.0), allocation.reshape(chain.by_priority.shape))
 
     def admit_at(self, hour: float) -> Array:

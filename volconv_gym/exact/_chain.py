@@ -60,7 +60,9 @@ class Chain:
         self.fits = self.volunteers + np.array(self.batch_sizes)[:, None] <= self.max_on_site
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(1, len(self.shape))]
         self.leaving_rate = 1 / mean_hours(scenario.volunteers.stay)
-        self.by_priority = allocate(self.queues, self.volunteers, service_order(scenario), scenario.collaborative)
+        self.by_priority = allocate(
+            self.queues, self.volunteers, service_order(scenario), scenario.collaborative
+        )
 
     def matrix(self, control: Control, period: Period, discount_rate: float = 0.0) -> Stencil:
         """αI − Q, where Q is the generator under ``control``."""

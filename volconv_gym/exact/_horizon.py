@@ -109,13 +109,19 @@ def run_day(chain: Chain, admit_during: Callable[[Slice], Array]) -> Day:
     stretches: list[tuple[Control, Period, Array]] = []
     for piece in slices(chain):
         admit = admit_during(piece)
-        if not stretches or piece.period != stretches[0][1] or not np.array_equal(admit, stretches[0][0].admit):
+        if (
+            not stretches
+            or piece.period != stretches[0][1]
+            or not np.array_equal(admit, stretches[0][0].admit)
+        ):
             parts += [totals(chain, *stretch) for stretch in stretches]
             control, hours_in_state = Control(admit, chain.by_priority), np.zeros(chain.size)
             stretches = [(control, piece.period, hours_in_state)]
             outflow = chain.matrix(control, piece.period).transposed()
             inflow = Stencil(outflow.offsets, -outflow.rates, -outflow.diagonal)
-        probability, spent = _integrate(inflow.times, probability, piece, _steps(piece, outflow.diagonal.max()))
+        probability, spent = _integrate(
+            inflow.times, probability, piece, _steps(piece, outflow.diagonal.max())
+        )
         hours_in_state += spent
         hours.append(piece.end)
         means.append((counts * probability).sum(axis=1))
@@ -129,7 +135,9 @@ def _steps(piece: Slice, fastest_rate: float) -> int:
     return max(math.ceil((piece.end - piece.start) * fastest_rate / _LONGEST_STEP), 1)
 
 
-def _integrate(slope: Callable[[Array], Array], state: Array, piece: Slice, steps: int) -> tuple[Array, Array]:
+def _integrate(
+    slope: Callable[[Array], Array], state: Array, piece: Slice, steps: int
+) -> tuple[Array, Array]:
     """The state after one slice, and its integral over that slice."""
     step = (piece.end - piece.start) / steps
     state, stage, integral = state.copy(), np.empty_like(state), np.zeros_like(state)
@@ -152,6 +160,8 @@ def _take_stage(
 
 
 @kernel
-def _subtract_gains(slope: Array, values: Array, if_admitted: Array, rejection_cost: float, rate: float) -> None:
+def _subtract_gains(
+    slope: Array, values: Array, if_admitted: Array, rejection_cost: float, rate: float
+) -> None:
     for state in range(len(if_admitted)):
         slope[state] -= rate * max(values[state] + rejection_cost - if_admitted[state], 0.0)

@@ -58,7 +58,9 @@ def _dot(left: Array, right: Array) -> float:
 
 
 @kernel
-def _move(solution: Array, residual: Array, length: float, step: Array, image: Array, tolerance: float) -> int:
+def _move(
+    solution: Array, residual: Array, length: float, step: Array, image: Array, tolerance: float
+) -> int:
     """Take a step, and count the residuals that are still too large."""
     too_large = 0
     for index in range(len(solution)):

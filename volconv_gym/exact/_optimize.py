@@ -47,7 +47,9 @@ class Problem(NamedTuple):
             # An early policy is about to be replaced, so rough values will do.
             goal = 0.2 * RELATIVE_GAP * current.lower
             tolerance = max(goal, min(0.1 * tolerance, 1e-3 * (current.upper - current.lower)))
-            current = self._improve(solver.values(current.matrix, current.cost_rate, current.values, tolerance))
+            current = self._improve(
+                solver.values(current.matrix, current.cost_rate, current.values, tolerance)
+            )
             if self._is_tight(current):
                 return current
         raise self._failure("policy iteration", current, "Lower the caps, or tune a rule by simulation.")

@@ -79,12 +79,16 @@ def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, piv
             if rates[k, state] > 0.0:
                 earlier = state + offsets[k]
                 back = rates[opposite[k], earlier] if opposite[k] >= 0 else 0.0
-                pivot -= rates[k, state] * pivots[earlier] * (back + _FILL_COMPENSATION * (upward[earlier] - back))
+                pivot -= (
+                    rates[k, state] * pivots[earlier] * (back + _FILL_COMPENSATION * (upward[earlier] - back))
+                )
         pivots[state] = 1.0 / pivot
 
 
 @kernel
-def _sweep(offsets: Array, rates: Array, below: int, inverse_pivots: Array, vector: Array, out: Array) -> None:
+def _sweep(
+    offsets: Array, rates: Array, below: int, inverse_pivots: Array, vector: Array, out: Array
+) -> None:
     # The nearest neighbour comes last in each sum, because the loop must wait for it.
     last = len(vector) - 1
     for state in range(last + 1):
@@ -96,5 +100,7 @@ def _sweep(offsets: Array, rates: Array, below: int, inverse_pivots: Array, vect
         here = np.uint64(last - step)
         total = 0.0
         for k in range(len(offsets) - 1, below - 1, -1):
-            total += rates[np.uint64(k), here] * out[np.uint64(min(last - step + offsets[np.uint64(k)], last))]
+            total += (
+                rates[np.uint64(k), here] * out[np.uint64(min(last - step + offsets[np.uint64(k)], last))]
+            )
         out[here] += total * inverse_pivots[here]

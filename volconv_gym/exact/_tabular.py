@@ -39,8 +39,12 @@ class TabularModel:
 
 def uniformization_rate(scenario: Scenario) -> float:
     period = periods(scenario)[0]
-    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(scenario.volunteers.stay)
-    return period.batch_rate + sum(period.arrival_rates) + (scenario.volunteers.max_on_site or 0) * per_volunteer
+    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(
+        scenario.volunteers.stay
+    )
+    return (
+        period.batch_rate + sum(period.arrival_rates) + (scenario.volunteers.max_on_site or 0) * per_volunteer
+    )
 
 
 def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
@@ -60,7 +64,9 @@ def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
         working = allocate(chain.queues, chain.volunteers, ranked, scenario.collaborative)
         # Batches are events of their own here, so the rest of the tick runs as if none came.
         control, no_batches = Control(np.zeros_like(chain.fits), working), period._replace(batch_rate=0.0)
-        quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(control, no_batches).to_sparse() / rate
+        quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(
+            control, no_batches
+        ).to_sparse() / rate
         one_tick = sparse.csr_array(sparse.hstack([quiet, *knocks]))
         one_tick.data = np.maximum(one_tick.data, 0.0)  # rounding can leave −1e-17 on the diagonal
         one_tick.eliminate_zeros()

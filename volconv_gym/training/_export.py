@@ -20,7 +20,12 @@ _ACTIVATIONS: dict[type, str] = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
 
 
 def export(
-    model: BaseAlgorithm, scenario: ScenarioLike, path: PathLike, *, command: str = "", overwrite: bool = False
+    model: BaseAlgorithm,
+    scenario: ScenarioLike,
+    path: PathLike,
+    *,
+    command: str = "",
+    overwrite: bool = False,
 ) -> None:
     """Write a PPO, A2C or DQN ``MlpPolicy`` as a weight file for ``baselines.load_agent``.
 
@@ -37,13 +42,18 @@ def export(
 def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
     policy: Any = model.policy
     if isinstance(policy, ActorCriticPolicy):
-        extractor, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+        extractor, modules = (
+            policy.pi_features_extractor,
+            [*policy.mlp_extractor.policy_net, policy.action_net],
+        )
     elif isinstance(policy, DQNPolicy):
         extractor, modules = policy.q_net.features_extractor, list(policy.q_net.q_net)
     else:
         raise InputError(f"only PPO, A2C and DQN models can be exported; got {type(model).__name__}")
     if type(extractor) is not FlattenExtractor or policy.activation_fn not in _ACTIVATIONS:
-        raise InputError("only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported")
+        raise InputError(
+            "only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported"
+        )
     first, *rest = (module for module in modules if isinstance(module, torch.nn.Linear))
     layers = [unscaled(first, model.get_vec_normalize_env()), *(unscaled(layer, None) for layer in rest)]
     metadata = {

@@ -23,14 +23,15 @@ def _to_zero(rate: float) -> LinearSchedule:
 
 def ppo(scenario: Scenario) -> Recipe:
     settings = {
-        "n_steps": 32,
-        "batch_size": 2048,
-        "n_epochs": 5,
+        "n_steps": 16,
+        "batch_size": 1024,
+        "n_epochs": 2,
         "gamma": 0.97 if scenario.horizon is None else 1.0,
-        "gae_lambda": 0.7,
+        "gae_lambda": 0.4,
         "learning_rate": _to_zero(2e-3),
+        "policy_kwargs": {"activation_fn": torch.nn.ReLU},
     }
-    return Recipe(PPO, 4_000_000, 256, 0.3, settings)
+    return Recipe(PPO, 4_000_000, 1024, 0.3, settings)
 
 
 def dqn(scenario: Scenario) -> Recipe:
@@ -46,7 +47,7 @@ def dqn(scenario: Scenario) -> Recipe:
         "exploration_final_eps": 0.2,
         "policy_kwargs": {"activation_fn": torch.nn.Tanh},
     }
-    return Recipe(DQN, 4_000_000, 256, 0.3, settings)
+    return Recipe(DQN, 3_000_000, 512, 0.1, settings)
 
 
 RECIPES = {"ppo": ppo, "dqn": dqn}

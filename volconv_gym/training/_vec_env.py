@@ -13,7 +13,9 @@ from volconv_gym.envs._variants import variant_for
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 
 
-def make_vec_env(scenario: ScenarioLike, n_envs: int = 256, *, env_id: str | None = None, **arguments: Any) -> VecEnv:
+def make_vec_env(
+    scenario: ScenarioLike, n_envs: int = 256, *, env_id: str | None = None, **arguments: Any
+) -> VecEnv:
     """An SB3 ``VecEnv`` that steps all its environments in one compiled call.
 
     ``env_id`` defaults to the batch-step environment that suits the scenario. Other arguments, such as
@@ -46,7 +48,9 @@ class _NativeVecEnv(VecEnv):
         done = terminated | truncated
         # Each env's numbers stand in one of the two places, and are 0 in the other.
         places = [place for place in (batched, batched.get("final_info", {})) if "cost" in place]
-        costs, hours = (np.sum([place[key] for place in places], axis=0).tolist() for key in ("cost", "hours"))
+        costs, hours = (
+            np.sum([place[key] for place in places], axis=0).tolist() for key in ("cost", "hours")
+        )
         infos = [
             {"cost": cost, "hours": span, "TimeLimit.truncated": cut_short}
             for cost, span, cut_short in zip(costs, hours, (truncated & ~terminated).tolist(), strict=True)
@@ -65,10 +69,16 @@ class _NativeVecEnv(VecEnv):
         return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"there are no separate envs on which to set {attr_name!r}; pass it to make_vec_env")
+        raise AttributeError(
+            f"there are no separate envs on which to set {attr_name!r}; pass it to make_vec_env"
+        )
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        raise AttributeError(f"there are no separate envs on which to call {method_name!r}; use a DummyVecEnv")
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        raise AttributeError(
+            f"there are no separate envs on which to call {method_name!r}; use a DummyVecEnv"
+        )
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,153 @@
+"""Scenarios for tests, and a plain reference model that shares no code with the package."""
+
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import volconv_gym as vc
+
+ROOT = Path(__file__).parent.parent
+IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized")]
+BATCH_IDS = IDS[:3]
+STAYS = [
+    {"distribution": "exponential", "mean": 3},
+    {"distribution": "weibull", "mean": 3, "sd": 1},
+    {"distribution": "gamma", "mean": 3, "sd": 1},
+    {"distribution": "gamma", "mean": 3, "sd": 4.5},
+    {"distribution": "lognormal", "mean": 3, "sd": 2},
+    {"distribution": "observed", "hours": [5.5, 1, 2.5, 1, 5]},
+]
+
+
+def small(tasks=2, **overrides):
+    """An exact scenario with every cost term. In an override's name, __ stands for a dot."""
+    specs = [("a", 3, 2, 1, 0.5, 5), ("b", 1, 3, 2, 0, 3), ("c", 0.7, 1, 0.4, 1, 2)][:tasks]
+    keys = ("name", "arrival_rate", "service_rate", "holding_cost", "waiting_cost", "max_queue")
+    volunteers = {
+        "arrival_rate": 1.5,
+        "batch_weights": [3, 0, 1],
+        "stay": {"distribution": "exponential", "mean": 2},
+        "holding_cost": 0.8,
+        "idle_cost": 0.6,
+        "rejection_cost": 0.3,
+        "max_on_site": 5,
+    }
+    data = {
+        "name": "small",
+        "tasks": [dict(zip(keys, spec, strict=True)) for spec in specs],
+        "volunteers": volunteers,
+    }
+    return vc.load_scenario(data, {key.replace("__", "."): value for key, value in overrides.items()})
+
+
+def small_day(**overrides):
+    day = {
+        "horizon": 4,
+        "tasks__a__arrival_rate": {"from_hour": [0, 1, 3], "rate": [0, 6, 2]},
+        "tasks__a__closing_cost": 2,
+        "volunteers__arrival_rate": {"from_hour": [0, 1.5, 2.5], "rate": [3, 0, 1]},
+    }
+    return small(**day | overrides)
+
+
+@st.composite
+def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
+    rate, cost = st.sampled_from(rates), st.sampled_from([0, 0.5, 1, 3])
+    tasks = [
+        {
+            "name": f"t{index}",
+            "arrival_rate": draw(rate),
+            "service_rate": draw(rate),
+            "holding_cost": draw(cost),
+            "waiting_cost": draw(cost),
+            "max_queue": draw(st.integers(1, 3)),
+        }
+        for index in range(draw(st.integers(1, 3)))
+    ]
+    volunteers = {
+        "arrival_rate": draw(rate),
+        "batch_weights": draw(st.lists(st.integers(0, 3), min_size=1, max_size=4).filter(any)),
+        "stay": {"distribution": "exponential", "mean": 1 / draw(rate)},
+        "holding_cost": draw(cost),
+        "idle_cost": draw(cost),
+        "rejection_cost": draw(cost),
+        "max_on_site": draw(st.integers(1, 4)),
+    }
+    priority = draw(st.permutations([task["name"] for task in tasks]))
+    return {
+        "tasks": tasks,
+        "volunteers": volunteers,
+        "collaborative": draw(st.booleans()),
+        "priority": priority,
+    }
+
+
+def reference_chain(scenario, admit):
+    """The dense generator and cost rates of constant-rate ``scenario``, state by state. Needs a priority."""
+    tasks, crew = scenario.tasks, scenario.volunteers
+    order = [[task.name for task in tasks].index(name) for name in scenario.priority]
+    states = list(product(*(range(task.max_queue + 1) for task in tasks), range(crew.max_on_site + 1)))
+    number = {state: index for index, state in enumerate(states)}
+    generator, cost = np.zeros((len(states), len(states))), np.zeros(len(states))
+    for row, state in enumerate(states):
+        moves, free = [(len(tasks), -1, state[-1] / crew.stay.mean)], state[-1]
+        for index in order:
+            task, queue = tasks[index], state[index]
+            working = (free if queue else 0) if scenario.collaborative else min(queue, free)
+            free -= working
+            waiting = queue - (min(working, 1) if scenario.collaborative else working)
+            cost[row] += task.holding_cost * queue + task.waiting_cost * waiting
+            moves += [
+                (index, 1, task.arrival_rate * (queue < task.max_queue)),
+                (index, -1, working * task.service_rate),
+            ]
+        cost[row] += crew.holding_cost * state[-1] + crew.idle_cost * free
+        for size, weight in enumerate(crew.batch_weights, start=1):
+            rate = crew.arrival_rate * weight / sum(crew.batch_weights)
+            chance = (
+                float(admit(np.array([*state, size]))) if rate and state[-1] + size <= crew.max_on_site else 0
+            )
+            moves.append((len(tasks), size, rate * chance))
+            cost[row] += rate * (1 - chance) * size * crew.rejection_cost
+        for axis, change, rate in moves:
+            if rate:
+                generator[row, number[(*state[:axis], state[axis] + change, *state[axis + 1 :])]] += rate
+    return generator - np.diag(generator.sum(axis=1)), cost
+
+
+def reference_cost(scenario, admit):
+    """The long-run cost, by the subtraction-free elimination of Grassmann, Taksar and Heyman."""
+    generator, cost = reference_chain(scenario, admit)
+    # The state with full queues and nobody on site recurs under every policy, so it goes first.
+    order = np.roll(np.arange(len(cost)), scenario.volunteers.max_on_site + 1)
+    rates, shares = generator[np.ix_(order, order)], np.ones(len(cost))
+    for last in range(len(cost) - 1, 0, -1):
+        rates[:last, last] /= rates[last, :last].sum()
+        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
+    for state in range(1, len(cost)):
+        shares[state] = shares[:state] @ rates[:state, state]
+    return shares @ cost[order] / shares.sum()
+
+
+def assert_within_error(samples, expected):
+    """The mean of independent samples is within four standard errors, and those errors are informative."""
+    samples = np.asarray(samples, float)
+    error = samples.std(ddof=1) / np.sqrt(len(samples))
+    assert abs(samples.mean() - expected) <= 4 * error + 1e-12, (samples.mean(), error, expected)
+    assert error <= 0.05 * abs(expected) + 1e-3
+
+
+def assert_reports_agree(simulated, exact):
+    for name in (
+        "cost",
+        "waiting_time",
+        "queue_length",
+        "volunteers",
+        "idle",
+        "rejected_share",
+        "lost_share",
+    ):
+        distance = np.abs(np.subtract(getattr(simulated, name), getattr(exact, name)))
+        assert np.all(distance <= 4 * np.asarray(getattr(simulated.stderr, name)) + 1e-9), name

@@ -1,0 +1,119 @@
+import math
+
+import numpy as np
+import pytest
+from helpers import exact_scenarios, reference_cost, small
+from hypothesis import given
+
+import volconv_gym as vc
+from volconv_gym import baselines
+
+
+@pytest.mark.parametrize(
+    ("overrides", "limit", "expected"),
+    [
+        ({}, 9, 11.82998539),
+        ({}, None, 13.34952766),
+        ({}, 0, 40),
+        ({"volunteers.holding_cost": 1}, 8, 16.33229336),
+        ({"tasks.quick.arrival_rate": 12}, 2, 3.06943123),
+    ],
+)
+def test_reference_values(overrides, limit, expected):
+    scenario = vc.load_scenario("study1", overrides)
+    report = vc.evaluate(baselines.Threshold(scenario, limit), scenario)
+    assert report.cost == pytest.approx(expected, rel=1e-8)
+    assert report.exact
+    assert (report.stderr.cost, report.stderr.waiting_time, report.interval()) == (
+        0,
+        (0, 0),
+        (report.cost,) * 2,
+    )
+
+
+@pytest.mark.parametrize("limit", [1, 8, 15])
+def test_single_arrivals_follow_the_erlang_loss_law(limit):
+    scenario, offered = vc.load_scenario("study1", {"volunteers.batch_weights": [1]}), 3.42 * 6.134
+    weights = [offered**k / math.factorial(k) for k in range(limit + 1)]
+    blocking = weights[-1] / sum(weights)
+    report = vc.evaluate(baselines.Threshold(scenario, limit), scenario)
+    assert (report.rejected_share, report.volunteers) == pytest.approx(
+        (blocking, offered * (1 - blocking)), rel=1e-8
+    )
+
+
+def test_volunteers_replaced_at_once_give_the_mmck_queue():
+    steady = {
+        "volunteers__arrival_rate": 1e4,
+        "volunteers__stay__mean": 1e3,
+        "volunteers__batch_weights": [1],
+    }
+    scenario = small(1, volunteers__max_on_site=2, **steady)
+    shares = np.cumprod([1] + [3 / (2 * min(x, 2)) for x in range(1, 6)])
+    shares /= shares.sum()
+    report = vc.evaluate(baselines.admit_all(scenario), scenario)
+    assert report.lost_share == pytest.approx(shares[-1], rel=1e-5)
+    assert report.waiting_time[0] == pytest.approx(
+        shares @ [0, 0, 0, 1, 2, 3] / (3 * (1 - shares[-1])), rel=1e-5
+    )
+
+
+def test_with_nobody_on_site_the_wait_is_infinite():
+    report = vc.evaluate(baselines.reject_all("study1"), "study1")
+    assert (report.waiting_time, report.lost_share, report.to_dict()["waiting_time"]) == (
+        (math.inf,) * 2,
+        1,
+        [None] * 2,
+    )
+
+
+@given(exact_scenarios())
+def test_any_random_policy_agrees_with_the_reference_model(data):
+    def chance(observation):
+        return float(np.dot(observation, np.arange(1, len(observation) + 1)) % 4) / 3
+
+    scenario = vc.load_scenario(data)
+    found = vc.evaluate(chance, scenario, deterministic=False).cost
+    assert found == pytest.approx(reference_cost(scenario, chance), rel=1e-8, abs=1e-10)
+
+
+def test_a_function_that_edits_its_observation_does_no_harm():
+    def careless(observation):
+        admit = observation[2] < 9
+        observation[:] = 0
+        return admit
+
+    assert vc.evaluate(careless, "study1").cost == pytest.approx(11.82998539, rel=1e-8)
+
+
+class Recurrent:
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return np.ones(len(observation), int), (np.zeros(1),)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda _: 2, "got 2"),
+        (lambda _: 0.3, "deterministic=False"),
+        (lambda _: math.nan, "got nan"),
+        (lambda _: None, "once for each observation"),
+        (lambda _: "1", "once for each observation"),
+        ("admit", "a policy is an object"),
+        (Recurrent(), "memory"),
+        (baselines.Threshold("three_tasks", 9), "for 3 tasks"),
+    ],
+)
+def test_what_is_no_policy_is_refused(policy, message):
+    with pytest.raises(ValueError, match=message):
+        vc.evaluate(policy, small())
+
+
+def test_a_solution_is_not_mistaken_for_its_policy():
+    with pytest.raises(ValueError, match=r"Pass its \.policy"):
+        vc.evaluate(baselines.solve(small()), small())
+
+
+def test_a_scenario_that_is_not_exact_points_to_simulate():
+    with pytest.raises(vc.ScenarioError, match="use simulate"):
+        vc.evaluate(lambda _: 1, "study2")

@@ -1,0 +1,188 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from helpers import exact_scenarios, reference_chain, reference_cost, small
+from hypothesis import given
+
+import volconv_gym as vc
+from volconv_gym import baselines
+from volconv_gym.exact import _linear, _optimize
+
+# From an independent sparse policy iteration.
+REFERENCE = [
+    ({}, {}, 11.78134028),
+    ({}, {"discount_rate": 0.1}, 128.89983153),
+    ({"priority": ["slow", "quick"]}, {}, 11.88353071),
+    ({"volunteers.holding_cost": 1}, {}, 16.17390951),
+    ({"volunteers.holding_cost": 0}, {}, 6.52653503),
+    ({"tasks.quick.arrival_rate": 12}, {}, 2.91708673),
+    ({"volunteers.rejection_cost": 1}, {}, 17.07267853),
+    ({"collaborative": True}, {}, 6.87040496),
+    ({}, {"allocation": "optimal"}, 11.76971933),
+]
+
+
+def action_of(policy):
+    return lambda observation: policy.predict(observation)[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "mpi"])
+@pytest.mark.parametrize(("overrides", "arguments", "expected"), REFERENCE)
+def test_reference_values(overrides, arguments, expected, method):
+    best = baselines.solve(vc.load_scenario("study1", overrides), method=method, **arguments)
+    lower, upper = best.bounds
+    assert best.cost == pytest.approx(expected, rel=1e-6)
+    assert lower - 5e-9 <= expected <= upper + 5e-9  # the reference has eight decimals
+    assert upper - lower <= 1e-7 * lower
+    assert best.report.cost == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_papers_caps_understate_the_cost():
+    caps = {"tasks.quick.max_queue": 150, "tasks.slow.max_queue": 60, "volunteers.max_on_site": 30}
+    wide = baselines.solve(vc.load_scenario("study1", caps))
+    assert wide.cost == pytest.approx(11.88070573, rel=1e-6)
+    assert wide.lost_share < 1e-6 < 1e-3 < baselines.solve("study1").lost_share
+
+
+@pytest.mark.parametrize("discount_rate", [0, 0.1])
+def test_proposition_3_1(discount_rate):
+    """Values rise with each queue, so idling never pays; and free volunteers are always welcome."""
+    values = baselines.solve("study1", discount_rate, allocation="optimal").values
+    assert np.diff(values, axis=0).min() > 0
+    assert np.diff(values, axis=1).min() > 0
+    free = vc.load_scenario("study1", {"volunteers.holding_cost": 0})
+    welcome = vc.evaluate(baselines.admit_all(free), free, discount_rate=discount_rate)
+    assert baselines.solve(free, discount_rate).cost == pytest.approx(welcome.cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("discount_rate", [0, 0.1])
+@pytest.mark.parametrize("collaborative", [False, True])
+def test_theorem_3_5_holds_as_the_caps_grow(collaborative, discount_rate):
+    """Letting a full queue overflow beats cμ, because lost customers are free. That edge fades."""
+    edges = []
+    for cap in (20, 40, 80):
+        scenario = vc.load_scenario("study1", {"tasks.quick.max_queue": cap, "collaborative": collaborative})
+        cmu, free = (
+            baselines.solve(scenario, discount_rate, allocation=how).cost for how in ("priority", "optimal")
+        )
+        edges.append(cmu / free - 1)
+    assert edges[0] > edges[1] > edges[2] > -1e-7
+    assert edges[2] < edges[0] / 3
+    if not collaborative and not discount_rate:
+        assert (round(100 * edges[0], 1), round(100 * edges[2], 3)) == (0.1, 0.003)
+
+
+def test_the_optimum_is_the_best_of_all_policies():
+    scenario = small(
+        1, priority=["a"], tasks__a__max_queue=2, volunteers__max_on_site=2, volunteers__batch_weights=[1, 1]
+    )
+    choices = [(x, y, size) for x in range(3) for y, size in ((0, 1), (0, 2), (1, 1))]
+    costs = [
+        reference_cost(scenario, lambda row, admits=admits: admits[choices.index(tuple(row))])
+        for admits in product((0, 1), repeat=len(choices))
+    ]
+    assert baselines.solve(scenario).cost == pytest.approx(min(costs), rel=1e-7)
+
+
+@given(exact_scenarios())
+def test_methods_agree_with_the_reference_model(data):
+    scenario = vc.load_scenario(data)
+    best = baselines.solve(scenario)
+    close = pytest.approx(best.cost, rel=2e-7, abs=1e-10)
+    assert reference_cost(scenario, action_of(best.policy)) == close
+    assert baselines.solve(scenario, method="mpi").cost == close
+    free = baselines.solve(scenario, allocation="optimal")
+    assert free.bounds[0] <= best.bounds[1] + 1e-10
+    assert free.report.cost == pytest.approx(free.cost, rel=2e-7, abs=1e-10)
+
+
+@given(exact_scenarios())
+def test_discounted_values_solve_the_reference_model(data):
+    scenario = vc.load_scenario(data)
+    best = baselines.solve(scenario, discount_rate=0.2)
+    generator, cost = reference_chain(scenario, action_of(best.policy))
+    assert best.values.ravel() == pytest.approx(
+        np.linalg.solve(0.2 * np.eye(len(cost)) - generator, cost), rel=1e-6, abs=1e-6
+    )
+
+
+@given(exact_scenarios(rates=(1e-3, 0.1, 10, 1e4)))
+def test_rates_far_apart(data):
+    try:
+        scenario = vc.load_scenario(data)
+    except vc.ScenarioError:
+        return
+    best = baselines.solve(scenario)
+    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
+    assert best.cost == expected
+    assert best.report.cost == expected
+
+
+@pytest.mark.parametrize(("queue_speed", "crew_speed"), [(100, 0.01), (0.001, 1000), (100, 100)])
+def test_study1_at_other_speeds(queue_speed, crew_speed):
+    overrides = {"volunteers.arrival_rate": 3.42 * crew_speed, "volunteers.stay.mean": 6.134 / crew_speed}
+    for task in vc.load_scenario("study1").tasks:
+        overrides[f"tasks.{task.name}.arrival_rate"] = task.arrival_rate * queue_speed
+        overrides[f"tasks.{task.name}.service_rate"] = task.service_rate * queue_speed
+    best = baselines.solve(vc.load_scenario("study1", overrides))
+    assert best.bounds[1] - best.bounds[0] <= 1e-7 * best.cost
+    assert best.report.cost == pytest.approx(
+        11.78134028 if queue_speed == crew_speed else best.cost, rel=1e-6
+    )
+
+
+def test_a_task_with_no_arrivals_changes_nothing():
+    with_idle_task = baselines.solve(small(2, tasks__b__arrival_rate=0))
+    assert with_idle_task.cost == pytest.approx(baselines.solve(small(1)).cost, rel=2e-7)
+    assert with_idle_task.report.waiting_time[1] == 0
+
+
+@pytest.mark.parametrize("method", ["auto", "mpi"])
+@pytest.mark.parametrize("crew_cost", [0, 1])
+def test_an_optimum_of_zero(method, crew_cost):
+    """With no costs at all, every action ties."""
+    free = {"tasks.quick.holding_cost": 0, "tasks.slow.holding_cost": 0, "volunteers.holding_cost": crew_cost}
+    scenario = vc.load_scenario("study1", free)
+    best = baselines.solve(scenario, method=method)
+    assert (best.cost, best.report.gap(best)) == (0, 0)
+    assert vc.evaluate(baselines.admit_all(scenario), scenario).gap(best) == (np.inf if crew_cost else 0)
+
+
+def test_a_tiny_discount_approaches_the_average():
+    assert 1e-7 * baselines.solve("study1", 1e-7).cost == pytest.approx(11.78134028, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "method"),
+    [
+        (_optimize, "_MOST_POLICY_ITERATIONS", "auto"),
+        (_optimize, "_MOST_MPI_ITERATIONS", "mpi"),
+        (_linear, "_ROUNDS_PER_TRY", "auto"),
+    ],
+)
+def test_an_unfinished_run_raises(monkeypatch, module, name, method):
+    monkeypatch.setattr(module, name, 0 if module is _linear else 1)
+    with pytest.raises(vc.ConvergenceError):
+        baselines.solve("study1", method=method)
+
+
+def test_a_huge_state_space_is_refused_with_its_size():
+    huge = vc.load_scenario("study1", {"tasks.0.max_queue": 999_999, "tasks.1.max_queue": 999_999})
+    with pytest.raises(vc.ScenarioError, match=r"16,000,000,000,000 states.*simulate"):
+        baselines.solve(huge)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "arguments", "message"),
+    [
+        ("study2", {}, "set tasks.quick.max_queue"),
+        ("study1", {"method": "lp"}, "method must be one of"),
+        ("study1", {"discount_rate": -1}, "discount_rate"),
+        ("surge", {"discount_rate": 0.1}, "horizon"),
+        ("surge", {"method": "mpi"}, "horizon"),
+    ],
+)
+def test_wrong_arguments(scenario, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        baselines.solve(scenario, **arguments)

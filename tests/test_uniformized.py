@@ -1,0 +1,67 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import IDS, small
+from quantecon.markov import DiscreteDP
+from scipy import sparse, stats
+from scipy.optimize import linprog
+
+from volconv_gym import baselines
+
+
+def model_of(scenario, allocate):
+    return gym.make(IDS[3], scenario=scenario, allocate=allocate).unwrapped.exact_model()
+
+
+@pytest.mark.parametrize("collaborative", [False, True])
+@pytest.mark.parametrize("allocate", [False, True])
+def test_a_linear_program_on_the_model_finds_our_optimum(allocate, collaborative):
+    scenario = small(collaborative=collaborative, priority=["a", "b"])
+    model = model_of(scenario, allocate)
+    size = len(model.states)
+    balance = sparse.hstack([(matrix - sparse.eye_array(size)).T for matrix in model.transitions])
+    constraints = sparse.vstack([balance, np.ones((1, balance.shape[1]))])
+    found = linprog(-model.rewards.T.ravel(), A_eq=constraints, b_eq=[0] * size + [1])
+    ours = baselines.solve(scenario, allocation="optimal" if allocate else "priority")
+    assert model.rate * found.fun == pytest.approx(ours.cost, rel=1e-5)
+
+
+def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
+    model, discount_rate = model_of("study1", False), 0.1
+    states, factor = np.arange(len(model.states)), model.rate / (model.rate + discount_rate)
+    problem = DiscreteDP(
+        model.rewards.T.ravel(),
+        sparse.vstack(model.transitions),
+        factor,
+        np.tile(states, 2),
+        np.repeat([0, 1], len(states)),
+    )
+    # A tick's cost is paid at its start, and the discounted tick is shorter by the same factor.
+    assert -factor * problem.solve("mpi", epsilon=1e-6, k=200).v[0] == pytest.approx(128.89983153, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("tasks", "collaborative", "allocate"), [(1, False, False), (2, True, True), (3, False, True)]
+)
+def test_sampled_transitions_match_the_model(tasks, collaborative, allocate):
+    caps = {f"tasks__{index}__max_queue": 1 + (index == 0) for index in range(tasks)}
+    scenario = small(tasks, collaborative=collaborative, volunteers__max_on_site=3, **caps)
+    env = gym.make(IDS[3], scenario=scenario, allocate=allocate).unwrapped
+    model, actions = env.exact_model(), np.random.default_rng(0).integers(env.action_space.n, size=150_000)
+    first = env.reset(seed=0)[0]
+    observations, rewards = zip(*(env.step(action)[:2] for action in actions), strict=True)
+    visited = model.index(np.array([first, *observations]))
+    assert model.states[visited[1:]].tolist() == np.array(observations).tolist()
+    np.testing.assert_allclose(rewards, model.rewards[visited[:-1], actions], rtol=1e-12)
+
+    chances = np.stack([matrix.toarray() for matrix in model.transitions])
+    np.testing.assert_allclose(chances.sum(axis=-1), 1, rtol=1e-12)
+    seen = np.zeros_like(chances)
+    np.add.at(seen, (actions, visited[:-1], visited[1:]), 1)
+    assert not seen[chances == 0].any()
+    expected = chances * seen.sum(axis=-1, keepdims=True)
+    rows = np.where(chances > 0, expected, np.inf).min(axis=-1) >= 5
+    cells = rows[..., None] & (chances > 0)
+    statistic = ((seen - expected)[cells] ** 2 / expected[cells]).sum()
+    assert seen[rows].sum() > 0.5 * len(actions)
+    assert stats.chi2.sf(statistic, cells.sum() - rows.sum()) > 1e-3

@@ -1,0 +1,3 @@
+from volconv_gym.cli import main
+
+main()

@@ -1,0 +1,227 @@
+"""The commands and their flags. The work is imported inside each, so that ``--help`` is quick."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from volconv_gym import __version__
+from volconv_gym._support import InputError, MissingExtraError
+
+if TYPE_CHECKING:
+    from volconv_gym.cli._output import Output
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+class Algorithm(StrEnum):
+    ppo = "ppo"
+    dqn = "dqn"
+
+
+class Family(StrEnum):
+    single = "single"
+    two = "two"
+    batch = "batch"
+
+
+class Method(StrEnum):
+    auto = "auto"
+    mpi = "mpi"
+
+
+class Allocation(StrEnum):
+    priority = "priority"
+    optimal = "optimal"
+
+
+_SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
+Source = Annotated[str, _SOURCE]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in tasks.quick.arrival_rate=12."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For training, tuning and simulation.")]
+Steps = Annotated[int | None, typer.Option(min=1, help="Training steps; by default, the recipe's.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Simulate even if the scenario is exact.")]
+Effort = Annotated[float, typer.Option(help="Scales the simulated runs spent on tuning.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at --out.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def volconv(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Admit disaster volunteers well, and learn how far from optimal a policy is."""
+
+
+@app.command()
+def compare(
+    source: Annotated[str | None, _SOURCE] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Add file.py:function, an SB3 .zip (both run code) or an .npz."),
+    ] = None,
+    factory: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Add file.py:function, from a scenario to a policy."),
+    ] = None,
+    train: Annotated[list[Algorithm] | None, typer.Option(help="Add an agent trained now.")] = None,
+    suite: Annotated[
+        bool, typer.Option("--suite", help="Score on every preset, in place of SCENARIO.")
+    ] = False,
+    shipped: Annotated[bool, typer.Option(help="List the shipped agents.")] = True,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Score --policy by its probabilities.")
+    ] = False,
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    steps: Steps = None,
+    simulate: Simulate = False,
+    hours: Annotated[float | None, typer.Option(help="Length of a simulated run, warm-up included.")] = None,
+    warmup: Annotated[float | None, typer.Option(help="Hours to discard from each run.")] = None,
+    replications: Annotated[int | None, typer.Option(min=2, help="Simulated runs for each policy.")] = None,
+    effort: Effort = 1.0,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    out: Annotated[Path | None, typer.Option(help="Folder; by default a new one in volconv-results.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score the baselines and your policies; save a table and a figure."""
+    with _running(as_json, cluster) as outputs:
+        from volconv_gym.cli._commands import run_compare, run_suite
+        from volconv_gym.cli._comparison import Settings
+        from volconv_gym.cli._inputs import entrants, scenario_from
+
+        if suite == (source is not None) or (suite and overrides):
+            raise InputError(
+                "give either a scenario, as in `volconv compare study1`, or --suite with no --set"
+            )
+        scenario = None if source is None else scenario_from(source, overrides)
+        settings = Settings(seed, simulate, hours, warmup, replications, effort, jobs, shipped)
+        own = entrants(
+            policy or [], factory or [], [str(name) for name in train or []], seed, steps, stochastic
+        )
+        if scenario is None:
+            outputs.append(run_suite(own, settings, out, overwrite))
+        else:
+            outputs.append(run_compare(scenario, own, settings, out, overwrite))
+
+
+@app.command()
+def solve(
+    source: Source,
+    discount_rate: Annotated[float, typer.Option(help="Per hour; 0 is the long-run average.")] = 0.0,
+    method: Annotated[
+        Method, typer.Option(help="mpi is the paper's modified policy iteration.")
+    ] = Method.auto,
+    allocation: Annotated[
+        Allocation, typer.Option(help="How volunteers are assigned.")
+    ] = Allocation.priority,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the optimal policy of an exact scenario."""
+    with _running(as_json) as outputs:
+        from volconv_gym.cli._commands import run_solve
+        from volconv_gym.cli._inputs import scenario_from
+
+        outputs.append(
+            run_solve(scenario_from(source, overrides), discount_rate, method.value, allocation.value)
+        )
+
+
+@app.command()
+def tune(
+    source: Source,
+    family: Annotated[
+        Family, typer.Option(help="One limit; two, by workload; or ceilings too.")
+    ] = Family.single,
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    simulate: Simulate = False,
+    effort: Effort = 1.0,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best threshold rule of a family."""
+    with _running(as_json, cluster) as outputs:
+        from volconv_gym.cli._commands import run_tune
+        from volconv_gym.cli._comparison import Settings
+        from volconv_gym.cli._inputs import scenario_from
+
+        settings = Settings(seed=seed, simulate=simulate, effort=effort, jobs=jobs)
+        outputs.append(run_tune(scenario_from(source, overrides), family.value, settings))
+
+
+@app.command()
+def train(
+    source: Source,
+    algorithm: Annotated[Algorithm, typer.Option(help="The learner.")] = Algorithm.ppo,
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    steps: Steps = None,
+    out: Annotated[Path | None, typer.Option(help="An SB3 .zip, or an .npz that runs without torch.")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent, save it and score it."""
+    with _running(as_json) as outputs:
+        from volconv_gym.cli._commands import run_train
+        from volconv_gym.cli._inputs import scenario_from
+
+        outputs.append(
+            run_train(scenario_from(source, overrides), algorithm.value, seed, steps, out, overwrite)
+        )
+
+
+@app.command()
+def scenarios(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A preset to print as a file.")] = None,
+) -> None:
+    """List the presets, or print one as a commented file to edit."""
+    with _running(as_json=False) as outputs:
+        from volconv_gym.cli._presets import list_presets, show_preset
+
+        outputs.append(list_presets() if name is None else show_preset(name))
+
+
+@contextmanager
+def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output"]]:
+    """Print what the block appends, and turn a user's mistake into a message and exit code 2."""
+    from volconv_gym.evaluation._parallel import on_cluster
+    from volconv_gym.exact import ConvergenceError
+
+    outputs: list[Output] = []
+    try:
+        # Whatever a user's policy prints must not end up among the results.
+        with redirect_stdout(sys.stderr), on_cluster(cluster):
+            yield outputs
+    except (InputError, MissingExtraError, OSError, ConvergenceError) as failure:
+        print(f"Error: {failure}", file=sys.stderr)
+        raise typer.Exit(1 if isinstance(failure, ConvergenceError) else 2) from None
+    for output in outputs:
+        if as_json:
+            print(json.dumps(output.data, indent=2, allow_nan=False))
+        else:
+            output.show()

@@ -1,0 +1,133 @@
+"""Turn command-line text into scenarios and policies."""
+
+import importlib.util
+import sys
+import tomllib
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from volconv_gym._support import InputError, MissingExtraError
+from volconv_gym.baselines import load_agent
+from volconv_gym.cli._comparison import Entrant
+from volconv_gym.cli._output import status
+from volconv_gym.scenario import Scenario, load_scenario
+from volconv_gym.scenario._errors import suggest
+
+
+def scenario_from(source: str, settings: list[str] | None) -> Scenario:
+    overrides = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, as in volunteers.holding_cost=1; got {setting!r}")
+        overrides[key.strip()] = _value(text.strip())
+    return load_scenario(source, overrides)
+
+
+def _value(text: str) -> Any:
+    if text.lower() == "none":
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        # The shell has eaten the quotes of a name, or of a list of names.
+        is_list = text.startswith("[") and text.endswith("]")
+        return [entry.strip() for entry in text[1:-1].split(",")] if is_list else text
+
+
+def entrants(
+    policies: list[str],
+    factories: list[str],
+    algorithms: list[str],
+    seed: int,
+    steps: int | None,
+    stochastic: bool,
+) -> list[Entrant]:
+    """Files are loaded at once, so that a mistake shows before any long work."""
+    own = [
+        Entrant(Path(text).name, partial(_given, _load_policy(text)), not stochastic, _blame(text))
+        for text in policies
+    ]
+    own += [Entrant(Path(text).name, _load_name(text), not stochastic, _blame(text)) for text in factories]
+    if algorithms:
+        importlib.import_module("volconv_gym.training")
+    return own + [
+        Entrant(f"{name.upper()}, trained now", partial(_train, name, seed, steps)) for name in algorithms
+    ]
+
+
+def _given(policy: Any, scenario: Scenario) -> Any:
+    return policy
+
+
+def _train(algorithm: Any, seed: int, steps: int | None, scenario: Scenario) -> Any:
+    from volconv_gym.training import train
+    from volconv_gym.training._export import to_network
+
+    status(f"Training {algorithm.upper()} on {scenario.name}")
+    return to_network(train(algorithm, scenario, seed, steps, progress=True), scenario)
+
+
+def _load_policy(text: str) -> Any:
+    path = Path(text)
+    if ".py" in path.name:
+        return _load_name(text)
+    if path.suffix == ".npz":
+        return load_agent(path)
+    # SB3 adds .zip to a name that lacks it.
+    for candidate in (path, Path(f"{text}.zip")):
+        if candidate.is_file():
+            from volconv_gym.training._saved import load_model
+
+            return load_model(candidate)
+    raise InputError(f"there is no file {text!r}. --policy takes file.py:function, an SB3 .zip or an .npz")
+
+
+def _load_name(text: str) -> Any:
+    file, _, name = text.rpartition(":")
+    if not file.endswith(".py") or not name:
+        raise InputError(f"name the file and the function in it, as in rules.py:admit; got {text!r}")
+    path = Path(file)
+    spec = importlib.util.spec_from_file_location(f"volconv_user_{path.stem}", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"there is no file {file!r}")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.insert(0, str(path.resolve().parent))  # as when the file is run, it may import its neighbours
+    with _blame(text)():
+        spec.loader.exec_module(module)
+    if not hasattr(module, name):
+        known = [key for key, value in vars(module).items() if callable(value) or hasattr(value, "predict")]
+        raise InputError(
+            f"{file} defines no {name!r}. {suggest(name, known) if known else 'Define it there.'}"
+        )
+    return getattr(module, name)
+
+
+def _blame(text: str) -> Callable[[], Any]:
+    """A context that reports an exception from the user's code by its line, without a traceback."""
+    file = Path(text.rpartition(":")[0] or text).name
+
+    @contextmanager
+    def context() -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MissingExtraError):
+            raise
+        except Exception as failure:
+            frames = [
+                frame
+                for frame in traceback.extract_tb(failure.__traceback__)
+                if Path(frame.filename).name == file
+            ]
+            if not (frames or isinstance(failure, SyntaxError | TypeError)):
+                raise
+            where = f"{file}, line {frames[-1].lineno}" if frames else text
+            notes = "".join(f"\n{note}" for note in getattr(failure, "__notes__", []))
+            hint = "\nFor a function from a scenario to a policy, use --factory." if notes else ""
+            raise InputError(f"{where}: {type(failure).__name__}: {failure}{notes}{hint}") from None
+
+    return context
