@@ -61,16 +61,16 @@ def test_proposition_3_1(discount_rate):
 def test_theorem_3_5_holds_as_the_caps_grow(collaborative, discount_rate):
     """Letting a full queue overflow beats cμ, because lost customers are free. That edge fades."""
     edges = []
-    for cap in (20, 40, 80):
+    for cap in (20, 80, 480):
         scenario = vc.load_scenario("study1", {"tasks.quick.max_queue": cap, "collaborative": collaborative})
         cmu, free = (
             baselines.solve(scenario, discount_rate, allocation=how).cost for how in ("priority", "optimal")
         )
         edges.append(cmu / free - 1)
-    assert edges[0] > edges[1] > edges[2] > -1e-7
-    assert edges[2] < edges[0] / 3
+    assert edges[0] > edges[1] > 1e-5
+    assert abs(edges[2]) < 1e-6
     if not collaborative and not discount_rate:
-        assert (round(100 * edges[0], 1), round(100 * edges[2], 3)) == (0.1, 0.003)
+        assert (round(100 * edges[0], 1), round(100 * edges[1], 3)) == (0.1, 0.003)
 
 
 def test_the_optimum_is_the_best_of_all_policies():

@@ -19,7 +19,7 @@ from volconv_gym.scenario._stays import mean_hours
 _TIE = 1e-9
 # A run lasts this many stays, or this many gaps between batches if those are longer.
 _STAYS_PER_RUN = 300
-_RUNS_PER_STAGE = (6, 24, 96, 320)
+_RUNS_PER_STAGE = (8, 32, 128, 512)
 _DAYS_PER_RUN = 40
 _FINAL_RUNS = 1_000
 _KEPT_SHARE = 1 / 4

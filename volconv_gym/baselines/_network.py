@@ -109,6 +109,10 @@ def load_agent(path: PathLike) -> Network:
         raise InputError(f"{path} is damaged, or is not a weight file from training.export") from None
 
 
+def shipped_path(algorithm: str, preset: str) -> Path:
+    return _SHIPPED / f"{algorithm}-{preset}.npz"
+
+
 def shipped_agents() -> list[tuple[str, str]]:
     """The (algorithm, preset) pairs that ``pretrained`` knows, PPO first."""
     names = [path.stem.partition("-") for path in sorted(_SHIPPED.glob("*.npz"), reverse=True)]
@@ -122,4 +126,4 @@ def pretrained(algorithm: str, scenario: str = "study1") -> Network:
     """
     key = (str(algorithm).lower(), str(getattr(scenario, "name", scenario)).lower())
     check_choice("(algorithm, scenario)", key, shipped_agents())
-    return load_agent(_SHIPPED / f"{key[0]}-{key[1]}.npz")
+    return load_agent(shipped_path(*key))

@@ -13,7 +13,7 @@ from volconv_gym.scenario._model import Scenario
 
 FAMILIES = ("single", "two", "batch")
 _MOST_LIMITS = 40
-_MOST_WORKLOADS = 30
+_MOST_WORKLOADS, _MOST_FIRST_WORKLOADS = 30, 16
 # Returns the best rule; the first wins a tie.
 Judge = Callable[[list[Threshold]], Threshold]
 
@@ -64,7 +64,8 @@ class Search:
         """Two limits on either side of a single one."""
         unit = _stride(centre.limit)
         spreads = ((0, 1), (1, 0), (1, 1), (2, 2), (1, 4))
-        for (down, up), rung in product(spreads, range(0, len(self._workloads), 2)):
+        rungs = range(0, len(self._workloads), math.ceil(len(self._workloads) / _MOST_FIRST_WORKLOADS))
+        for (down, up), rung in product(spreads, rungs):
             yield centre._replace(
                 limit=centre.limit - down * unit, high_limit=centre.limit + up * unit, rung=rung
             )

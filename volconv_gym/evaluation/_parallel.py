@@ -16,16 +16,16 @@ def job_count(jobs: int | None) -> int:
 
 
 def run_jobs(
-    work: Sequence[Callable[[], Result]], jobs: int | None, prefer: str = "threads"
+    work: Sequence[Callable[[], Result]], jobs: int | None, prefer: str = "threads", in_order: bool = True
 ) -> Iterator[Result]:
-    """Yield the results in order. An enclosing ``joblib.parallel_config`` chooses the backend."""
+    """Yield the results as they come. An enclosing ``joblib.parallel_config`` chooses the backend."""
     if job_count(jobs) == 1 or not work:
         return (job() for job in work)
     from joblib import Parallel, delayed
 
-    results: Iterator[Result] = Parallel(job_count(jobs), prefer=prefer, return_as="generator")(
-        delayed(job)() for job in work
-    )
+    return_as = "generator" if in_order else "generator_unordered"
+    parallel = Parallel(job_count(jobs), prefer=prefer, return_as=return_as, batch_size=1)
+    results: Iterator[Result] = parallel(delayed(job)() for job in work)
     return results
 
 

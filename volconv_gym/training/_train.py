@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import RLock
 from typing import Any, Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from volconv_gym.training._vec_env import LeadingColumns, make_vec_env
 Watcher = Callable[[int, Network], None]
 # The shares of the run at which a watcher is called. Learning is fastest at the start.
 _WATCH_AT = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_ONE_RUN_AT_A_TIME = RLock()
 
 
 def train(
@@ -57,7 +59,7 @@ def train(
     if not outlook and scenario.horizon is None:
         raw = LeadingColumns(raw, len(scenario.tasks) + 2)
     scaled = Scaled(raw, recipe.reward_scale)
-    with one_thread(), progress_bar(f"Training {algorithm.upper()}", steps, progress) as report_steps:
+    with repeatable(), progress_bar(f"Training {algorithm.upper()}", steps, progress) as report_steps:
         model = recipe.algorithm("MlpPolicy", scaled, seed=seed, device="cpu", **recipe.settings)
         # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
@@ -80,14 +82,15 @@ def _take_raw_observations(model: PPO | DQN, scaled: Scaled) -> None:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """These networks are too small to gain from more, and results must not depend on the cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+def repeatable() -> Iterator[None]:
+    """Train on one thread, and one run at a time: SB3 draws from the process's global generators."""
+    with _ONE_RUN_AT_A_TIME:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
 
 
 class Observer(BaseCallback):

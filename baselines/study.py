@@ -1,0 +1,56 @@
+"""What the study scripts share: the paper's printed values, its form of a rule, flags and output."""
+
+import argparse
+import csv
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import volconv_gym as vc
+from volconv_gym._support import InputError, refuse_overwrite, write_atomically
+from volconv_gym.baselines import Threshold
+from volconv_gym.evaluation._parallel import on_cluster
+
+HERE = Path(__file__).parent
+Printed = dict[str, Any]
+
+
+def printed_table(number: int) -> list[Printed]:
+    with (HERE / "paper" / f"table{number}.csv").open(newline="") as file:
+        return [
+            {key: float(cell) if cell else None for key, cell in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def table_rule(scenario: vc.Scenario, row: Printed) -> Threshold:
+    """The rule that the tables were computed with: each limit is a ceiling too, and someone must be waiting."""
+    limit, high_limit = row["limit"], row["high_limit"]
+    return Threshold(scenario, limit, high_limit, row["workload"], limit, high_limit, only_if_waiting=True)
+
+
+def rule_cells(row: Printed) -> list[str]:
+    return ["" if row[key] is None else f"{row[key]:g}" for key in ("limit", "high_limit", "workload")]
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["--:"] * len(header), *rows))
+
+
+def main(name: str, description: str | None, write_up: Callable[[float], str]) -> None:
+    """Print ``write_up(scale)``, and save it if asked."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--out", type=Path, help=f"also save the page, as in baselines/results/{name}.md")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file at --out")
+    parser.add_argument("--scale", type=float, default=1.0, help="shrinks any simulation, for a trial")
+    parser.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
+    flags = parser.parse_args()
+    try:
+        if flags.out:
+            refuse_overwrite(flags.out, flags.overwrite)
+        with on_cluster(flags.cluster):
+            page = f"{write_up(flags.scale)}\n\nWritten by `python baselines/{name}.py`.\n"
+    except (InputError, FileExistsError) as mistake:
+        parser.error(str(mistake))
+    print(page)
+    if flags.out:
+        write_atomically(flags.out, page)

@@ -1,0 +1,18 @@
+"""Print the benchmark table of docs/performance.md. Run it on an otherwise idle machine."""
+
+import argparse
+from importlib import import_module
+
+from timing import Line
+
+GROUPS = ("simulation", "stepping", "solving", "startup")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=GROUPS)
+    parser.add_argument("--rounds", type=int, default=7)
+    flags = parser.parse_args()
+    print(f"| {' | '.join(Line._fields)} |\n|---|--:|---|--:|--:|")
+    for group in flags.only or GROUPS:
+        for line in import_module(group).measure(flags.rounds):
+            print(f"| {' | '.join(line)} |", flush=True)

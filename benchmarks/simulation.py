@@ -1,0 +1,80 @@
+"""``simulate`` beside Ciw, and on two cores beside one."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import ciw
+import numpy as np
+from timing import Line, in_turn, require_agreement, seconds
+
+import volconv_gym as vc
+from volconv_gym import baselines
+
+HOURS, REPLICATIONS, CIW_HOURS, SERVERS = 10_000, 40, 150, 10
+
+
+def ciw_run(scenario: vc.Scenario, seed: int) -> Any:
+    tasks = scenario.tasks
+    ciw.seed(seed)
+    network = ciw.create_network(
+        arrival_distributions={task.name: [ciw.dists.Exponential(task.arrival_rate)] for task in tasks},
+        service_distributions={task.name: [ciw.dists.Exponential(task.service_rate)] for task in tasks},
+        number_of_servers=[SERVERS],
+        priority_classes=({task.name: rank for rank, task in enumerate(tasks)}, ["resample"]),
+    )
+    return ciw.Simulation(network)
+
+
+def real_events(report: vc.Report) -> float:
+    """Arrivals and completions of customers. The volunteers' events, 2% more, are left out."""
+    arrivals = sum(task["arrival_rate"] for task in vc.load_scenario("study2").to_dict()["tasks"])
+    return float(2 * arrivals * HOURS * report.replications)
+
+
+def measure(rounds: int) -> Iterator[Line]:
+    scenario = vc.load_scenario("study2")
+    rule, seeds, mean_stays = baselines.Threshold(scenario, 12), count(), []
+    events = real_events(vc.simulate(rule, scenario, hours=HOURS, replications=REPLICATIONS, progress=False))
+
+    def ours(jobs: int) -> float:
+        arguments: dict[str, Any] = {
+            "hours": HOURS,
+            "replications": REPLICATIONS,
+            "jobs": jobs,
+            "progress": False,
+        }
+        return seconds(lambda: vc.simulate(rule, scenario, **arguments)) / events
+
+    def theirs() -> float:
+        run = ciw_run(scenario, next(seeds))
+        spent = seconds(lambda: run.simulate_until_max_time(CIW_HOURS))
+        served = run.nodes[-1].all_individuals
+        stays = [one.data_records[-1].exit_date - one.data_records[0].arrival_date for one in served]
+        mean_stays.append(np.mean(stays))
+        return float(spent / (run.nodes[0].number_of_individuals + len(served)))
+
+    pair = in_turn(lambda: ours(1), theirs, rounds)
+    _check_against_ciw(scenario, mean_stays)
+    rates = f"{1e-6 / pair.first:.0f}M events/s", f"Ciw, {1e-6 / pair.second:.3f}M"
+    yield Line("`simulate`, study2, one core", *rates, f"{pair.ratio:,.0f}×", "≥ 1,000×")
+    pair = in_turn(lambda: ours(2), lambda: ours(1), 2 * rounds)
+    rates = f"{1e-6 / pair.first:.0f}M events/s", f"one core, {1e-6 / pair.second:.0f}M"
+    yield Line("`simulate`, `jobs=2`", *rates, f"{pair.ratio:.2f}×", "≥ 1.7×")
+
+
+def _check_against_ciw(scenario: vc.Scenario, mean_stays: list[Any]) -> None:
+    """One batch that never leaves makes our site Ciw's fixed servers."""
+    crew = {
+        "arrival_rate": 1,
+        "batch_weights": [0] * (SERVERS - 1) + [1],
+        "stay": {"distribution": "observed", "hours": [1e6]},
+        "max_on_site": SERVERS,
+    }
+    fixed = vc.load_scenario(scenario, {"volunteers": crew})
+    report = vc.simulate(baselines.admit_all(fixed), fixed, progress=False)
+    ours = sum(report.queue_length) / sum(task["arrival_rate"] for task in fixed.to_dict()["tasks"])
+    error = np.std(mean_stays, ddof=1) / np.sqrt(len(mean_stays))
+    require_agreement(
+        "Ciw's mean time in the system", ours, float(np.mean(mean_stays)), max(5 * error, 0.02 * ours)
+    )

@@ -1,0 +1,133 @@
+"""``solve`` beside mdpsolver and QuantEcon, and as the state space grows."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from typing import Any
+
+import mdpsolver
+import numpy as np
+from quantecon.markov import DiscreteDP
+from scipy import sparse
+from timing import Line, in_turn, require_agreement, seconds
+
+import volconv_gym as vc
+from volconv_gym import baselines
+from volconv_gym.exact._chain import Chain, Control
+
+DISCOUNT_RATE, TOLERANCE = 0.01, 1e-6
+LARGE_CAPS_COST = 11.88070573
+
+
+def caps(quick: int, slow: int, on_site: int) -> dict[str, int]:
+    return {"tasks.quick.max_queue": quick, "tasks.slow.max_queue": slow, "volunteers.max_on_site": on_site}
+
+
+def peer_model() -> tuple[Any, Any, Any, float]:
+    """study1 in the smallest form that the peers take: our 7,056 states, with an action per set of batch sizes.
+
+    Returns the transitions and rewards of the state-action pairs, their states, and the ticks per hour.
+    """
+    chain = Chain(vc.load_scenario("study1"))
+    matrices, costs, allowed = [], [], []
+    for admitted in np.ndindex((2,) * len(chain.fits)):
+        wanted = np.array(admitted, bool)[:, None]
+        control = Control(chain.fits & wanted, chain.by_priority)
+        matrices.append(chain.matrix(control, chain.periods[0]).to_sparse())
+        costs.append(chain.cost_rate(control, chain.periods[0]))
+        allowed.append((chain.fits | ~wanted).all(axis=0))
+    rate = max(matrix.diagonal().max() for matrix in matrices)
+    states, actions = np.nonzero(np.array(allowed).T)
+    pairs = actions * chain.size + states
+    ticks = sparse.csr_array(
+        sparse.vstack([sparse.eye_array(chain.size) - matrix / rate for matrix in matrices])
+    )
+    return ticks[pairs], -np.concatenate(costs)[pairs] / rate, states, rate
+
+
+def fastest(timers: dict[str, Callable[[], float]]) -> tuple[str, Callable[[], float]]:
+    return min(timers.items(), key=lambda entry: min(entry[1](), entry[1]()))
+
+
+def measure(rounds: int) -> Iterator[Line]:
+    transitions, rewards, states, rate = peer_model()
+    first_pair = np.searchsorted(states, np.arange(states[-1] + 2))
+    by_state = [range(start, stop) for start, stop in zip(first_pair[:-1], first_pair[1:], strict=True)]  # noqa: RUF007
+    rows = [slice(*transitions.indptr[pair : pair + 2]) for pair in range(len(states))]
+    as_lists = {
+        "rewards": [[float(rewards[pair]) for pair in pairs] for pairs in by_state],
+        "tranMatProbs": [[transitions.data[rows[pair]].tolist() for pair in pairs] for pairs in by_state],
+        "tranMatColumns": [
+            [transitions.indices[rows[pair]].tolist() for pair in pairs] for pairs in by_state
+        ],
+    }
+    average, discounted = (baselines.solve("study1", alpha).cost for alpha in (0.0, DISCOUNT_RATE))
+
+    def time_mdpsolver(**settings: Any) -> float:
+        model = mdpsolver.model()
+        model.mdp(**as_lists)
+        spent = seconds(lambda: model.solve(criterion="average", tolerance=TOLERANCE, **settings))
+        chosen, values = first_pair[:-1] + np.array(model.getPolicy()), np.array(model.getValueVector())
+        gain = (rewards[chosen] + transitions[chosen] @ values - values).mean()
+        require_agreement("mdpsolver", average, -rate * gain, rate * TOLERANCE)
+        return spent
+
+    factor = rate / (rate + DISCOUNT_RATE)
+    problem = DiscreteDP(
+        rewards, sparse.csr_matrix(transitions), factor, states, np.arange(len(states)) - first_pair[states]
+    )
+
+    def time_quantecon(sweeps: int) -> float:
+        found: list[Any] = []
+        # Its epsilon is absolute, so this asks for our own relative accuracy.
+        spent = seconds(
+            lambda: found.append(problem.solve("mpi", epsilon=1e-7 * discounted, k=sweeps, max_iter=10**6))
+        )
+        require_agreement("QuantEcon", discounted, -factor * found[0].v[0], TOLERANCE * discounted)
+        return spent
+
+    mdpsolver_timers: dict[str, Callable[[], float]] = {
+        f"mdpsolver ({sweeps} sweeps, {'two cores' if parallel else 'one core'})": partial(
+            time_mdpsolver, algorithm="mpi", parIterLim=sweeps, parallel=parallel
+        )
+        for sweeps in (100, 1_000)
+        for parallel in (False, True)
+    }
+    quantecon_timers: dict[str, Callable[[], float]] = {
+        f"QuantEcon ({sweeps} sweeps)": partial(time_quantecon, sweeps) for sweeps in (20, 100, 300, 1_000)
+    }
+    for what, alpha, timers, target in (
+        ("`solve`, study1", 0.0, mdpsolver_timers, "≥ 50×"),
+        (f"`solve`, study1, discount rate {DISCOUNT_RATE}", DISCOUNT_RATE, quantecon_timers, "≥ 5×"),
+    ):
+        name, timer = fastest(timers)
+        pair = in_turn(partial(_time_solve, "study1", alpha), timer, rounds)
+        yield Line(
+            what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", f"{pair.ratio:.0f}×", target
+        )
+    yield from _scaling(max(rounds // 2, 1))
+
+
+def _time_solve(scenario: Any, discount_rate: float = 0.0) -> float:
+    return seconds(lambda: baselines.solve(scenario, discount_rate))
+
+
+def _scaling(rounds: int) -> Iterator[Line]:
+    middle, large = (vc.load_scenario("study1", caps(*sizes)) for sizes in ((75, 50, 30), (150, 150, 50)))
+    pair = in_turn(partial(_time_solve, middle), partial(_time_solve, large), rounds)
+    times = f"{pair.second:.1f} s", f"0.12M states, {pair.first:.2f} s"
+    yield Line("`solve`, 1.16M states", *times, f"{pair.ratio:.1f}× the time", "≤ 20×")
+    code = (
+        "import psutil, resource, volconv_gym as vc\n"
+        f"cost = vc.baselines.solve(vc.load_scenario('study1', {caps(150, 150, 50)})).cost\n"
+        "print(cost, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024))"
+    )
+    cost, peak = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
+    require_agreement("the large-cap reference value", cost, LARGE_CAPS_COST, TOLERANCE * cost)
+    yield Line("its peak memory, whole process", f"{peak / 1e9:.2f} GB", target="< 3 GB")
+    yield Line(
+        "`solve`, three tasks, 0.15M states",
+        f"{median(_time_solve('three_tasks') for _ in range(rounds)):.2f} s",
+    )
