@@ -59,7 +59,8 @@ def sweep(plan: list[Run], flags: argparse.Namespace) -> None:
     references = {name: baseline_costs(name, flags.scale, flags.jobs) for name in scenarios}
     summary = summary_markdown(records, references)
     data = json.dumps(document("sweep", runs=records, baselines=references)) + "\n"
-    for path, content in zip(outputs, (data, summary, curves_png(records, references)), strict=True):
+    contents: list[str | bytes] = [data, summary, curves_png(records, references)]
+    for path, content in zip(outputs, contents, strict=True):
         write_atomically(path, content)
     print(summary)
     for run in plan:

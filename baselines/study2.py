@@ -58,7 +58,8 @@ def write_up(scale: float) -> str:
             "# Table 3: waits and volunteers in Study 2",
             f"Mean ± standard error of {report.replications} runs of 52,560 hours, the first half discarded. Over the "
             f"{len(distances)} wait, volunteer and idle cells, the largest difference beyond rounding is "
-            f"{max(distances):.1f} combined standard errors. All our rows share one seed, so their errors are correlated.",
+            f"{max(distances):.1f} combined standard errors. "
+            "All our rows share one seed, so their errors are correlated.",
             markdown_table(header, lines),
         ]
     )

@@ -36,6 +36,7 @@ class Network(Policy):
 
     def __post_init__(self) -> None:
         check_choice("activation", self.metadata["activation"], ("tanh", "relu"))
+        self._is_greedy = self.metadata["algorithm"] == "dqn"
         width = self.layers[0][0].shape[-1]
         self._tasks = int(self.metadata["tasks"])
         self._extra_columns = width - self._tasks - 2
@@ -52,7 +53,7 @@ class Network(Policy):
         self._coin = np.random.default_rng()
 
     def __repr__(self) -> str:
-        return f"Network({self.metadata['algorithm']}, trained on {self.metadata['scenario']['name']!r})"
+        return f"Network({self.metadata['algorithm']}, {self._tasks} tasks)"
 
     def _advantage(self, rows: Array) -> Array:
         """The score of admitting minus that of rejecting."""
@@ -69,7 +70,7 @@ class Network(Policy):
 
     def _admit_probability(self, rows: Array) -> Array:
         advantage = self._advantage(rows)
-        return np.asarray(advantage > 0 if self.metadata["algorithm"] == "dqn" else expit(advantage))
+        return np.asarray(advantage > 0 if self._is_greedy else expit(advantage))
 
     def _admits(self, rows: Array, deterministic: bool) -> Array:
         if deterministic:

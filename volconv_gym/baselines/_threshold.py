@@ -128,4 +128,6 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
         )
     # The sum up to s equals mean × P(Poisson ≤ s − 1).
     candidates = range(math.ceil(mean + 40 * math.sqrt(mean) + 40))
-    return Threshold(scenario, 1 + bisect_right(candidates, load, key=lambda below: mean * pdtr(below, mean)))
+    return Threshold(
+        scenario, 1 + bisect_right(candidates, load, key=lambda below: float(mean * pdtr(below, mean)))
+    )

@@ -84,7 +84,9 @@ def compare(
         list[str] | None,
         typer.Option(metavar="FILE", help="Add file.py:function, from a scenario to a policy."),
     ] = None,
-    train: Annotated[list[Algorithm] | None, typer.Option(help="Add an agent trained now.")] = None,
+    train: Annotated[
+        list[Algorithm] | None, typer.Option(metavar="ppo|dqn", help="Add an agent trained now.")
+    ] = None,
     suite: Annotated[
         bool, typer.Option("--suite", help="Score on every preset, in place of SCENARIO.")
     ] = False,

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from rich.table import Table
+
 from volconv_gym import baselines
 from volconv_gym._support import InputError, write_atomically
 from volconv_gym.cli import _results, _tables
@@ -26,6 +28,13 @@ def run_compare(
 ) -> Output:
     from volconv_gym.cli._figures import figure_png
 
+    if (
+        settings.is_exact(scenario)
+        and (settings.hours, settings.warmup, settings.replications) != (None,) * 3
+    ):
+        raise InputError(
+            f"{scenario.name!r} is scored exactly; add --simulate to use --hours, --warmup or --replications"
+        )
     files = (*_results.TABLE_FILES, _FIGURE)
     _results.check_destination(
         ((out or _results.unused_path(scenario.name)) / name for name in files), overwrite
@@ -37,7 +46,7 @@ def run_compare(
     write_atomically(folder / _FIGURE, figure_png(comparison))
     status(f"Saved {', '.join(files)} in {folder}\n")
     reference = comparison.reference
-    parts = [
+    parts: list[str | Table] = [
         _tables.heading(scenario, reference.report),
         _tables.comparison_table(scenario, comparison.rows, reference),
         "",
@@ -45,7 +54,7 @@ def run_compare(
         *map(_tables.wrapped, comparison.notes),
         *_tables.loss_notes(reference.report),
     ]
-    return Output(data, parts)  # type: ignore[arg-type]
+    return Output(data, parts)
 
 
 def run_suite(own: list[Entrant], settings: Settings, out: Path | None, overwrite: bool) -> Output:
@@ -94,13 +103,13 @@ def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation:
         report=report.to_dict(),
         scenario=scenario.to_dict(),
     )
-    parts = [
+    parts: list[str | Table] = [
         _tables.heading(scenario, report, discount_rate),
         _tables.comparison_table(scenario, [Row("optimal", solution.policy, report)]),
         f"\nThe optimal cost lies between {lower:.10g} and {upper:.10g}.",
         *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
     ]
-    return Output(data, parts)  # type: ignore[arg-type]
+    return Output(data, parts)
 
 
 def run_tune(scenario: Scenario, family: Any, settings: Settings) -> Output:

@@ -140,8 +140,8 @@ def _day(comparison: Comparison) -> Figure:
         is_reference = row is comparison.reference
         style = {"color": "black", "linewidth": 2.2} if is_reference else {"linewidth": 1.3}
         for axes, series in zip([crew_panel, *queue_panels], profile.means.T, strict=True):
-            axes.plot(profile.hours, series, label=f"{row.name}: cost {row.report.cost:.2f}", **style)  # type: ignore[arg-type]
-        boundary_panel.plot(profile.hours, admission_boundary(row.policy, scenario, profile, most), **style)  # type: ignore[arg-type]
+            axes.plot(profile.hours, series, label=f"{row.name}: cost {row.report.cost:.2f}", **style)
+        boundary_panel.plot(profile.hours, admission_boundary(row.policy, scenario, profile, most), **style)
     for task, axes in zip(scenario.tasks, queue_panels, strict=True):
         axes.set(title=f"queue: {task.name}", ylabel="expected customers")
     crew_panel.set(title="volunteers on site", ylabel="expected volunteers")

@@ -1,6 +1,7 @@
 """Terminal tables and the sentences under them."""
 
 import math
+import re
 import textwrap
 
 from rich import box
@@ -70,7 +71,11 @@ def heading(scenario: Scenario, report: Report, discount_rate: float = 0.0) -> s
 def rule_notes(rows: list[Row]) -> list[str]:
     rules = [row for row in rows if isinstance(row.policy, Threshold | PerPeriod) and row.name != "admit all"]
     legend = ["(y: volunteers on site; B: size of the batch at the door)"] if rules else []
-    return [wrapped(f"{row.name}: {row.policy}") for row in rules] + legend
+    return [_by_clause(f"{row.name}: {row.policy}") for row in rules] + legend
+
+
+def _by_clause(text: str) -> str:
+    return text if len(text) <= _LINE_WIDTH else re.sub(r"(?<=[;.]) ", "\n    ", text)
 
 
 def loss_notes(report: Report) -> list[str]:
@@ -107,14 +112,14 @@ def _cell(value: float, error: float, decimals: int, exact: bool) -> Text:
     if math.isinf(value):
         return Text("infinite")
     text = Text(_number(value, decimals))
-    return text if exact else text.append(f"\n±{_number(error, decimals, least_digits=1)}", "dim")
+    return text if exact else text.append(f"\n±{_number(error, decimals)}", "dim")
 
 
-def _number(value: float, decimals: int, least_digits: int = 2) -> str:
+def _number(value: float, decimals: int) -> str:
     """Fixed decimals, so that a column lines up, unless that would hide the value or its size."""
-    if 1e-12 < abs(value) < 10.0 ** (least_digits - 1 - decimals) or abs(value) >= 1e7:
-        return f"{value:.{least_digits - 1}e}"
-    return f"{value:.{decimals}f}"
+    if 1e-12 < abs(value) < 10.0**-decimals:
+        return f"{value:.1e}"
+    return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
 
 
 def _gap(report: Report, optimal: Report) -> str:

@@ -83,7 +83,7 @@ class Chain:
     def cost_rate(self, control: Control, period: Period) -> Array:
         """The cost per hour in each state, rejections included."""
         volunteers = self.scenario.volunteers
-        cost = volunteers.holding_cost * self.volunteers
+        cost: Array = volunteers.holding_cost * self.volunteers
         for index, task in enumerate(self.scenario.tasks):
             cost += task.holding_cost * self.queues[index]
             if task.waiting_cost:
@@ -106,10 +106,10 @@ class Chain:
         return np.asarray(self.volunteers - control.working.sum(axis=0))
 
     def rejected_per_batch(self, control: Control) -> Array:
-        rejected = np.full(self.size, self.mean_batch)
+        rejected: Array = np.full(self.size, self.mean_batch)
         for size, admit in zip(self.batch_sizes, control.admit, strict=True):
             rejected -= size * self.batch_law[size - 1] * admit
-        return np.maximum(rejected, 0.0)
+        return rejected.clip(min=0.0)
 
     def admission_gain(self, values: Array) -> Array:
         """What admitting each batch saves over rejecting it, given the states' values; 0 if it cannot fit."""
@@ -134,4 +134,4 @@ class Chain:
         # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
         # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
         anchor = 0 if discount_rate else self.level_size - 1
-        return LinearSolver(self.level_size, anchor, pace=self.leaving_rate + discount_rate)
+        return LinearSolver(self.shape, anchor, pace=self.leaving_rate + discount_rate)

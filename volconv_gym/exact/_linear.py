@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
+from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
 from volconv_gym.exact._krylov import Operator, bicgstab
 from volconv_gym.exact._stencil import Stencil
 
@@ -32,8 +33,8 @@ def rounding_floor(matrix: Stencil, vector: Array) -> float:
 class LinearSolver:
     """Solves one chain's systems, and remembers how strong a preconditioner they have needed."""
 
-    def __init__(self, level_size: int, anchor: int, pace: float) -> None:
-        self._level_size = level_size
+    def __init__(self, shape: tuple[int, ...], anchor: int, pace: float) -> None:
+        self._shape = shape
         self._anchor = anchor
         self._pace = pace
         self._strength = 0
@@ -89,12 +90,16 @@ class LinearSolver:
         """Ever stronger and dearer approximate inverses."""
         size = len(matrix.diagonal)
         if self._strength == 0:
-            pivots = by_rows.inverse_pivots(shift=1e-3 * self._pace)
+            shift = 1e-3 * self._pace
+            # For values only: merging states would leak time shares into states that are never visited.
+            if matrix is by_rows and max(self._shape[1:]) >= SHORTEST_QUEUE:
+                yield multilevel(matrix._replace(diagonal=matrix.diagonal + shift), self._shape)
+            pivots = by_rows.inverse_pivots(shift)
             yield lambda vector: matrix.sweep(pivots, vector)
             self._strength = 1
         shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace).to_sparse()
         if self._strength == 1:
-            yield _block_gauss_seidel(shifted, self._level_size)
+            yield _block_gauss_seidel(shifted, size // self._shape[0])
         if size <= _MOST_STATES_TO_FACTORIZE:
             self._strength = 2
             yield _block_gauss_seidel(shifted, size)

@@ -70,9 +70,9 @@ class Problem(NamedTuple):
         raise self._failure("modified policy iteration", current, "Use the default method.")
 
     def _first_guess(self) -> Optimum:
-        """Square-root staffing, which is near enough to save a round or two."""
+        """Square-root staffing against the backlog, which is near enough to save a round or two."""
         load = sum(loads(self.chain.scenario))
-        admit = self.chain.fits & (self.chain.volunteers <= load + math.sqrt(load))
+        admit = self.chain.fits & (self.chain.volunteers <= load + np.sqrt(self.chain.queues.sum(axis=0)))
         control = Control(admit, self.chain.by_priority)
         matrix, cost = self._system(control)
         return Optimum(control, matrix, cost, np.zeros(self.chain.size), float(cost.min()), float(cost.max()))

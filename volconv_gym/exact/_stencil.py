@@ -38,8 +38,8 @@ class Stencil(NamedTuple):
     def to_sparse(self) -> sparse.csr_array:
         size = len(self.diagonal)
         columns = self.transposed()
-        bands = np.vstack([self.diagonal, -columns.rates])
-        return sparse.dia_array((bands, [0, *-columns.offsets]), shape=(size, size)).tocsr()
+        bands: Array = np.vstack([self.diagonal, -columns.rates])
+        return sparse.dia_array((bands, np.append(0, -columns.offsets)), shape=(size, size)).tocsr()
 
     def inverse_pivots(self, shift: float) -> Array:
         """1/D for the incomplete factorization A + shift·I ≈ (D − L) D⁻¹ (D − U)."""

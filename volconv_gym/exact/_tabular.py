@@ -67,7 +67,7 @@ def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
         quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(
             control, no_batches
         ).to_sparse() / rate
-        one_tick = sparse.csr_array(sparse.hstack([quiet, *knocks]))
+        one_tick = sparse.csr_array(sparse.hstack([sparse.csr_array(quiet), *knocks]))
         one_tick.data = np.maximum(one_tick.data, 0.0)  # rounding can leave −1e-17 on the diagonal
         one_tick.eliminate_zeros()
         cost = chain.cost_rate(control, no_batches) / rate

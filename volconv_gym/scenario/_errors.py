@@ -50,7 +50,7 @@ def explain(failure: ValidationError, data: Mapping[str, Any]) -> ScenarioError:
     return ScenarioError("\n".join(lines[:_MOST_PROBLEMS_SHOWN]))
 
 
-def _field_name(location: tuple[int | str, ...], data: Mapping[str, Any]) -> str:
+def _field_name(location: tuple[Any, ...], data: Mapping[str, Any]) -> str:
     """Spell a location as overrides do: ``tasks.quick.arrival_rate``."""
     parts = [str(part) for part in location if not str(part).startswith("<")]
     if len(location) > 1 and location[0] == "tasks":

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test bench notebooks
+
+run: .venv/has-agents
+	$(BIN)/volconv compare study1 --train ppo
+
+test: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python tests/check_install.py
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/run.py
+
+notebooks: .venv/has-dev
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+# torch comes first and alone, so that pip takes exactly this build.
+.venv/has-agents: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) torch==2.13.0
+	$(INSTALL) --editable ".[agents]"
+	touch $@
+
+.venv/has-dev: .venv/has-agents
+	$(INSTALL) --editable ".[cluster,dev]"
+	touch $@
+
+.venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[bench]"
+	touch $@

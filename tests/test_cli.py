@@ -1,0 +1,214 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+from typer.testing import CliRunner
+
+import volconv_gym as vc
+from volconv_gym import _support
+from volconv_gym.cli import _commands
+from volconv_gym.cli._app import app
+from volconv_gym.scenario._load import PRESETS
+from volconv_gym.scenario._model import Scenario, Task, Volunteers
+
+TINY = ["--set", "tasks.0.max_queue=4", "--set", "tasks.1.max_queue=2", "--set", "volunteers.max_on_site=4"]
+QUICK = ["--hours", "600", "--replications", "8", "--effort", "0.02"]
+RULES = """
+print("chatter")
+def nine(obs):
+    return obs[-2] < 9
+def broken(obs):
+    return obs[17]
+def make(scenario):
+    from volconv_gym import baselines
+    return baselines.Threshold(scenario, 12)
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("rules.py").write_text(RULES)
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
+    assert result.exit_code == code, result.stderr
+    return result
+
+
+def data(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
+
+
+def rows_of(comparison):
+    return {row["policy"]: row for row in comparison["rows"]}
+
+
+def test_compare_study1():
+    printed = data("compare", "study1", "--policy", "rules.py:nine", "--seed", "7")
+    rows, folder = rows_of(printed), Path("volconv-results/study1")
+    rules = ["best single threshold", "best two thresholds", "best with ceilings"]
+    assert list(rows) == [
+        "optimal",
+        "rules.py:nine",
+        "PPO, shipped",
+        "DQN, shipped",
+        *rules,
+        "stability rule",
+        "admit all",
+    ]
+    assert [rows[name]["cost"] for name in ("optimal", "rules.py:nine", "admit all")] == pytest.approx(
+        [11.78134028, 11.82998539, 13.34952766]
+    )
+    gaps = [rows[name]["percent_above_optimal"] for name in rules]
+    assert pytest.approx(0.4129, abs=1e-4) == gaps[0] > gaps[1] > gaps[2] > 0
+    assert json.loads((folder / "results.json").read_text()) == printed
+    assert (printed["version"], printed["seed"], vc.load_scenario(printed["scenario"])) == (
+        1,
+        7,
+        vc.load_scenario("study1"),
+    )
+    saved = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+    assert [float(line["waiting_time[slow]"]) for line in saved] == [
+        row["waiting_time"][1] for row in rows.values()
+    ]
+    assert saved[0]["seed"] == "7"
+    assert f"volconv-gym=={vc.__version__}" in saved[0]["versions"]
+    assert imread(folder / "figure.png").std() > 0.05
+
+
+def test_compare_study2_simulates_and_pairs():
+    Path("eight.py").write_text("def admit(obs):\n    return obs[2] + obs[3] <= 8")
+    arguments = ["compare", "study2", "--policy", "eight.py:admit", "--no-shipped", *QUICK]
+    printed = data(*arguments)
+    rows = rows_of(printed)
+    assert (printed["method"], rows["eight.py:admit"]["unstable"], rows["eight.py:admit"]["cost"]) == (
+        "simulated",
+        True,
+        None,
+    )
+    assert 0 < rows["admit all"]["difference"]["low"] < rows["admit all"]["difference"]["high"]
+    assert "unstable" in run(*arguments).stdout
+
+
+@pytest.mark.parametrize("method", [[], ["--simulate", "--effort", "0.02", "--replications", "50"]])
+def test_compare_a_day(method):
+    rows = rows_of(data("compare", "surge", *TINY, "--set", "horizon=5", "--out", "day", *method))
+    assert {"best single threshold", "threshold per period", "PPO, shipped for the preset"} < rows.keys()
+    assert [rule["from_hour"] for rule in rows["threshold per period"]["rules"]] == [0, 3, 4]
+    assert imread("day/figure.png").std() > 0.05
+
+
+def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
+    shrunk = {"tasks.0.max_queue": 5, "tasks.1.max_queue": 2}
+    monkeypatch.setattr(
+        _commands, "load_scenario", lambda name: vc.load_scenario(name, {} if name == "study2" else shrunk)
+    )
+    vc.baselines.pretrained("ppo", "study1").save("agent.npz")
+    printed = data(
+        "compare", "--suite", "--factory", "rules.py:make", "--policy", "agent.npz", "--no-shipped", *QUICK
+    )
+    found = {entry["scenario"]["name"]: rows_of(entry) for entry in printed["comparisons"]}
+    assert tuple(found) == PRESETS
+    assert all(rows["rules.py:make"]["rule"] == {"limit": 12} for rows in found.values())
+    assert [name for name, rows in found.items() if "agent.npz" not in rows] == ["three_tasks"]
+
+
+def test_names_stay_text_and_results_are_never_overwritten_unasked():
+    names = ["--set", "name==1+1", "--set", 'tasks.0.name="[bold]"', "--set", "tasks.1.name=$x^$"]
+    table = run("compare", "study1", *TINY, *names).stdout
+    assert all(name in table for name in ("=1+1", "[bold]", "$x^$"))
+    saved = Path("volconv-results/1_1/results.csv")
+    assert saved.read_text().splitlines()[1].startswith("'=1+1,")
+    saved.write_text("precious")
+    run("compare", "study1", *TINY, *names)
+    assert Path("volconv-results/1_1-2/figure.png").exists()
+    assert "--overwrite" in run("compare", "study1", "--out", str(saved.parent), code=2).stderr
+    assert saved.read_text() == "precious"
+    run("compare", "study1", *TINY, "--out", str(saved.parent), "--overwrite")
+    assert saved.read_text().startswith("scenario,")
+
+
+def test_a_failed_write_leaves_the_old_file(monkeypatch):
+    def full_disk(descriptor):
+        raise OSError("no space")
+
+    monkeypatch.setattr(_support.os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        _support.write_atomically(Path("rules.py"), "new")
+    assert [path.read_text() for path in Path().iterdir()] == [RULES]
+
+
+def test_all_costs_zero():
+    free = [
+        part
+        for field in ("tasks.0", "tasks.1", "volunteers")
+        for part in ("--set", f"{field}.holding_cost=0")
+    ]
+    assert {row["percent_above_optimal"] for row in data("compare", "study1", *TINY, *free)["rows"]} == {0}
+
+
+def test_solve():
+    first = data("solve", "study1", "--set", "priority=[slow, quick]")
+    assert first == data("solve", "study1", "--set", 'priority=["slow", "quick"]')
+    assert first["cost"] == pytest.approx(11.88353071)
+    assert "Raise max_queue" in run("solve", "study1").stdout
+    wide = ["solve", "study1", "--set", "tasks.quick.max_queue=80", "--set", "tasks.slow.max_queue=40"]
+    assert "caps shape" not in run(*wide).stdout
+    assert "Raise max_on_site" in run(*wide, "--set", "volunteers.holding_cost=0").stdout
+
+
+def test_tune():
+    assert data("tune", "study1")["rule"] == {"limit": 9}
+    assert "played no part" in run("tune", "study2", "--effort", "0.02").stdout
+
+
+@pytest.mark.parametrize(("algorithm", "file"), [("ppo", "a.zip"), ("dqn", "a.zip"), ("ppo", "a.npz")])
+def test_a_trained_agent_comes_back_through_compare(algorithm, file):
+    trained = data("train", "study1", *TINY, "--algorithm", algorithm, "--steps", "30000", "--out", file)
+    rows = rows_of(
+        data("compare", "study1", *TINY, "--policy", file, "--train", algorithm, "--steps", "30000")
+    )
+    assert rows[file]["cost"] == rows[f"{algorithm.upper()}, trained now"]["cost"] == trained["cost"]
+    run("train", "study1", "--out", file, code=2)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_printed_preset_loads_back_and_explains_every_key(name):
+    text = run("scenarios", name).stdout
+    Path("mine.toml").write_text(text)
+    assert vc.load_scenario("mine.toml") == vc.load_scenario(name)
+    assert all(key in text for table in (Scenario, Task, Volunteers) for key in table.model_fields)
+    assert name in run("scenarios").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare", "give either a scenario"),
+        ("compare study1 --suite", "give either a scenario"),
+        ("solve studdy1", "Did you mean 'study1'"),
+        ("solve study2", "needs an exact scenario"),
+        ("solve study1 --set horizon", "KEY=VALUE"),
+        ("solve study1 --set volunteers.stay.mean=nan", "volunteers.stay.mean"),
+        ("solve study1 --discount-rate nan", "discount_rate"),
+        ("compare study1 --set tasks.0.max_queue=900000000", "use simulate"),
+        ("compare study1 --hours 100", "--simulate"),
+        ("compare study2 --set volunteers.arrival_rate=0.1", "even admit-all"),
+        ("compare study1 --policy rules.py", "rules.py:admit"),
+        ("compare study1 --policy rules.py:nien", "Did you mean 'nine'"),
+        ("compare study1 --policy rules.py:broken", "rules.py, line 6: IndexError"),
+        ("compare study1 --policy rules.py:make", "--factory"),
+        ("compare study1 --policy gone.zip", "no file"),
+        ("compare study1 --out rules.py/x", "cannot write"),
+        ("train study1 --out agent.pt", ".zip"),
+        ("scenarios surg", "Did you mean 'surge'"),
+    ],
+)
+def test_a_mistake_exits_2_with_a_plain_message(arguments, message):
+    result = run(*arguments.split(), code=2)
+    assert (result.stdout, message in result.stderr) == ("", True), result.stderr
+    assert not Path("volconv-results").exists()

@@ -1,0 +1,47 @@
+import re
+
+import nbformat
+import pytest
+from helpers import ROOT
+from nbclient import NotebookClient
+
+import volconv_gym as vc
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for number, text in enumerate(blocks(page, "toml")):
+        (tmp_path / f"mine{number or ''}.toml").write_text(text)
+    code = "\n".join(blocks(page, "python"))
+    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+    printed = capsys.readouterr().out.splitlines()
+    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
+    assert printed
+    assert [line for line in promised if line not in printed] == [], printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
+    monkeypatch.setenv("VOLCONV_QUICK", "1")
+    notebook = nbformat.read(path, as_version=4)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": path.parent}}).execute()
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {vc.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -1,0 +1,74 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import volconv_gym as vc
+from volconv_gym import baselines
+from volconv_gym.baselines._network import shipped_agents, shipped_path
+
+
+@pytest.mark.parametrize(("algorithm", "most"), [("ppo", 0.1), ("dqn", 0.4)])
+def test_the_study1_agents_are_near_optimal(algorithm, most):
+    assert vc.evaluate(baselines.pretrained(algorithm, "study1"), "study1").gap(11.78134028) < most
+
+
+def test_the_surge_agent_is_near_optimal():
+    assert vc.evaluate(baselines.pretrained("ppo", "surge"), "surge").gap(175.729808) < 1.5
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_the_study2_agents_beat_a_tuned_rule(algorithm):
+    rule = baselines.Threshold("study2", 13, 19, 2.54, 13, 19)
+    agent, tuned = (
+        vc.simulate(policy, "study2", hours=2000, replications=300)
+        for policy in (baselines.pretrained(algorithm, "study2"), rule)
+    )
+    assert agent.difference(tuned).high < 0
+
+
+@pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
+def test_weight_files_are_small_and_say_how_they_were_made(algorithm, preset):
+    metadata = baselines.pretrained(algorithm, preset).metadata
+    assert (ROOT / metadata["command"].split()[1]).is_file()
+    assert (metadata["seed"], vc.load_scenario(metadata["scenario"])) == (0, vc.load_scenario(preset))
+    assert shipped_path(algorithm, preset).stat().st_size < 30_000
+
+
+def write_version_1(path, **changes):
+    """A file written from the format's description: admit while y < 9."""
+    header = {"format": "volconv-agent", "version": 1, "algorithm": "dqn", "activation": "relu", "tasks": 2}
+    layers = {"weight_0": [[0, 0, -1, 0]], "bias_0": [9], "weight_1": [[0], [1]], "bias_1": [0, 0]}
+    header |= {key: value for key, value in changes.items() if key in header}
+    layers |= {key: value for key, value in changes.items() if key in layers}
+    np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **layers)
+    return path
+
+
+def test_a_version_1_file_opens(tmp_path):
+    agent = baselines.load_agent(write_version_1(tmp_path / "agent.npz"))
+    assert vc.evaluate(agent, "study1").cost == pytest.approx(11.82998539)
+    assert "dqn" in repr(agent)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "other"}, "not a weight file"),
+        ({"bias_0": [np.nan]}, "finite"),
+        ({"bias_0": [1, 2]}, "fit the one before"),
+        ({"bias_0": np.array([{}], object)}, "damaged"),
+    ],
+)
+def test_a_wrong_file_is_refused(tmp_path, changes, message):
+    with pytest.raises(ValueError, match=message):
+        baselines.load_agent(write_version_1(tmp_path / "agent.npz", **changes))
+
+
+@pytest.mark.parametrize("length", [0, 10, 3000])
+def test_a_cut_file_is_refused(tmp_path, length):
+    (tmp_path / "agent.npz").write_bytes(shipped_path("ppo", "study1").read_bytes()[:length])
+    with pytest.raises(ValueError, match="damaged"):
+        baselines.load_agent(tmp_path / "agent.npz")

@@ -1,0 +1,163 @@
+import json
+import math
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from helpers import IDS, assert_reports_agree, small, small_day
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import volconv_gym as vc
+from volconv_gym import baselines, training
+from volconv_gym.training._export import to_network
+from volconv_gym.training._scaling import Scaled
+from volconv_gym.training._train import _take_raw_observations
+
+ROWS = np.random.default_rng(0).integers([0, 0, 0, 1], [21, 21, 16, 4], (500, 4)).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def trained():
+    return training.train("ppo", "study1", steps=1_000_000)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_sb3s_checker_has_no_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id))
+
+
+def test_stock_ppo_learns_on_the_plain_env():
+    scenario = small(1, volunteers__holding_cost=0, volunteers__idle_cost=0, volunteers__rejection_cost=2)
+    model = PPO("MlpPolicy", gym.make(IDS[0], scenario=scenario), seed=0)
+    before = vc.evaluate(model, scenario, deterministic=False).cost
+    assert vc.evaluate(model.learn(6_000), scenario, deterministic=False).cost < 0.98 * before
+
+
+def test_a_fifth_of_the_recipe_beats_the_best_single_threshold(trained):
+    assert vc.evaluate(trained, "study1").cost < 11.82998539
+
+
+def test_dqn_learns():
+    model = training.train("dqn", "study1", steps=600_000)
+    assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3  # admit-all is 13% off
+
+
+def test_a_saved_model_needs_nothing_but_sb3(trained, tmp_path, python):
+    trained.save(tmp_path / "agent")
+    printed = python(
+        "import sys; sys.modules['volconv_gym'] = None\n"
+        "import numpy as np, stable_baselines3 as sb3\n"
+        f"print(sb3.PPO.load('agent').predict(np.array({ROWS.tolist()}), deterministic=True)[0].tolist())"
+    )
+    assert json.loads(printed) == trained.predict(ROWS, deterministic=True)[0].tolist()
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_folding_the_scaling_keeps_the_decisions(algorithm):
+    scaled = Scaled(training.make_vec_env("study1", 8), 1.0)
+    model = algorithm("MlpPolicy", scaled, seed=0, **({"n_steps": 32} if algorithm is PPO else {})).learn(256)
+    expected = model.predict(scaled.normalize_obs(ROWS), deterministic=True)[0]
+    _take_raw_observations(model, scaled)
+    assert 0 < expected.mean() < 1
+    assert model.predict(ROWS, deterministic=True)[0].tolist() == expected.tolist()
+
+
+def test_a_seed_repeats_and_watching_changes_nothing():
+    seen, threads = [], torch.get_num_threads()
+    runs = [(0, None), (0, lambda steps, policy: seen.append(vc.evaluate(policy, small()).cost)), (1, None)]
+    first, watched, other = (
+        to_network(training.train("ppo", small(), seed, 40_000, watch=watch), small()).layers[0][0].tolist()
+        for seed, watch in runs
+    )
+    assert first == watched != other
+    assert len(set(seen)) > 1
+    assert torch.get_num_threads() == threads
+
+
+@pytest.mark.parametrize(
+    ("scenario", "outlook", "width"),
+    [("study2", True, 8), ("study2", False, 4), (small_day(), True, 5)],
+    ids=range(3),
+)
+def test_agents_see_their_envs_columns(scenario, outlook, width):
+    model = training.train("ppo", scenario, steps=1, outlook=outlook)
+    assert model.observation_space.shape == (width,)
+    length = {"hours": 20} if scenario == "study2" else {}
+    assert vc.simulate(model, scenario, replications=4, **length).replications == 4
+
+
+def test_action_probabilities_are_scored_as_the_model_samples_them():
+    model = training.train("ppo", small(), steps=50_000)
+
+    class Sampling:
+        def predict(self, observation, **_):
+            return model.predict(observation, deterministic=False)
+
+    exact = vc.evaluate(model, small(), deterministic=False)
+    assert exact.cost != pytest.approx(vc.evaluate(model, small()).cost, rel=0.01)
+    assert_reports_agree(vc.simulate(Sampling(), small(), hours=500), exact)
+    assert vc.evaluate(to_network(model, small()), small(), deterministic=False).cost == pytest.approx(
+        exact.cost
+    )
+
+
+def test_a_dqn_that_only_explores_is_a_coin():
+    model = DQN("MlpPolicy", gym.make(IDS[0]), buffer_size=1)
+    model.exploration_rate = 1.0
+    assert vc.evaluate(model, "study1", deterministic=False) == vc.evaluate(
+        lambda _: 0.5, "study1", deterministic=False
+    )
+
+
+@pytest.mark.parametrize(("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge")])
+def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
+    ours = training.make_vec_env(scenario, 3, max_episode_steps=20)
+    theirs = DummyVecEnv([lambda: gym.make(env_id, max_episode_steps=20)] * 3)
+    for envs in (ours, theirs):
+        envs.seed(5)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    cut_short = set()
+    for actions in np.random.default_rng(0).integers(0, 2, (200, 3)):
+        found, expected = ours.step(actions), theirs.step(actions)
+        np.testing.assert_equal(found, expected)
+        cut_short |= {info["TimeLimit.truncated"] for info in found[3] if "terminal_observation" in info}
+    assert cut_short == ({True, False} if scenario == "surge" else {True})
+
+
+def test_sb3s_evaluate_policy_runs_a_baseline():
+    reward, _ = evaluate_policy(baselines.solve("study1").policy, Monitor(gym.make(IDS[0])), 5)
+    assert -reward * 3.42 / 1000 == pytest.approx(11.78, rel=0.15)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C, DQN])
+def test_an_export_decides_as_the_model_does(algorithm, tmp_path):
+    env = VecNormalize(training.make_vec_env("study1", 4), clip_obs=math.inf)
+    model = algorithm("MlpPolicy", env, seed=0, **({"n_steps": 64} if algorithm is PPO else {})).learn(256)
+    training.export(model, "study1", tmp_path / "agent.npz", command="by hand")
+    agent = baselines.load_agent(tmp_path / "agent.npz")
+    assert agent.metadata["command"] == "by hand"
+    assert (
+        agent.predict(ROWS)[0].tolist()
+        == model.predict(env.normalize_obs(ROWS), deterministic=True)[0].tolist()
+    )
+    assert vc.evaluate(agent, "study1") == vc.evaluate(model, "study1")
+    with pytest.raises(FileExistsError):
+        training.export(model, "study1", tmp_path / "agent.npz")
+
+
+def test_what_cannot_be_exported_or_scored_is_refused(tmp_path):
+    unusual = PPO("MlpPolicy", gym.make(IDS[0]), policy_kwargs={"activation_fn": torch.nn.ELU})
+    with pytest.raises(ValueError, match="Tanh or ReLU"):
+        training.export(unusual, "study1", tmp_path / "agent.npz")
+    with pytest.raises(ValueError, match=r"Discrete\(2\)"):
+        vc.evaluate(PPO("MlpPolicy", gym.make(IDS[3], allocate=True)), "study1")
+    with pytest.raises(ValueError, match="reads 4 columns"):
+        vc.evaluate(unusual, "three_tasks")

@@ -1,0 +1,55 @@
+"""Corrections on coarser grids, which keep the iteration count low when queues are long.
+
+One sweep of the incomplete factorization carries news only a few places along a queue. Merging
+neighbouring queue lengths into one state gives a small chain of the same form that carries it far.
+"""
+
+import math
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._jit import kernel
+from volconv_gym.exact._krylov import Operator
+from volconv_gym.exact._stencil import Stencil
+
+_MERGED = 5
+# Shorter queues converge as fast without corrections.
+SHORTEST_QUEUE = 40
+
+
+def multilevel(matrix: Stencil, shape: tuple[int, ...]) -> Operator:
+    """An approximate inverse of a regular ``matrix``: the sum of one sweep on every grid."""
+    pivots = matrix.inverse_pivots(0.0)
+    if max(shape[1:]) <= _MERGED:
+        return lambda residual: matrix.sweep(pivots, residual)
+    # The levels of y stay apart, since the policy differs sharply between them.
+    coarse_shape = (shape[0], *(math.ceil(length / _MERGED) for length in shape[1:]))
+    levels, *queues = np.indices(shape, sparse=True)
+    block = np.ravel_multi_index((levels, *(queue // _MERGED for queue in queues)), coarse_shape).ravel()
+    coarse = multilevel(_merged(matrix, block), coarse_shape)
+
+    def precondition(residual: Array) -> Array:
+        step = matrix.sweep(pivots, residual)
+        _add_by_block(block, coarse(np.bincount(block, residual)), step)
+        return step
+
+    return precondition
+
+
+def _merged(fine: Stencil, block: Array) -> Stencil:
+    moves = {}
+    for offset, rates in zip(fine.offsets, fine.rates, strict=True):
+        jumps = np.where(rates > 0, np.roll(block, -offset) - block, 0)
+        if jumps.any():  # all the moves of one kind that leave their block jump equally far
+            moves[jumps[np.flatnonzero(jumps)[0]]] = np.bincount(block, rates * (jumps != 0))
+    offsets = sorted(moves)
+    rates = np.array([moves[offset] for offset in offsets])
+    leak = np.bincount(block, np.maximum(fine.diagonal - fine.rates.sum(axis=0), 0.0))
+    return Stencil(np.array(offsets), rates, rates.sum(axis=0) + leak)
+
+
+@kernel
+def _add_by_block(block: Array, coarse: Array, fine: Array) -> None:
+    for state in range(len(fine)):
+        fine[state] += coarse[np.uint64(block[state])]
