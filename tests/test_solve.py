@@ -119,6 +119,40 @@ def test_rates_far_apart(data):
     assert best.report.cost == expected
 
 
+@pytest.mark.parametrize(
+    ("task", "batch_rate", "stay", "crew_cost"),
+    [
+        ((0.1, 2.4, 36), 616, 223, 30),  # some policies keep a crew for ages, yet lose it in the end
+        ((0.17, 9, 6), 5714, 29, 30),
+        ((0.011, 1.3, 19), 58, 2.4e-4, 0.5),  # huge values, and fast events that magnify their rounding
+        ((0.002, 0.02, 38), 2, 1.1e-4, 1),
+    ],
+)
+def test_stiff_chains(task, batch_rate, stay, crew_cost):
+    scenario = vc.load_scenario(
+        {
+            "priority": ["a"],
+            "tasks": [
+                dict(
+                    zip(("arrival_rate", "service_rate", "max_queue"), task, strict=True),
+                    name="a",
+                    holding_cost=1,
+                )
+            ],
+            "volunteers": {
+                "arrival_rate": batch_rate,
+                "batch_weights": [1, 1, 1],
+                "stay": {"distribution": "exponential", "mean": stay},
+                "holding_cost": crew_cost,
+                "max_on_site": 4,
+            },
+        }
+    )
+    best = baselines.solve(scenario)
+    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+    assert (best.bounds[0], best.bounds[1], best.report.cost) == (expected,) * 3
+
+
 @pytest.mark.parametrize(("queue_speed", "crew_speed"), [(100, 0.01), (0.001, 1000), (100, 100)])
 def test_study1_at_other_speeds(queue_speed, crew_speed):
     overrides = {"volunteers.arrival_rate": 3.42 * crew_speed, "volunteers.stay.mean": 6.134 / crew_speed}

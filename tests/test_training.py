@@ -61,13 +61,19 @@ def test_a_saved_model_needs_nothing_but_sb3(trained, tmp_path, python):
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_folding_the_scaling_keeps_the_decisions(algorithm):
+def test_folding_the_scaling_keeps_the_outputs(algorithm):
     scaled = Scaled(training.make_vec_env("study1", 8), 1.0)
     model = algorithm("MlpPolicy", scaled, seed=0, **({"n_steps": 32} if algorithm is PPO else {})).learn(256)
-    expected = model.predict(scaled.normalize_obs(ROWS), deterministic=True)[0]
+
+    def outputs(rows):
+        inputs = torch.as_tensor(rows)
+        if algorithm is DQN:
+            return model.q_net(inputs), model.q_net_target(inputs)
+        return model.policy.get_distribution(inputs).distribution.logits, model.policy.predict_values(inputs)
+
+    expected = outputs(scaled.normalize_obs(ROWS))
     _take_raw_observations(model, scaled)
-    assert 0 < expected.mean() < 1
-    assert model.predict(ROWS, deterministic=True)[0].tolist() == expected.tolist()
+    torch.testing.assert_close(outputs(ROWS), expected)
 
 
 def test_a_seed_repeats_and_watching_changes_nothing():

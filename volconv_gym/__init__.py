@@ -1,19 +1,19 @@
 """Gymnasium environments for admitting disaster volunteers, with the exact optimum to compare against.
 
 Importing the package registers the environments. The public names are those in ``__all__`` here and in
-``baselines``, ``envs`` and ``training``; every module whose name starts with an underscore is private.
+``baselines`` and ``training``; every module whose name starts with an underscore is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from volconv_gym._support import ConvergenceError
 from volconv_gym.envs._registry import register_envs as _register_envs
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
     from volconv_gym import training as training
     from volconv_gym.evaluation import Report, evaluate, simulate
-    from volconv_gym.exact import ConvergenceError
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
 __version__ = "0.1.0"
@@ -21,7 +21,6 @@ __all__ = ["ConvergenceError", "Report", "Scenario", "ScenarioError", "evaluate"
 
 # Loaded on first use, so that `volconv --help` does not wait for numba and SciPy.
 _LAYER_OF = {
-    "ConvergenceError": "exact",
     "Report": "evaluation",
     "Scenario": "scenario",
     "ScenarioError": "scenario",

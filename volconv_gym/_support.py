@@ -1,6 +1,6 @@
 """What every layer may use: array types, argument checks and safe file writing."""
 
-import importlib.util
+import importlib
 import math
 import numbers
 import os
@@ -19,16 +19,22 @@ class InputError(ValueError):
     """A caller's mistake, with a message fit to show without a traceback."""
 
 
+class ConvergenceError(RuntimeError):
+    """A solver stopped short of its tolerance. No answer is returned in that case."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:
-    if importlib.util.find_spec(module) is None:
+    try:
+        importlib.import_module(module)
+    except ImportError as failure:
         raise MissingExtraError(
-            f"{purpose} needs the '{extra}' extra of volconv-gym, volconv-gym[{extra}]. "
+            f"{purpose} needs the '{extra}' extra, volconv-gym[{extra}] ({failure}). "
             f'In a clone of the project, run: pip install ".[{extra}]"'
-        )
+        ) from None
 
 
 def whole_number(name: str, value: Any, minimum: int = 0) -> int:

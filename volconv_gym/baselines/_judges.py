@@ -6,19 +6,17 @@ from functools import partial
 import numpy as np
 
 from volconv_gym.baselines._threshold import Threshold
+from volconv_gym.envs._threads import usable_cores
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._evaluate import evaluate
 from volconv_gym.evaluation._parallel import run_jobs
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report
-from volconv_gym.evaluation._simulate import plan, replicate, summarize
-from volconv_gym.scenario._derived import periods
+from volconv_gym.evaluation._simulate import plan, replicate, shortest_fair_run, summarize
+from volconv_gym.exact._chain import Chain
 from volconv_gym.scenario._model import Scenario
-from volconv_gym.scenario._stays import mean_hours
 
 _TIE = 1e-9
-# A run lasts this many stays, or this many gaps between batches if those are longer.
-_STAYS_PER_RUN = 300
 _RUNS_PER_STAGE = (8, 32, 128, 512)
 _DAYS_PER_RUN = 40
 _FINAL_RUNS = 1_000
@@ -31,7 +29,8 @@ class ExactJudge:
 
     def __init__(self, scenario: Scenario, jobs: int, count_one: Callable[[], None]) -> None:
         self._scenario = scenario
-        self._jobs = jobs
+        room = Chain(scenario).most_at_once
+        self._jobs = room if room < (usable_cores() if jobs == -1 else jobs) else jobs
         self._count_one = count_one
         self._reports: dict[Threshold, Report] = {}
 
@@ -60,8 +59,7 @@ class RacingJudge:
         self._jobs = jobs
         self._count_one = count_one
         if scenario.horizon is None:
-            slowest = max(mean_hours(scenario.volunteers.stay), 1 / periods(scenario)[0].batch_rate)
-            self._experiment = plan(scenario, _STAYS_PER_RUN * slowest, None)
+            self._experiment = plan(scenario, shortest_fair_run(scenario), None)
         else:
             self._experiment = plan(scenario, None, None)
             effort *= _DAYS_PER_RUN

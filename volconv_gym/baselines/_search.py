@@ -61,14 +61,14 @@ class Search:
         return sorted({0, *np.geomspace(1, self._top, _MOST_LIMITS).round().astype(int).tolist()})
 
     def _splits(self, centre: Point) -> Iterator[Point]:
-        """Two limits on either side of a single one."""
+        """Two limits on either side of a single one; or, if it has a ceiling, a higher one under load."""
         unit = _stride(centre.limit)
         spreads = ((0, 1), (1, 0), (1, 1), (2, 2), (1, 4))
-        rungs = range(0, len(self._workloads), math.ceil(len(self._workloads) / _MOST_FIRST_WORKLOADS))
-        for (down, up), rung in product(spreads, rungs):
-            yield centre._replace(
-                limit=centre.limit - down * unit, high_limit=centre.limit + up * unit, rung=rung
-            )
+        for rung in range(0, len(self._workloads), math.ceil(len(self._workloads) / _MOST_FIRST_WORKLOADS)):
+            base = centre._replace(rung=rung)
+            yield base._replace(high_slack=centre.slack + unit)
+            for down, up in spreads:
+                yield base._replace(limit=centre.limit - down * unit, high_limit=centre.limit + up * unit)
 
     def _ceilings(self, centre: Point) -> Iterator[Point]:
         """A ceiling keeps large batches out, so it pairs with a higher limit."""

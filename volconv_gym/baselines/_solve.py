@@ -58,7 +58,7 @@ def solve(
 
     Solves ``g + α v = min over actions of (cost rate + Q v)``, where Q is the generator, and g = 0 when
     discounting. It stops when bounds that hold for any v lie within 1e-7 of each other, relative to the
-    cost, or as near as double precision resolves. With a horizon it integrates the same equation back
+    cost (or 1e-12 of the highest cost rate, if that is more). With a horizon it integrates the same equation back
     in time, to 1e-6 relative. Otherwise it raises ``ConvergenceError``.
 
     Args:
@@ -87,7 +87,7 @@ def solve(
     best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
     lower, upper = best.lower / (discount_rate or 1.0), best.upper / (discount_rate or 1.0)
     cost = (lower + upper) / 2 if lower else 0.0
-    values = best.values - best.values[0] + (cost if discount_rate else 0.0)
+    values = best.values.above_first() + (cost if discount_rate else 0.0)
     policy = TablePolicy(chain, best.control, problem.optimize_allocation)
     return Solution(
         cost, (lower, upper), policy, np.moveaxis(values.reshape(chain.shape), 0, -1), scenario, discount_rate

@@ -50,7 +50,9 @@ class Threshold(Policy):
         for name in _COUNTS:
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name))
-        if self.workload not in (None, math.inf):
+        if self.workload == math.inf:
+            checked |= dict.fromkeys(("workload", "high_limit", "high_ceiling"))
+        elif self.workload is not None:
             checked["workload"] = non_negative("workload", self.workload)
         if self.workload is None and (self.high_limit, self.high_ceiling) != (None, None):
             raise InputError("high_limit and high_ceiling apply above a workload; give workload= too")

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from volconv_gym import __version__
-from volconv_gym._support import InputError, MissingExtraError
+from volconv_gym._support import ConvergenceError, InputError, MissingExtraError
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -211,13 +211,14 @@ def scenarios(
 @contextmanager
 def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output"]]:
     """Print what the block appends, and turn a user's mistake into a message and exit code 2."""
-    from volconv_gym.evaluation._parallel import on_cluster
-    from volconv_gym.exact import ConvergenceError
-
     outputs: list[Output] = []
     try:
         # Whatever a user's policy prints must not end up among the results.
-        with redirect_stdout(sys.stderr), on_cluster(cluster):
+        with redirect_stdout(sys.stderr), ExitStack() as stack:
+            if cluster is not None:
+                from volconv_gym.evaluation._parallel import on_cluster
+
+                stack.enter_context(on_cluster(cluster))
             yield outputs
     except (InputError, MissingExtraError, OSError, ConvergenceError) as failure:
         print(f"Error: {failure}", file=sys.stderr)

@@ -85,12 +85,8 @@ def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation:
         scenario.horizon is None
         and (full := admission_map(solution.policy, scenario).visits[-1].sum()) > _NOTABLY_FULL
     ):
-        notes.append(
-            _tables.wrapped(
-                f"The caps shape this answer: the site is full {100 * full:.3g}% of the time. "
-                "Raise max_on_site to see by how much."
-            )
-        )
+        notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
+        notes.append("Raise max_on_site to see how much that matters.")
     data = _results.document(
         "solution",
         cost=solution.cost,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from volconv_gym import baselines
@@ -10,7 +11,6 @@ from volconv_gym.baselines._network import shipped_agents
 from volconv_gym.baselines._tune import Method, tune_families
 from volconv_gym.cli._output import status
 from volconv_gym.evaluation import Report, evaluate, simulate
-from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._evaluate import day_report, exact_day
 from volconv_gym.evaluation._policy import PolicyError, PolicyLike
 from volconv_gym.evaluation._simulate import plan
@@ -52,6 +52,11 @@ class Entrant(NamedTuple):
     guard: Callable[[], AbstractContextManager[None]] = nullcontext
 
 
+def given(policy: PolicyLike, scenario: Scenario) -> PolicyLike:
+    """The ``make`` of a policy that is the same for every scenario."""
+    return policy
+
+
 class Row(NamedTuple):
     name: str
     policy: PolicyLike
@@ -85,14 +90,11 @@ def compare(scenario: Scenario, own: list[Entrant], settings: Settings, brief: b
         try:
             with entrant.guard():
                 policy = entrant.make(scenario)
-                Adapter(policy, scenario)
+                rows.append(score(entrant.name, policy, scenario, settings, entrant.deterministic))
         except PolicyError as misfit:
             if entrant in own and not brief:
                 raise PolicyError(f"{entrant.name}: {misfit}") from None
-            notes.append(f"{entrant.name} is left out of {scenario.name}: {misfit}.")
-            continue
-        with entrant.guard():
-            rows.append(score(entrant.name, policy, scenario, settings, entrant.deterministic))
+            notes.append(f"{entrant.name} is left out of {scenario.name}: {misfit}")
     rules = [score(name, rule, scenario, settings) for name, rule in _rules(scenario, settings, brief, notes)]
     if exact:
         status(f"Solving {scenario.name}")
@@ -136,7 +138,7 @@ def _shipped(scenario: Scenario) -> Iterator[Entrant]:
         if preset == scenario.name:
             agent = baselines.pretrained(algorithm, preset)
             changed = "" if Scenario(**agent.metadata["scenario"]) == scenario else " for the preset"
-            yield Entrant(f"{algorithm.upper()}, shipped{changed}", lambda _, agent=agent: agent)  # type: ignore[misc]
+            yield Entrant(f"{algorithm.upper()}, shipped{changed}", partial(given, agent))
 
 
 def _rules(

@@ -4,17 +4,18 @@ import importlib.util
 import sys
 import tomllib
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from volconv_gym._support import InputError, MissingExtraError
+from volconv_gym._support import InputError
 from volconv_gym.baselines import load_agent
-from volconv_gym.cli._comparison import Entrant
+from volconv_gym.cli._comparison import Entrant, given
 from volconv_gym.cli._output import status
-from volconv_gym.scenario import Scenario, load_scenario
+from volconv_gym.evaluation._policy import PolicyError
+from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 from volconv_gym.scenario._errors import suggest
 
 
@@ -49,19 +50,18 @@ def entrants(
 ) -> list[Entrant]:
     """Files are loaded at once, so that a mistake shows before any long work."""
     own = [
-        Entrant(Path(text).name, partial(_given, _load_policy(text)), not stochastic, _blame(text))
+        Entrant(Path(text).name, partial(given, _load_policy(text)), not stochastic, partial(_blaming, text))
         for text in policies
     ]
-    own += [Entrant(Path(text).name, _load_name(text), not stochastic, _blame(text)) for text in factories]
+    own += [
+        Entrant(Path(text).name, _load_name(text), not stochastic, partial(_blaming, text))
+        for text in factories
+    ]
     if algorithms:
         importlib.import_module("volconv_gym.training")
     return own + [
         Entrant(f"{name.upper()}, trained now", partial(_train, name, seed, steps)) for name in algorithms
     ]
-
-
-def _given(policy: Any, scenario: Scenario) -> Any:
-    return policy
 
 
 def _train(algorithm: Any, seed: int, steps: int | None, scenario: Scenario) -> Any:
@@ -97,7 +97,7 @@ def _load_name(text: str) -> Any:
         raise InputError(f"there is no file {file!r}")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     sys.path.insert(0, str(path.resolve().parent))  # as when the file is run, it may import its neighbours
-    with _blame(text)():
+    with _blaming(text):
         spec.loader.exec_module(module)
     if not hasattr(module, name):
         known = [key for key, value in vars(module).items() if callable(value) or hasattr(value, "predict")]
@@ -107,27 +107,20 @@ def _load_name(text: str) -> Any:
     return getattr(module, name)
 
 
-def _blame(text: str) -> Callable[[], Any]:
-    """A context that reports an exception from the user's code by its line, without a traceback."""
+@contextmanager
+def _blaming(text: str) -> Iterator[None]:
+    """Report an exception from the user's code by its line, without a traceback."""
     file = Path(text.rpartition(":")[0] or text).name
-
-    @contextmanager
-    def context() -> Iterator[None]:
-        try:
-            yield
-        except (InputError, MissingExtraError):
+    try:
+        yield
+    except Exception as failure:
+        trace = traceback.extract_tb(failure.__traceback__)
+        lines = [frame.lineno for frame in trace if Path(frame.filename).name == file]
+        # A bad file and a wrong signature are the user's too, though no line of theirs has run.
+        if not (lines or isinstance(failure, SyntaxError | TypeError)):
             raise
-        except Exception as failure:
-            frames = [
-                frame
-                for frame in traceback.extract_tb(failure.__traceback__)
-                if Path(frame.filename).name == file
-            ]
-            if not (frames or isinstance(failure, SyntaxError | TypeError)):
-                raise
-            where = f"{file}, line {frames[-1].lineno}" if frames else text
-            notes = "".join(f"\n{note}" for note in getattr(failure, "__notes__", []))
-            hint = "\nFor a function from a scenario to a policy, use --factory." if notes else ""
-            raise InputError(f"{where}: {type(failure).__name__}: {failure}{notes}{hint}") from None
-
-    return context
+        where = f"{file}, line {lines[-1]}" if lines else file
+        notes = list(getattr(failure, "__notes__", []))
+        if notes and isinstance(failure, AttributeError | ScenarioError):
+            notes.append("For a function from a scenario to a policy, use --factory.")
+        raise PolicyError("\n".join([f"{where}: {type(failure).__name__}: {failure}", *notes])) from None

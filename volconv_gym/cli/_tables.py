@@ -82,10 +82,8 @@ def loss_notes(report: Report) -> list[str]:
     if report.lost_share < _NOTABLE_LOSS:
         return []
     return [
-        wrapped(
-            f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue and "
-            "are lost, at no cost. Raise max_queue to see by how much."
-        )
+        f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
+        "They are lost at no cost. Raise max_queue to see how much that matters.",
     ]
 
 

@@ -14,9 +14,11 @@ from volconv_gym.evaluation._stability import growing_queues, stability_checkpoi
 from volconv_gym.scenario._derived import periods, require_enough_volunteers
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario, events_per_step
+from volconv_gym.scenario._stays import mean_hours
 
 DEFAULT_HOURS = 10_000.0
 DEFAULT_REPLICATIONS, DEFAULT_DAYS = 100, 10_000
+_STAYS_PER_RUN = 300
 _EVENTS_PER_JOB = 5_000_000
 _MOST_REPLICATIONS_PER_JOB = 1_000
 
@@ -40,8 +42,8 @@ def simulate(
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action.
         scenario: Whatever ``load_scenario`` takes.
-        hours: The length of a run, warm-up included; 10,000 by default. With a horizon, a run is one
-            day: leave out ``hours`` and ``warmup``.
+        hours: The length of a run, warm-up included; by default 10,000, or 300 mean stays or gaps
+            between batches if that is more. With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
         warmup: The hours to discard; a tenth of ``hours`` by default.
         replications: 100 by default, or 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
@@ -65,11 +67,16 @@ def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Exper
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
         return Experiment(scenario, 0.0, (scenario.horizon,))
     require_enough_volunteers(scenario)
-    hours = DEFAULT_HOURS if hours is None else non_negative("hours", hours)
+    hours = max(DEFAULT_HOURS, shortest_fair_run(scenario)) if hours is None else non_negative("hours", hours)
     warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
     if warmup >= hours:
         raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
     return Experiment(scenario, warmup, stability_checkpoints(hours))
+
+
+def shortest_fair_run(scenario: Scenario) -> float:
+    """So many stays, or gaps between batches if those are longer, that a tenth is warm-up enough."""
+    return _STAYS_PER_RUN * max(mean_hours(scenario.volunteers.stay), 1 / periods(scenario)[0].batch_rate)
 
 
 def replicate(

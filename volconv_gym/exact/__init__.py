@@ -1,5 +1,1 @@
-"""Exact computation on the finite Markov chain. Reach it through ``baselines.solve`` and ``evaluate``."""
-
-from volconv_gym.exact._linear import ConvergenceError
-
-__all__ = ["ConvergenceError"]
+"""Exact computation on the finite Markov chain, behind ``baselines.solve`` and ``evaluate``. All private."""

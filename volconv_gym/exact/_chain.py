@@ -10,10 +10,13 @@ from volconv_gym._support import Array
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._values import Values
 from volconv_gym.scenario._derived import Period, batch_probabilities, periods, service_order
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._model import Scenario, peak
 from volconv_gym.scenario._stays import mean_hours
+
+_USABLE_MEMORY = 0.8
 
 
 class Control(NamedTuple):
@@ -27,14 +30,16 @@ class Control(NamedTuple):
     working: Array
 
 
-def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> None:
+def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
+    """Refuse work that cannot fit in memory. Returns how many such jobs fit side by side."""
     needed, present = states * math.ceil(8 * numbers_per_state), psutil.virtual_memory().total
-    if needed > 0.8 * present:
+    if needed > _USABLE_MEMORY * present:
         raise ScenarioError(
             f"{scenario.name!r} has {states:,} states and would need about {needed // 10**9:,} GB of memory; "
             f"this computer has {present / 1e9:.0f} GB. Lower max_queue or max_on_site, or use simulate "
             "(--simulate on the command line)."
         )
+    return int(_USABLE_MEMORY * present / needed)
 
 
 class Chain:
@@ -52,7 +57,9 @@ class Chain:
         self.batch_law = np.array(batch_probabilities(scenario))
         self.mean_batch = math.fsum(self.batch_law * np.arange(1, len(self.batch_law) + 1))
         self.batch_sizes = range(1, min(len(self.batch_law), self.max_on_site) + 1)
-        require_memory(scenario, self.size, 20 + 9 * len(caps) + 4 * len(self.batch_sizes))
+        self.most_at_once = require_memory(
+            scenario, self.size, 24 + 12 * len(caps) + 5 * len(self.batch_sizes)
+        )
 
         grid = np.indices(self.shape, np.int32).reshape(len(self.shape), -1)
         self.volunteers, self.queues = grid[0], grid[1:]
@@ -60,6 +67,8 @@ class Chain:
         self.fits = self.volunteers + np.array(self.batch_sizes)[:, None] <= self.max_on_site
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(1, len(self.shape))]
         self.leaving_rate = 1 / mean_hours(scenario.volunteers.stay)
+        arrival_rates = [self.periods[0].batch_rate, *self.periods[0].arrival_rates]
+        self.slowest_rate = min(rate for rate in (self.leaving_rate, *arrival_rates) if rate)
         self.by_priority = allocate(
             self.queues, self.volunteers, service_order(scenario), scenario.collaborative
         )
@@ -111,20 +120,17 @@ class Chain:
             rejected -= size * self.batch_law[size - 1] * admit
         return rejected.clip(min=0.0)
 
-    def admission_gain(self, values: Array) -> Array:
+    def admission_gain(self, values: Values) -> Array:
         """What admitting each batch saves over rejecting it, given the states' values; 0 if it cannot fit."""
-        gain = np.zeros(self.fits.shape)
-        for size, row in zip(self.batch_sizes, gain, strict=True):
-            jump = size * self.level_size
-            np.subtract(values[:-jump], values[jump:], out=row[:-jump])
-            row[:-jump] += self.scenario.volunteers.rejection_cost * size
-        return gain
+        fee = self.scenario.volunteers.rejection_cost
+        gain = np.array([values.drop(size * self.level_size) + fee * size for size in self.batch_sizes])
+        return np.asarray(gain * self.fits)
 
-    def best_allocation(self, values: Array) -> Array:
+    def best_allocation(self, values: Values) -> Array:
         """The allocation without needless idling that saves most, given the states' values."""
         team = self.volunteers if self.scenario.collaborative else 1
         saving = [
-            team * task.service_rate * (values - np.roll(values, stride)) + task.waiting_cost
+            team * task.service_rate * values.drop(-stride) + task.waiting_cost
             for task, stride in zip(self.scenario.tasks, self.strides, strict=True)
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
@@ -134,4 +140,4 @@ class Chain:
         # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
         # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
         anchor = 0 if discount_rate else self.level_size - 1
-        return LinearSolver(self.shape, anchor, pace=self.leaving_rate + discount_rate)
+        return LinearSolver(self.shape, anchor, pace=self.slowest_rate + discount_rate)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.engine._jit import kernel
 from volconv_gym.exact._chain import Chain, Control, require_memory
-from volconv_gym.exact._linear import ConvergenceError
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._totals import Totals, totals
+from volconv_gym.exact._values import Values
 from volconv_gym.scenario._derived import Period
 
 # The optimal policy is stored, and any policy is read, on this many slices of the horizon.
@@ -87,7 +87,7 @@ def _integrate_back(chain: Chain, refinement: int) -> DayOptimum:
             fastest = matrix.diagonal.max() + period.batch_rate
         later = values
         values, _ = _integrate(slope, values, piece, refinement * _steps(piece, fastest))
-        packed[index] = np.packbits(chain.admission_gain((values + later) / 2) > 0)
+        packed[index] = np.packbits(chain.admission_gain(Values.of((values + later) / 2)) > 0)
     return DayOptimum(float(values[0]), math.nan, np.array([piece.start for piece in day]), packed)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
 from volconv_gym.exact._krylov import Operator, bicgstab
 from volconv_gym.exact._stencil import Stencil
@@ -21,11 +21,7 @@ _TRIES_PER_PRECONDITIONER = 6
 _MOST_STATES_TO_FACTORIZE = 50_000
 
 
-class ConvergenceError(RuntimeError):
-    """A solver stopped short of its tolerance. No answer is returned in that case."""
-
-
-def rounding_floor(matrix: Stencil, vector: Array) -> float:
+def _rounding_floor(matrix: Stencil, vector: Array) -> float:
     """The residual that rounding ``vector`` to double precision can cause by itself."""
     return float(8 * np.finfo(float).eps * np.max(matrix.diagonal * np.abs(vector)))
 
@@ -39,11 +35,11 @@ class LinearSolver:
         self._pace = pace
         self._strength = 0
 
-    def values(self, matrix: Stencil, cost: Array, guess: Array, tolerance: float) -> Array:
+    def values(self, matrix: Stencil, cost: Array, tolerance: float) -> Array:
         def apply(vector: Array) -> Array:
             return matrix.times(vector, add=self._pace * vector[self._anchor])
 
-        return self._solve(apply, matrix, matrix, cost, guess, tolerance)
+        return self._solve(apply, matrix, matrix, cost, tolerance)
 
     def time_shares(self, matrix: Stencil) -> Array:
         """Stationary at α = 0; otherwise discounted, from the anchor."""
@@ -56,22 +52,21 @@ class LinearSolver:
 
         source = np.zeros_like(matrix.diagonal)
         source[self._anchor] = self._pace
-        shares = self._solve(apply, transposed, matrix, source, np.zeros_like(source), 1e-12 * self._pace)
+        shares = self._solve(apply, transposed, matrix, source, 1e-12 * self._pace)
         shares = np.maximum(shares, 0.0)
         return np.asarray(shares / shares.sum())
 
     def _solve(
-        self, apply: Operator, matrix: Stencil, by_rows: Stencil, target: Array, best: Array, tolerance: float
+        self, apply: Operator, matrix: Stencil, by_rows: Stencil, target: Array, tolerance: float
     ) -> Array:
-        residual = target - apply(best)
+        best, residual = np.zeros_like(target), target
         error = np.abs(residual).max()
         for precondition in self._preconditioners(matrix, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
-                goal = max(tolerance, rounding_floor(matrix, best))
-                if error <= goal:
+                if error <= tolerance:
                     return best
                 # One run gains about ten digits at most; after that it needs the true residual.
-                goal = max(goal / 2, 1e-11 * error)
+                goal = max(tolerance / 2, 1e-11 * error)
                 with np.errstate(all="ignore"):  # a run that diverges is dropped below
                     trial = best + bicgstab(apply, precondition, residual, goal, _ROUNDS_PER_TRY)
                     trial_residual = target - apply(trial)
@@ -79,8 +74,8 @@ class LinearSolver:
                 if not trial_error < error / 2:
                     break
                 best, residual, error = trial, trial_residual, trial_error
-        if error <= max(tolerance, rounding_floor(matrix, best)):
-            return best
+            if error <= max(tolerance, _rounding_floor(matrix, best)):
+                return best
         raise ConvergenceError(
             f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}. "
             "The scenario's rates may be too far apart: lower the caps, or use simulate."

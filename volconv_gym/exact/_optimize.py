@@ -11,27 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._linear import ConvergenceError, rounding_floor
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._values import Values
 from volconv_gym.scenario._derived import loads
 
 RELATIVE_GAP = 1e-7
+# A relative gap means nothing at a cost of 0. This one is a share of the highest cost rate.
+_GAP_NEAR_ZERO = 1e-12
 _MOST_POLICY_ITERATIONS = 200
+_DAMPING = 1e-5
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
 
 
-class Optimum(NamedTuple):
-    """A policy with its matrix and cost rates, and the values and bounds that it came from."""
+class Iterate(NamedTuple):
+    """A policy, and the bounds on the cost per hour (α × the discounted cost) that some values give."""
 
     control: Control
     matrix: Stencil
-    cost_rate: Array
-    values: Array
+    values: Values
+    # r minus its median: what the values must still explain.
+    residual: Array
     lower: float
     upper: float
+    enough: float
+
+    @property
+    def is_tight(self) -> bool:
+        return self.upper - self.lower <= self.enough
 
 
 class Problem(NamedTuple):
@@ -39,64 +48,63 @@ class Problem(NamedTuple):
     discount_rate: float
     optimize_allocation: bool
 
-    def policy_iteration(self) -> Optimum:
+    def policy_iteration(self) -> Iterate:
         solver = self.chain.solver(self.discount_rate)
-        current = self._first_guess()
-        tolerance = math.inf
+        current, tolerance = self._first_guess(), math.inf
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
-            goal = 0.2 * RELATIVE_GAP * current.lower
-            tolerance = max(goal, min(0.1 * tolerance, 1e-3 * (current.upper - current.lower)))
-            current = self._improve(
-                solver.values(current.matrix, current.cost_rate, current.values, tolerance)
+            tolerance = max(
+                0.2 * current.enough, min(0.1 * tolerance, 1e-3 * (current.upper - current.lower))
             )
-            if self._is_tight(current):
+            # A policy can trap the chain for ages away from where it ends up, which makes its values
+            # astronomical. A faint damping of the change bounds it, and moves no solution.
+            diagonal = current.matrix.diagonal + _DAMPING * self.chain.slowest_rate
+            change = solver.values(current.matrix._replace(diagonal=diagonal), current.residual, tolerance)
+            current = self._improve(current.values.plus(change))
+            if current.is_tight:
                 return current
         raise self._failure("policy iteration", current, "Lower the caps, or tune a rule by simulation.")
 
-    def modified_policy_iteration(self) -> Optimum:
+    def modified_policy_iteration(self) -> Iterate:
         """After each improvement, a fixed number of value sweeps on the uniformized chain."""
         current = self._first_guess()
         for _ in range(_MOST_MPI_ITERATIONS):
-            values = current.values
             # Slightly above the fastest rate, so that the uniformized chain is never periodic.
             tick = 1 / (1.01 * current.matrix.diagonal.max())
+            change = np.zeros(self.chain.size)
             for _ in range(_MPI_SWEEPS):
-                change = current.cost_rate - current.matrix.times(values)
-                values = values + tick * (change - change[0])
-            current = self._improve(values)
-            if self._is_tight(current):
+                change += tick * (current.residual - current.matrix.times(change))
+            current = self._improve(current.values.plus(change))
+            if current.is_tight:
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
 
-    def _first_guess(self) -> Optimum:
+    def _first_guess(self) -> Iterate:
         """Square-root staffing against the backlog, which is near enough to save a round or two."""
-        load = sum(loads(self.chain.scenario))
-        admit = self.chain.fits & (self.chain.volunteers <= load + np.sqrt(self.chain.queues.sum(axis=0)))
-        control = Control(admit, self.chain.by_priority)
-        matrix, cost = self._system(control)
-        return Optimum(control, matrix, cost, np.zeros(self.chain.size), float(cost.min()), float(cost.max()))
-
-    def _system(self, control: Control) -> tuple[Stencil, Array]:
-        period = self.chain.periods[0]
-        return self.chain.matrix(control, period, self.discount_rate), self.chain.cost_rate(control, period)
-
-    def _improve(self, values: Array) -> Optimum:
-        """The greedy policy, with bounds on the optimal cost per hour (α × the discounted cost)."""
         chain = self.chain
-        working = chain.best_allocation(values) if self.optimize_allocation else chain.by_priority
-        control = Control(chain.admission_gain(values) > 0, working)
-        matrix, cost = self._system(control)
-        rate = cost - matrix.times(values) + self.discount_rate * values[0]
-        lower, upper = max(float(rate.min()), 0.0), max(float(rate.max()), 0.0)
-        return Optimum(control, matrix, cost, values, lower, upper)
+        admit = chain.fits & (
+            chain.volunteers <= sum(loads(chain.scenario)) + np.sqrt(chain.queues.sum(axis=0))
+        )
+        return self._iterate(Control(admit, chain.by_priority), Values.of(np.zeros(chain.size)))
 
-    def _is_tight(self, current: Optimum) -> bool:
-        # Relative accuracy means nothing at a cost of 0, and cannot pass what doubles resolve.
-        floor = 4 * rounding_floor(current.matrix, current.values)
-        return current.upper - current.lower <= max(RELATIVE_GAP * current.lower, floor)
+    def _improve(self, values: Values) -> Iterate:
+        working = self.chain.best_allocation(values) if self.optimize_allocation else self.chain.by_priority
+        return self._iterate(Control(self.chain.admission_gain(values) > 0, working), values)
 
-    def _failure(self, method: str, current: Optimum, advice: str) -> ConvergenceError:
+    def _iterate(self, control: Control, values: Values) -> Iterate:
+        period = self.chain.periods[0]
+        matrix, cost = (
+            self.chain.matrix(control, period, self.discount_rate),
+            self.chain.cost_rate(control, period),
+        )
+        r = cost - self.discount_rate * values.above_first()
+        for offset, rates in zip(matrix.offsets, matrix.rates, strict=True):
+            r -= rates * values.drop(offset)
+        lower, upper = max(float(r.min()), 0.0), max(float(r.max()), 0.0)
+        enough = max(RELATIVE_GAP * lower, _GAP_NEAR_ZERO * float(cost.max()))
+        return Iterate(control, matrix, values, r - np.median(r), lower, upper, enough)
+
+    def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
         scale = self.discount_rate or 1.0
         return ConvergenceError(
             f"{method} did not converge: the optimal cost is only known to lie between "

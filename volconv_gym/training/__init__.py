@@ -2,8 +2,7 @@
 
 from volconv_gym._support import require_extra as _require_extra
 
-_require_extra("torch", "agents", "Using Stable-Baselines3 agents")
-_require_extra("stable_baselines3", "agents", "Using Stable-Baselines3 agents")
+_require_extra("stable_baselines3", "agents", "Training or loading an SB3 agent")
 
 from volconv_gym.training._export import export  # noqa: E402
 from volconv_gym.training._train import train  # noqa: E402
