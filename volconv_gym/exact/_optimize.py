@@ -53,9 +53,9 @@ class Problem(NamedTuple):
         current, tolerance = self._first_guess(), math.inf
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
-            tolerance = max(
-                0.2 * current.enough, min(0.1 * tolerance, 1e-3 * (current.upper - current.lower))
-            )
+            tolerance = min(0.1 * tolerance, 1e-3 * (current.upper - current.lower))
+            if tolerance < 100 * current.enough:
+                tolerance = 0.3 * current.enough
             # A policy can trap the chain for ages away from where it ends up, which makes its values
             # astronomical. A faint damping of the change bounds it, and moves no solution.
             diagonal = current.matrix.diagonal + _DAMPING * self.chain.slowest_rate
