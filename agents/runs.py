@@ -19,7 +19,7 @@ from volconv_gym.training._train import Observer, Watcher, repeatable
 RECIPE, NO_OUTLOOK, DEFAULTS = "recipe", "recipe, no outlook", "SB3 defaults"
 # One env with default settings gets through about this many steps in the time that the recipe takes.
 DEFAULT_STEPS = 100_000
-# Recipes were chosen on training seed 100 and simulation seeds 777 and 778; nothing was chosen on this one.
+# Recipes were chosen on other seeds than those of the sweeps, and nothing was chosen on this one.
 SCORING_SEED = 2020
 
 

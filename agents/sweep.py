@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 import sys
 from functools import partial
 from pathlib import Path
@@ -66,7 +67,12 @@ def sweep(plan: list[Run], flags: argparse.Namespace) -> None:
     for run in plan:
         if flags.ship and (run.seed, run.variant) == (0, RECIPE) and run.scenario in SHIPPED_SCENARIOS:
             agent = baselines.load_agent(flags.runs / f"{run.file_stem}.npz")
+            agent.metadata["command"] = _command()
             agent.save(shipped_path(algorithm, run.scenario), overwrite=True)
+
+
+def _command() -> str:
+    return shlex.join(["python", f"agents/{Path(sys.argv[0]).name}", *sys.argv[1:]])
 
 
 def finish_runs(plan: list[Run], folder: Path, jobs: int | None) -> None:
@@ -75,8 +81,7 @@ def finish_runs(plan: list[Run], folder: Path, jobs: int | None) -> None:
     cloudpickle.register_pickle_by_value(runs)  # a cluster's workers have the package, but not this folder
     work = [partial(perform, run) for run in left]
     for run, record, agent in run_jobs(work, jobs, prefer="processes", in_order=False):
-        scale = f" --scale {run.scale}" if run.scale != 1 else ""
-        agent.metadata["command"] = f"python agents/train_{run.algorithm}.py --scenario {run.scenario}{scale}"
+        agent.metadata["command"] = _command()
         agent.save(folder / f"{run.file_stem}.npz", overwrite=True)
         # Written last: it marks the run as finished.
         write_atomically(folder / f"{run.file_stem}.json", json.dumps(document("run", run=record)))

@@ -72,7 +72,7 @@ def _check_against_ciw(scenario: vc.Scenario, mean_stays: list[Any]) -> None:
         "max_on_site": SERVERS,
     }
     fixed = vc.load_scenario(scenario, {"volunteers": crew})
-    report = vc.simulate(baselines.admit_all(fixed), fixed, progress=False)
+    report = vc.simulate(baselines.admit_all(fixed), fixed, hours=HOURS, progress=False)
     ours = sum(report.queue_length) / sum(task["arrival_rate"] for task in fixed.to_dict()["tasks"])
     error = np.std(mean_stays, ddof=1) / np.sqrt(len(mean_stays))
     require_agreement(

@@ -92,7 +92,7 @@ def measure(rounds: int) -> Iterator[Line]:
         f"mdpsolver ({sweeps} sweeps, {'two cores' if parallel else 'one core'})": partial(
             time_mdpsolver, algorithm="mpi", parIterLim=sweeps, parallel=parallel
         )
-        for sweeps in (100, 1_000)
+        for sweeps in (100, 300, 1_000)
         for parallel in (False, True)
     }
     quantecon_timers: dict[str, Callable[[], float]] = {

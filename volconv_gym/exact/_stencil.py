@@ -51,7 +51,7 @@ class Stencil(NamedTuple):
 
     def sweep(self, inverse_pivots: Array, vector: Array) -> Array:
         """Solve with the incomplete factorization."""
-        result = np.zeros_like(vector)
+        result = np.zeros(len(vector))
         below = int(np.searchsorted(self.offsets, 0))
         _sweep(self.offsets, self.rates, below, inverse_pivots, vector, result)
         return result
@@ -89,18 +89,22 @@ def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, piv
 def _sweep(
     offsets: Array, rates: Array, below: int, inverse_pivots: Array, vector: Array, out: Array
 ) -> None:
-    # The nearest neighbour comes last in each sum, because the loop must wait for it.
-    last = len(vector) - 1
-    for state in range(last + 1):
+    # Each state must wait for the one just before it, so that one's result stays in a register.
+    size, bands = len(vector), len(offsets)
+    has_previous = below > 0 and offsets[below - 1] == -1
+    latest = 0.0
+    for state in range(size):
         total = vector[state]
-        for k in range(below):
+        for k in range(below - has_previous):
             total += rates[k, state] * out[np.uint64(max(state + offsets[k], 0))]
-        out[state] = total * inverse_pivots[state]
-    for step in range(last + 1):
-        here = np.uint64(last - step)
-        total = 0.0
-        for k in range(len(offsets) - 1, below - 1, -1):
-            total += (
-                rates[np.uint64(k), here] * out[np.uint64(min(last - step + offsets[np.uint64(k)], last))]
-            )
-        out[here] += total * inverse_pivots[here]
+        link = rates[np.uint64(below - 1), state] if has_previous else 0.0
+        latest = total * inverse_pivots[state] + link * inverse_pivots[state] * latest
+        out[state] = latest
+    has_next = below < bands and offsets[below] == 1
+    for step in range(size):
+        here, total = np.uint64(size - 1 - step), 0.0
+        for k in range(np.uint64(below + has_next), np.uint64(bands)):
+            total += rates[k, here] * out[np.uint64(min(size - 1 - step + offsets[k], size - 1))]
+        link = rates[np.uint64(below), here] if has_next else 0.0
+        latest = out[here] + total * inverse_pivots[here] + link * inverse_pivots[here] * latest
+        out[here] = latest
