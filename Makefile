@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test bench notebooks
+.PHONY: run test bench notebooks figures
 
 run: .venv/has-agents
 	$(BIN)/volconv compare study1 --train ppo
@@ -19,6 +19,9 @@ bench: .venv/has-bench
 
 notebooks: .venv/has-dev
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+figures: .venv/has-agents
+	$(BIN)/volconv compare study1 --out docs/study1 --overwrite
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

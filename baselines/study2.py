@@ -39,9 +39,9 @@ def write_up(scale: float) -> str:
         report, cells = recompute(row, scale)
         distances += [cell.distance for cell in cells]
         printed = [f"{cell.printed:.3f} ± {cell.printed_error:.3f}" for cell in cells]
-        ours = [f"{cell.ours:.3f} ± {cell.our_error:.3f}" for cell in cells]
+        ours = [f"{cell.ours:.3f} ± {cell.our_error:.4f}" for cell in cells]
         lines.append([*rule_cells(row), "printed", *printed, f"{row['objective']:.3f}"])
-        lines.append(["", "", "", "ours", *ours, f"{report.cost:.3f} ± {report.stderr.cost:.3f}"])
+        lines.append(["", "", "", "ours", *ours, f"{report.cost:.3f} ± {report.stderr.cost:.4f}"])
     header = [
         "limit",
         "high limit",
