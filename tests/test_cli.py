@@ -197,6 +197,7 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
         ("solve study1 --discount-rate nan", "discount_rate"),
         ("compare study1 --set tasks.0.max_queue=900000000", "use simulate"),
         ("compare study1 --hours 100", "--simulate"),
+        ("compare study1 --steps 100", "--train"),
         ("compare study2 --set volunteers.arrival_rate=0.1", "even admit-all"),
         ("compare study1 --policy rules.py", "rules.py:admit"),
         ("compare study1 --policy rules.py:nien", "Did you mean 'nine'"),

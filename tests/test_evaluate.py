@@ -86,6 +86,9 @@ def test_a_function_that_edits_its_observation_does_no_harm():
     assert vc.evaluate(careless, "study1").cost == pytest.approx(11.82998539, rel=1e-8)
 
 
+RANDOM = np.random.default_rng(0)
+
+
 class Recurrent:
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         return np.ones(len(observation), int), (np.zeros(1),)
@@ -97,7 +100,8 @@ class Recurrent:
         (lambda _: 2, "got 2"),
         (lambda _: 0.3, "deterministic=False"),
         (lambda _: math.nan, "got nan"),
-        (lambda _: None, "once for each observation"),
+        (lambda row: 1 if row[0] < 5 else None, "returned None"),
+        (lambda _: RANDOM.random() < 0.5, "two answers"),
         (lambda _: "1", "once for each observation"),
         ("admit", "a policy is an object"),
         (Recurrent(), "memory"),
@@ -117,3 +121,11 @@ def test_a_solution_is_not_mistaken_for_its_policy():
 def test_a_scenario_that_is_not_exact_points_to_simulate():
     with pytest.raises(vc.ScenarioError, match="use simulate"):
         vc.evaluate(lambda _: 1, "study2")
+
+
+def test_a_gap_to_another_problem_is_refused():
+    report = vc.evaluate(baselines.admit_all(small()), small())
+    assert report.gap(baselines.solve(small(name="renamed"))) > 0
+    for other in (baselines.solve(small(volunteers__holding_cost=1)), baselines.solve(small(), 0.1).report):
+        with pytest.raises(ValueError, match="different scenarios or discount rates"):
+            report.gap(other)

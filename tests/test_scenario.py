@@ -135,8 +135,9 @@ def test_files_as_people_save_them(tmp_path, raw):
         (b"#" * 2_000_001, "size limit"),
         (b"a = " + b"[" * 5_000, "too deep"),
         (b"", "tasks: is missing"),
+        (b"[tasks]\nname = 'a'", "double brackets"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_ambiguous_files_are_refused_with_the_cause(tmp_path, raw, message):
     with pytest.raises(vc.ScenarioError, match=f"mine.toml: .*{message}"):

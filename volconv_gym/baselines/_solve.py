@@ -47,6 +47,10 @@ class Solution:
         """The share of customers lost at the caps. They cost nothing, so a large share shapes the answer."""
         return self.report.lost_share
 
+    @property
+    def _problem(self) -> tuple[Scenario, float]:
+        return self.scenario, self.discount_rate
+
 
 def solve(
     scenario: ScenarioLike,

@@ -29,7 +29,7 @@ class Threshold(Policy):
 
     While the workload Σ xᵢ/μᵢ is above ``workload`` hours, ``high_limit`` (by default ``limit``) and
     ``high_ceiling`` take their places. A ceiling or ``limit`` of ``None`` is no bound.
-    ``only_if_waiting`` adds the condition y < Σ xᵢ.
+    ``only_if_waiting`` adds the condition y < Σ xᵢ. The μᵢ are those of ``scenario``, wherever the rule runs.
 
     On a rule that ``tune`` returned, ``report`` holds its exact score, or its score on fresh seeds.
     """

@@ -118,6 +118,8 @@ def compare(
             raise InputError(
                 "give either a scenario, as in `volconv compare study1`, or --suite with no --set"
             )
+        if steps is not None and not train:
+            raise InputError("--steps is for an agent trained now; add --train ppo")
         scenario = None if source is None else scenario_from(source, overrides)
         settings = Settings(seed, simulate, hours, warmup, replications, effort, jobs, shipped)
         own = entrants(

@@ -10,7 +10,7 @@ from rich.table import Table
 from volconv_gym import baselines
 from volconv_gym._support import InputError, write_atomically
 from volconv_gym.cli import _results, _tables
-from volconv_gym.cli._comparison import FAMILY_NAMES, Entrant, Row, Settings, compare, score
+from volconv_gym.cli._comparison import FAMILY_NAMES, Entrant, Row, Settings, compare, optimal_row, score
 from volconv_gym.cli._output import Output, status
 from volconv_gym.evaluation._views import admission_map
 from volconv_gym.exact._chain import Chain
@@ -79,7 +79,8 @@ def run_suite(own: list[Entrant], settings: Settings, out: Path | None, overwrit
 
 def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation: Any) -> Output:
     solution = baselines.solve(scenario, discount_rate, method, allocation)
-    report, (lower, upper) = solution.report, solution.bounds
+    optimal = optimal_row(solution)
+    report, (lower, upper) = optimal.report, solution.bounds
     notes = _tables.loss_notes(report)
     if (
         scenario.horizon is None
@@ -101,9 +102,10 @@ def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation:
     )
     parts: list[str | Table] = [
         _tables.heading(scenario, report, discount_rate),
-        _tables.comparison_table(scenario, [Row("optimal", solution.policy, report)]),
+        _tables.comparison_table(scenario, [optimal]),
         f"\nThe optimal cost lies between {lower:.10g} and {upper:.10g}.",
         *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
+        "`volconv compare` draws the policy; in Python it is baselines.solve(...).policy.",
     ]
     return Output(data, parts)
 
@@ -167,10 +169,7 @@ def _single_result(
     kind: str, scenario: Scenario, row: Row, settings: Settings, notes: list[str], **more: Any
 ) -> Output:
     """One policy's score, under the optimum where that is known."""
-    optimal = None
-    if settings.is_exact(scenario):
-        solution = baselines.solve(scenario)
-        optimal = Row("optimal", solution.policy, solution.report)
+    optimal = optimal_row(baselines.solve(scenario)) if settings.is_exact(scenario) else None
     data = _results.document(
         kind, **_results.row_data(row, optimal), **more, seed=settings.seed, scenario=scenario.to_dict()
     )

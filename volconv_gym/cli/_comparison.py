@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,8 +11,9 @@ from volconv_gym.baselines._network import shipped_agents
 from volconv_gym.baselines._tune import Method, tune_families
 from volconv_gym.cli._output import status
 from volconv_gym.evaluation import Report, evaluate, simulate
-from volconv_gym.evaluation._evaluate import day_report, exact_day
+from volconv_gym.evaluation._evaluate import exact_day
 from volconv_gym.evaluation._policy import PolicyError, PolicyLike
+from volconv_gym.evaluation._report import exact_report
 from volconv_gym.evaluation._simulate import plan
 from volconv_gym.evaluation._views import Profile, simulated_profile
 from volconv_gym.exact._chain import Chain
@@ -98,12 +99,19 @@ def compare(scenario: Scenario, own: list[Entrant], settings: Settings, brief: b
     rules = [score(name, rule, scenario, settings) for name, rule in _rules(scenario, settings, brief, notes)]
     if exact:
         status(f"Solving {scenario.name}")
-        solution = baselines.solve(scenario)
-        reference = score("optimal", solution.policy, scenario, settings)
+        reference = optimal_row(baselines.solve(scenario))
         rows.insert(0, reference)
     else:
         reference = [row for row in rules if row.name in FAMILY_NAMES.values()][-1]
     return Comparison(scenario, rows + rules, reference, notes, used)
+
+
+def optimal_row(solution: baselines.Solution) -> Row:
+    if solution.scenario.horizon is None:
+        return Row("optimal", solution.policy, solution.report)
+    # The stored policy changes only between slices, and so costs a trace more than the optimum.
+    row = score("optimal", solution.policy, solution.scenario, Settings())
+    return row._replace(report=replace(row.report, cost=solution.cost))
 
 
 def score(
@@ -129,7 +137,7 @@ def score(
         report = evaluate(policy, scenario, deterministic=deterministic)
     else:
         day = exact_day(policy, scenario, deterministic)
-        report, profile = day_report(day), Profile(day.hours, day.means)
+        report, profile = exact_report(scenario, day.totals), Profile(day.hours, day.means)
     return Row(name, policy, report, deterministic, profile)
 
 

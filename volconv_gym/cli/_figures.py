@@ -146,7 +146,7 @@ def _day(comparison: Comparison) -> Figure:
         axes.set(title=f"queue: {task.name}", ylabel="expected customers")
     crew_panel.set(title="volunteers on site", ylabel="expected volunteers")
     boundary_panel.set(
-        title="admission boundary, at the expected queues", ylabel="admits while fewer on site than"
+        title="admission boundary: commonest batch, expected queues", ylabel="admits while fewer on site than"
     )
     boundary_panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in panels:

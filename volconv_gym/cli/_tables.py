@@ -79,6 +79,8 @@ def _by_clause(text: str) -> str:
 
 
 def loss_notes(report: Report) -> list[str]:
+    if report.volunteers == 0:
+        return ["Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site."]
     if report.lost_share < _NOTABLE_LOSS:
         return []
     return [
@@ -115,7 +117,7 @@ def _cell(value: float, error: float, decimals: int, exact: bool) -> Text:
 
 def _number(value: float, decimals: int) -> str:
     """Fixed decimals, so that a column lines up, unless that would hide the value or its size."""
-    if 1e-12 < abs(value) < 10.0**-decimals:
+    if 1e-12 < abs(value) < 0.6 * 10.0**-decimals:
         return f"{value:.1e}"
     return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
 
@@ -131,4 +133,4 @@ def _difference(row: Row, reference: Row) -> Text:
     mean, _, low, high = row.report.difference(reference.report)
     if not math.isfinite(mean):
         return Text("n/a")
-    return Text(f"{mean:+.4f}").append(f"\n{low:+.3f} to {high:+.3f}", "dim")
+    return Text(f"{mean:+.4f}").append(f"\n{low:+.3f}..{high:+.3f}", "dim")

@@ -1,5 +1,6 @@
 """One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from volconv_gym.envs._variants import variant_for
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
 from volconv_gym.scenario._model import Scenario
 
+USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
 _EXTRA_NAMES = {PLAIN: [], WITH_HOUR: ["hour"], WITH_OUTLOOK: ["4 outlook columns"]}
 
 
@@ -20,6 +22,7 @@ class Adapter:
     def __init__(self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
             hint = " Pass its .policy." if hasattr(policy, "policy") else ""
+            hint = " Pass an instance of it." if isinstance(policy, type) else hint
             raise PolicyError(
                 "a policy is an object with predict(), or a function from an observation to an action; "
                 f"got {policy if isinstance(policy, type) else type(policy).__name__}.{hint}"
@@ -95,15 +98,21 @@ class Adapter:
             values = np.empty(0)
         if values.dtype.kind not in "biuf" or values.size != count:
             raise PolicyError(
-                f"a policy must answer {allowed}, once for each observation; got {answers!r:.80}"
+                f"a policy must answer {allowed}, once for each observation; {self._fault(answers, count)}"
             )
         values = values.reshape(count).astype(np.float64)
         valid = (values == 0) | (values == 1) if self._deterministic else (values >= 0) & (values <= 1)
         if not valid.all():
             wrong = values[~valid][0]
-            hint = ". For probabilities, pass deterministic=False" if 0 < wrong < 1 else ""
+            hint = f". For probabilities, {USE_PROBABILITIES}" if 0 < wrong < 1 else ""
             raise PolicyError(f"a policy must answer {allowed}; got {wrong:g}{hint}")
         return values
+
+    def _fault(self, answers: Any, count: int) -> str:
+        if hasattr(self._policy, "predict"):
+            return f"predict got a batch of {count} rows of {self._layout()}, and returned {answers!r:.60}"
+        odd = (answer for answer in answers if not isinstance(answer, Real | np.bool_))
+        return f"the function returned {next(odd, answers[0])!r:.60}"
 
     def _choose_columns(self) -> int:
         policy, tasks = self._policy, len(self._scenario.tasks)

@@ -31,11 +31,11 @@ def evaluate(
     require_exact(scenario, "evaluate", "use simulate")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     if scenario.horizon is not None:
-        return day_report(exact_day(policy, scenario, deterministic))
+        return exact_report(scenario, exact_day(policy, scenario, deterministic).totals)
     chain = Chain(scenario)
     control = Tabulator(Adapter(policy, scenario, deterministic), chain).control()
     per_hour = totals(chain, control, chain.periods[0], time_shares(chain, control, discount_rate))
-    return exact_report(per_hour, float(per_hour.cost) / (discount_rate or 1.0))
+    return exact_report(scenario, per_hour, discount_rate)
 
 
 def exact_day(policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> Day:
@@ -43,10 +43,6 @@ def exact_day(policy: PolicyLike, scenario: Scenario, deterministic: bool = True
     if adapter.own_allocation() is not None:
         raise PolicyError("a policy with its own allocation cannot be scored on a scenario with a horizon")
     return run_day(chain, Tabulator(adapter, chain).admit_during)
-
-
-def day_report(day: Day) -> Report:
-    return exact_report(day.totals, float(day.totals.cost))
 
 
 def checked_discount_rate(discount_rate: float, scenario: Scenario) -> float:

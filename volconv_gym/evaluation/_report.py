@@ -9,6 +9,9 @@ from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.exact._totals import Totals
+from volconv_gym.scenario._model import Scenario
+
+_ZERO_COST = 1e-11
 
 
 class Estimate(NamedTuple):
@@ -57,6 +60,7 @@ class Report(Measures):
     replications: int
     unstable: bool
     _costs: Array = field(repr=False, compare=False)
+    _problem: tuple[Scenario, float] = field(repr=False, compare=False)
 
     @property
     def exact(self) -> bool:
@@ -77,7 +81,12 @@ class Report(Measures):
         return _estimate(self.cost - other.cost, other._costs if self.exact else self._costs, confidence)
 
     def gap(self, best: Any) -> float:
-        """The percentage by which the cost exceeds ``best``: a number, or anything with a ``cost``."""
+        """The percentage by which the cost exceeds ``best``: a ``Solution``, a ``Report`` or a number."""
+        if _unlabelled(*getattr(best, "_problem", self._problem)) != _unlabelled(*self._problem):
+            raise InputError(
+                "these costs are of different scenarios or discount rates. Use the same for both or, "
+                "to compare them anyway, pass the other's .cost"
+            )
         reference = float(getattr(best, "cost", best))
         # Solvers leave rounding noise where the true cost is 0.
         if abs(reference) < _ZERO_COST:
@@ -89,12 +98,13 @@ class Report(Measures):
         return super().to_dict() | rest
 
 
-_ZERO_COST = 1e-11
+def _unlabelled(scenario: Scenario, discount_rate: float) -> tuple[dict[str, Any], float]:
+    return scenario.model_dump(exclude={"name", "description"}), discount_rate
 
 
-def exact_report(totals: Totals, cost: float) -> Report:
+def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:
     values = {name: _ratio(top, bottom) for name, (top, bottom) in _ratios(totals).items()}
-    values["cost"] = np.asarray(cost)
+    values["cost"] = np.asarray(totals.cost / (discount_rate or 1.0))
     errors = {name: np.zeros_like(value) for name, value in values.items()}
     return Report(
         **_typed(values),
@@ -102,10 +112,11 @@ def exact_report(totals: Totals, cost: float) -> Report:
         replications=0,
         unstable=False,
         _costs=np.zeros(0),
+        _problem=(scenario, discount_rate),
     )
 
 
-def sampled_report(totals: Totals, costs: Array, growing: Array) -> Report:
+def sampled_report(scenario: Scenario, totals: Totals, costs: Array, growing: Array) -> Report:
     """``totals`` and ``costs`` have a row per replication; ``growing`` marks the unstable tasks."""
     values, errors = {}, {}
     for name, (top, bottom) in {**_ratios(totals), "cost": (costs, np.ones_like(costs))}.items():
@@ -118,7 +129,12 @@ def sampled_report(totals: Totals, costs: Array, growing: Array) -> Report:
         errors[name] = np.where(np.isinf(values[name]), math.nan, errors[name])
     stderr = Measures(**_typed(errors))
     return Report(
-        **_typed(values), stderr=stderr, replications=len(costs), unstable=bool(growing.any()), _costs=costs
+        **_typed(values),
+        stderr=stderr,
+        replications=len(costs),
+        unstable=bool(growing.any()),
+        _costs=costs,
+        _problem=(scenario, 0.0),
     )
 
 

@@ -109,6 +109,6 @@ def replicate(
 
 def summarize(scenario: Scenario, runs: Runs) -> Report:
     if scenario.horizon is not None:
-        return sampled_report(runs.totals, runs.totals.cost, np.zeros(len(scenario.tasks), bool))
+        return sampled_report(scenario, runs.totals, runs.totals.cost, np.zeros(len(scenario.tasks), bool))
     growing = growing_queues(scenario, runs.counts[..., 1:])
-    return sampled_report(runs.totals, runs.totals.cost / runs.totals.hours, growing)
+    return sampled_report(scenario, runs.totals, runs.totals.cost / runs.totals.hours, growing)

@@ -6,12 +6,13 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine._observe import OUTLOOK_HOURS, WITH_HOUR, WITH_OUTLOOK
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._adapter import USE_PROBABILITIES, Adapter
 from volconv_gym.evaluation._policy import PolicyError
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._horizon import Slice
 
 _ROWS_PER_CALL = 16_384
+_ROWS_ASKED_TWICE = 1_000
 # A policy that reads the clock is asked about every state once in this many slices.
 _SLICES_PER_READING = 3
 _BISECTIONS = 12
@@ -34,6 +35,17 @@ class Tabulator:
             )
         self._reading: _Reading | None = None
         self._timeless: Array | None = None
+        self._refuse_randomness()
+
+    def _refuse_randomness(self) -> None:
+        """One draw for each state would be scored as if it were the policy."""
+        sample = self._rows[:: max(len(self._rows) // _ROWS_ASKED_TWICE, 1)].copy()
+        hours = np.linspace(0.0, self._chain.scenario.horizon or 0.0, len(sample))
+        if not np.array_equal(self._ask(sample, hours), self._ask(sample, hours)):
+            raise PolicyError(
+                "the policy gave two answers to one observation, so it has no exact table. Return the probability "
+                f"of admitting and {USE_PROBABILITIES}, or use simulate"
+            )
 
     def control(self) -> Control:
         chain, allocation = self._chain, self._adapter.own_allocation()

@@ -37,7 +37,7 @@ def require_memory(scenario: Scenario, states: int, numbers_per_state: float) ->
         raise ScenarioError(
             f"{scenario.name!r} has {states:,} states and would need about {needed // 10**9:,} GB of memory; "
             f"this computer has {present / 1e9:.0f} GB. Lower max_queue or max_on_site, or use simulate "
-            "(--simulate on the command line)."
+            "(--simulate for volconv compare and tune)."
         )
     return int(_USABLE_MEMORY * present / needed)
 

@@ -16,7 +16,7 @@ class ScenarioError(InputError):
 _ADVICE = {
     "missing": "is missing; add it",
     "tuple_type": "must be a list in square brackets",
-    "model_type": "must be a table of keys and values",
+    "model_type": "must be a table such as { key = value }; to change one key, name it with a dot",
     "string_type": "must be text in quotes",
     "bool_type": "must be true or false",
     "bool_parsing": "must be true or false",
@@ -41,6 +41,8 @@ def explain(failure: ValidationError, data: Mapping[str, Any]) -> ScenarioError:
             continue  # a list is "too short" only because its entries were refused
         if error["type"] == "value_error":
             problem = str(error["ctx"]["error"])
+        elif (where, error["type"]) == (("tasks",), "tuple_type"):
+            problem = "must be a list; in a file, start each task with [[tasks]], in double brackets"
         elif error["type"] in _ADVICE:
             problem = _ADVICE[error["type"]].format(**error.get("ctx", {}))
         else:

@@ -47,7 +47,8 @@ def preset_path(name: str) -> Path:
 
 def _load_file(path: Path) -> Scenario:
     if not os.path.exists(path):  # noqa: PTH110 - unlike Path.exists, it never raises
-        raise ScenarioError(f"{str(path)!r} is neither a file nor a preset. {suggest(path.stem, PRESETS)}")
+        known = [*PRESETS, *(file.name for file in Path().glob("*.toml") if file.stem == path.stem)]
+        raise ScenarioError(f"{str(path)!r} is neither a file nor a preset. {suggest(path.stem, known)}")
     try:
         return Scenario(**{"name": path.stem[:MAX_NAME_LENGTH], **normal_keys(read_toml(path))})
     except ScenarioError as failure:
