@@ -41,6 +41,7 @@ def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     assert any(cell.get("outputs") for cell in notebook.cells)
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": path.parent}}).execute()
+    assert "\\u001b[2K" not in path.read_text() + nbformat.writes(notebook), "a progress bar was stored"
 
 
 def test_the_citation_names_this_version():

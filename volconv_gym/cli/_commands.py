@@ -28,10 +28,8 @@ def run_compare(
 ) -> Output:
     from volconv_gym.cli._figures import figure_png
 
-    if (
-        settings.is_exact(scenario)
-        and (settings.hours, settings.warmup, settings.replications) != (None,) * 3
-    ):
+    run_lengths = (settings.hours, settings.warmup, settings.replications)
+    if settings.is_exact(scenario) and any(flag is not None for flag in run_lengths):
         raise InputError(
             f"{scenario.name!r} is scored exactly; add --simulate to use --hours, --warmup or --replications"
         )
@@ -82,10 +80,8 @@ def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation:
     optimal = optimal_row(solution)
     report, (lower, upper) = optimal.report, solution.bounds
     notes = _tables.loss_notes(report)
-    if (
-        scenario.horizon is None
-        and (full := admission_map(solution.policy, scenario).visits[-1].sum()) > _NOTABLY_FULL
-    ):
+    full = 0.0 if scenario.horizon else admission_map(solution.policy, scenario).visits[-1].sum()
+    if full > _NOTABLY_FULL:
         notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
         notes.append("Raise max_on_site to see how much that matters.")
     data = _results.document(

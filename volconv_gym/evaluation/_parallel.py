@@ -1,5 +1,6 @@
 """Run independent jobs on local cores or a Dask cluster, and show progress."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -53,7 +54,8 @@ def on_cluster(address: str | None) -> Iterator[None]:
 @contextmanager
 def progress_bar(label: str, total: float | None, show: bool | None) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the amount done. With ``show=None`` the bar appears on a terminal only."""
-    if show is False:
+    # Not rich's own test: Jupyter sets FORCE_COLOR, and would store every frame of the bar.
+    if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
         yield lambda done: None
         return
     from rich.console import Console
@@ -66,9 +68,6 @@ def progress_bar(label: str, total: float | None, show: bool | None) -> Iterator
         TaskProgressColumn(),
         TimeElapsedColumn(),
     )
-    hidden = not (show or console.is_terminal)
-    with Progress(
-        *columns, console=console, transient=not show, disable=hidden, redirect_stdout=False
-    ) as bar:
+    with Progress(*columns, console=console, transient=not show, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
