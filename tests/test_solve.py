@@ -153,6 +153,22 @@ def test_stiff_chains(task, batch_rate, stay, crew_cost):
     assert (best.bounds[0], best.bounds[1], best.report.cost) == (expected,) * 3
 
 
+def test_single_precision_rates_do_not_make_policy_iteration_cycle():
+    task = {
+        "name": "a",
+        "arrival_rate": 1275.1319937556716,
+        "service_rate": 24.04003580770332,
+        "max_queue": 26,
+    }
+    crew = {"arrival_rate": 5137.845376174965, "batch_weights": [1, 1, 1], "max_on_site": 19}
+    crew |= {"stay": {"distribution": "exponential", "mean": 37.0095000554788}}
+    task |= {"holding_cost": 1, "waiting_cost": 0.5}
+    crew |= {"holding_cost": 0.5, "idle_cost": 30, "rejection_cost": 1}
+    scenario = vc.load_scenario({"priority": ["a"], "tasks": [task], "volunteers": crew})
+    best = baselines.solve(scenario)
+    assert best.cost == pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+
+
 @pytest.mark.parametrize(("queue_speed", "crew_speed"), [(100, 0.01), (0.001, 1000), (100, 100)])
 def test_study1_at_other_speeds(queue_speed, crew_speed):
     overrides = {"volunteers.arrival_rate": 3.42 * crew_speed, "volunteers.stay.mean": 6.134 / crew_speed}

@@ -45,7 +45,7 @@ def _merged(fine: Stencil, block: Array) -> Stencil:
             moves[jumps[np.flatnonzero(jumps)[0]]] = np.bincount(block, rates * (jumps != 0))
     offsets = sorted(moves)
     rates = np.array([moves[offset] for offset in offsets])
-    leak = np.bincount(block, np.maximum(fine.diagonal - fine.rates.sum(axis=0), 0.0))
+    leak = np.bincount(block, np.maximum(fine.diagonal - fine.rates.sum(axis=0, dtype=np.float64), 0.0))
     return Stencil(np.array(offsets), rates, rates.sum(axis=0) + leak)
 
 

@@ -39,8 +39,8 @@ class Iterate(NamedTuple):
     enough: float
 
     @property
-    def is_tight(self) -> bool:
-        return self.upper - self.lower <= self.enough
+    def gap(self) -> float:
+        return self.upper - self.lower
 
 
 class Problem(NamedTuple):
@@ -51,17 +51,24 @@ class Problem(NamedTuple):
     def policy_iteration(self) -> Iterate:
         solver = self.chain.solver(self.discount_rate)
         current, tolerance = self._first_guess(), math.inf
+        # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
+        # in. Each round's residual is exact, and corrects what the last one missed.
+        precision: type = np.float32
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
-            tolerance = min(0.1 * tolerance, 1e-3 * (current.upper - current.lower))
+            tolerance = min(0.1 * tolerance, 1e-2 * current.gap)
             if tolerance < 100 * current.enough:
                 tolerance = 0.3 * current.enough
             # A policy can trap the chain for ages away from where it ends up, which makes its values
             # astronomical. A faint damping of the change bounds it, and moves no solution.
-            diagonal = current.matrix.diagonal + _DAMPING * self.chain.slowest_rate
-            change = solver.values(current.matrix._replace(diagonal=diagonal), current.residual, tolerance)
-            current = self._improve(current.values.plus(change))
-            if current.is_tight:
+            leak = self.discount_rate + _DAMPING * self.chain.slowest_rate
+            rates: Array = current.matrix.rates.astype(precision)
+            damped = Stencil(current.matrix.offsets, rates, rates.sum(axis=0, dtype=np.float64) + leak)
+            change = solver.values(damped, current.residual, tolerance)
+            previous_gap, current = current.gap, self._improve(current.values.plus(change))
+            if current.gap >= previous_gap:
+                precision = np.float64
+            if current.gap <= current.enough:
                 return current
         raise self._failure("policy iteration", current, "Lower the caps, or tune a rule by simulation.")
 
@@ -75,7 +82,7 @@ class Problem(NamedTuple):
             for _ in range(_MPI_SWEEPS):
                 change += tick * (current.residual - current.matrix.times(change))
             current = self._improve(current.values.plus(change))
-            if current.is_tight:
+            if current.gap <= current.enough:
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
 

@@ -46,7 +46,13 @@ class Stencil(NamedTuple):
         position = {offset: k for k, offset in enumerate(self.offsets)}
         opposite = np.array([position.get(-offset, -1) for offset in self.offsets if offset < 0], np.int64)
         pivots = self.diagonal + shift
-        _factorize(self.offsets, self.rates, opposite, self.rates[len(opposite) :].sum(axis=0), pivots)
+        _factorize(
+            self.offsets,
+            self.rates,
+            opposite,
+            self.rates[len(opposite) :].sum(axis=0, dtype=np.float64),
+            pivots,
+        )
         return pivots
 
     def sweep(self, inverse_pivots: Array, vector: Array) -> Array:
