@@ -236,3 +236,10 @@ def test_a_huge_state_space_is_refused_with_its_size():
 def test_wrong_arguments(scenario, arguments, message):
     with pytest.raises(ValueError, match=message):
         baselines.solve(scenario, **arguments)
+
+
+def test_more_batch_sizes_than_the_solver_unrolls():
+    scenario = small(1, priority=["a"], volunteers__batch_weights=[1] * 14, volunteers__max_on_site=16)
+    best = baselines.solve(scenario)
+    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+    assert (best.cost, best.report.cost) == (expected, expected)

@@ -1,5 +1,6 @@
 """Sparse matrices on the grid of states, stored by diagonal, with their compiled loops."""
 
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from volconv_gym.engine._jit import kernel
 _BLOCK = 1024
 # The share of the dropped fill that the incomplete factorization adds to the diagonal.
 _FILL_COMPENSATION = 0.8
+_MOST_UNROLLED = 12
+Offsets = tuple[int, ...] | Array
 
 
 class Stencil(NamedTuple):
     """The matrix A with ``(A v)[s] = diagonal[s] v[s] − Σ_k rates[k, s] v[s + offsets[k]]``.
 
-    Offsets ascend and are never 0. A rate that would lead off the grid is 0.
+    Offsets ascend from a negative one, and are never 0. A rate that would lead off the grid is 0.
     """
 
     offsets: Array
@@ -57,10 +60,18 @@ class Stencil(NamedTuple):
 
     def sweep(self, inverse_pivots: Array, vector: Array) -> Array:
         """Solve with the incomplete factorization."""
-        result = np.zeros(len(vector))
-        below = int(np.searchsorted(self.offsets, 0))
-        _sweep(self.offsets, self.rates, below, inverse_pivots, vector, result)
-        return result
+        offsets = self.offsets.tolist()
+        result = np.zeros(len(vector) + max(offsets[-1], 0))
+        below = bisect(offsets, 0)
+        _sweep_forward(_unrolled(offsets[:below]), self.rates[:below], inverse_pivots, vector, result)
+        if below < len(offsets):
+            _sweep_back(_unrolled(offsets[below:]), self.rates[below:], inverse_pivots, result)
+        return result[: len(vector)]
+
+
+def _unrolled(offsets: list[int]) -> Offsets:
+    """numba compiles a loop for each length of tuple, and unrolls it."""
+    return tuple(offsets) if len(offsets) <= _MOST_UNROLLED else np.array(offsets)
 
 
 @kernel
@@ -92,25 +103,28 @@ def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, piv
 
 
 @kernel
-def _sweep(
-    offsets: Array, rates: Array, below: int, inverse_pivots: Array, vector: Array, out: Array
-) -> None:
+def _sweep_forward(offsets: Offsets, rates: Array, inverse_pivots: Array, vector: Array, out: Array) -> None:
     # Each state must wait for the one just before it, so that one's result stays in a register.
-    size, bands = len(vector), len(offsets)
-    has_previous = below > 0 and offsets[below - 1] == -1
-    latest = 0.0
-    for state in range(size):
+    nearest, latest = len(offsets) - 1, 0.0
+    for state in range(len(vector)):
         total = vector[state]
-        for k in range(below - has_previous):
+        for k in range(nearest):
             total += rates[k, state] * out[np.uint64(max(state + offsets[k], 0))]
-        link = rates[np.uint64(below - 1), state] if has_previous else 0.0
-        latest = total * inverse_pivots[state] + link * inverse_pivots[state] * latest
+        if offsets[nearest] != -1:
+            latest = out[np.uint64(max(state + offsets[nearest], 0))]
+        latest = total * inverse_pivots[state] + rates[nearest, state] * inverse_pivots[state] * latest
         out[state] = latest
-    has_next = below < bands and offsets[below] == 1
-    for step in range(size):
-        here, total = np.uint64(size - 1 - step), 0.0
-        for k in range(np.uint64(below + has_next), np.uint64(bands)):
-            total += rates[k, here] * out[np.uint64(min(size - 1 - step + offsets[k], size - 1))]
-        link = rates[np.uint64(below), here] if has_next else 0.0
-        latest = out[here] + total * inverse_pivots[here] + link * inverse_pivots[here] * latest
-        out[here] = latest
+
+
+@kernel
+def _sweep_back(offsets: Offsets, rates: Array, inverse_pivots: Array, out: Array) -> None:
+    """``out`` is padded with zeros, as far as the largest offset reaches."""
+    latest = 0.0
+    for step in range(len(inverse_pivots)):
+        state, total = np.uint64(len(inverse_pivots) - 1 - step), 0.0
+        for k in range(1, len(offsets)):
+            total += rates[k, state] * out[state + np.uint64(offsets[k])]
+        if offsets[0] != 1:
+            latest = out[state + np.uint64(offsets[0])]
+        latest = out[state] + total * inverse_pivots[state] + rates[0, state] * inverse_pivots[state] * latest
+        out[state] = latest
