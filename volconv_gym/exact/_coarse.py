@@ -13,7 +13,9 @@ from volconv_gym.engine._jit import kernel
 from volconv_gym.exact._krylov import Operator
 from volconv_gym.exact._stencil import Stencil
 
-_MERGED = 5
+_MERGED = 8
+# A step function is a poor fit to smooth errors, and takes too short a step towards them.
+_OVERCORRECTION = 2.0
 # Shorter queues converge as fast without corrections.
 SHORTEST_QUEUE = 40
 
@@ -29,9 +31,13 @@ def multilevel(matrix: Stencil, shape: tuple[int, ...]) -> Operator:
     block = np.ravel_multi_index((levels, *(queue // _MERGED for queue in queues)), coarse_shape).ravel()
     coarse = multilevel(_merged(matrix, block), coarse_shape)
 
+    blocks, block = math.prod(coarse_shape), block.astype(np.uint32)
+
     def precondition(residual: Array) -> Array:
+        merged = np.zeros(blocks)
+        _sum_by_block(block, residual, merged)
         step = matrix.sweep(pivots, residual)
-        _add_by_block(block, coarse(np.bincount(block, residual)), step)
+        _add_by_block(block, _OVERCORRECTION * coarse(merged), step)
         return step
 
     return precondition
@@ -50,6 +56,12 @@ def _merged(fine: Stencil, block: Array) -> Stencil:
 
 
 @kernel
+def _sum_by_block(block: Array, fine: Array, coarse: Array) -> None:
+    for state in range(len(fine)):
+        coarse[block[state]] += fine[state]
+
+
+@kernel
 def _add_by_block(block: Array, coarse: Array, fine: Array) -> None:
     for state in range(len(fine)):
-        fine[state] += coarse[np.uint64(block[state])]
+        fine[state] += coarse[block[state]]

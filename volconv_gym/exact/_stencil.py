@@ -56,7 +56,7 @@ class Stencil(NamedTuple):
             self.rates[len(opposite) :].sum(axis=0, dtype=np.float64),
             pivots,
         )
-        return pivots
+        return np.asarray(pivots, np.float32)  # precise enough for an approximation, and faster to read
 
     def sweep(self, inverse_pivots: Array, vector: Array) -> Array:
         """Solve with the incomplete factorization."""
