@@ -129,3 +129,10 @@ def test_a_gap_to_another_problem_is_refused():
     for other in (baselines.solve(small(volunteers__holding_cost=1)), baselines.solve(small(), 0.1).report):
         with pytest.raises(ValueError, match="different scenarios or discount rates"):
             report.gap(other)
+
+
+def test_a_site_where_no_customer_comes_and_no_batch_fits():
+    scenario = small(1, tasks__a__arrival_rate=0, volunteers__batch_weights=[0, 1], volunteers__max_on_site=1)
+    rejections = pytest.approx(1.5 * 2 * 0.3)
+    assert vc.evaluate(baselines.admit_all(scenario), scenario).cost == rejections
+    assert baselines.solve(scenario).cost == rejections

@@ -20,7 +20,7 @@ Offsets = tuple[int, ...] | Array
 class Stencil(NamedTuple):
     """The matrix A with ``(A v)[s] = diagonal[s] v[s] − Σ_k rates[k, s] v[s + offsets[k]]``.
 
-    Offsets ascend from a negative one, and are never 0. A rate that would lead off the grid is 0.
+    Offsets ascend and are never 0. A rate that would lead off the grid is 0.
     """
 
     offsets: Array
@@ -63,7 +63,10 @@ class Stencil(NamedTuple):
         offsets = self.offsets.tolist()
         result = np.zeros(len(vector) + max(offsets[-1], 0))
         below = bisect(offsets, 0)
-        _sweep_forward(_unrolled(offsets[:below]), self.rates[:below], inverse_pivots, vector, result)
+        if below:
+            _sweep_forward(_unrolled(offsets[:below]), self.rates[:below], inverse_pivots, vector, result)
+        else:
+            result[: len(vector)] = vector * inverse_pivots
         if below < len(offsets):
             _sweep_back(_unrolled(offsets[below:]), self.rates[below:], inverse_pivots, result)
         return result[: len(vector)]
