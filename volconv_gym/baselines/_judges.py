@@ -1,6 +1,5 @@
 """Pick the best of some rules: exactly, or by a simulated race."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -27,19 +26,16 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 class ExactJudge:
     most_moves = 100
 
-    def __init__(self, scenario: Scenario, jobs: int, count_one: Callable[[], None]) -> None:
+    def __init__(self, scenario: Scenario, jobs: int) -> None:
         self._scenario = scenario
         room = Chain(scenario).most_at_once
         self._jobs = room if room < (usable_cores() if jobs == -1 else jobs) else jobs
-        self._count_one = count_one
         self._reports: dict[Threshold, Report] = {}
 
     def __call__(self, rules: list[Threshold]) -> Threshold:
         new = [rule for rule in rules if rule not in self._reports]
         work = [partial(evaluate, rule, self._scenario) for rule in new]
-        for rule, report in zip(new, run_jobs(work, self._jobs), strict=True):
-            self._reports[rule] = report
-            self._count_one()
+        self._reports.update(zip(new, run_jobs(work, self._jobs), strict=True))
         least = min(self._reports[rule].cost for rule in rules)
         return next(rule for rule in rules if self._reports[rule].cost <= least * (1 + _TIE))
 
@@ -52,12 +48,9 @@ class RacingJudge:
 
     most_moves = 4
 
-    def __init__(
-        self, scenario: Scenario, jobs: int, count_one: Callable[[], None], seed: int, effort: float
-    ) -> None:
+    def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float) -> None:
         self._scenario = scenario
         self._jobs = jobs
-        self._count_one = count_one
         if scenario.horizon is None:
             self._experiment = plan(scenario, shortest_fair_run(scenario), None)
         else:
@@ -90,7 +83,6 @@ class RacingJudge:
             results = run_jobs(work, self._jobs)
             for rule in new:
                 self._runs[rule][stage] = join_runs([next(results) for _ in halves])
-                self._count_one()
             next(results, None)
         except BaseException:
             self._experiment.abandoned = True

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from itertools import count
 from typing import Literal
 
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
@@ -77,15 +76,11 @@ def _tuning(
         require_exact(scenario, "exact tuning", "tune by simulation")
     if not non_negative("effort", effort):
         raise InputError("effort must be above 0")
-    seed, tried = whole_number("seed", seed), count(1)
-    with progress_bar("Tuning", None, progress) as report_done:
-
-        def count_one() -> None:
-            report_done(next(tried))
-
+    seed = whole_number("seed", seed)
+    with progress_bar("Tuning", None, progress):
         judge: ExactJudge | RacingJudge
         if scenario.is_exact and method != "simulate":
-            judge = ExactJudge(scenario, job_count(jobs), count_one)
+            judge = ExactJudge(scenario, job_count(jobs))
         else:
-            judge = RacingJudge(scenario, job_count(jobs), count_one, seed, effort)
+            judge = RacingJudge(scenario, job_count(jobs), seed, effort)
         yield Search(scenario, judge, judge.most_moves), judge
