@@ -1,0 +1,178 @@
+"""Store what a release offers and writes, so that test_released.py can hold later code to it.
+
+Run it once for each release, with that release first on the path:
+
+    git archive COMMIT | tar -x -C FOLDER
+    PYTHONPATH=FOLDER python tests/released/record.py tests/released/COMMIT
+"""
+
+import inspect
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from typer.testing import CliRunner
+
+import volconv_gym as vc
+from volconv_gym import baselines, training
+from volconv_gym.cli._app import app
+
+SCENARIO = """\
+version = 1
+name = "stored"
+priority = ["b", "a"]
+
+[[tasks]]
+name = "a"
+arrival_rate = 3
+service_rate = 2
+holding_cost = 1
+waiting_cost = 0.5
+max_queue = 5
+
+[[tasks]]
+name = "b"
+arrival_rate = 1
+service_rate = 3
+holding_cost = 2
+max_queue = 3
+
+[volunteers]
+arrival_rate = 1.5
+batch_weights = [3, 0, 1]
+stay = { distribution = "exponential", mean = 2 }
+holding_cost = 0.8
+idle_cost = 0.6
+rejection_cost = 0.3
+max_on_site = 5
+"""
+VARIATIONS = {
+    "VolunteerConvergence-v0": [{"low_variance": True}, {"scenario": "collaborative"}],
+    "VolunteerConvergenceUniformized-v0": [{"allocate": True}],
+}
+
+
+def parameters(function):
+    """Each parameter's name, kind and default, in order."""
+    return [
+        [name, found.kind.name, None if found.default is found.empty else repr(found.default)]
+        for name, found in inspect.signature(function).parameters.items()
+        if not name.startswith("_")
+    ]
+
+
+def members(instance):
+    """The attributes that the package gives an object, with the parameters of those that are methods."""
+    ours = [vars(kind) for kind in type(instance).__mro__ if kind.__module__.startswith("volconv_gym")]
+    names = {name for space in (*ours, getattr(instance, "__dict__", {})) for name in space}
+    found = {name: getattr(instance, name) for name in sorted(names) if not name.startswith(("_", "model_"))}
+    return {name: parameters(value) if inspect.ismethod(value) else None for name, value in found.items()}
+
+
+def env_ids():
+    return [name for name in gym.registry if name.startswith("VolunteerConvergence")]
+
+
+def public_surface():
+    surface = {}
+    for module in (vc, baselines, training):
+        for name in module.__all__:
+            value = getattr(module, name)
+            has_arguments = callable(value) and not (isinstance(value, type) and issubclass(value, Exception))
+            surface[f"{module.__name__}.{name}"] = parameters(value) if has_arguments else None
+    day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, "tasks.0.arrival_rate": 30})
+    day = vc.load_scenario(day, {"volunteers.arrival_rate": 4})
+    best = baselines.solve("light")
+    returned = {
+        "scenario": best.scenario,
+        "task": best.scenario.tasks[0],
+        "volunteers": best.scenario.volunteers,
+        "solution": best,
+        "optimal policy": best.policy,
+        "optimal policy of a day": baselines.solve(day).policy,
+        "report": best.report,
+        "difference": best.report.difference(best.report),
+        "threshold": baselines.admit_all("light"),
+        "threshold per period": baselines.tune_per_period(day),
+        "network": baselines.pretrained("ppo"),
+        "exact model": gym.make("VolunteerConvergenceUniformized-v0").unwrapped.exact_model(),
+    }
+    for env_id in env_ids():
+        env = returned[env_id] = gym.make(env_id).unwrapped
+        surface[f"gym.make({env_id})"] = parameters(type(env))
+        if gym.spec(env_id).vector_entry_point:
+            surface[f"gym.make_vec({env_id})"] = parameters(type(gym.make_vec(env_id, 1)))
+    for label, instance in returned.items():
+        surface |= {f"{label}: {name}": value for name, value in members(instance).items()}
+    for command in (info.callback.__name__ for info in app.registered_commands):
+        usage = CliRunner().invoke(app, [command, "--help"]).stdout
+        for flag, choices in re.findall(r"^  (--[\w-]+)(?: [<\[]?(\w+\|[\w|]+))?", usage, re.M):
+            surface |= dict.fromkeys(
+                f"volconv {command} {flag} {end}".strip() for end in ("", *choices.split("|"))
+            )
+        surface |= dict.fromkeys(f"volconv {command} {flag}" for flag in re.findall(r"--no-[\w-]+", usage))
+    return surface
+
+
+def trajectory(env, steps=40):
+    record = [env.reset(seed=7)[0].tolist()]
+    for step in range(steps):
+        action = (step % 3 > 0) + 2 * (step % (int(env.action_space.n) // 2))
+        observation, reward, terminated, truncated, info = env.step(action)
+        ends = [float(terminated), float(truncated)]
+        record.append([*observation.tolist(), reward, *ends, info["cost"], info["hours"]])
+        if terminated or truncated:
+            record.append(env.reset()[0].tolist())
+    return record
+
+
+def decisions(policy):
+    """A policy's action in every state of the stored scenario, as a string of digits."""
+    rows = np.array([(a, b, y, size + 1) for a, b, y, size in np.ndindex(6, 4, 6, 3)], np.float32)
+    return "".join(map(str, policy.predict(rows, deterministic=True)[0]))
+
+
+def write_by_line(path, entries):
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items()]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def record(folder):
+    folder.mkdir()
+    write_by_line(folder / "public.json", public_surface())
+    scenario = folder / "scenario.toml"
+    scenario.write_text(SCENARIO)
+    runs = {}
+    for env_id in env_ids():
+        for arguments in ({}, *VARIATIONS.get(env_id, ())):
+            env = gym.make(env_id, **arguments)
+            # A tick seldom changes anything.
+            runs[env.spec.to_json()] = trajectory(env, 200 if "Uniformized" in env_id else 40)
+    write_by_line(folder / "trajectories.json", runs)
+    write_by_line(
+        folder / "spaces.json", {name: repr(gym.make(name).observation_space) for name in env_ids()}
+    )
+    policies = {}
+    for algorithm in ("ppo", "dqn"):
+        model = training.train(algorithm, scenario, steps=300_000)
+        model.save(folder / f"{algorithm}.zip")
+        policies[f"{algorithm}.zip"] = {
+            "decisions": decisions(model),
+            "cost": vc.evaluate(model, scenario).cost,
+        }
+    training.export(model, scenario, folder / "weights.npz")
+    write_by_line(folder / "policies.json", policies | {"weights.npz": policies["dqn.zip"]})
+    subprocess.run(
+        [sys.executable, "-m", "volconv_gym", "compare", "scenario.toml", "--out", "."],
+        cwd=folder,
+        check=True,
+    )
+    (folder / "figure.png").unlink()
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))

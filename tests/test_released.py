@@ -1,0 +1,98 @@
+"""Programs written against a release keep working, and what users stored with it still opens."""
+
+import csv
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from released.record import decisions, public_surface, trajectory
+from stable_baselines3 import DQN, PPO
+from typer.testing import CliRunner
+
+import volconv_gym as vc
+from volconv_gym import baselines
+from volconv_gym.cli._app import app
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/public.json"))
+pytestmark = [
+    pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name),
+    pytest.mark.filterwarnings("error::UserWarning"),
+]
+
+
+def stored(release, name):
+    return json.loads((release / name).read_text())
+
+
+def accepts_every_call(new, old):
+    """Whether a call that fits the ``old`` parameters means the same with the ``new`` ones."""
+    by_position = [entry for entry in old if entry[1] != "KEYWORD_ONLY" and entry[1] != "VAR_KEYWORD"]
+    added = [entry for entry in new if entry not in old]
+    return (
+        new[: len(by_position)] == by_position
+        and all(entry in new for entry in old)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+def test_public_names_arguments_and_flags(release):
+    today, released = public_surface(), stored(release, "public.json")
+    assert [name for name in released if name not in today] == []
+    assert [name for name, old in released.items() if old and not accepts_every_call(today[name], old)] == []
+
+
+def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
+    for spec, expected in stored(release, "trajectories.json").items():
+        stored_spec = EnvSpec.from_json(spec)
+        for env in (gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)):
+            found = trajectory(env, sum(len(row) > len(expected[0]) for row in expected))
+            assert found == [pytest.approx(row, rel=1e-12) for row in expected], spec
+            assert env.spec.max_episode_steps == stored_spec.max_episode_steps
+        assert repr(env.observation_space) == stored(release, "spaces.json")[stored_spec.id]
+        if stored_spec.vector_entry_point:
+            envs = gym.make_vec(stored_spec, 2)
+            assert envs.reset(seed=7)[0][0].tolist() == pytest.approx(expected[0])
+
+
+@pytest.mark.parametrize(
+    ("file", "load"), [("ppo.zip", PPO.load), ("dqn.zip", DQN.load), ("weights.npz", baselines.load_agent)]
+)
+def test_stored_policies_decide_and_score_as_they_did(release, file, load):
+    policy, expected = load(release / file), stored(release, "policies.json")[file]
+    assert decisions(policy) == expected["decisions"]
+    assert vc.evaluate(policy, release / "scenario.toml").cost == pytest.approx(expected["cost"], rel=1e-7)
+    if file.endswith(".zip"):  # SB3 refuses an env whose spaces differ from the stored ones
+        load(release / file, env=gym.make("VolunteerConvergence-v0", scenario=release / "scenario.toml"))
+
+
+def assert_holds(today, released):
+    """Everything in ``released`` stands in ``today`` under the same keys."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(today[key], value)
+    elif isinstance(released, list):
+        for new, old in zip(today, released, strict=True):
+            assert_holds(new, old)
+    elif isinstance(released, float):
+        # A percentage above the optimum carries the solver's error of 1e-7, times 100.
+        assert today == pytest.approx(released, rel=1e-6, abs=1e-5)
+    else:
+        assert today == released
+
+
+def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_path):
+    released = stored(release, "results.json")
+    assert vc.load_scenario(released["scenario"]) == vc.load_scenario(release / "scenario.toml")
+    done = CliRunner().invoke(app, ["compare", str(release / "scenario.toml"), "--out", str(tmp_path)])
+    assert done.exit_code == 0, done.stderr
+    today = stored(tmp_path, "results.json")
+    rows = {row["policy"]: row for row in today["rows"]}
+    for row in released.pop("rows"):
+        assert_holds(rows[row["policy"]], row)
+    assert released.pop("versions").keys() <= today["versions"].keys()
+    assert vc.load_scenario(today["scenario"]) == vc.load_scenario(released.pop("scenario"))
+    assert_holds(today, released)
+    old, new = (next(csv.reader((at / "results.csv").read_text().splitlines())) for at in (release, tmp_path))
+    assert new[: len(old)] == old
