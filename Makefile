@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test bench notebooks figures
+.PHONY: run test bench lowest notebooks figures
 
 run: .venv/has-agents
 	$(BIN)/volconv compare study1 --train ppo
@@ -13,6 +13,13 @@ test: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/python tests/check_install.py
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet torch==2.13.0
+	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev]" $$($(PYTHON) tests/lowest_versions.py)
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest --numprocesses 2 --dist worksteal
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py

@@ -15,7 +15,8 @@ from runs import RECIPE, Run, perform, score
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym._support import InputError, refuse_overwrite, write_atomically
+from volconv_gym._files import refuse_overwrite, write_atomically
+from volconv_gym._support import InputError
 from volconv_gym.baselines._network import shipped_path
 from volconv_gym.baselines._tune import tune_families
 from volconv_gym.cli._results import document

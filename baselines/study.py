@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import volconv_gym as vc
-from volconv_gym._support import InputError, refuse_overwrite, write_atomically
+from volconv_gym._files import refuse_overwrite, write_atomically
+from volconv_gym._support import InputError
 from volconv_gym.baselines import Threshold
 from volconv_gym.evaluation._parallel import on_cluster
 

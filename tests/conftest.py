@@ -36,3 +36,10 @@ def python(tmp_path):
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture(params=["elimination first", "iteration first"])
+def either_solver(request, monkeypatch):
+    """Small chains are eliminated directly, which would leave the solver of large ones untested."""
+    if request.param == "iteration first":
+        monkeypatch.setattr("volconv_gym.exact._linear._CHEAP_ELIMINATION", 0)

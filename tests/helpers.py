@@ -52,6 +52,20 @@ def small_day(**overrides):
     return small(**day | overrides)
 
 
+def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
+    """Service rate 1, holding cost 1, and volunteers who come alone for a mean of 6 hours."""
+    task = {
+        "name": "a",
+        "arrival_rate": arrival_rate,
+        "service_rate": 1,
+        "holding_cost": 1,
+        "max_queue": max_queue,
+    }
+    stay = {"distribution": "exponential", "mean": 6}
+    crew = {"arrival_rate": batch_rate, "stay": stay, "max_on_site": max_on_site, **volunteers}
+    return vc.load_scenario({"priority": ["a"], "tasks": [task], "volunteers": crew})
+
+
 @st.composite
 def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
     rate, cost = st.sampled_from(rates), st.sampled_from([0, 0.5, 1, 3])

@@ -64,8 +64,9 @@ def test_the_stability_rule_follows_its_formula(name, load, mean):
 
 
 def test_no_stability_rule_says_so():
-    with pytest.raises(vc.ScenarioError, match="no stability rule"):
-        baselines.stability_rule(vc.load_scenario("study1", {"volunteers.arrival_rate": 1}))
+    for rate, verdict in ((1, "no sign of overload"), (0.2, "too few as well")):
+        with pytest.raises(vc.ScenarioError, match=f"no stability rule.*batch as one person.*{verdict}"):
+            baselines.stability_rule(vc.load_scenario("study1", {"volunteers.arrival_rate": rate}))
 
 
 def test_a_table_clips_to_its_caps():
@@ -89,6 +90,7 @@ def test_tuning_searches_only_if_waiting():
     assert rule.report.cost < 3.06943123  # the best plain limit
 
 
+@pytest.mark.filterwarnings("ignore:The policy gets trapped")
 def test_tuning_matches_an_exhaustive_search():
     scenario = small(1, volunteers__batch_weights=[1, 1], volunteers__max_on_site=4, tasks__a__max_queue=4)
 

@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,6 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import _support
 from volconv_gym.cli import _commands
 from volconv_gym.cli._app import app
 from volconv_gym.scenario._load import PRESETS
@@ -132,14 +133,64 @@ def test_names_stay_text_and_results_are_never_overwritten_unasked():
     assert saved.read_text().startswith("scenario,")
 
 
-def test_a_failed_write_leaves_the_old_file(monkeypatch):
-    def full_disk(descriptor):
-        raise OSError("no space")
+def test_results_are_replaced_all_or_nothing(monkeypatch):
+    run("compare", "study1", *TINY, "--out", "out")
+    before, replace = {path: path.read_bytes() for path in Path("out").iterdir()}, Path.replace
 
-    monkeypatch.setattr(_support.os, "fsync", full_disk)
-    with pytest.raises(OSError, match="no space"):
-        _support.write_atomically(Path("rules.py"), "new")
-    assert [path.read_text() for path in Path().iterdir()] == [RULES]
+    def unless_open_in_excel(source, target):
+        if target == Path("out/results.csv"):
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", unless_open_in_excel)
+    message = run("compare", "study1", *TINY, "--seed", "5", "--out", "out", "--overwrite", code=2).stderr
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    assert re.search(
+        "cannot replace out.results.csv.*close it. The new results are in volconv-results.out", message
+    )
+    assert json.loads(Path("volconv-results/out/results.json").read_text())["seed"] == 5
+
+
+def test_files_of_one_name_get_distinct_rows_and_their_own_neighbours():
+    for folder, limit in (("a", 1), ("b", 3)):
+        Path(folder).mkdir()
+        Path(folder, "my_limit.py").write_text(f"LIMIT = {limit}")
+        Path(folder, "rules.py").write_text(
+            "import my_limit\ndef admit(obs):\n    return obs[2] < my_limit.LIMIT"
+        )
+    files = [part for folder in "aba" for part in ("--policy", f"{folder}/rules.py:admit")]
+    printed = data("compare", "study1", *TINY, *files)
+    rows = printed["rows"][1:4]
+    assert [row["policy"] for row in rows] == ["a/rules.py:admit", "b/rules.py:admit", "a/rules.py:admit (2)"]
+    rules = [vc.baselines.Threshold(printed["scenario"], limit) for limit in (1, 3, 1)]
+    assert [row["cost"] for row in rows] == [vc.evaluate(rule, printed["scenario"]).cost for rule in rules]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return undefined", "bad.py, line 2: NameError"),
+        ("return lambda obs: 1 / 0", "ZeroDivisionError"),
+        ("return lambda obs: None", "returned None"),
+        ("return None", "a policy is an object"),
+    ],
+)
+def test_a_bug_in_a_factory_fails_the_suite(body, message):
+    Path("bad.py").write_text(f"def make(scenario):\n    {body}")
+    assert message in run("compare", "--suite", "--factory", "bad.py:make", code=2).stderr
+
+
+def test_notes_are_shown_and_saved():
+    Path("trap.py").write_text("def admit(obs):\n    return obs[:3].tolist() != [4, 2, 0]")
+    shown = run("compare", "study1", *TINY, "--policy", "trap.py:admit", "--out", "out").stdout
+    assert "Warning (trap.py:admit): The policy gets trapped" in shown
+    (note,) = rows_of(json.loads(Path("out/results.json").read_text()))["trap.py:admit"]["notes"]
+    saved = {
+        line["policy"]: line["notes"]
+        for line in csv.DictReader(Path("out/results.csv").read_text().splitlines())
+    }
+    assert (saved["trap.py:admit"], saved["admit all"]) == (note, "")
+    assert "Warning: tasks.quick.arrival_rate" in run("solve", "surge", *TINY, "--set", "horizon=5").stdout
 
 
 def test_all_costs_zero():
@@ -181,7 +232,11 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
     text = run("scenarios", name).stdout
     Path("mine.toml").write_text(text)
     assert vc.load_scenario("mine.toml") == vc.load_scenario(name)
-    assert all(key in text for table in (Scenario, Task, Volunteers) for key in table.model_fields)
+    explained = re.findall(
+        r"(?:^#   |(?<=\w), )(\w+)(?=,|  |$)", text.partition("# Every key")[2], re.MULTILINE
+    )
+    keys = [key for table in (Scenario, Task, Volunteers) for key in table.model_fields]
+    assert Counter(keys) - Counter(explained) == Counter(["tasks", "volunteers"])
     assert name in run("scenarios").stdout
 
 

@@ -1,4 +1,7 @@
+import ast
+import io
 import re
+import tokenize
 
 import nbformat
 import pytest
@@ -14,6 +17,15 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def promises(code):
+    """The comment at the end of each print call, which says what it prints."""
+    tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+    comments = {token.start[0]: token.string[2:] for token in tokens if token.type == tokenize.COMMENT}
+    calls = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)]
+    ends = sorted(call.end_lineno for call in calls if getattr(call.func, "id", "") == "print")
+    return [comments[line] for line in ends if line in comments]
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
@@ -24,9 +36,13 @@ def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypa
     code = "\n".join(blocks(page, "python"))
     exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     printed = capsys.readouterr().out.splitlines()
-    promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
     assert printed
-    assert [line for line in promised if line not in printed] == [], printed
+    assert [line for line in promises(code) if line not in printed] == [], printed
+
+
+def test_the_readme_promises_a_result_and_a_promise_may_span_lines():
+    assert promises("\n".join(blocks(ROOT / "README.md", "python")))
+    assert promises('print(\n    "#"\n)  # a\nx = 1  # b\nif x:\n    print(x)  # c\nprint(x)') == ["a", "c"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

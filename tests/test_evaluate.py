@@ -67,6 +67,7 @@ def test_with_nobody_on_site_the_wait_is_infinite():
     )
 
 
+@pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 @given(exact_scenarios())
 def test_any_random_policy_agrees_with_the_reference_model(data):
     def chance(observation):
@@ -123,12 +124,20 @@ def test_a_scenario_that_is_not_exact_points_to_simulate():
         vc.evaluate(lambda _: 1, "study2")
 
 
-def test_a_gap_to_another_problem_is_refused():
+def test_a_gap_or_difference_to_another_problem_is_refused():
     report = vc.evaluate(baselines.admit_all(small()), small())
     assert report.gap(baselines.solve(small(name="renamed"))) > 0
     for other in (baselines.solve(small(volunteers__holding_cost=1)), baselines.solve(small(), 0.1).report):
-        with pytest.raises(ValueError, match="different scenarios or discount rates"):
-            report.gap(other)
+        for compare in (report.gap, report.difference):
+            with pytest.raises(ValueError, match="different scenarios or discount rates"):
+                compare(other)
+
+
+def test_a_difference_takes_a_solution_or_a_number():
+    best = baselines.solve(small())
+    for report in (vc.evaluate(best.policy, small()), vc.simulate(best.policy, small(), hours=500)):
+        assert report.difference(best) == report.difference(best.cost)
+        assert report.difference(best)[:2] == pytest.approx((report.cost - best.cost, report.stderr.cost))
 
 
 def test_a_site_where_no_customer_comes_and_no_batch_fits():

@@ -20,7 +20,11 @@ def imports(layer):
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_layers_import_one_way_and_only_training_imports_torch(layer):
     found = list(imports(layer))
-    used = {parts[1] for parts in found if parts[0] == "volconv_gym"} - {"__version__"}
+    used = {parts[1] for parts in found if parts[0] == "volconv_gym"} - {
+        "__version__",
+        "_files",
+        "_resources",
+    }
     assert used
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
     assert any(parts[0] in ("torch", "stable_baselines3") for parts in found) == (layer == "training")
@@ -29,10 +33,10 @@ def test_layers_import_one_way_and_only_training_imports_torch(layer):
 def test_the_public_names():
     """A name may join these lists, but may never leave them."""
     public = {
-        vc: "ConvergenceError Report Scenario ScenarioError evaluate load_scenario simulate",
+        vc: "ConvergenceError Report ResultWarning Scenario ScenarioError evaluate load_scenario simulate",
         vc.baselines: "Solution Threshold admit_all cmu_allocation load_agent pretrained reject_all solve "
         "stability_rule tune tune_per_period",
-        vc.training: "export make_vec_env train",
+        vc.training: "export in_wrappers make_vec_env train",
     }
     for module, names in public.items():
         assert module.__all__ == names.split()

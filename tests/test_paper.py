@@ -27,7 +27,11 @@ def test_table_3_on_a_fifth_of_the_runs(row):
 
 def test_sensitivity_in_short():
     exact = sensitivity.exact_study({"tasks.quick.arrival_rate": [12]})
-    for line in exact.splitlines()[4:6]:
+    lines = [line for line in exact.splitlines() if line.startswith(("| base", "| tasks"))]
+    assert len(lines) == 2
+    for line in lines:
         single, two, stability = map(float, line.strip("| ").split(" | ")[1:])
         assert 0 < two <= single < stability
-    assert "| base | 0." in sensitivity.simulated_study({}, scale=0.05)
+    base = sensitivity.simulated_study({}, scale=0.05).splitlines()[6].strip("| ").split(" | ")
+    saving, error = map(float, base[-1].split(" ± "))
+    assert saving > 4 * error > 0  # ceilings pay

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import volconv_gym as vc
-from volconv_gym.engine._sites import Sites
+from volconv_gym.engine._layout import pack
 from volconv_gym.evaluation._replicate import Experiment, seed_words
 
 STEP = """
@@ -80,7 +80,7 @@ def test_with_nowhere_to_write_a_cache(python, tmp_path):
     assert reward == python(STEP)
 
 
-def test_workers_that_start_together_on_a_cold_cache(python, tmp_path):
+def test_workers_start_together_on_a_cold_cache_and_a_damaged_one_heals(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     workers = [
         subprocess.Popen(
@@ -91,6 +91,46 @@ def test_workers_that_start_together_on_a_cold_cache(python, tmp_path):
     printed = {worker.communicate()[0].strip() for worker in workers}
     assert list(tmp_path.rglob("*.nbi"))
     assert printed == {python(STEP, **cache)}
+    for kind, length in (("*.nbi", 0), ("*.nbc", 100)):  # as a full disk leaves them
+        files = list(tmp_path.rglob(kind))
+        for file in files:
+            file.write_bytes(file.read_bytes()[:length])
+        assert printed == {python(STEP, **cache)}
+        assert min(file.stat().st_size for file in files) > 100
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs an enforced address-space limit")
+def test_a_solve_too_large_for_ulimit_is_refused_in_one_line(python):
+    code = """
+import psutil, resource, volconv_gym as vc
+from volconv_gym.exact import _chain
+scenario = vc.load_scenario("study1", {"tasks.0.max_queue": 900, "tasks.1.max_queue": 900})
+vc.baselines.solve("light")
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 5 * 10**8, -1))
+for _chain._USABLE_MEMORY in (_chain._USABLE_MEMORY, 1000):
+    try:
+        vc.baselines.solve(scenario)
+    except vc.ScenarioError as refusal:
+        print(refusal)
+"""
+    foreseen, unforeseen = python(code).splitlines()
+    assert "may use 0.5 GB. Lower max_queue" in foreseen
+    assert "memory that is free. Lower max_queue" in unforeseen
+
+
+@pytest.mark.parametrize(
+    ("listing", "file"),
+    [("0::/pod/job", "pod/memory.max"), ("4:memory:/job", "memory/memory.limit_in_bytes")],
+)
+def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
+    (tmp_path / file).parent.mkdir()
+    (tmp_path / file).write_text("1000000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / "listing").write_text(listing)
+    monkeypatch.setattr("volconv_gym._resources._CGROUP_LIST", tmp_path / "listing")
+    monkeypatch.setattr("volconv_gym._resources._CGROUP_ROOT", tmp_path)
+    with pytest.raises(vc.ScenarioError, match="Lower max_queue"):
+        vc.baselines.solve("study1")
 
 
 def test_kernels_take_read_only_inputs():
@@ -100,7 +140,7 @@ def test_kernels_take_read_only_inputs():
     expected = experiment.run_compiled(policy, seeds).totals.cost
     frozen = policy._make(np.frombuffer(array.tobytes(), array.dtype) for array in policy)
     seeds.flags.writeable = False
-    assert not any(array.flags.writeable for array in (*frozen, *Sites(scenario, 1).world))
+    assert not any(array.flags.writeable for array in (*frozen, *pack(scenario)))
     assert experiment.run_compiled(frozen, seeds).totals.cost.tolist() == expected.tolist()
 
 

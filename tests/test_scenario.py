@@ -118,8 +118,10 @@ def test_a_wrong_source(source, message):
         .replace("expo", "Expo")
         .encode(),
         "# Zürich\n".encode("cp1252") + TEXT.encode(),
+        TEXT.replace("= ", "=\u00a0").replace("\nname", "\n\u3000\u200bname").encode(),
+        "# 表\n".encode("cp932") + TEXT.encode(),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_files_as_people_save_them(tmp_path, raw):
     assert load_bytes(tmp_path, raw) == CLEAN
@@ -136,12 +138,19 @@ def test_files_as_people_save_them(tmp_path, raw):
         (b"a = " + b"[" * 5_000, "too deep"),
         (b"", "tasks: is missing"),
         (b"[tasks]\nname = 'a'", "double brackets"),
+        (TEXT.replace("café", "受付表").encode("cp932", "ignore"), "line 14.*code page"),
+        (TEXT.replace("café", "ソート").encode("cp932", "ignore"), "line 14.*code page"),
+        (TEXT.replace("= 90", "= 1\u202f200").encode(), "without spaces"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_ambiguous_files_are_refused_with_the_cause(tmp_path, raw, message):
     with pytest.raises(vc.ScenarioError, match=f"mine.toml: .*{message}"):
         load_bytes(tmp_path, raw)
+
+
+def test_an_odd_space_in_a_name_stays(tmp_path):
+    assert load_bytes(tmp_path, TEXT.replace("café", "a\u00a0b").encode()).tasks[1].name == "a\u00a0b"
 
 
 def test_overrides_find_tasks_by_name_or_position():
@@ -162,7 +171,9 @@ def test_the_serving_order():
 
 
 def test_periods_merge_all_rate_changes_before_the_horizon():
-    found = [(p.start, p.end, p.batch_rate, p.arrival_rates[0]) for p in periods(small_day(horizon=2.75))]
+    with pytest.warns(vc.ResultWarning):
+        day = small_day(horizon=2.75)
+    found = [(p.start, p.end, p.batch_rate, p.arrival_rates[0]) for p in periods(day)]
     assert found == [(0, 1, 3, 0), (1, 1.5, 3, 6), (1.5, 2.5, 0, 6), (2.5, 2.75, 1, 6)]
 
 

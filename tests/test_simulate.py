@@ -145,6 +145,9 @@ def test_instability_is_told_from_heavy_load(limit, unstable, hours, replication
 
 def test_a_capped_queue_is_never_unstable():
     assert vc.simulate(baselines.reject_all("study1"), "study1", **SHORT).cost == pytest.approx(40)
+    roomy = vc.load_scenario("study1", {"tasks.quick.max_queue": 10**6})
+    with pytest.warns(vc.ResultWarning, match="not settled"):
+        assert not vc.simulate(baselines.reject_all(roomy), roomy, **SHORT).unstable
 
 
 @pytest.mark.parametrize("change", [{"volunteers.arrival_rate": 0.2}, {"volunteers.max_on_site": 6}])

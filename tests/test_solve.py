@@ -3,11 +3,14 @@ from itertools import product
 import numpy as np
 import pytest
 from helpers import exact_scenarios, reference_chain, reference_cost, small
-from hypothesis import given
+from hypothesis import given, reject
 
 import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym.exact import _linear, _optimize
+
+# Extreme rates and free overflow often make the optimum a trap, which test_notes.py covers.
+pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 
 # From an independent sparse policy iteration.
 REFERENCE = [
@@ -85,6 +88,7 @@ def test_the_optimum_is_the_best_of_all_policies():
     assert baselines.solve(scenario).cost == pytest.approx(min(costs), rel=1e-7)
 
 
+@pytest.mark.usefixtures("either_solver")
 @given(exact_scenarios())
 def test_methods_agree_with_the_reference_model(data):
     scenario = vc.load_scenario(data)
@@ -97,6 +101,7 @@ def test_methods_agree_with_the_reference_model(data):
     assert free.report.cost == pytest.approx(free.cost, rel=2e-7, abs=1e-10)
 
 
+@pytest.mark.usefixtures("either_solver")
 @given(exact_scenarios())
 def test_discounted_values_solve_the_reference_model(data):
     scenario = vc.load_scenario(data)
@@ -107,12 +112,13 @@ def test_discounted_values_solve_the_reference_model(data):
     )
 
 
+@pytest.mark.usefixtures("either_solver")
 @given(exact_scenarios(rates=(1e-3, 0.1, 10, 1e4)))
 def test_rates_far_apart(data):
     try:
         scenario = vc.load_scenario(data)
     except vc.ScenarioError:
-        return
+        reject()
     best = baselines.solve(scenario)
     expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
     assert best.cost == expected
@@ -128,6 +134,7 @@ def test_rates_far_apart(data):
         ((0.002, 0.02, 38), 2, 1.1e-4, 1),
     ],
 )
+@pytest.mark.usefixtures("either_solver")
 def test_stiff_chains(task, batch_rate, stay, crew_cost):
     scenario = vc.load_scenario(
         {
@@ -153,6 +160,7 @@ def test_stiff_chains(task, batch_rate, stay, crew_cost):
     assert (best.bounds[0], best.bounds[1], best.report.cost) == (expected,) * 3
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_single_precision_rates_do_not_make_policy_iteration_cycle():
     task = {
         "name": "a",
@@ -182,6 +190,7 @@ def test_study1_at_other_speeds(queue_speed, crew_speed):
     )
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_a_task_with_no_arrivals_changes_nothing():
     with_idle_task = baselines.solve(small(2, tasks__b__arrival_rate=0))
     assert with_idle_task.cost == pytest.approx(baselines.solve(small(1)).cost, rel=2e-7)
@@ -213,6 +222,7 @@ def test_a_tiny_discount_approaches_the_average():
 )
 def test_an_unfinished_run_raises(monkeypatch, module, name, method):
     monkeypatch.setattr(module, name, 0 if module is _linear else 1)
+    monkeypatch.setattr(_linear, "_DEAREST_ELIMINATION", 0)
     with pytest.raises(vc.ConvergenceError):
         baselines.solve("study1", method=method)
 
@@ -238,6 +248,7 @@ def test_wrong_arguments(scenario, arguments, message):
         baselines.solve(scenario, **arguments)
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_more_batch_sizes_than_the_solver_unrolls():
     scenario = small(1, priority=["a"], volunteers__batch_weights=[1] * 14, volunteers__max_on_site=16)
     best = baselines.solve(scenario)

@@ -8,6 +8,7 @@ import pytest
 import torch
 from helpers import IDS, assert_reports_agree, small, small_day
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
@@ -15,9 +16,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import volconv_gym as vc
 from volconv_gym import baselines, training
+from volconv_gym.training import _scaling
 from volconv_gym.training._export import to_network
 from volconv_gym.training._scaling import Scaled
-from volconv_gym.training._train import _take_raw_observations
 
 ROWS = np.random.default_rng(0).integers([0, 0, 0, 1], [21, 21, 16, 4], (500, 4)).astype(np.float32)
 
@@ -45,9 +46,12 @@ def test_a_fifth_of_the_recipe_beats_the_best_single_threshold(trained):
     assert vc.evaluate(trained, "study1").cost < 11.82998539
 
 
-def test_dqn_learns():
+def test_dqn_learns_and_goes_on_learning():
     model = training.train("dqn", "study1", steps=600_000)
     assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3  # admit-all is 13% off
+    model.learn(50_000, reset_num_timesteps=False)
+    assert model.num_timesteps > 650_000
+    assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3
 
 
 def test_a_saved_model_needs_nothing_but_sb3(trained, tmp_path, python):
@@ -60,24 +64,37 @@ def test_a_saved_model_needs_nothing_but_sb3(trained, tmp_path, python):
     assert json.loads(printed) == trained.predict(ROWS, deterministic=True)[0].tolist()
 
 
-@pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_folding_the_scaling_keeps_the_outputs(algorithm):
-    scaled = Scaled(training.make_vec_env("study1", 8), 1.0)
-    model = algorithm("MlpPolicy", scaled, seed=0, **({"n_steps": 32} if algorithm is PPO else {})).learn(256)
+@pytest.mark.parametrize("algorithm", [_scaling.PPO, _scaling.DQN])
+def test_folding_and_unfolding_the_scaling_keep_the_outputs(algorithm):
+    settings = {"n_steps": 32} if algorithm is _scaling.PPO else {}
+    model, scaled = (
+        algorithm("MlpPolicy", Scaled(training.make_vec_env("study1", 8), 1.0), seed=0, **settings),
+        [],
+    )
 
     def outputs(rows):
         inputs = torch.as_tensor(rows)
-        if algorithm is DQN:
+        if algorithm is _scaling.DQN:
             return model.q_net(inputs), model.q_net_target(inputs)
         return model.policy.get_distribution(inputs).distribution.logits, model.policy.predict_values(inputs)
 
-    expected = outputs(scaled.normalize_obs(ROWS))
-    _take_raw_observations(model, scaled)
-    torch.testing.assert_close(outputs(ROWS), expected)
+    class Peek(BaseCallback):
+        def _on_training_end(self):
+            scaled.append(outputs(model.env.normalize_obs(ROWS)))
+
+        def _on_step(self):
+            return True
+
+    torch.testing.assert_close((model.learn(256, Peek()), outputs(ROWS))[1], scaled[0])
+    # Learning for no steps unfolds, shows the statistics a few more observations, and folds again.
+    model.learn(0, Peek(), reset_num_timesteps=False)
+    torch.testing.assert_close(outputs(ROWS), scaled[1])
+    torch.testing.assert_close(scaled[1], scaled[0], atol=0.1, rtol=0)
 
 
 def test_a_seed_repeats_and_watching_changes_nothing():
     seen, threads = [], torch.get_num_threads()
+    torch.set_num_threads(threads + 1)
     runs = [(0, None), (0, lambda steps, policy: seen.append(vc.evaluate(policy, small()).cost)), (1, None)]
     first, watched, other = (
         to_network(training.train("ppo", small(), seed, 40_000, watch=watch), small()).layers[0][0].tolist()
@@ -85,7 +102,8 @@ def test_a_seed_repeats_and_watching_changes_nothing():
     )
     assert first == watched != other
     assert len(set(seen)) > 1
-    assert torch.get_num_threads() == threads
+    assert torch.get_num_threads() == threads + 1
+    torch.set_num_threads(threads)
 
 
 @pytest.mark.parametrize(
@@ -126,21 +144,35 @@ def test_a_dqn_that_only_explores_is_a_coin():
 @pytest.mark.parametrize(("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge")])
 def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
     ours = training.make_vec_env(scenario, 3, max_episode_steps=20)
-    theirs = DummyVecEnv([lambda: gym.make(env_id, max_episode_steps=20)] * 3)
+    theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, max_episode_steps=20))] * 3)
     for envs in (ours, theirs):
         envs.seed(5)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     cut_short = set()
     for actions in np.random.default_rng(0).integers(0, 2, (200, 3)):
         found, expected = ours.step(actions), theirs.step(actions)
+        for ours_info, their_info in zip(found[3], expected[3], strict=True):
+            episodes = [info.pop("episode", {}) | {"t": 0} for info in (ours_info, their_info)]
+            assert episodes[0] == pytest.approx(episodes[1])
         np.testing.assert_equal(found, expected)
         cut_short |= {info["TimeLimit.truncated"] for info in found[3] if "terminal_observation" in info}
     assert cut_short == ({True, False} if scenario == "surge" else {True})
 
 
 def test_sb3s_evaluate_policy_runs_a_baseline():
-    reward, _ = evaluate_policy(baselines.solve("study1").policy, Monitor(gym.make(IDS[0])), 5)
-    assert -reward * 3.42 / 1000 == pytest.approx(11.78, rel=0.15)
+    envs = training.make_vec_env("study1", 200)
+    envs.seed(0)
+    returns, _ = evaluate_policy(baselines.solve("study1").policy, envs, 200, return_episode_rewards=True)
+    assert -np.mean(returns) * 3.42 / 1000 == pytest.approx(11.78, rel=0.015)  # admit-all is 13% off
+
+
+def test_the_vec_env_logs_episodes_and_refuses_plainly():
+    model = PPO("MlpPolicy", training.make_vec_env("surge", 4), n_steps=64, seed=0).learn(256)
+    assert -600 < np.mean([episode["r"] for episode in model.ep_info_buffer]) < -150
+    with pytest.raises(ValueError, match="unknown options"):
+        model.env.set_options({"scenario": "light"})
+    with pytest.raises(ValueError, match="no compiled vector env"):
+        training.make_vec_env("study1", env_id=IDS[3])
 
 
 @pytest.mark.parametrize("algorithm", [PPO, A2C, DQN])
@@ -154,7 +186,9 @@ def test_an_export_decides_as_the_model_does(algorithm, tmp_path):
         agent.predict(ROWS)[0].tolist()
         == model.predict(env.normalize_obs(ROWS), deterministic=True)[0].tolist()
     )
-    assert vc.evaluate(agent, "study1") == vc.evaluate(model, "study1")
+    if algorithm is not DQN:  # a young model may decide alike everywhere, but its probabilities differ
+        costs = [vc.evaluate(policy, "study1", deterministic=False).cost for policy in (agent, model)]
+        assert costs[0] == pytest.approx(costs[1], rel=1e-6)
     with pytest.raises(FileExistsError):
         training.export(model, "study1", tmp_path / "agent.npz")
 

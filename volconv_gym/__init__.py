@@ -7,7 +7,7 @@ Importing the package registers the environments. The public names are those in 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from volconv_gym._support import ConvergenceError
+from volconv_gym._support import ConvergenceError, ResultWarning
 from volconv_gym.envs._registry import register_envs as _register_envs
 
 if TYPE_CHECKING:
@@ -17,7 +17,16 @@ if TYPE_CHECKING:
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceError", "Report", "Scenario", "ScenarioError", "evaluate", "load_scenario", "simulate"]
+__all__ = [
+    "ConvergenceError",
+    "Report",
+    "ResultWarning",
+    "Scenario",
+    "ScenarioError",
+    "evaluate",
+    "load_scenario",
+    "simulate",
+]
 
 # Loaded on first use, so that `volconv --help` does not wait for numba and SciPy.
 _LAYER_OF = {

@@ -1,13 +1,13 @@
-"""What every layer may use: array types, argument checks and safe file writing."""
+"""What every layer may use: array types, errors, warnings and argument checks."""
 
 import importlib
 import math
 import numbers
 import os
-from collections.abc import Collection
-from pathlib import Path
+import sys
+import warnings
+from collections.abc import Collection, Iterable
 from typing import Any
-from uuid import uuid4
 
 from numpy.typing import NDArray
 
@@ -21,6 +21,10 @@ class InputError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """A solver stopped short of its tolerance. No answer is returned in that case."""
+
+
+class ResultWarning(UserWarning):
+    """A result may mislead. The same text is in ``report.notes`` and in saved results."""
 
 
 class MissingExtraError(ImportError):
@@ -56,23 +60,10 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
 
-def refuse_overwrite(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            f"{path} already exists. Choose another name, or ask to overwrite it "
-            "(--overwrite, or overwrite=True in Python)."
-        )
-
-
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """Leave either the old file or the whole new one, whenever the process stops."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid4().hex}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def warn(notes: Iterable[str]) -> None:
+    """Issue each note as a ``ResultWarning`` that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("volconv_gym."):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        warnings.warn(note, ResultWarning, stacklevel=level)

@@ -84,8 +84,8 @@ def public_surface():
             value = getattr(module, name)
             has_arguments = callable(value) and not (isinstance(value, type) and issubclass(value, Exception))
             surface[f"{module.__name__}.{name}"] = parameters(value) if has_arguments else None
-    day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, "tasks.0.arrival_rate": 30})
-    day = vc.load_scenario(day, {"volunteers.arrival_rate": 4})
+    steady = {"tasks.0.arrival_rate": 30, "volunteers.arrival_rate": 4}
+    day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, **steady})
     best = baselines.solve("light")
     returned = {
         "scenario": best.scenario,

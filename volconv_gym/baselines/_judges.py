@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from volconv_gym._resources import usable_cores
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.envs._threads import usable_cores
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._evaluate import evaluate
+from volconv_gym.evaluation._evaluate import exact_score
 from volconv_gym.evaluation._parallel import run_jobs
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report
@@ -34,7 +34,7 @@ class ExactJudge:
 
     def __call__(self, rules: list[Threshold]) -> Threshold:
         new = [rule for rule in rules if rule not in self._reports]
-        work = [partial(evaluate, rule, self._scenario) for rule in new]
+        work = [partial(exact_score, Adapter(rule, self._scenario), self._scenario) for rule in new]
         self._reports.update(zip(new, run_jobs(work, self._jobs), strict=True))
         least = min(self._reports[rule].cost for rule in rules)
         return next(rule for rule in rules if self._reports[rule].cost <= least * (1 + _TIE))
@@ -90,11 +90,11 @@ class RacingJudge:
 
     def _cost(self, rule: Threshold, stage: int) -> float:
         runs = join_runs(part for number, part in self._runs[rule].items() if number <= stage)
-        return summarize(self._scenario, runs).cost
+        return summarize(self._experiment, runs).cost
 
     def report(self, rule: Threshold) -> Report:
         """On seeds that played no part in the choice."""
         runs = replicate(
             self._experiment, Adapter(rule, self._scenario), self._fresh_seeds, self._jobs, False
         )
-        return summarize(self._scenario, runs)
+        return summarize(self._experiment, runs)

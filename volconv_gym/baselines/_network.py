@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from volconv_gym._support import Array, InputError, PathLike, check_choice, refuse_overwrite, write_atomically
-from volconv_gym.engine._observe import PLAIN, WITH_HOUR, WITH_OUTLOOK
+from volconv_gym._files import refuse_overwrite, write_atomically
+from volconv_gym._support import Array, InputError, PathLike, check_choice
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.evaluation._policy import Policy
 
 FORMAT, FORMAT_VERSION = "volconv-agent", 1
@@ -38,10 +39,14 @@ class Network(Policy):
         check_choice("activation", self.metadata["activation"], ("tanh", "relu"))
         self._is_greedy = self.metadata["algorithm"] == "dqn"
         width = self.layers[0][0].shape[-1]
-        self._tasks = int(self.metadata["tasks"])
-        self._extra_columns = width - self._tasks - 2
-        if self._extra_columns not in (PLAIN, WITH_HOUR, WITH_OUTLOOK):
-            raise InputError(f"a network with {width} inputs does not fit a scenario of {self._tasks} tasks")
+        plain = ObservationLayout(int(self.metadata["tasks"]))
+        layouts = {
+            layout.width: layout
+            for layout in (plain, plain._replace(hour=True), plain._replace(outlook=True))
+        }
+        if width not in layouts:
+            raise InputError(f"a network with {width} inputs does not fit a scenario of {plain.tasks} tasks")
+        self._layout = layouts[width]
         for weight, bias in self.layers:
             if weight.shape != (len(bias), width) or not (
                 np.isfinite(weight).all() and np.isfinite(bias).all()
@@ -53,7 +58,7 @@ class Network(Policy):
         self._coin = np.random.default_rng()
 
     def __repr__(self) -> str:
-        return f"Network({self.metadata['algorithm']}, {self._tasks} tasks)"
+        return f"Network({self.metadata['algorithm']}, {self._layout.tasks} tasks)"
 
     def _advantage(self, rows: Array) -> Array:
         """The score of admitting minus that of rejecting."""
@@ -68,14 +73,15 @@ class Network(Policy):
         weight, bias = self.layers[-1]
         return np.asarray(signal @ (weight[1] - weight[0]) + (bias[1] - bias[0]))
 
-    def _admit_probability(self, rows: Array) -> Array:
+    def _probabilities(self, rows: Array) -> Array:
         advantage = self._advantage(rows)
-        return np.asarray(advantage > 0 if self._is_greedy else expit(advantage))
+        admit = advantage > 0 if self._is_greedy else expit(advantage)
+        return np.column_stack([1.0 - admit, admit])
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         if deterministic:
             return self._advantage(rows) > 0
-        return self._coin.random(len(rows)) < self._admit_probability(rows)
+        return self._coin.random(len(rows)) < self._probabilities(rows)[:, 1]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         refuse_overwrite(Path(path), overwrite)

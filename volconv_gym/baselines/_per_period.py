@@ -7,7 +7,6 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all
 from volconv_gym.baselines._tune import Method, tune_families
-from volconv_gym.engine._observe import WITH_HOUR
 from volconv_gym.evaluation._policy import Policy
 from volconv_gym.scenario._derived import Period, is_overloaded, periods
 from volconv_gym.scenario._errors import ScenarioError
@@ -18,18 +17,16 @@ from volconv_gym.scenario._model import Scenario
 class PerPeriod(Policy):
     """Follows ``rules[k]`` from the hour ``from_hour[k]``."""
 
-    _extra_columns = WITH_HOUR
-
     def __init__(self, from_hour: list[float], rules: list[Threshold]) -> None:
         self.from_hour, self.rules = tuple(from_hour), tuple(rules)
-        self._tasks = rules[0]._tasks
+        self._layout = rules[0]._layout._replace(hour=True)
 
     def __str__(self) -> str:
         return ". ".join(
             f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True)
         )
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         period = np.searchsorted(self.from_hour, rows[:, -1], side="right") - 1
         admits = np.zeros(len(rows), bool)
         for index in np.flatnonzero(np.bincount(np.maximum(period, 0))):

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from volconv_gym._support import Array, InputError, check_choice
+from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym.baselines._tables import DayPolicy, TablePolicy
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate
 from volconv_gym.evaluation._report import Report
-from volconv_gym.exact._chain import Chain
+from volconv_gym.exact._chain import Chain, enough_memory
 from volconv_gym.exact._horizon import solve_day
 from volconv_gym.exact._optimize import Problem
-from volconv_gym.scenario._derived import require_exact
+from volconv_gym.scenario._derived import require_exact, scenario_notes
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario
 
@@ -77,7 +77,13 @@ def solve(
     discount_rate = checked_discount_rate(discount_rate, scenario)
     check_choice("method", method, ("auto", "mpi"))
     check_choice("allocation", allocation, ("priority", "optimal"))
-    chain = Chain(scenario)
+    warn(scenario_notes(scenario))
+    with enough_memory(scenario):
+        return _solve(Chain(scenario), discount_rate, method, allocation)
+
+
+def _solve(chain: Chain, discount_rate: float, method: str, allocation: str) -> Solution:
+    scenario = chain.scenario
     if scenario.horizon is not None:
         if (method, allocation) != ("auto", "priority"):
             raise InputError(
@@ -89,7 +95,7 @@ def solve(
 
     problem = Problem(chain, discount_rate, optimize_allocation=allocation == "optimal")
     best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
-    lower, upper = best.lower / (discount_rate or 1.0), best.upper / (discount_rate or 1.0)
+    lower, upper = best.bounds.lower / (discount_rate or 1.0), best.bounds.upper / (discount_rate or 1.0)
     cost = (lower + upper) / 2 if lower else 0.0
     values = best.values.above_first() + (cost if discount_rate else 0.0)
     policy = TablePolicy(chain, best.control, problem.optimize_allocation)

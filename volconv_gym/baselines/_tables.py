@@ -3,7 +3,7 @@
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import WITH_HOUR
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._runs import CompiledPolicy
 from volconv_gym.evaluation._policy import Policy
 from volconv_gym.exact._chain import Chain, Control
@@ -12,12 +12,12 @@ from volconv_gym.exact._horizon import DayOptimum
 
 class _Table(Policy):
     def __init__(self, chain: Chain) -> None:
-        self._tasks = len(chain.queues)
+        self._layout = ObservationLayout(len(chain.queues), hour=chain.scenario.horizon is not None)
         # The axes B − 1, y, x_1, …, x_n. One more size stands for the batches that can never fit.
         self._shape = (min(len(chain.batch_law), len(chain.batch_sizes) + 1), *chain.shape)
 
     def _cells(self, rows: Array) -> Array:
-        *queues, volunteers, size = rows[:, : self._tasks + 2].astype(np.int64).T
+        *queues, volunteers, size = rows[:, : self._layout.counts].astype(np.int64).T
         return np.asarray(np.ravel_multi_index((size - 1, volunteers, *queues), self._shape, mode="clip"))
 
 
@@ -45,7 +45,7 @@ class TablePolicy(_Table):
     def allocation(self) -> Array:
         return np.moveaxis(self._working, (0, 1), (-1, -2))
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         return np.asarray(self._table.ravel()[self._cells(rows)])
 
     def _compiled(self) -> CompiledPolicy:
@@ -58,13 +58,11 @@ class TablePolicy(_Table):
 class DayPolicy(_Table):
     """A table for each slice of the horizon, at one bit per decision."""
 
-    _extra_columns = WITH_HOUR
-
     def __init__(self, chain: Chain, optimum: DayOptimum) -> None:
         super().__init__(chain)
         self._starts, self._bits, self._stored_cells = optimum.starts, optimum.packed_admit, chain.fits.size
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         piece = np.maximum(np.searchsorted(self._starts, rows[:, -1], side="right") - 1, 0)
         cells = self._cells(rows)
         byte = self._bits[piece, np.minimum(cells, self._stored_cells - 1) >> 3]

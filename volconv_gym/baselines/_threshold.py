@@ -10,10 +10,11 @@ from scipy.special import pdtr
 
 from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
 from volconv_gym.engine._layout import NO_CAP
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._runs import THRESHOLD, CompiledPolicy
 from volconv_gym.evaluation._policy import Policy
 from volconv_gym.evaluation._report import Report
-from volconv_gym.scenario._derived import loads, periods
+from volconv_gym.scenario._derived import loads, offered_volunteers, periods
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._stays import mean_hours
@@ -45,7 +46,7 @@ class Threshold(Policy):
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
-        checked: dict[str, Any] = {"scenario": scenario, "_tasks": len(scenario.tasks)}
+        checked: dict[str, Any] = {"scenario": scenario, "_layout": ObservationLayout(len(scenario.tasks))}
         checked["_work"] = np.array([1 / task.service_rate for task in scenario.tasks])
         for name in _COUNTS:
             if getattr(self, name) is not None:
@@ -90,11 +91,11 @@ class Threshold(Policy):
         counts = [NO_CAP if bound is None else min(bound, NO_CAP) for bound in bounds]
         rule["limit"], rule["ceiling"] = counts[:2], counts[2:]
         rule["workload"] = math.inf if self.workload is None else self.workload * (1 + _TIE_TOLERANCE)
-        rule["work_per_customer"][0, : self._tasks] = self.__dict__["_work"]
+        rule["work_per_customer"][0, : self._layout.tasks] = self.__dict__["_work"]
         rule["only_if_waiting"] = self.only_if_waiting
         return CompiledPolicy(threshold=rule)
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         rule = self._compiled().threshold[0]
         *queues, volunteers, size = rows.T
         workload = sum(queue * work for queue, work in zip(queues, rule["work_per_customer"], strict=False))
@@ -124,9 +125,13 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
         raise ScenarioError("the stability rule is for the long run; with a horizon, use tune_per_period")
     load, mean = sum(loads(scenario)), periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)
     if load >= mean:
+        offered = offered_volunteers(scenario)
+        verdict = f"With whole batches, {offered:.4g} would be on site, so that is no sign of overload"
+        if offered <= load:
+            verdict = f"Whole batches bring too few as well, {offered:.4g}"
         raise ScenarioError(
-            f"{scenario.name!r} has no stability rule: its load of {load:.4g} is not below "
-            f"the batch rate × the mean stay, {mean:.4g}"
+            f"{scenario.name!r} has no stability rule: the paper's formula counts each batch as one person, "
+            f"which gives {mean:.4g} on site for a load of {load:.4g}. {verdict}"
         )
     # The sum up to s equals mean × P(Poisson ≤ s − 1).
     candidates = range(math.ceil(mean + 40 * math.sqrt(mean) + 40))

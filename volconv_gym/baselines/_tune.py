@@ -10,6 +10,7 @@ from volconv_gym.baselines._judges import ExactJudge, RacingJudge
 from volconv_gym.baselines._search import FAMILIES, Search
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.evaluation._parallel import job_count, progress_bar
+from volconv_gym.evaluation._report import announced
 from volconv_gym.scenario._derived import require_exact
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario
@@ -49,7 +50,7 @@ def tune(
         rule = copy(
             next(rule for name, rule in zip(FAMILIES, search.winners(), strict=True) if name == family)
         )
-        rule.__dict__["report"] = judge.report(rule)
+        rule.__dict__["report"] = announced(judge.report(rule))
     return rule
 
 

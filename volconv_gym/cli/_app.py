@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from enum import StrEnum
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from volconv_gym import __version__
-from volconv_gym._support import ConvergenceError, InputError, MissingExtraError
+from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -80,6 +81,12 @@ def compare(
         list[str] | None,
         typer.Option(metavar="FILE", help="Add file.py:function, an SB3 .zip (both run code) or an .npz."),
     ] = None,
+    vecnormalize: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."
+        ),
+    ] = None,
     factory: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE", help="Add file.py:function, from a scenario to a policy."),
@@ -123,7 +130,13 @@ def compare(
         scenario = None if source is None else scenario_from(source, overrides)
         settings = Settings(seed, simulate, hours, warmup, replications, effort, jobs, shipped)
         own = entrants(
-            policy or [], factory or [], [str(name) for name in train or []], seed, steps, stochastic
+            policy or [],
+            vecnormalize or [],
+            factory or [],
+            [str(name) for name in train or []],
+            seed,
+            steps,
+            stochastic,
         )
         if scenario is None:
             outputs.append(run_suite(own, settings, out, overwrite))
@@ -216,7 +229,8 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
     outputs: list[Output] = []
     try:
         # Whatever a user's policy prints must not end up among the results.
-        with redirect_stdout(sys.stderr), ExitStack() as stack:
+        with redirect_stdout(sys.stderr), ExitStack() as stack, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResultWarning)  # they are shown as notes, with the results
             if cluster is not None:
                 from volconv_gym.evaluation._parallel import on_cluster
 
@@ -225,6 +239,9 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
     except (InputError, MissingExtraError, OSError, ConvergenceError) as failure:
         print(f"Error: {failure}", file=sys.stderr)
         raise typer.Exit(1 if isinstance(failure, ConvergenceError) else 2) from None
+    except MemoryError:
+        print("Error: out of memory. Lower the caps, or the number of replications.", file=sys.stderr)
+        raise typer.Exit(2) from None
     for output in outputs:
         if as_json:
             print(json.dumps(output.data, indent=2, allow_nan=False))

@@ -8,7 +8,8 @@ from typing import Any
 from rich.table import Table
 
 from volconv_gym import baselines
-from volconv_gym._support import InputError, write_atomically
+from volconv_gym._files import check_destination
+from volconv_gym._support import InputError
 from volconv_gym.cli import _results, _tables
 from volconv_gym.cli._comparison import FAMILY_NAMES, Entrant, Row, Settings, compare, optimal_row, score
 from volconv_gym.cli._output import Output, status
@@ -34,14 +35,11 @@ def run_compare(
             f"{scenario.name!r} is scored exactly; add --simulate to use --hours, --warmup or --replications"
         )
     files = (*_results.TABLE_FILES, _FIGURE)
-    _results.check_destination(
-        ((out or _results.unused_path(scenario.name)) / name for name in files), overwrite
-    )
+    check_destination(((out or _results.unused_path(scenario.name)) / name for name in files), overwrite)
     comparison = compare(scenario, own, settings)
     data = _results.document("comparison", **_results.comparison_data(comparison))
     folder = out or _results.unused_path(scenario.name)
-    _results.save_tables(folder, data)
-    write_atomically(folder / _FIGURE, figure_png(comparison))
+    _results.save(folder, _results.table_files(data) | {_FIGURE: figure_png(comparison)})
     status(f"Saved {', '.join(files)} in {folder}\n")
     reference = comparison.reference
     parts: list[str | Table] = [
@@ -51,12 +49,13 @@ def run_compare(
         *_tables.rule_notes(comparison.rows),
         *map(_tables.wrapped, comparison.notes),
         *_tables.loss_notes(reference.report),
+        *_tables.warnings(comparison.rows),
     ]
     return Output(data, parts)
 
 
 def run_suite(own: list[Entrant], settings: Settings, out: Path | None, overwrite: bool) -> Output:
-    _results.check_destination(
+    check_destination(
         ((out or _results.unused_path("suite")) / name for name in _results.TABLE_FILES), overwrite
     )
     comparisons = []
@@ -66,12 +65,13 @@ def run_suite(own: list[Entrant], settings: Settings, out: Path | None, overwrit
         comparisons.append(compare(scenario, own, fitted, brief=True))
     data = _results.document("suite", comparisons=[_results.comparison_data(entry) for entry in comparisons])
     folder = out or _results.unused_path("suite")
-    _results.save_tables(folder, data)
+    _results.save(folder, _results.table_files(data))
     status(f"Saved {', '.join(_results.TABLE_FILES)} in {folder}\n")
     legend = "Simulated costs have ± their standard error, and differences their paired 95% interval."
     notes = [
         _tables.wrapped(note) for note in (legend, *(note for entry in comparisons for note in entry.notes))
     ]
+    notes += [note for entry in comparisons for note in _tables.warnings(entry.rows, entry.scenario.name)]
     return Output(data, [_tables.suite_table(comparisons), "", *notes])
 
 
@@ -102,6 +102,7 @@ def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation:
         f"\nThe optimal cost lies between {lower:.10g} and {upper:.10g}.",
         *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
         "`volconv compare` draws the policy; in Python it is baselines.solve(...).policy.",
+        *_tables.warnings([optimal]),
     ]
     return Output(data, parts)
 
@@ -139,7 +140,7 @@ def run_train(
         raise InputError(
             f"--out must end in .zip (an SB3 model) or .npz (weights that run without torch); got {out}"
         )
-    _results.check_destination([out or _results.unused_path(stem, ".zip")], overwrite)
+    check_destination([out or _results.unused_path(stem, ".zip")], overwrite)
     require_enough_volunteers(scenario)
     status(f"Training {algorithm.upper()} on {scenario.name}")
     model = training.train(algorithm, scenario, seed, steps, progress=True)
@@ -170,4 +171,4 @@ def _single_result(
         kind, **_results.row_data(row, optimal), **more, seed=settings.seed, scenario=scenario.to_dict()
     )
     table = _tables.comparison_table(scenario, [optimal, row] if optimal else [row], optimal)
-    return Output(data, [_tables.heading(scenario, row.report), table, "", *notes])
+    return Output(data, [_tables.heading(scenario, row.report), table, "", *notes, *_tables.warnings([row])])

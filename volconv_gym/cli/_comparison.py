@@ -11,9 +11,10 @@ from volconv_gym.baselines._network import shipped_agents
 from volconv_gym.baselines._tune import Method, tune_families
 from volconv_gym.cli._output import status
 from volconv_gym.evaluation import Report, evaluate, simulate
+from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._evaluate import exact_day
-from volconv_gym.evaluation._policy import PolicyError, PolicyLike
-from volconv_gym.evaluation._report import exact_report
+from volconv_gym.evaluation._policy import MisfitError, PolicyError, PolicyLike
+from volconv_gym.evaluation._report import announced, exact_report
 from volconv_gym.evaluation._simulate import plan
 from volconv_gym.evaluation._views import Profile, simulated_profile
 from volconv_gym.exact._chain import Chain
@@ -93,7 +94,7 @@ def compare(scenario: Scenario, own: list[Entrant], settings: Settings, brief: b
                 policy = entrant.make(scenario)
                 rows.append(score(entrant.name, policy, scenario, settings, entrant.deterministic))
         except PolicyError as misfit:
-            if entrant in own and not brief:
+            if entrant in own and not (brief and isinstance(misfit, MisfitError)):
                 raise PolicyError(f"{entrant.name}: {misfit}") from None
             notes.append(f"{entrant.name} is left out of {scenario.name}: {misfit}")
     rules = [score(name, rule, scenario, settings) for name, rule in _rules(scenario, settings, brief, notes)]
@@ -136,8 +137,12 @@ def score(
     elif scenario.horizon is None:
         report = evaluate(policy, scenario, deterministic=deterministic)
     else:
-        day = exact_day(policy, scenario, deterministic)
-        report, profile = exact_report(scenario, day.totals), Profile(day.hours, day.means)
+        adapter = Adapter(policy, scenario, deterministic)
+        day = exact_day(adapter, scenario)
+        report, profile = (
+            announced(exact_report(scenario, day.totals), adapter.notes),
+            Profile(day.hours, day.means),
+        )
     return Row(name, policy, report, deterministic, profile)
 
 

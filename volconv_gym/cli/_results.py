@@ -7,15 +7,13 @@ import math
 import platform
 import re
 import sys
-from collections.abc import Iterable
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 from volconv_gym import __version__
-from volconv_gym._support import refuse_overwrite, write_atomically
+from volconv_gym._files import write_together
 from volconv_gym.baselines import Threshold
 from volconv_gym.baselines._per_period import PerPeriod
 from volconv_gym.cli._comparison import Comparison, Row
@@ -60,19 +58,6 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def check_destination(paths: Iterable[Path], overwrite: bool) -> None:
-    """Fail before the work, not after it."""
-    for path in paths:
-        refuse_overwrite(path, overwrite)
-        if path.is_dir():
-            raise IsADirectoryError(f"{path} is a folder; choose another --out")
-        nearest = next(folder for folder in path.absolute().parents if folder.exists())
-        try:
-            TemporaryFile(dir=nearest).close()
-        except OSError as failure:
-            raise OSError(f"cannot write in {nearest} ({failure.strerror}); choose another --out") from None
-
-
 def unused_path(name: str, suffix: str = "") -> Path:
     """A new place in ``volconv-results``. A scenario's name is only text, and must not steer the path."""
     stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "scenario"
@@ -80,9 +65,7 @@ def unused_path(name: str, suffix: str = "") -> Path:
     return next(path for path in candidates if not path.exists())
 
 
-def save_tables(folder: Path, data: dict[str, Any]) -> None:
-    json_name, csv_name = TABLE_FILES
-    write_atomically(folder / json_name, json.dumps(data, indent=2, allow_nan=False) + "\n")
+def table_files(data: dict[str, Any]) -> dict[str, bytes | str]:
     records = [
         _csv_record(row, comparison, data["versions"])
         for comparison in data.get("comparisons", [data])
@@ -92,14 +75,26 @@ def save_tables(folder: Path, data: dict[str, Any]) -> None:
     writer = csv.DictWriter(text, list(dict.fromkeys(column for record in records for column in record)))
     writer.writeheader()
     writer.writerows(records)
-    write_atomically(folder / csv_name, text.getvalue())
+    return dict(
+        zip(TABLE_FILES, (json.dumps(data, indent=2, allow_nan=False) + "\n", text.getvalue()), strict=True)
+    )
+
+
+def save(folder: Path, files: dict[str, bytes | str]) -> None:
+    """All or nothing. Results that cannot go to ``folder`` are not lost, but kept in a new one."""
+    try:
+        write_together({folder / name: content for name, content in files.items()})
+    except OSError as failure:
+        spare = unused_path(folder.name)
+        write_together({spare / name: content for name, content in files.items()})
+        raise OSError(f"{failure} The new results are in {spare}.") from None
 
 
 def _csv_record(row: dict[str, Any], comparison: dict[str, Any], versions: dict[str, str]) -> dict[str, Any]:
     tasks = [task["name"] for task in comparison["scenario"]["tasks"]]
     record: dict[str, Any] = {"scenario": comparison["scenario"]["name"]}
     for key, value in row.items():
-        if key in ("rule", "rules"):
+        if key in ("rule", "rules", "notes"):
             continue
         for part, entry in value.items() if isinstance(value, dict) else [("", value)]:
             column = f"{key}_{part}".rstrip("_")
@@ -114,6 +109,7 @@ def _csv_record(row: dict[str, Any], comparison: dict[str, Any], versions: dict[
         "format_version": FORMAT_VERSION,
     }
     record["versions"] = " ".join(f"{name}=={number}" for name, number in versions.items())
+    record["notes"] = " ".join(row["notes"])
     return {column: _as_text(value) if isinstance(value, str) else value for column, value in record.items()}
 
 

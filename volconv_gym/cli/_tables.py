@@ -89,6 +89,16 @@ def loss_notes(report: Report) -> list[str]:
     ]
 
 
+def warnings(rows: list[Row], place: str = "") -> list[str]:
+    """Each note once, with the rows that have it."""
+    lines = []
+    for note in dict.fromkeys(note for row in rows for note in row.report.notes):
+        names = [row.name for row in rows if note in row.report.notes]
+        about = ", ".join(filter(None, [place, *(names if len(names) < len(rows) else [])]))
+        lines.append(wrapped(f"Warning{f' ({about})' if about else ''}: {note}"))
+    return lines
+
+
 def wrapped(text: str) -> str:
     return textwrap.fill(
         text, _LINE_WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False

@@ -2,11 +2,13 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
+from numba.core.caching import FunctionCache
 from numba.core.cgutils import alloca_once
 from numba.extending import intrinsic
 
@@ -19,14 +21,30 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
+class _HealingCache(FunctionCache):  # type: ignore[misc]
+    """A full disk leaves cache files empty or cut short. They are compiled again, not raised for ever."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):  # the kernel is compiled, and only the next start will be slower
+            super().save_overload(signature, result)
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point that Python calls. It releases the GIL and is cached on disk if possible."""
     # numba notices edits to the kernel's own file only, so the cache is named after the whole layer.
     function.__qualname__ += _layer_checksum(Path(function.__code__.co_filename).parent)
-    try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(Function, njit(**_OPTIONS)(function))
+    dispatcher = njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # nowhere to write a cache
+        dispatcher._cache = _HealingCache(function)
+    return cast(Function, dispatcher)
 
 
 def compiled(function: Function) -> Function:

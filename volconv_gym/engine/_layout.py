@@ -37,6 +37,7 @@ STREAM = record(("position", np.uint64))
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
+    ("shows_hour shows_outlook", np.int64),
     ("service_rate[] holding_cost[] waiting_cost[] closing_cost[]", np.float64),
     ("fastest_service horizon volunteer_cost idle_cost rejection_cost", np.float64),
     ("priority[]", np.uint64),
@@ -73,12 +74,13 @@ class World(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def pack(scenario: Scenario) -> World:
+def pack(scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = False) -> World:
     tasks, volunteers = scenario.tasks, scenario.volunteers
     probabilities = batch_probabilities(scenario)
     observed: list[float] = []
     rules = np.zeros(1, RULES)
     rules["tasks"] = len(tasks)
+    rules["shows_hour"], rules["shows_outlook"] = shows_hour, shows_outlook
     rules["collaborative"] = scenario.collaborative
     rules["horizon"] = scenario.horizon or math.inf
     for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost"):

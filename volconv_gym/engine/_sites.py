@@ -6,6 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine._layout import GROUP, SITE, pack
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.scenario._model import Scenario
 
 SEED_WORDS = 2
@@ -15,9 +16,10 @@ _FIRST_ROSTER_SIZE = 16
 class Sites:
     """The mutable state of ``count`` sites. ``arrays`` holds the leading arguments of every kernel."""
 
-    def __init__(self, scenario: Scenario, count: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, layout: ObservationLayout) -> None:
         self.scenario = scenario
-        self.world = pack(scenario)
+        self.layout = layout
+        self.world = pack(scenario, layout.hour, layout.outlook)
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
         self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))
@@ -42,11 +44,11 @@ class Sites:
         self.arrays = (*self.world, self.state, rosters)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.scenario, self.state.tobytes(), self._rosters.tobytes()
+        return self.scenario, self.layout, self.state.tobytes(), self._rosters.tobytes()
 
     def __setstate__(self, stored: tuple[Any, ...]) -> None:
         # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
-        scenario, state, rosters = stored
-        Sites.__init__(self, scenario, len(state) // SITE.itemsize)
+        scenario, layout, state, rosters = stored
+        Sites.__init__(self, scenario, len(state) // SITE.itemsize, layout)
         self.state = np.frombuffer(bytearray(state), SITE)
         self._set_rosters(np.frombuffer(bytearray(rosters), GROUP).reshape(len(self.state), -1))

@@ -28,11 +28,12 @@ class SiteEnv(gym.Env[Array, Any]):
         self.scenario = scenario
         self.metadata = dict(self.metadata)
         self.render_mode = render_mode
-        self.observation_space = observation_space(scenario, self._variant.extra_columns)
+        layout = self._variant.layout(scenario)
+        self.observation_space = observation_space(scenario, layout)
         self.action_space = gym.spaces.Discrete(actions)
         self._actions = actions
-        self._width = len(scenario.tasks) + 2 + self._variant.extra_columns
-        self._sites = Sites(scenario, 1)
+        self._width = layout.width
+        self._sites = Sites(scenario, 1, layout)
         self._renderer = Renderer(self._sites, render_mode)
         self._seeded_from: np.random.Generator | None = None
         self._is_running = False

@@ -55,7 +55,7 @@ class Picture:
             label = row.label if len(row.label) <= _LONGEST_LABEL else row.label[: _LONGEST_LABEL - 1] + "…"
             self._write(0.03, line - 0.2, label)
             spans = [(0.22, row.active * unit), (0.22 + row.active * unit, row.inactive * unit)]
-            self._axes.broken_barh(spans, (line - 0.5, 0.6), facecolors=colour, linewidth=0)
+            self._axes.broken_barh(spans, (line - 0.5, 0.6), facecolors=list(colour), linewidth=0)
             self._write(0.68, line - 0.2, row.caption)
         self._write(0.03, len(rows) + 1, f"Last decision: {scene.last_decision}")
 

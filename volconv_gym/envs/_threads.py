@@ -6,10 +6,6 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
     """One pool per process: a forked child inherits the parent's pool without its threads."""

@@ -11,13 +11,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from volconv_gym._resources import usable_cores
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym.engine._sites import Sites
 from volconv_gym.engine._steps import COST, ENDED, HOLD, HOURS, RESTART, REWARD, step_many
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
-from volconv_gym.envs._threads import run_split, usable_cores
+from volconv_gym.envs._threads import run_split
 from volconv_gym.scenario._load import ScenarioLike
 from volconv_gym.scenario._model import events_per_step
 
@@ -53,9 +54,8 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
             "render_fps": RENDER_FPS,
             "autoreset_mode": self.autoreset_mode,
         }
-        self.single_observation_space = _variants.observation_space(
-            self.scenario, self._variant.extra_columns
-        )
+        layout = self._variant.layout(self.scenario)
+        self.single_observation_space = _variants.observation_space(self.scenario, layout)
         self.single_action_space = Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -67,8 +67,8 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         unlimited = max_episode_steps in (None, -1)
         self._step_limit = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._low_variance = bool(low_variance)
-        self._width = len(self.scenario.tasks) + 2 + self._variant.extra_columns
-        self._sites = Sites(self.scenario, self.num_envs)
+        self._width = layout.width
+        self._sites = Sites(self.scenario, self.num_envs, layout)
         self._renderer = Renderer(self._sites, render_mode)
         self._steps = np.zeros(self.num_envs, np.int64)
         self._is_seeded = np.zeros(self.num_envs, bool)

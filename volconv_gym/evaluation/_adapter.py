@@ -1,23 +1,26 @@
 """One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import PLAIN, WITH_HOUR, WITH_OUTLOOK
 from volconv_gym.engine._runs import CompiledPolicy
-from volconv_gym.envs._variants import variant_for
+from volconv_gym.evaluation._answers import as_actions, as_probabilities
+from volconv_gym.evaluation._fit import attached_scaler, doubts_about, layout_read_by
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
 from volconv_gym.scenario._model import Scenario
 
-USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
-_EXTRA_NAMES = {PLAIN: [], WITH_HOUR: ["hour"], WITH_OUTLOOK: ["4 outlook columns"]}
-
 
 class Adapter:
-    """Attributes: ``extra_columns`` is the kind of observation to show, ``width`` its length."""
+    """A policy, checked against a scenario.
+
+    Attributes:
+        layout: The columns to show it.
+        action_count: How many actions it chooses from.
+        notes: Doubts about whether it fits.
+        memory: A recurrent policy's state.
+    """
 
     def __init__(self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
@@ -28,14 +31,15 @@ class Adapter:
                 f"got {policy if isinstance(policy, type) else type(policy).__name__}.{hint}"
             )
         self._policy: Any = policy
-        self._scenario = scenario
         self._deterministic = deterministic
         self._is_first_call = True
-        self.memory: Any = None  # a recurrent policy's state
-        self.extra_columns = self._choose_columns()
-        self.width = len(scenario.tasks) + 2 + self.extra_columns
+        self.layout = layout_read_by(policy, scenario)
+        self.action_count = 2
+        self.notes = doubts_about(policy, scenario)
+        self.memory: Any = None
 
     def compiled(self) -> CompiledPolicy | None:
+        """The policy in the form that runs inside the simulation loop, if it has one."""
         # A subclass with its own predict must be asked, not replaced by its parent's rule.
         is_ours = getattr(type(self._policy), "predict", None) is Policy.predict
         return self._policy._compiled() if is_ours else None
@@ -43,17 +47,35 @@ class Adapter:
     def own_allocation(self) -> Array | None:
         return self._policy._own_allocation() if isinstance(self._policy, Policy) else None
 
-    def admit_probability(self, observations: Array) -> Array:
-        if not hasattr(self._policy, "predict"):
-            return self._checked(self._call_function(observations), len(observations))
-        if not self._deterministic:
-            return self._checked(self._stochastic(observations), len(observations))
-        return self._checked(self._predict(observations), len(observations))
+    def probabilities(self, observations: Array) -> Array:
+        """The chance of each action after rejecting (rows), for each observation (columns)."""
+        answers = self._ask(observations)
+        return answers.T[1:] if answers.ndim == 2 else answers == np.arange(1, self.action_count)[:, None]
 
-    def _predict(self, observations: Array) -> Any:
+    def actions(self, observations: Array, coin: np.random.Generator) -> Array:
+        """An action for each observation, drawn with ``coin`` where the policy gives probabilities."""
+        answers = self._ask(observations)
+        if answers.ndim == 1:
+            return answers
+        passed = coin.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
+        return np.asarray((1 + passed.sum(axis=1)) % self.action_count)
+
+    def _ask(self, observations: Array) -> Array:
+        """An action for each observation, or a row of probabilities."""
+        if not hasattr(self._policy, "predict"):
+            return self._call_function(observations)
+        if self._deterministic:
+            return self._predict(observations, True)
+        if isinstance(self._policy, Policy):
+            known = self._policy._probabilities(observations)
+        else:
+            known = sb3_probabilities(self._policy, self._scaled(observations))
+        return self._predict(observations, False) if known is None else known
+
+    def _predict(self, observations: Array, deterministic: bool) -> Array:
         starts = np.full(len(observations), self._is_first_call)
         answer = self._policy.predict(
-            self._normalized(observations), state=self.memory, episode_start=starts, deterministic=True
+            self._scaled(observations), state=self.memory, episode_start=starts, deterministic=deterministic
         )
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise PolicyError(
@@ -61,82 +83,43 @@ class Adapter:
             )
         self._is_first_call = False
         actions, self.memory = answer
-        return actions
+        source = f"predict got a batch of {len(observations)} rows of {self.layout}, and"
+        return as_actions(actions, len(observations), self.action_count, source)
 
-    def _normalized(self, observations: Array) -> Any:
-        """An SB3 model that is still attached to a VecNormalize expects its scaling."""
-        scaler = getattr(self._policy, "get_vec_normalize_env", lambda: None)()
+    def _scaled(self, observations: Array) -> Any:
+        scaler = attached_scaler(self._policy)
         return observations if scaler is None else scaler.normalize_obs(observations)
 
-    def _stochastic(self, observations: Array) -> Any:
-        policy = self._policy
-        if isinstance(policy, Policy):
-            return policy._admit_probability(observations)
-        if hasattr(policy, "exploration_rate"):  # DQN acts at random this often
-            return (1 - policy.exploration_rate) * self._predict(observations) + policy.exploration_rate / 2
-        network = getattr(policy, "policy", policy)
-        if hasattr(network, "get_distribution"):
-            inputs = network.obs_to_tensor(self._normalized(observations))[0]
-            return network.get_distribution(inputs).distribution.probs[:, 1].detach().cpu().numpy()
-        raise PolicyError(
-            "deterministic=False needs action probabilities: pass an SB3 model, "
-            "or a function that returns the probability of admitting"
-        )
-
-    def _call_function(self, observations: Array) -> list[Any]:
+    def _call_function(self, observations: Array) -> Array:
         try:
-            return [self._policy(row) for row in observations.copy()]
+            answers = [self._policy(row) for row in observations.copy()]
+            read = as_actions if self._deterministic else as_probabilities
+            return read(answers, len(observations), self.action_count, "the function")
         except Exception as failure:
-            failure.add_note(f"The policy function is given one observation, {self._layout()}.")
+            if hasattr(self._policy, "forward") and hasattr(self._policy, "parameters"):
+                raise PolicyError(
+                    "a torch module takes tensors, and only you know what its outputs mean. Wrap it in a "
+                    "function that returns the action, as in: lambda obs: module(torch.as_tensor(obs)).argmax()"
+                ) from failure
+            if not isinstance(failure, PolicyError):
+                failure.add_note(f"The policy function is given one observation, {self.layout}.")
             raise
 
-    def _checked(self, answers: Any, count: int) -> Array:
-        allowed = "0 (reject) or 1 (admit)" if self._deterministic else "a probability from 0 to 1"
-        try:
-            values = np.asarray(answers)
-        except ValueError:  # ragged
-            values = np.empty(0)
-        if values.dtype.kind not in "biuf" or values.size != count:
-            raise PolicyError(
-                f"a policy must answer {allowed}, once for each observation; {self._fault(answers, count)}"
-            )
-        values = values.reshape(count).astype(np.float64)
-        valid = (values == 0) | (values == 1) if self._deterministic else (values >= 0) & (values <= 1)
-        if not valid.all():
-            wrong = values[~valid][0]
-            hint = f". For probabilities, {USE_PROBABILITIES}" if 0 < wrong < 1 else ""
-            raise PolicyError(f"a policy must answer {allowed}; got {wrong:g}{hint}")
-        return values
 
-    def _fault(self, answers: Any, count: int) -> str:
-        if hasattr(self._policy, "predict"):
-            return f"predict got a batch of {count} rows of {self._layout()}, and returned {answers!r:.60}"
-        odd = (answer for answer in answers if not isinstance(answer, Real | np.bool_))
-        return f"the function returned {next(odd, answers[0])!r:.60}"
-
-    def _choose_columns(self) -> int:
-        policy, tasks = self._policy, len(self._scenario.tasks)
-        self.extra_columns = variant_for(self._scenario).extra_columns
-        if getattr(getattr(policy, "action_space", None), "n", 2) != 2:
-            raise PolicyError(
-                "only policies that choose between reject and admit, Discrete(2), can be scored"
-            )
-        if isinstance(policy, Policy):
-            if policy._tasks != tasks:
-                raise PolicyError(
-                    f"the policy is for {policy._tasks} tasks, and {self._scenario.name!r} has {tasks}"
-                )
-            wanted = policy._extra_columns
-        elif shape := getattr(getattr(policy, "observation_space", None), "shape", None):
-            wanted = shape[-1] - tasks - 2
-        else:
-            return self.extra_columns
-        if wanted not in (PLAIN, WITH_OUTLOOK, self.extra_columns):
-            raise PolicyError(
-                f"the policy reads {tasks + 2 + wanted} columns, and {self._scenario.name!r} shows {self._layout()}"
-            )
-        return int(wanted)
-
-    def _layout(self) -> str:
-        queues = [f"x_{number}" for number in range(1, len(self._scenario.tasks) + 1)]
-        return f"[{', '.join([*queues, 'y', 'B', *_EXTRA_NAMES[self.extra_columns]])}]"
+def sb3_probabilities(model: Any, inputs: Any) -> Array | None:
+    """A row of action probabilities for each input, from an SB3 model without memory; otherwise ``None``."""
+    if hasattr(model, "exploration_rate"):  # DQN acts at random this often
+        greedy, count = model.predict(inputs, deterministic=True)[0], model.action_space.n
+        return np.asarray(
+            (1 - model.exploration_rate) * np.eye(count)[greedy] + model.exploration_rate / count
+        )
+    network = getattr(model, "policy", model)
+    if not hasattr(network, "get_distribution") or hasattr(network, "lstm_actor"):
+        return None
+    network.set_training_mode(False)
+    distribution = network.get_distribution(network.obs_to_tensor(inputs)[0]).distribution
+    return (
+        distribution.probs.detach().cpu().numpy().astype(np.float64)
+        if hasattr(distribution, "probs")
+        else None
+    )

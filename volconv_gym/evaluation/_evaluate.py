@@ -1,13 +1,17 @@
 """The exact report of any policy."""
 
+from dataclasses import replace
+
 from volconv_gym._support import InputError, non_negative
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._policy import PolicyError, PolicyLike
-from volconv_gym.evaluation._report import Report, exact_report
+from volconv_gym.evaluation._report import Report, announced, exact_report
 from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.exact._chain import Chain
+from volconv_gym.evaluation._traps import trap_notes
+from volconv_gym.exact._chain import Chain, enough_memory
 from volconv_gym.exact._horizon import Day, run_day
-from volconv_gym.exact._totals import time_shares, totals
+from volconv_gym.exact._stationary import occupancy
+from volconv_gym.exact._totals import totals
 from volconv_gym.scenario._derived import require_exact
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario
@@ -17,6 +21,9 @@ def evaluate(
     policy: PolicyLike, scenario: ScenarioLike, *, deterministic: bool = True, discount_rate: float = 0.0
 ) -> Report:
     """Score a policy on an exact scenario, with no sampling.
+
+    Without a horizon the cost is right to 1e-7 relative, as that of ``solve`` is; otherwise this raises
+    ``ConvergenceError``. A result that may mislead has ``notes``, each also issued as a ``ResultWarning``.
 
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action. It must
@@ -30,16 +37,28 @@ def evaluate(
     scenario = load_scenario(scenario)
     require_exact(scenario, "evaluate", "use simulate")
     discount_rate = checked_discount_rate(discount_rate, scenario)
-    if scenario.horizon is not None:
-        return exact_report(scenario, exact_day(policy, scenario, deterministic).totals)
+    adapter = Adapter(policy, scenario, deterministic)
+    return announced(exact_score(adapter, scenario, discount_rate), adapter.notes)
+
+
+def exact_score(adapter: Adapter, scenario: Scenario, discount_rate: float = 0.0) -> Report:
+    """As ``evaluate``, with checked arguments and no warnings."""
+    with enough_memory(scenario):
+        if scenario.horizon is not None:
+            return exact_report(scenario, exact_day(adapter, scenario).totals)
+        chain = Chain(scenario)
+        control = Tabulator(adapter, chain).control()
+        found = occupancy(chain, control, discount_rate)
+        report = exact_report(scenario, totals(chain, control, chain.periods[0], found.shares), discount_rate)
+        return (
+            report
+            if discount_rate
+            else replace(report, notes=tuple(trap_notes(chain, control, found, report.cost)))
+        )
+
+
+def exact_day(adapter: Adapter, scenario: Scenario) -> Day:
     chain = Chain(scenario)
-    control = Tabulator(Adapter(policy, scenario, deterministic), chain).control()
-    per_hour = totals(chain, control, chain.periods[0], time_shares(chain, control, discount_rate))
-    return exact_report(scenario, per_hour, discount_rate)
-
-
-def exact_day(policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> Day:
-    chain, adapter = Chain(scenario), Adapter(policy, scenario, deterministic)
     if adapter.own_allocation() is not None:
         raise PolicyError("a policy with its own allocation cannot be scored on a scenario with a horizon")
     return run_day(chain, Tabulator(adapter, chain).admit_during)

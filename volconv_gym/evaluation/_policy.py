@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from volconv_gym._support import Array, InputError
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._runs import CompiledPolicy
 
 
@@ -21,33 +22,41 @@ PolicyLike = Predictor | Callable[[Array], Any]
 
 
 class PolicyError(InputError):
-    """A policy does not fit the scenario, or answered with something that is no action."""
+    """A policy is none, or answered with something that is no action."""
+
+
+class MisfitError(PolicyError):
+    """A policy is sound, but was not made for this scenario or this way of scoring."""
 
 
 class Policy:
-    """A policy that reads the leading columns of an observation."""
+    """A policy that reads the columns of its ``_layout`` from the front of an observation."""
 
-    # The columns that it reads: `_tasks` queues, y, B, and `_extra_columns` more.
-    _tasks: int
-    _extra_columns: int = 0
+    _layout: ObservationLayout
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, None]:
+    ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch: 0 rejects and 1 admits."""
-        rows, width = np.asarray(observation, np.float64), self._tasks + 2 + self._extra_columns
+        rows = self._read(observation)
+        return self._actions(np.atleast_2d(rows), deterministic).astype(np.int64).reshape(
+            rows.shape[:-1]
+        ), None
+
+    def _read(self, observation: Any) -> Array:
+        rows, width = np.asarray(observation, np.float64), self._layout.width
         if rows.ndim not in (1, 2) or rows.shape[-1] < width:
             raise PolicyError(
                 f"this policy reads observations of {width} columns; got the shape {rows.shape}"
             )
-        admits = self._admits(np.atleast_2d(rows)[:, :width], deterministic)
-        return admits.astype(np.int64).reshape(rows.shape[:-1]), None
+        return rows[..., :width]
 
-    def _admits(self, rows: Array, deterministic: bool) -> Array:
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
         raise NotImplementedError
 
-    def _admit_probability(self, rows: Array) -> Array:
-        return self.predict(rows)[0]
+    def _probabilities(self, rows: Array) -> Array | None:
+        """A row of action probabilities for each observation, where ``predict`` would draw from them."""
+        return None
 
     def _compiled(self) -> CompiledPolicy | None:
         """The same policy in the form that runs inside the simulation loop, if there is one."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine._layout import SITE
+from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._runs import CompiledPolicy, run_compiled, run_in_step
 from volconv_gym.engine._sites import SEED_WORDS, Sites
 from volconv_gym.evaluation._adapter import Adapter
@@ -21,15 +22,19 @@ EVENTS_PER_BATCH = 20
 
 
 class Runs(NamedTuple):
-    """A row per replication: its totals after the warm-up, and ``[y, x_1, …, x_n]`` at each checkpoint."""
+    """A row per replication: its totals after the warm-up, and ``[y, x_1, …, x_n]`` at each checkpoint.
+
+    ``count_hours`` has the integrals of those counts up to each of the experiment's ``measured_hours``.
+    """
 
     totals: Totals
     counts: Array
+    count_hours: Array
 
 
 def join_runs(parts: Iterable[Runs]) -> Runs:
-    totals, counts = zip(*parts, strict=True)
-    return Runs(Totals(*map(np.concatenate, zip(*totals, strict=True))), np.concatenate(counts))
+    totals, *rest = zip(*parts, strict=True)
+    return Runs(Totals(*map(np.concatenate, zip(*totals, strict=True))), *map(np.concatenate, rest))
 
 
 def seed_words(seed: int, replications: int, purpose: tuple[int, ...] = ()) -> Array:
@@ -49,8 +54,13 @@ class Experiment:
     # Set to stop the threads that are still running, which Ctrl-C does not reach.
     abandoned: bool = False
 
+    @property
+    def measured_hours(self) -> Array:
+        """The end of the warm-up, and the checkpoints after it."""
+        return np.array([self.warmup, *(hour for hour in self.checkpoints if hour > self.warmup)])
+
     def run_compiled(self, policy: CompiledPolicy, seeds: Array) -> Runs:
-        sites, hours, snapshots = self._prepare(seeds)
+        sites, hours, snapshots = self._prepare(seeds, ObservationLayout(len(self.scenario.tasks)))
         decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + EVENTS_PER_BATCH)), 1)
         while (
             run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds)
@@ -60,12 +70,12 @@ class Experiment:
         return self._summarize(hours, snapshots)
 
     def run_in_step(self, adapter: Adapter, seeds: Array, report_hour: Callable[[float], None]) -> Runs:
-        sites, hours, snapshots = self._prepare(seeds)
+        sites, hours, snapshots = self._prepare(seeds, adapter.layout)
         coin = np.random.default_rng(seeds[0])
         admit = np.zeros(len(seeds), bool)
         # A day on which no batch comes is never observed, so its row must be a valid one already.
-        observations = np.zeros((len(seeds), adapter.width), np.float32)
-        observations[:, len(self.scenario.tasks) + 1] = 1
+        observations = np.zeros((len(seeds), adapter.layout.width), np.float32)
+        observations[:, adapter.layout.batch] = 1
         while True:
             earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, admit, observations)
             report_hour(min(earliest, hours[-1]))
@@ -73,10 +83,10 @@ class Experiment:
                 return self._summarize(hours, snapshots)
             if crowded:
                 sites.make_room()
-            admit = coin.random(len(seeds)) < adapter.admit_probability(observations.copy())
+            admit = adapter.actions(observations.copy(), coin) == 1
 
-    def _prepare(self, seeds: Array) -> tuple[Sites, Array, Array]:
-        sites = Sites(self.scenario, len(seeds))
+    def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
+        sites = Sites(self.scenario, len(seeds), layout)
         sites.seed(slice(None), seeds)
         hours = np.unique(np.array([self.warmup, *self.checkpoints], np.float64))
         return sites, hours, np.zeros((len(seeds), len(hours)), SITE)
@@ -102,4 +112,7 @@ class Experiment:
             lost=gained("lost"),
         )
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
-        return Runs(totals, counts[:, np.searchsorted(hours, self.checkpoints)])
+        count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])
+        return Runs(
+            totals, counts[:, np.searchsorted(hours, self.checkpoints)], count_hours[:, hours >= self.warmup]
+        )

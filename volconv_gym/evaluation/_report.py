@@ -1,14 +1,16 @@
 """What a policy costs and achieves, with standard errors."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 from scipy.special import stdtrit
 
-from volconv_gym._support import Array, InputError
+from volconv_gym._support import Array, InputError, warn
 from volconv_gym.exact._totals import Totals
+from volconv_gym.scenario._derived import scenario_notes
 from volconv_gym.scenario._model import Scenario
 
 _ZERO_COST = 1e-11
@@ -54,6 +56,7 @@ class Report(Measures):
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
             waiting time and queue length, are infinite.
+        notes: Why the result may mislead, if it may. Each was also issued as a ``ResultWarning``.
     """
 
     stderr: Measures
@@ -61,6 +64,7 @@ class Report(Measures):
     unstable: bool
     _costs: Array = field(repr=False, compare=False)
     _problem: tuple[Scenario, float] = field(repr=False, compare=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def exact(self) -> bool:
@@ -70,24 +74,37 @@ class Report(Measures):
         """Student's confidence interval for the cost."""
         return _estimate(self.cost, self._costs, confidence)[2:]
 
-    def difference(self, other: "Report", confidence: float = 0.95) -> Estimate:
-        """This cost minus the other's, paired by replication. Use one seed for both to narrow the interval."""
-        if not (self.exact or other.exact or self.replications == other.replications):
-            raise InputError(
-                f"a paired difference needs equal replications; got {self.replications} and {other.replications}"
-            )
-        if not (self.exact or other.exact):
-            return _estimate(self.cost - other.cost, self._costs - other._costs, confidence)
-        return _estimate(self.cost - other.cost, other._costs if self.exact else self._costs, confidence)
+    def difference(self, other: Any, confidence: float = 0.95) -> Estimate:
+        """This cost minus that of a ``Report``, a ``Solution`` or a number.
 
-    def gap(self, best: Any) -> float:
-        """The percentage by which the cost exceeds ``best``: a ``Solution``, a ``Report`` or a number."""
-        if _unlabelled(*getattr(best, "_problem", self._problem)) != _unlabelled(*self._problem):
+        Two simulations are paired by replication: use one seed for both to narrow the interval.
+        """
+        mean, others = self.cost - self._cost_of(other), getattr(other, "_costs", ())
+        if self.exact or not len(others):
+            return _estimate(mean, np.asarray(others) if self.exact else self._costs, confidence)
+        if len(others) != self.replications:
+            raise InputError(
+                f"a paired difference needs equal replications; got {self.replications} and {len(others)}"
+            )
+        return _estimate(mean, self._costs - others, confidence)
+
+    def _cost_of(self, other: Any) -> float:
+        if _unlabelled(*getattr(other, "_problem", self._problem)) != _unlabelled(*self._problem):
             raise InputError(
                 "these costs are of different scenarios or discount rates. Use the same for both or, "
                 "to compare them anyway, pass the other's .cost"
             )
-        reference = float(getattr(best, "cost", best))
+        if not isinstance(cost := getattr(other, "cost", other), SupportsFloat):
+            raise InputError(
+                f"compare a report with a Report, a Solution or a number; got {type(other).__name__}"
+            )
+        return float(cost)
+
+    def gap(self, best: Any) -> float:
+        """The percentage by which the cost exceeds ``best``: a ``Solution``, a ``Report`` or a number."""
+        reference = self._cost_of(best)
+        if math.isinf(reference):
+            return math.nan
         # Solvers leave rounding noise where the true cost is 0.
         if abs(reference) < _ZERO_COST:
             return 0.0 if abs(self.cost) < _ZERO_COST else math.inf
@@ -95,7 +112,14 @@ class Report(Measures):
 
     def to_dict(self) -> dict[str, Any]:
         rest = {"stderr": self.stderr.to_dict(), "replications": self.replications, "unstable": self.unstable}
-        return super().to_dict() | rest
+        return super().to_dict() | rest | {"notes": list(self.notes)}
+
+
+def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
+    """The report as a user gets it: with its scenario's notes too, and a warning for each note."""
+    notes = (*scenario_notes(report._problem[0]), *more_notes, *report.notes)
+    warn(notes)
+    return replace(report, notes=notes)
 
 
 def _unlabelled(scenario: Scenario, discount_rate: float) -> tuple[dict[str, Any], float]:

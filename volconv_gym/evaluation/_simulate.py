@@ -1,5 +1,6 @@
 """The simulated report of any policy, with error bars."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,8 @@ from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._parallel import job_count, progress_bar, run_jobs
 from volconv_gym.evaluation._policy import PolicyError, PolicyLike
 from volconv_gym.evaluation._replicate import EVENTS_PER_BATCH, Experiment, Runs, join_runs, seed_words
-from volconv_gym.evaluation._report import Report, sampled_report
-from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints
+from volconv_gym.evaluation._report import Report, announced, sampled_report
+from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
 from volconv_gym.scenario._derived import periods, require_enough_volunteers
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario, events_per_step
@@ -49,7 +50,8 @@ def simulate(
         seed: The result depends on it, and not on ``jobs``.
         jobs: The cores to use for thresholds and tables; all by default. Any other policy is asked
             about all replications at once, in this thread.
-        deterministic: As in ``evaluate``.
+        deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
+            model's, draws its own actions, which ``seed`` does not fix.
         progress: Whether to show a bar on stderr; by default, if that is a terminal.
     """
     scenario = load_scenario(scenario)
@@ -58,7 +60,8 @@ def simulate(
     if replications is None:
         replications = DEFAULT_REPLICATIONS if scenario.horizon is None else DEFAULT_DAYS
     seeds = seed_words(whole_number("seed", seed), whole_number("replications", replications, 1))
-    return summarize(scenario, replicate(experiment, adapter, seeds, job_count(jobs), progress))
+    report = summarize(experiment, replicate(experiment, adapter, seeds, job_count(jobs), progress))
+    return announced(report, adapter.notes)
 
 
 def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Experiment:
@@ -67,11 +70,16 @@ def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Exper
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
         return Experiment(scenario, 0.0, (scenario.horizon,))
     require_enough_volunteers(scenario)
-    hours = max(DEFAULT_HOURS, shortest_fair_run(scenario)) if hours is None else non_negative("hours", hours)
+    hours = default_hours(scenario) if hours is None else non_negative("hours", hours)
     warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
     if warmup >= hours:
         raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
     return Experiment(scenario, warmup, stability_checkpoints(hours))
+
+
+def default_hours(scenario: Scenario) -> float:
+    """The length of a run when the user gives none."""
+    return max(DEFAULT_HOURS, shortest_fair_run(scenario))
 
 
 def shortest_fair_run(scenario: Scenario) -> float:
@@ -107,8 +115,12 @@ def replicate(
     return join_runs(parts)
 
 
-def summarize(scenario: Scenario, runs: Runs) -> Report:
+def summarize(experiment: Experiment, runs: Runs) -> Report:
+    """The report of an experiment's runs, with a note if they have not settled."""
+    scenario = experiment.scenario
     if scenario.horizon is not None:
         return sampled_report(scenario, runs.totals, runs.totals.cost, np.zeros(len(scenario.tasks), bool))
     growing = growing_queues(scenario, runs.counts[..., 1:])
-    return sampled_report(scenario, runs.totals, runs.totals.cost / runs.totals.hours, growing)
+    report = sampled_report(scenario, runs.totals, runs.totals.cost / runs.totals.hours, growing)
+    notes = [] if report.unstable else unsettled_notes(scenario, experiment.measured_hours, runs.count_hours)
+    return replace(report, notes=tuple(notes))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import OUTLOOK_HOURS, WITH_HOUR, WITH_OUTLOOK
-from volconv_gym.evaluation._adapter import USE_PROBABILITIES, Adapter
-from volconv_gym.evaluation._policy import PolicyError
+from volconv_gym.engine._observe import OUTLOOK_HOURS
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._answers import USE_PROBABILITIES
+from volconv_gym.evaluation._policy import MisfitError, PolicyError
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._horizon import Slice
 
@@ -25,11 +26,11 @@ class Tabulator:
         # A policy is asked only about batches that can come and that fit.
         self._asked = chain.fits & (chain.batch_law[: len(chain.fits), None] > 0)
         sizes, states = np.nonzero(self._asked)
-        self._rows = np.zeros((len(states), adapter.width), np.float32)
+        self._rows = np.zeros((len(states), adapter.layout.width), np.float32)
         tasks, volunteers = len(chain.queues), chain.volunteers[states]
         self._rows[:, :tasks] = chain.queues[:, states].T
         self._rows[:, tasks], self._rows[:, tasks + 1] = volunteers, sizes + 1
-        if adapter.extra_columns == WITH_OUTLOOK:
+        if adapter.layout.outlook:
             self._rows[:, tasks + 2 :] = np.outer(
                 volunteers, np.exp(-chain.leaving_rate * np.array(OUTLOOK_HOURS))
             )
@@ -62,7 +63,7 @@ class Tabulator:
 
     def admit_during(self, piece: Slice) -> Array:
         """The share of a slice during which each batch is admitted. Slices must come in order."""
-        if self._adapter.extra_columns != WITH_HOUR:
+        if not self._adapter.layout.hour:
             if self._timeless is None:
                 self._timeless = self.admit_at(0.0)
             return self._timeless
@@ -90,14 +91,16 @@ class Tabulator:
         return _Reading(end, after, changed, drop, switches)
 
     def _ask(self, rows: Array, hour: float | Array) -> Array:
-        if self._adapter.extra_columns == WITH_HOUR:
+        if self._adapter.layout.hour:
             rows[:, -1] = hour
         answers = np.empty(len(rows))
         for start in range(0, len(rows), _ROWS_PER_CALL):
             part = slice(start, start + _ROWS_PER_CALL)
-            answers[part] = self._adapter.admit_probability(rows[part].copy())
+            answers[part] = self._adapter.probabilities(rows[part].copy())[0]
             if self._adapter.memory is not None:
-                raise PolicyError("a policy with memory has no exact value on this state space; use simulate")
+                raise MisfitError(
+                    "a policy with memory has no exact value on this state space; use simulate (--simulate)"
+                )
         return answers
 
     def _spread(self, answers: Array) -> Array:

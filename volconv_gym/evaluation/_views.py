@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import WITH_HOUR
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._policy import PolicyLike
 from volconv_gym.evaluation._replicate import Experiment, seed_words
 from volconv_gym.evaluation._simulate import replicate
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.exact._chain import Chain
-from volconv_gym.exact._totals import time_shares
+from volconv_gym.exact._stationary import occupancy
 from volconv_gym.scenario._derived import batch_probabilities
 from volconv_gym.scenario._model import Scenario
 
@@ -41,7 +40,7 @@ def admission_map(policy: PolicyLike, scenario: Scenario, deterministic: bool = 
     customers = chain.queues.sum(axis=0)
     cells = chain.volunteers * (customers.max() + 1) + customers
     # The floor gives a cell that is never visited the plain mean of its states.
-    weights = time_shares(chain, control) + 1e-30
+    weights = occupancy(chain, control).shares + 1e-30
     visits = np.bincount(cells, weights).reshape(chain.shape[0], -1)
     return AdmissionMap(np.bincount(cells, weights * admitted).reshape(visits.shape) / visits, visits)
 
@@ -59,7 +58,7 @@ def admission_boundary(
 ) -> Array:
     """At each hour, the y below which the commonest batch is admitted, with the queues at their means."""
     adapter, tasks = Adapter(policy, scenario, deterministic=hasattr(policy, "predict")), len(scenario.tasks)
-    if adapter.extra_columns > WITH_HOUR:  # the outlook does not follow from the means
+    if adapter.layout.outlook:  # the outlook does not follow from the means
         return np.full(len(profile.hours), np.nan)
     size = 1 + int(np.argmax(batch_probabilities(scenario)))
     levels = max(most_volunteers - size + 1, 1)
@@ -70,5 +69,5 @@ def admission_boundary(
         size,
         profile.hours[:, None],
     )
-    admits = adapter.admit_probability(rows.reshape(-1, tasks + 3)[:, : adapter.width])
+    admits = adapter.probabilities(rows.reshape(-1, tasks + 3)[:, : adapter.layout.width])[0]
     return np.asarray(admits.reshape(-1, levels).sum(axis=1))

@@ -1,13 +1,17 @@
 """An exact scenario as a controlled Markov chain: its states, rates and costs."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
+from volconv_gym._resources import usable_memory
 from volconv_gym._support import Array
 from volconv_gym.exact._allocation import allocate
+from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._values import Values
@@ -17,6 +21,7 @@ from volconv_gym.scenario._model import Scenario, peak
 from volconv_gym.scenario._stays import mean_hours
 
 _USABLE_MEMORY = 0.8
+_SHRINK = "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."
 
 
 class Control(NamedTuple):
@@ -32,14 +37,24 @@ class Control(NamedTuple):
 
 def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
     """Refuse work that cannot fit in memory. Returns how many such jobs fit side by side."""
-    needed, present = states * math.ceil(8 * numbers_per_state), psutil.virtual_memory().total
+    needed, present = states * math.ceil(8 * numbers_per_state), usable_memory()
     if needed > _USABLE_MEMORY * present:
         raise ScenarioError(
-            f"{scenario.name!r} has {states:,} states and would need about {needed // 10**9:,} GB of memory; "
-            f"this computer has {present / 1e9:.0f} GB. Lower max_queue or max_on_site, or use simulate "
-            "(--simulate for volconv compare and tune)."
+            f"{scenario.name!r} has {states:,} states and would need about {Decimal(needed) / 10**9:,.1f} GB "
+            f"of memory; this process may use {present / 1e9:.1f} GB. {_SHRINK}"
         )
     return int(_USABLE_MEMORY * present / needed)
+
+
+@contextmanager
+def enough_memory(scenario: Scenario) -> Iterator[None]:
+    """Refuse in the same words when memory runs out after all."""
+    try:
+        yield
+    except MemoryError:
+        raise ScenarioError(
+            f"{scenario.name!r} has too many states for the memory that is free. {_SHRINK}"
+        ) from None
 
 
 class Chain:
@@ -136,8 +151,10 @@ class Chain:
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
         return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)
 
-    def solver(self, discount_rate: float) -> LinearSolver:
+    def solver(self, matrix: Stencil, discount_rate: float) -> LinearSolver:
         # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
         # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
         anchor = 0 if discount_rate else self.level_size - 1
-        return LinearSolver(self.shape, anchor, pace=self.slowest_rate + discount_rate)
+        return LinearSolver(
+            Band.narrowest(self.shape, matrix.offsets), anchor, self.slowest_rate + discount_rate
+        )

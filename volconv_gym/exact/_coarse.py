@@ -20,23 +20,23 @@ _OVERCORRECTION = 2.0
 SHORTEST_QUEUE = 40
 
 
-def multilevel(matrix: Stencil, shape: tuple[int, ...]) -> Operator:
-    """An approximate inverse of a regular ``matrix``: the sum of one sweep on every grid."""
-    pivots = matrix.inverse_pivots(0.0)
+def multilevel(matrix: Stencil, shape: tuple[int, ...], transposed: bool) -> Operator:
+    """An approximate inverse of a regular ``matrix``, or of its transpose: the sum of a sweep on every grid."""
+    pivots, swept = matrix.inverse_pivots(0.0), matrix.transposed() if transposed else matrix
     if max(shape[1:]) <= _MERGED:
-        return lambda residual: matrix.sweep(pivots, residual)
+        return lambda residual: swept.sweep(pivots, residual)
     # The levels of y stay apart, since the policy differs sharply between them.
     coarse_shape = (shape[0], *(math.ceil(length / _MERGED) for length in shape[1:]))
     levels, *queues = np.indices(shape, sparse=True)
     block = np.ravel_multi_index((levels, *(queue // _MERGED for queue in queues)), coarse_shape).ravel()
-    coarse = multilevel(_merged(matrix, block), coarse_shape)
+    coarse = multilevel(_merged(matrix, block), coarse_shape, transposed)
 
     blocks, block = math.prod(coarse_shape), block.astype(np.uint32)
 
     def precondition(residual: Array) -> Array:
         merged = np.zeros(blocks)
         _sum_by_block(block, residual, merged)
-        step = matrix.sweep(pivots, residual)
+        step = swept.sweep(pivots, residual)
         _add_by_block(block, _OVERCORRECTION * coarse(merged), step)
         return step
 

@@ -5,20 +5,26 @@ With the generator Q, a discount rate α ≥ 0 and an anchor state, let A = αI 
 conditioned for a small α. The time shares solve the transposed system.
 """
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from volconv_gym._resources import usable_memory
 from volconv_gym._support import Array, ConvergenceError
+from volconv_gym.exact._banded import Band, Elimination
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
 from volconv_gym.exact._krylov import Operator, bicgstab
 from volconv_gym.exact._stencil import Stencil
 
+_SWEEPS, _LEVELS, _ELIMINATION = range(3)
 _ROUNDS_PER_TRY = 150
 _TRIES_PER_PRECONDITIONER = 6
-# Beyond this, a factorization of the whole matrix could run for minutes without hearing Ctrl-C.
-_MOST_STATES_TO_FACTORIZE = 50_000
+# State elimination comes first up to this many products for each state, and last up to this many in all.
+_CHEAP_ELIMINATION, _DEAREST_ELIMINATION = 4_000, 1e11
+_MEMORY_FOR_ELIMINATION = 0.4
 
 
 def _rounding_floor(matrix: Stencil, vector: Array) -> float:
@@ -29,37 +35,67 @@ def _rounding_floor(matrix: Stencil, vector: Array) -> float:
 class LinearSolver:
     """Solves one chain's systems, and remembers how strong a preconditioner they have needed."""
 
-    def __init__(self, shape: tuple[int, ...], anchor: int, pace: float) -> None:
-        self._shape = shape
-        self._anchor = anchor
+    def __init__(self, band: Band, anchor: int, pace: float) -> None:
+        self.band = band
+        self.anchor = anchor
         self._pace = pace
-        self._strength = 0
+        self._strength = _SWEEPS
 
-    def values(self, matrix: Stencil, cost: Array, tolerance: float) -> Array:
+    @cached_property
+    def can_eliminate(self) -> bool:
+        products = math.prod(self.band.shape) * self.band.products_per_state
+        is_small = self.band.bytes_needed < 10**7  # not worth asking the system
+        fits = is_small or self.band.bytes_needed <= _MEMORY_FOR_ELIMINATION * usable_memory()
+        return fits and products <= _DEAREST_ELIMINATION
+
+    @property
+    def prefers_elimination(self) -> bool:
+        return self.band.products_per_state <= _CHEAP_ELIMINATION and self.can_eliminate
+
+    def values(self, matrix: Stencil, cost: Array, tolerance: float, leak: float = 0.0) -> Array:
+        """``leak`` is what every row of ``matrix`` sums to, if that is above 0."""
+
         def apply(vector: Array) -> Array:
-            return matrix.times(vector, add=self._pace * vector[self._anchor])
+            return matrix.times(vector, add=self._pace * vector[self.anchor])
 
-        return self._solve(apply, matrix, matrix, cost, tolerance)
+        if not (leak and self.prefers_elimination):
+            try:
+                return self._solve(apply, matrix, matrix, cost, tolerance)
+            except ConvergenceError:
+                if not (leak and self.can_eliminate):
+                    raise
+                self._strength = _ELIMINATION
+        factors = Elimination(matrix, self.band, leak)
+        # Without its mean the cost has a solution near 0 at the anchor, and no huge constant to cancel.
+        values = factors.solve(cost - leak * factors.solve(cost)[self.anchor])
+        return np.asarray(values - values[self.anchor])
 
-    def time_shares(self, matrix: Stencil) -> Array:
-        """Stationary at α = 0; otherwise discounted, from the anchor."""
+    def time_shares(self, matrix: Stencil, is_visited: Array) -> Iterator[Array]:
+        """Ever closer estimates: stationary at α = 0, and otherwise discounted, from the anchor."""
         transposed = matrix.transposed()
 
         def apply(vector: Array) -> Array:
             product = transposed.times(vector)
-            product[self._anchor] += self._pace * vector.sum()
+            product[self.anchor] += self._pace * vector.sum()
             return product
 
-        source = np.zeros_like(matrix.diagonal)
-        source[self._anchor] = self._pace
-        shares = self._solve(apply, transposed, matrix, source, 1e-12 * self._pace)
-        shares = np.maximum(shares, 0.0)
-        return np.asarray(shares / shares.sum())
+        source, shares = np.zeros_like(matrix.diagonal), np.zeros_like(matrix.diagonal)
+        source[self.anchor] = self._pace
+        for tolerance in (1e-12, 1e-15, 1e-18):
+            shares = self._solve(apply, transposed, matrix, source, tolerance * self._pace, shares)
+            estimate = np.maximum(shares, 0.0) * is_visited
+            yield estimate / estimate.sum()
 
     def _solve(
-        self, apply: Operator, matrix: Stencil, by_rows: Stencil, target: Array, tolerance: float
+        self,
+        apply: Operator,
+        matrix: Stencil,
+        by_rows: Stencil,
+        target: Array,
+        tolerance: float,
+        start: Array | None = None,
     ) -> Array:
-        best, residual = np.zeros_like(target), target
+        best, residual = (np.zeros_like(target), target) if start is None else (start, target - apply(start))
         error = np.abs(residual).max()
         for precondition in self._preconditioners(matrix, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
@@ -78,26 +114,24 @@ class LinearSolver:
                 return best
         raise ConvergenceError(
             f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}. "
-            "The scenario's rates may be too far apart: lower the caps, or use simulate."
+            "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
         )
 
     def _preconditioners(self, matrix: Stencil, by_rows: Stencil) -> Iterator[Operator]:
         """Ever stronger and dearer approximate inverses."""
-        size = len(matrix.diagonal)
-        if self._strength == 0:
+        shape = self.band.shape
+        if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace
-            # For values only: merging states would leak time shares into states that are never visited.
-            if matrix is by_rows and max(self._shape[1:]) >= SHORTEST_QUEUE:
-                yield multilevel(matrix._replace(diagonal=matrix.diagonal + shift), self._shape)
+            if max(shape[1:]) >= SHORTEST_QUEUE:
+                yield multilevel(
+                    by_rows._replace(diagonal=matrix.diagonal + shift), shape, matrix is not by_rows
+                )
             pivots = by_rows.inverse_pivots(shift)
             yield lambda vector: matrix.sweep(pivots, vector)
-            self._strength = 1
-        shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace).to_sparse()
-        if self._strength == 1:
-            yield _block_gauss_seidel(shifted, size // self._shape[0])
-        if size <= _MOST_STATES_TO_FACTORIZE:
-            self._strength = 2
-            yield _block_gauss_seidel(shifted, size)
+            self._strength = _LEVELS
+        if self._strength == _LEVELS:
+            shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace)
+            yield _block_gauss_seidel(shifted.to_sparse(), math.prod(shape[1:]))
 
 
 def _block_gauss_seidel(matrix: sparse.csr_array, block_size: int) -> Operator:

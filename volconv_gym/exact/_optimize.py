@@ -14,14 +14,12 @@ import numpy as np
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._values import Values
+from volconv_gym.exact._values import Bounds, Values
 from volconv_gym.scenario._derived import loads
 
-RELATIVE_GAP = 1e-7
-# A relative gap means nothing at a cost of 0. This one is a share of the highest cost rate.
-_GAP_NEAR_ZERO = 1e-12
 _MOST_POLICY_ITERATIONS = 200
-_DAMPING = 1e-5
+# As shares of the slowest and of the fastest rate.
+_DAMPING, _LEAST_DAMPING = 1e-5, 1e-14
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
 
@@ -34,13 +32,7 @@ class Iterate(NamedTuple):
     values: Values
     # r minus its median: what the values must still explain.
     residual: Array
-    lower: float
-    upper: float
-    enough: float
-
-    @property
-    def gap(self) -> float:
-        return self.upper - self.lower
+    bounds: Bounds
 
 
 class Problem(NamedTuple):
@@ -49,27 +41,32 @@ class Problem(NamedTuple):
     optimize_allocation: bool
 
     def policy_iteration(self) -> Iterate:
-        solver = self.chain.solver(self.discount_rate)
         current, tolerance = self._first_guess(), math.inf
+        solver = self.chain.solver(current.matrix, self.discount_rate)
+        # A policy can trap the chain for ages away from where it ends up, which makes its values
+        # astronomical. A faint damping of the change bounds it, and moves no solution.
+        damping = _DAMPING * self.chain.slowest_rate
+        least_damping = min(damping, _LEAST_DAMPING * current.matrix.diagonal.max())
         # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
         # in. Each round's residual is exact, and corrects what the last one missed.
-        precision: type = np.float32
+        precision: type = np.float64 if solver.prefers_elimination else np.float32
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
-            tolerance = min(0.1 * tolerance, 1e-2 * current.gap)
-            if tolerance < 100 * current.enough:
-                tolerance = 0.3 * current.enough
-            # A policy can trap the chain for ages away from where it ends up, which makes its values
-            # astronomical. A faint damping of the change bounds it, and moves no solution.
-            leak = self.discount_rate + _DAMPING * self.chain.slowest_rate
-            rates: Array = current.matrix.rates.astype(precision)
-            damped = Stencil(current.matrix.offsets, rates, rates.sum(axis=0, dtype=np.float64) + leak)
-            change = solver.values(damped, current.residual, tolerance)
-            previous_gap, current = current.gap, self._improve(current.values.plus(change))
-            if current.gap >= previous_gap:
-                precision = np.float64
-            if current.gap <= current.enough:
+            tolerance = min(0.1 * tolerance, 1e-2 * current.bounds.gap)
+            if tolerance < 100 * current.bounds.enough:
+                tolerance = 0.3 * current.bounds.enough
+            rates: Array = current.matrix.rates.astype(precision, copy=False)
+            diagonal = rates.sum(axis=0, dtype=np.float64) + self.discount_rate + damping
+            damped = Stencil(current.matrix.offsets, rates, diagonal)
+            change = solver.values(damped, current.residual, tolerance, self.discount_rate + damping)
+            previous, current = current.bounds, self._improve(current.values.plus(change))
+            if current.bounds.are_tight:
                 return current
+            if current.bounds.gap >= previous.gap:
+                precision = np.float64
+            # What the damping held back is left in the residual, and long queues can make it the whole gap.
+            if damping * np.ptp(change) > max(0.1 * previous.gap, 0.5 * current.bounds.gap):
+                damping = max(damping / 10, least_damping)
         raise self._failure("policy iteration", current, "Lower the caps, or tune a rule by simulation.")
 
     def modified_policy_iteration(self) -> Iterate:
@@ -82,7 +79,7 @@ class Problem(NamedTuple):
             for _ in range(_MPI_SWEEPS):
                 change += tick * (current.residual - current.matrix.times(change))
             current = self._improve(current.values.plus(change))
-            if current.gap <= current.enough:
+            if current.bounds.are_tight:
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
 
@@ -104,16 +101,11 @@ class Problem(NamedTuple):
             self.chain.matrix(control, period, self.discount_rate),
             self.chain.cost_rate(control, period),
         )
-        r = cost - self.discount_rate * values.above_first()
-        for offset, rates in zip(matrix.offsets, matrix.rates, strict=True):
-            r -= rates * values.drop(offset)
-        lower, upper = max(float(r.min()), 0.0), max(float(r.max()), 0.0)
-        enough = max(RELATIVE_GAP * lower, _GAP_NEAR_ZERO * float(cost.max()))
-        return Iterate(control, matrix, values, r - np.median(r), lower, upper, enough)
+        r = values.residual(matrix, cost, self.discount_rate)
+        return Iterate(control, matrix, values, r - np.median(r), Bounds.of(r, float(cost.max())))
 
     def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
-        scale = self.discount_rate or 1.0
         return ConvergenceError(
             f"{method} did not converge: the optimal cost is only known to lie between "
-            f"{current.lower / scale:.8g} and {current.upper / scale:.8g}. {advice}"
+            f"{current.bounds.describe(self.discount_rate)}. {advice}"
         )

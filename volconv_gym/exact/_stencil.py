@@ -38,6 +38,20 @@ class Stencil(NamedTuple):
             row[:] = np.roll(source, offset)
         return Stencil(-self.offsets[::-1], rates, self.diagonal)
 
+    def reachable_from(self, state: int) -> Array:
+        """Which states the chain can ever visit from ``state``."""
+        is_reached = np.zeros(len(self.diagonal), bool)
+        _search(self.offsets, self.rates, state, is_reached, np.empty(len(is_reached), np.int64))
+        return is_reached
+
+    def within(self, is_kept: Array) -> "Stencil":
+        """With the moves of all other states cut, so that those states cannot slow a solve."""
+        if is_kept.all():
+            return self
+        return Stencil(
+            self.offsets, self.rates * is_kept, np.where(is_kept, self.diagonal, self.diagonal.max())
+        )
+
     def to_sparse(self) -> sparse.csr_array:
         size = len(self.diagonal)
         columns = self.transposed()
@@ -89,6 +103,18 @@ def _multiply(offsets: Array, rates: Array, diagonal: Array, vector: Array, add:
             target, rate, source = out[first:], rates[k, first:], vector[first + offsets[k] :]
             for index in range(last - first):
                 target[index] -= rate[index] * source[index]
+
+
+@kernel
+def _search(offsets: Array, rates: Array, start: int, is_reached: Array, pending: Array) -> None:
+    is_reached[start], pending[0], count = True, start, 1
+    while count:
+        count -= 1
+        state = pending[count]
+        for k in range(len(offsets)):
+            if rates[k, state] > 0.0 and not is_reached[state + offsets[k]]:
+                is_reached[state + offsets[k]], pending[count] = True, state + offsets[k]
+                count += 1
 
 
 @kernel

@@ -42,8 +42,3 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         let_in=arrival_rates * total(chain.has_room),
         lost=arrival_rates * total(~chain.has_room),
     )
-
-
-def time_shares(chain: Chain, control: Control, discount_rate: float = 0.0) -> Array:
-    """The long-run share of time in each state or, with a discount rate, the discounted share from empty."""
-    return chain.solver(discount_rate).time_shares(chain.matrix(control, chain.periods[0], discount_rate))

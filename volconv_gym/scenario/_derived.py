@@ -31,6 +31,23 @@ def periods(scenario: Scenario) -> list[Period]:
     return result
 
 
+def scenario_notes(scenario: Scenario) -> list[str]:
+    """What a scenario says, but that has no effect."""
+    rates = {f"tasks.{task.name}": task.arrival_rate for task in scenario.tasks}
+    notes, horizon = [], scenario.horizon or math.inf
+    for field, rate in {**rates, "volunteers": scenario.volunteers.arrival_rate}.items():
+        changes = zip(rate.from_hour, rate.rate, strict=True) if isinstance(rate, PiecewiseRate) else ()
+        # A rate of 0 from the horizon on only says that the day is over.
+        if late := [
+            f"{hour:g}" for hour, value in changes if hour >= horizon and (hour, value) != (horizon, 0)
+        ]:
+            notes.append(
+                f"{field}.arrival_rate: the rates from hour {' and '.join(late)} are never used, because the "
+                f"horizon is {horizon:g}. Hours count from opening, not by the clock."
+            )
+    return notes
+
+
 def _rate_at(rate: float | PiecewiseRate, hour: float) -> float:
     return rate.rate[bisect_right(rate.from_hour, hour) - 1] if isinstance(rate, PiecewiseRate) else rate
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from volconv_gym._support import PathLike
+from volconv_gym._support import PathLike, warn
+from volconv_gym.scenario._derived import scenario_notes
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_NAME_LENGTH, normal_key, normal_keys
 from volconv_gym.scenario._model import Scenario
@@ -36,7 +37,11 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         raise ScenarioError(
             f"a scenario is a preset's name, a TOML path, a dict or a Scenario; got {type(source).__name__}"
         )
-    return with_overrides(scenario, overrides) if overrides else scenario
+    if overrides:
+        scenario = with_overrides(scenario, overrides)
+    if scenario is not source:
+        warn(scenario_notes(scenario))
+    return scenario
 
 
 def preset_path(name: str) -> Path:

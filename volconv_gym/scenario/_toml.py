@@ -17,9 +17,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# A string or a comment, which stays as it is, or a space that TOML does not know.
+_ODD_SPACE = re.compile(
+    r"""(?s:"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3})|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""
+    r"|(?P<wide>[^\S \t\n])|(?P<invisible>[\u200b\u2060\ufeff])"
+)
+_NOT_UTF8 = (
+    "a character that is not UTF-8, probably from a Windows code page. Save the file with the encoding UTF-8."
+)
 _HINTS = {
+    # In Japanese and Chinese code pages, half of a character may read as a backslash.
+    f"^[^#]*{_UNDECODED}": f"It has {_NOT_UTF8}",
     "[\u201c\u201d\u2018\u2019]": 'Use straight quotes (").',
-    "[\u00a0\u202f\u200b]": "It has a no-break or invisible space; retype the spaces.",
+    r"\d +\d{3}\b": "Write numbers without spaces.",
+    "[\uff01-\uff5e]": "It has a full-width sign or digit; retype it.",
+    "=.*[\u2212\u2013]": "Use a plain minus sign (-).",
     r"=\s*\d+,\d": "Write numbers with a decimal point and no commas.",
     r"=\s*\.\d": "Write a 0 before the decimal point.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in lower case.",
@@ -37,7 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_FILE_BYTES:
         raise ScenarioError(f"is past the size limit of {MAX_FILE_BYTES:,} bytes. Is it a scenario file?")
     text = raw.decode(_encoding(raw), errors="replace").lstrip("\ufeff")
-    lines = re.split(r"\r*\n|\r", text)
+    lines = _ODD_SPACE.sub(_plain_space, re.sub(r"\r*\n|\r", "\n", text)).split("\n")
     try:
         data = tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as failure:
@@ -48,11 +60,12 @@ def read_toml(path: Path) -> dict[str, Any]:
     if _UNDECODED in repr(data):
         suspects = [n for n, line in enumerate(lines, start=1) if _UNDECODED in line.partition("#")[0]]
         where = f"line {suspects[0]}" if suspects else "a name"
-        raise ScenarioError(
-            f"{where} has a character that is not UTF-8, probably from a Windows code page. "
-            "Save the file with the encoding UTF-8."
-        )
+        raise ScenarioError(f"{where} has {_NOT_UTF8}")
     return data
+
+
+def _plain_space(found: re.Match[str]) -> str:
+    return {"wide": " ", "invisible": ""}.get(found.lastgroup or "", found[0])
 
 
 def _encoding(raw: bytes) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import stable_baselines3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -10,13 +11,17 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 
 from volconv_gym import __version__
-from volconv_gym._support import InputError, PathLike
+from volconv_gym._support import InputError, PathLike, warn
 from volconv_gym.baselines._network import Network
+from volconv_gym.envs._variants import observation_space
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._fit import attached_scaler
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario
-from volconv_gym.training._scaling import unscaled
+from volconv_gym.training._scaling import folded, input_scaling
 
 _ACTIVATIONS: dict[type, str] = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
+_KEEP_ZIP = "Keep it as an SB3 zip, with model.save."
 
 
 def export(
@@ -31,33 +36,38 @@ def export(
 
     ``scenario`` is the one it was trained on, and ``command`` is kept as a note of how it was made.
     """
-    scaler = model.get_vec_normalize_env()
-    if scaler is not None and scaler.norm_obs and scaler.clip_obs < 1e9:
+    scaler = attached_scaler(model)
+    if scaler is not None and scaler.clip_obs < 1e9:
         raise InputError("a weight file cannot clip its inputs; train with VecNormalize(clip_obs=math.inf)")
-    network = to_network(model, load_scenario(scenario))
+    scenario = load_scenario(scenario)
+    warn(Adapter(model, scenario).notes)
+    network = to_network(model, scenario)
+    _require_same_answers(network, model, scenario)
     network.metadata["command"] = command
     network.save(path, overwrite=overwrite)
 
 
 def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
+    """A frozen NumPy copy of a model's policy."""
     policy: Any = model.policy
-    if isinstance(policy, ActorCriticPolicy):
-        extractor, modules = (
-            policy.pi_features_extractor,
-            [*policy.mlp_extractor.policy_net, policy.action_net],
-        )
+    if isinstance(policy, ActorCriticPolicy) and not hasattr(policy, "lstm_actor"):
+        algorithm, extractor = type(model).__name__.lower(), policy.pi_features_extractor
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
     elif isinstance(policy, DQNPolicy):
-        extractor, modules = policy.q_net.features_extractor, list(policy.q_net.q_net)
+        algorithm, extractor, modules = "dqn", policy.q_net.features_extractor, list(policy.q_net.q_net)
     else:
-        raise InputError(f"only PPO, A2C and DQN models can be exported; got {type(model).__name__}")
+        raise InputError(
+            f"only PPO, A2C and DQN models can be exported; got {type(model).__name__}. {_KEEP_ZIP}"
+        )
     if type(extractor) is not FlattenExtractor or policy.activation_fn not in _ACTIVATIONS:
         raise InputError(
-            "only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported"
+            f"only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported. {_KEEP_ZIP}"
         )
     first, *rest = (module for module in modules if isinstance(module, torch.nn.Linear))
-    layers = [unscaled(first, model.get_vec_normalize_env()), *(unscaled(layer, None) for layer in rest)]
+    layers = [folded(first, *input_scaling(attached_scaler(model), first.in_features))]
+    layers += [folded(layer, *input_scaling(None, layer.in_features)) for layer in rest]
     metadata = {
-        "algorithm": type(model).__name__.lower(),
+        "algorithm": algorithm,
         "activation": _ACTIVATIONS[policy.activation_fn],
         "tasks": len(scenario.tasks),
         "scenario": scenario.to_dict(),
@@ -71,3 +81,14 @@ def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
         },
     }
     return Network(layers, metadata)
+
+
+def _require_same_answers(network: Network, model: BaseAlgorithm, scenario: Scenario) -> None:
+    """A subclass can compute anything, so the copy must show that it acts as the model does."""
+    high = np.minimum(observation_space(scenario, network._layout).high, 30)
+    rows = np.ceil(np.random.default_rng(0).random((1_000, len(high))) * high).astype(np.float32)
+    is_greedy = network.metadata["algorithm"] == "dqn"
+    ours, theirs = (Adapter(policy, scenario, is_greedy).probabilities(rows) for policy in (network, model))
+    # Rounding may flip a near tie between greedy actions.
+    if np.abs(ours * 1.0 - theirs).mean() > (5e-3 if is_greedy else 1e-4):
+        raise InputError(f"the model computes more than its linear layers and their activation. {_KEEP_ZIP}")

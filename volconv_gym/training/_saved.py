@@ -1,29 +1,86 @@
 """Save and load SB3 models."""
 
+import importlib
 import io
 import json
+import pickle
 import zipfile
 from pathlib import Path
+from typing import Any
 
-from stable_baselines3 import A2C, DQN, PPO
+import gymnasium as gym
+import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from volconv_gym._support import InputError, write_atomically
+from volconv_gym._files import write_atomically
+from volconv_gym._support import InputError, MissingExtraError
+
+# A zip does not name its algorithm. The first of these whose mark is in its policy's module or among its keys is it.
+_ALGORITHMS = {
+    "sb3_contrib.qrdqn": "sb3_contrib.QRDQN",
+    "sb3_contrib.common.recurrent": "sb3_contrib.RecurrentPPO",
+    "sb3_contrib.common.maskable": "sb3_contrib.MaskablePPO",
+    "n_quantiles": "sb3_contrib.QRDQN",
+    "_last_lstm_states": "sb3_contrib.RecurrentPPO",
+    "cg_max_steps": "sb3_contrib.TRPO",
+    "n_delta": "sb3_contrib.ARS",
+    "exploration_rate": "stable_baselines3.DQN",
+    "clip_range": "stable_baselines3.PPO",
+    "n_steps": "stable_baselines3.A2C",
+}
 
 
 def save_model(model: BaseAlgorithm, path: Path) -> None:
+    """Write an SB3 zip atomically."""
     buffer = io.BytesIO()
     model.save(buffer)
     write_atomically(path, buffer.getvalue())
 
 
-def load_model(path: Path) -> BaseAlgorithm:
-    """Load a model of whichever algorithm saved it. This unpickles, and so runs the file's code."""
+def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
+    """Load a model of whichever algorithm saved it, attached to a saved ``VecNormalize`` if one is given.
+
+    This unpickles both files, and so runs their code.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             saved = json.loads(archive.read("data"))
-        if "exploration_rate" in saved:
-            return DQN.load(path, device="cpu", custom_objects={"buffer_size": 1})
-        return (PPO if "clip_range" in saved else A2C).load(path, device="cpu")
+        marks = [*saved, saved["policy_class"].get("__module__", "")]
+        found = next(name for mark, name in _ALGORITHMS.items() if any(key.startswith(mark) for key in marks))
+        package, _, name = found.partition(".")
+        algorithm = getattr(importlib.import_module(package), name)
+        model: BaseAlgorithm = algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
+    except ModuleNotFoundError as absent:
+        advice = "pip install sb3-contrib" if absent.name == "sb3_contrib" else "install it"
+        raise MissingExtraError(f"{path} needs the module {absent.name}; {advice}") from None
     except Exception as failure:
-        raise InputError(f"{path} does not load as a saved PPO, A2C or DQN model: {failure}") from None
+        raise InputError(
+            f"{path} does not load as a model of Stable-Baselines3 or sb3-contrib ({failure!r}). "
+            "Load it in a Python file of your own, and give that as file.py:name."
+        ) from None
+    if statistics is not None:
+        _attach(model, statistics)
+    return model
+
+
+def _attach(model: BaseAlgorithm, statistics: Path) -> None:
+    try:
+        scaler = pickle.loads(statistics.read_bytes())
+    except OSError:
+        raise
+    except Exception:
+        scaler = None
+    if not isinstance(scaler, VecNormalize):
+        raise InputError(f"{statistics} is damaged, or was not written by VecNormalize.save")
+    seen = model._last_obs
+    saw_counts = isinstance(seen, np.ndarray) and (seen == seen.round())[:, :3].all()
+    if scaler.observation_space != model.observation_space or (scaler.norm_obs and saw_counts):
+        raise InputError(
+            f"{statistics} holds the statistics of another model; give those saved with this one"
+        )
+    stand_ins: list[Any] = [gym.Env() for _ in range(model.n_envs)]
+    for env in stand_ins:
+        env.observation_space, env.action_space = model.observation_space, model.action_space
+    scaler.set_venv(DummyVecEnv([stand_ins.pop] * model.n_envs))
+    model.set_env(scaler, force_reset=False)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import RLock
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from volconv_gym.scenario._load import ScenarioLike, load_scenario
 from volconv_gym.scenario._model import Scenario
 from volconv_gym.training._export import to_network
 from volconv_gym.training._recipes import RECIPES
-from volconv_gym.training._scaling import Scaled, fold_scaling
+from volconv_gym.training._scaling import Scaled
 from volconv_gym.training._vec_env import LeadingColumns, make_vec_env
 
 Watcher = Callable[[int, Network], None]
@@ -39,7 +39,8 @@ def train(
     """Train an agent from experience alone, on one core, and return it as it stands after the last step.
 
     The model is a stock ``MlpPolicy`` that takes raw observations: once saved, ``PPO.load`` or
-    ``DQN.load`` needs nothing else.
+    ``DQN.load`` needs nothing else. ``learn`` goes on with the recipe's scaling of inputs and rewards,
+    which a zip does not keep: train on before saving, not after loading.
 
     Args:
         algorithm: ``"ppo"`` or ``"dqn"``.
@@ -64,21 +65,7 @@ def train(
         # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
         model.learn(steps, Observer(scenario, steps, report_steps, watch))
-    _take_raw_observations(model, scaled)
     return model
-
-
-def _take_raw_observations(model: PPO | DQN, scaled: Scaled) -> None:
-    policy: Any = model.policy
-    if isinstance(model, PPO):
-        networks = [policy.mlp_extractor.policy_net, policy.mlp_extractor.value_net]
-    else:
-        networks = [policy.q_net.q_net, policy.q_net_target.q_net]
-        model.replay_buffer.reset()  # type: ignore[union-attr]
-    for network in networks:
-        fold_scaling(network, scaled)
-    policy.optimizer.state.clear()
-    model.set_env(scaled.venv)
 
 
 @contextmanager

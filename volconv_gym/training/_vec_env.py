@@ -1,14 +1,17 @@
 """The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
 
+import time
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, InputError
+from volconv_gym.envs._base import refuse_options
 from volconv_gym.envs._variants import variant_for
 from volconv_gym.scenario._load import ScenarioLike, load_scenario
 
@@ -23,22 +26,35 @@ def make_vec_env(
     """
     scenario = load_scenario(scenario)
     env_id = env_id or variant_for(scenario).env_id
-    return _NativeVecEnv(
+    if gym.spec(env_id.rpartition(":")[2]).vector_entry_point is None:
+        raise InputError(
+            f"{env_id} has no compiled vector env; use stable_baselines3.common.env_util.make_vec_env for it"
+        )
+    return NativeVecEnv(
         gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     )
 
 
-class _NativeVecEnv(VecEnv):
+class NativeVecEnv(VecEnv):
+    """A same-step Gymnasium vector env for SB3. It reports episodes as SB3's ``Monitor`` does."""
+
     def __init__(self, native: gym.vector.VectorEnv[Any, Any, Any]) -> None:
         self._native = native
         self._actions = np.zeros(0)
+        self._returns, self._lengths = np.zeros(native.num_envs), np.zeros(native.num_envs, int)
+        self._started = time.time()
         super().__init__(native.num_envs, native.single_observation_space, native.single_action_space)
 
     def reset(self) -> Array:
         seeds: Any = self._seeds
         observations: Array = self._native.reset(seed=seeds)[0]
         self._reset_seeds()
+        self._returns[:] = self._lengths[:] = 0
         return observations
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        for entry in options if isinstance(options, list) else [options]:
+            refuse_options(entry)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -55,8 +71,16 @@ class _NativeVecEnv(VecEnv):
             {"cost": cost, "hours": span, "TimeLimit.truncated": cut_short}
             for cost, span, cut_short in zip(costs, hours, (truncated & ~terminated).tolist(), strict=True)
         ]
+        self._returns += rewards
+        self._lengths += 1
         for index in np.flatnonzero(done):
             infos[index]["terminal_observation"] = batched["final_obs"][index]
+            infos[index]["episode"] = {
+                "r": round(float(self._returns[index]), 6),
+                "l": int(self._lengths[index]),
+                "t": round(time.time() - self._started, 6),
+            }
+            self._returns[index] = self._lengths[index] = 0
         return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
@@ -81,7 +105,7 @@ class _NativeVecEnv(VecEnv):
         )
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 class LeadingColumns(VecEnvWrapper):

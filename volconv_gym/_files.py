@@ -1,0 +1,81 @@
+"""Write files so that no failure loses what was there."""
+
+import os
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from uuid import uuid4
+
+
+def refuse_overwrite(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} already exists. Choose another name, or ask to overwrite it "
+            "(--overwrite, or overwrite=True in Python)."
+        )
+
+
+def check_destination(paths: Iterable[Path], overwrite: bool) -> None:
+    """Fail before the work, not after it."""
+    for path in paths:
+        refuse_overwrite(path, overwrite)
+        if path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder; choose another place")
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        # One try only: on Windows, tempfile takes a denial for a name in use, and tries names for ever.
+        probe = _unused_name(nearest)
+        try:
+            probe.touch(exist_ok=False)
+            probe.unlink()
+        except OSError as failure:
+            raise OSError(f"cannot write in {nearest} ({failure.strerror}); choose another place") from None
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Leave either the old file or the whole new one, whenever the process stops."""
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, bytes | str]) -> None:
+    """Write all the files or, if one cannot be written, leave them all as they were."""
+    drafts = {path: _unused_name(path.parent) for path in contents}
+    # The last file to be replaced never needs to be put back.
+    backups = {path: _unused_name(path.parent) for path in list(contents)[:-1] if path.is_file()}
+    replaced: list[Path] = []
+    try:
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with drafts[path].open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, backup in backups.items():
+            shutil.copy2(path, backup)
+        for path, draft in drafts.items():
+            _replace(draft, path)
+            replaced.append(path)
+    except BaseException:
+        for path in replaced if len(replaced) < len(contents) else ():
+            if path in backups:
+                backups.pop(path).replace(path)
+            else:
+                path.unlink()
+        raise
+    finally:
+        for leftover in (*drafts.values(), *backups.values()):
+            if leftover.exists():
+                leftover.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    try:
+        draft.replace(path)
+    except OSError as failure:
+        raise type(failure)(
+            f"cannot replace {path} ({failure.strerror or failure}), so nothing there was changed. "
+            "If another program has it open, close it."
+        ) from None
+
+
+def _unused_name(folder: Path) -> Path:
+    return folder / f".{uuid4().hex}.tmp"

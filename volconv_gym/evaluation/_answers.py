@@ -1,0 +1,67 @@
+"""Read what a user's policy answers, and say what is wrong with it."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._policy import PolicyError
+
+USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
+_SUM_TOLERANCE = 1e-5
+
+
+def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
+    """``count`` actions below ``actions``. ``source`` says in a message who answered."""
+    allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 to {actions - 1}"
+    values = _numbers(answers, {count}, allowed, source).reshape(count)
+    valid = (values >= 0) & (values < actions)
+    if values.dtype.kind == "f":
+        valid &= values == np.floor(values)
+    if not valid.all():
+        wrong = values[~valid][0]
+        hint = f". For probabilities, {USE_PROBABILITIES}" if 0 < wrong < 1 else ""
+        raise PolicyError(f"a policy must answer {allowed}; got {wrong:g}{hint}")
+    return values.astype(np.int64, copy=False)
+
+
+def as_probabilities(answers: Any, count: int, actions: int, source: str) -> Array:
+    """``count`` rows with the probability of each action. Of two actions, that of admitting is enough."""
+    allowed = f"{actions} probabilities that add up to 1"
+    sizes = {count * actions}
+    if actions == 2:
+        allowed, sizes = f"a probability from 0 to 1, or {allowed}", {count, *sizes}
+    given = _numbers(answers, sizes, allowed, source).reshape(count, -1).astype(np.float64)
+    rows = np.column_stack([1 - given, given]) if given.shape[1] == 1 else given
+    valid = (rows >= 0).all(axis=1) & (np.abs(rows.sum(axis=1) - 1) <= _SUM_TOLERANCE)
+    if not valid.all():
+        raise PolicyError(
+            f"a policy must answer {allowed}; got {', '.join(f'{p:g}' for p in given[~valid][0])}"
+        )
+    return rows if given.shape[1] == 1 else rows / rows.sum(axis=1, keepdims=True)
+
+
+def _numbers(answers: Any, sizes: set[int], allowed: str, source: str) -> Array:
+    if not isinstance(answers, list):
+        answers = _detached(answers)
+    elif any(hasattr(kind, "detach") for kind in set(map(type, answers))):
+        answers = [_detached(answer) for answer in answers]
+    try:
+        values = np.asarray(answers)
+    except ValueError:  # ragged
+        values = np.empty(0)
+    if values.dtype.kind not in "biuf" or values.size not in sizes:
+        if isinstance(answers, list):
+            answers = next(
+                (answer for answer in answers if not isinstance(answer, Real | np.bool_)), answers[:3]
+            )
+        raise PolicyError(
+            f"a policy must answer {allowed}, once for each observation; {source} returned {answers!r:.60}"
+        )
+    return values
+
+
+def _detached(answer: Any) -> Any:
+    """A torch tensor as an array, even if it has a gradient or lives on a GPU."""
+    return answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer

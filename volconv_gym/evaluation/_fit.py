@@ -1,0 +1,158 @@
+"""Decide which columns a policy reads, and refuse one that was trained on something else.
+
+A width proves nothing: a stack of two observations is as wide as one with the outlook. So the model's
+space, the last observation that it stored and its optimizer's statistics all count as evidence.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._observe import ObservationLayout
+from volconv_gym.envs._variants import layout_of, observation_space
+from volconv_gym.evaluation._policy import MisfitError, Policy
+from volconv_gym.scenario._derived import batch_probabilities, loads
+from volconv_gym.scenario._model import Scenario
+
+_IN_WRAPPERS = (
+    "Score it in the wrappers that it was trained in, as in training.in_wrappers(model, scenario, "
+    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs)); on the command line, give saved '
+    "VecNormalize statistics with --vecnormalize stats.pkl. If it does read this scenario's raw observations, "
+    "training.in_wrappers(model, scenario) says so."
+)
+_UNBOUNDED = 1e30
+# Mean squares of an input: standardized ones stay below the first, and raw counts are told above the second.
+_STANDARDIZED, _CLEARLY_RAW = 2.5, 4.0
+
+
+def layout_read_by(policy: Any, scenario: Scenario) -> ObservationLayout:
+    """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do."""
+    shown = layout_of(scenario)
+    readable = (shown, shown._replace(hour=False, outlook=False), shown._replace(hour=False, outlook=True))
+    if isinstance(policy, Policy):
+        if policy._layout.tasks != shown.tasks:
+            raise MisfitError(
+                f"the policy is for {policy._layout.tasks} tasks, and {scenario.name!r} has {shown.tasks}"
+            )
+        if policy._layout not in readable:
+            raise MisfitError(f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}")
+        return policy._layout
+    if getattr(getattr(policy, "action_space", None), "n", 2) != 2:
+        raise MisfitError("only policies that choose between reject and admit, Discrete(2), can be scored")
+    space = getattr(policy, "observation_space", None)
+    if space is None:
+        return shown
+    shape = getattr(space, "shape", None)
+    layout = next((layout for layout in readable if shape == (layout.width,)), None)
+    if layout is None:
+        reads = f"{shape[0]} columns" if shape and len(shape) == 1 else f"{space}"
+        fault = f"it reads {reads}, and {scenario.name!r} shows {shown}"
+    else:
+        fault = _transformation(policy, layout, scenario) or _other_columns(policy, layout, scenario)
+    if layout is None or fault:
+        raise MisfitError(
+            f"the policy was not trained on this scenario's raw observations: {fault}. {_IN_WRAPPERS}"
+        )
+    return layout
+
+
+def attached_scaler(policy: Any) -> Any:
+    """The ``VecNormalize`` that an SB3 model is attached to, if that scales observations."""
+    scaler = getattr(policy, "get_vec_normalize_env", lambda: None)()
+    return scaler if scaler is not None and scaler.norm_obs else None
+
+
+def doubts_about(policy: Any, scenario: Scenario) -> list[str]:
+    """SB3 forgets the last observation when it loads a model with an env. The optimizer still tells."""
+    if getattr(policy, "_last_obs", None) is not None or attached_scaler(policy):
+        return []
+    squares = _mean_square_inputs(policy)
+    batch_square = sum(share * size**2 for size, share in enumerate(batch_probabilities(scenario), start=1))
+    if (
+        squares is None
+        or squares.max() > _STANDARDIZED
+        or max(batch_square, *np.square(loads(scenario))) < _CLEARLY_RAW
+    ):
+        return []
+    return [
+        "The model's optimizer suggests that it was trained on normalized observations, and it was scored on "
+        f"raw ones. {_IN_WRAPPERS}"
+    ]
+
+
+def _mean_square_inputs(policy: Any) -> Array | None:
+    """A first-layer weight's gradient is its bias's times the input, and the optimizer keeps both squared."""
+    network = getattr(policy, "policy", policy)
+    if type(getattr(network, "features_extractor", None)).__name__ not in ("FlattenExtractor", "NoneType"):
+        return None  # an extractor may scale raw inputs itself
+    try:
+        states = (
+            network.optimizer.state.get(part, {}) for part in network.optimizer.param_groups[0]["params"][:2]
+        )
+        weight, bias = (state.get("exp_avg_sq", state.get("square_avg")).cpu().numpy() for state in states)
+        is_first_layer = weight.shape == (*bias.shape, *network.observation_space.shape) and bias.any()
+    except (AttributeError, LookupError, ValueError):
+        return None
+    return weight.sum(axis=0) / bias.sum() if is_first_layer else None
+
+
+def _stored_rows(policy: Any, names: tuple[str, ...], width: int) -> Array:
+    for name in names:
+        rows = getattr(policy, name, None)
+        if isinstance(rows, np.ndarray) and rows.shape[1:] == (width,):
+            return rows
+    return np.zeros((0, width))
+
+
+def _are_counts(values: Array) -> bool:
+    return bool(((values >= 0) & (values == np.round(values))).all())
+
+
+def _transformation(policy: Any, layout: ObservationLayout, scenario: Scenario) -> str:
+    """What shows that the observations were scaled or stacked, if anything does."""
+    seen = _stored_rows(policy, ("_last_obs",), layout.width)[:, : layout.counts]
+    if scaler := attached_scaler(policy):
+        if policy.num_timesteps and scaler.obs_rms.count < 1:
+            return "it is attached to a new VecNormalize, which lacks the statistics of its training"
+    elif not _are_counts(seen[:, :-1]):
+        return "the last one that it saw is not whole counts, so they were normalized or rescaled"
+    space = policy.observation_space
+    ours = observation_space(scenario, layout)
+    low, high = getattr(space, "low", ours.low), getattr(space, "high", ours.high)
+    has_our_bounds = np.array_equal(high, ours.high)
+    if (low < -_UNBOUNDED).all():
+        is_sb3 = any(kind.__module__.startswith("stable_baselines3") for kind in type(policy).__mro__)
+        return "its space has no bounds, as after normalizing" if is_sb3 and not (len(seen) or scaler) else ""
+    is_flat = (high == high[0]).all() and high[0] < _UNBOUNDED and not has_our_bounds
+    if (
+        low[: layout.tasks + 1].any()
+        or not _are_counts(high[: layout.counts - 1])
+        or (is_flat and not len(seen))
+    ):
+        return f"its space, from {low.min():g} to {high.max():g}, is not one of raw counts"
+    for frames in range(2, layout.width // 3 + 1):
+        if layout.width % frames == 0 and not (has_our_bounds or (high == high[0]).all()):
+            repeats = np.repeat(high[::frames], frames), np.tile(high[: layout.width // frames], frames)
+            if any(np.array_equal(high, repeat) for repeat in repeats):
+                return f"its space is a stack of {frames} frames"
+    return ""
+
+
+def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -> str:
+    """What shows that the columns mean something else than ``layout``, if anything does."""
+    names = ("_last_original_obs",) if attached_scaler(policy) else ("_last_obs", "_last_original_obs")
+    seen, ours = _stored_rows(policy, names, layout.width), observation_space(scenario, layout).high
+    high = getattr(policy.observation_space, "high", ours)
+    on_site, batch = high[layout.volunteers], high[layout.batch]
+    fits: Any = _are_counts(seen[:, : layout.counts]) and (seen <= high).all()
+    if not (high == high[0]).all():  # a space with one bound for all columns tells nothing
+        fits &= batch == ours[layout.batch] or batch < on_site
+        if layout.outlook:
+            fits &= (high[layout.counts :] == on_site).all()
+        if layout.hour and not len(seen):
+            fits &= high[-1] == ours[-1] or batch == ours[layout.batch]
+    if layout.hour and len(seen):
+        fits &= not _are_counts(seen[:, -1]) or (seen[:, -1] == high[-1]).all()
+    bounds = ", ".join(f"{bound:g}" if bound < _UNBOUNDED else "none" for bound in high)
+    return "" if fits else f"its columns, with the caps [{bounds}], are another env's and not {layout}"

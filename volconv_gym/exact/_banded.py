@@ -1,0 +1,162 @@
+"""Direct solves by state elimination (Grassmann, Taksar and Heyman, 1985), on a band of the matrix.
+
+The elimination only adds, multiplies and divides positive numbers. So every time share comes out with a
+small relative error, however seldom two parts of the chain meet (O'Cinneide, 1993). With the longest axis
+outermost the band is narrow, and the work grows only linearly with that axis.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array, ConvergenceError
+from volconv_gym.engine._jit import kernel
+from volconv_gym.exact._stencil import Stencil
+
+# A kernel returns to Python about this often, so that Ctrl-C is heard.
+_PRODUCTS_PER_CALL = 500_000_000
+_SMALLEST_PIVOT = 1e-280
+# Time shares may span thousands of decades, so they carry an exponent that moves in steps of this many bits.
+_RESCALE_BITS = 200
+
+
+class Band(NamedTuple):
+    """An order of a grid's axes, and each move of a stencil as an offset in that order."""
+
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]
+    offsets: tuple[int, ...]
+
+    @classmethod
+    def narrowest(cls, shape: tuple[int, ...], offsets: Array) -> "Band":
+        strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        along = [next(axis for axis, stride in enumerate(strides) if stride <= abs(step)) for step in offsets]
+        bands = []
+        for first in range(len(shape)):
+            axes = (first, *(axis for axis in range(len(shape)) if axis != first))
+            moved = {
+                axis: math.prod(shape[later] for later in axes[at + 1 :]) for at, axis in enumerate(axes)
+            }
+            steps = (
+                int(step) // strides[axis] * moved[axis] for step, axis in zip(offsets, along, strict=True)
+            )
+            bands.append(cls(shape, axes, tuple(steps)))
+        return min(bands, key=lambda band: band.products_per_state)
+
+    @property
+    def below(self) -> int:
+        return max(-min(self.offsets), 1)
+
+    @property
+    def above(self) -> int:
+        return max(*self.offsets, 1)
+
+    @property
+    def products_per_state(self) -> int:
+        return self.below * self.above
+
+    @property
+    def bytes_needed(self) -> int:
+        return 8 * math.prod(self.shape) * (self.below + self.above + 4)
+
+    def reordered(self, vector: Array) -> Array:
+        return vector.reshape(self.shape).transpose(self.axes).flatten()
+
+    def restored(self, vector: Array) -> Array:
+        shape = [self.shape[axis] for axis in self.axes]
+        return vector.reshape(shape).transpose(np.argsort(self.axes)).flatten()
+
+
+class Elimination:
+    """The factors of ``leak·I − Q``, where Q has the rates of ``matrix``."""
+
+    def __init__(self, matrix: Stencil, band: Band, leak: float) -> None:
+        size = len(matrix.diagonal)
+        self._band = band
+        self._factors = np.zeros((size, band.below + band.above + 1))
+        for offset, rates in zip(band.offsets, matrix.rates, strict=True):
+            self._factors[:, band.below + offset] = band.reordered(rates)
+        self._leaks = np.full(size, leak, np.float64)
+        step = max(_PRODUCTS_PER_CALL // band.products_per_state, 1)
+        for stop in range(size, 0, -step):
+            self._root = _eliminate(self._factors, self._leaks, band.below, max(stop - step, 0), stop)
+            if self._root >= 0:
+                break
+
+    def solve(self, target: Array) -> Array:
+        """The solution for ``target``. The leak must be above 0."""
+        vector = self._band.reordered(target)
+        _substitute(self._factors, self._band.below, vector)
+        return self._band.restored(vector)
+
+    def time_shares(self, is_visited: Array) -> Array:
+        """The stationary law if the leak leads back to the first state. It lives on ``is_visited``."""
+        if max(self._root, 0) != np.argmax(self._band.reordered(is_visited)):
+            raise ConvergenceError(
+                "under this policy some states are left too seldom for floating-point numbers to hold the "
+                "chance. Lower the caps, or use simulate."
+            )
+        shares, exponents = np.zeros(len(is_visited)), np.zeros(len(is_visited), np.int32)
+        _unwind(self._factors, self._band.below, max(self._root, 0), shares, exponents)
+        shares = np.ldexp(shares, exponents - exponents[shares > 0].max())
+        return self._band.restored(shares / shares.sum())
+
+
+@kernel
+def _eliminate(factors: Array, leaks: Array, below: int, start: int, stop: int) -> int:
+    """Fold the states from ``stop − 1`` down to ``start`` into those before them.
+
+    Returns the first state from which no earlier one can be reached, or −1.
+    """
+    above = factors.shape[1] - below - 1
+    for state in range(stop - 1, start - 1, -1):
+        exits, pivot = factors[state, :below], leaks[state]
+        for index in range(below):
+            pivot += exits[index]
+        if pivot < _SMALLEST_PIVOT and leaks[state] == 0.0:
+            return state
+        factors[state, below] = pivot
+        for distance in range(1, min(above, state) + 1):
+            row = factors[state - distance]
+            share = row[below + distance] / pivot
+            row[below + distance] = share
+            if share > 0.0:
+                leaks[state - distance] += share * leaks[state]
+                onward = row[distance : distance + below]
+                for index in range(below):
+                    onward[index] += share * exits[index]
+    return -1
+
+
+@kernel
+def _substitute(factors: Array, below: int, vector: Array) -> None:
+    above = factors.shape[1] - below - 1
+    for state in range(len(vector) - 2, -1, -1):
+        total = vector[state]
+        for distance in range(1, min(above, len(vector) - 1 - state) + 1):
+            total += factors[state, below + distance] * vector[state + distance]
+        vector[state] = total
+    for state in range(len(vector)):
+        total = vector[state]
+        for distance in range(min(below, state), 0, -1):
+            total += factors[state, below - distance] * vector[state - distance]
+        vector[state] = total / factors[state, below]
+
+
+@kernel
+def _unwind(factors: Array, below: int, root: int, shares: Array, exponents: Array) -> None:
+    above, exponent, ceiling = factors.shape[1] - below - 1, 0, 2.0**_RESCALE_BITS
+    shares[root] = 1.0
+    for state in range(root + 1, len(shares)):
+        reach, total, largest = min(above, state - root), 0.0, 0.0
+        for distance in range(1, reach + 1):
+            total += shares[state - distance] * factors[state - distance, below + distance]
+            largest = max(largest, shares[state - distance])
+        shares[state], exponents[state] = total, exponent
+        if total > ceiling or 0.0 < max(largest, total) < 1.0 / ceiling:
+            bits = _RESCALE_BITS if total > ceiling else -_RESCALE_BITS
+            exponent += bits
+            for recent in range(state - reach, state + 1):
+                shares[recent] *= 2.0**-bits
+                exponents[recent] = exponent

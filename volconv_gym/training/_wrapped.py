@@ -1,0 +1,219 @@
+"""Score a model in the wrappers that it was trained in."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from volconv_gym._support import Array
+from volconv_gym.engine._observe import ObservationLayout
+from volconv_gym.envs._variants import layout_of, observation_space
+from volconv_gym.evaluation._adapter import sb3_probabilities
+from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyError
+from volconv_gym.scenario._load import ScenarioLike, load_scenario
+
+Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
+VecWrapper = Callable[[VecEnv], VecEnv]
+_PROBE_STEPS = 8
+
+
+def in_wrappers(
+    model: Any,
+    scenario: ScenarioLike,
+    *,
+    wrapper: Wrapper | None = None,
+    vec_wrapper: VecWrapper | None = None,
+) -> Policy:
+    """A policy on raw observations, from a model that was trained behind observation wrappers.
+
+    Running statistics are frozen. If the wrappers or the model remember, as frame stacks and LSTMs do, the
+    policy can be simulated but not evaluated. With no wrapper, this vouches that the model reads raw
+    observations, whatever its space says.
+
+    Args:
+        model: Anything with SB3's ``predict``.
+        scenario: The one that it was trained on. The policy can then be scored on others.
+        wrapper: Puts the Gymnasium wrappers around one env: ``lambda env: RescaleObservation(env, -1, 1)``.
+        vec_wrapper: Puts SB3's around a ``VecEnv``: ``lambda envs: VecNormalize.load("stats.pkl", envs)``.
+    """
+    scenario = load_scenario(scenario)
+    shown, wanted, faults = layout_of(scenario), getattr(model, "observation_space", None), []
+    for layout in dict.fromkeys((shown, shown._replace(hour=False, outlook=False))):
+        policy = Wrapped(model, layout, observation_space(scenario, layout), wrapper, vec_wrapper)
+        try:
+            given = policy.wrapped_space()
+        except (AssertionError, ValueError) as failure:  # how SB3 refuses statistics of another shape
+            faults.append(f"they do not take {layout}: {failure}")
+            continue
+        if (
+            wanted is None
+            or given == wanted
+            or (given.shape == wanted.shape and not (wrapper or vec_wrapper))
+        ):
+            policy.probe()
+            return policy
+        faults.append(f"they give {given}, and the model reads {wanted}")
+    raise MisfitError(
+        f"these are not the wrappers or the scenario ({scenario.name!r}) of the model: {faults[0]}"
+    )
+
+
+class Wrapped(Policy):
+    """Feeds raw observations through a fresh copy of the wrappers, and asks the model about the result."""
+
+    def __init__(
+        self,
+        model: Any,
+        layout: ObservationLayout,
+        space: gym.spaces.Box,
+        wrapper: Wrapper | None,
+        vec_wrapper: VecWrapper | None,
+    ) -> None:
+        self._model = model
+        self._layout = layout
+        self._space = space
+        self._wrapper = wrapper
+        self._vec_wrapper = vec_wrapper or (lambda envs: envs)
+        self._remembers = True
+        self._latest: tuple[_Feed, VecEnv] | None = None
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        """As SB3's ``predict``. Pass the state back in, and ``None`` to start new episodes."""
+        rows = self._read(observation).astype(np.float32)
+        pipeline, actions, memory = state or (None, None, None)
+        if state is not None and episode_start is not None and np.any(episode_start):
+            if not np.all(episode_start):
+                raise PolicyError("a policy in wrappers starts all its episodes together; use one env")
+            pipeline = memory = None
+        inputs, pipeline = self._inputs(np.atleast_2d(rows), pipeline, actions)
+        starts = np.full(len(np.atleast_2d(rows)), memory is None)
+        actions, memory = self._model.predict(
+            inputs, state=memory, episode_start=starts, deterministic=deterministic
+        )
+        state = None if pipeline is None and memory is None else (pipeline, actions, memory)
+        return np.reshape(actions, rows.shape[:-1]), state
+
+    def _probabilities(self, rows: Array) -> Array | None:
+        return None if self._remembers else sb3_probabilities(self._model, self._inputs(rows, None, None)[0])
+
+    def wrapped_space(self) -> gym.Space[Any]:
+        return self._build(1)[1].observation_space
+
+    def probe(self) -> None:
+        """Refuse wrappers that cannot be replayed, and find out whether they remember."""
+        feed, envs = self._build(1)
+        if any(
+            getattr(layer, "norm_obs", True) and layer.obs_rms.count < 1 for layer in _normalizers(feed, envs)
+        ):
+            raise MisfitError(
+                "the normalizing wrapper is new, and lacks the statistics of the training. Load them, as with "
+                "VecNormalize.load, or set its obs_rms"
+            )
+        high = np.minimum(self._space.high, 30)
+        rows = np.ceil(np.random.default_rng(0).random((_PROBE_STEPS, 1, len(high))) * high).astype(
+            np.float32
+        )
+        pipeline, in_turn = None, []
+        for step, row in enumerate(rows):
+            inputs, pipeline = self._inputs(row, pipeline, np.array([step % 2]))
+            if step and pipeline[0].actions_taken() != [step % 2]:
+                raise MisfitError(
+                    "the wrappers change or repeat actions; only observation wrappers can be scored"
+                )
+            in_turn.append(_flat(inputs))
+        if np.isnan(in_turn).any():
+            raise MisfitError(
+                "the wrappers show the reward to the model, and a policy is scored without rewards"
+            )
+        alone = [_flat(self._inputs(row, None, None)[0]) for row in rows]
+        self._remembers = not np.array_equal(in_turn, alone)
+
+    def _inputs(self, rows: Array, pipeline: Any, actions: Any) -> tuple[Any, Any]:
+        """What the model is shown for ``rows``, and the wrappers if they must be kept for the next step."""
+        if pipeline is not None:
+            pipeline[0].rows = rows
+            return pipeline[1].step(actions)[0], pipeline
+        if self._remembers or self._latest is None or self._latest[0].num_envs != len(rows):
+            self._latest = self._build(len(rows))
+        self._latest[0].rows = rows
+        return self._latest[1].reset(), self._latest if self._remembers else None
+
+    def _build(self, count: int) -> tuple["_Feed", VecEnv]:
+        feed = _Feed(count, self._space, self._wrapper, separate=self._remembers)
+        envs = self._vec_wrapper(feed)
+        for layer in _normalizers(feed, envs):
+            layer.training = layer.update_running_mean = False
+        return feed, envs
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_latest": None}
+
+
+def _flat(inputs: Any) -> Array:
+    return np.concatenate(
+        [np.ravel(part) for part in (inputs.values() if isinstance(inputs, dict) else [inputs])]
+    )
+
+
+def _normalizers(feed: "_Feed", envs: VecEnv) -> Iterator[Any]:
+    layer: Any
+    for layer in (envs, *dict.fromkeys(feed.envs)):
+        while isinstance(layer, VecEnvWrapper | gym.Wrapper):
+            if "obs_rms" in vars(layer):
+                yield layer
+            layer = layer.venv if isinstance(layer, VecEnvWrapper) else layer.env
+
+
+class _Echo(gym.Env[Array, Any]):
+    """Shows whatever ``row`` holds. Its reward is NaN, so that a wrapper that reads rewards is found out."""
+
+    def __init__(self, space: gym.spaces.Box) -> None:
+        self.observation_space, self.action_space = space, gym.spaces.Discrete(2)
+        self.row, self.actions = space.low, list[int]()
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
+        return self.row.copy(), {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        self.actions.append(int(action))
+        return self.row.copy(), math.nan, False, False, {}
+
+
+class _Feed(DummyVecEnv):
+    """Shows ``rows`` through the Gymnasium wrappers: one copy of them for each row if ``separate``."""
+
+    def __init__(self, count: int, space: gym.spaces.Box, wrapper: Wrapper | None, separate: bool) -> None:
+        self._is_wrapped = wrapper is not None
+        self._echoes = [_Echo(space) for _ in range(count if separate and wrapper else 1)]
+        envs = [wrapper(echo) if wrapper else echo for echo in self._echoes]
+        super().__init__([lambda: envs[0]])
+        copies = count // len(envs)
+        self.envs, self._echoes, self.num_envs = envs * copies, self._echoes * copies, count
+        self.rows = np.zeros((count, *space.shape), np.float32)
+
+    def actions_taken(self) -> list[int]:
+        return self._echoes[0].actions if self._is_wrapped else self.actions.tolist()
+
+    def reset(self) -> Any:
+        return self._shown(lambda index, env: env.reset()[0])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        shown = self._shown(lambda index, env: env.step(self.actions[index])[0])
+        return shown, np.full(self.num_envs, np.nan), np.zeros(self.num_envs, bool), [{} for _ in self.envs]
+
+    def _shown(self, call: Callable[[int, gym.Env[Any, Any]], Any]) -> Any:
+        if not self._is_wrapped:
+            return self.rows.copy()
+        shown = []
+        for index, (echo, env) in enumerate(zip(self._echoes, self.envs, strict=True)):
+            echo.row, echo.actions = self.rows[index], []
+            shown.append(call(index, env))
+        space = self.observation_space
+        batch: Any = gym.vector.utils.create_empty_array(space, len(shown))
+        return gym.vector.utils.concatenate(space, shown, batch)
