@@ -15,12 +15,12 @@ from runs import RECIPE, Run, perform, score
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym._files import refuse_overwrite, write_atomically
 from volconv_gym._support import InputError
+from volconv_gym._support.files import refuse_overwrite, write_atomically
+from volconv_gym._support.parallel import on_cluster, run_jobs
 from volconv_gym.baselines._network import shipped_path
 from volconv_gym.baselines._tune import tune_families
 from volconv_gym.cli._results import document
-from volconv_gym.evaluation._parallel import on_cluster, run_jobs
 
 HERE = Path(__file__).parent
 SHIPPED_SCENARIOS = ("study1", "study2", "surge")

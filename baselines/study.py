@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import volconv_gym as vc
-from volconv_gym._files import refuse_overwrite, write_atomically
 from volconv_gym._support import InputError
+from volconv_gym._support.files import refuse_overwrite, write_atomically
+from volconv_gym._support.parallel import on_cluster
 from volconv_gym.baselines import Threshold
-from volconv_gym.evaluation._parallel import on_cluster
 
 HERE = Path(__file__).parent
 Printed = dict[str, Any]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from volconv_gym._files import check_destination, write_together
+from volconv_gym._support.files import check_destination, write_together
 
 
 def contents(folder):

@@ -127,8 +127,8 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
     (tmp_path / file).write_text("1000000\n")
     (tmp_path / "memory.max").write_text("max\n")
     (tmp_path / "listing").write_text(listing)
-    monkeypatch.setattr("volconv_gym._resources._CGROUP_LIST", tmp_path / "listing")
-    monkeypatch.setattr("volconv_gym._resources._CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr("volconv_gym._support.resources._CGROUP_LIST", tmp_path / "listing")
+    monkeypatch.setattr("volconv_gym._support.resources._CGROUP_ROOT", tmp_path)
     with pytest.raises(vc.ScenarioError, match="Lower max_queue"):
         vc.baselines.solve("study1")
 

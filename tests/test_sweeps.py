@@ -13,7 +13,7 @@ from helpers import ROOT, small
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym.evaluation._parallel import on_cluster
+from volconv_gym._support.parallel import on_cluster
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ Importing the package registers the environments. The public names are those in 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from volconv_gym._registry import register_envs as _register_envs
 from volconv_gym._support import ConvergenceError, ResultWarning
-from volconv_gym.envs._registry import register_envs as _register_envs
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.exact._allocation import allocate
-from volconv_gym.scenario._derived import cmu_order
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.exact import allocate
+from volconv_gym.scenario import ScenarioLike, cmu_order, load_scenario
 
 
 def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayLike) -> Array:

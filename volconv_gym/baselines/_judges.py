@@ -4,16 +4,23 @@ from functools import partial
 
 import numpy as np
 
-from volconv_gym._resources import usable_cores
+from volconv_gym._support.parallel import run_jobs
+from volconv_gym._support.resources import usable_cores
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._evaluate import exact_score
-from volconv_gym.evaluation._parallel import run_jobs
-from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
-from volconv_gym.evaluation._report import Report
-from volconv_gym.evaluation._simulate import plan, replicate, shortest_fair_run, summarize
-from volconv_gym.exact._chain import Chain
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.evaluation import (
+    Adapter,
+    Report,
+    Runs,
+    exact_score,
+    join_runs,
+    plan,
+    replicate,
+    seed_words,
+    shortest_fair_run,
+    summarize,
+)
+from volconv_gym.exact import Chain
+from volconv_gym.scenario import Scenario
 
 _TIE = 1e-9
 _RUNS_PER_STAGE = (8, 32, 128, 512)

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from volconv_gym._files import refuse_overwrite, write_atomically
 from volconv_gym._support import Array, InputError, PathLike, check_choice
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.evaluation._policy import Policy
+from volconv_gym._support.files import refuse_overwrite, write_atomically
+from volconv_gym.engine import ObservationLayout
+from volconv_gym.evaluation import Policy
 
 FORMAT, FORMAT_VERSION = "volconv-agent", 1
 _SHIPPED = Path(__file__).with_name("weights")

@@ -7,11 +7,16 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all
 from volconv_gym.baselines._tune import Method, tune_families
-from volconv_gym.evaluation._policy import Policy
-from volconv_gym.scenario._derived import Period, is_overloaded, periods
-from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.evaluation import Policy
+from volconv_gym.scenario import (
+    Period,
+    Scenario,
+    ScenarioError,
+    ScenarioLike,
+    is_overloaded,
+    load_scenario,
+    periods,
+)
 
 
 class PerPeriod(Policy):

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.scenario._derived import batch_probabilities, loads, offered_volunteers
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario, batch_probabilities, loads, offered_volunteers
 
 FAMILIES = ("single", "two", "batch")
 _MOST_LIMITS = 40

@@ -8,14 +8,9 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym.baselines._tables import DayPolicy, TablePolicy
-from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate
-from volconv_gym.evaluation._report import Report
-from volconv_gym.exact._chain import Chain, enough_memory
-from volconv_gym.exact._horizon import solve_day
-from volconv_gym.exact._optimize import Problem
-from volconv_gym.scenario._derived import require_exact, scenario_notes
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.evaluation import Report, checked_discount_rate, evaluate
+from volconv_gym.exact import Chain, Problem, enough_memory, solve_day
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact, scenario_notes
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._runs import CompiledPolicy
-from volconv_gym.evaluation._policy import Policy
-from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._horizon import DayOptimum
+from volconv_gym.engine import CompiledPolicy, ObservationLayout
+from volconv_gym.evaluation import Policy
+from volconv_gym.exact import Chain, Control, DayOptimum
 
 
 class _Table(Policy):

@@ -9,15 +9,17 @@ import numpy as np
 from scipy.special import pdtr
 
 from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
-from volconv_gym.engine._layout import NO_CAP
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._runs import THRESHOLD, CompiledPolicy
-from volconv_gym.evaluation._policy import Policy
-from volconv_gym.evaluation._report import Report
-from volconv_gym.scenario._derived import loads, offered_volunteers, periods
-from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._stays import mean_hours
+from volconv_gym.engine import NO_CAP, THRESHOLD, CompiledPolicy, ObservationLayout
+from volconv_gym.evaluation import Policy, Report
+from volconv_gym.scenario import (
+    ScenarioError,
+    ScenarioLike,
+    load_scenario,
+    loads,
+    mean_hours,
+    offered_volunteers,
+    periods,
+)
 
 # A workload that equals the rule's counts as low, whichever way its sum was rounded.
 _TIE_TOLERANCE = 1e-9

@@ -6,14 +6,13 @@ from copy import copy
 from typing import Literal
 
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
+from volconv_gym._support.parallel import job_count
+from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._judges import ExactJudge, RacingJudge
 from volconv_gym.baselines._search import FAMILIES, Search
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.evaluation._parallel import job_count, progress_bar
-from volconv_gym.evaluation._report import announced
-from volconv_gym.scenario._derived import require_exact
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.evaluation import announced
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact
 
 Family = Literal["single", "two", "batch"]
 Method = Literal["auto", "exact", "simulate"]
@@ -78,7 +77,7 @@ def _tuning(
     if not non_negative("effort", effort):
         raise InputError("effort must be above 0")
     seed = whole_number("seed", seed)
-    with progress_bar("Tuning", None, progress):
+    with tracked("Tuning", show=progress):
         judge: ExactJudge | RacingJudge
         if scenario.is_exact and method != "simulate":
             judge = ExactJudge(scenario, job_count(jobs))

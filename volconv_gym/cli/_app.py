@@ -232,7 +232,7 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
         with redirect_stdout(sys.stderr), ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # they are shown as notes, with the results
             if cluster is not None:
-                from volconv_gym.evaluation._parallel import on_cluster
+                from volconv_gym._support.parallel import on_cluster
 
                 stack.enter_context(on_cluster(cluster))
             yield outputs

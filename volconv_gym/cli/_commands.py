@@ -8,16 +8,14 @@ from typing import Any
 from rich.table import Table
 
 from volconv_gym import baselines
-from volconv_gym._files import check_destination
 from volconv_gym._support import InputError
+from volconv_gym._support.files import check_destination
 from volconv_gym.cli import _results, _tables
 from volconv_gym.cli._comparison import FAMILY_NAMES, Entrant, Row, Settings, compare, optimal_row, score
 from volconv_gym.cli._output import Output, status
-from volconv_gym.evaluation._views import admission_map
-from volconv_gym.exact._chain import Chain
-from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
-from volconv_gym.scenario._derived import require_enough_volunteers
-from volconv_gym.scenario._load import PRESETS
+from volconv_gym.evaluation import admission_map
+from volconv_gym.exact import Chain
+from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, load_scenario, require_enough_volunteers
 
 _FIGURE = "figure.png"
 # The share of time with a full site from which max_on_site is said to matter.
@@ -132,8 +130,7 @@ def run_train(
     scenario: Scenario, algorithm: Any, seed: int, steps: int | None, out: Path | None, overwrite: bool
 ) -> Output:
     from volconv_gym import training
-    from volconv_gym.training._export import to_network
-    from volconv_gym.training._saved import save_model
+    from volconv_gym.training import save_model, to_network
 
     stem = f"{scenario.name}-{algorithm}"
     if out is not None and out.suffix not in (".zip", ".npz"):

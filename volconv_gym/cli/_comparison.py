@@ -7,17 +7,24 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from volconv_gym import baselines
-from volconv_gym.baselines._network import shipped_agents
-from volconv_gym.baselines._tune import Method, tune_families
+from volconv_gym.baselines import Method, shipped_agents, tune_families
 from volconv_gym.cli._output import status
-from volconv_gym.evaluation import Report, evaluate, simulate
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._evaluate import exact_day
-from volconv_gym.evaluation._policy import MisfitError, PolicyError, PolicyLike
-from volconv_gym.evaluation._report import announced, exact_report
-from volconv_gym.evaluation._simulate import plan
-from volconv_gym.evaluation._views import Profile, simulated_profile
-from volconv_gym.exact._chain import Chain
+from volconv_gym.evaluation import (
+    Adapter,
+    MisfitError,
+    PolicyError,
+    PolicyLike,
+    Profile,
+    Report,
+    announced,
+    evaluate,
+    exact_day,
+    exact_report,
+    plan,
+    simulate,
+    simulated_profile,
+)
+from volconv_gym.exact import Chain
 from volconv_gym.scenario import Scenario, ScenarioError
 
 FAMILY_NAMES = {

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from volconv_gym._support import Array
 from volconv_gym.cli._comparison import Comparison, Row
-from volconv_gym.evaluation._views import PROFILE_DAYS, admission_boundary, admission_map
-from volconv_gym.scenario._derived import periods
+from volconv_gym.evaluation import PROFILE_DAYS, admission_boundary, admission_map
+from volconv_gym.scenario import periods
 
 _REJECT_TO_ADMIT = LinearSegmentedColormap.from_list("decision", ["#d95f02", "#8c8c8c", "#1f5f99"])
 _RAREST_DECADE = -5

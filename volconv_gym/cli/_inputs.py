@@ -15,9 +15,8 @@ from volconv_gym._support import InputError
 from volconv_gym.baselines import load_agent
 from volconv_gym.cli._comparison import Entrant, given
 from volconv_gym.cli._output import status
-from volconv_gym.evaluation._policy import MisfitError, PolicyError
-from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
-from volconv_gym.scenario._errors import suggest
+from volconv_gym.evaluation import MisfitError, PolicyError
+from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
 
 _USER_FOLDERS: set[Path] = set()
 
@@ -97,8 +96,7 @@ def _names_code(text: str) -> bool:
 
 
 def _train(algorithm: Any, seed: int, steps: int | None, scenario: Scenario) -> Any:
-    from volconv_gym.training import train
-    from volconv_gym.training._export import to_network
+    from volconv_gym.training import to_network, train
 
     status(f"Training {algorithm.upper()} on {scenario.name}")
     return to_network(train(algorithm, scenario, seed, steps, progress=True), scenario)
@@ -113,7 +111,7 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
     # SB3 adds .zip to a name that lacks it.
     for candidate in (path, Path(f"{text}.zip")):
         if candidate.is_file():
-            from volconv_gym.training._saved import load_model
+            from volconv_gym.training import load_model
 
             return load_model(candidate, statistics)
     raise InputError(f"there is no file {text!r}. --policy takes file.py:function, an SB3 .zip or an .npz")

@@ -4,7 +4,7 @@ from rich import box
 from rich.table import Column, Table
 
 from volconv_gym.cli._output import Output
-from volconv_gym.scenario._load import PRESETS, load_scenario, preset_path
+from volconv_gym.scenario import PRESETS, load_scenario, preset_path
 
 _LEGEND = """
 # Every key. Time is in hours, a cost that is left out is 0, and a cap that is left out is none.

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym import __version__
-from volconv_gym._files import write_together
-from volconv_gym.baselines import Threshold
-from volconv_gym.baselines._per_period import PerPeriod
+from volconv_gym._support.files import write_together
+from volconv_gym.baselines import PerPeriod, Threshold
 from volconv_gym.cli._comparison import Comparison, Row
 
 FORMAT_VERSION = 1

@@ -8,8 +8,7 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from volconv_gym.baselines import Threshold
-from volconv_gym.baselines._per_period import PerPeriod
+from volconv_gym.baselines import PerPeriod, Threshold
 from volconv_gym.cli._comparison import Comparison, Row
 from volconv_gym.evaluation import Report
 from volconv_gym.scenario import Scenario

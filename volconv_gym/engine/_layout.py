@@ -7,9 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.scenario._derived import batch_probabilities, periods, service_order
-from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario
-from volconv_gym.scenario._stays import Stay, shape_and_scale
+from volconv_gym.scenario import (
+    MAX_BATCH,
+    MAX_TASKS,
+    Scenario,
+    Stay,
+    batch_probabilities,
+    periods,
+    service_order,
+    shape_and_scale,
+)
 
 NO_CAP = 2**62
 EXPONENTIAL, WEIBULL, GAMMA, LOGNORMAL, OBSERVED = range(5)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled
+from volconv_gym._support.jit import Record, compiled
 from volconv_gym.engine._site import stay_law
 from volconv_gym.engine._stays import survival
 

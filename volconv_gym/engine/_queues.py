@@ -12,7 +12,7 @@ walk of the queue is sequential; the loops before and after it compile to vector
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled, inlined, scratch
+from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._random import fill_uniform, poisson
 
 _BLOCK = 256

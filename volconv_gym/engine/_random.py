@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, compiled, inlined
 
 # Below this mean, counting up from 0 beats rejection sampling.
 _SMALL_POISSON_MEAN = 12.0

@@ -1,7 +1,7 @@
 """The groups on site, as a binary heap with the next to leave at the front."""
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled
+from volconv_gym._support.jit import Record, compiled
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled, kernel
+from volconv_gym._support.jit import Record, compiled, kernel
 from volconv_gym.engine._layout import record
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._site import advance, decide, is_crowded, open_site

@@ -3,7 +3,7 @@
 import math
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, compiled, inlined
 from volconv_gym.engine._queues import run_queues
 from volconv_gym.engine._random import exponential, uniform
 from volconv_gym.engine._roster import join, leave

@@ -7,7 +7,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario
 
 SEED_WORDS = 2
 _FIRST_ROSTER_SIZE = 16

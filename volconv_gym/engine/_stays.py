@@ -3,7 +3,7 @@
 import math
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled
+from volconv_gym._support.jit import Record, compiled
 from volconv_gym.engine._layout import EXPONENTIAL, GAMMA, LOGNORMAL, WEIBULL
 from volconv_gym.engine._random import exponential, gamma, normal, uniform
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import Record, compiled, kernel
+from volconv_gym._support.jit import Record, compiled, kernel
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._queues import cost_rate, run_ticks
 from volconv_gym.engine._random import uniform

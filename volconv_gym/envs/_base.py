@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.engine._sites import Sites
+from volconv_gym.engine import Sites
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._variants import Variant, observation_space
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario
 
 StepResult = tuple[Array, float, bool, bool, dict[str, Any]]
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._steps import RESTART, step_one
+from volconv_gym.engine import RESTART, step_one
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
-from volconv_gym.scenario._load import ScenarioLike
+from volconv_gym.scenario import ScenarioLike
 
 
 class BatchEnv(SiteEnv):

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from volconv_gym._support import check_choice
-from volconv_gym.engine._sites import Sites
+from volconv_gym.engine import Sites
 from volconv_gym.envs._scene import as_text, describe
 
 if TYPE_CHECKING:

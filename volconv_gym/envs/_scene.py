@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym.engine._sites import Sites
-from volconv_gym.exact._allocation import allocate
+from volconv_gym.engine import Sites
 
 _LONGEST_BAR = 40
 
@@ -28,6 +27,8 @@ class Scene(NamedTuple):
 
 
 def describe(sites: Sites, index: int) -> Scene:
+    from volconv_gym.exact import allocate  # that layer is slow to import, and most envs never render
+
     scenario, site = sites.scenario, sites.state[index]
     count, on_site, door = len(scenario.tasks), int(site["volunteers"]), int(site["door"])
     queues, order = site["queue"][:count], site["order"][:count].tolist()

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._steps import RESTART, step_uniformized
+from volconv_gym.engine import RESTART, step_uniformized
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
-from volconv_gym.exact._tabular import TabularModel, tabular_model, uniformization_rate
-from volconv_gym.scenario._derived import service_order
-from volconv_gym.scenario._load import ScenarioLike
+from volconv_gym.exact import TabularModel, tabular_model, uniformization_rate
+from volconv_gym.scenario import ScenarioLike, service_order
 
 
 class UniformizedEnv(SiteEnv):

@@ -6,12 +6,16 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from volconv_gym._support import InputError, warn
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.envs import _registry
-from volconv_gym.scenario._derived import batch_probabilities, require_exact, scenario_notes
-from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.engine import ObservationLayout
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioError,
+    ScenarioLike,
+    batch_probabilities,
+    load_scenario,
+    require_exact,
+    scenario_notes,
+)
 
 # Stands for "no cap". Gymnasium's checker warns about infinite bounds.
 _UNBOUNDED = float(np.finfo(np.float32).max)
@@ -34,7 +38,7 @@ class Variant(NamedTuple):
                 f"{scenario.name!r} {has}, so it does not fit {self.env_id}; use {variant_for(scenario).env_id}."
             )
         if not (self.hour or self.outlook):
-            require_exact(scenario, self.env_id, f"use {_registry.WEIBULL}")
+            require_exact(scenario, self.env_id, f"use {WEIBULL.env_id}")
         if low_variance and scenario.horizon is not None:
             raise InputError("low_variance needs a constant batch rate and no horizon; leave it out here")
         if isinstance(source, Scenario):  # any other source has just warned
@@ -42,10 +46,10 @@ class Variant(NamedTuple):
         return scenario
 
 
-STANDARD = Variant(_registry.STANDARD, "study1")
-WEIBULL = Variant(_registry.WEIBULL, "study2", outlook=True)
-SURGE = Variant(_registry.SURGE, "surge", hour=True)
-UNIFORMIZED = Variant(_registry.UNIFORMIZED, "study1")
+STANDARD = Variant("VolunteerConvergence-v0", "study1")
+WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", outlook=True)
+SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", hour=True)
+UNIFORMIZED = Variant("VolunteerConvergenceUniformized-v0", "study1")
 
 
 def variant_for(scenario: Scenario) -> Variant:

@@ -11,16 +11,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from volconv_gym._resources import usable_cores
 from volconv_gym._support import Array, InputError, whole_number
-from volconv_gym.engine._sites import Sites
-from volconv_gym.engine._steps import COST, ENDED, HOLD, HOURS, RESTART, REWARD, step_many
+from volconv_gym._support.resources import usable_cores
+from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites, step_many
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._threads import run_split
-from volconv_gym.scenario._load import ScenarioLike
-from volconv_gym.scenario._model import events_per_step
+from volconv_gym.scenario import ScenarioLike, events_per_step
 
 # Waking a thread costs about as much as this many events.
 _EVENTS_PER_THREAD = 25_000

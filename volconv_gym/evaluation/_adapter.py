@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._runs import CompiledPolicy
+from volconv_gym.engine import CompiledPolicy
 from volconv_gym.evaluation._answers import as_actions, as_probabilities
 from volconv_gym.evaluation._fit import attached_scaler, doubts_about, layout_read_by
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario
 
 
 class Adapter:

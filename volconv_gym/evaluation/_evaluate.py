@@ -8,13 +8,8 @@ from volconv_gym.evaluation._policy import PolicyError, PolicyLike
 from volconv_gym.evaluation._report import Report, announced, exact_report
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
-from volconv_gym.exact._chain import Chain, enough_memory
-from volconv_gym.exact._horizon import Day, run_day
-from volconv_gym.exact._stationary import occupancy
-from volconv_gym.exact._totals import totals
-from volconv_gym.scenario._derived import require_exact
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.exact import Chain, Day, enough_memory, occupancy, run_day, totals
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact
 
 
 def evaluate(

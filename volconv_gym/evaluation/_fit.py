@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.envs._variants import layout_of, observation_space
+from volconv_gym.engine import ObservationLayout
+from volconv_gym.envs import layout_of, observation_space
 from volconv_gym.evaluation._policy import MisfitError, Policy
-from volconv_gym.scenario._derived import batch_probabilities, loads
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario, batch_probabilities, loads
 
 _IN_WRAPPERS = (
     "Score it in the wrappers that it was trained in, as in training.in_wrappers(model, scenario, "

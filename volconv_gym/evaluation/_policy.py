@@ -6,8 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._runs import CompiledPolicy
+from volconv_gym.engine import CompiledPolicy, ObservationLayout
 
 
 class Predictor(Protocol):

@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._layout import SITE
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._runs import CompiledPolicy, run_compiled, run_in_step
-from volconv_gym.engine._sites import SEED_WORDS, Sites
+from volconv_gym.engine import (
+    SEED_WORDS,
+    SITE,
+    CompiledPolicy,
+    ObservationLayout,
+    Sites,
+    run_compiled,
+    run_in_step,
+)
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.exact._totals import Totals
-from volconv_gym.scenario._model import Scenario, events_per_step
+from volconv_gym.exact import Totals
+from volconv_gym.scenario import Scenario, events_per_step
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
 _EVENTS_PER_CALL = 5_000_000

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError, warn
-from volconv_gym.exact._totals import Totals
-from volconv_gym.scenario._derived import scenario_notes
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.exact import Totals
+from volconv_gym.scenario import Scenario, scenario_notes
 
 _ZERO_COST = 1e-11
 

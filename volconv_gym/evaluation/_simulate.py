@@ -6,16 +6,22 @@ from functools import partial
 import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative, whole_number
+from volconv_gym._support.parallel import job_count, run_jobs
+from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._parallel import job_count, progress_bar, run_jobs
 from volconv_gym.evaluation._policy import PolicyError, PolicyLike
 from volconv_gym.evaluation._replicate import EVENTS_PER_BATCH, Experiment, Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report, announced, sampled_report
 from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
-from volconv_gym.scenario._derived import periods, require_enough_volunteers
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario, events_per_step
-from volconv_gym.scenario._stays import mean_hours
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioLike,
+    events_per_step,
+    load_scenario,
+    mean_hours,
+    periods,
+    require_enough_volunteers,
+)
 
 DEFAULT_HOURS = 10_000.0
 DEFAULT_REPLICATIONS, DEFAULT_DAYS = 100, 10_000
@@ -52,7 +58,7 @@ def simulate(
             about all replications at once, in this thread.
         deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
             model's, draws its own actions, which ``seed`` does not fix.
-        progress: Whether to show a bar on stderr; by default, if that is a terminal.
+        progress: Whether to show progress on stderr; by default, once the work has lasted two seconds.
     """
     scenario = load_scenario(scenario)
     adapter = Adapter(policy, scenario, deterministic)
@@ -96,7 +102,7 @@ def replicate(
         )
     scenario, hours, compiled = experiment.scenario, experiment.checkpoints[-1], adapter.compiled()
     if compiled is None:
-        with progress_bar("Simulating", hours, progress) as report_hour:
+        with tracked("Simulating", hours, "hours", progress) as report_hour:
             return experiment.run_in_step(adapter, seeds, report_hour)
     batches = hours * max(period.batch_rate for period in periods(scenario)) + 1
     events = batches * (events_per_step(scenario) + EVENTS_PER_BATCH)
@@ -106,10 +112,10 @@ def replicate(
     ]
     parts = []
     try:
-        with progress_bar("Simulating", len(work), progress) as report_done:
+        with tracked("Simulating", len(seeds), "runs", progress) as report_done:
             for part in run_jobs(work, jobs if len(work) > 1 else 1):
                 parts.append(part)
-                report_done(len(parts))
+                report_done(len(parts) * size)
     finally:
         experiment.abandoned = len(parts) < len(work)
     return join_runs(parts)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from volconv_gym._support import Array
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario
 
 _INTERVALS = 8
 _FALSE_ALARM_RATE = 1e-4

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import OUTLOOK_HOURS
+from volconv_gym.engine import OUTLOOK_HOURS
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._policy import MisfitError, PolicyError
-from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._horizon import Slice
+from volconv_gym.exact import Chain, Control, Slice
 
 _ROWS_PER_CALL = 16_384
 _ROWS_ASKED_TWICE = 1_000

@@ -3,8 +3,7 @@
 import numpy as np
 
 from volconv_gym.evaluation._simulate import default_hours
-from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._stationary import Occupancy, occupancy
+from volconv_gym.exact import Chain, Control, Occupancy, occupancy
 
 # The share of the long-run cost by which a run of the default length must differ from it.
 _NOTABLE = 0.02

@@ -10,10 +10,8 @@ from volconv_gym.evaluation._policy import PolicyLike
 from volconv_gym.evaluation._replicate import Experiment, seed_words
 from volconv_gym.evaluation._simulate import replicate
 from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.exact._chain import Chain
-from volconv_gym.exact._stationary import occupancy
-from volconv_gym.scenario._derived import batch_probabilities
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.exact import Chain, occupancy
+from volconv_gym.scenario import Scenario, batch_probabilities
 
 PROFILE_DAYS = 1_000
 _PROFILE_POINTS = 49

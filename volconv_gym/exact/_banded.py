@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
-from volconv_gym.engine._jit import kernel
+from volconv_gym._support.jit import kernel
 from volconv_gym.exact._stencil import Stencil
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.

@@ -8,17 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._resources import usable_memory
 from volconv_gym._support import Array
+from volconv_gym._support.resources import usable_memory
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._values import Values
-from volconv_gym.scenario._derived import Period, batch_probabilities, periods, service_order
-from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._model import Scenario, peak
-from volconv_gym.scenario._stays import mean_hours
+from volconv_gym.scenario import (
+    Period,
+    Scenario,
+    ScenarioError,
+    batch_probabilities,
+    mean_hours,
+    peak,
+    periods,
+    service_order,
+)
 
 _USABLE_MEMORY = 0.8
 _SHRINK = "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."

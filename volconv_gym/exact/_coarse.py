@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import kernel
+from volconv_gym._support.jit import kernel
 from volconv_gym.exact._krylov import Operator
 from volconv_gym.exact._stencil import Stencil
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
-from volconv_gym.engine._jit import kernel
+from volconv_gym._support.jit import kernel
 from volconv_gym.exact._chain import Chain, Control, require_memory
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._totals import Totals, totals
 from volconv_gym.exact._values import Values
-from volconv_gym.scenario._derived import Period
+from volconv_gym.scenario import Period
 
 # The optimal policy is stored, and any policy is read, on this many slices of the horizon.
 SLICES = 720

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import kernel
+from volconv_gym._support.jit import kernel
 
 Operator = Callable[[Array], Array]
 

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from volconv_gym._resources import usable_memory
 from volconv_gym._support import Array, ConvergenceError
+from volconv_gym._support.resources import usable_memory
 from volconv_gym.exact._banded import Band, Elimination
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
 from volconv_gym.exact._krylov import Operator, bicgstab

@@ -15,7 +15,7 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._values import Bounds, Values
-from volconv_gym.scenario._derived import loads
+from volconv_gym.scenario import loads
 
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
-from volconv_gym.engine._jit import kernel
+from volconv_gym._support.jit import kernel
 
 # States handled at a time, so that a block of the result stays in the first-level cache.
 _BLOCK = 1024

@@ -8,9 +8,7 @@ from scipy import sparse
 from volconv_gym._support import Array
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._chain import Chain, Control, require_memory
-from volconv_gym.scenario._derived import periods, service_order
-from volconv_gym.scenario._model import Scenario
-from volconv_gym.scenario._stays import mean_hours
+from volconv_gym.scenario import Scenario, mean_hours, periods, service_order
 
 
 @dataclass(frozen=True, eq=False)

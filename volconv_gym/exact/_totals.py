@@ -6,7 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.scenario._derived import Period
+from volconv_gym.scenario import Period
 
 
 class Totals(NamedTuple):

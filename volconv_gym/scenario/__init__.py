@@ -1,7 +1,47 @@
-"""The validated, immutable description of a reception centre, and how to read one."""
+"""The validated, immutable description of a reception centre: how to read one, and what follows from it."""
 
-from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._load import load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._derived import (
+    Period,
+    batch_probabilities,
+    cmu_order,
+    is_overloaded,
+    loads,
+    offered_volunteers,
+    periods,
+    require_enough_volunteers,
+    require_exact,
+    scenario_notes,
+    service_order,
+)
+from volconv_gym.scenario._errors import ScenarioError, suggest
+from volconv_gym.scenario._load import PRESETS, ScenarioLike, load_scenario, preset_path
+from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step, peak
+from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
 
-__all__ = ["Scenario", "ScenarioError", "load_scenario"]
+__all__ = [
+    "MAX_BATCH",
+    "MAX_TASKS",
+    "PRESETS",
+    "Period",
+    "Scenario",
+    "ScenarioError",
+    "ScenarioLike",
+    "Stay",
+    "batch_probabilities",
+    "cmu_order",
+    "events_per_step",
+    "is_overloaded",
+    "load_scenario",
+    "loads",
+    "mean_hours",
+    "offered_volunteers",
+    "peak",
+    "periods",
+    "preset_path",
+    "require_enough_volunteers",
+    "require_exact",
+    "scenario_notes",
+    "service_order",
+    "shape_and_scale",
+    "suggest",
+]

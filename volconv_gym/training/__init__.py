@@ -1,12 +1,18 @@
-"""Train agents with Stable-Baselines3. Needs the ``agents`` extra, and is the only place that imports torch."""
+"""Train agents with Stable-Baselines3. Needs the ``agents`` extra, and is the only place that imports torch.
+
+Users may rely on the names in ``__all__``. The others are for the command.
+"""
 
 from volconv_gym._support import require_extra as _require_extra
 
 _require_extra("stable_baselines3", "agents", "Training or loading an SB3 agent")
 
-from volconv_gym.training._export import export  # noqa: E402
-from volconv_gym.training._train import train  # noqa: E402
-from volconv_gym.training._vec_env import make_vec_env  # noqa: E402
-from volconv_gym.training._wrapped import in_wrappers  # noqa: E402
+from volconv_gym.training._export import export
+from volconv_gym.training._export import to_network as to_network
+from volconv_gym.training._saved import load_model as load_model
+from volconv_gym.training._saved import save_model as save_model
+from volconv_gym.training._train import train
+from volconv_gym.training._vec_env import make_vec_env
+from volconv_gym.training._wrapped import in_wrappers
 
 __all__ = ["export", "in_wrappers", "make_vec_env", "train"]

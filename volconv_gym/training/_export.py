@@ -12,12 +12,10 @@ from stable_baselines3.dqn.policies import DQNPolicy
 
 from volconv_gym import __version__
 from volconv_gym._support import InputError, PathLike, warn
-from volconv_gym.baselines._network import Network
-from volconv_gym.envs._variants import observation_space
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._fit import attached_scaler
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.baselines import Network
+from volconv_gym.envs import observation_space
+from volconv_gym.evaluation import Adapter, attached_scaler
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._scaling import folded, input_scaling
 
 _ACTIVATIONS: dict[type, str] = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}

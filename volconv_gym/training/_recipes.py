@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import torch
 from stable_baselines3.common.utils import LinearSchedule
 
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario import Scenario
 from volconv_gym.training._scaling import DQN, PPO
 
 

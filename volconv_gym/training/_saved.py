@@ -13,8 +13,8 @@ import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from volconv_gym._files import write_atomically
 from volconv_gym._support import InputError, MissingExtraError
+from volconv_gym._support.files import write_atomically
 
 # A zip does not name its algorithm. The first of these whose mark is in its policy's module or among its keys is it.
 _ALGORITHMS = {

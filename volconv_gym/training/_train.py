@@ -11,10 +11,9 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
 from volconv_gym._support import check_choice, whole_number
-from volconv_gym.baselines._network import Network
-from volconv_gym.evaluation._parallel import progress_bar
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
-from volconv_gym.scenario._model import Scenario
+from volconv_gym._support.progress import tracked
+from volconv_gym.baselines import Network
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._export import to_network
 from volconv_gym.training._recipes import RECIPES
 from volconv_gym.training._scaling import Scaled
@@ -60,7 +59,7 @@ def train(
     if not outlook and scenario.horizon is None:
         raw = LeadingColumns(raw, len(scenario.tasks) + 2)
     scaled = Scaled(raw, recipe.reward_scale)
-    with repeatable(), progress_bar(f"Training {algorithm.upper()}", steps, progress) as report_steps:
+    with repeatable(), tracked(f"Training {algorithm.upper()}", steps, "steps", progress) as report_steps:
         model = recipe.algorithm("MlpPolicy", scaled, seed=seed, device="cpu", **recipe.settings)
         # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))

@@ -11,9 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.envs._base import refuse_options
-from volconv_gym.envs._variants import variant_for
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.envs import refuse_options, variant_for
+from volconv_gym.scenario import ScenarioLike, load_scenario
 
 
 def make_vec_env(

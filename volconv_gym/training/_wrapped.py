@@ -10,11 +10,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from volconv_gym._support import Array
-from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.envs._variants import layout_of, observation_space
-from volconv_gym.evaluation._adapter import sb3_probabilities
-from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyError
-from volconv_gym.scenario._load import ScenarioLike, load_scenario
+from volconv_gym.engine import ObservationLayout
+from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.evaluation import MisfitError, Policy, PolicyError, sb3_probabilities
+from volconv_gym.scenario import ScenarioLike, load_scenario
 
 Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 VecWrapper = Callable[[VecEnv], VecEnv]

@@ -1,6 +1,5 @@
-"""Run independent jobs on local cores or a Dask cluster, and show progress."""
+"""Run independent jobs on local cores or a Dask cluster."""
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -49,25 +48,3 @@ def on_cluster(address: str | None) -> Iterator[None]:
         ) from None
     with client, parallel_config(backend="dask"):
         yield
-
-
-@contextmanager
-def progress_bar(label: str, total: float | None, show: bool | None) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount done. With ``show=None`` the bar appears on a terminal only."""
-    # Not rich's own test: Jupyter sets FORCE_COLOR, and would store every frame of the bar.
-    if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True, force_jupyter=False)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=console, transient=not show, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)

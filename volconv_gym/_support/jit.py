@@ -73,5 +73,5 @@ scratch = intrinsic(prefer_literal=True)(_reserve)
 
 @cache
 def _layer_checksum(folder: Path) -> str:
-    source = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(folder.glob("_[!_]*.py"))])
     return f"_{zlib.crc32(source):08x}"

@@ -8,6 +8,7 @@ from uuid import uuid4
 
 
 def refuse_overwrite(path: Path, overwrite: bool) -> None:
+    """Raise ``FileExistsError`` if something would be replaced unasked."""
     if path.exists() and not overwrite:
         raise FileExistsError(
             f"{path} already exists. Choose another name, or ask to overwrite it "

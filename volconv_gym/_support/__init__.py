@@ -1,4 +1,8 @@
-"""What every layer may use: array types, errors, warnings and argument checks."""
+"""Helpers with no domain in them, below all layers.
+
+Here are array types, errors, warnings and argument checks. The modules ``files``, ``jit``, ``parallel``,
+``progress`` and ``resources`` are imported by name, so that none loads before it is needed.
+"""
 
 import importlib
 import math
@@ -32,6 +36,7 @@ class MissingExtraError(ImportError):
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Raise ``MissingExtraError``, with the command that mends it, unless ``module`` imports."""
     try:
         importlib.import_module(module)
     except ImportError as failure:
@@ -42,6 +47,7 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
 
 
 def whole_number(name: str, value: Any, minimum: int = 0) -> int:
+    """The argument ``name`` as an int, or an ``InputError``."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_real and math.isfinite(value) and value == int(value) and value >= minimum):
         raise InputError(f"{name} must be a whole number, at least {minimum}; got {value!r}")
@@ -49,6 +55,7 @@ def whole_number(name: str, value: Any, minimum: int = 0) -> int:
 
 
 def non_negative(name: str, value: Any) -> float:
+    """The argument ``name`` as a finite float, or an ``InputError``."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_real and 0 <= value < math.inf):
         raise InputError(f"{name} must be a finite number, at least 0; got {value!r}")
@@ -56,6 +63,7 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Raise an ``InputError`` that lists the choices, unless the argument ``name`` is one."""
     if value not in list(choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
