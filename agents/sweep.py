@@ -12,6 +12,7 @@ import cloudpickle
 import runs
 from report import curves_png, summary_markdown
 from runs import RECIPE, Run, perform, score
+from volconv_gym.cli._results import document
 
 import volconv_gym as vc
 from volconv_gym import baselines
@@ -20,7 +21,6 @@ from volconv_gym._support.files import refuse_overwrite, write_atomically
 from volconv_gym._support.parallel import on_cluster, run_jobs
 from volconv_gym.baselines._network import shipped_path
 from volconv_gym.baselines._tune import tune_families
-from volconv_gym.cli._results import document
 
 HERE = Path(__file__).parent
 SHIPPED_SCENARIOS = ("study1", "study2", "surge")

@@ -98,7 +98,7 @@ def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
     }
 
 
-def reference_chain(scenario, admit):
+def reference_chain(scenario, admit, allocation=None):
     """The dense generator and cost rates of constant-rate ``scenario``, state by state. Needs a priority."""
     tasks, crew = scenario.tasks, scenario.volunteers
     order = [[task.name for task in tasks].index(name) for name in scenario.priority]
@@ -110,6 +110,8 @@ def reference_chain(scenario, admit):
         for index in order:
             task, queue = tasks[index], state[index]
             working = (free if queue else 0) if scenario.collaborative else min(queue, free)
+            if allocation:
+                working = allocation(np.array(state[:-1]), state[-1])[index]
             free -= working
             waiting = queue - (min(working, 1) if scenario.collaborative else working)
             cost[row] += task.holding_cost * queue + task.waiting_cost * waiting
@@ -131,9 +133,9 @@ def reference_chain(scenario, admit):
     return generator - np.diag(generator.sum(axis=1)), cost
 
 
-def reference_cost(scenario, admit):
+def reference_cost(scenario, admit, allocation=None):
     """The long-run cost, by the subtraction-free elimination of Grassmann, Taksar and Heyman."""
-    generator, cost = reference_chain(scenario, admit)
+    generator, cost = reference_chain(scenario, admit, allocation)
     # The state with full queues and nobody on site recurs under every policy, so it goes first.
     order = np.roll(np.arange(len(cost)), scenario.volunteers.max_on_site + 1)
     rates, shares = generator[np.ix_(order, order)], np.ones(len(cost))

@@ -9,8 +9,8 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym.cli import _commands
 from volconv_gym.cli._app import app
+from volconv_gym.comparison import _compare
 from volconv_gym.scenario._load import PRESETS
 from volconv_gym.scenario._model import Scenario, Task, Volunteers
 
@@ -25,6 +25,11 @@ def broken(obs):
 def make(scenario):
     from volconv_gym import baselines
     return baselines.Threshold(scenario, 12)
+def greedy(queues, volunteers):
+    return [1, 1]
+def slow_first(queues, volunteers):
+    slow = min(queues[1], volunteers)
+    return min(queues[0], volunteers - slow), slow
 """
 
 
@@ -98,7 +103,12 @@ def test_compare_study2_simulates_and_pairs():
 @pytest.mark.parametrize("method", [[], ["--simulate", "--effort", "0.02", "--replications", "50"]])
 def test_compare_a_day(method):
     rows = rows_of(data("compare", "surge", *TINY, "--set", "horizon=5", "--out", "day", *method))
-    assert {"best single threshold", "threshold per period", "PPO, shipped for the preset"} < rows.keys()
+    assert {
+        "best schedule",
+        "best single threshold",
+        "threshold per period",
+        "PPO, shipped for the preset",
+    } < rows.keys()
     assert [rule["from_hour"] for rule in rows["threshold per period"]["rules"]] == [0, 3, 4]
     assert imread("day/figure.png").std() > 0.05
 
@@ -106,7 +116,7 @@ def test_compare_a_day(method):
 def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
     shrunk = {"tasks.0.max_queue": 5, "tasks.1.max_queue": 2}
     monkeypatch.setattr(
-        _commands, "load_scenario", lambda name: vc.load_scenario(name, {} if name == "study2" else shrunk)
+        _compare, "load_scenario", lambda name: vc.load_scenario(name, {} if name == "study2" else shrunk)
     )
     vc.baselines.pretrained("ppo", "study1").save("agent.npz")
     printed = data(
@@ -173,11 +183,17 @@ def test_files_of_one_name_get_distinct_rows_and_their_own_neighbours():
         ("return lambda obs: 1 / 0", "ZeroDivisionError"),
         ("return lambda obs: None", "returned None"),
         ("return None", "a policy is an object"),
+        ("import volconv_gym; volconv_gym.load_scenario('typo')", "fits no preset"),
     ],
 )
 def test_a_bug_in_a_factory_fails_the_suite(body, message):
     Path("bad.py").write_text(f"def make(scenario):\n    {body}")
-    assert message in run("compare", "--suite", "--factory", "bad.py:make", code=2).stderr
+    assert (
+        message
+        in run(
+            "compare", "--suite", "--factory", "bad.py:make", "--baselines", "none", "--simulate", code=2
+        ).stderr
+    )
 
 
 def test_notes_are_shown_and_saved():
@@ -191,6 +207,39 @@ def test_notes_are_shown_and_saved():
     }
     assert (saved["trap.py:admit"], saved["admit all"]) == (note, "")
     assert "Warning: tasks.quick.arrival_rate" in run("solve", "surge", *TINY, "--set", "horizon=5").stdout
+
+
+def test_an_allocation_and_a_choice_of_baselines():
+    flags = [
+        "--allocation",
+        "rules.py:slow_first",
+        "--baselines",
+        "optimal,admit_all,single",
+        "--skip",
+        "single",
+    ]
+    rows = rows_of(data("compare", "study1", "--policy", "rules.py:nine", *flags))
+    assert {name: row["cost"] for name, row in rows.items()} == pytest.approx(
+        {
+            "optimal, allocation too": 11.76971933,
+            "optimal": 11.78134028,
+            "rules.py:nine": 11.96385823,
+            "admit all": 13.34952766,
+        }
+    )
+
+
+def test_an_interrupted_comparison_keeps_its_rows_and_replaces_no_results():
+    Path("stop.py").write_text("def now(obs):\n    raise KeyboardInterrupt")
+    run("compare", "study1", *TINY, "--baselines", "admit_all", "--out", "out")
+    before = Path("out/results.json").read_text()
+    policies = ["--policy", "rules.py:nine", "--policy", "stop.py:now"]
+    shown = run("compare", "study1", *TINY, *policies, "--out", "out", "--overwrite", code=130).stdout
+    assert all(text in shown for text in ("rules.py:nine", "interrupted"))
+    assert list(rows_of(json.loads(Path("volconv-results/study1/results.json").read_text()))) == [
+        "rules.py:nine"
+    ]
+    assert Path("out/results.json").read_text() == before
 
 
 def test_all_costs_zero():
@@ -252,6 +301,12 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
         ("solve study1 --discount-rate nan", "discount_rate"),
         ("compare study1 --set tasks.0.max_queue=900000000", "use simulate"),
         ("compare study1 --hours 100", "--simulate"),
+        ("compare study1 --baselines singel", "Did you mean 'single'"),
+        ("compare study1 --baselines schedule", "does not apply"),
+        ("compare study1 --allocation rules.py:greedy", "queues [0, 0] and 0 volunteers"),
+        ("compare study1 --allocation rules.py:nine", "is given (queues, volunteers)"),
+        ("compare study1 --allocation rules.py:slow_first --simulate", "only be scored exactly"),
+        ("tune study1 --family schedule", "needs a horizon"),
         ("compare study1 --steps 100", "--train"),
         ("compare study2 --set volunteers.arrival_rate=0.1", "even admit-all"),
         ("compare study1 --policy rules.py", "rules.py:admit"),

@@ -1,40 +1,115 @@
+"""Layers meet only at their interfaces, and scripts use only what users may. import-linter checks their order."""
+
 import ast
-from pathlib import Path
+import importlib
+import inspect
+import json
 
 import pytest
+from helpers import ROOT
 
 import volconv_gym as vc
 
-PACKAGE = Path(vc.__file__).parent
-LAYERS = ["_support", "scenario", "engine", "exact", "envs", "evaluation", "baselines", "training", "cli"]
+PACKAGE = ROOT / "volconv_gym"
+PUBLIC = ("volconv_gym", "volconv_gym.baselines", "volconv_gym.training")
+SCRIPTS = [path for folder in ("agents", "baselines", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
 
 
-def imports(layer):
-    for path in (PACKAGE / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((prefix + alias.name).split(".") for alias in node.names)
+def imported(source):
+    """Each (module, name) that some code imports from the package."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), "a relative import would hide from this check"
+            for alias in node.names:
+                module, name = (
+                    (node.module, alias.name) if isinstance(node, ast.ImportFrom) else (alias.name, "")
+                )
+                if module.split(".")[0] == "volconv_gym":
+                    yield module, name
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_layers_import_one_way_and_only_training_imports_torch(layer):
-    found = list(imports(layer))
-    used = {parts[1] for parts in found if parts[0] == "volconv_gym"} - {
-        "__version__",
-        "_files",
-        "_resources",
+def trespasses(source, layer):
+    others = [
+        (module, name)
+        for module, name in imported(source)
+        if module.split(".")[1:2] not in ([], [layer], ["_support"])
+    ]
+    return [(module, name) for module, name in others if module.count(".") > 1 or name.startswith("_")]
+
+
+def private_uses(source):
+    def is_public(module, name):
+        return module in PUBLIC and (
+            not name or name in importlib.import_module(module).__all__ or f"{module}.{name}" in PUBLIC
+        )
+
+    attributes = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)]
+    hidden = [node.attr for node in attributes if node.attr[0] == "_" and not node.attr.endswith("__")]
+    by_dot = [
+        (module, node.attr)
+        for node in attributes
+        if (
+            module := {"vc": "volconv_gym"}.get(
+                owner := getattr(node.value, "id", ""), f"volconv_gym.{owner}"
+            )
+        )
+        in PUBLIC
+        and node.attr != "__version__"
+    ]
+    return [use for use in (*imported(source), *by_dot) if not is_public(*use)] + hidden
+
+
+def test_the_checks_can_fail():
+    assert (
+        len(
+            trespasses(
+                "from volconv_gym.exact._chain import Chain\nfrom volconv_gym.exact import _chain", "envs"
+            )
+        )
+        == 2
+    )
+    assert len(private_uses("from volconv_gym.exact import Chain\nbaselines.Tuner\nrule._layout")) == 3
+
+
+def test_no_layer_goes_past_anothers_interface():
+    found = {
+        path: trespasses(path.read_text(), path.relative_to(PACKAGE).parts[0])
+        for path in PACKAGE.rglob("*.py")
     }
-    assert used
-    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
-    assert any(parts[0] in ("torch", "stable_baselines3") for parts in found) == (layer == "training")
+    found.pop(PACKAGE / "__init__.py")
+    assert len(found) > 50
+    assert {path.name: uses for path, uses in found.items() if uses} == {}
+
+
+def test_scripts_and_notebooks_use_only_public_names():
+    sources = {path.name: path.read_text() for path in SCRIPTS}
+    for path in ROOT.glob("notebooks/*.ipynb"):
+        cells = json.loads(path.read_text())["cells"]
+        sources[path.name] = "\n".join(
+            "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"
+        )
+    assert len(sources) > 10
+    assert {name: private_uses(source) for name, source in sources.items() if private_uses(source)} == {}
+
+
+@pytest.mark.parametrize("layer", [path.parent.name for path in PACKAGE.glob("[!_]*/__init__.py")])
+def test_whatever_crosses_a_layer_has_a_docstring(layer):
+    module = importlib.import_module(f"volconv_gym.{layer}")
+    named = {name: value for name, value in vars(module).items() if not name.startswith("_")}
+    kinds = {name: getattr(value, "py_func", value) for name, value in named.items()}
+    assert module.__doc__
+    assert [
+        name
+        for name, value in kinds.items()
+        if (inspect.isfunction(value) or inspect.isclass(value)) and not value.__doc__
+    ] == []
 
 
 def test_the_public_names():
     """A name may join these lists, but may never leave them."""
     public = {
-        vc: "ConvergenceError Report ResultWarning Scenario ScenarioError evaluate load_scenario simulate",
-        vc.baselines: "Solution Threshold admit_all cmu_allocation load_agent pretrained reject_all solve "
+        vc: "ConvergenceError Report ResultWarning Scenario ScenarioError compare compare_presets evaluate load_scenario simulate",
+        vc.baselines: "Schedule Solution Threshold admit_all cmu_allocation load_agent pretrained reject_all solve "
         "stability_rule tune tune_per_period",
         vc.training: "export in_wrappers make_vec_env train",
     }

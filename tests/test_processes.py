@@ -103,11 +103,11 @@ def test_workers_start_together_on_a_cold_cache_and_a_damaged_one_heals(python, 
 def test_a_solve_too_large_for_ulimit_is_refused_in_one_line(python):
     code = """
 import psutil, resource, volconv_gym as vc
-from volconv_gym.exact import _chain
+from volconv_gym.exact import _memory
 scenario = vc.load_scenario("study1", {"tasks.0.max_queue": 900, "tasks.1.max_queue": 900})
 vc.baselines.solve("light")
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 5 * 10**8, -1))
-for _chain._USABLE_MEMORY in (_chain._USABLE_MEMORY, 1000):
+for _memory._USABLE_MEMORY in (_memory._USABLE_MEMORY, 1000):
     try:
         vc.baselines.solve(scenario)
     except vc.ScenarioError as refusal:

@@ -91,6 +91,7 @@ def test_a_subclass_with_its_own_predict_is_asked():
     assert vc.simulate(Never("study1", 9), "study1", **SHORT).volunteers == 0
 
 
+@pytest.mark.filterwarnings("ignore:The simulation has not settled")
 def test_a_recurrent_policy_keeps_its_state():
     class FirstOnly:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):

@@ -92,6 +92,7 @@ def test_folding_and_unfolding_the_scaling_keep_the_outputs(algorithm):
     torch.testing.assert_close(scaled[1], scaled[0], atol=0.1, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:The policy gets trapped")
 def test_a_seed_repeats_and_watching_changes_nothing():
     seen, threads = [], torch.get_num_threads()
     torch.set_num_threads(threads + 1)
@@ -198,6 +199,6 @@ def test_what_cannot_be_exported_or_scored_is_refused(tmp_path):
     with pytest.raises(ValueError, match="Tanh or ReLU"):
         training.export(unusual, "study1", tmp_path / "agent.npz")
     with pytest.raises(ValueError, match=r"Discrete\(2\)"):
-        vc.evaluate(PPO("MlpPolicy", gym.make(IDS[3], allocate=True)), "study1")
+        vc.evaluate(PPO("MlpPolicy", gym.make(IDS[3], allocate=True)), "surge")
     with pytest.raises(ValueError, match="reads 4 columns"):
         vc.evaluate(unusual, "three_tasks")

@@ -13,6 +13,7 @@ from volconv_gym._support import ConvergenceError, ResultWarning
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
     from volconv_gym import training as training
+    from volconv_gym.comparison import compare, compare_presets
     from volconv_gym.evaluation import Report, evaluate, simulate
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
@@ -23,6 +24,8 @@ __all__ = [
     "ResultWarning",
     "Scenario",
     "ScenarioError",
+    "compare",
+    "compare_presets",
     "evaluate",
     "load_scenario",
     "simulate",
@@ -33,6 +36,8 @@ _LAYER_OF = {
     "Report": "evaluation",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
+    "compare": "comparison",
+    "compare_presets": "comparison",
     "evaluate": "evaluation",
     "load_scenario": "scenario",
     "simulate": "evaluation",

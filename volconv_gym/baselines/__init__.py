@@ -7,15 +7,18 @@ from volconv_gym.baselines._cmu import cmu_allocation
 from volconv_gym.baselines._network import Network as Network
 from volconv_gym.baselines._network import load_agent, pretrained
 from volconv_gym.baselines._network import shipped_agents as shipped_agents
-from volconv_gym.baselines._per_period import PerPeriod as PerPeriod
 from volconv_gym.baselines._per_period import tune_per_period
+from volconv_gym.baselines._rule import Rule as Rule
+from volconv_gym.baselines._schedule import PerPeriod as PerPeriod
+from volconv_gym.baselines._schedule import Schedule
 from volconv_gym.baselines._solve import Solution, solve
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all, stability_rule
-from volconv_gym.baselines._tune import Method as Method
+from volconv_gym.baselines._tune import Tuner as Tuner
+from volconv_gym.baselines._tune import Tuning as Tuning
 from volconv_gym.baselines._tune import tune
-from volconv_gym.baselines._tune import tune_families as tune_families
 
 __all__ = [
+    "Schedule",
     "Solution",
     "Threshold",
     "admit_all",

@@ -46,7 +46,7 @@ class Network(Policy):
         }
         if width not in layouts:
             raise InputError(f"a network with {width} inputs does not fit a scenario of {plain.tasks} tasks")
-        self._layout = layouts[width]
+        self._columns = layouts[width]
         for weight, bias in self.layers:
             if weight.shape != (len(bias), width) or not (
                 np.isfinite(weight).all() and np.isfinite(bias).all()
@@ -56,6 +56,10 @@ class Network(Policy):
         if width != 2:
             raise InputError(f"the network must score 2 actions, reject and admit; it scores {width}")
         self._coin = np.random.default_rng()
+
+    @property
+    def _layout(self) -> ObservationLayout:
+        return self._columns
 
     def __repr__(self) -> str:
         return f"Network({self.metadata['algorithm']}, {self._layout.tasks} tasks)"

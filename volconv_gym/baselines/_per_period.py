@@ -1,13 +1,11 @@
 """The paper's suggestion for a changing day (section 4.1): treat each period as a steady state."""
 
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
-
-from volconv_gym._support import Array
+from volconv_gym._support.progress import tracked
+from volconv_gym.baselines._schedule import PerPeriod
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all
-from volconv_gym.baselines._tune import Method, tune_families
-from volconv_gym.evaluation import Policy
+from volconv_gym.baselines._tune import Method, Tuner, Tuning
 from volconv_gym.scenario import (
     Period,
     Scenario,
@@ -17,26 +15,6 @@ from volconv_gym.scenario import (
     load_scenario,
     periods,
 )
-
-
-class PerPeriod(Policy):
-    """Follows ``rules[k]`` from the hour ``from_hour[k]``."""
-
-    def __init__(self, from_hour: list[float], rules: list[Threshold]) -> None:
-        self.from_hour, self.rules = tuple(from_hour), tuple(rules)
-        self._layout = rules[0]._layout._replace(hour=True)
-
-    def __str__(self) -> str:
-        return ". ".join(
-            f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True)
-        )
-
-    def _actions(self, rows: Array, deterministic: bool) -> Array:
-        period = np.searchsorted(self.from_hour, rows[:, -1], side="right") - 1
-        admits = np.zeros(len(rows), bool)
-        for index in np.flatnonzero(np.bincount(np.maximum(period, 0))):
-            admits[period == index] = self.rules[index].predict(rows[period == index])[0]
-        return admits
 
 
 def tune_per_period(
@@ -56,13 +34,17 @@ def tune_per_period(
     if scenario.horizon is None:
         raise ScenarioError(f"{scenario.name!r} has no horizon, and so no periods; use tune")
     day, rules = periods(scenario), []
-    for period in day:
-        if not period.batch_rate:
-            rules.append(reject_all(scenario))
-        elif is_overloaded(steady := _steady_state(scenario, period)):
-            rules.append(admit_all(scenario))
-        else:
-            rules.append(tune_families(steady, 1, method, seed, effort, jobs, progress)["single"])
+    with tracked(f"Tuning each period of {scenario.name}", len(day), "periods", progress) as advance:
+        for period in day:
+            if not period.batch_rate:
+                rules.append(reject_all(scenario))
+            elif is_overloaded(steady := _steady_state(scenario, period)):
+                rules.append(admit_all(scenario))
+            else:
+                rules.append(
+                    cast(Threshold, Tuner(steady, Tuning(method, seed, effort, jobs, False)).best("single"))
+                )
+            advance(len(rules))
     return PerPeriod([period.start for period in day], rules)
 
 

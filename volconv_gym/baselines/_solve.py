@@ -4,11 +4,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
 from volconv_gym._support import Array, InputError, check_choice, warn
+from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._tables import DayPolicy, TablePolicy
-from volconv_gym.evaluation import Report, checked_discount_rate, evaluate
+from volconv_gym.evaluation import (
+    AllocationLike,
+    Report,
+    checked_discount_rate,
+    evaluate,
+    tabulate_allocation,
+)
 from volconv_gym.exact import Chain, Problem, enough_memory, solve_day
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact, scenario_notes
 
@@ -51,7 +56,9 @@ def solve(
     scenario: ScenarioLike,
     discount_rate: float = 0.0,
     method: Literal["auto", "mpi"] = "auto",
-    allocation: Literal["priority", "optimal"] = "priority",
+    allocation: Literal["priority", "optimal"] | AllocationLike = "priority",
+    *,
+    progress: bool | None = None,
 ) -> Solution:
     """Find the optimal admission policy of an exact scenario.
 
@@ -66,34 +73,34 @@ def solve(
         method: ``"auto"`` is policy iteration with a Krylov solver; ``"mpi"`` is the paper's modified
             policy iteration.
         allocation: ``"optimal"`` also chooses, in each state, the order in which volunteers fill the tasks.
+            A function, as in ``evaluate``, gives the best admission under that allocation.
+        progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)
     require_exact(scenario, "solve", "tune a rule by simulation")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     check_choice("method", method, ("auto", "mpi"))
-    check_choice("allocation", allocation, ("priority", "optimal"))
+    is_given = not isinstance(allocation, str)
+    if not is_given:
+        check_choice("allocation", allocation, ("priority", "optimal"))
+    is_free = not is_given and allocation == "optimal"
+    if scenario.horizon is not None and (method == "mpi" or is_free):
+        raise InputError(
+            'a scenario with a horizon is solved with the default method, and not allocation="optimal"'
+        )
     warn(scenario_notes(scenario))
-    with enough_memory(scenario):
-        return _solve(Chain(scenario), discount_rate, method, allocation)
-
-
-def _solve(chain: Chain, discount_rate: float, method: str, allocation: str) -> Solution:
-    scenario = chain.scenario
-    if scenario.horizon is not None:
-        if (method, allocation) != ("auto", "priority"):
-            raise InputError(
-                "a scenario with a horizon is solved with the default method and allocation only"
-            )
-        day = solve_day(chain)
-        bounds = (day.cost - day.error, day.cost + day.error)
-        return Solution(day.cost, bounds, DayPolicy(chain, day), None, scenario, 0.0)
-
-    problem = Problem(chain, discount_rate, optimize_allocation=allocation == "optimal")
-    best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
+    with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
+        chain = Chain(scenario)
+        if not isinstance(allocation, str):
+            chain.working = tabulate_allocation(allocation, chain)
+        if scenario.horizon is not None:
+            day = solve_day(chain, advance)
+            bounds = (day.cost - day.error, day.cost + day.error)
+            return Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
+        problem = Problem(chain, discount_rate, is_free, advance)
+        best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
+        policy = TablePolicy(chain, best.control, is_given or is_free)
     lower, upper = best.bounds.lower / (discount_rate or 1.0), best.bounds.upper / (discount_rate or 1.0)
     cost = (lower + upper) / 2 if lower else 0.0
     values = best.values.above_first() + (cost if discount_rate else 0.0)
-    policy = TablePolicy(chain, best.control, problem.optimize_allocation)
-    return Solution(
-        cost, (lower, upper), policy, np.moveaxis(values.reshape(chain.shape), 0, -1), scenario, discount_rate
-    )
+    return Solution(cost, (lower, upper), policy, chain.by_state(values), scenario, discount_rate)

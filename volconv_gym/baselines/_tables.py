@@ -1,4 +1,4 @@
-"""Policies given by a decision for every state. States past a table's caps take the nearest entry."""
+"""Policies given by a decision for every state. A state past a table's caps is treated as one at the caps."""
 
 import numpy as np
 
@@ -10,13 +10,21 @@ from volconv_gym.exact import Chain, Control, DayOptimum
 
 class _Table(Policy):
     def __init__(self, chain: Chain) -> None:
-        self._layout = ObservationLayout(len(chain.queues), hour=chain.scenario.horizon is not None)
+        self._columns = ObservationLayout(len(chain.queues), hour=chain.scenario.horizon is not None)
+        self._admit_shape = chain.fits.shape
         # The axes B − 1, y, x_1, …, x_n. One more size stands for the batches that can never fit.
         self._shape = (min(len(chain.batch_law), len(chain.batch_sizes) + 1), *chain.shape)
+
+    @property
+    def _layout(self) -> ObservationLayout:
+        return self._columns
 
     def _cells(self, rows: Array) -> Array:
         *queues, volunteers, size = rows[:, : self._layout.counts].astype(np.int64).T
         return np.asarray(np.ravel_multi_index((size - 1, volunteers, *queues), self._shape, mode="clip"))
+
+    def _is_for(self, chain: Chain) -> bool:
+        return (chain.shape, chain.fits.shape) == (self._shape[1:], self._admit_shape)
 
 
 class TablePolicy(_Table):
@@ -29,39 +37,50 @@ class TablePolicy(_Table):
 
     def __init__(self, chain: Chain, control: Control, has_own_allocation: bool) -> None:
         super().__init__(chain)
-        self._table = np.zeros(self._shape, bool)
-        self._table[: len(control.admit)] = control.admit.reshape(-1, *chain.shape)
-        self._working = control.working.reshape(-1, *chain.shape).copy()
-        self._table.flags.writeable = self._working.flags.writeable = False
+        self._choices = np.zeros((self._shape[0], chain.size), np.uint8)
+        for action, admit in enumerate(control.admit, start=1):
+            self._choices[: len(admit)][admit] = action
+        self._choices.flags.writeable = False
         self._has_own_allocation = has_own_allocation
-
-    @property
-    def admit(self) -> Array:
-        return np.moveaxis(self._table, (0, 1), (-1, -2))
-
-    @property
-    def allocation(self) -> Array:
-        return np.moveaxis(self._working, (0, 1), (-1, -2))
+        self.admit = chain.by_state(self._choices.view(bool))
+        self.allocation = chain.by_state(control.working.copy())
+        self.allocation.flags.writeable = False
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
-        return np.asarray(self._table.ravel()[self._cells(rows)])
+        return np.asarray(self._choices.ravel()[self._cells(rows)])
 
     def _compiled(self) -> CompiledPolicy:
-        return CompiledPolicy(table=self._table.flatten(), shape=np.array(self._shape, np.int64))
+        return CompiledPolicy(table=self._choices.flatten(), shape=np.array(self._shape, np.int64))
 
-    def _own_allocation(self) -> Array | None:
-        return self._working if self._has_own_allocation else None
+    def _table(self, chain: Chain, hour: float) -> Array | None:
+        if not self._is_for(chain):
+            return None
+        actions = np.arange(1, len(chain.crews) + 1)[:, None, None]
+        return np.asarray(chain.fits & (self._choices[: len(chain.batch_sizes)] == actions))
 
 
 class DayPolicy(_Table):
     """A table for each slice of the horizon, at one bit per decision."""
 
-    def __init__(self, chain: Chain, optimum: DayOptimum) -> None:
+    def __init__(self, chain: Chain, optimum: DayOptimum, has_own_allocation: bool) -> None:
         super().__init__(chain)
         self._starts, self._bits, self._stored_cells = optimum.starts, optimum.packed_admit, chain.fits.size
+        self.allocation = chain.by_state(chain.working) if has_own_allocation else None
+
+    def _slice_at(self, hours: Array | float) -> Array:
+        return np.asarray(np.maximum(np.searchsorted(self._starts, hours, side="right") - 1, 0))
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
-        piece = np.maximum(np.searchsorted(self._starts, rows[:, -1], side="right") - 1, 0)
         cells = self._cells(rows)
-        byte = self._bits[piece, np.minimum(cells, self._stored_cells - 1) >> 3]
+        byte = self._bits[self._slice_at(rows[:, -1]), np.minimum(cells, self._stored_cells - 1) >> 3]
         return np.asarray((cells < self._stored_cells) & (byte >> (7 - (cells & 7))) & 1)
+
+    def _change_hours(self) -> list[float]:
+        return list(self._starts[1:][(self._bits[1:] != self._bits[:-1]).any(axis=1)])
+
+    def _table(self, chain: Chain, hour: float) -> Array | None:
+        if not self._is_for(chain):
+            return None
+        return np.unpackbits(self._bits[self._slice_at(hour)], count=self._stored_cells).reshape(
+            self._admit_shape
+        )

@@ -2,15 +2,15 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import pdtr
 
 from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
+from volconv_gym.baselines._rule import Rule
 from volconv_gym.engine import NO_CAP, THRESHOLD, CompiledPolicy, ObservationLayout
-from volconv_gym.evaluation import Policy, Report
 from volconv_gym.scenario import (
     ScenarioError,
     ScenarioLike,
@@ -27,14 +27,12 @@ _COUNTS = ("limit", "high_limit", "ceiling", "high_ceiling")
 
 
 @dataclass(frozen=True, repr=False)
-class Threshold(Policy):
+class Threshold(Rule):
     """Admit a batch of B if ``y < limit`` and ``y + B <= ceiling``.
 
     While the workload Σ xᵢ/μᵢ is above ``workload`` hours, ``high_limit`` (by default ``limit``) and
     ``high_ceiling`` take their places. A ceiling or ``limit`` of ``None`` is no bound.
     ``only_if_waiting`` adds the condition y < Σ xᵢ. The μᵢ are those of ``scenario``, wherever the rule runs.
-
-    On a rule that ``tune`` returned, ``report`` holds its exact score, or its score on fresh seeds.
     """
 
     scenario: ScenarioLike
@@ -44,12 +42,10 @@ class Threshold(Policy):
     ceiling: int | None = None
     high_ceiling: int | None = None
     only_if_waiting: bool = False
-    report: Report | None = field(default=None, init=False, compare=False)
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
-        checked: dict[str, Any] = {"scenario": scenario, "_layout": ObservationLayout(len(scenario.tasks))}
-        checked["_work"] = np.array([1 / task.service_rate for task in scenario.tasks])
+        checked: dict[str, Any] = {"scenario": scenario}
         for name in _COUNTS:
             if getattr(self, name) is not None:
                 checked[name] = whole_number(name, getattr(self, name))
@@ -60,16 +56,17 @@ class Threshold(Policy):
         if self.workload is None and (self.high_limit, self.high_ceiling) != (None, None):
             raise InputError("high_limit and high_ceiling apply above a workload; give workload= too")
         check_choice("only_if_waiting", self.only_if_waiting, (False, True))
-        self.__dict__.update(checked)
+        self._settle(**checked)
+
+    @property
+    def _layout(self) -> ObservationLayout:
+        return ObservationLayout(len(load_scenario(self.scenario).tasks))
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments after ``scenario`` that make this rule again."""
         names = ("high_limit", "workload", "ceiling", "high_ceiling")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return {"limit": self.limit, **given, **({"only_if_waiting": True} if self.only_if_waiting else {})}
-
-    def __repr__(self) -> str:
-        return f"Threshold({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
 
     def __str__(self) -> str:
         def condition(limit: int | None, ceiling: int | None) -> str:
@@ -93,12 +90,14 @@ class Threshold(Policy):
         counts = [NO_CAP if bound is None else min(bound, NO_CAP) for bound in bounds]
         rule["limit"], rule["ceiling"] = counts[:2], counts[2:]
         rule["workload"] = math.inf if self.workload is None else self.workload * (1 + _TIE_TOLERANCE)
-        rule["work_per_customer"][0, : self._layout.tasks] = self.__dict__["_work"]
+        rule["work_per_customer"][0, : self._layout.tasks] = [
+            1 / task.service_rate for task in load_scenario(self.scenario).tasks
+        ]
         rule["only_if_waiting"] = self.only_if_waiting
-        return CompiledPolicy(threshold=rule)
+        return CompiledPolicy(thresholds=rule)
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
-        rule = self._compiled().threshold[0]
+        rule = self._compiled().thresholds[0]
         *queues, volunteers, size = rows.T
         workload = sum(queue * work for queue, work in zip(queues, rule["work_per_customer"], strict=False))
         side = (workload > rule["workload"]).astype(np.intp)

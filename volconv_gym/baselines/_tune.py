@@ -1,42 +1,86 @@
-"""The best threshold rule of a family."""
+"""The best rule of a family."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from copy import copy
-from typing import Literal
+from itertools import count
+from typing import Any, Literal, NamedTuple
 
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
-from volconv_gym.baselines._judges import ExactJudge, RacingJudge
-from volconv_gym.baselines._search import FAMILIES, Search
-from volconv_gym.baselines._threshold import Threshold
+from volconv_gym.baselines._rule import Rule
+from volconv_gym.baselines._schedule_search import best_schedule
+from volconv_gym.baselines._selection import ExactSelection, Selection, SimulatedSelection
+from volconv_gym.baselines._threshold_search import ThresholdSearch
 from volconv_gym.evaluation import announced
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact
+from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, load_scenario, require_exact
 
-Family = Literal["single", "two", "batch"]
 Method = Literal["auto", "exact", "simulate"]
+# About how many rounds of selection each family takes, for showing progress.
+_ROUNDS = {"single": 8, "two": 14, "batch": 20, "schedule": 45}
+
+
+class Tuning(NamedTuple):
+    """The keyword arguments of ``tune``."""
+
+    method: Method = "auto"
+    seed: int = 0
+    effort: float = 1.0
+    jobs: int | None = None
+    progress: bool | None = None
+
+
+class Tuner:
+    """Tunes families of rules on one scenario. What one search has learned serves the next."""
+
+    def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
+        check_choice("method", tuning.method, ("auto", "exact", "simulate"))
+        if tuning.method == "exact":
+            require_exact(scenario, "exact tuning", "tune by simulation")
+        if not non_negative("effort", tuning.effort):
+            raise InputError("effort must be above 0")
+        seed, jobs = whole_number("seed", tuning.seed), job_count(tuning.jobs)
+        self._scenario, self._progress = scenario, tuning.progress
+        self.selection: Selection
+        if scenario.is_exact and tuning.method != "simulate":
+            self.selection = ExactSelection(scenario, jobs)
+        else:
+            self.selection = SimulatedSelection(scenario, jobs, seed, tuning.effort)
+        self._thresholds = ThresholdSearch(scenario, self.selection)
+
+    def best(self, family: str) -> Rule:
+        """The winner of a family, without a report."""
+        check_choice("family", family, _ROUNDS)
+        if family == "schedule" and self._scenario.horizon is None:
+            raise ScenarioError(
+                f"a schedule needs a horizon, and {self._scenario.name!r} has none; tune 'single'"
+            )
+        with tracked(f"Tuning {family!r} on {self._scenario.name}", show=self._progress) as advance:
+            rounds, expected = count(1), _ROUNDS[family]
+            # A search does not know its length, so the share levels off if it runs long.
+            self.selection.after_round = lambda: advance(1 - 0.1 ** (next(rounds) / expected))
+            if family == "schedule":
+                return best_schedule(self._scenario, self.selection)
+            return self._thresholds.best(family)
 
 
 def tune(
     scenario: ScenarioLike,
-    family: Family = "single",
+    family: str = "single",
     *,
     method: Method = "auto",
     seed: int = 0,
     effort: float = 1.0,
     jobs: int | None = None,
     progress: bool | None = None,
-) -> Threshold:
+) -> Any:
     """The best rule found in a family, with its score in ``.report``.
 
-    Every family searches ``only_if_waiting`` too. The search tries a grid and then climbs, so in the
-    two larger families it can miss the very best rule.
+    The search starts near square-root staffing and then climbs, so it can miss the very best rule. The three
+    families of a ``Threshold`` search ``only_if_waiting`` too.
 
     Args:
         scenario: Whatever ``load_scenario`` takes.
-        family: ``"single"`` tunes ``limit``; ``"two"`` adds ``high_limit`` and ``workload``; ``"batch"``
-            adds both ceilings.
+        family: ``"single"`` tunes the ``limit`` of a ``Threshold``; ``"two"`` adds ``high_limit`` and
+            ``workload``; ``"batch"`` adds both ceilings. With a horizon, ``"schedule"`` tunes a ``Schedule``.
         method: ``"auto"`` evaluates exactly where it can, and otherwise simulates. Simulation drops poor
             rules early, and scores the winner on fresh seeds.
         seed: For simulation.
@@ -44,43 +88,7 @@ def tune(
         jobs: The cores to use; all by default. The result does not depend on it.
         progress: As in ``simulate``.
     """
-    check_choice("family", family, FAMILIES)
-    with _tuning(load_scenario(scenario), method, seed, effort, jobs, progress) as (search, judge):
-        rule = copy(
-            next(rule for name, rule in zip(FAMILIES, search.winners(), strict=True) if name == family)
-        )
-        rule.__dict__["report"] = announced(judge.report(rule))
-    return rule
-
-
-def tune_families(
-    scenario: Scenario,
-    families: int = len(FAMILIES),
-    method: Method = "auto",
-    seed: int = 0,
-    effort: float = 1.0,
-    jobs: int | None = None,
-    progress: bool | None = None,
-) -> dict[str, Threshold]:
-    """The winners of the first few families from one search, without reports."""
-    with _tuning(scenario, method, seed, effort, jobs, progress) as (search, _):
-        return dict(zip(FAMILIES[:families], search.winners(), strict=False))
-
-
-@contextmanager
-def _tuning(
-    scenario: Scenario, method: Method, seed: int, effort: float, jobs: int | None, progress: bool | None
-) -> Iterator[tuple[Search, ExactJudge | RacingJudge]]:
-    check_choice("method", method, ("auto", "exact", "simulate"))
-    if method == "exact":
-        require_exact(scenario, "exact tuning", "tune by simulation")
-    if not non_negative("effort", effort):
-        raise InputError("effort must be above 0")
-    seed = whole_number("seed", seed)
-    with tracked("Tuning", show=progress):
-        judge: ExactJudge | RacingJudge
-        if scenario.is_exact and method != "simulate":
-            judge = ExactJudge(scenario, job_count(jobs))
-        else:
-            judge = RacingJudge(scenario, job_count(jobs), seed, effort)
-        yield Search(scenario, judge, judge.most_moves), judge
+    tuner = Tuner(load_scenario(scenario), Tuning(method, seed, effort, jobs, progress))
+    rule = tuner.best(family)
+    with tracked("Scoring the winner", show=progress and None):
+        return rule._with_report(announced(tuner.selection.report(rule)))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -31,6 +31,7 @@ class Family(StrEnum):
     single = "single"
     two = "two"
     batch = "batch"
+    schedule = "schedule"
 
 
 class Method(StrEnum):
@@ -43,6 +44,7 @@ class Allocation(StrEnum):
     optimal = "optimal"
 
 
+_BASELINES = "optimal, shipped, single, two, batch, schedule, per_period, stability, admit_all"
 _SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
 Source = Annotated[str, _SOURCE]
 Overrides = Annotated[
@@ -94,6 +96,19 @@ def compare(
     train: Annotated[
         list[Algorithm] | None, typer.Option(metavar="ppo|dqn", help="Add an agent trained now.")
     ] = None,
+    allocation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Put volunteers to work by file.py:function of (queues, volunteers)."
+        ),
+    ] = None,
+    baseline: Annotated[
+        list[str] | None,
+        typer.Option("--baselines", metavar="NAMES", help=f"Show only these, or none: {_BASELINES}."),
+    ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="Leave out these baselines.")
+    ] = None,
     suite: Annotated[
         bool, typer.Option("--suite", help="Score on every preset, in place of SCENARIO.")
     ] = False,
@@ -117,31 +132,38 @@ def compare(
 ) -> None:
     """Score the baselines and your policies; save a table and a figure."""
     with _running(as_json, cluster) as outputs:
-        from volconv_gym.cli._commands import run_compare, run_suite
-        from volconv_gym.cli._comparison import Settings
-        from volconv_gym.cli._inputs import entrants, scenario_from
+        from volconv_gym.cli._commands import run_compare
+        from volconv_gym.cli._inputs import blaming, entries, load_name, scenario_from, trainers
 
-        if suite == (source is not None) or (suite and overrides):
+        if suite == (source is not None) or (suite and (overrides or allocation)):
             raise InputError(
-                "give either a scenario, as in `volconv compare study1`, or --suite with no --set"
+                "give either a scenario, as in `volconv compare study1`, or --suite with no --set or --allocation"
             )
         if steps is not None and not train:
             raise InputError("--steps is for an agent trained now; add --train ppo")
         scenario = None if source is None else scenario_from(source, overrides)
-        settings = Settings(seed, simulate, hours, warmup, replications, effort, jobs, shipped)
-        own = entrants(
-            policy or [],
-            vecnormalize or [],
-            factory or [],
-            [str(name) for name in train or []],
-            seed,
-            steps,
-            stochastic,
-        )
-        if scenario is None:
-            outputs.append(run_suite(own, settings, out, overwrite))
-        else:
-            outputs.append(run_compare(scenario, own, settings, out, overwrite))
+        own = entries(policy or [], vecnormalize or [], factory or [], stochastic)
+        settings: dict[str, Any] = {
+            "baselines": None if baseline is None else [name for name in _split(baseline) if name != "none"],
+            "skip": _split(skip or []) + ([] if shipped else ["shipped"]),
+            "deterministic": own.deterministic,
+            "simulate": simulate,
+            "hours": hours,
+            "warmup": warmup,
+            "replications": replications,
+            "seed": seed,
+            "effort": effort,
+            "jobs": jobs,
+        }
+        if allocation is not None:
+            settings["allocation"] = load_name(allocation)
+        factories = own.factories | trainers([str(name) for name in train or []], seed, steps)
+        with blaming([*(policy or []), *(factory or []), allocation or ""]):
+            outputs.append(run_compare(scenario, own.policies, factories, out, overwrite, **settings))
+
+
+def _split(lists: list[str]) -> list[str]:
+    return [name.strip() for names in lists for name in names.split(",")]
 
 
 @app.command()
@@ -171,7 +193,7 @@ def solve(
 def tune(
     source: Source,
     family: Annotated[
-        Family, typer.Option(help="One limit; two, by workload; or ceilings too.")
+        Family, typer.Option(help="One limit; two, by workload; ceilings too; or a limit by hour.")
     ] = Family.single,
     overrides: Overrides = None,
     seed: Seed = 0,
@@ -181,14 +203,13 @@ def tune(
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the best threshold rule of a family."""
+    """Find the best rule of a family."""
     with _running(as_json, cluster) as outputs:
         from volconv_gym.cli._commands import run_tune
-        from volconv_gym.cli._comparison import Settings
         from volconv_gym.cli._inputs import scenario_from
 
-        settings = Settings(seed=seed, simulate=simulate, effort=effort, jobs=jobs)
-        outputs.append(run_tune(scenario_from(source, overrides), family.value, settings))
+        method = "simulate" if simulate else "auto"
+        outputs.append(run_tune(scenario_from(source, overrides), family.value, method, seed, effort, jobs))
 
 
 @app.command()
@@ -217,10 +238,11 @@ def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A preset to print as a file.")] = None,
 ) -> None:
     """List the presets, or print one as a commented file to edit."""
-    with _running(as_json=False) as outputs:
-        from volconv_gym.cli._presets import list_presets, show_preset
+    with _running(as_json=False):
+        from volconv_gym.cli._presets import describe_presets, preset_file
 
-        outputs.append(list_presets() if name is None else show_preset(name))
+        text = describe_presets() if name is None else preset_file(name)
+    print(text)
 
 
 @contextmanager
@@ -246,4 +268,8 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
         if as_json:
             print(json.dumps(output.data, indent=2, allow_nan=False))
         else:
-            output.show()
+            from volconv_gym.comparison import show
+
+            show(output.parts)
+        if output.exit_code:
+            raise typer.Exit(output.exit_code)

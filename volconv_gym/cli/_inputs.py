@@ -5,17 +5,15 @@ import re
 import sys
 import tomllib
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from volconv_gym._support import InputError
 from volconv_gym.baselines import load_agent
-from volconv_gym.cli._comparison import Entrant, given
-from volconv_gym.cli._output import status
-from volconv_gym.evaluation import MisfitError, PolicyError
+from volconv_gym.evaluation import PolicyError
 from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
 
 _USER_FOLDERS: set[Path] = set()
@@ -42,15 +40,15 @@ def _value(text: str) -> Any:
         return [entry.strip() for entry in text[1:-1].split(",")] if is_list else text
 
 
-def entrants(
-    policies: list[str],
-    statistics: list[str],
-    factories: list[str],
-    algorithms: list[str],
-    seed: int,
-    steps: int | None,
-    stochastic: bool,
-) -> list[Entrant]:
+class Entries(NamedTuple):
+    """The user's rows, by name."""
+
+    policies: dict[str, Any]
+    factories: dict[str, Callable[[Scenario], Any]]
+    deterministic: dict[str, bool]
+
+
+def entries(policies: list[str], statistics: list[str], factories: list[str], stochastic: bool) -> Entries:
     """Files are loaded at once, so that a mistake shows before any long work."""
     zips = [text for text in policies if _is_zip(text)]
     if statistics and len(statistics) != len(zips):
@@ -58,21 +56,20 @@ def entrants(
             f"give --vecnormalize once for each SB3 zip ({len(zips)} here), in order; 'none' skips a zip"
         )
     files = (None if text.lower() == "none" else Path(text) for text in statistics)
-    makers: list[Any] = [
-        partial(given, _load_policy(text, next(files, None) if _is_zip(text) else None)) for text in policies
-    ]
-    makers += map(_load_name, factories)
-    texts = [*policies, *factories]
-    own = [
-        Entrant(name, make, not stochastic, partial(_blaming, text))
-        for name, make, text in zip(_distinct_names(texts), makers, texts, strict=True)
-    ]
+    names = _distinct_names([*policies, *factories])
+    loaded = [_load_policy(text, next(files, None) if _is_zip(text) else None) for text in policies]
+    return Entries(
+        dict(zip(names, loaded, strict=False)),
+        dict(zip(names[len(policies) :], map(load_name, factories), strict=True)),
+        dict.fromkeys(names, not stochastic),
+    )
+
+
+def trainers(algorithms: list[str], seed: int, steps: int | None) -> dict[str, Callable[[Scenario], Any]]:
+    """Factories that train an agent."""
     if algorithms:
         importlib.import_module("volconv_gym.training")
-    return own + [
-        Entrant(f"{name.upper()}, trained now", partial(_train, name, seed, steps))
-        for name in dict.fromkeys(algorithms)
-    ]
+    return {f"{name.upper()}, trained now": partial(_train, name, seed, steps) for name in algorithms}
 
 
 def _distinct_names(texts: list[str]) -> list[str]:
@@ -98,14 +95,13 @@ def _names_code(text: str) -> bool:
 def _train(algorithm: Any, seed: int, steps: int | None, scenario: Scenario) -> Any:
     from volconv_gym.training import to_network, train
 
-    status(f"Training {algorithm.upper()} on {scenario.name}")
     return to_network(train(algorithm, scenario, seed, steps, progress=True), scenario)
 
 
 def _load_policy(text: str, statistics: Path | None) -> Any:
     path = Path(text)
     if _names_code(text):
-        return _load_name(text)
+        return load_name(text)
     if path.suffix == ".npz":
         return load_agent(path)
     # SB3 adds .zip to a name that lacks it.
@@ -117,7 +113,8 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
     raise InputError(f"there is no file {text!r}. --policy takes file.py:function, an SB3 .zip or an .npz")
 
 
-def _load_name(text: str) -> Any:
+def load_name(text: str) -> Any:
+    """What ``file.py:name`` names."""
     file, _, name = text.rpartition(":")
     if not file.endswith(".py") or not name:
         raise InputError(f"name the file and the function in it, as in rules.py:admit; got {text!r}")
@@ -127,7 +124,7 @@ def _load_name(text: str) -> Any:
         raise InputError(f"there is no file {file!r}")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     _import_from(path.resolve().parent)
-    with _blaming(text):
+    with blaming([text]):
         spec.loader.exec_module(module)
     if not hasattr(module, name):
         known = [key for key, value in vars(module).items() if callable(value) or hasattr(value, "predict")]
@@ -152,21 +149,25 @@ def _import_from(folder: Path) -> None:
 
 
 @contextmanager
-def _blaming(text: str) -> Iterator[None]:
-    """Report an exception from the user's code by its line, without a traceback."""
-    file = Path(text.rpartition(":")[0] or text).name
+def blaming(texts: list[str]) -> Iterator[None]:
+    """Report an exception from the user's files, which ``texts`` name, by its line and without a traceback."""
+    files = {
+        Path(file).resolve(): file
+        for file in (text.rpartition(":")[0] for text in texts if _names_code(text))
+    }
     try:
         yield
     except Exception as failure:
-        trace = traceback.extract_tb(failure.__traceback__)
-        lines = [frame.lineno for frame in trace if Path(frame.filename).name == file]
-        # A bad file and a wrong signature are the user's too, though no line of theirs has run.
-        if not (lines or isinstance(failure, SyntaxError | TypeError)):
-            raise
-        where = f"{file}, line {lines[-1]}" if lines else file
+        frames = [
+            (Path(frame.filename).resolve(), frame.lineno)
+            for frame in traceback.extract_tb(failure.__traceback__)
+        ]
+        places = [f"{files[path]}, line {line}" for path, line in frames if path in files]
         notes = list(getattr(failure, "__notes__", []))
-        if notes and isinstance(failure, AttributeError | ScenarioError):
+        # A bad file and a wrong signature are the user's too, though no line of theirs has run.
+        if not (places or (files and isinstance(failure, SyntaxError | TypeError))):
+            raise
+        if notes and "policy function" in notes[0] and isinstance(failure, AttributeError | ScenarioError):
             notes.append("For a function from a scenario to a policy, use --factory.")
-        # A factory that asks the package for what this scenario lacks has no bug; it does not fit.
-        kind = MisfitError if isinstance(failure, ScenarioError | MisfitError) and not notes else PolicyError
-        raise kind("\n".join([f"{where}: {type(failure).__name__}: {failure}", *notes])) from None
+        where = places[-1] if places else " or ".join(files.values())
+        raise PolicyError("\n".join([f"{where}: {type(failure).__name__}: {failure}", *notes])) from None

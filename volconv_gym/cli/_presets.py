@@ -1,9 +1,7 @@
 """``volconv scenarios``."""
 
-from rich import box
-from rich.table import Column, Table
+import textwrap
 
-from volconv_gym.cli._output import Output
 from volconv_gym.scenario import PRESETS, load_scenario, preset_path
 
 _LEGEND = """
@@ -36,13 +34,13 @@ _LEGEND = """
 # The optimum is known if stays are exponential, there is no batch_stay, and every cap is set."""
 
 
-def list_presets() -> Output:
-    table = Table("preset", "scored", Column("why it is in the suite", overflow="fold"), box=box.SIMPLE_HEAD)
-    for name in PRESETS:
-        scenario = load_scenario(name)
-        table.add_row(name, "exactly" if scenario.is_exact else "simulated", scenario.description)
-    return Output({}, [table, "To start your own: volconv scenarios study1 > mine.toml"])
+def describe_presets() -> str:
+    lines = []
+    for scenario in map(load_scenario, PRESETS):
+        lines.append(f"{scenario.name} ({'exact' if scenario.is_exact else 'simulated'})")
+        lines.append(textwrap.indent(textwrap.fill(scenario.description, 76), "    "))
+    return "\n".join([*lines, "", "To start your own: volconv scenarios study1 > mine.toml"])
 
 
-def show_preset(name: str) -> Output:
-    return Output({}, [preset_path(name).read_text(encoding="utf-8") + _LEGEND])
+def preset_file(name: str) -> str:
+    return preset_path(name).read_text(encoding="utf-8") + _LEGEND

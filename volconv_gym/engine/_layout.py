@@ -69,6 +69,8 @@ SITE = record(
     ("came rejected left arrived[] lost[] served[]", np.int64),
     # How many of a simulation's snapshots have been taken.
     ("snapshots", np.int64),
+    # Whether the queue stream restarts at each batch, from a point that no decision affects.
+    ("couples_queues", np.int64),
 )
 
 

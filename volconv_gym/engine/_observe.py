@@ -36,6 +36,11 @@ class ObservationLayout(NamedTuple):
     def width(self) -> int:
         return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS)
 
+    @property
+    def actions(self) -> int:
+        """How many ways there are to answer a batch."""
+        return 2
+
     def __str__(self) -> str:
         names = [*(f"x_{number}" for number in range(1, self.tasks + 1)), "y", "B"]
         names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook

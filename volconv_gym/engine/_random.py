@@ -16,12 +16,23 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
-def _uniform_at(position: np.uint64) -> float:
-    """SplitMix64 (Steele, Lea and Flood, 2014), as a number strictly between 0 and 1."""
+def _bits_at(position: np.uint64) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (position ^ (position >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def _uniform_at(position: np.uint64) -> float:
+    """A number strictly between 0 and 1."""
+    return (float(np.int64(_bits_at(position) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def branch(source: Record, stream: Record, label: int) -> None:
+    """Restart ``stream`` at a random point that depends only on ``label`` and on where ``source`` stands."""
+    stream.position = _bits_at(~source.position + np.uint64(label))
 
 
 @inlined

@@ -12,7 +12,7 @@ from volconv_gym.engine._site import advance, decide, is_crowded, open_site
 
 # Index 0 of `limit` and `ceiling` holds up to the workload, index 1 above it.
 THRESHOLD = record(
-    ("workload work_per_customer[]", np.float64),
+    ("from_hour workload work_per_customer[]", np.float64),
     ("limit ceiling only_if_waiting", np.int64),
     limit=2,
     ceiling=2,
@@ -20,13 +20,14 @@ THRESHOLD = record(
 
 
 class CompiledPolicy(NamedTuple):
-    """A policy that runs inside the loop: a table if ``table`` is not empty, otherwise a threshold.
+    """A policy that runs inside the loop: a table if ``table`` is not empty, otherwise thresholds.
 
+    Each threshold holds from its ``from_hour``.
     The table is flat, with the axes B − 1, y, x_1, …, x_n, whose lengths are in ``shape``.
     """
 
-    threshold: Array = np.zeros(1, THRESHOLD)
-    table: Array = np.zeros(0, np.bool_)
+    thresholds: Array = np.zeros(1, THRESHOLD)
+    table: Array = np.zeros(0, np.uint8)
     shape: Array = np.zeros(0, np.int64)
 
 
@@ -39,7 +40,7 @@ def run_compiled(
     rosters: Array,
     hours: Array,
     snapshots: Array,
-    threshold: Array,
+    thresholds: Array,
     table: Array,
     shape: Array,
     decisions: int,
@@ -54,7 +55,7 @@ def run_compiled(
             if len(table):
                 admit = _table_admits(table, shape, site)
             else:
-                admit = _threshold_admits(threshold[0], rules[0].tasks, site)
+                admit = _threshold_admits(_in_force(thresholds, site.now), rules[0].tasks, site)
             decide(rules[0], observed, site, roster, admit)
             decisions -= 1
             if decisions == 0 or is_crowded(rules[0], site, roster):
@@ -104,6 +105,15 @@ def _reach_door(
         snapshots[site.snapshots] = site
         site.snapshots += 1
     return False
+
+
+@compiled
+def _in_force(rules: Array, hour: float) -> Record:
+    low, high = 0, len(rules)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if rules[middle].from_hour <= hour else (low, middle)
+    return rules[low]
 
 
 @compiled

@@ -5,7 +5,7 @@ import math
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined
 from volconv_gym.engine._queues import run_queues
-from volconv_gym.engine._random import exponential, uniform
+from volconv_gym.engine._random import branch, exponential, uniform
 from volconv_gym.engine._roster import join, leave
 from volconv_gym.engine._stays import draw_stay
 
@@ -41,6 +41,8 @@ def advance(rules: Record, periods: Array, site: Record, roster: Array, until: f
         else:
             knock(rules, site)
             _schedule_batch(periods, site)
+            if site.couples_queues:
+                branch(site.volunteer_stream, site.queue_stream, 0)
             return True
     if until == rules.horizon:
         for task in range(rules.tasks):

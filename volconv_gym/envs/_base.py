@@ -16,6 +16,7 @@ StepResult = tuple[Array, float, bool, bool, dict[str, Any]]
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:
+    """No env takes options at reset, and none may ignore them."""
     if options:
         raise InputError(f"reset got the unknown options {list(options)}; choose a scenario in gym.make")
 

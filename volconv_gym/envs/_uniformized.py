@@ -8,8 +8,8 @@ from volconv_gym._support import Array
 from volconv_gym.engine import RESTART, step_uniformized
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
-from volconv_gym.exact import TabularModel, tabular_model, uniformization_rate
-from volconv_gym.scenario import ScenarioLike, service_order
+from volconv_gym.exact import TabularModel, tabular_model
+from volconv_gym.scenario import ScenarioLike, service_order, uniformization_rate
 
 
 class UniformizedEnv(SiteEnv):

@@ -65,6 +65,7 @@ def layout_of(scenario: Scenario) -> ObservationLayout:
 
 
 def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
+    """Each column runs from 0 to its cap."""
     on_site = scenario.volunteers.max_on_site or _UNBOUNDED
     high = [
         *(task.max_queue or _UNBOUNDED for task in scenario.tasks),

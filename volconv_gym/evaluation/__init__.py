@@ -1,23 +1,35 @@
 """Score a policy: exactly with ``evaluate``, or with error bars with ``simulate``."""
 
 from volconv_gym.evaluation._adapter import Adapter, sb3_probabilities
-from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_day, exact_score
+from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
+from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._fit import attached_scaler
 from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyError, PolicyLike
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
-from volconv_gym.evaluation._report import Report, announced, exact_report
-from volconv_gym.evaluation._simulate import plan, replicate, shortest_fair_run, simulate, summarize
+from volconv_gym.evaluation._report import Estimate, Report, announced
+from volconv_gym.evaluation._simulate import (
+    default_replications,
+    plan,
+    replicate,
+    shortest_fair_run,
+    simulate,
+    summarize,
+)
+from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._views import (
     PROFILE_DAYS,
+    AdmissionMap,
     Profile,
-    admission_boundary,
-    admission_map,
+    admission_limits,
     simulated_profile,
 )
 
 __all__ = [
     "PROFILE_DAYS",
     "Adapter",
+    "AdmissionMap",
+    "AllocationLike",
+    "Estimate",
     "MisfitError",
     "Policy",
     "PolicyError",
@@ -25,14 +37,13 @@ __all__ = [
     "Profile",
     "Report",
     "Runs",
-    "admission_boundary",
-    "admission_map",
+    "Tabulator",
+    "admission_limits",
     "announced",
     "attached_scaler",
     "checked_discount_rate",
+    "default_replications",
     "evaluate",
-    "exact_day",
-    "exact_report",
     "exact_score",
     "join_runs",
     "plan",
@@ -43,4 +54,5 @@ __all__ = [
     "simulate",
     "simulated_profile",
     "summarize",
+    "tabulate_allocation",
 ]

@@ -1,13 +1,14 @@
 """One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine import CompiledPolicy
+from volconv_gym.evaluation._allocation import own_allocation
 from volconv_gym.evaluation._answers import as_actions, as_probabilities
-from volconv_gym.evaluation._fit import attached_scaler, doubts_about, layout_read_by
+from volconv_gym.evaluation._fit import action_count, attached_scaler, doubts_about, layout_read_by
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
 from volconv_gym.scenario import Scenario
 
@@ -18,6 +19,9 @@ class Adapter:
     Attributes:
         layout: The columns to show it.
         action_count: How many actions it chooses from.
+        allocates: Whether it is an agent of the uniformized env whose actions also choose the first task.
+        allocation: The policy's own ``allocation``, unless that is the scenario's priority.
+        builtin: The policy, if it is one of ours and can be asked by quicker ways than ``predict``.
         notes: Doubts about whether it fits.
         memory: A recurrent policy's state.
     """
@@ -34,18 +38,18 @@ class Adapter:
         self._deterministic = deterministic
         self._is_first_call = True
         self.layout = layout_read_by(policy, scenario)
-        self.action_count = 2
+        self.action_count = action_count(policy, scenario)
+        self.allocates = self.action_count != self.layout.actions
+        self.allocation = own_allocation(policy, scenario)
+        # A subclass with its own predict must be asked, not replaced by its parent's rule.
+        is_builtin = getattr(type(policy), "predict", None) is Policy.predict
+        self.builtin = cast(Policy, policy) if is_builtin else None
         self.notes = doubts_about(policy, scenario)
         self.memory: Any = None
 
     def compiled(self) -> CompiledPolicy | None:
         """The policy in the form that runs inside the simulation loop, if it has one."""
-        # A subclass with its own predict must be asked, not replaced by its parent's rule.
-        is_ours = getattr(type(self._policy), "predict", None) is Policy.predict
-        return self._policy._compiled() if is_ours else None
-
-    def own_allocation(self) -> Array | None:
-        return self._policy._own_allocation() if isinstance(self._policy, Policy) else None
+        return None if self.builtin is None else self.builtin._compiled()
 
     def probabilities(self, observations: Array) -> Array:
         """The chance of each action after rejecting (rows), for each observation (columns)."""

@@ -1,19 +1,40 @@
 """The exact report of any policy."""
 
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from volconv_gym._support import InputError, non_negative
+from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._policy import PolicyError, PolicyLike
+from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
+from volconv_gym.evaluation._clock import stretches
+from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._report import Report, announced, exact_report
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
-from volconv_gym.exact import Chain, Day, enough_memory, occupancy, run_day, totals
+from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
+from volconv_gym.exact import Chain, Control, Process, TickProcess, enough_memory, occupancy, run_day
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact
 
 
+class Score(NamedTuple):
+    """A report with what figures need: a day's profile, or where a steady policy admits."""
+
+    report: Report
+    profile: Profile | None = None
+    admissions: AdmissionMap | None = None
+
+
 def evaluate(
-    policy: PolicyLike, scenario: ScenarioLike, *, deterministic: bool = True, discount_rate: float = 0.0
+    policy: PolicyLike,
+    scenario: ScenarioLike,
+    *,
+    deterministic: bool = True,
+    discount_rate: float = 0.0,
+    allocation: AllocationLike | None = None,
+    progress: bool | None = None,
 ) -> Report:
     """Score a policy on an exact scenario, with no sampling.
 
@@ -22,44 +43,68 @@ def evaluate(
 
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action. It must
-            depend on the observation alone.
+            depend on the observation alone. An agent of the uniformized env with ``allocate=True`` is
+            known by its ``action_space``.
         scenario: Whatever ``load_scenario`` takes.
         deterministic: With ``False``, an SB3 model acts by its action probabilities, and a function may
-            return the probability of admitting.
+            return the probability of admitting, or one for each action.
         discount_rate: If above 0, the cost is the expected discounted total from the empty site, and the
             other measures weigh time by the same discount.
+        allocation: Where volunteers work, in place of the scenario's priority: a function from
+            ``(queues, volunteers)`` to the volunteers on each task, who may add up to fewer; or an array
+            of those, indexed ``[x_1, …, x_n, y]``. By default, the policy's own ``allocation`` if it has one.
+        progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)
     require_exact(scenario, "evaluate", "use simulate")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     adapter = Adapter(policy, scenario, deterministic)
-    return announced(exact_score(adapter, scenario, discount_rate), adapter.notes)
+    with tracked(f"Evaluating on {scenario.name}", show=progress) as advance:
+        score = exact_score(adapter, scenario, discount_rate, allocation, advance=advance)
+    return announced(score.report, adapter.notes)
 
 
-def exact_score(adapter: Adapter, scenario: Scenario, discount_rate: float = 0.0) -> Report:
-    """As ``evaluate``, with checked arguments and no warnings."""
+def exact_score(
+    adapter: Adapter,
+    scenario: Scenario,
+    discount_rate: float = 0.0,
+    allocation: AllocationLike | None = None,
+    with_views: bool = False,
+    advance: Advance = unwatched,
+) -> Score:
+    """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what figures need."""
+    if allocation is None:
+        allocation = adapter.allocation
+    if allocation is not None and adapter.allocates:
+        raise MisfitError("this agent allocates by its own actions; leave out allocation")
     with enough_memory(scenario):
-        if scenario.horizon is not None:
-            return exact_report(scenario, exact_day(adapter, scenario).totals)
         chain = Chain(scenario)
-        control = Tabulator(adapter, chain).control()
-        found = occupancy(chain, control, discount_rate)
-        report = exact_report(scenario, totals(chain, control, chain.periods[0], found.shares), discount_rate)
-        return (
-            report
-            if discount_rate
-            else replace(report, notes=tuple(trap_notes(chain, control, found, report.cost)))
-        )
+        if allocation is not None:
+            chain.working = tabulate_allocation(allocation, chain)
+        tabulator = Tabulator(adapter, chain)
+        if scenario.horizon is None:
+            return _long_run(tabulator, discount_rate, with_views, advance)
+        hours = profile_hours(scenario) if with_views else np.array([0.0, scenario.horizon])
+        day = run_day(chain, stretches(tabulator), hours[1:], advance)
+        means = np.vstack([np.zeros(day.means.shape[1]), day.means])
+        return Score(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
 
 
-def exact_day(adapter: Adapter, scenario: Scenario) -> Day:
-    chain = Chain(scenario)
-    if adapter.own_allocation() is not None:
-        raise PolicyError("a policy with its own allocation cannot be scored on a scenario with a horizon")
-    return run_day(chain, Tabulator(adapter, chain).admit_during)
+def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, advance: Advance) -> Score:
+    chain = tabulator.chain
+    if tabulator.adapter.allocates:
+        process: Process = TickProcess(chain, tabulator.tick_choices())
+    else:
+        process = Process(chain, Control(tabulator.admit_at(0.0, stage(advance, 0, 1 / 3)), chain.working))
+    found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
+    report = exact_report(chain.scenario, process.totals(found.shares), discount_rate)
+    if not discount_rate:
+        report = replace(report, notes=tuple(trap_notes(process, found, report.cost)))
+    return Score(report, admissions=admission_map(process, found.shares) if with_views else None)
 
 
 def checked_discount_rate(discount_rate: float, scenario: Scenario) -> float:
+    """The discount rate as a float, or an ``InputError``."""
     if non_negative("discount_rate", discount_rate) and scenario.horizon is not None:
         raise InputError("discount_rate does not apply to a scenario with a horizon; leave it out")
     return float(discount_rate)

@@ -10,7 +10,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.envs import layout_of, observation_space, variant_for
 from volconv_gym.evaluation._policy import MisfitError, Policy
 from volconv_gym.scenario import Scenario, batch_probabilities, loads
 
@@ -37,8 +37,6 @@ def layout_read_by(policy: Any, scenario: Scenario) -> ObservationLayout:
         if policy._layout not in readable:
             raise MisfitError(f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}")
         return policy._layout
-    if getattr(getattr(policy, "action_space", None), "n", 2) != 2:
-        raise MisfitError("only policies that choose between reject and admit, Discrete(2), can be scored")
     space = getattr(policy, "observation_space", None)
     if space is None:
         return shown
@@ -54,6 +52,18 @@ def layout_read_by(policy: Any, scenario: Scenario) -> ObservationLayout:
             f"the policy was not trained on this scenario's raw observations: {fault}. {_IN_WRAPPERS}"
         )
     return layout
+
+
+def action_count(policy: Any, scenario: Scenario) -> int:
+    """How many actions a policy chooses from: those of the scenario's env, or two for each task if it allocates."""
+    wanted = layout_of(scenario).actions
+    count = int(getattr(getattr(policy, "action_space", None), "n", wanted))
+    if count != wanted and not (count == 2 * len(scenario.tasks) and scenario.horizon is None):
+        raise MisfitError(
+            f"the policy has {count} actions, and {scenario.name!r} takes Discrete(2), reject or admit. Train it on "
+            f"{variant_for(scenario).env_id}"
+        )
+    return count
 
 
 def attached_scaler(policy: Any) -> Any:

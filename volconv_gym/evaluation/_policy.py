@@ -1,12 +1,13 @@
 """What counts as a policy, and the base of those that the package provides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.engine import CompiledPolicy, ObservationLayout
+from volconv_gym.exact import Chain
 
 
 class Predictor(Protocol):
@@ -31,7 +32,9 @@ class MisfitError(PolicyError):
 class Policy:
     """A policy that reads the columns of its ``_layout`` from the front of an observation."""
 
-    _layout: ObservationLayout
+    @property
+    def _layout(self) -> ObservationLayout:
+        raise NotImplementedError
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -61,6 +64,10 @@ class Policy:
         """The same policy in the form that runs inside the simulation loop, if there is one."""
         return None
 
-    def _own_allocation(self) -> Array | None:
-        """The volunteers on each task, with the axes task, y, x_1, …, x_n, if not by priority."""
+    def _change_hours(self) -> Sequence[float] | None:
+        """The only hours at which a policy that reads the clock may change a decision, if they are known."""
+        return None
+
+    def _table(self, chain: Chain, hour: float) -> Array | None:
+        """``Control.admit`` at an hour, if the policy holds it ready for such a chain."""
         return None

@@ -17,13 +17,14 @@ from volconv_gym.engine import (
     run_in_step,
 )
 from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._stability import growing_queues
 from volconv_gym.exact import Totals
-from volconv_gym.scenario import Scenario, events_per_step
+from volconv_gym.scenario import Scenario, events_per_step, periods
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
 _EVENTS_PER_CALL = 5_000_000
 # What a batch costs by itself, counted in customer events.
-EVENTS_PER_BATCH = 20
+_EVENTS_PER_BATCH = 20
 
 
 class Runs(NamedTuple):
@@ -38,6 +39,7 @@ class Runs(NamedTuple):
 
 
 def join_runs(parts: Iterable[Runs]) -> Runs:
+    """The replications of all parts, in order."""
     totals, *rest = zip(*parts, strict=True)
     return Runs(Totals(*map(np.concatenate, zip(*totals, strict=True))), *map(np.concatenate, rest))
 
@@ -56,6 +58,8 @@ class Experiment:
     scenario: Scenario
     warmup: float
     checkpoints: tuple[float, ...]
+    # Restart the customers' random numbers at each batch, so that like policies also meet like customers.
+    couples_queues: bool = False
     # Set to stop the threads that are still running, which Ctrl-C does not reach.
     abandoned: bool = False
 
@@ -64,9 +68,35 @@ class Experiment:
         """The end of the warm-up, and the checkpoints after it."""
         return np.array([self.warmup, *(hour for hour in self.checkpoints if hour > self.warmup)])
 
+    @property
+    def events_per_run(self) -> float:
+        """About how much work one run is, counted in customer events."""
+        scenario, hours = self.scenario, self.checkpoints[-1]
+        by_period = (
+            (min(period.end, hours) - period.start)
+            * (2 * sum(period.arrival_rates) + _EVENTS_PER_BATCH * period.batch_rate)
+            for period in periods(scenario)
+        )
+        return sum(by_period) + _EVENTS_PER_BATCH
+
+    def growing_queues(self, runs: Runs) -> Array:
+        """Which tasks are unstable."""
+        if self.scenario.horizon is not None:
+            return np.zeros(len(self.scenario.tasks), bool)
+        return growing_queues(self.scenario, runs.counts[..., 1:])
+
+    def runs_for_error(self, pilot: Runs, relative_error: float, most: int) -> int:
+        """How many runs, at least the pilot's, bring the cost's standard error down to that share of it."""
+        costs = pilot.totals.cost
+        if len(costs) >= most or not costs.any() or self.growing_queues(pilot).any():
+            return len(costs)
+        return int(
+            np.clip(np.ceil((costs.std(ddof=1) / costs.mean() / relative_error) ** 2), len(costs), most)
+        )
+
     def run_compiled(self, policy: CompiledPolicy, seeds: Array) -> Runs:
         sites, hours, snapshots = self._prepare(seeds, ObservationLayout(len(self.scenario.tasks)))
-        decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + EVENTS_PER_BATCH)), 1)
+        decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
         while (
             run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds)
             and not self.abandoned
@@ -93,6 +123,7 @@ class Experiment:
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
         sites = Sites(self.scenario, len(seeds), layout)
         sites.seed(slice(None), seeds)
+        sites.state["couples_queues"] = self.couples_queues
         hours = np.unique(np.array([self.warmup, *self.checkpoints], np.float64))
         return sites, hours, np.zeros((len(seeds), len(hours)), SITE)
 

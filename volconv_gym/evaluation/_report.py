@@ -126,6 +126,7 @@ def _unlabelled(scenario: Scenario, discount_rate: float) -> tuple[dict[str, Any
 
 
 def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:
+    """The report of one hour's expected totals, or of one day's."""
     values = {name: _ratio(top, bottom) for name, (top, bottom) in _ratios(totals).items()}
     values["cost"] = np.asarray(totals.cost / (discount_rate or 1.0))
     errors = {name: np.zeros_like(value) for name, value in values.items()}

@@ -7,16 +7,15 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative, whole_number
 from volconv_gym._support.parallel import job_count, run_jobs
-from volconv_gym._support.progress import tracked
+from volconv_gym._support.progress import Advance, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._policy import PolicyError, PolicyLike
-from volconv_gym.evaluation._replicate import EVENTS_PER_BATCH, Experiment, Runs, join_runs, seed_words
+from volconv_gym.evaluation._policy import MisfitError, PolicyLike
+from volconv_gym.evaluation._replicate import Experiment, Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report, announced, sampled_report
-from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
+from volconv_gym.evaluation._stability import stability_checkpoints, unsettled_notes
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
-    events_per_step,
     load_scenario,
     mean_hours,
     periods,
@@ -26,7 +25,7 @@ from volconv_gym.scenario import (
 DEFAULT_HOURS = 10_000.0
 DEFAULT_REPLICATIONS, DEFAULT_DAYS = 100, 10_000
 _STAYS_PER_RUN = 300
-_EVENTS_PER_JOB = 5_000_000
+_EVENTS_PER_JOB = 2_000_000
 _MOST_REPLICATIONS_PER_JOB = 1_000
 
 
@@ -64,13 +63,15 @@ def simulate(
     adapter = Adapter(policy, scenario, deterministic)
     experiment = plan(scenario, hours, warmup)
     if replications is None:
-        replications = DEFAULT_REPLICATIONS if scenario.horizon is None else DEFAULT_DAYS
+        replications = default_replications(scenario)
     seeds = seed_words(whole_number("seed", seed), whole_number("replications", replications, 1))
-    report = summarize(experiment, replicate(experiment, adapter, seeds, job_count(jobs), progress))
-    return announced(report, adapter.notes)
+    with tracked(f"Simulating {scenario.name}", len(seeds), "runs", progress) as advance:
+        runs = replicate(experiment, adapter, seeds, job_count(jobs), advance)
+    return announced(summarize(experiment, runs), adapter.notes)
 
 
 def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Experiment:
+    """Check the lengths of a run and fill in their defaults. Refuses a scenario that no policy can carry."""
     if scenario.horizon is not None:
         if hours not in (None, scenario.horizon) or warmup:
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
@@ -81,6 +82,11 @@ def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Exper
     if warmup >= hours:
         raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
     return Experiment(scenario, warmup, stability_checkpoints(hours))
+
+
+def default_replications(scenario: Scenario) -> int:
+    """The number of runs when the user gives none."""
+    return DEFAULT_REPLICATIONS if scenario.horizon is None else DEFAULT_DAYS
 
 
 def default_hours(scenario: Scenario) -> float:
@@ -94,28 +100,26 @@ def shortest_fair_run(scenario: Scenario) -> float:
 
 
 def replicate(
-    experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int, progress: bool | None
+    experiment: Experiment, adapter: Adapter, seeds: Array, jobs: int, advance: Advance = unwatched
 ) -> Runs:
-    if adapter.own_allocation() is not None:
-        raise PolicyError(
-            "simulate assigns volunteers by priority; score an optimised allocation with evaluate"
+    """One run for each row of ``seeds``: in compiled code on ``jobs`` cores if the policy can, or else in step."""
+    if adapter.allocates or adapter.allocation is not None:
+        raise MisfitError(
+            "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
+            "score it with evaluate, on an exact scenario"
         )
-    scenario, hours, compiled = experiment.scenario, experiment.checkpoints[-1], adapter.compiled()
+    hours, compiled = experiment.checkpoints[-1], adapter.compiled()
     if compiled is None:
-        with tracked("Simulating", hours, "hours", progress) as report_hour:
-            return experiment.run_in_step(adapter, seeds, report_hour)
-    batches = hours * max(period.batch_rate for period in periods(scenario)) + 1
-    events = batches * (events_per_step(scenario) + EVENTS_PER_BATCH)
-    size = int(np.clip(_EVENTS_PER_JOB / events, 1, _MOST_REPLICATIONS_PER_JOB))
+        return experiment.run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / hours))
+    size = int(np.clip(_EVENTS_PER_JOB / experiment.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
     work = [
         partial(experiment.run_compiled, compiled, seeds[at : at + size]) for at in range(0, len(seeds), size)
     ]
     parts = []
     try:
-        with tracked("Simulating", len(seeds), "runs", progress) as report_done:
-            for part in run_jobs(work, jobs if len(work) > 1 else 1):
-                parts.append(part)
-                report_done(len(parts) * size)
+        for part in run_jobs(work, jobs if len(work) > 1 else 1):
+            parts.append(part)
+            advance(min(len(parts) * size, len(seeds)))
     finally:
         experiment.abandoned = len(parts) < len(work)
     return join_runs(parts)
@@ -123,10 +127,9 @@ def replicate(
 
 def summarize(experiment: Experiment, runs: Runs) -> Report:
     """The report of an experiment's runs, with a note if they have not settled."""
-    scenario = experiment.scenario
+    scenario, growing = experiment.scenario, experiment.growing_queues(runs)
     if scenario.horizon is not None:
-        return sampled_report(scenario, runs.totals, runs.totals.cost, np.zeros(len(scenario.tasks), bool))
-    growing = growing_queues(scenario, runs.counts[..., 1:])
+        return sampled_report(scenario, runs.totals, runs.totals.cost, growing)
     report = sampled_report(scenario, runs.totals, runs.totals.cost / runs.totals.hours, growing)
     notes = [] if report.unstable else unsettled_notes(scenario, experiment.measured_hours, runs.count_hours)
     return replace(report, notes=tuple(notes))

@@ -3,25 +3,25 @@
 import numpy as np
 
 from volconv_gym.evaluation._simulate import default_hours
-from volconv_gym.exact import Chain, Control, Occupancy, occupancy
+from volconv_gym.exact import Occupancy, Process, occupancy
 
 # The share of the long-run cost by which a run of the default length must differ from it.
 _NOTABLE = 0.02
 
 
-def trap_notes(chain: Chain, control: Control, long_run: Occupancy, cost: float) -> list[str]:
+def trap_notes(process: Process, long_run: Occupancy, cost: float) -> list[str]:
     """A note if the policy ends up admitting nobody for good, or takes ages to reach its long run."""
-    hours, period = default_hours(chain.scenario), chain.periods[0]
-    if long_run.start_effect <= _NOTABLE * cost * hours or not control.admit.any():
+    hours = default_hours(process.chain.scenario)
+    if long_run.start_effect <= _NOTABLE * cost * hours or not process.admit.any():
         return []
     # Discounting at this rate averages over a run whose length is exponential, with that mean.
-    early = occupancy(chain, control, 1 / hours).shares
-    early_cost = float((early * chain.cost_rate(control, period)).sum())
+    early = occupancy(process, 1 / hours).shares
+    early_cost = float((early * process.cost).sum())
     seen = f"Over about the first {hours:,.0f} hours from empty it costs {early_cost:.6g} per hour"
-    if not long_run.shares[chain.volunteers > 0].any():
-        if not early[chain.volunteers > 0].any():
+    if not long_run.shares[process.volunteers > 0].any():
+        if not early[process.volunteers > 0].any():
             return []
-        queues = chain.queues[:, np.argmax(long_run.shares)].tolist()
+        queues = process.queues[:, np.argmax(long_run.shares)].tolist()
         return [
             f"The policy gets trapped: with the queues full at {queues} and nobody on site it rejects every "
             f"batch, so in the end it stays there, and {cost:.6g} is the cost of that state. {seen}."

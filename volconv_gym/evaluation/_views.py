@@ -1,20 +1,20 @@
 """What a policy does, summarized for figures."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._policy import PolicyLike
 from volconv_gym.evaluation._replicate import Experiment, seed_words
 from volconv_gym.evaluation._simulate import replicate
-from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.exact import Chain, occupancy
-from volconv_gym.scenario import Scenario, batch_probabilities
+from volconv_gym.exact import Process
+from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers
 
 PROFILE_DAYS = 1_000
-_PROFILE_POINTS = 49
+_PROFILE_STEPS = 48
 
 
 class AdmissionMap(NamedTuple):
@@ -24,48 +24,65 @@ class AdmissionMap(NamedTuple):
     visits: Array
 
 
-class Profile(NamedTuple):
-    """The expected ``[y, x_1, …, x_n]`` at each of ``hours``."""
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The course of a day under one policy.
+
+    Attributes:
+        hours: From 0 to the horizon, with every whole hour of a day of up to 48.
+        volunteers: The expected number on site at each hour.
+        customers: The expected number waiting or in service, with a row per hour and a column per task.
+        stderr: If it was simulated, the standard errors of both, as a ``Profile``.
+    """
 
     hours: Array
-    means: Array
+    volunteers: Array
+    customers: Array
+    stderr: "Profile | None" = None
 
 
-def admission_map(policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> AdmissionMap:
-    chain = Chain(scenario)
-    control = Tabulator(Adapter(policy, scenario, deterministic), chain).control()
-    admitted = (chain.batch_law[: len(control.admit), None] * control.admit).sum(axis=0)
-    customers = chain.queues.sum(axis=0)
+def profile_hours(scenario: Scenario) -> Array:
+    horizon = scenario.horizon or 0.0
+    if not 1 <= horizon <= _PROFILE_STEPS:
+        return np.linspace(0.0, horizon, _PROFILE_STEPS + 1)
+    per_hour = round(_PROFILE_STEPS / horizon)
+    return np.append(np.arange(math.ceil(horizon * per_hour - 1e-9)) / per_hour, horizon)
+
+
+def admission_map(process: Process, shares: Array) -> AdmissionMap:
+    chain, customers = process.chain, process.chain.queues.sum(axis=0)
+    admitted = (chain.batch_law[: len(chain.batch_sizes), None] * process.admit).sum(axis=(0, 1))
     cells = chain.volunteers * (customers.max() + 1) + customers
     # The floor gives a cell that is never visited the plain mean of its states.
-    weights = occupancy(chain, control).shares + 1e-30
-    visits = np.bincount(cells, weights).reshape(chain.shape[0], -1)
+    weights = shares.reshape(chain.size, -1).sum(axis=1) + 1e-30
+    visits = np.bincount(cells, weights).reshape(-1, customers.max() + 1)
     return AdmissionMap(np.bincount(cells, weights * admitted).reshape(visits.shape) / visits, visits)
 
 
-def simulated_profile(policy: PolicyLike, scenario: Scenario, seed: int, deterministic: bool) -> Profile:
-    hours = np.linspace(0.0, scenario.horizon or 0.0, _PROFILE_POINTS)
-    experiment, adapter = Experiment(scenario, 0.0, tuple(hours)), Adapter(policy, scenario, deterministic)
-    return Profile(
-        hours, replicate(experiment, adapter, seed_words(seed, PROFILE_DAYS), 1, False).counts.mean(axis=0)
-    )
+def simulated_profile(adapter: Adapter, scenario: Scenario, seed: int, jobs: int) -> Profile:
+    """The means of ``PROFILE_DAYS`` days."""
+    hours = profile_hours(scenario)
+    experiment = Experiment(scenario, 0.0, tuple(hours))
+    counts = replicate(experiment, adapter, seed_words(seed, PROFILE_DAYS), jobs).counts
+    means, errors = counts.mean(axis=0), counts.std(axis=0, ddof=1) / math.sqrt(len(counts))
+    return Profile(hours, means[:, 0], means[:, 1:], Profile(hours, errors[:, 0], errors[:, 1:]))
 
 
-def admission_boundary(
-    policy: PolicyLike, scenario: Scenario, profile: Profile, most_volunteers: int
-) -> Array:
-    """At each hour, the y below which the commonest batch is admitted, with the queues at their means."""
-    adapter, tasks = Adapter(policy, scenario, deterministic=hasattr(policy, "predict")), len(scenario.tasks)
-    if adapter.layout.outlook:  # the outlook does not follow from the means
+def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> Array:
+    """At each hour, below how many on site the commonest batch is admitted, with the queues at their means.
+
+    It is infinite where the batch is admitted whenever it fits, and NaN for a policy that needs more to decide.
+    """
+    layout, size = adapter.layout, 1 + int(np.argmax(batch_probabilities(scenario)))
+    if layout.outlook:
         return np.full(len(profile.hours), np.nan)
-    size = 1 + int(np.argmax(batch_probabilities(scenario)))
-    levels = max(most_volunteers - size + 1, 1)
-    rows = np.zeros((len(profile.hours), levels, tasks + 3), np.float32)
-    rows[..., :tasks] = profile.means[:, None, 1:].round()
-    rows[..., tasks], rows[..., tasks + 1], rows[..., tasks + 2] = (
-        np.arange(levels),
-        size,
-        profile.hours[:, None],
-    )
-    admits = adapter.probabilities(rows.reshape(-1, tasks + 3)[:, : adapter.layout.width])[0]
-    return np.asarray(admits.reshape(-1, levels).sum(axis=1))
+    most = crews(scenario)[0].cap or min(math.ceil(2 * offered_volunteers(scenario)) + 10 * size, 10_000)
+    levels = max(most - size + 1, 1)
+    rows = np.zeros((len(profile.hours), levels, layout.counts + 1), np.float32)
+    rows[..., : layout.tasks] = profile.customers[:, None].round()
+    rows[..., layout.volunteers], rows[..., layout.batch] = np.arange(levels), size
+    rows[..., -1] = profile.hours[:, None]
+    admits = adapter.probabilities(rows.reshape(-1, layout.counts + 1)[:, : layout.width]).reshape(-1, levels)
+    if adapter.memory is not None:
+        return np.full(len(profile.hours), np.nan)
+    return np.where((admits == 1).all(axis=1), np.inf, admits.sum(axis=1))

@@ -1,29 +1,39 @@
 """An exact scenario as a Markov chain: the value of one policy, and the optimum."""
 
 from volconv_gym.exact._allocation import allocate
-from volconv_gym.exact._chain import Chain, Control, enough_memory
-from volconv_gym.exact._horizon import Day, DayOptimum, Slice, run_day, solve_day
+from volconv_gym.exact._chain import Chain, Control, copies_that_fit, is_solvable
+from volconv_gym.exact._day import Flow, Stretch, run_day
+from volconv_gym.exact._horizon import DayOptimum, slices, solve_day
+from volconv_gym.exact._memory import enough_memory
 from volconv_gym.exact._optimize import Problem
-from volconv_gym.exact._stationary import Occupancy, occupancy
-from volconv_gym.exact._tabular import TabularModel, tabular_model, uniformization_rate
-from volconv_gym.exact._totals import Totals, totals
+from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above, occupancy
+from volconv_gym.exact._tabular import TabularModel, tabular_model
+from volconv_gym.exact._ticks import TickProcess
+from volconv_gym.exact._totals import Totals
+from volconv_gym.exact._values import RELATIVE_GAP, Values
 
 __all__ = [
+    "RELATIVE_GAP",
     "Chain",
     "Control",
-    "Day",
     "DayOptimum",
+    "Flow",
     "Occupancy",
     "Problem",
-    "Slice",
+    "Process",
+    "Stretch",
     "TabularModel",
+    "TickProcess",
     "Totals",
+    "Values",
     "allocate",
+    "copies_that_fit",
+    "cost_unless_above",
     "enough_memory",
+    "is_solvable",
     "occupancy",
     "run_day",
+    "slices",
     "solve_day",
     "tabular_model",
-    "totals",
-    "uniformization_rate",
 ]

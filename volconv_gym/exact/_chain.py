@@ -1,18 +1,15 @@
 """An exact scenario as a controlled Markov chain: its states, rates and costs."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.resources import usable_memory
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
+from volconv_gym.exact._memory import require_memory
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._values import Values
 from volconv_gym.scenario import (
@@ -20,90 +17,109 @@ from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
     batch_probabilities,
+    crews,
     mean_hours,
     peak,
     periods,
     service_order,
 )
 
-_USABLE_MEMORY = 0.8
-_SHRINK = "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."
-
 
 class Control(NamedTuple):
-    """A policy on the chain, with a column per state.
+    """A policy on the chain. The last axis of each array runs over the states.
 
-    ``admit[B − 1]`` is the probability of admitting a batch of B, and 0 where it does not fit.
-    ``working[i]`` is the number of volunteers on task i.
+    ``admit[c, B − 1]`` is the probability of sending a batch of B to crew c, and 0 where it does not fit.
+    ``working[i]`` is the number of volunteers who work on task i.
     """
 
     admit: Array
     working: Array
 
 
-def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
-    """Refuse work that cannot fit in memory. Returns how many such jobs fit side by side."""
-    needed, present = states * math.ceil(8 * numbers_per_state), usable_memory()
-    if needed > _USABLE_MEMORY * present:
-        raise ScenarioError(
-            f"{scenario.name!r} has {states:,} states and would need about {Decimal(needed) / 10**9:,.1f} GB "
-            f"of memory; this process may use {present / 1e9:.1f} GB. {_SHRINK}"
-        )
-    return int(_USABLE_MEMORY * present / needed)
+def grid_shape(scenario: Scenario) -> tuple[int, ...]:
+    """The number of sizes that each crew can have, and then the number of lengths of each queue."""
+    # A task that nobody comes to stays empty. Its other states would form classes of their own.
+    queues = ((task.max_queue or 0) if peak(task.arrival_rate) else 0 for task in scenario.tasks)
+    return tuple(cap + 1 for cap in (*(crew.cap or 0 for crew in crews(scenario)), *queues))
 
 
-@contextmanager
-def enough_memory(scenario: Scenario) -> Iterator[None]:
-    """Refuse in the same words when memory runs out after all."""
+def copies_that_fit(scenario: Scenario) -> int:
+    """How many solves of a scenario fit in memory side by side. Raises ``ScenarioError`` if none does."""
+    shape, crew_count = grid_shape(scenario), len(crews(scenario))
+    admissions = crew_count * min(len(batch_probabilities(scenario)), max(shape[:crew_count]) - 1)
+    numbers_per_state = 20 + 4 * crew_count + 12 * len(scenario.tasks) + 5 * admissions
+    return require_memory(scenario, math.prod(shape), numbers_per_state)
+
+
+def is_solvable(scenario: Scenario) -> bool:
+    """Whether a scenario is exact, and fits in memory."""
     try:
-        yield
-    except MemoryError:
-        raise ScenarioError(
-            f"{scenario.name!r} has too many states for the memory that is free. {_SHRINK}"
-        ) from None
+        return scenario.is_exact and copies_that_fit(scenario) > 0
+    except ScenarioError:
+        return False
 
 
 class Chain:
-    """The states (y, x_1, …, x_n) in C order, so that each level of y is one block."""
+    """The states (crews, queues) in C order, so that those with the same crews form one block, a level.
+
+    Volunteers who move freely are one crew, which makes the state (y, x_1, …, x_n).
+
+    Attributes:
+        crews, queues: The size of each in every state.
+        fits: Whether a crew has room for a batch, with the axes of ``Control.admit``.
+        working: The volunteers on each task in every state: by priority, unless it is replaced.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
+        copies_that_fit(scenario)
         self.scenario = scenario
         self.periods = periods(scenario)
-        self.max_on_site = scenario.volunteers.max_on_site or 0
-        # A task that nobody comes to stays empty. Its other states would form classes of their own.
-        caps = [(task.max_queue or 0) if peak(task.arrival_rate) else 0 for task in scenario.tasks]
-        self.shape = (self.max_on_site + 1, *(cap + 1 for cap in caps))
+        self.shape = grid_shape(scenario)
         self.size = math.prod(self.shape)
-        self.level_size = self.size // self.shape[0]
         self.batch_law = np.array(batch_probabilities(scenario))
         self.mean_batch = math.fsum(self.batch_law * np.arange(1, len(self.batch_law) + 1))
-        self.batch_sizes = range(1, min(len(self.batch_law), self.max_on_site) + 1)
-        self.most_at_once = require_memory(
-            scenario, self.size, 24 + 12 * len(caps) + 5 * len(self.batch_sizes)
-        )
+        self.leaving_rates = [1 / mean_hours(crew.stay) for crew in crews(scenario)]
+        count = len(self.leaving_rates)
+        self.level_size = math.prod(self.shape[count:])
+        self.batch_sizes = range(1, min(len(self.batch_law), max(self.shape[:count]) - 1) + 1)
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        self.crew_strides, self.queue_strides = strides[:count], strides[count:]
 
         grid = np.indices(self.shape, np.int32).reshape(len(self.shape), -1)
-        self.volunteers, self.queues = grid[0], grid[1:]
-        self.has_room = self.queues < np.array(caps)[:, None]
-        self.fits = self.volunteers + np.array(self.batch_sizes)[:, None] <= self.max_on_site
-        self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(1, len(self.shape))]
-        self.leaving_rate = 1 / mean_hours(scenario.volunteers.stay)
-        arrival_rates = [self.periods[0].batch_rate, *self.periods[0].arrival_rates]
-        self.slowest_rate = min(rate for rate in (self.leaving_rate, *arrival_rates) if rate)
-        self.by_priority = allocate(
-            self.queues, self.volunteers, service_order(scenario), scenario.collaborative
+        caps = np.array(self.shape)[:, None] - 1
+        self.crews, self.queues = grid[:count], grid[count:]
+        self.volunteers = self.crews[0] if count == 1 else self.crews.sum(axis=0, dtype=np.int32)
+        self.has_room = self.queues < caps[count:]
+        room = np.minimum(
+            caps[:count] - self.crews, (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
         )
+        self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
+        self.working = allocate(self.queues, self.volunteers, service_order(scenario), scenario.collaborative)
+        rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
+        self.slowest_rate = min(rate for rate in rates if rate)
+
+    def admissions(self) -> list[tuple[int, int]]:
+        """Each (crew, batch size) that can ever be admitted."""
+        return [
+            (crew, size)
+            for crew in range(len(self.crews))
+            for size in self.batch_sizes
+            if self.batch_law[size - 1] and size < self.shape[crew]
+        ]
 
     def matrix(self, control: Control, period: Period, discount_rate: float = 0.0) -> Stencil:
         """αI − Q, where Q is the generator under ``control``."""
-        moves: dict[int, tuple[Array, float]] = {-self.level_size: (self.volunteers, self.leaving_rate)}
-        for index, task in enumerate(self.scenario.tasks):
-            if self.shape[index + 1] > 1:
-                moves[self.strides[index]] = self.has_room[index], period.arrival_rates[index]
-                moves[-self.strides[index]] = control.working[index], task.service_rate
-        for size, admit in zip(self.batch_sizes, control.admit, strict=True):
-            if self.batch_law[size - 1]:
-                moves[size * self.level_size] = admit, period.batch_rate * self.batch_law[size - 1]
+        moves: dict[int, tuple[Array, float]] = {
+            -stride: (crew, rate)
+            for stride, crew, rate in zip(self.crew_strides, self.crews, self.leaving_rates, strict=True)
+        }
+        for index, (task, stride) in enumerate(zip(self.scenario.tasks, self.queue_strides, strict=True)):
+            if self.shape[len(self.crews) + index] > 1:
+                moves[stride] = self.has_room[index], period.arrival_rates[index]
+                moves[-stride] = control.working[index], task.service_rate
+        for crew, size in self.admissions():
+            rate = period.batch_rate * self.batch_law[size - 1]
+            moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
         offsets = sorted(moves)
         rates = np.empty((len(offsets), self.size))
         for row, offset in zip(rates, offsets, strict=True):
@@ -137,22 +153,32 @@ class Chain:
 
     def rejected_per_batch(self, control: Control) -> Array:
         rejected: Array = np.full(self.size, self.mean_batch)
-        for size, admit in zip(self.batch_sizes, control.admit, strict=True):
-            rejected -= size * self.batch_law[size - 1] * admit
+        for crew, size in self.admissions():
+            rejected -= size * self.batch_law[size - 1] * control.admit[crew, size - 1]
         return rejected.clip(min=0.0)
 
     def admission_gain(self, values: Values) -> Array:
-        """What admitting each batch saves over rejecting it, given the states' values; 0 if it cannot fit."""
-        fee = self.scenario.volunteers.rejection_cost
-        gain = np.array([values.drop(size * self.level_size) + fee * size for size in self.batch_sizes])
-        return np.asarray(gain * self.fits)
+        """What each admission saves over rejecting, given the states' values; 0 where the batch cannot fit."""
+        gain = np.zeros(self.fits.shape)
+        for crew, stride in enumerate(self.crew_strides):
+            for size in self.batch_sizes[: self.shape[crew] - 1]:
+                saved = values.drop(size * stride) + self.scenario.volunteers.rejection_cost * size
+                np.multiply(saved, self.fits[crew, size - 1], out=gain[crew, size - 1])
+        return gain
+
+    def best_admission(self, values: Values) -> Array:
+        """Send each batch where it saves most, if it saves anything."""
+        gain = self.admission_gain(values)
+        if len(gain) == 1:
+            return gain > 0
+        return np.asarray((gain > 0) & (gain.argmax(axis=0) == np.arange(len(gain))[:, None, None]))
 
     def best_allocation(self, values: Values) -> Array:
         """The allocation without needless idling that saves most, given the states' values."""
         team = self.volunteers if self.scenario.collaborative else 1
         saving = [
             team * task.service_rate * values.drop(-stride) + task.waiting_cost
-            for task, stride in zip(self.scenario.tasks, self.strides, strict=True)
+            for task, stride in zip(self.scenario.tasks, self.queue_strides, strict=True)
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
         return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)
@@ -161,6 +187,11 @@ class Chain:
         # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
         # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
         anchor = 0 if discount_rate else self.level_size - 1
-        return LinearSolver(
-            Band.narrowest(self.shape, matrix.offsets), anchor, self.slowest_rate + discount_rate
-        )
+        band = Band.narrowest(self.shape, matrix.offsets)
+        return LinearSolver(band, len(self.crews), anchor, self.slowest_rate + discount_rate)
+
+    def by_state(self, array: Array) -> Array:
+        """An array whose last axis runs over the states, with the axes queues, crews, and then its others."""
+        others, count = array.ndim - 1, len(self.crews)
+        queues, crews = range(others + count, others + len(self.shape)), range(others, others + count)
+        return array.reshape(*array.shape[:-1], *self.shape).transpose(*queues, *crews, *range(others))

@@ -1,10 +1,7 @@
-"""Scenarios with a horizon: the optimum by backward integration, and a policy's day by forward integration.
-
-Both use the classical Runge-Kutta method, with steps that never cross a change of rates.
-"""
+"""The optimum of a day, by backward integration with the classical Runge-Kutta method."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,24 +10,22 @@ import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.jit import kernel
-from volconv_gym.exact._chain import Chain, Control, require_memory
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._totals import Totals, totals
+from volconv_gym._support.progress import Advance, stage, unwatched
+from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._memory import require_memory
+from volconv_gym.exact._stencil import multiply_into
 from volconv_gym.exact._values import Values
 from volconv_gym.scenario import Period
 
-# The optimal policy is stored, and any policy is read, on this many slices of the horizon.
+# The optimal policy is stored on this many slices of the horizon, none of which crosses a change of rates.
 SLICES = 720
 RELATIVE_ERROR = 1e-6
 _MOST_HALVINGS = 5
 # Step × fastest rate. The generator's eigenvalues reach twice that rate, and the method is stable to 2.78.
 _LONGEST_STEP = 1.3
-
-
-class Slice(NamedTuple):
-    period: Period
-    start: float
-    end: float
+# For each stage: its weight in the step, and how far along its slope the next stage starts.
+_STAGES = ((1 / 6, 1 / 2), (1 / 3, 1 / 2), (1 / 3, 1.0), (1 / 6, 0.0))
+_STATE_STEPS_PER_CALL = 10_000_000
 
 
 class DayOptimum(NamedTuple):
@@ -42,30 +37,23 @@ class DayOptimum(NamedTuple):
     packed_admit: Array
 
 
-class Day(NamedTuple):
-    """A policy's expected totals, and the expected ``[y, x_1, …, x_n]`` at each of ``hours``."""
-
-    totals: Totals
-    hours: Array
-    means: Array
-
-
-def slices(chain: Chain) -> Iterator[Slice]:
+def slices(chain: Chain, count: int = SLICES) -> Iterator[tuple[Period, float, float]]:
+    """About ``count`` equal parts of the day, each with its period, start and end."""
     for period in chain.periods:
-        count = math.ceil(SLICES * (period.end - period.start) / chain.periods[-1].end - 1e-9)
-        for start, end in pairwise(np.linspace(period.start, period.end, max(count, 1) + 1).tolist()):
-            yield Slice(period, start, end)
+        parts = math.ceil(count * (period.end - period.start) / chain.periods[-1].end - 1e-9)
+        for start, end in pairwise(np.linspace(period.start, period.end, max(parts, 1) + 1).tolist()):
+            yield period, start, end
 
 
-def solve_day(chain: Chain) -> DayOptimum:
+def solve_day(chain: Chain, advance: Advance = unwatched) -> DayOptimum:
     """Integrate ``−dV/dt = min over actions of (cost + Q V)`` back from the closing costs.
 
     The step is halved until two runs agree to ``RELATIVE_ERROR``; their difference is the stated error.
     """
     require_memory(chain.scenario, chain.size, 50 + SLICES * len(chain.batch_sizes) / 32)
-    previous = _integrate_back(chain, 1).cost
+    previous = _integrate_back(chain, 1, stage(advance, 0, 1 / 3)).cost
     for halvings in range(1, _MOST_HALVINGS + 1):
-        optimum = _integrate_back(chain, 2**halvings)
+        optimum = _integrate_back(chain, 2**halvings, stage(advance, 1 / 3, 1))
         error = abs(optimum.cost - previous) + 1e-12 * optimum.cost
         if error <= RELATIVE_ERROR * optimum.cost:
             return optimum._replace(error=error)
@@ -73,95 +61,56 @@ def solve_day(chain: Chain) -> DayOptimum:
     raise ConvergenceError(f"backward integration did not settle: its last two runs differ by {error:.2g}")
 
 
-def _integrate_back(chain: Chain, refinement: int) -> DayOptimum:
+def _integrate_back(chain: Chain, refinement: int, advance: Advance) -> DayOptimum:
     day = list(slices(chain))
-    reject_all = Control(np.zeros_like(chain.fits), chain.by_priority)
+    reject_all = Control(np.zeros_like(chain.fits), chain.working)
+    sizes = np.array([size for _, size in chain.admissions()], np.int64)
+    jumps, fees = sizes * chain.level_size, sizes * chain.scenario.volunteers.rejection_cost
     packed = np.empty((len(day), math.ceil(chain.fits.size / 8)), np.uint8)
-    values = chain.closing_cost()
-    period = None
-    for index, piece in reversed(list(enumerate(day))):
-        if piece.period != period:
-            period = piece.period
-            matrix = chain.matrix(reject_all, period)
-            slope = partial(_bellman_slope, chain, period, matrix, chain.cost_rate(reject_all, period))
-            fastest = matrix.diagonal.max() + period.batch_rate
-        later = values
-        values, _ = _integrate(slope, values, piece, refinement * _steps(piece, fastest))
-        packed[index] = np.packbits(chain.admission_gain(Values.of((values + later) / 2)) > 0)
-    return DayOptimum(float(values[0]), math.nan, np.array([piece.start for piece in day]), packed)
+    values, work, current = chain.closing_cost(), np.empty((3, chain.size)), None
+    for index, (period, start, end) in reversed(list(enumerate(day))):
+        if period != current:
+            current, matrix = period, chain.matrix(reject_all, period)
+            fastest, is_used = matrix.diagonal.max() + period.batch_rate, matrix.rates.any(axis=1)
+            rejecting = (matrix.offsets[is_used], matrix.rates[is_used], matrix.diagonal)
+            admitting = (jumps, fees, period.batch_rate * chain.batch_law[sizes - 1])
+            step_back = partial(_step_back, *rejecting, chain.cost_rate(reject_all, period), *admitting)
+        steps = refinement * max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1)
+        later, at_once = values.copy(), max(_STATE_STEPS_PER_CALL // chain.size, 1)
+        for done in range(0, steps, at_once):
+            step_back((end - start) / steps, min(at_once, steps - done), values, *work)
+        packed[index] = np.packbits(chain.best_admission(Values.of((values + later) / 2)))
+        advance(1 - index / len(day))
+    return DayOptimum(float(values[0]), math.nan, np.array([start for _, start, _ in day]), packed)
 
 
-def _bellman_slope(chain: Chain, period: Period, matrix: Stencil, cost: Array, values: Array) -> Array:
-    slope = cost - matrix.times(values)
-    for size in chain.batch_sizes:
-        jump, rate = size * chain.level_size, period.batch_rate * chain.batch_law[size - 1]
-        _subtract_gains(slope, values, values[jump:], chain.scenario.volunteers.rejection_cost * size, rate)
-    return slope
-
-
-def run_day(chain: Chain, admit_during: Callable[[Slice], Array]) -> Day:
-    """Carry the distribution of the state forward from an empty site."""
-    probability = np.zeros(chain.size)
-    probability[0] = 1.0
-    counts = np.vstack([chain.volunteers, chain.queues])
-    hours, means, parts = [0.0], [np.zeros(len(counts))], []
-    # Neighbouring slices often have the same policy and rates, and then share one matrix.
-    stretches: list[tuple[Control, Period, Array]] = []
-    for piece in slices(chain):
-        admit = admit_during(piece)
-        if (
-            not stretches
-            or piece.period != stretches[0][1]
-            or not np.array_equal(admit, stretches[0][0].admit)
-        ):
-            parts += [totals(chain, *stretch) for stretch in stretches]
-            control, hours_in_state = Control(admit, chain.by_priority), np.zeros(chain.size)
-            stretches = [(control, piece.period, hours_in_state)]
-            outflow = chain.matrix(control, piece.period).transposed()
-            inflow = Stencil(outflow.offsets, -outflow.rates, -outflow.diagonal)
-        probability, spent = _integrate(
-            inflow.times, probability, piece, _steps(piece, outflow.diagonal.max())
-        )
-        hours_in_state += spent
-        hours.append(piece.end)
-        means.append((counts * probability).sum(axis=1))
-    parts += [totals(chain, *stretch) for stretch in stretches]
-    whole = Totals(*(np.sum(column, axis=0) for column in zip(*parts, strict=True)))
-    whole = whole._replace(cost=whole.cost + (chain.closing_cost() * probability).sum())
-    return Day(whole, np.array(hours), np.array(means))
-
-
-def _steps(piece: Slice, fastest_rate: float) -> int:
-    return max(math.ceil((piece.end - piece.start) * fastest_rate / _LONGEST_STEP), 1)
-
-
-def _integrate(
-    slope: Callable[[Array], Array], state: Array, piece: Slice, steps: int
-) -> tuple[Array, Array]:
-    """The state after one slice, and its integral over that slice."""
-    step = (piece.end - piece.start) / steps
-    state, stage, integral = state.copy(), np.empty_like(state), np.zeros_like(state)
+@kernel
+def _step_back(
+    offsets: Array,
+    rates: Array,
+    diagonal: Array,
+    cost: Array,
+    jumps: Array,
+    fees: Array,
+    batch_rates: Array,
+    step: float,
+    steps: int,
+    values: Array,
+    start: Array,
+    trial: Array,
+    drain: Array,
+) -> None:
+    """The stencil and the cost are those of rejecting everyone. Each batch size then earns what it can save."""
     for _ in range(steps):
-        start = state.copy()
-        stage[:] = state
-        for weight, reach in ((1 / 6, 1 / 2), (1 / 3, 1 / 2), (1 / 3, 1.0), (1 / 6, 0.0)):
-            _take_stage(start, slope(stage), weight * step, reach * step, stage, state, integral)
-    return state, integral
-
-
-@kernel
-def _take_stage(
-    start: Array, slope: Array, weight: float, reach: float, stage: Array, state: Array, integral: Array
-) -> None:
-    for index in range(len(start)):
-        integral[index] += weight * stage[index]
-        state[index] += weight * slope[index]
-        stage[index] = start[index] + reach * slope[index]
-
-
-@kernel
-def _subtract_gains(
-    slope: Array, values: Array, if_admitted: Array, rejection_cost: float, rate: float
-) -> None:
-    for state in range(len(if_admitted)):
-        slope[state] -= rate * max(values[state] + rejection_cost - if_admitted[state], 0.0)
+        for state in range(len(values)):
+            start[state] = trial[state] = values[state]
+        for weight, reach in _STAGES:
+            multiply_into(offsets, rates, diagonal, trial, 0.0, drain)
+            for size in range(len(jumps)):
+                if_admitted, fee, rate = trial[jumps[size] :], fees[size], batch_rates[size]
+                for state in range(len(if_admitted)):
+                    drain[state] += rate * max(trial[state] + fee - if_admitted[state], 0.0)
+            for state in range(len(values)):
+                change = step * (cost[state] - drain[state])
+                values[state] += weight * change
+                trial[state] = start[state] + reach * change

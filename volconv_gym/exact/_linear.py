@@ -33,9 +33,14 @@ def _rounding_floor(matrix: Stencil, vector: Array) -> float:
 
 
 class LinearSolver:
-    """Solves one chain's systems, and remembers how strong a preconditioner they have needed."""
+    """Solves one chain's systems, and remembers how strong a preconditioner they have needed.
 
-    def __init__(self, band: Band, anchor: int, pace: float) -> None:
+    The first ``crews`` axes of the band's grid are crews. On a lattice, each move runs along one axis.
+    """
+
+    def __init__(self, band: Band, crews: int, anchor: int, pace: float, is_lattice: bool = True) -> None:
+        self._crews = crews
+        self._is_lattice = is_lattice
         self.band = band
         self.anchor = anchor
         self._pace = pace
@@ -119,10 +124,10 @@ class LinearSolver:
 
     def _preconditioners(self, matrix: Stencil, by_rows: Stencil) -> Iterator[Operator]:
         """Ever stronger and dearer approximate inverses."""
-        shape = self.band.shape
+        shape = (math.prod(self.band.shape[: self._crews]), *self.band.shape[self._crews :])
         if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace
-            if max(shape[1:]) >= SHORTEST_QUEUE:
+            if self._is_lattice and max(shape[1:]) >= SHORTEST_QUEUE:
                 yield multilevel(
                     by_rows._replace(diagonal=matrix.diagonal + shift), shape, matrix is not by_rows
                 )

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
+from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._values import Bounds, Values
+from volconv_gym.exact._values import RELATIVE_GAP, Bounds, Values
 from volconv_gym.scenario import loads
 
 _MOST_POLICY_ITERATIONS = 200
@@ -36,9 +37,12 @@ class Iterate(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """What to optimize. ``advance`` hears how far the bounds have closed in."""
+
     chain: Chain
     discount_rate: float
-    optimize_allocation: bool
+    optimize_allocation: bool = False
+    advance: Advance = unwatched
 
     def policy_iteration(self) -> Iterate:
         current, tolerance = self._first_guess(), math.inf
@@ -89,11 +93,11 @@ class Problem(NamedTuple):
         admit = chain.fits & (
             chain.volunteers <= sum(loads(chain.scenario)) + np.sqrt(chain.queues.sum(axis=0))
         )
-        return self._iterate(Control(admit, chain.by_priority), Values.of(np.zeros(chain.size)))
+        return self._iterate(Control(admit, chain.working), Values.of(np.zeros(chain.size)))
 
     def _improve(self, values: Values) -> Iterate:
-        working = self.chain.best_allocation(values) if self.optimize_allocation else self.chain.by_priority
-        return self._iterate(Control(self.chain.admission_gain(values) > 0, working), values)
+        working = self.chain.best_allocation(values) if self.optimize_allocation else self.chain.working
+        return self._iterate(Control(self.chain.best_admission(values), working), values)
 
     def _iterate(self, control: Control, values: Values) -> Iterate:
         period = self.chain.periods[0]
@@ -102,7 +106,10 @@ class Problem(NamedTuple):
             self.chain.cost_rate(control, period),
         )
         r = values.residual(matrix, cost, self.discount_rate)
-        return Iterate(control, matrix, values, r - np.median(r), Bounds.of(r, float(cost.max())))
+        bounds = Bounds.of(r, float(cost.max()))
+        if 0 < bounds.gap < bounds.upper:
+            self.advance(math.log(bounds.gap / bounds.upper) / math.log(RELATIVE_GAP))
+        return Iterate(control, matrix, values, r - np.median(r), bounds)
 
     def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
         return ConvergenceError(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import kernel
+from volconv_gym._support.jit import compiled, kernel
 
 # States handled at a time, so that a block of the result stays in the first-level cache.
 _BLOCK = 1024
@@ -35,7 +35,7 @@ class Stencil(NamedTuple):
     def transposed(self) -> "Stencil":
         rates = np.empty_like(self.rates)
         for row, offset, source in zip(rates[::-1], self.offsets, self.rates, strict=True):
-            row[:] = np.roll(source, offset)
+            row[offset:], row[:offset] = source[:-offset], source[-offset:]
         return Stencil(-self.offsets[::-1], rates, self.diagonal)
 
     def reachable_from(self, state: int) -> Array:
@@ -93,6 +93,13 @@ def _unrolled(offsets: list[int]) -> Offsets:
 
 @kernel
 def _multiply(offsets: Array, rates: Array, diagonal: Array, vector: Array, add: float, out: Array) -> None:
+    multiply_into(offsets, rates, diagonal, vector, add, out)
+
+
+@compiled
+def multiply_into(
+    offsets: Array, rates: Array, diagonal: Array, vector: Array, add: float, out: Array
+) -> None:
     size = len(vector)
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
-from volconv_gym.exact._allocation import allocate
-from volconv_gym.exact._chain import Chain, Control, require_memory
-from volconv_gym.scenario import Scenario, mean_hours, periods, service_order
+from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._memory import require_memory
+from volconv_gym.exact._ticks import serving_first
+from volconv_gym.scenario import Scenario, service_order, uniformization_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +36,21 @@ class TabularModel:
         return np.asarray(np.ravel_multi_index((door, volunteers, *queues), tuple(shape)))
 
 
-def uniformization_rate(scenario: Scenario) -> float:
-    period = periods(scenario)[0]
-    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(
-        scenario.volunteers.stay
-    )
-    return (
-        period.batch_rate + sum(period.arrival_rates) + (scenario.volunteers.max_on_site or 0) * per_volunteer
-    )
-
-
 def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
+    """The uniformized env of an exact scenario, with or without ``allocate=True``."""
     chain, rate, order = Chain(scenario), uniformization_rate(scenario), service_order(scenario)
     doors = len(chain.batch_law) + 1
     firsts = range(len(order)) if choose_first_task else order[:1]
     require_memory(scenario, chain.size * doors, 6 * len(firsts) * (doors + 2 * len(order)))
     door, before = np.divmod(np.arange(doors * chain.size), chain.size)
-    fits = chain.volunteers[before] + door <= chain.max_on_site
+    fits = chain.volunteers[before] + door < chain.shape[0]
     period = chain.periods[0]
     identity = sparse.eye_array(chain.size, format="csr")
     knocks = [period.batch_rate * probability / rate * identity for probability in chain.batch_law]
 
     transitions, rewards = [], []
     for first in firsts:
-        ranked = [first, *(task for task in order if task != first)]
-        working = allocate(chain.queues, chain.volunteers, ranked, scenario.collaborative)
+        working = serving_first(chain, first)
         # Batches are events of their own here, so the rest of the tick runs as if none came.
         control, no_batches = Control(np.zeros_like(chain.fits), working), period._replace(batch_rate=0.0)
         quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(

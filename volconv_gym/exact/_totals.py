@@ -25,6 +25,8 @@ class Totals(NamedTuple):
 
 
 def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
+    """What happens while the chain spends ``hours_in_state`` under ``control``."""
+
     def total(per_state: Array) -> Array:
         return np.asarray((per_state * hours_in_state).sum(axis=-1))
 
@@ -42,3 +44,7 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         let_in=arrival_rates * total(chain.has_room),
         lost=arrival_rates * total(~chain.has_room),
     )
+
+
+def add_totals(parts: list[Totals]) -> Totals:
+    return Totals(*(np.sum(column, axis=0) for column in zip(*parts, strict=True)))

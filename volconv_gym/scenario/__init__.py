@@ -4,6 +4,7 @@ from volconv_gym.scenario._derived import (
     Period,
     batch_probabilities,
     cmu_order,
+    crews,
     is_overloaded,
     loads,
     offered_volunteers,
@@ -12,6 +13,7 @@ from volconv_gym.scenario._derived import (
     require_exact,
     scenario_notes,
     service_order,
+    uniformization_rate,
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._load import PRESETS, ScenarioLike, load_scenario, preset_path
@@ -29,6 +31,7 @@ __all__ = [
     "Stay",
     "batch_probabilities",
     "cmu_order",
+    "crews",
     "events_per_step",
     "is_overloaded",
     "load_scenario",
@@ -44,4 +47,5 @@ __all__ = [
     "service_order",
     "shape_and_scale",
     "suggest",
+    "uniformization_rate",
 ]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._fields import name_key
 from volconv_gym.scenario._model import PiecewiseRate, Scenario, volunteer_hours_per_batch
+from volconv_gym.scenario._stays import Stay, mean_hours
 
 
 class Period(NamedTuple):
@@ -16,6 +17,20 @@ class Period(NamedTuple):
     end: float
     batch_rate: float
     arrival_rates: tuple[float, ...]
+
+
+class Crew(NamedTuple):
+    """Volunteers who share their work. With a ``batch_stay``, a batch of two or more leaves together."""
+
+    cap: int | None
+    stay: Stay
+    batch_stay: Stay | None
+
+
+def crews(scenario: Scenario) -> list[Crew]:
+    """The crews that a batch can join. Volunteers who move freely between tasks are one."""
+    volunteers = scenario.volunteers
+    return [Crew(volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
 
 
 def periods(scenario: Scenario) -> list[Period]:
@@ -90,7 +105,15 @@ def offered_volunteers(scenario: Scenario) -> float:
     return batch_rate * volunteer_hours_per_batch(scenario.volunteers)
 
 
+def uniformization_rate(scenario: Scenario) -> float:
+    """The ticks per hour of the uniformized env: at least the total rate of events in any state."""
+    period, volunteers = periods(scenario)[0], scenario.volunteers
+    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(volunteers.stay)
+    return period.batch_rate + sum(period.arrival_rates) + (volunteers.max_on_site or 0) * per_volunteer
+
+
 def require_exact(scenario: Scenario, purpose: str, otherwise: str) -> None:
+    """Refuse a scenario that is not exact, with the keys to change and what to do ``otherwise``."""
     if scenario.is_exact:
         return
     fixes = [f"set tasks.{task.name}.max_queue" for task in scenario.tasks if task.max_queue is None]
@@ -118,6 +141,7 @@ def is_overloaded(scenario: Scenario) -> bool:
 
 
 def require_enough_volunteers(scenario: Scenario) -> None:
+    """Refuse a scenario that is overloaded."""
     if is_overloaded(scenario):
         load, supply = _load_and_supply(scenario)
         raise ScenarioError(

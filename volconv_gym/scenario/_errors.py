@@ -27,6 +27,7 @@ _MOST_PROBLEMS_SHOWN = 8
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence with the known word nearest to a mistyped one, or else with all of them."""
     known = list(known)
     close = get_close_matches(word, known, n=1) or [name for name in known if word and word in name]
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."

@@ -45,6 +45,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
 
 
 def preset_path(name: str) -> Path:
+    """The file of a preset."""
     if normal_key(name) not in PRESETS:
         raise ScenarioError(f"there is no preset named {name!r}. {suggest(name, PRESETS)}")
     return Path(__file__).with_name("presets") / f"{normal_key(name)}.toml"

@@ -41,6 +41,7 @@ Rate = Annotated[
 
 
 def peak(rate: float | PiecewiseRate) -> float:
+    """The highest value of a rate."""
     return max(rate.rate) if isinstance(rate, PiecewiseRate) else rate
 
 

@@ -74,10 +74,12 @@ class Stay(Table):
 
 
 def mean_hours(stay: Stay) -> float:
+    """The mean of a stay law."""
     return math.fsum(stay.hours) / len(stay.hours) if stay.hours else stay.mean or 0.0
 
 
 def shape_and_scale(stay: Stay) -> tuple[float, float]:
+    """A stay law's parameters as SciPy defines them."""
     if stay.mean and stay.sd:
         return _FITS[stay.distribution](stay.mean, stay.sd)
     return 1.0, mean_hours(stay)

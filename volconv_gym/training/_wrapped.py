@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -73,12 +74,17 @@ class Wrapped(Policy):
         vec_wrapper: VecWrapper | None,
     ) -> None:
         self._model = model
-        self._layout = layout
+        self._columns = layout
+        self.action_space = getattr(model, "action_space", gym.spaces.Discrete(layout.actions))
         self._space = space
         self._wrapper = wrapper
         self._vec_wrapper = vec_wrapper or (lambda envs: envs)
         self._remembers = True
         self._latest: tuple[_Feed, VecEnv] | None = None
+
+    @property
+    def _layout(self) -> ObservationLayout:
+        return self._columns
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -144,7 +150,9 @@ class Wrapped(Policy):
         return self._latest[1].reset(), self._latest if self._remembers else None
 
     def _build(self, count: int) -> tuple["_Feed", VecEnv]:
-        feed = _Feed(count, self._space, self._wrapper, separate=self._remembers)
+        feed = _Feed(
+            count, partial(_Echo, self._space, self.action_space), self._wrapper, separate=self._remembers
+        )
         envs = self._vec_wrapper(feed)
         for layer in _normalizers(feed, envs):
             layer.training = layer.update_running_mean = False
@@ -172,8 +180,8 @@ def _normalizers(feed: "_Feed", envs: VecEnv) -> Iterator[Any]:
 class _Echo(gym.Env[Array, Any]):
     """Shows whatever ``row`` holds. Its reward is NaN, so that a wrapper that reads rewards is found out."""
 
-    def __init__(self, space: gym.spaces.Box) -> None:
-        self.observation_space, self.action_space = space, gym.spaces.Discrete(2)
+    def __init__(self, space: gym.spaces.Box, actions: gym.Space[Any]) -> None:
+        self.observation_space, self.action_space = space, actions
         self.row, self.actions = space.low, list[int]()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
@@ -187,14 +195,16 @@ class _Echo(gym.Env[Array, Any]):
 class _Feed(DummyVecEnv):
     """Shows ``rows`` through the Gymnasium wrappers: one copy of them for each row if ``separate``."""
 
-    def __init__(self, count: int, space: gym.spaces.Box, wrapper: Wrapper | None, separate: bool) -> None:
+    def __init__(
+        self, count: int, make: Callable[[], _Echo], wrapper: Wrapper | None, separate: bool
+    ) -> None:
         self._is_wrapped = wrapper is not None
-        self._echoes = [_Echo(space) for _ in range(count if separate and wrapper else 1)]
+        self._echoes = [make() for _ in range(count if separate and wrapper else 1)]
         envs = [wrapper(echo) if wrapper else echo for echo in self._echoes]
         super().__init__([lambda: envs[0]])
         copies = count // len(envs)
         self.envs, self._echoes, self.num_envs = envs * copies, self._echoes * copies, count
-        self.rows = np.zeros((count, *space.shape), np.float32)
+        self.rows = np.tile(self._echoes[0].row, (count, 1))
 
     def actions_taken(self) -> list[int]:
         return self._echoes[0].actions if self._is_wrapped else self.actions.tolist()

@@ -1,0 +1,47 @@
+"""Search along one whole-number parameter, from where queueing theory expects the best value."""
+
+import math
+from collections.abc import Callable
+
+from volconv_gym.baselines._selection import AnyRule, Selection
+from volconv_gym.scenario import Scenario, batch_probabilities, loads, offered_volunteers
+
+
+def staffing_level(load: float) -> int:
+    """Square-root staffing: the volunteers that the work keeps busy, and one standard deviation more."""
+    return round(load + math.sqrt(load))
+
+
+def stride(limit: int) -> int:
+    """A step that still makes a difference at this many volunteers."""
+    return max(round(math.sqrt(limit) / 3), 1)
+
+
+def highest_limit(scenario: Scenario) -> int:
+    """The cap on site, or else a number that even admit-all seldom reaches."""
+    offered, largest_batch = offered_volunteers(scenario), len(batch_probabilities(scenario))
+    seldom_reached = math.ceil(offered + 5 * math.sqrt(offered * largest_batch)) + largest_batch
+    return min(scenario.volunteers.max_on_site or seldom_reached, seldom_reached)
+
+
+def line_search(selection: Selection, make: Callable[[int], AnyRule], start: int, top: int) -> int:
+    """The best value from 0 to ``top``. The step doubles while the search keeps moving, and then halves."""
+    value, step, may_grow = min(start, top), stride(start), False
+    while step:
+        candidates = {
+            make(min(max(near, 0), top)): min(max(near, 0), top)
+            for near in (value, value - step, value + step)
+        }
+        best = candidates[selection.best(list(candidates))]
+        step = step // 2 if best == value else 2 * step if may_grow else step
+        value, may_grow = best, best != value
+    return value
+
+
+def best_limit(selection: Selection, make: Callable[[int], AnyRule], scenario: Scenario) -> int:
+    """The best limit on the number on site. Admitting nobody or everybody can be a minimum of its own."""
+    top = highest_limit(scenario)
+    found = line_search(selection, make, staffing_level(sum(loads(scenario))), top)
+    candidates = {make(limit): limit for limit in (found, 0, top)}
+    best = candidates[selection.best(list(candidates))]
+    return found if best == found else line_search(selection, make, best, top)

@@ -1,0 +1,41 @@
+"""What the simple rules share."""
+
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from volconv_gym.engine import CompiledPolicy
+from volconv_gym.evaluation import Policy, Report
+
+
+@dataclass(frozen=True, repr=False)
+class Rule(Policy):
+    """An immutable policy with a few parameters, which runs inside the simulation loop.
+
+    Attributes:
+        report: On a rule that ``tune`` returned, its exact score, or its score on fresh seeds.
+    """
+
+    report: Report | None = field(default=None, init=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments after ``scenario`` that make this rule again."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
+        )
+
+    def _compiled(self) -> CompiledPolicy:
+        raise NotImplementedError
+
+    def _settle(self, **checked: Any) -> None:
+        """Replace the constructor's arguments by their checked forms, as a frozen dataclass must."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _with_report(self, report: Report) -> Self:
+        scored = copy(self)
+        scored._settle(report=report)
+        return scored

@@ -1,0 +1,98 @@
+"""Rules that change with the hour."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array, InputError, non_negative, warn
+from volconv_gym.baselines._rule import Rule
+from volconv_gym.baselines._threshold import Threshold
+from volconv_gym.engine import CompiledPolicy, ObservationLayout
+from volconv_gym.evaluation import Policy
+from volconv_gym.scenario import ScenarioError, ScenarioLike, load_scenario
+
+
+class _ByHour(Policy):
+    """Follows the threshold ``rules[k]`` from the hour ``from_hour[k]``."""
+
+    from_hour: Sequence[float]
+    rules: Sequence[Threshold]
+
+    @property
+    def _layout(self) -> ObservationLayout:
+        return self.rules[0]._layout._replace(hour=True)
+
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
+        in_force = (
+            np.searchsorted(np.array(self.from_hour, np.float32), rows[:, -1].astype(np.float32), "right") - 1
+        )
+        admits = np.zeros(len(rows), bool)
+        for index in np.flatnonzero(np.bincount(np.maximum(in_force, 0))).tolist():
+            admits[in_force == index] = self.rules[index].predict(rows[in_force == index])[0]
+        return admits
+
+    def _compiled(self) -> CompiledPolicy:
+        parts = [rule._compiled() for rule in self.rules]
+        thresholds = np.concatenate([part.thresholds for part in parts], dtype=parts[0].thresholds.dtype)
+        thresholds["from_hour"] = self.from_hour
+        return parts[0]._replace(thresholds=thresholds)
+
+    def _change_hours(self) -> Sequence[float]:
+        return self.from_hour
+
+
+class PerPeriod(_ByHour):
+    """Follows the threshold ``rules[k]`` from the hour ``from_hour[k]``."""
+
+    def __init__(self, from_hour: list[float], rules: list[Threshold]) -> None:
+        self.from_hour, self.rules = tuple(from_hour), tuple(rules)
+
+    def __str__(self) -> str:
+        return ". ".join(
+            f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True)
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Schedule(_ByHour, Rule):
+    """A limit by hour: from ``from_hour[k]``, admit a batch if fewer than ``limit[k]`` are on site.
+
+    Attributes:
+        scenario: One with a horizon.
+        from_hour: Hours since opening; they start at 0 and increase.
+        limit: One for each hour. ``None`` is no limit.
+    """
+
+    scenario: ScenarioLike
+    from_hour: Sequence[float]
+    limit: Sequence[int | None]
+
+    def __post_init__(self) -> None:
+        scenario = load_scenario(self.scenario)
+        if scenario.horizon is None:
+            raise ScenarioError(f"a schedule needs a horizon, and {scenario.name!r} has none; use Threshold")
+        if np.ndim(np.array(self.limit, object)) != 1 or np.shape(self.from_hour) != (len(self.limit),):
+            raise InputError(
+                "from_hour and limit must be lists of one length, as in from_hour=[0, 3], limit=[5, 12]; "
+                f"got {self.from_hour!r} and {self.limit!r}"
+            )
+        hours = tuple(non_negative("from_hour", hour) for hour in self.from_hour)
+        if hours[:1] != (0,) or any(earlier >= later for earlier, later in pairwise(hours)):
+            raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")
+        if hours[-1] >= scenario.horizon:
+            warn([f"from_hour: the limit from hour {hours[-1]:g} is never used. Hours count from opening."])
+        rules = tuple(Threshold(scenario, limit) for limit in self.limit)
+        self._settle(
+            scenario=scenario, from_hour=hours, limit=tuple(rule.limit for rule in rules), rules=rules
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments after ``scenario`` that make this rule again."""
+        return {"from_hour": list(self.from_hour), "limit": list(self.limit)}
+
+    def __str__(self) -> str:
+        limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)
+        return f"admit if y < {limits}; from hour {', '.join(f'{hour:g}' for hour in self.from_hour)}"

@@ -1,0 +1,202 @@
+"""Select the best of some rules: exactly, or by a simulated race."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from scipy.special import stdtrit
+
+from volconv_gym._support import Array
+from volconv_gym._support.parallel import run_jobs
+from volconv_gym._support.resources import usable_cores
+from volconv_gym.baselines._rule import Rule
+from volconv_gym.evaluation import (
+    Adapter,
+    Report,
+    Runs,
+    Tabulator,
+    exact_score,
+    join_runs,
+    plan,
+    replicate,
+    seed_words,
+    shortest_fair_run,
+    summarize,
+)
+from volconv_gym.exact import (
+    RELATIVE_GAP,
+    Chain,
+    Control,
+    Process,
+    Values,
+    copies_that_fit,
+    cost_unless_above,
+)
+from volconv_gym.scenario import Scenario
+
+AnyRule = TypeVar("AnyRule", bound=Rule)
+_SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
+# Standard errors, as shares of the cost at an effort of 1: of a difference that decides a step of the search,
+# of one that decides a family's winner, and of the winner's reported cost.
+_STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
+_DAYS_PER_RUN = 16
+_FIRST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
+# However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
+_MOST_EVENTS = 2e8
+_SURELY_WORSE = 0.995
+
+
+class Selection:
+    """Picks among rules, and remembers their costs.
+
+    Attributes:
+        is_exact: Whether costs are free of noise, so that a search may look wider and go on longer.
+        after_round: Called after each selection, to show progress.
+    """
+
+    is_exact: bool
+    after_round: Callable[[], None] = staticmethod(lambda: None)
+
+    def best(self, rules: Sequence[AnyRule], final: bool = False) -> AnyRule:
+        """The cheapest rule; the first is the best so far, and wins a tie. ``final`` asks for more care."""
+        distinct = list(dict.fromkeys(rules))
+        winner = self._select(distinct, final) if len(distinct) > 1 else rules[0]
+        self.after_round()
+        return winner
+
+    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        raise NotImplementedError
+
+    def report(self, rule: Rule) -> Report:
+        raise NotImplementedError
+
+
+class ExactSelection(Selection):
+    """Starts each solve from the values of the best rule so far, and drops it once it cannot beat that."""
+
+    is_exact = True
+
+    def __init__(self, scenario: Scenario, jobs: int) -> None:
+        self._scenario = scenario
+        room = copies_that_fit(scenario)
+        self._jobs = room if room < (usable_cores() if jobs == -1 else jobs) else jobs
+        # A rule's cost or, if that is above the cost in `_bars`, a lower bound on it.
+        self._costs: dict[Rule, float] = {}
+        self._bars: dict[Rule, float] = {}
+        self._values: Values | None = None
+
+    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        # A day's solves gain nothing from one another, so none waits for the first.
+        first = rules if self._scenario.horizon is not None else rules[:1]
+        self._score(first, math.inf)
+        self._score(rules, self._costs[rules[0]])
+        least = min(self._costs[rule] for rule in rules)
+        return next(rule for rule in rules if self._costs[rule] <= least * (1 + RELATIVE_GAP))
+
+    def _score(self, rules: list[AnyRule], bar: float) -> None:
+        new = [
+            rule for rule in rules if rule not in self._costs or self._bars[rule] < self._costs[rule] < bar
+        ]
+        work = [partial(_exact_cost, rule, self._scenario, self._values, bar) for rule in new]
+        least = bar
+        for rule, (cost, values) in zip(new, run_jobs(work, self._jobs if len(work) > 1 else 1), strict=True):
+            self._costs[rule], self._bars[rule] = cost, math.inf if self._scenario.horizon else bar
+            if cost < least:
+                least, self._values = cost, values
+
+    def report(self, rule: Rule) -> Report:
+        return exact_score(Adapter(rule, self._scenario), self._scenario).report
+
+
+def _exact_cost(
+    rule: Rule, scenario: Scenario, start: Values | None, bar: float
+) -> tuple[float, Values | None]:
+    adapter = Adapter(rule, scenario)
+    if scenario.horizon is not None:
+        return exact_score(adapter, scenario).report.cost, None
+    chain = Chain(scenario)
+    return cost_unless_above(
+        Process(chain, Control(Tabulator(adapter, chain).admit_at(0.0), chain.working)), start, bar
+    )
+
+
+class SimulatedSelection(Selection):
+    """A race on common random numbers, which goes on until the differences are precise enough.
+
+    Each stage doubles the runs, and keeps the better half of the rules, less those that are surely worse.
+    """
+
+    is_exact = False
+
+    def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float) -> None:
+        self._jobs, self._seed, self._effort = jobs, seed, effort
+        is_day = scenario.horizon is not None
+        self._experiment = plan(scenario, None if is_day else shortest_fair_run(scenario), None)
+        self._experiment.couples_queues = True
+        self._unit = _DAYS_PER_RUN if is_day else 1
+        self._affordable = _MOST_EVENTS / (self._unit * self._experiment.events_per_run)
+        self._most_runs = max(effort * min(_MOST_RUNS, max(self._affordable, 16)), _FIRST_RUNS)
+        self._runs: dict[Rule, dict[int, Runs]] = {}
+
+    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        field, runs = rules, _FIRST_RUNS
+        while True:
+            self._run(field, runs)
+            costs = {rule: self._costs(rule, runs) for rule in field}
+            leader, *others = sorted(field, key=lambda rule: (costs[rule][0], costs[rule][1].mean()))
+            is_unstable, lead = costs[leader]
+            rivals, worst_error = [], 0.0
+            for rank, rule in enumerate(others, start=2):
+                excess = costs[rule][1] - lead
+                error = excess.std(ddof=1) / math.sqrt(len(excess))
+                is_out = (
+                    costs[rule][0] > is_unstable
+                    or excess.mean() >= stdtrit(len(excess) - 1, _SURELY_WORSE) * error
+                )
+                if not is_out and (rank <= max(len(field) / 2, 2) or rule is rules[0]):
+                    rivals.append(rule)
+                    worst_error = max(worst_error, error)
+            enough = (_FINAL_ERROR if final else _STEP_ERROR) / math.sqrt(self._effort) * lead.mean()
+            is_precise = runs >= _RUNS_TO_TRUST_AN_ERROR and worst_error <= enough
+            if not rivals or is_precise or 2 * runs > self._most_runs:
+                return leader
+            field, runs = [rule for rule in field if rule is leader or rule in rivals], 2 * runs
+
+    def _run(self, rules: list[AnyRule], runs: int) -> None:
+        """Bring each rule from half of ``runs`` to ``runs``."""
+        seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
+        # In halves, so that a last rule or two still keep two cores busy.
+        halves = np.array_split(seeds if runs == _FIRST_RUNS else seeds[len(seeds) // 2 :], 2)
+        new = [rule for rule in rules if runs not in self._runs.setdefault(rule, {})]
+        work = [
+            partial(self._experiment.run_compiled, rule._compiled(), half) for rule in new for half in halves
+        ]
+        try:
+            results = list(run_jobs(work, self._jobs))
+        except BaseException:
+            self._experiment.abandoned = True
+            raise
+        for index, rule in enumerate(new):
+            self._runs[rule][runs] = join_runs(results[2 * index : 2 * index + 2])
+
+    def _costs(self, rule: Rule, runs: int) -> tuple[bool, Array]:
+        """Whether the rule is unstable, and its cost in each run."""
+        joined = join_runs(part for count, part in self._runs[rule].items() if count <= runs)
+        return bool(self._experiment.growing_queues(joined).any()), joined.totals.cost
+
+    def report(self, rule: Rule) -> Report:
+        """On seeds that played no part in the choice."""
+        scenario = self._experiment.scenario
+        experiment = plan(scenario, None if scenario.horizon else shortest_fair_run(scenario), None)
+        most = (
+            max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * self._affordable, 32))), 2) * self._unit
+        )
+        seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, scenario)
+        runs = replicate(experiment, adapter, seeds[: 32 * self._unit], self._jobs)
+        done = len(runs.counts)
+        needed = experiment.runs_for_error(runs, _REPORT_ERROR / math.sqrt(self._effort), most)
+        if needed > done:
+            runs = join_runs([runs, replicate(experiment, adapter, seeds[done:needed], self._jobs)])
+        return summarize(experiment, runs)

@@ -1,0 +1,43 @@
+"""What all figures share."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+
+class _NotebookFigure(Figure):
+    """Shows in a notebook even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """For everything that is drawn inside. Dollar signs in a name are not mathematics."""
+    style = {"text.parse_math": False, "font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+    with matplotlib.rc_context(style):  # type: ignore[arg-type]
+        yield
+
+
+def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """A figure with ``count`` panels of ``size`` inches each, in lines of about equal length."""
+    lines = math.ceil(count / most_columns)
+    columns = math.ceil(count / lines)
+    figure = _NotebookFigure(figsize=(max(size[0] * columns, 7), size[1] * lines + 0.8), layout="constrained")
+    return figure, [figure.add_subplot(lines, columns, number + 1) for number in range(count)]
+
+
+def png(figure: Figure) -> bytes:
+    """The figure as the content of a PNG file."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():  # a letter that the font lacks is no reason to warn
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()

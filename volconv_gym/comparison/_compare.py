@@ -1,0 +1,259 @@
+"""Score a user's policies and the baselines on one scenario, or on every preset."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from volconv_gym._support import InputError
+from volconv_gym._support.progress import Advance, tracked
+from volconv_gym.baselines import Tuning, solve
+from volconv_gym.comparison._baselines import FAMILIES, ROW_NAMES, Baselines, Names, choose, main_baselines
+from volconv_gym.comparison._rows import Row, Scorer
+from volconv_gym.comparison._table import Comparison, PresetComparisons
+from volconv_gym.evaluation import Adapter, AllocationLike, MisfitError, PolicyError, PolicyLike
+from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, ScenarioLike, load_scenario
+
+_JOINT_OPTIMUM = "optimal, allocation too"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a comparison. ``table`` has the rows that were finished."""
+
+    def __init__(self, table: Comparison | PresetComparisons) -> None:
+        super().__init__("the rows that were finished are in this exception's .table")
+        self.table = table
+
+
+def compare(
+    scenario: ScenarioLike,
+    policies: Mapping[str, PolicyLike] | None = None,
+    *,
+    baselines: Names | None = None,
+    skip: Names = (),
+    allocation: AllocationLike | None = None,
+    deterministic: bool | Mapping[str, bool] = True,
+    simulate: bool = False,
+    hours: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Score policies beside the baselines, exactly where that is possible. ``volconv compare`` is this call.
+
+    Gaps are to the optimum where it is known, and otherwise to the best tuned rule. After Ctrl-C, the
+    ``KeyboardInterrupt`` has the finished rows as its ``table``.
+
+    Args:
+        scenario: Whatever ``load_scenario`` takes.
+        policies: By the names of their rows; each is whatever ``evaluate`` takes.
+        baselines: The other rows: any of ``"optimal"``, ``"shipped"``, ``"single"``, ``"two"``, ``"batch"``,
+            ``"schedule"``, ``"per_period"``, ``"stability"`` and ``"admit_all"``. By default, all that suit
+            the scenario.
+        skip: Baselines to leave out.
+        allocation: As in ``evaluate``, for ``policies``; the baselines keep the scenario's priority. With no
+            policies, it is paired with the best admission and with the best single threshold.
+        deterministic: As in ``evaluate``; for all ``policies``, or by name.
+        simulate: Simulate even if the scenario is exact.
+        hours: As in ``simulate``.
+        warmup: As in ``simulate``.
+        replications: By default as many as bring the best single threshold's standard error to 0.3% of its
+            cost, from a fifth of ``simulate``'s default up to all of it.
+        seed: For tuning and simulation, which never share random numbers.
+        effort: As in ``tune``.
+        jobs: The cores to use; all by default.
+        progress: As in ``simulate``.
+    """
+    scenario, policies = load_scenario(scenario), _named("policies", policies)
+    tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
+    scorer = Scorer(scenario, tuning, hours, warmup, replications)
+    if scorer.is_exact and (hours, warmup, replications) != (None, None, None):
+        raise InputError(
+            f"{scenario.name!r} is scored exactly; to set hours, warmup or replications, add simulate=True (--simulate)"
+        )
+    if allocation is not None and not scorer.is_exact:
+        raise InputError(
+            "an allocation can only be scored exactly: use an exact scenario, and do not simulate"
+        )
+    builder = _Builder(scorer, choose(scorer, baselines, skip), deterministic, allocation)
+    return builder.run(policies, progress)
+
+
+def compare_presets(
+    policies: Mapping[str, PolicyLike] | None = None,
+    factories: Mapping[str, Callable[[Scenario], PolicyLike]] | None = None,
+    *,
+    baselines: Names | None = None,
+    skip: Names = (),
+    deterministic: bool | Mapping[str, bool] = True,
+    simulate: bool = False,
+    hours: float | None = None,
+    warmup: float | None = None,
+    replications: int | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    jobs: int | None = None,
+    progress: bool | None = None,
+) -> PresetComparisons:
+    """``compare`` on every preset, by default with the main baselines only. ``volconv compare --suite`` is this call.
+
+    A policy that does not fit a preset is passed over with a note; any other failure is raised. ``factories``
+    are functions from a scenario to a policy, which may raise ``ScenarioError`` to pass. The other arguments
+    are ``compare``'s, and apply where they can.
+    """
+    policies, factories = _named("policies", policies), _named("factories", factories)
+    tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
+    tables: dict[str, Comparison] = {}
+    try:
+        with tracked("Comparing", len(PRESETS), "presets", progress) as advance:
+            for name in PRESETS:
+                scenario = load_scenario(name)
+                # A day has its own length.
+                scorer = Scorer(
+                    scenario,
+                    tuning,
+                    *((hours, warmup) if scenario.horizon is None else (None, None)),
+                    replications,
+                )
+                keys = choose(
+                    scorer, main_baselines(scorer) if baselines is None else baselines, skip, strict=False
+                )
+                builder = _Builder(scorer, keys, deterministic, None, passes_over_misfits=True)
+                tables[name] = builder.run({**policies, **builder.made_by(factories)}, tuning.progress)
+                advance(len(tables))
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted) and isinstance(stop.table, Comparison):
+            tables[stop.table.scenario.name] = stop.table
+        if not tables:
+            raise
+        raise Interrupted(PresetComparisons(tables)) from None
+    for name in (*policies, *factories):
+        if not any(name in table for table in tables.values()):
+            raise PolicyError(
+                f"{name} fits no preset. {next(note for note in tables[PRESETS[0]].notes if name in note)}"
+            )
+    return PresetComparisons(tables)
+
+
+def _named(argument: str, entries: Any) -> Mapping[str, Any]:
+    if entries is not None and not (
+        isinstance(entries, Mapping) and all(isinstance(name, str) for name in entries)
+    ):
+        raise InputError(
+            f'{argument} must be a dict by name, such as {{"mine": …}}; got {type(entries).__name__}'
+        )
+    return entries or {}
+
+
+class _Builder:
+    """Gathers the rows of one comparison."""
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        keys: list[str],
+        deterministic: bool | Mapping[str, bool],
+        allocation: AllocationLike | None,
+        passes_over_misfits: bool = False,
+    ) -> None:
+        self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer)
+        self._deterministic, self._allocation = deterministic, allocation
+        self._passes_over_misfits = passes_over_misfits
+        self._own: list[Row] = []
+        self._others: dict[str, list[Row]] = {key: [] for key in ROW_NAMES}
+        self._reference: Row | None = None
+
+    def made_by(self, factories: Mapping[str, Callable[[Scenario], PolicyLike]]) -> dict[str, PolicyLike]:
+        made = {}
+        for name, make in factories.items():
+            with self._blaming(name):
+                made[name] = make(self._scorer.scenario)
+        return made
+
+    def run(self, policies: Mapping[str, PolicyLike], progress: bool | None) -> Comparison:
+        scenario = self._scorer.scenario
+        if taken := [name for name in policies if name in map(ROW_NAMES.get, self._keys)]:
+            raise InputError(f"{taken[0]!r} is the name of a baseline's row; give your policy another")
+        try:
+            with tracked(
+                f"Comparing on {scenario.name}", len(policies) + len(self._keys), "rows", progress
+            ) as advance:
+                self._add_rows(policies, advance)
+        except KeyboardInterrupt:
+            if not (self._own or any(self._others.values())):
+                raise
+            self._baselines.notes.append("The comparison was interrupted, so rows are missing.")
+            raise Interrupted(self._table()) from None
+        return self._table()
+
+    def _add_rows(self, policies: Mapping[str, PolicyLike], advance: Advance) -> None:
+        scorer, families = self._scorer, [key for key in self._keys if key in FAMILIES]
+        # A mistake in a user's policy should show before any long work.
+        for name, policy in policies.items():
+            if not self._passes_over_misfits:
+                with self._blaming(name):
+                    Adapter(policy, scorer.scenario)
+        if families and scorer.needs_pilot:
+            scorer.set_replications_by(self._baselines.tuned("single"))
+        for done, (name, policy) in enumerate(policies.items(), start=1):
+            is_greedy = (
+                self._deterministic.get(name, True)
+                if isinstance(self._deterministic, Mapping)
+                else self._deterministic
+            )
+            with self._blaming(name):
+                self._own.append(scorer.row(name, policy, is_greedy, self._allocation))
+            advance(done)
+        if self._allocation is not None and not policies:
+            self._add_allocation_rows(self._allocation)
+        if scorer.is_exact:
+            self._add_optimum()
+        # Quick rows come first, so that an interruption keeps the most.
+        slow_last = sorted(self._keys, key=lambda key: FAMILIES.index(key) if key in FAMILIES else -1)
+        for done, key in enumerate(slow_last, start=len(policies) + 1):
+            if key != "optimal":
+                self._others[key] += (scorer.row(*entry) for entry in self._baselines.policies(key))
+            advance(done)
+        if families and self._reference is None:
+            self._reference = self._others[self._baselines.strongest(families)][0]
+
+    def _add_optimum(self) -> None:
+        scorer, scenario = self._scorer, self._scorer.scenario
+        optima = [scorer.optimal_row("optimal", solve(scenario, progress=scorer.tuning.progress))]
+        # An allocation can beat the scenario's priority, so it must be measured against the best of both.
+        adapters = [Adapter(row.policy, scenario) for row in self._own]
+        allocates = self._allocation is not None or any(
+            one.allocates or one.allocation is not None for one in adapters
+        )
+        if allocates and scenario.horizon is None:
+            joint = solve(scenario, allocation="optimal", progress=scorer.tuning.progress)
+            optima.insert(0, scorer.optimal_row(_JOINT_OPTIMUM, joint))
+        self._reference = optima[0]
+        if "optimal" in self._keys:
+            self._others["optimal"] = optima
+
+    def _add_allocation_rows(self, allocation: AllocationLike) -> None:
+        scorer = self._scorer
+        best = solve(scorer.scenario, allocation=allocation, progress=scorer.tuning.progress)
+        self._own.append(scorer.optimal_row("allocation, best admission", best))
+        self._own.append(
+            scorer.row("allocation, single threshold", self._baselines.tuned("single"), True, allocation)
+        )
+
+    @contextmanager
+    def _blaming(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (PolicyError, ScenarioError) as failure:
+            if not (self._passes_over_misfits and isinstance(failure, MisfitError | ScenarioError)):
+                raise type(failure)(f"{name}: {failure}") from failure.__cause__
+            self._baselines.notes.append(f"{name} is left out of {self._scorer.scenario.name}: {failure}")
+
+    def _table(self) -> Comparison:
+        optima, *others = self._others.values()
+        rows = [*optima, *self._own, *(row for group in others for row in group)]
+        return Comparison(
+            self._scorer.scenario, rows, self._reference, self._baselines.notes, self._scorer.settings
+        )

@@ -1,0 +1,59 @@
+"""The course of a day under each policy."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from volconv_gym.comparison._canvas import panels
+from volconv_gym.evaluation import PROFILE_DAYS, Adapter, admission_limits
+from volconv_gym.scenario import periods
+
+if TYPE_CHECKING:
+    from volconv_gym.comparison._table import Comparison
+
+
+def draw_day(table: "Comparison") -> Figure:
+    scenario = table.scenario
+    figure, grid = panels(len(scenario.tasks) + 2, 2 if len(scenario.tasks) <= 2 else 3, (4.8, 2.9))
+    *task_panels, crew_panel, limit_panel = grid
+    undrawn: dict[str, list[str]] = {"no limit": [], "depends on more than the counts": []}
+    for row in table.values():
+        profile = row.profile
+        assert profile is not None
+        style = {"color": "black", "linewidth": 2.2} if row is table.reference else {"linewidth": 1.3}
+        error = "" if row.report.exact else f" ± {row.report.stderr.cost:.2f}"
+        for axes, series in zip(
+            [crew_panel, *task_panels], [profile.volunteers, *profile.customers.T], strict=True
+        ):
+            axes.plot(profile.hours, series, label=f"{row.name}: cost {row.cost:.2f}{error}", **style)
+        limits = admission_limits(Adapter(row.policy, scenario, row._deterministic), scenario, profile)
+        limit_panel.plot(
+            profile.hours, np.where(np.isinf(limits), np.nan, limits), drawstyle="steps-post", **style
+        )
+        if np.isinf(limits).any():
+            undrawn["no limit"].append(row.name + ("" if np.isinf(limits).all() else " (in its gaps)"))
+        elif np.isnan(limits).all():
+            undrawn["depends on more than the counts"].append(row.name)
+    for task, axes in zip(scenario.tasks, task_panels, strict=True):
+        axes.set(title=f"{task.name}: customers waiting or in service", ylabel="expected number")
+    crew_panel.set(title="volunteers on site", ylabel="expected number")
+    limit_panel.set(
+        title="admission limit, for the commonest batch\nand the expected queues",
+        ylabel="admits if fewer are on site",
+    )
+    limit_panel.yaxis.set_major_locator(MaxNLocator(integer=True))
+    lines = [textwrap.fill(f"{reason}: {', '.join(names)}", 60) for reason, names in undrawn.items() if names]
+    for axes in grid:
+        axes.set(xlabel="hour", xlim=(0, scenario.horizon), ylim=(0, None))
+        for period in periods(scenario)[1:]:
+            axes.axvline(period.start, color="#dddddd", linewidth=1, zorder=0)
+    limit_panel.set_xlabel("\n".join(["hour", *lines]))
+    figure.legend(*crew_panel.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    source = "" if row.report.exact else f", means of {PROFILE_DAYS:,} simulated days"
+    figure.suptitle(
+        f"{scenario.name}: the day under each policy{source} (grey lines: rates change)", fontsize=12
+    )
+    return figure

@@ -1,0 +1,63 @@
+"""One result, such as an optimum or a tuned rule, as plain data and in words."""
+
+from typing import Any
+
+from volconv_gym.baselines import Solution, solve
+from volconv_gym.comparison._display import Part
+from volconv_gym.comparison._results import document, row_data
+from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._table import Comparison
+from volconv_gym.comparison._text import cap_lines, heading, measures_grid, rule_lines, warning_lines
+from volconv_gym.evaluation import Adapter, PolicyLike, Report, exact_score
+
+# The share of time with a full site from which max_on_site is said to matter.
+_NOTABLY_FULL = 1e-3
+
+
+def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any], list[Part]]:
+    """With its bounds, and whether the caps shape it."""
+    scenario, optimal, (lower, upper) = solution.scenario, _optimal_row(solution), solution.bounds
+    report, notes = optimal.report, cap_lines(optimal.report)
+    if scenario.horizon is None and scenario.volunteers.max_on_site is not None:
+        admissions = exact_score(Adapter(solution.policy, scenario), scenario, with_views=True).admissions
+        full = 0.0 if admissions is None else admissions.visits[scenario.volunteers.max_on_site :].sum()
+        if full > _NOTABLY_FULL:
+            notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
+            notes.append("Raise max_on_site to see how much that matters.")
+    data = document(
+        "solution",
+        cost=solution.cost,
+        bounds=[lower, upper],
+        lost_share=report.lost_share,
+        caps_shape_answer=bool(notes),
+        discount_rate=solution.discount_rate,
+        **details,
+        report=report.to_dict(),
+        scenario=scenario.to_dict(),
+    )
+    return data, [
+        heading(scenario, report, solution.discount_rate),
+        measures_grid(scenario, [optimal]),
+        "",
+        f"The optimal cost lies between {lower:.10g} and {upper:.10g}.",
+        *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
+        *warning_lines([optimal]),
+    ]
+
+
+def describe_policy(
+    kind: str, name: str, policy: PolicyLike, report: Report, **details: Any
+) -> tuple[dict[str, Any], list[Part]]:
+    """A policy's score, under the optimum if the score is exact."""
+    scenario, row, table = report._problem[0], Row(name, policy, report), None
+    if report.exact:
+        optimal = _optimal_row(solve(scenario))
+        table = Comparison(scenario, [optimal, row], optimal, (), {"method": "exact"})
+        row = table[name]
+    data = document(kind, **row_data(row, report.exact), **details, scenario=scenario.to_dict())
+    grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
+    return data, [heading(scenario, report), grid, "", *rule_lines([row]), *warning_lines([row])]
+
+
+def _optimal_row(solution: Solution) -> Row:
+    return Row("optimal", solution.policy, solution.report)._at_optimum(solution)

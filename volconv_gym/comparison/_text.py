@@ -1,0 +1,150 @@
+"""What the tables say, and the sentences under them."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from volconv_gym.baselines import PerPeriod, Rule
+from volconv_gym.comparison._display import Grid, Part
+from volconv_gym.comparison._rows import Row
+from volconv_gym.evaluation import Report
+from volconv_gym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from volconv_gym.comparison._table import Comparison
+
+_LONGEST_RULE_LINE = 80
+_MOST_WAIT_COLUMNS = 4
+# From about this share of lost customers, the caps move the optimal cost by a tenth of a percent.
+_NOTABLE_LOSS = 1e-4
+
+
+def comparison_parts(table: "Comparison") -> list[Part]:
+    rows, reference = list(table.values()), table.reference
+    if not rows or reference is None:
+        return [f"{table.scenario.name}: no rows", *table.notes]
+    parts: list[Part] = [
+        heading(table.scenario, rows[0].report),
+        measures_grid(table.scenario, rows, table),
+        "",
+    ]
+    if reference.name not in table:
+        parts.append(f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}.")
+    return [*parts, *rule_lines(rows), *table.notes, *cap_lines(reference.report), *warning_lines(rows)]
+
+
+def preset_parts(tables: Sequence["Comparison"]) -> list[Part]:
+    cells = [
+        [table.scenario.name if not index else "", row.name, _cost(row.report), _from_reference(row, table)]
+        for table in tables
+        for index, row in enumerate(table.values())
+    ]
+    return [
+        Grid(["scenario", "policy", "cost", "above optimal, or\ndifference"], cells, labels=2),
+        "",
+        "Simulated costs have ± their standard error, and differences their paired 95% interval.",
+        *(note for table in tables for note in table.notes),
+        *(line for table in tables for line in warning_lines(list(table.values()), table.scenario.name)),
+    ]
+
+
+def heading(scenario: Scenario, report: Report, discount_rate: float = 0.0) -> str:
+    """What the costs are, and how they were found."""
+    if scenario.horizon is not None:
+        what = f"cost of one day of {scenario.horizon:g} hours"
+    else:
+        what = (
+            f"cost from empty, discounted at {discount_rate:g} per hour" if discount_rate else "cost per hour"
+        )
+    how = "exact" if report.exact else f"mean ± standard error of {report.replications:,} simulated runs"
+    return f"{scenario.name}: {what}, {how}"
+
+
+def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | None" = None) -> Grid:
+    """A line for each row; with its ``table``, also its distance from the reference."""
+    tasks = scenario.tasks if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else ()
+    headers = ["policy", "cost"]
+    if table is not None:
+        headers.append("above\noptimal" if table._knows_optimum else "difference,\n95% interval")
+    headers += [*(f"wait, h\n{task.name}" for task in tasks), "on\nsite", "idle"]
+    lines = []
+    for row in rows:
+        report, errors = row.report, row.report.stderr
+        cells = [row.name, _cost(report), *([] if table is None else [_from_reference(row, table)])]
+        cells += [
+            _cell(report, report.waiting_time[at], errors.waiting_time[at], 4) for at in range(len(tasks))
+        ]
+        cells += [
+            _cell(report, report.volunteers, errors.volunteers, 3),
+            _cell(report, report.idle, errors.idle, 3),
+        ]
+        lines.append(cells)
+    return Grid(headers, lines)
+
+
+def rule_lines(rows: Sequence[Row]) -> list[str]:
+    """The rules in words."""
+    rules = [
+        f"{row.name}: {row.policy}"
+        for row in rows
+        if isinstance(row.policy, Rule | PerPeriod) and row.name != "admit all"
+    ]
+    by_clause = [
+        text if len(text) <= _LONGEST_RULE_LINE else re.sub(r"(?<=[;.]) ", "\n    ", text) for text in rules
+    ]
+    return by_clause + (["(y: volunteers on site; B: size of the batch at the door)"] if rules else [])
+
+
+def cap_lines(report: Report) -> list[str]:
+    """Whether the queues' caps shape the answer."""
+    if report.volunteers == 0:
+        return ["Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site."]
+    if report.lost_share < _NOTABLE_LOSS:
+        return []
+    return [
+        f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
+        "They are lost at no cost. Raise max_queue to see how much that matters.",
+    ]
+
+
+def warning_lines(rows: Sequence[Row], place: str = "") -> list[str]:
+    """Each note of the reports once, with the rows that have it."""
+    lines = []
+    for note in dict.fromkeys(note for row in rows for note in row.report.notes):
+        names = [row.name for row in rows if note in row.report.notes]
+        about = ", ".join(filter(None, [place, *(names if len(names) < len(rows) else [])]))
+        lines.append(f"Warning{f' ({about})' if about else ''}: {note}")
+    return lines
+
+
+def _cost(report: Report) -> str:
+    return (
+        "unstable"
+        if report.unstable
+        else _cell(report, report.cost, report.stderr.cost, 5 if report.exact else 4)
+    )
+
+
+def _cell(report: Report, value: float, error: float, decimals: int) -> str:
+    if math.isinf(value):
+        return "infinite"
+    return _number(value, decimals) + ("" if report.exact else f"\n±{_number(error, decimals)}")
+
+
+def _number(value: float, decimals: int) -> str:
+    """Fixed decimals, so that a column lines up, unless that would hide the value or its size."""
+    if 1e-12 < abs(value) < 0.6 * 10.0**-decimals:
+        return f"{value:.1e}"
+    return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
+
+
+def _from_reference(row: Row, table: "Comparison") -> str:
+    if table._knows_optimum:
+        return f"{round(row.gap, 3) + 0.0:.3f}%" if math.isfinite(row.gap) else "n/a"
+    if row is table.reference:
+        return "reference"
+    if row.difference is None or not math.isfinite(row.difference.mean):
+        return "n/a"
+    mean, _, low, high = row.difference
+    return f"{mean:+.4f}" + ("" if row.report.exact else f"\n{low:+.3f}..{high:+.3f}")

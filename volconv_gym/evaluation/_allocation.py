@@ -1,0 +1,92 @@
+"""Read an allocation rule in every state, and refuse one that cannot be carried out."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._policy import MisfitError, PolicyError
+from volconv_gym.exact import Chain, allocate
+from volconv_gym.scenario import Scenario, service_order
+
+# From the queues and the number on site to the volunteers on each task; or a table [x_1, …, x_n, y, task].
+AllocationLike = Callable[[Array, int], Any] | Array
+
+
+def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
+    """A policy's ``allocation``, unless it only repeats the scenario's priority."""
+    allocation: AllocationLike | None = getattr(policy, "allocation", None)
+    if allocation is None or not getattr(policy, "_has_own_allocation", True):
+        return None
+    tasks = len(scenario.tasks)
+    if isinstance(allocation, np.ndarray) and (allocation.ndim, *allocation.shape[-1:]) == (tasks + 2, tasks):
+        *queues, volunteers = np.indices(allocation.shape[:-1]).reshape(tasks + 1, -1)
+        by_priority = allocate(np.array(queues), volunteers, service_order(scenario), scenario.collaborative)
+        if np.array_equal(by_priority.T, allocation.reshape(-1, tasks)):
+            return None
+    return allocation
+
+
+def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
+    """The volunteers who work on each task (rows) in each state of ``chain`` (columns)."""
+    if callable(allocation):
+        working = _call(allocation, chain, np.arange(chain.size))
+        again = np.arange(0, chain.size, max(chain.size // 500, 1))
+        if not np.array_equal(_call(allocation, chain, again), working[:, again], equal_nan=True):
+            raise PolicyError(
+                "the allocation gave two answers for one state; it must depend on the state alone"
+            )
+    else:
+        wanted = chain.by_state(chain.working).shape
+        if not isinstance(allocation, np.ndarray | list) or np.shape(allocation) != wanted:
+            raise MisfitError(
+                "an allocation is a function of (queues, volunteers), or an array [x_1, …, x_n, y, task] for the "
+                f"caps of {chain.scenario.name!r}, of the shape {wanted}; "
+                f"got {np.shape(allocation) or repr(allocation)}"
+            )
+        working = np.zeros(chain.working.shape)
+        chain.by_state(working)[...] = allocation
+    _require_feasible(working, chain)
+    return working.astype(chain.working.dtype)
+
+
+def _call(allocation: Callable[[Array, int], Any], chain: Chain, states: Array) -> Array:
+    tasks = len(chain.queues)
+    working = np.empty((len(states), tasks))
+    rows = zip(chain.queues[:, states].T.astype(np.int64), chain.volunteers[states].tolist(), strict=True)
+    for index, (queues, volunteers) in enumerate(rows):
+        try:
+            answer = np.asarray(allocation(queues, volunteers))
+        except Exception as failure:
+            failure.add_note(
+                f"The allocation is given (queues, volunteers), here {_state(chain, states[index])}."
+            )
+            raise
+        if answer.dtype.kind not in "biuf" or answer.size != tasks:
+            raise PolicyError(
+                f"an allocation must give a number of volunteers for each of the {tasks} tasks; "
+                f"with {_state(chain, states[index])} it gave {answer.tolist()!r:.60}"
+            )
+        working[index] = answer.ravel()
+    return np.ascontiguousarray(working.T)
+
+
+def _require_feasible(working: Array, chain: Chain) -> None:
+    most = np.where(chain.queues > 0, chain.volunteers, 0) if chain.scenario.collaborative else chain.queues
+    faults = {
+        "give whole numbers, at least 0": ~((working >= 0) & (working == np.floor(working))).all(axis=0),
+        "use no more volunteers than are on site": working.sum(axis=0) > chain.volunteers,
+        "leave volunteers idle who have no customer to serve": (working > most).any(axis=0),
+    }
+    for fix, is_wrong in faults.items():
+        if is_wrong.any():
+            state = int(is_wrong.argmax())
+            raise PolicyError(
+                f"the allocation is infeasible: with {_state(chain, state)} it puts "
+                f"[{', '.join(f'{count:g}' for count in working[:, state])}] on the tasks. It must {fix}"
+            )
+
+
+def _state(chain: Chain, state: int) -> str:
+    return f"queues {chain.queues[:, state].tolist()} and {chain.volunteers[state]} volunteers"

@@ -1,0 +1,85 @@
+"""Cut a day into stretches during which a policy's decisions stay the same."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._policy import MisfitError
+from volconv_gym.evaluation._tabulate import Tabulator
+from volconv_gym.exact import Stretch, slices
+
+# A policy whose change hours are unknown is asked about every state this many times a day.
+_READINGS = 240
+_BISECTIONS = 16
+# Between two readings: up to this many hours of change are kept apart, and more are averaged over as many parts.
+_MOST_STRETCHES = 3
+# A probability that moves less than this between two readings is taken to change halfway.
+_DRIFT = 0.05
+_SPOT_CHECKS, _MOST_MISSED = 64, 2
+
+
+def stretches(tabulator: Tabulator) -> Iterator[Stretch]:
+    """The whole day, in order."""
+    adapter = tabulator.adapter
+    if not adapter.layout.hour:
+        admit = tabulator.admit_at(0.0)
+        yield from (Stretch(period, period.start, period.end, admit) for period in tabulator.chain.periods)
+    elif adapter.builtin is not None and (hours := adapter.builtin._change_hours()) is not None:
+        for period in tabulator.chain.periods:
+            inside = [hour for hour in hours if period.start < hour < period.end]
+            for start, end in pairwise([period.start, *inside, period.end]):
+                yield Stretch(period, start, end, tabulator.admit_at((start + end) / 2))
+    else:
+        yield from _merged(_read_stretches(tabulator))
+
+
+def _read_stretches(tabulator: Tabulator) -> Iterator[Stretch]:
+    rows, rng, missed = tabulator.rows, np.random.default_rng(0), 0
+    after = tabulator.ask(rows, 0.0)
+    for period, start, end in slices(tabulator.chain, _READINGS):
+        before, after = after, tabulator.ask(rows, end)
+        changed = np.flatnonzero((before != after).any(axis=0))
+        drop = before[:, changed] - after[:, changed]
+        switches = _switch_hours(tabulator, rows[changed], before[:, changed], drop, start, end)
+        if len(rows):
+            sample = rng.integers(len(rows), size=_SPOT_CHECKS)
+            between = tabulator.ask(rows[sample], rng.uniform(start, end, _SPOT_CHECKS))
+            low, high = np.sort([before[:, sample], after[:, sample]], axis=0)
+            missed += int(((between < low - _DRIFT) | (between > high + _DRIFT)).any(axis=0).sum())
+        if missed > _MOST_MISSED:
+            raise MisfitError(
+                f"the policy changes a decision and changes it back within {end - start:.3g} hours, before hour "
+                f"{end:.4g}, which is too quick for evaluate to follow; use simulate (--simulate)"
+            )
+        cuts = np.unique(switches)
+        if len(cuts) > _MOST_STRETCHES:
+            cuts = np.linspace(start, end, _MOST_STRETCHES + 1)[1:-1]
+        for begin, stop in pairwise([start, *cuts.tolist(), end]):
+            answers = after.copy()
+            answers[:, changed] += drop * np.clip((switches - begin) / (stop - begin), 0.0, 1.0)
+            yield Stretch(period, begin, stop, tabulator.spread(answers))
+
+
+def _switch_hours(
+    tabulator: Tabulator, rows: Array, before: Array, drop: Array, start: float, end: float
+) -> Array:
+    """By bisection, the hour at which the answer about each of ``rows`` leaves ``before``."""
+    switches, size = np.full(len(rows), (start + end) / 2), np.abs(drop).max(axis=0)
+    jumps = size > _DRIFT
+    for halving in range(_BISECTIONS if jumps.any() else 0):
+        moved = np.abs(tabulator.ask(rows[jumps], switches[jumps]) - before[:, jumps]).max(axis=0)
+        switches[jumps] += np.where(moved < size[jumps] / 2, 1, -1) * (end - start) / 2 ** (halving + 2)
+    return switches
+
+
+def _merged(pieces: Iterator[Stretch]) -> Iterator[Stretch]:
+    current = next(pieces)
+    for piece in pieces:
+        if piece.period == current.period and np.array_equal(piece.admit, current.admit):
+            current = current._replace(end=piece.end)
+        else:
+            yield current
+            current = piece
+    yield current
