@@ -1,7 +1,7 @@
 """Gymnasium environments for admitting disaster volunteers, with the exact optimum to compare against.
 
 Importing the package registers the environments. The public names are those in ``__all__`` here and in
-``baselines`` and ``training``; every module whose name starts with an underscore is private.
+``baselines``, ``suite``, ``training`` and ``wrappers``; every module whose name starts with an underscore is private.
 """
 
 from importlib import import_module
@@ -12,7 +12,9 @@ from volconv_gym._support import ConvergenceError, ResultWarning
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
+    from volconv_gym import suite as suite
     from volconv_gym import training as training
+    from volconv_gym import wrappers as wrappers
     from volconv_gym.comparison import compare, compare_presets
     from volconv_gym.evaluation import Report, evaluate, simulate
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
@@ -46,7 +48,7 @@ _LAYER_OF = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in ("baselines", "training"):
+        if name in ("baselines", "suite", "training", "wrappers"):
             return import_module(f"{__name__}.{name}")
         if name in _LAYER_OF:
             return getattr(import_module(f"{__name__}.{_LAYER_OF[name]}"), name)

@@ -11,6 +11,7 @@ def register_envs() -> None:
         ("VolunteerConvergence-v0", "Standard", 1_000),
         ("VolunteerConvergenceWeibull-v0", "Weibull", 1_000),
         ("VolunteerConvergenceSurge-v0", "Surge", None),
+        ("VolunteerConvergenceAssign-v0", "Assign", 1_000),
     ):
         gym.register(
             env_id,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from volconv_gym.baselines._selection import AnyRule, Selection
-from volconv_gym.scenario import Scenario, batch_probabilities, loads, offered_volunteers
+from volconv_gym.scenario import Scenario, batch_probabilities, crews, loads, offered_volunteers
 
 
 def staffing_level(load: float) -> int:
@@ -21,10 +21,13 @@ def highest_limit(scenario: Scenario) -> int:
     """The cap on site, or else a number that even admit-all seldom reaches."""
     offered, largest_batch = offered_volunteers(scenario), len(batch_probabilities(scenario))
     seldom_reached = math.ceil(offered + 5 * math.sqrt(offered * largest_batch)) + largest_batch
-    return min(scenario.volunteers.max_on_site or seldom_reached, seldom_reached)
+    room = sum(crew.cap or seldom_reached for crew in crews(scenario))
+    return min(scenario.volunteers.max_on_site or room, room, seldom_reached)
 
 
-def line_search(selection: Selection, make: Callable[[int], AnyRule], start: int, top: int) -> int:
+def line_search(
+    selection: Selection, make: Callable[[int], AnyRule], start: int, top: int, final: bool = False
+) -> int:
     """The best value from 0 to ``top``. The step doubles while the search keeps moving, and then halves."""
     value, step, may_grow = min(start, top), stride(start), False
     while step:
@@ -32,7 +35,7 @@ def line_search(selection: Selection, make: Callable[[int], AnyRule], start: int
             make(min(max(near, 0), top)): min(max(near, 0), top)
             for near in (value, value - step, value + step)
         }
-        best = candidates[selection.best(list(candidates))]
+        best = candidates[selection.best(list(candidates), final)]
         step = step // 2 if best == value else 2 * step if may_grow else step
         value, may_grow = best, best != value
     return value

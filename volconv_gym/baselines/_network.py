@@ -1,4 +1,4 @@
-"""Trained agents as small weight files that NumPy alone can run.
+"""Trained agents as small networks that NumPy alone can run, and their weight files.
 
 A file is an ``.npz`` archive with no pickle: ``header`` is JSON, and ``weight_k`` and ``bias_k`` are layer k.
 """
@@ -12,49 +12,58 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import softmax
 
 from volconv_gym._support import Array, InputError, PathLike, check_choice
 from volconv_gym._support.files import refuse_overwrite, write_atomically
-from volconv_gym.engine import ObservationLayout
+from volconv_gym.engine import NETWORK, WIDEST_LAYER, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
 
-FORMAT, FORMAT_VERSION = "volconv-agent", 1
-_SHIPPED = Path(__file__).with_name("weights")
+# Version 2 added networks for assigned volunteers. Any other is still written as version 1.
+FORMAT, FORMAT_VERSION = "volconv-agent", 2
 _LARGEST_FILE_BYTES = 500_000_000
+# So many that a layer's output stays in the processor's cache.
+_ROWS_AT_ONCE = 1_024
 
 
 @dataclass(eq=False)
 class Network(Policy):
     """A multilayer perceptron from a raw observation to a score for each action.
 
-    ``metadata`` has the ``algorithm``, the ``activation``, the number of ``tasks``, the ``scenario`` that
-    it was trained on and the ``command`` that made it.
+    If its first layer has a leading axis of tasks, it scores each task from that task's own columns, and
+    rejecting scores 0.
+
+    Attributes:
+        layers: Each layer's weight, as outputs × inputs, and bias.
+        metadata: The ``algorithm``, the ``activation``, the number of ``tasks``, whether volunteers are
+            ``assigned``, the ``scenario`` that it was trained on and the ``command`` that made it.
     """
 
     layers: list[tuple[Array, Array]] = field(repr=False)
     metadata: dict[str, Any]
+    _draws = True
 
     def __post_init__(self) -> None:
         check_choice("activation", self.metadata["activation"], ("tanh", "relu"))
         self._is_greedy = self.metadata["algorithm"] == "dqn"
-        width = self.layers[0][0].shape[-1]
-        plain = ObservationLayout(int(self.metadata["tasks"]))
-        layouts = {
-            layout.width: layout
-            for layout in (plain, plain._replace(hour=True), plain._replace(outlook=True))
+        self._by_task = self.layers[0][0].ndim == 3
+        width, plain = self.layers[0][0].shape[-1], ObservationLayout(int(self.metadata["tasks"]))
+        plain = plain._replace(crews=bool(self.metadata.get("assigned")))
+        layouts = (plain, plain._replace(hour=True), plain._replace(outlook=not plain.crews))
+        by_width = {
+            len(layout.task_columns[0]) if self._by_task else layout.width: layout for layout in layouts
         }
-        if width not in layouts:
+        if width not in by_width or self._by_task > plain.crews:
             raise InputError(f"a network with {width} inputs does not fit a scenario of {plain.tasks} tasks")
-        self._columns = layouts[width]
-        for weight, bias in self.layers:
-            if weight.shape != (len(bias), width) or not (
-                np.isfinite(weight).all() and np.isfinite(bias).all()
-            ):
+        self._columns = by_width[width]
+        for number, (weight, bias) in enumerate(self.layers):
+            tasks = (plain.tasks,) if self._by_task and not number else ()
+            fits = weight.shape == (*bias.shape, width) and bias.shape[:-1] == tasks
+            if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
                 raise InputError("the network's layers must be finite, and each must fit the one before")
-            width = len(bias)
-        if width != 2:
-            raise InputError(f"the network must score 2 actions, reject and admit; it scores {width}")
+            width = bias.shape[-1]
+        if width != (scores := 1 if self._by_task else plain.actions):
+            raise InputError(f"the network's last layer must give {scores} scores; it gives {width}")
         self._coin = np.random.default_rng()
 
     @property
@@ -64,32 +73,56 @@ class Network(Policy):
     def __repr__(self) -> str:
         return f"Network({self.metadata['algorithm']}, {self._layout.tasks} tasks)"
 
-    def _advantage(self, rows: Array) -> Array:
-        """The score of admitting minus that of rejecting."""
-        signal = rows[:, : self.layers[0][0].shape[1]].astype(np.float32)
-        for weight, bias in self.layers[:-1]:
-            signal = signal @ weight.T
-            signal += bias
-            if self.metadata["activation"] == "tanh":
-                np.tanh(signal, out=signal)
-            else:
-                np.maximum(signal, 0, out=signal)
-        weight, bias = self.layers[-1]
-        return np.asarray(signal @ (weight[1] - weight[0]) + (bias[1] - bias[0]))
+    def _scores(self, rows: Array) -> Array:
+        """A row of scores, one for each action, for each observation."""
+        scores = np.zeros((len(rows), self._layout.actions), np.float32)
+        layers = [
+            (np.swapaxes(weight, -1, -2).astype(np.float32, order="C"), bias[..., None, :])
+            for weight, bias in self.layers
+        ]
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            signal = rows[start : start + _ROWS_AT_ONCE, : self._layout.width].astype(np.float32)
+            if self._by_task:
+                signal = np.swapaxes(signal[:, self._layout.task_columns], 0, 1)
+            for number, (weight, bias) in enumerate(layers):
+                if number and self.metadata["activation"] == "tanh":
+                    np.tanh(signal, out=signal)
+                elif number:
+                    np.maximum(signal, 0, out=signal)
+                signal = signal @ weight
+                signal += bias
+            scores[start : start + _ROWS_AT_ONCE, self._by_task :] = (
+                signal[..., 0].T if self._by_task else signal
+            )
+        return scores
 
     def _probabilities(self, rows: Array) -> Array:
-        advantage = self._advantage(rows)
-        admit = advantage > 0 if self._is_greedy else expit(advantage)
-        return np.column_stack([1.0 - admit, admit])
+        scores = self._scores(rows).astype(np.float64)
+        return np.asarray(
+            np.eye(scores.shape[1])[scores.argmax(axis=1)] if self._is_greedy else softmax(scores, axis=1)
+        )
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
-        if deterministic:
-            return self._advantage(rows) > 0
-        return self._coin.random(len(rows)) < self._probabilities(rows)[:, 1]
+        scores = self._scores(rows)
+        if not (deterministic or self._is_greedy):
+            scores = scores + self._coin.gumbel(size=scores.shape)
+        return np.asarray(scores.argmax(axis=1))
+
+    def _compiled(self) -> CompiledPolicy | None:
+        widths = [self.layers[0][0].shape[-1], *(bias.shape[-1] for _, bias in self.layers)]
+        if max(widths) > WIDEST_LAYER:
+            return None
+        parts = [
+            np.concatenate([np.swapaxes(weight, -1, -2), bias[..., None, :]], -2).ravel()
+            for weight, bias in self.layers
+        ]
+        shape = np.array([self.metadata["activation"] == "tanh", self._by_task, *widths], np.int64)
+        return CompiledPolicy(NETWORK, shape=shape, weights=np.concatenate(parts).astype(np.float32))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a weight file for ``load_agent``."""
         refuse_overwrite(Path(path), overwrite)
-        header = json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **self.metadata})
+        header = json.dumps({"format": FORMAT, "version": 2 if self._layout.crews else 1, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
         for number, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}
@@ -107,9 +140,9 @@ def load_agent(path: PathLike) -> Network:
             metadata = json.loads(archive["header"].tobytes())
             if metadata.pop("format") != FORMAT:
                 raise KeyError("format")
-            if (version := metadata.pop("version")) != FORMAT_VERSION:
+            if (version := metadata.pop("version")) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(
-                    f"it has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym"
+                    f"it has version {version!r}, and this release reads up to {FORMAT_VERSION}; upgrade volconv-gym"
                 )
             count = sum(name.startswith("weight_") for name in archive.files)
             layers = [(archive[f"weight_{number}"], archive[f"bias_{number}"]) for number in range(count)]
@@ -118,23 +151,3 @@ def load_agent(path: PathLike) -> Network:
         raise InputError(f"{path}: {failure}") from None
     except (AttributeError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
         raise InputError(f"{path} is damaged, or is not a weight file from training.export") from None
-
-
-def shipped_path(algorithm: str, preset: str) -> Path:
-    return _SHIPPED / f"{algorithm}-{preset}.npz"
-
-
-def shipped_agents() -> list[tuple[str, str]]:
-    """The (algorithm, preset) pairs that ``pretrained`` knows, PPO first."""
-    names = [path.stem.partition("-") for path in sorted(_SHIPPED.glob("*.npz"), reverse=True)]
-    return [(algorithm, preset) for algorithm, _, preset in names]
-
-
-def pretrained(algorithm: str, scenario: str = "study1") -> Network:
-    """A shipped agent: ``"ppo"`` or ``"dqn"`` for ``"study1"`` and ``"study2"``, or ``"ppo"`` for ``"surge"``.
-
-    It runs without torch. ``.metadata["command"]`` says how it was made.
-    """
-    key = (str(algorithm).lower(), str(getattr(scenario, "name", scenario)).lower())
-    check_choice("(algorithm, scenario)", key, shipped_agents())
-    return load_agent(shipped_path(*key))

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._schedule import PerPeriod
-from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all
+from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.baselines._tune import Method, Tuner, Tuning
 from volconv_gym.scenario import (
     Period,
@@ -14,6 +14,7 @@ from volconv_gym.scenario import (
     is_overloaded,
     load_scenario,
     periods,
+    require_pooled,
 )
 
 
@@ -31,15 +32,16 @@ def tune_per_period(
     A period whose uncapped queues no policy could carry admits everyone. The arguments are ``tune``'s.
     """
     scenario = load_scenario(scenario)
+    require_pooled(scenario, "a threshold per period", "tune 'targets'")
     if scenario.horizon is None:
         raise ScenarioError(f"{scenario.name!r} has no horizon, and so no periods; use tune")
     day, rules = periods(scenario), []
     with tracked(f"Tuning each period of {scenario.name}", len(day), "periods", progress) as advance:
         for period in day:
             if not period.batch_rate:
-                rules.append(reject_all(scenario))
+                rules.append(Threshold(scenario, 0))
             elif is_overloaded(steady := _steady_state(scenario, period)):
-                rules.append(admit_all(scenario))
+                rules.append(Threshold(scenario, None))
             else:
                 rules.append(
                     cast(Threshold, Tuner(steady, Tuning(method, seed, effort, jobs, False)).best("single"))

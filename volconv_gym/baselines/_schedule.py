@@ -36,9 +36,9 @@ class _ByHour(Policy):
 
     def _compiled(self) -> CompiledPolicy:
         parts = [rule._compiled() for rule in self.rules]
-        thresholds = np.concatenate([part.thresholds for part in parts], dtype=parts[0].thresholds.dtype)
+        thresholds = np.concatenate([part.parameters for part in parts], dtype=parts[0].parameters.dtype)
         thresholds["from_hour"] = self.from_hour
-        return parts[0]._replace(thresholds=thresholds)
+        return parts[0]._replace(parameters=thresholds)
 
     def _change_hours(self) -> Sequence[float]:
         return self.from_hour

@@ -171,7 +171,9 @@ class SimulatedSelection(Selection):
         halves = np.array_split(seeds if runs == _FIRST_RUNS else seeds[len(seeds) // 2 :], 2)
         new = [rule for rule in rules if runs not in self._runs.setdefault(rule, {})]
         work = [
-            partial(self._experiment.run_compiled, rule._compiled(), half) for rule in new for half in halves
+            partial(self._experiment.run_compiled, rule._compiled(), rule._layout, half)
+            for rule in new
+            for half in halves
         ]
         try:
             results = list(run_jobs(work, self._jobs))

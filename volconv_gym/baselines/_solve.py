@@ -15,7 +15,14 @@ from volconv_gym.evaluation import (
     tabulate_allocation,
 )
 from volconv_gym.exact import Chain, Problem, enough_memory, solve_day
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact, scenario_notes
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioLike,
+    load_scenario,
+    require_exact,
+    require_pooled,
+    scenario_notes,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +34,8 @@ class Solution:
         bounds: Lower and upper bounds on it. With a horizon, the cost ± the integration error.
         policy: The optimal policy.
         values: ``values[x_1, …, x_n, y]``: the discounted cost from each state or, at no discount, what
-            starting there adds to starting empty. ``None`` with a horizon.
+            starting there adds to starting empty. ``None`` with a horizon. With assigned
+            volunteers, y stands for y_1, …, y_n.
     """
 
     cost: float
@@ -44,7 +52,7 @@ class Solution:
 
     @property
     def lost_share(self) -> float:
-        """The share of customers lost at the caps. They cost nothing, so a large share shapes the answer."""
+        """The share of customers lost at the caps. Without a ``lost_cost``, a large share shapes the answer."""
         return self.report.lost_share
 
     @property
@@ -84,6 +92,8 @@ def solve(
     if not is_given:
         check_choice("allocation", allocation, ("priority", "optimal"))
     is_free = not is_given and allocation == "optimal"
+    if is_free:
+        require_pooled(scenario, 'allocation="optimal"', "leave it out")
     if scenario.horizon is not None and (method == "mpi" or is_free):
         raise InputError(
             'a scenario with a horizon is solved with the default method, and not allocation="optimal"'

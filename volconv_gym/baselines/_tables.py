@@ -3,16 +3,17 @@
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine import CompiledPolicy, ObservationLayout
+from volconv_gym.engine import TABLE, CompiledPolicy, ObservationLayout
+from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import Policy
 from volconv_gym.exact import Chain, Control, DayOptimum
 
 
 class _Table(Policy):
     def __init__(self, chain: Chain) -> None:
-        self._columns = ObservationLayout(len(chain.queues), hour=chain.scenario.horizon is not None)
+        self._columns = layout_of(chain.scenario)
         self._admit_shape = chain.fits.shape
-        # The axes B − 1, y, x_1, …, x_n. One more size stands for the batches that can never fit.
+        # The axes B − 1, crews and queues. One more size stands for the batches that can never fit.
         self._shape = (min(len(chain.batch_law), len(chain.batch_sizes) + 1), *chain.shape)
 
     @property
@@ -20,18 +21,22 @@ class _Table(Policy):
         return self._columns
 
     def _cells(self, rows: Array) -> Array:
-        *queues, volunteers, size = rows[:, : self._layout.counts].astype(np.int64).T
-        return np.asarray(np.ravel_multi_index((size - 1, volunteers, *queues), self._shape, mode="clip"))
+        layout = self._layout
+        counts = rows[:, : layout.counts].astype(np.int64).T
+        crews = counts[layout.crew_columns] if layout.crews else [counts[layout.volunteers]]
+        cell = (counts[layout.batch] - 1, *crews, *counts[: layout.tasks])
+        return np.asarray(np.ravel_multi_index(cell, self._shape, mode="clip"))
 
     def _is_for(self, chain: Chain) -> bool:
         return (chain.shape, chain.fits.shape) == (self._shape[1:], self._admit_shape)
 
 
 class TablePolicy(_Table):
-    """A stationary policy.
+    """A stationary policy. With assigned volunteers, y stands for the axes y_1, …, y_n.
 
     Attributes:
-        admit: ``admit[x_1, …, x_n, y, B − 1]``.
+        action: ``action[x_1, …, x_n, y, B − 1]``.
+        admit: Where that action is not 0.
         allocation: ``allocation[x_1, …, x_n, y]`` is the number of volunteers on each task.
     """
 
@@ -42,15 +47,16 @@ class TablePolicy(_Table):
             self._choices[: len(admit)][admit] = action
         self._choices.flags.writeable = False
         self._has_own_allocation = has_own_allocation
-        self.admit = chain.by_state(self._choices.view(bool))
+        self.action = chain.by_state(self._choices)
+        self.admit = self.action > 0
         self.allocation = chain.by_state(control.working.copy())
-        self.allocation.flags.writeable = False
+        self.admit.flags.writeable = self.allocation.flags.writeable = False
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         return np.asarray(self._choices.ravel()[self._cells(rows)])
 
     def _compiled(self) -> CompiledPolicy:
-        return CompiledPolicy(table=self._choices.flatten(), shape=np.array(self._shape, np.int64))
+        return CompiledPolicy(TABLE, table=self._choices.flatten(), shape=np.array(self._shape, np.int64))
 
     def _table(self, chain: Chain, hour: float) -> Array | None:
         if not self._is_for(chain):

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import pdtr
 
 from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
+from volconv_gym.baselines._assigning import CrewTargets
 from volconv_gym.baselines._rule import Rule
-from volconv_gym.engine import NO_CAP, THRESHOLD, CompiledPolicy, ObservationLayout
+from volconv_gym.engine import NO_CAP, RULE, THRESHOLDS, CompiledPolicy, ObservationLayout
 from volconv_gym.scenario import (
     ScenarioError,
     ScenarioLike,
@@ -19,6 +20,7 @@ from volconv_gym.scenario import (
     mean_hours,
     offered_volunteers,
     periods,
+    require_pooled,
 )
 
 # A workload that equals the rule's counts as low, whichever way its sum was rounded.
@@ -45,6 +47,7 @@ class Threshold(Rule):
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
+        require_pooled(scenario, "a threshold", "use CrewTargets or LargestDemand")
         checked: dict[str, Any] = {"scenario": scenario}
         for name in _COUNTS:
             if getattr(self, name) is not None:
@@ -85,34 +88,40 @@ class Threshold(Rule):
         return self.limit if self.high_limit is None else self.high_limit
 
     def _compiled(self) -> CompiledPolicy:
-        rule = np.zeros(1, THRESHOLD)
+        rule = np.zeros(1, RULE)
         bounds = [self.limit, self._high_limit, self.ceiling, self.high_ceiling]
         counts = [NO_CAP if bound is None else min(bound, NO_CAP) for bound in bounds]
         rule["limit"], rule["ceiling"] = counts[:2], counts[2:]
         rule["workload"] = math.inf if self.workload is None else self.workload * (1 + _TIE_TOLERANCE)
-        rule["work_per_customer"][0, : self._layout.tasks] = [
+        rule["per_customer"][0, : self._layout.tasks] = [
             1 / task.service_rate for task in load_scenario(self.scenario).tasks
         ]
         rule["only_if_waiting"] = self.only_if_waiting
-        return CompiledPolicy(thresholds=rule)
+        return CompiledPolicy(THRESHOLDS, rule)
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
-        rule = self._compiled().thresholds[0]
+        rule = self._compiled().parameters[0]
         *queues, volunteers, size = rows.T
-        workload = sum(queue * work for queue, work in zip(queues, rule["work_per_customer"], strict=False))
+        workload = sum(queue * work for queue, work in zip(queues, rule["per_customer"], strict=False))
         side = (workload > rule["workload"]).astype(np.intp)
         admits = (volunteers < rule["limit"][side]) & (volunteers + size <= rule["ceiling"][side])
         return np.asarray(admits & (volunteers < sum(queues)) if self.only_if_waiting else admits)
 
 
-def admit_all(scenario: ScenarioLike) -> Threshold:
-    """Admit every batch that fits on site."""
-    return Threshold(scenario, None)
+def admit_all(scenario: ScenarioLike) -> Threshold | CrewTargets:
+    """Admit every batch that fits; with assigned volunteers, to the smallest crew that has room."""
+    scenario = load_scenario(scenario)
+    return (
+        CrewTargets(scenario, [None] * len(scenario.tasks))
+        if scenario.assigned
+        else Threshold(scenario, None)
+    )
 
 
-def reject_all(scenario: ScenarioLike) -> Threshold:
+def reject_all(scenario: ScenarioLike) -> Threshold | CrewTargets:
     """Admit nobody."""
-    return Threshold(scenario, 0)
+    scenario = load_scenario(scenario)
+    return CrewTargets(scenario, [0] * len(scenario.tasks)) if scenario.assigned else Threshold(scenario, 0)
 
 
 def stability_rule(scenario: ScenarioLike) -> Threshold:
@@ -122,6 +131,7 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
     is no such s.
     """
     scenario = load_scenario(scenario)
+    require_pooled(scenario, "the stability rule", "tune 'targets'")
     if scenario.horizon is not None:
         raise ScenarioError("the stability rule is for the long run; with a horizon, use tune_per_period")
     load, mean = sum(loads(scenario)), periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)

@@ -1,21 +1,36 @@
 """The best rule of a family."""
 
+from collections.abc import Callable
 from itertools import count
 from typing import Any, Literal, NamedTuple
 
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
+from volconv_gym.baselines._crew_search import best_demand_limit, best_targets
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule_search import best_schedule
 from volconv_gym.baselines._selection import ExactSelection, Selection, SimulatedSelection
 from volconv_gym.baselines._threshold_search import ThresholdSearch
 from volconv_gym.evaluation import announced
-from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, load_scenario, require_exact
+from volconv_gym.exact import is_solvable
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioError,
+    ScenarioLike,
+    load_scenario,
+    require_assigned,
+    require_exact,
+    require_pooled,
+)
 
 Method = Literal["auto", "exact", "simulate"]
 # About how many rounds of selection each family takes, for showing progress.
-_ROUNDS = {"single": 8, "two": 14, "batch": 20, "schedule": 45}
+_ROUNDS = {"single": 8, "two": 14, "batch": 20, "schedule": 45, "targets": 30, "demand": 8}
+_CREW_SEARCHES: dict[str, Callable[[Scenario, Selection], Rule]] = {
+    "targets": best_targets,
+    "demand": best_demand_limit,
+}
 
 
 class Tuning(NamedTuple):
@@ -26,6 +41,15 @@ class Tuning(NamedTuple):
     effort: float = 1.0
     jobs: int | None = None
     progress: bool | None = None
+
+
+def is_scored_exactly(scenario: Scenario) -> bool:
+    """Whether policies are scored without sampling, unless the user says otherwise.
+
+    Assigned scenarios are often too large by nature, and are then simulated. Any other is more likely to have a
+    mistyped cap, so it is refused with its size.
+    """
+    return is_solvable(scenario) if scenario.assigned else scenario.is_exact
 
 
 class Tuner:
@@ -40,7 +64,7 @@ class Tuner:
         seed, jobs = whole_number("seed", tuning.seed), job_count(tuning.jobs)
         self._scenario, self._progress = scenario, tuning.progress
         self.selection: Selection
-        if scenario.is_exact and tuning.method != "simulate":
+        if tuning.method == "exact" or (tuning.method == "auto" and is_scored_exactly(scenario)):
             self.selection = ExactSelection(scenario, jobs)
         else:
             self.selection = SimulatedSelection(scenario, jobs, seed, tuning.effort)
@@ -49,6 +73,10 @@ class Tuner:
     def best(self, family: str) -> Rule:
         """The winner of a family, without a report."""
         check_choice("family", family, _ROUNDS)
+        if family in _CREW_SEARCHES:
+            require_assigned(self._scenario, f"the family {family!r}", "tune 'single', 'two' or 'batch'")
+        else:
+            require_pooled(self._scenario, f"the family {family!r}", "tune 'targets' or 'demand'")
         if family == "schedule" and self._scenario.horizon is None:
             raise ScenarioError(
                 f"a schedule needs a horizon, and {self._scenario.name!r} has none; tune 'single'"
@@ -57,6 +85,8 @@ class Tuner:
             rounds, expected = count(1), _ROUNDS[family]
             # A search does not know its length, so the share levels off if it runs long.
             self.selection.after_round = lambda: advance(1 - 0.1 ** (next(rounds) / expected))
+            if family in _CREW_SEARCHES:
+                return _CREW_SEARCHES[family](self._scenario, self.selection)
             if family == "schedule":
                 return best_schedule(self._scenario, self.selection)
             return self._thresholds.best(family)
@@ -81,6 +111,7 @@ def tune(
         scenario: Whatever ``load_scenario`` takes.
         family: ``"single"`` tunes the ``limit`` of a ``Threshold``; ``"two"`` adds ``high_limit`` and
             ``workload``; ``"batch"`` adds both ceilings. With a horizon, ``"schedule"`` tunes a ``Schedule``.
+            With assigned volunteers, ``"targets"`` tunes ``CrewTargets``, and ``"demand"`` ``LargestDemand``.
         method: ``"auto"`` evaluates exactly where it can, and otherwise simulates. Simulation drops poor
             rules early, and scores the winner on fresh seeds.
         seed: For simulation.

@@ -32,6 +32,8 @@ class Family(StrEnum):
     two = "two"
     batch = "batch"
     schedule = "schedule"
+    targets = "targets"
+    demand = "demand"
 
 
 class Method(StrEnum):
@@ -44,7 +46,9 @@ class Allocation(StrEnum):
     optimal = "optimal"
 
 
-_BASELINES = "optimal, shipped, single, two, batch, schedule, per_period, stability, admit_all"
+_BASELINES = (
+    "optimal, shipped, single, two, batch, schedule, per_period, stability, index, targets, demand, admit_all"
+)
 _SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
 Source = Annotated[str, _SOURCE]
 Overrides = Annotated[
@@ -193,7 +197,8 @@ def solve(
 def tune(
     source: Source,
     family: Annotated[
-        Family, typer.Option(help="One limit; two, by workload; ceilings too; or a limit by hour.")
+        Family,
+        typer.Option(help="schedule is for a day; targets and demand are for assigned volunteers."),
     ] = Family.single,
     overrides: Overrides = None,
     seed: Seed = 0,
@@ -234,6 +239,49 @@ def train(
 
 
 @app.command()
+def suite(
+    learner: Annotated[
+        str, typer.Argument(metavar="FILE", help="file.py:function, from a task to a policy.")
+    ],
+    steps: Annotated[
+        int, typer.Option(min=1, help="The budget: 10000, 100000 or 1000000 for an entry.")
+    ] = 100_000,
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 5,
+    first_seed: Annotated[int, typer.Option(min=0, help="Tune on other seeds than an entry's, 0 to 4.")] = 0,
+    presets: Annotated[
+        list[str] | None, typer.Option("--presets", "--preset", metavar="NAMES", help="By default, all ten.")
+    ] = None,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Score policies by their probabilities.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Runs at a time; by default, one for each core.")
+    ] = None,
+    cluster: Cluster = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder to save and resume in; by default a new one.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Enter the benchmark: train on each preset, and get one score."""
+    with _running(as_json, cluster) as outputs:
+        from volconv_gym.cli._commands import run_suite
+        from volconv_gym.cli._inputs import blaming, load_name
+
+        settings: dict[str, Any] = {
+            "seeds": range(first_seed, first_seed + seeds),
+            "deterministic": not stochastic,
+        }
+        if presets:
+            settings["presets"] = _split(presets)
+        learn = load_name(learner)
+        with blaming([learner]):
+            outputs.append(
+                run_suite(learn, Path(learner).name, out, steps=steps, jobs=jobs or -1, **settings)
+            )
+
+
+@app.command()
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A preset to print as a file.")] = None,
 ) -> None:
@@ -259,7 +307,7 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
                 stack.enter_context(on_cluster(cluster))
             yield outputs
     except (InputError, MissingExtraError, OSError, ConvergenceError) as failure:
-        print(f"Error: {failure}", file=sys.stderr)
+        print(f"Error: {failure}", *getattr(failure, "__notes__", ()), sep="\n", file=sys.stderr)
         raise typer.Exit(1 if isinstance(failure, ConvergenceError) else 2) from None
     except MemoryError:
         print("Error: out of memory. Lower the caps, or the number of replications.", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The Python calls behind ``compare``, ``solve``, ``tune`` and ``train``."""
+"""The Python calls behind ``compare``, ``suite``, ``solve``, ``tune`` and ``train``."""
 
 import shlex
 import sys
@@ -6,9 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from volconv_gym import baselines
+from volconv_gym import baselines, suite
 from volconv_gym._support import InputError
-from volconv_gym._support.files import check_destination
+from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym.cli._output import Output, save, status, unused_path
 from volconv_gym.comparison import (
     ROW_NAMES,
@@ -19,6 +19,7 @@ from volconv_gym.comparison import (
     compare_presets,
     describe_policy,
     describe_solution,
+    png,
 )
 from volconv_gym.evaluation import evaluate, simulate
 from volconv_gym.exact import is_solvable
@@ -52,6 +53,15 @@ def run_compare(
         return Output(stop.table.to_dict(), stop.table._parts(), _INTERRUPTED)
     save(table, out or unused_path(name), overwrite)
     return Output(table.to_dict(), table._parts())
+
+
+def run_suite(learn: Any, name: str, out: Path | None, **settings: Any) -> Output:
+    folder = out or unused_path(name.partition(".py:")[0])
+    status(f"Finished runs are kept in {folder}. To resume, give --out {shlex.quote(str(folder))}")
+    results = suite.run(learn, out=folder, name=name, **settings)
+    write_atomically(folder / "figure.png", png(results.plot()))
+    status(f"Saved results.json, results.csv, figure.png in {folder}\n")
+    return Output(results.to_dict(), results._parts())
 
 
 def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation: Any) -> Output:

@@ -11,11 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
+
 from volconv_gym._support import InputError
 from volconv_gym.baselines import load_agent
 from volconv_gym.evaluation import PolicyError
 from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
 
+_FRAME = r'File "(.+?)", line (\d+)'
 _USER_FOLDERS: set[Path] = set()
 
 
@@ -126,6 +129,7 @@ def load_name(text: str) -> Any:
     _import_from(path.resolve().parent)
     with blaming([text]):
         spec.loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)  # a worker could not import it by that name
     if not hasattr(module, name):
         known = [key for key, value in vars(module).items() if callable(value) or hasattr(value, "predict")]
         raise InputError(
@@ -161,6 +165,10 @@ def blaming(texts: list[str]) -> Iterator[None]:
         frames = [
             (Path(frame.filename).resolve(), frame.lineno)
             for frame in traceback.extract_tb(failure.__traceback__)
+        ]
+        # A worker's traceback comes as text.
+        frames += [
+            (Path(file).resolve(), int(line)) for file, line in re.findall(_FRAME, str(failure.__cause__))
         ]
         places = [f"{files[path]}, line {line}" for path, line in frames if path in files]
         notes = list(getattr(failure, "__notes__", []))

@@ -2,6 +2,7 @@
 
 import textwrap
 
+from volconv_gym.exact import is_solvable
 from volconv_gym.scenario import PRESETS, load_scenario, preset_path
 
 _LEGEND = """
@@ -11,6 +12,7 @@ _LEGEND = """
 #   version, name, description
 #   priority        task names in serving order; by default, descending cost x service_rate
 #   collaborative   true puts all volunteers on one customer
+#   assigned        true sends each batch to one task, where it stays
 #   horizon         makes the run one day of this length
 # In each [[tasks]]
 #   name
@@ -19,7 +21,11 @@ _LEGEND = """
 #   holding_cost    per hour, for each customer present
 #   waiting_cost    per hour, for each customer not in service
 #   closing_cost    for each customer left at the horizon
-#   max_queue       a customer who finds this many present is lost, at no cost
+#   max_queue       a customer who finds this many present is lost
+#   patience        the mean hours that a waiting customer takes to give up
+#   lost_cost       for each customer who gives up or finds the queue full
+#   max_crew        with assigned: a batch that would pass this at the task is rejected
+#   stay            with assigned: how long this task's crew stays, as below
 # In [volunteers]
 #   arrival_rate    batches an hour; may vary as above
 #   batch_weights   relative frequencies of the batch sizes 1, 2, ...
@@ -37,7 +43,7 @@ _LEGEND = """
 def describe_presets() -> str:
     lines = []
     for scenario in map(load_scenario, PRESETS):
-        lines.append(f"{scenario.name} ({'exact' if scenario.is_exact else 'simulated'})")
+        lines.append(f"{scenario.name} ({'exact' if is_solvable(scenario) else 'simulated'})")
         lines.append(textwrap.indent(textwrap.fill(scenario.description, 76), "    "))
     return "\n".join([*lines, "", "To start your own: volconv scenarios study1 > mine.toml"])
 

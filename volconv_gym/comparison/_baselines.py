@@ -1,15 +1,20 @@
 """The baselines that a comparison can show, and which of them suit a scenario."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 from volconv_gym._support import InputError
 from volconv_gym.baselines import (
+    LowerBound,
     Rule,
     Tuner,
+    Tuning,
     admit_all,
+    lower_bound,
     pretrained,
     shipped_agents,
     stability_rule,
+    stored_rule,
     tune_per_period,
 )
 from volconv_gym.comparison._rows import Scorer
@@ -20,6 +25,9 @@ from volconv_gym.scenario import Scenario, ScenarioError, suggest
 ROW_NAMES = {
     "optimal": "optimal",
     "shipped": "shipped agents",
+    "index": "index policy",
+    "targets": "best crew targets",
+    "demand": "best largest demand",
     "schedule": "best schedule",
     "single": "best single threshold",
     "two": "best two thresholds",
@@ -28,7 +36,7 @@ ROW_NAMES = {
     "stability": "stability rule",
     "admit_all": "admit all",
 }
-FAMILIES = ("single", "two", "batch", "schedule")
+FAMILIES = ("single", "two", "batch", "schedule", "demand", "targets")
 Names = Iterable[str] | str
 
 
@@ -47,7 +55,9 @@ def choose(scorer: Scorer, wanted: Names | None, skipped: Names, strict: bool = 
 
 def main_baselines(scorer: Scorer) -> list[str]:
     """The optimum, the agents, and the simplest and the strongest tuned rule."""
-    return [key for key in _usual(scorer) if key not in ("two", "per_period", "stability", "admit_all")]
+    return [
+        key for key in _usual(scorer) if key not in ("two", "demand", "per_period", "stability", "admit_all")
+    ]
 
 
 def _keys(names: Names) -> list[str]:
@@ -60,8 +70,18 @@ def _keys(names: Names) -> list[str]:
 
 
 def _possible(scorer: Scorer) -> list[str]:
-    misfits = {"stability"} if scorer.scenario.horizon is not None else {"schedule", "per_period"}
-    return [key for key in ROW_NAMES if key not in misfits and (scorer.is_exact or key != "optimal")]
+    scenario = scorer.scenario
+    keys = {"shipped", "admit_all", *["optimal"] * scorer.is_exact}
+    if scenario.assigned:
+        keys |= {"targets", "demand", *["index"] * scenario.is_exact}
+    else:
+        keys |= {
+            "single",
+            "two",
+            "batch",
+            *(["stability"] if scenario.horizon is None else ["schedule", "per_period"]),
+        }
+    return [key for key in ROW_NAMES if key in keys]
 
 
 def _usual(scorer: Scorer) -> list[str]:
@@ -86,6 +106,8 @@ class Baselines:
             yield from self._shipped()
         elif key in FAMILIES:
             yield ROW_NAMES[key], self.tuned(key)
+        elif key == "index":
+            yield ROW_NAMES[key], self.bound.policy
         elif key == "per_period":
             yield ROW_NAMES[key], tune_per_period(scenario, **self._tuning._asdict())
         elif key == "stability":
@@ -96,9 +118,17 @@ class Baselines:
         else:
             yield ROW_NAMES[key], admit_all(scenario)
 
+    @cached_property
+    def bound(self) -> LowerBound:
+        return lower_bound(self._scenario, progress=self._tuning.progress)
+
     def tuned(self, family: str) -> Rule:
         if family not in self._tuned:
-            self._tuned[family] = self._tuner.best(family)
+            is_default = (
+                self._tuning._replace(jobs=None, progress=None) == Tuning() or self._tuner.selection.is_exact
+            )
+            stored = stored_rule(self._scenario, family) if is_default else None
+            self._tuned[family] = stored or self._tuner.best(family)
         return self._tuned[family]
 
     def strongest(self, families: list[str]) -> str:

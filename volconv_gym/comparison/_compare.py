@@ -6,7 +6,7 @@ from typing import Any
 
 from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
-from volconv_gym.baselines import Tuning, solve
+from volconv_gym.baselines import LowerBound, Tuning, solve
 from volconv_gym.comparison._baselines import FAMILIES, ROW_NAMES, Baselines, Names, choose, main_baselines
 from volconv_gym.comparison._rows import Row, Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
@@ -43,14 +43,15 @@ def compare(
 ) -> Comparison:
     """Score policies beside the baselines, exactly where that is possible. ``volconv compare`` is this call.
 
-    Gaps are to the optimum where it is known, and otherwise to the best tuned rule. After Ctrl-C, the
+    Gaps are to the optimum where it is known, else to the lower bound, else to the best tuned rule. After Ctrl-C, the
     ``KeyboardInterrupt`` has the finished rows as its ``table``.
 
     Args:
         scenario: Whatever ``load_scenario`` takes.
         policies: By the names of their rows; each is whatever ``evaluate`` takes.
         baselines: The other rows: any of ``"optimal"``, ``"shipped"``, ``"single"``, ``"two"``, ``"batch"``,
-            ``"schedule"``, ``"per_period"``, ``"stability"`` and ``"admit_all"``. By default, all that suit
+            ``"schedule"``, ``"per_period"``, ``"stability"``, ``"index"``, ``"targets"``, ``"demand"`` and
+            ``"admit_all"``. By default, all that suit
             the scenario.
         skip: Baselines to leave out.
         allocation: As in ``evaluate``, for ``policies``; the baselines keep the scenario's priority. With no
@@ -59,7 +60,7 @@ def compare(
         simulate: Simulate even if the scenario is exact.
         hours: As in ``simulate``.
         warmup: As in ``simulate``.
-        replications: By default as many as bring the best single threshold's standard error to 0.3% of its
+        replications: By default as many as bring the simplest tuned rule's standard error to 0.3% of its
             cost, from a fifth of ``simulate``'s default up to all of it.
         seed: For tuning and simulation, which never share random numbers.
         effort: As in ``tune``.
@@ -163,12 +164,12 @@ class _Builder:
         self._passes_over_misfits = passes_over_misfits
         self._own: list[Row] = []
         self._others: dict[str, list[Row]] = {key: [] for key in ROW_NAMES}
-        self._reference: Row | None = None
+        self._reference: Row | LowerBound | None = None
 
     def made_by(self, factories: Mapping[str, Callable[[Scenario], PolicyLike]]) -> dict[str, PolicyLike]:
         made = {}
         for name, make in factories.items():
-            with self._blaming(name):
+            with self._blaming(name, ScenarioError):
                 made[name] = make(self._scorer.scenario)
         return made
 
@@ -196,7 +197,7 @@ class _Builder:
                 with self._blaming(name):
                     Adapter(policy, scorer.scenario)
         if families and scorer.needs_pilot:
-            scorer.set_replications_by(self._baselines.tuned("single"))
+            scorer.set_replications_by(self._baselines.tuned(min(families, key=FAMILIES.index)))
         for done, (name, policy) in enumerate(policies.items(), start=1):
             is_greedy = (
                 self._deterministic.get(name, True)
@@ -210,6 +211,8 @@ class _Builder:
             self._add_allocation_rows(self._allocation)
         if scorer.is_exact:
             self._add_optimum()
+        elif scorer.scenario.assigned and scorer.scenario.is_exact:
+            self._reference = self._baselines.bound
         # Quick rows come first, so that an interruption keeps the most.
         slow_last = sorted(self._keys, key=lambda key: FAMILIES.index(key) if key in FAMILIES else -1)
         for done, key in enumerate(slow_last, start=len(policies) + 1):
@@ -243,11 +246,11 @@ class _Builder:
         )
 
     @contextmanager
-    def _blaming(self, name: str) -> Iterator[None]:
+    def _blaming(self, name: str, misfit: type[InputError] = MisfitError) -> Iterator[None]:
         try:
             yield
-        except (PolicyError, ScenarioError) as failure:
-            if not (self._passes_over_misfits and isinstance(failure, MisfitError | ScenarioError)):
+        except (PolicyError, misfit) as failure:
+            if not (self._passes_over_misfits and isinstance(failure, MisfitError | misfit)):
                 raise type(failure)(f"{name}: {failure}") from failure.__cause__
             self._baselines.notes.append(f"{name} is left out of {self._scorer.scenario.name}: {failure}")
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from volconv_gym._support import InputError
 from volconv_gym.comparison._canvas import house_style
+from volconv_gym.comparison._crew_figure import draw_crews
 from volconv_gym.comparison._day_figure import draw_day
 from volconv_gym.comparison._map_figure import draw_maps
 from volconv_gym.comparison._trade_off_figure import draw_trade_off
@@ -18,6 +19,8 @@ def draw(table: "Comparison") -> Figure:
     if not table:
         raise InputError("the comparison has no rows to draw; give a policy or a baseline")
     with house_style():
+        if table.scenario.assigned:
+            return draw_crews(table)
         if table.scenario.horizon is not None:
             return draw_day(table)
         return draw_maps(table) if all(row.report.exact for row in table.values()) else draw_trade_off(table)

@@ -27,7 +27,7 @@ def draw_maps(table: "Comparison") -> Figure:
         axes.imshow(
             _shaded(admitted, np.log10(visits)), origin="lower", aspect="auto", interpolation="nearest"
         )
-        has_gap = table._knows_optimum and row is not table.reference and math.isfinite(row.gap)
+        has_gap = table._yardstick == "optimal" and row is not table.reference and math.isfinite(row.gap)
         axes.set_title(
             f"{row.name}\n"
             + (f"{round(row.gap, 3) + 0.0:.3f}% above optimal" if has_gap else f"cost {row.report.cost:.5g}")

@@ -11,12 +11,12 @@ from typing import Any
 
 from volconv_gym import __version__
 from volconv_gym.baselines import PerPeriod, Rule
-from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._rows import Row, Yardstick
 
 FORMAT_VERSION = 1
 TABLE_FILES = ("results.json", "results.csv")
 # These come last in the CSV, so that the others keep the places that version 1 first gave them.
-_LATE_COLUMNS = ("gap", "notes")
+_LATE_COLUMNS = ("gave_up_share", "lost_by_task", "volunteers_by_task", "percent_above_bound", "gap", "notes")
 
 
 def document(kind: str, **content: Any) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def document(kind: str, **content: Any) -> dict[str, Any]:
     return {"format": f"volconv-{kind}", "version": FORMAT_VERSION, **content, "versions": versions}
 
 
-def row_data(row: Row, reference_is_optimum: bool) -> dict[str, Any]:
+def row_data(row: Row, yardstick: Yardstick) -> dict[str, Any]:
     """A row as plain data."""
     data: dict[str, Any] = {"policy": row.name, **row.report.to_dict()}
     if isinstance(row.policy, Rule):
@@ -36,9 +36,9 @@ def row_data(row: Row, reference_is_optimum: bool) -> dict[str, Any]:
     elif isinstance(row.policy, PerPeriod):
         by_hour = zip(row.policy.from_hour, row.policy.rules, strict=True)
         data["rules"] = [{"from_hour": hour, **rule.to_dict()} for hour, rule in by_hour]
-    if reference_is_optimum:
-        data["percent_above_optimal"] = finite(row.gap)
-    elif row.difference is not None:
+    if yardstick != "row":
+        data[f"percent_above_{yardstick}"] = finite(row.gap)
+    if yardstick != "optimal" and row.difference is not None:
         data["difference"] = {name: finite(value) for name, value in row.difference._asdict().items()}
     if row.difference is not None:
         data["gap"] = finite(row.gap)
@@ -46,6 +46,7 @@ def row_data(row: Row, reference_is_optimum: bool) -> dict[str, Any]:
 
 
 def finite(value: float) -> float | None:
+    """JSON has no infinity and no NaN, so those become ``None``."""
     return value if math.isfinite(value) else None
 
 

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
-from volconv_gym.baselines import Solution, Tuning
+from volconv_gym.baselines import Solution, Tuning, is_scored_exactly
 from volconv_gym.evaluation import (
     Adapter,
     AdmissionMap,
@@ -33,6 +33,8 @@ _RELATIVE_ERROR = 3e-3
 _PILOT_SHARE = 1 / 5
 # The pilot has its own seeds, so that the number of runs says nothing of their costs.
 _PILOT_SEEDS = (3,)
+# What a table measures its gaps from.
+Yardstick = Literal["optimal", "bound", "row"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Scorer:
         replications: int | None,
     ) -> None:
         self.scenario, self.tuning = scenario, tuning
-        self.is_exact = scenario.is_exact and tuning.method != "simulate"
+        self.is_exact = tuning.method != "simulate" and is_scored_exactly(scenario)
         self._seed, self._jobs = whole_number("seed", tuning.seed), job_count(tuning.jobs)
         self._replications = None if replications is None else whole_number("replications", replications, 2)
         self._lengths = hours, warmup

@@ -17,7 +17,7 @@ _NOTABLY_FULL = 1e-3
 def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any], list[Part]]:
     """With its bounds, and whether the caps shape it."""
     scenario, optimal, (lower, upper) = solution.scenario, _optimal_row(solution), solution.bounds
-    report, notes = optimal.report, cap_lines(optimal.report)
+    report, notes = optimal.report, cap_lines(scenario, optimal.report)
     if scenario.horizon is None and scenario.volunteers.max_on_site is not None:
         admissions = exact_score(Adapter(solution.policy, scenario), scenario, with_views=True).admissions
         full = 0.0 if admissions is None else admissions.visits[scenario.volunteers.max_on_site :].sum()
@@ -54,7 +54,9 @@ def describe_policy(
         optimal = _optimal_row(solve(scenario))
         table = Comparison(scenario, [optimal, row], optimal, (), {"method": "exact"})
         row = table[name]
-    data = document(kind, **row_data(row, report.exact), **details, scenario=scenario.to_dict())
+    data = document(
+        kind, **row_data(row, "optimal" if report.exact else "row"), **details, scenario=scenario.to_dict()
+    )
     grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
     return data, [heading(scenario, report), grid, "", *rule_lines([row]), *warning_lines([row])]
 

@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 from volconv_gym._support import PathLike
 from volconv_gym._support.files import check_destination, write_together
+from volconv_gym.baselines import LowerBound
 from volconv_gym.comparison import _results, _text
-from volconv_gym.comparison._display import Part, as_html, as_text
-from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._canvas import png
+from volconv_gym.comparison._display import Part, Shown
+from volconv_gym.comparison._rows import Row, Yardstick
 from volconv_gym.scenario import Scenario, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Results:
+class _Results(Shown):
     """What one comparison and those of all presets share."""
 
     FILES: tuple[str, ...] = _results.TABLE_FILES
@@ -38,26 +40,14 @@ class _Results:
     def _contents(self) -> list[bytes | str]:
         return list(_results.table_files(self.to_dict()))
 
-    def _parts(self) -> list[Part]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return as_text(self._parts())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._parts())
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
-
 
 class Comparison(_Results, Mapping[str, Row]):
     """The result of ``compare``: its rows by name. It prints as a table, in a notebook too.
 
     Attributes:
         scenario: What was compared on.
-        reference: The row from which gaps are measured, even if it is not shown. Without an optimum or a
-            tuned rule, that is the first row.
+        reference: What gaps are measured from, with its ``name`` and ``cost``: the optimum's row, even if it
+            is not shown; else the lower bound; else the row of the best tuned rule; else the first row.
         notes: Why rows are missing, if any are. Each row's report has notes of its own.
     """
 
@@ -67,16 +57,19 @@ class Comparison(_Results, Mapping[str, Row]):
         self,
         scenario: Scenario,
         rows: Sequence[Row],
-        reference: Row | None,
+        reference: Row | LowerBound | None,
         notes: Sequence[str],
         settings: dict[str, Any],
     ) -> None:
         self.scenario, self.notes, self._settings = scenario, tuple(notes), settings
-        self._rows = {row.name: measured(row, reference or rows[0]) for row in rows}
-        self._knows_optimum = reference is not None and settings["method"] == "exact"
-        self.reference = None if reference is None else measured(reference, reference)
-        if rows:
-            self.reference = self._rows.get((reference or rows[0]).name, self.reference)
+        self._rows = {row.name: _measured(row, reference or rows[0]) for row in rows}
+        self._yardstick: Yardstick = "bound" if isinstance(reference, LowerBound) else "row"
+        if reference is not None and settings["method"] == "exact":
+            self._yardstick = "optimal"
+        reference = reference or next(iter(rows), None)
+        self.reference = (
+            self._rows.get(reference.name, reference) if isinstance(reference, Row) else reference
+        )
 
     def __getitem__(self, name: str) -> Row:
         if name not in self._rows:
@@ -106,13 +99,11 @@ class Comparison(_Results, Mapping[str, Row]):
             **self._settings,
             "reference": reference and reference.name,
             "reference_cost": reference and _results.finite(reference.cost),
-            "rows": [_results.row_data(row, self._knows_optimum) for row in self.values()],
+            "rows": [_results.row_data(row, self._yardstick) for row in self.values()],
             "notes": list(self.notes),
         }
 
     def _contents(self) -> list[bytes | str]:
-        from volconv_gym.comparison._canvas import png
-
         return [*super()._contents(), png(self.plot())]
 
     def _parts(self) -> list[Part]:
@@ -142,8 +133,6 @@ class PresetComparisons(_Results, Mapping[str, Comparison]):
         return _text.preset_parts(list(self.values()))
 
 
-def measured(row: Row, reference: Row) -> Row:
-    """The row with its gap and its difference from ``reference``."""
-    return replace(
-        row, gap=row.report.gap(reference.report), difference=row.report.difference(reference.report)
-    )
+def _measured(row: Row, reference: Row | LowerBound) -> Row:
+    best = reference.report if isinstance(reference, Row) else reference
+    return replace(row, gap=row.report.gap(best), difference=row.report.difference(best))

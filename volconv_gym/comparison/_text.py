@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _LONGEST_RULE_LINE = 80
 _MOST_WAIT_COLUMNS = 4
+_DISTANCES = {"optimal": "above\noptimal", "bound": "above\nbound", "row": "difference,\n95% interval"}
 # From about this share of lost customers, the caps move the optimal cost by a tenth of a percent.
 _NOTABLE_LOSS = 1e-4
 
@@ -29,9 +30,21 @@ def comparison_parts(table: "Comparison") -> list[Part]:
         measures_grid(table.scenario, rows, table),
         "",
     ]
-    if reference.name not in table:
-        parts.append(f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}.")
-    return [*parts, *rule_lines(rows), *table.notes, *cap_lines(reference.report), *warning_lines(rows)]
+    best = reference.report if isinstance(reference, Row) else min(rows, key=lambda row: row.cost).report
+    caps = cap_lines(table.scenario, best)
+    return [*parts, *_reference_lines(table), *rule_lines(rows), *table.notes, *caps, *warning_lines(rows)]
+
+
+def _reference_lines(table: "Comparison") -> list[str]:
+    reference = table.reference
+    if reference is None or reference.name in table:
+        return []
+    if table._yardstick == "bound":
+        return [
+            f"Gaps on {table.scenario.name} are to a proven lower bound, {reference.cost:.5f}, and not to the "
+            "optimum, which may be higher."
+        ]
+    return [f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}."]
 
 
 def preset_parts(tables: Sequence["Comparison"]) -> list[Part]:
@@ -44,6 +57,7 @@ def preset_parts(tables: Sequence["Comparison"]) -> list[Part]:
         Grid(["scenario", "policy", "cost", "above optimal, or\ndifference"], cells, labels=2),
         "",
         "Simulated costs have ± their standard error, and differences their paired 95% interval.",
+        *(line for table in tables if table._yardstick == "bound" for line in _reference_lines(table)),
         *(note for table in tables for note in table.notes),
         *(line for table in tables for line in warning_lines(list(table.values()), table.scenario.name)),
     ]
@@ -66,8 +80,10 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | 
     tasks = scenario.tasks if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else ()
     headers = ["policy", "cost"]
     if table is not None:
-        headers.append("above\noptimal" if table._knows_optimum else "difference,\n95% interval")
+        headers.append(_DISTANCES[table._yardstick])
     headers += [*(f"wait, h\n{task.name}" for task in tasks), "on\nsite", "idle"]
+    has_patience = any(task.patience for task in scenario.tasks)
+    headers += ["gave\nup, %"] * has_patience
     lines = []
     for row in rows:
         report, errors = row.report, row.report.stderr
@@ -79,6 +95,8 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | 
             _cell(report, report.volunteers, errors.volunteers, 3),
             _cell(report, report.idle, errors.idle, 3),
         ]
+        if has_patience:
+            cells.append(_cell(report, 100 * report.gave_up_share, 100 * errors.gave_up_share, 2))
         lines.append(cells)
     return Grid(headers, lines)
 
@@ -96,15 +114,16 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     return by_clause + (["(y: volunteers on site; B: size of the batch at the door)"] if rules else [])
 
 
-def cap_lines(report: Report) -> list[str]:
+def cap_lines(scenario: Scenario, report: Report) -> list[str]:
     """Whether the queues' caps shape the answer."""
     if report.volunteers == 0:
         return ["Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site."]
     if report.lost_share < _NOTABLE_LOSS:
         return []
+    price = "their lost_cost" if any(task.lost_cost for task in scenario.tasks) else "no cost"
     return [
         f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
-        "They are lost at no cost. Raise max_queue to see how much that matters.",
+        f"They are lost at {price}. Raise max_queue to see how much that matters.",
     ]
 
 
@@ -140,7 +159,9 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _from_reference(row: Row, table: "Comparison") -> str:
-    if table._knows_optimum:
+    if table._yardstick == "bound" and table.reference is not None and math.isfinite(row.gap):
+        return f"{row.gap:.2f}%\n±{100 * row.report.stderr.cost / (table.reference.cost or 1):.2f}%"
+    if table._yardstick == "optimal":
         return f"{round(row.gap, 3) + 0.0:.3f}%" if math.isfinite(row.gap) else "n/a"
     if row is table.reference:
         return "reference"

@@ -1,8 +1,20 @@
 """The compiled dynamics and random streams behind every environment and ``simulate``."""
 
 from volconv_gym.engine._layout import NO_CAP, SITE
+from volconv_gym.engine._networks import WIDEST_LAYER
 from volconv_gym.engine._observe import OUTLOOK_HOURS, ObservationLayout
-from volconv_gym.engine._runs import THRESHOLD, CompiledPolicy, run_compiled, run_in_step
+from volconv_gym.engine._policies import (
+    DEMAND,
+    INDEX,
+    NETWORK,
+    RULE,
+    SCORE_TIE,
+    TABLE,
+    TARGETS,
+    THRESHOLDS,
+    CompiledPolicy,
+)
+from volconv_gym.engine._runs import run_compiled, run_in_step
 from volconv_gym.engine._sites import SEED_WORDS, Sites
 from volconv_gym.engine._steps import (
     COST,
@@ -18,16 +30,24 @@ from volconv_gym.engine._steps import (
 
 __all__ = [
     "COST",
+    "DEMAND",
     "ENDED",
     "HOLD",
     "HOURS",
+    "INDEX",
+    "NETWORK",
     "NO_CAP",
     "OUTLOOK_HOURS",
     "RESTART",
     "REWARD",
+    "RULE",
+    "SCORE_TIE",
     "SEED_WORDS",
     "SITE",
-    "THRESHOLD",
+    "TABLE",
+    "TARGETS",
+    "THRESHOLDS",
+    "WIDEST_LAYER",
     "CompiledPolicy",
     "ObservationLayout",
     "Sites",

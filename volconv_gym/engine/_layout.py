@@ -13,6 +13,8 @@ from volconv_gym.scenario import (
     Scenario,
     Stay,
     batch_probabilities,
+    crews,
+    give_up_rates,
     periods,
     service_order,
     shape_and_scale,
@@ -44,33 +46,41 @@ STREAM = record(("position", np.uint64))
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
-    ("shows_hour shows_outlook", np.int64),
-    ("service_rate[] holding_cost[] waiting_cost[] closing_cost[]", np.float64),
+    ("assigned max_crew[] anyone_gives_up anything_for_losses shows_hour shows_outlook", np.int64),
+    ("service_rate[] holding_cost[] waiting_cost[] closing_cost[] lost_cost[] give_up_rate[]", np.float64),
     ("fastest_service horizon volunteer_cost idle_cost rejection_cost", np.float64),
     ("priority[]", np.uint64),
-    ("stay batch_stay", LAW),
+    # By crew. Volunteers who move between tasks are crew 0.
+    ("stay[] batch_stay[]", LAW),
     ("batch_cdf", np.float64),
     batch_cdf=MAX_BATCH,
 )
 PERIOD = record(("end batch_rate total_arrival_rate arrival_rate[]", np.float64))
 # Volunteers who leave at the same moment.
-GROUP = record(("leaves came", np.float64), ("size", np.int64))
+GROUP = record(("leaves came", np.float64), ("size crew", np.int64))
 SITE = record(
     # The state. `door` is the size of the batch that awaits a decision, or 0.
     ("now next_batch", np.float64),
     ("period door volunteers groups queue[]", np.int64),
     ("order[]", np.uint64),
     # The size of the last batch, negative if it was rejected.
-    ("last_decision", np.int64),
+    ("last_decision last_crew", np.int64),
     # Two streams, so that what a policy does never changes which volunteers come.
     ("volunteer_stream queue_stream", STREAM),
+    # With assigned volunteers: each task's crew, the hour up to which its queue has run, and its random stream.
+    ("crew[]", np.int64),
+    ("task_clock[]", np.float64),
+    ("task_position[]", np.uint64),
+    ("stay_stream", STREAM),
     # Totals since the episode began. An env takes the cost out at each step, up to `paid_until`.
-    ("cost paid_until volunteer_hours idle_hours queue_hours[] waiting_hours[]", np.float64),
-    ("came rejected left arrived[] lost[] served[]", np.int64),
+    ("cost paid_until volunteer_hours idle_hours queue_hours[] waiting_hours[] task_hours[]", np.float64),
+    ("came rejected left arrived[] lost[] served[] gave_up[]", np.int64),
     # How many of a simulation's snapshots have been taken.
     ("snapshots", np.int64),
     # Whether the queue stream restarts at each batch, from a point that no decision affects.
     ("couples_queues", np.int64),
+    # Whether to run event by event where most ticks would be wasted. An env never does, to keep its trajectories.
+    ("avoids_waste", np.int64),
 )
 
 
@@ -92,7 +102,7 @@ def pack(scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = Fal
     rules["shows_hour"], rules["shows_outlook"] = shows_hour, shows_outlook
     rules["collaborative"] = scenario.collaborative
     rules["horizon"] = scenario.horizon or math.inf
-    for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost"):
+    for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost", "lost_cost"):
         rules[field][0, : len(tasks)] = [getattr(task, field) for task in tasks]
     rules["max_queue"][0, : len(tasks)] = [task.max_queue or NO_CAP for task in tasks]
     rules["priority"][0, : len(tasks)] = service_order(scenario)
@@ -104,9 +114,19 @@ def pack(scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = Fal
     rules["largest_batch"] = len(probabilities)
     rules["batch_cdf"][0, : len(probabilities)] = np.cumsum(probabilities)
     rules["leave_together"] = volunteers.batch_stay is not None
-    rules["stay"] = _pack_law(volunteers.stay, observed)
-    if volunteers.batch_stay is not None:
-        rules["batch_stay"] = _pack_law(volunteers.batch_stay, observed)
+    rules["assigned"] = scenario.assigned
+    rules["give_up_rate"][0, : len(tasks)] = give_up_rates(scenario)
+    rules["anyone_gives_up"], rules["anything_for_losses"] = (
+        rules["give_up_rate"].any(),
+        rules["lost_cost"].any(),
+    )
+    laws: dict[Stay, Array] = {}
+    for index, crew in enumerate(crews(scenario)):
+        rules["max_crew"][0, index] = crew.cap or NO_CAP
+        for field, stay in (("stay", crew.stay), ("batch_stay", crew.batch_stay or crew.stay)):
+            if stay not in laws:
+                laws[stay] = _pack_law(stay, observed)
+            rules[field][0, index] = laws[stay]
     padding = (0.0,) * (MAX_TASKS - len(tasks))
     timetable = [
         (p.end, p.batch_rate, sum(p.arrival_rates), p.arrival_rates + padding) for p in periods(scenario)

@@ -1,19 +1,23 @@
-"""What a policy sees: ``[x_1, …, x_n, y, B]``, then the hour, the outlook or nothing."""
+"""What a policy sees: ``[x_1, …, x_n, y, B]``, then the crews, the hour, the outlook or nothing."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled
+from volconv_gym._support.jit import Record, compiled, scratch
 from volconv_gym.engine._site import stay_law
 from volconv_gym.engine._stays import survival
 
 OUTLOOK_HOURS = (0.5, 1.0, 2.0, 4.0)
+_OUTLOOK_COLUMNS = len(OUTLOOK_HOURS)
 
 
 class ObservationLayout(NamedTuple):
     """The columns of an observation: a queue for each task, y and B, and then those that are switched on."""
 
     tasks: int
+    crews: bool = False
     hour: bool = False
     outlook: bool = False
 
@@ -28,9 +32,20 @@ class ObservationLayout(NamedTuple):
         return self.tasks + 1
 
     @property
+    def crew_columns(self) -> slice:
+        """The columns of y_1, …, y_n, if any."""
+        return slice(self.batch + 1, self.counts)
+
+    @property
+    def task_columns(self) -> list[list[int]]:
+        """For each task with its own crew, the columns that concern it: x_i, y_i, B and any hour."""
+        hour = [self.counts] * self.hour
+        return [[task, self.batch + 1 + task, self.batch, *hour] for task in range(self.tasks)]
+
+    @property
     def counts(self) -> int:
         """How many columns, from the front, hold head counts."""
-        return self.tasks + 2
+        return self.tasks + 2 + self.tasks * self.crews
 
     @property
     def width(self) -> int:
@@ -39,10 +54,14 @@ class ObservationLayout(NamedTuple):
     @property
     def actions(self) -> int:
         """How many ways there are to answer a batch."""
-        return 2
+        return self.tasks + 1 if self.crews else 2
 
     def __str__(self) -> str:
-        names = [*(f"x_{number}" for number in range(1, self.tasks + 1)), "y", "B"]
+        numbers = [str(number) for number in range(1, self.tasks + 1)]
+        queues, crews = ([f"{letter}_{number}" for number in numbers] for letter in "xy")
+        if self.tasks > 3:
+            queues[1:-1] = crews[1:-1] = ["…"]
+        names = [*queues, "y", "B", *crews * self.crews]
         names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook
         return f"[{', '.join(names)}]"
 
@@ -54,20 +73,27 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
         out[task] = site.queue[task]
     out[tasks] = site.volunteers
     out[tasks + 1] = site.door
+    for task in range(tasks * rules.assigned):
+        out[tasks + 2 + task] = site.crew[task]
     if rules.shows_hour:
-        out[tasks + 2] = site.now
+        out[tasks + 2 + tasks * rules.assigned] = site.now
     if rules.shows_outlook:
-        for index in range(len(OUTLOOK_HOURS)):
-            out[tasks + 2 + index] = _expected_to_remain(rules, observed, site, roster, OUTLOOK_HOURS[index])
+        _outlook(rules, observed, site, roster, out, tasks + 2)
 
 
 @compiled
-def _expected_to_remain(rules: Record, observed: Array, site: Record, roster: Array, hours: float) -> float:
+def _outlook(rules: Record, observed: Array, site: Record, roster: Array, out: Array, first: int) -> None:
     """Uses how long each group has stayed, never when it will leave."""
-    expected = 0.0
+    expected = scratch(_OUTLOOK_COLUMNS, np.float64)
+    for index in range(_OUTLOOK_COLUMNS):
+        expected[index] = 0.0
     for slot in range(site.groups):
         group = roster[slot]
-        law, stayed = stay_law(rules, group.size), site.now - group.came
+        law, stayed = stay_law(rules, group.crew, group.size), site.now - group.came
         so_far = max(survival(law, observed, stayed), 1e-300)
-        expected += group.size * min(survival(law, observed, stayed + hours) / so_far, 1.0)
-    return expected
+        for index in range(_OUTLOOK_COLUMNS):
+            expected[index] += group.size * min(
+                survival(law, observed, stayed + OUTLOOK_HOURS[index]) / so_far, 1.0
+            )
+    for index in range(_OUTLOOK_COLUMNS):
+        out[first + index] = expected[index]

@@ -13,18 +13,27 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined, scratch
+from volconv_gym.engine._events import run_shared
 from volconv_gym.engine._random import fill_uniform, poisson
+from volconv_gym.engine._rates import task_cost, teams_of
 
 _BLOCK = 256
 # Vector loops are padded to a multiple of this, which is cheaper than finishing them one by one.
 _LANES = 16
 _NEVER = 2**62
+_MOST_TICKS_PER_ARRIVAL = 20
 
 
 @compiled
 def run_queues(rules: Record, period: Record, site: Record, hours: float) -> None:
+    """Run all queues, by ticks or else by events, for volunteers who move between tasks."""
     rate = period.total_arrival_rate + site.volunteers * rules.fastest_service
-    run_ticks(rules, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
+    if rules.anyone_gives_up or (
+        site.avoids_waste and rate > _MOST_TICKS_PER_ARRIVAL * period.total_arrival_rate
+    ):
+        run_shared(rules, period, site, hours)
+    else:
+        run_ticks(rules, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
 
 
 @compiled
@@ -35,7 +44,7 @@ def run_ticks(
     points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int64)
     states = ticks + then_rest
     weight = hours / states
-    teams, team_size = _teams(rules, site)
+    teams, team_size = teams_of(rules, site.volunteers)
     idle_teams = teams * states
     for start in range(0, states, _BLOCK):
         count = min(_BLOCK, states - start)
@@ -46,13 +55,14 @@ def run_ticks(
         for rank in range(rules.tasks):
             task = site.order[rank]
             arrival_rate, team_rate = period.arrival_rate[task], team_size * rules.service_rate[task]
-            present, in_service = _run_task(
+            present, in_service, lost = _run_task(
                 site, task, rules.max_queue[task], arrival_rate, team_rate, points, free, count
             )
             idle_teams -= in_service
             site.queue_hours[task] += weight * present
             site.waiting_hours[task] += weight * (present - in_service)
-            site.cost += weight * _task_cost(rules, task, present, in_service)
+            site.cost += weight * task_cost(rules, task, present, in_service) + lost * rules.lost_cost[task]
+            site.task_hours[task] += weight * in_service * team_size
     idle_hours = weight * idle_teams * team_size
     site.idle_hours += idle_hours
     site.volunteer_hours += site.volunteers * hours
@@ -69,8 +79,8 @@ def _run_task(
     points: Array,
     free: Array,
     count: int,
-) -> tuple[int, int]:
-    """Run one queue through a block. Returns its customers, and those in service, summed over the states."""
+) -> tuple[int, int, int]:
+    """Run one queue through a block. Returns those present and in service, summed over the states, and those lost."""
     grows_below, shrinks_above = scratch(_BLOCK, np.uint64), scratch(_BLOCK, np.uint64)
     path = scratch(_BLOCK, np.int64)
     hours_per_customer = 1.0 / team_rate
@@ -101,33 +111,9 @@ def _run_task(
     site.arrived[task] += arrived
     site.lost[task] += lost
     site.served[task] += served
-    return present, in_service
+    return present, in_service, lost
 
 
 @inlined
 def _padded(count: int) -> int:
     return (count + _LANES - 1) & -_LANES
-
-
-@inlined
-def _teams(rules: Record, site: Record) -> tuple[int, int]:
-    """How many customers can be served at once, and by how many volunteers each."""
-    return (min(site.volunteers, 1), site.volunteers) if rules.collaborative else (site.volunteers, 1)
-
-
-@inlined
-def _task_cost(rules: Record, task: int, present: int, in_service: int) -> float:
-    return float(rules.holding_cost[task] * present + rules.waiting_cost[task] * (present - in_service))
-
-
-@compiled
-def cost_rate(rules: Record, site: Record) -> float:
-    """The cost per hour of the present state."""
-    free, team_size = _teams(rules, site)
-    cost = rules.volunteer_cost * site.volunteers
-    for rank in range(rules.tasks):
-        task = site.order[rank]
-        in_service = min(site.queue[task], free)
-        free -= in_service
-        cost += _task_cost(rules, task, site.queue[task], in_service)
-    return float(cost + rules.idle_cost * free * team_size)

@@ -4,10 +4,14 @@ import math
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym.engine._events import run_own_crew
 from volconv_gym.engine._queues import run_queues
 from volconv_gym.engine._random import branch, exponential, uniform
 from volconv_gym.engine._roster import join, leave
 from volconv_gym.engine._stays import draw_stay
+
+# The labels of the streams that branch off the volunteers' at each batch. Those of the tasks follow.
+_QUEUES, _STAYS, _FIRST_TASK = range(3)
 
 
 @compiled
@@ -19,8 +23,12 @@ def open_site(rules: Record, periods: Array, site: Record) -> None:
     for task in range(rules.tasks):
         site.order[task] = rules.priority[task]
         site.queue[task] = site.arrived[task] = site.lost[task] = site.served[task] = 0
-        site.queue_hours[task] = site.waiting_hours[task] = 0.0
+        site.crew[task] = site.gave_up[task] = 0
+        site.queue_hours[task] = site.waiting_hours[task] = site.task_hours[task] = site.task_clock[task] = (
+            0.0
+        )
     _schedule_batch(periods, site)
+    _restart_task_streams(rules, site)
 
 
 @compiled
@@ -30,7 +38,13 @@ def advance(rules: Record, periods: Array, site: Record, roster: Array, until: f
         period = periods[site.period]
         departure = roster[0].leaves if site.groups else math.inf
         stop = min(min(departure, site.next_batch), min(period.end, until))
-        run_queues(rules, period, site, stop - site.now)
+        if not rules.assigned:
+            run_queues(rules, period, site, stop - site.now)
+        elif stop == departure:
+            run_own_crew(rules, period, site, roster[0].crew, stop)
+        else:
+            for task in range(rules.tasks):
+                run_own_crew(rules, period, site, task, stop)
         site.now = stop
         if stop == departure:
             leave(site, roster)
@@ -42,7 +56,8 @@ def advance(rules: Record, periods: Array, site: Record, roster: Array, until: f
             knock(rules, site)
             _schedule_batch(periods, site)
             if site.couples_queues:
-                branch(site.volunteer_stream, site.queue_stream, 0)
+                branch(site.volunteer_stream, site.queue_stream, _QUEUES)
+            _restart_task_streams(rules, site)
             return True
     if until == rules.horizon:
         for task in range(rules.tasks):
@@ -62,12 +77,13 @@ def knock(rules: Record, site: Record) -> None:
 
 
 @inlined
-def answer_door(rules: Record, site: Record, admit: bool) -> bool:
-    """Clear the door, charging for a rejection. Returns whether the batch comes in."""
-    size, site.door = site.door, 0
-    comes_in = admit and site.volunteers + size <= rules.max_on_site
+def answer_door(rules: Record, site: Record, action: int) -> bool:
+    """Clear the door, charging for a rejection. Returns whether the batch joins crew ``action − 1``."""
+    size, site.door, crew = site.door, 0, max(action - 1, 0)
+    fits = site.volunteers + size <= rules.max_on_site and site.crew[crew] + size <= rules.max_crew[crew]
+    comes_in = action > 0 and fits
     if size:
-        site.last_decision = size if comes_in else -size
+        site.last_decision, site.last_crew = size if comes_in else -size, crew
     if not comes_in:
         site.rejected += size
         site.cost += rules.rejection_cost * size
@@ -75,22 +91,34 @@ def answer_door(rules: Record, site: Record, admit: bool) -> bool:
 
 
 @compiled
-def decide(rules: Record, observed: Array, site: Record, roster: Array, admit: bool) -> None:
-    """Admit or reject the batch at the door. The roster must have room for it."""
-    size = site.door
-    comes_in = answer_door(rules, site, admit)
+def decide(rules: Record, observed: Array, site: Record, roster: Array, action: int) -> None:
+    """Reject the batch at the door, or admit it to crew ``action − 1``. The roster must have room for it."""
+    size, crew = site.door, max(action - 1, 0)
+    comes_in = answer_door(rules, site, action)
     group_size = size if rules.leave_together and size > 1 else 1
-    law = stay_law(rules, group_size)
+    law, stream = stay_law(rules, crew, group_size), site.volunteer_stream
+    # Every policy must meet the same volunteers. So stays are drawn for the rejected too; and where the law,
+    # and with it the number of draws, depends on the crew, they come from a stream of their own.
+    if rules.assigned:
+        stream = site.stay_stream
+        branch(site.volunteer_stream, stream, _STAYS)
     for _ in range(size // group_size):
-        # Drawn for the rejected too, so that every policy meets the same volunteers.
-        stay = draw_stay(law, observed, site.volunteer_stream)
+        stay = draw_stay(law, observed, stream)
         if comes_in:
-            join(site, roster, group_size, site.now + stay)
+            join(site, roster, crew, group_size, site.now + stay)
 
 
 @inlined
-def stay_law(rules: Record, group_size: int) -> Record:
-    return rules.batch_stay if group_size > 1 else rules.stay
+def stay_law(rules: Record, crew: int, group_size: int) -> Record:
+    return rules.batch_stay[crew] if group_size > 1 else rules.stay[crew]
+
+
+@inlined
+def _restart_task_streams(rules: Record, site: Record) -> None:
+    """So that a task's customers do not depend on what happens at the others."""
+    for task in range(rules.tasks * rules.assigned):
+        branch(site.volunteer_stream, site.queue_stream, _FIRST_TASK + task)
+        site.task_position[task] = site.queue_stream.position
 
 
 @inlined

@@ -32,6 +32,12 @@ class Sites:
     def seed_from(self, index: int, generator: np.random.Generator) -> None:
         self.seed(index, generator.bit_generator.random_raw(SEED_WORDS))
 
+    def count_rows(self) -> Array:
+        """For each site, the columns of its observation that hold head counts."""
+        state, tasks = self.state, self.layout.tasks
+        crews = state["crew"][:, : tasks * self.layout.crews]
+        return np.column_stack([state["queue"][:, :tasks], state["volunteers"], state["door"], crews])
+
     def make_room(self) -> None:
         """Enlarge the rosters if the next batch might not fit, so that there is no hidden cap."""
         if self.state["groups"].max() + self._largest_batch > self._rosters.shape[1]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, kernel
+from volconv_gym.engine._events import spend_then_fire
 from volconv_gym.engine._observe import observe
-from volconv_gym.engine._queues import cost_rate, run_ticks
+from volconv_gym.engine._queues import run_ticks
 from volconv_gym.engine._random import uniform
+from volconv_gym.engine._rates import cost_rate
 from volconv_gym.engine._site import advance, answer_door, decide, is_crowded, knock, open_site
 
 # The commands that are not actions.
@@ -81,13 +83,18 @@ def _step(
         if rules.horizon == math.inf:
             site.cost, site.paid_until = 0.0, site.now
         return 0.0, 0.0, 0.0, False
-    decide(rules, observed, site, roster, command == 1)
+    decide(rules, observed, site, roster, command)
     rejection_cost = site.cost
     ended = site.now == rules.horizon or not advance(rules, periods, site, roster, rules.horizon)
     cost, hours = site.cost, site.now - site.paid_until
     site.cost, site.paid_until = 0.0, site.now
     if low_variance:
-        return -rejection_cost - cost_rate(rules, site) / periods[0].batch_rate, cost, hours, ended
+        return (
+            -rejection_cost - cost_rate(rules, periods[0], site) / periods[0].batch_rate,
+            cost,
+            hours,
+            ended,
+        )
     return -cost, cost, hours, ended
 
 
@@ -102,7 +109,7 @@ def step_uniformized(
         open_site(rules, periods, site)
     else:
         size = site.door
-        if answer_door(rules, site, command == 1):
+        if answer_door(rules, site, command):
             site.volunteers += size
         _put_first(rules, site, first)
         _uniformized_event(rules, period, site, rate)
@@ -124,10 +131,18 @@ def _put_first(rules: Record, site: Record, first: int) -> None:
 @compiled
 def _uniformized_event(rules: Record, period: Record, site: Record, rate: float) -> None:
     # Exponential stays have no memory, so departures need no roster.
-    volunteer_rate = period.batch_rate + site.volunteers / rules.stay.scale
+    volunteer_rate = period.batch_rate + site.volunteers / rules.stay[0].scale
     draw = uniform(site.volunteer_stream) * rate
     ticks = int(draw >= volunteer_rate)
-    run_ticks(rules, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
+    if rules.anyone_gives_up or rules.anything_for_losses:
+        # A tick costs what the env's matrices say, so losses are charged by their expectation.
+        cost = site.cost + cost_rate(rules, period, site) / rate
+        spend_then_fire(
+            rules, period, site, 0, rules.tasks, site.volunteers, 1.0 / rate, draw - volunteer_rate
+        )
+        site.cost = cost
+    else:
+        run_ticks(rules, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
     site.now += 1.0 / rate
     if draw < period.batch_rate:
         knock(rules, site)

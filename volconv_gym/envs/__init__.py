@@ -1,6 +1,6 @@
 """The Gymnasium environments. Users reach them through ``gym.make``; this is what other layers need."""
 
 from volconv_gym.envs._base import refuse_options
-from volconv_gym.envs._variants import layout_of, observation_space, variant_for
+from volconv_gym.envs._variants import ActionMask, layout_of, observation_space, variant_for
 
-__all__ = ["layout_of", "observation_space", "refuse_options", "variant_for"]
+__all__ = ["ActionMask", "layout_of", "observation_space", "refuse_options", "variant_for"]

@@ -4,10 +4,11 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.engine import Sites
+from volconv_gym.engine import ObservationLayout, Sites
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._variants import Variant, observation_space
 from volconv_gym.scenario import Scenario
@@ -21,15 +22,44 @@ def refuse_options(options: dict[str, Any] | None) -> None:
         raise InputError(f"reset got the unknown options {list(options)}; choose a scenario in gym.make")
 
 
-class SiteEnv(gym.Env[Array, Any]):
+def describe_actions(count: int) -> str:
+    return "0 (reject) or 1 (admit)" if count == 2 else f"from 0 (reject) to {count - 1}"
+
+
+class PlainSpec:
+    """Keeps an env's spec fit for JSON, as datasets need, whatever form the scenario was given in."""
+
+    scenario: Scenario
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The spec that made this env."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and not isinstance(spec.kwargs.get("scenario"), str | None):
+            spec.kwargs = spec.kwargs | {"scenario": self.scenario.to_dict()}
+        self._spec = spec
+
+
+class SiteEnv(PlainSpec, gym.Env[Array, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     _variant: ClassVar[Variant]
 
-    def __init__(self, scenario: Scenario, actions: int, render_mode: str | None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        layout: ObservationLayout,
+        actions: int,
+        render_mode: str | None,
+        reset_info: bool,
+    ) -> None:
         self.scenario = scenario
         self.metadata = dict(self.metadata)
         self.render_mode = render_mode
-        layout = self._variant.layout(scenario)
+        self._reset_info = bool(reset_info)
         self.observation_space = observation_space(scenario, layout)
         self.action_space = gym.spaces.Discrete(actions)
         self._actions = actions
@@ -50,7 +80,7 @@ class SiteEnv(gym.Env[Array, Any]):
         observation = self._restart()
         self._is_running = True
         self._renderer.notice()
-        return observation, {}
+        return observation, {"cost": 0.0, "hours": 0.0} if self._reset_info else {}
 
     def _restart(self) -> Array:
         raise NotImplementedError
@@ -63,8 +93,7 @@ class SiteEnv(gym.Env[Array, Any]):
             action = action.item()
         if isinstance(action, int | np.integer | np.bool_) and 0 <= action < self._actions:
             return int(action)
-        meaning = "0 (reject) or 1 (admit)" if self._actions == 2 else f"from 0 to {self._actions - 1}"
-        raise InputError(f"the action must be an integer, {meaning}; got {action!r}")
+        raise InputError(f"the action must be an integer, {describe_actions(self._actions)}; got {action!r}")
 
     @property
     def counts(self) -> dict[str, Any]:
@@ -77,11 +106,21 @@ class SiteEnv(gym.Env[Array, Any]):
             "present": "volunteers",
             "at_door": "door",
         }
-        customers = {"arrived": "arrived", "lost": "lost", "served": "served", "present": "queue"}
+        customers = {
+            "arrived": "arrived",
+            "lost": "lost",
+            "served": "served",
+            "gave_up": "gave_up",
+            "present": "queue",
+        }
         return {
             "volunteers": {name: int(site[field]) for name, field in volunteers.items()},
             "customers": {name: site[field][:tasks].tolist() for name, field in customers.items()},
         }
+
+    def _state_row(self) -> Array:
+        """The head counts that the env now shows, for a wrapper that may sit outside others."""
+        return self._sites.count_rows()[0]  # type: ignore[no-any-return]
 
     def render(self) -> Any:
         if self._seeded_from is None:

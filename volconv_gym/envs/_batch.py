@@ -13,9 +13,17 @@ from volconv_gym.scenario import ScenarioLike
 
 class BatchEnv(SiteEnv):
     def __init__(
-        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, low_variance: bool = False
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        low_variance: bool = False,
+        *,
+        outlook: bool = True,
+        reset_info: bool = False,
     ) -> None:
-        super().__init__(self._variant.load(scenario, low_variance), 2, render_mode)
+        loaded = self._variant.load(scenario, low_variance)
+        layout = self._variant.layout(loaded, outlook)
+        super().__init__(loaded, layout, layout.actions, render_mode, reset_info)
         self._low_variance = bool(low_variance)
 
     def _restart(self) -> Array:
@@ -26,7 +34,7 @@ class BatchEnv(SiteEnv):
     def step(self, action: Any) -> StepResult:
         # Python's overhead is most of a step, so the usual actions skip the full check.
         kind = type(action)
-        if not ((kind is int or kind is np.int64) and 0 <= action <= 1 and self._is_running):
+        if not ((kind is int or kind is np.int64) and 0 <= action < self._actions and self._is_running):
             action = self._checked(action)
         observation = np.empty(self._width, np.float32)
         reward, cost, hours, ended, crowded = step_one(
@@ -67,7 +75,8 @@ class StandardEnv(BatchEnv):
 
     ## Arguments
     ``scenario`` (default ``"study1"``) and ``render_mode``. With ``low_variance=True`` the reward uses the
-    cost per hour at the next arrival ÷ the batch rate, which has the same mean and less noise.
+    cost per hour at the next arrival ÷ the batch rate, which has the same mean and less noise. With
+    ``reset_info=True``, ``reset`` returns the keys of a step's ``info``, at 0.
     """
 
     _variant = _variants.STANDARD
@@ -84,7 +93,8 @@ class WeibullEnv(BatchEnv):
     0.5, 1, 2 and 4 hours, given how long each has stayed.
 
     ## Actions, rewards, start, end, arguments
-    As ``VolunteerConvergence-v0``. The default scenario is ``"study2"``.
+    As ``VolunteerConvergence-v0``. The default scenario is ``"study2"``. ``outlook=False`` leaves out
+    the outlook, whose cost grows with the number on site.
     """
 
     _variant = _variants.WEIBULL
@@ -117,3 +127,54 @@ class SurgeEnv(BatchEnv):
     """
 
     _variant = _variants.SURGE
+
+
+class AssignEnv(BatchEnv):
+    """``VolunteerConvergenceAssign-v0``
+
+    ## Description
+    Each batch is rejected or sent whole to one task, where it stays until it leaves. Takes any scenario with
+    ``assigned = true``: any stay law, with or without caps and a horizon.
+
+    ## Actions
+    ``Discrete(n + 1)``: 0 rejects the batch, and i sends it to task i. One that would pass that task's
+    ``max_crew``, or ``max_on_site``, is rejected. ``info["action_mask"]`` and ``action_masks()`` mark the
+    actions that do what they say.
+
+    ## Observations
+    ``[x_1, …, x_n, y, B, y_1, …, y_n]`` as float32, where y_i is task i's crew; then the hour, with a horizon.
+
+    ## Rewards, start
+    As ``VolunteerConvergence-v0`` or, with a horizon, as ``VolunteerConvergenceSurge-v0``. ``reset`` returns the
+    same ``info`` keys as ``step``.
+
+    ## End
+    Terminated at the horizon, and truncated after 1,000 steps. For a day with more batches than that, pass
+    ``max_episode_steps=-1``.
+
+    ## Arguments
+    ``scenario`` (default ``"warehouse"``), ``render_mode`` and ``low_variance``.
+    """
+
+    _variant = _variants.ASSIGN
+
+    def __init__(
+        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, low_variance: bool = False
+    ) -> None:
+        super().__init__(scenario, render_mode, low_variance, reset_info=True)
+        self._mask = _variants.ActionMask(self.scenario)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observation, info = super().reset(seed=seed, options=options)
+        return observation, info | {"action_mask": self._mask(observation).view(np.int8)}
+
+    def step(self, action: Any) -> StepResult:
+        result = super().step(action)
+        result[4]["action_mask"] = self._mask(result[0]).view(np.int8)
+        return result
+
+    def action_masks(self) -> Array:
+        """The mask as booleans, under the name that sb3-contrib's MaskablePPO looks for."""
+        return self._mask(self._state_row())

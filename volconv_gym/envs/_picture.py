@@ -7,13 +7,20 @@ from matplotlib.figure import Figure
 from volconv_gym._support import Array
 from volconv_gym.envs._scene import Scene
 
-_CUSTOMERS, _VOLUNTEERS, _DOOR = ("#b3541e", "#f3c6a5"), ("#1f5f99", "#b5d3ee"), ("#4d4d4d", "#4d4d4d")
+_COLOURS = {
+    "customers": ["#b3541e", "#f3c6a5"],
+    "volunteers": ["#1f5f99", "#b5d3ee"],
+    "door": ["#4d4d4d"] * 2,
+}
 _LONGEST_LABEL = 16
 
 
 class Picture:
-    def __init__(self, tasks: int, in_window: bool) -> None:
-        size = (6.4, 0.48 * (tasks + 5))  # an even number of pixels, as video encoders need
+    def __init__(self, rows: int, in_window: bool) -> None:
+        size = (
+            6.4,
+            (0.48 if rows <= 18 else 0.32) * (rows + 3),
+        )  # an even number of pixels, as video encoders need
         if in_window:
             from matplotlib import pyplot
 
@@ -43,19 +50,18 @@ class Picture:
             pyplot.close(self._figure)
 
     def _draw(self, scene: Scene) -> None:
-        rows = [*scene.tasks, scene.volunteers, scene.door]
-        colours = [_CUSTOMERS] * len(scene.tasks) + [_VOLUNTEERS, _DOOR]
+        rows = scene.rows
         for artist in [*self._axes.texts, *self._axes.collections]:
             artist.remove()
         self._axes.set(xlim=(0, 1), ylim=(len(rows) + 2, -1))
         self._axes.set_axis_off()
         unit = 0.44 / max(20, *(row.active + row.inactive for row in rows))
         self._write(0.03, -0.2, scene.title, "bold")
-        for line, (row, colour) in enumerate(zip(rows, colours, strict=True), start=1):
+        for line, row in enumerate(rows, start=1):
             label = row.label if len(row.label) <= _LONGEST_LABEL else row.label[: _LONGEST_LABEL - 1] + "…"
             self._write(0.03, line - 0.2, label)
             spans = [(0.22, row.active * unit), (0.22 + row.active * unit, row.inactive * unit)]
-            self._axes.broken_barh(spans, (line - 0.5, 0.6), facecolors=list(colour), linewidth=0)
+            self._axes.broken_barh(spans, (line - 0.5, 0.6), facecolors=_COLOURS[row.kind], linewidth=0)
             self._write(0.68, line - 0.2, row.caption)
         self._write(0.03, len(rows) + 1, f"Last decision: {scene.last_decision}")
 

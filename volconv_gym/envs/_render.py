@@ -34,7 +34,7 @@ class Renderer:
         if self._picture is None:
             from volconv_gym.envs._picture import Picture
 
-            self._picture = Picture(len(scene.tasks), in_window=self._mode == "human")
+            self._picture = Picture(len(scene.rows), in_window=self._mode == "human")
         if self._mode == "rgb_array":
             return self._picture.pixels(scene)
         if self._picture.has_window:

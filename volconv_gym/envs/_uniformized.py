@@ -28,7 +28,7 @@ class UniformizedEnv(SiteEnv):
     ``[x_1, …, x_n, y, B]`` as float32, with B = 0 when nobody is at the door.
 
     ## Rewards
-    Minus the rejection cost and one tick's running cost after the decision. ``info`` has that ``cost``
+    Minus the rejection cost and one tick's expected running cost after the decision. ``info`` has that ``cost``
     and the tick's ``hours``.
 
     ## Start
@@ -38,17 +38,24 @@ class UniformizedEnv(SiteEnv):
     Truncated after 100,000 steps.
 
     ## Arguments
-    ``scenario`` (default ``"study1"``), ``render_mode`` and ``allocate``.
+    ``scenario`` (default ``"study1"``), ``render_mode``, ``allocate`` and ``reset_info``.
     """
 
     _variant = _variants.UNIFORMIZED
 
     def __init__(
-        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, allocate: bool = False
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        allocate: bool = False,
+        *,
+        reset_info: bool = False,
     ) -> None:
         loaded = self._variant.load(scenario)
         self._first_tasks = list(range(len(loaded.tasks))) if allocate else service_order(loaded)[:1]
-        super().__init__(loaded, 2 * len(self._first_tasks), render_mode)
+        super().__init__(
+            loaded, self._variant.layout(loaded), 2 * len(self._first_tasks), render_mode, reset_info
+        )
         self._allocate = bool(allocate)
         self._rate = uniformization_rate(loaded)
 

@@ -1,43 +1,54 @@
 """What sets the environments apart: which scenarios each takes, and what it shows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from volconv_gym._support import InputError, warn
+from volconv_gym._support import Array, InputError, warn
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
     ScenarioLike,
     batch_probabilities,
+    crews,
     load_scenario,
     require_exact,
     scenario_notes,
 )
 
-# Stands for "no cap". Gymnasium's checker warns about infinite bounds.
-_UNBOUNDED = float(np.finfo(np.float32).max)
+# Stands for "no cap" on the ids that have no crews. Saved SB3 models compare spaces, so those ids keep it.
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 class Variant(NamedTuple):
+    """One env id: whether it is for days, for any stay law with the outlook, or for assigned volunteers."""
+
     env_id: str
     default_scenario: str
     hour: bool = False
     outlook: bool = False
+    assigned: bool = False
 
-    def layout(self, scenario: Scenario) -> ObservationLayout:
-        return ObservationLayout(len(scenario.tasks), self.hour, self.outlook)
+    def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
+        return ObservationLayout(
+            len(scenario.tasks), self.assigned, scenario.horizon is not None, self.outlook and outlook
+        )
 
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         scenario = load_scenario(self.default_scenario if source is None else source)
-        if (scenario.horizon is not None) != self.hour:
-            has = "has no horizon" if scenario.horizon is None else "has a horizon"
+        misfit = ""
+        if scenario.assigned != self.assigned:
+            misfit = "has assigned = true" if scenario.assigned else "does not have assigned = true"
+        elif not self.assigned and (scenario.horizon is not None) != self.hour:
+            misfit = "has no horizon" if scenario.horizon is None else "has a horizon"
+        if misfit:
             raise ScenarioError(
-                f"{scenario.name!r} {has}, so it does not fit {self.env_id}; use {variant_for(scenario).env_id}."
+                f"{scenario.name!r} {misfit}, so it does not fit {self.env_id}; use {variant_for(scenario).env_id}."
             )
-        if not (self.hour or self.outlook):
+        if not (self.hour or self.outlook or self.assigned):
             require_exact(scenario, self.env_id, f"use {WEIBULL.env_id}")
         if low_variance and scenario.horizon is not None:
             raise InputError("low_variance needs a constant batch rate and no horizon; leave it out here")
@@ -50,10 +61,13 @@ STANDARD = Variant("VolunteerConvergence-v0", "study1")
 WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", outlook=True)
 SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", hour=True)
 UNIFORMIZED = Variant("VolunteerConvergenceUniformized-v0", "study1")
+ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", assigned=True)
 
 
 def variant_for(scenario: Scenario) -> Variant:
     """The batch-step environment that suits a scenario."""
+    if scenario.assigned:
+        return ASSIGN
     if scenario.horizon is not None:
         return SURGE
     return STANDARD if scenario.is_exact else WEIBULL
@@ -66,11 +80,30 @@ def layout_of(scenario: Scenario) -> ObservationLayout:
 
 def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
     """Each column runs from 0 to its cap."""
-    on_site = scenario.volunteers.max_on_site or _UNBOUNDED
+    no_cap = math.inf if layout.crews else _LARGEST_FLOAT32
+    crew_caps = [crew.cap or no_cap for crew in crews(scenario)]
+    on_site = min(sum(crew_caps), scenario.volunteers.max_on_site or no_cap)
     high = [
-        *(task.max_queue or _UNBOUNDED for task in scenario.tasks),
+        *(task.max_queue or no_cap for task in scenario.tasks),
         on_site,
         len(batch_probabilities(scenario)),
     ]
+    high += crew_caps * layout.crews
     high += [(scenario.horizon or 0.0) if layout.hour else on_site] * (layout.width - layout.counts)
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
+
+
+class ActionMask:
+    """Which actions of an assigned scenario do what they say: rejecting, and each task where the batch fits."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._layout = layout_of(scenario)
+        self._caps = observation_space(scenario, self._layout).high[: self._layout.counts]
+
+    def __call__(self, observations: Array) -> Array:
+        """A row of booleans for one observation, or for each of a batch."""
+        layout = self._layout
+        fits = observations[..., : layout.counts] + observations[..., layout.batch, None] <= self._caps
+        mask = np.ones((*observations.shape[:-1], layout.actions), bool)
+        mask[..., 1:] = fits[..., layout.crew_columns] & fits[..., layout.volunteers, None]
+        return mask

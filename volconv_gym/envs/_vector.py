@@ -15,7 +15,7 @@ from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym._support.resources import usable_cores
 from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites, step_many
 from volconv_gym.envs import _variants
-from volconv_gym.envs._base import refuse_options
+from volconv_gym.envs._base import PlainSpec, describe_actions, refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._threads import run_split
 from volconv_gym.scenario import ScenarioLike, events_per_step
@@ -24,11 +24,11 @@ from volconv_gym.scenario import ScenarioLike, events_per_step
 _EVENTS_PER_THREAD = 25_000
 
 
-class BatchVectorEnv(VectorEnv[Array, Array, Array]):
+class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     """Gives the same trajectories as ``SyncVectorEnv`` over the single environment, in every autoreset mode.
 
-    Besides the single environment's arguments it takes ``autoreset_mode`` and ``threads`` (by default as
-    many as pay). Results do not depend on ``threads``.
+    Besides the single environment's arguments it takes ``autoreset_mode`` and ``threads`` (by default, as
+    many as there is enough work for). Results do not depend on ``threads``.
     """
 
     _variant: ClassVar[_variants.Variant]
@@ -42,6 +42,9 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        *,
+        outlook: bool = True,
+        reset_info: bool = False,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.scenario = self._variant.load(scenario, low_variance)
@@ -52,9 +55,12 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
             "render_fps": RENDER_FPS,
             "autoreset_mode": self.autoreset_mode,
         }
-        layout = self._variant.layout(self.scenario)
+        layout = self._variant.layout(self.scenario, outlook)
+        self._actions = layout.actions
+        self._mask = _variants.ActionMask(self.scenario) if layout.crews else None
+        self._reset_info = bool(reset_info) or layout.crews
         self.single_observation_space = _variants.observation_space(self.scenario, layout)
-        self.single_action_space = Discrete(2)
+        self.single_action_space = Discrete(layout.actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         if threads is None:
@@ -87,7 +93,8 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
             if seeds[index] is not None or not self._is_seeded[index]:
                 self._sites.seed_from(index, seeding.np_random(seeds[index])[0])
         self._is_seeded |= mask
-        return self._restart(mask), {}
+        observations = self._restart(mask)
+        return observations, self._infos(np.zeros((4, self.num_envs)), observations, mask & self._reset_info)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -107,15 +114,16 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         self._steps = (self._steps + 1) * stepped
         terminated, truncated = results[ENDED] > 0, self._steps >= self._step_limit
         done = self._is_done = terminated | truncated
-        infos = _step_infos(results, stepped)
+        infos = self._infos(results, observations, stepped | self._reset_info)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and done.any():
             final = np.full(self.num_envs, None, object)
             for index in np.flatnonzero(done):
                 final[index] = observations[index]
-            infos = _step_infos(results * ~done, ~done)
-            infos |= {"final_obs": final, "_final_obs": done.copy()}
-            infos |= {"final_info": _step_infos(results * done, done.copy()), "_final_info": done.copy()}
+            final_infos = self._infos(results * done, observations, done.copy())
             observations = self._restart(done)
+            infos = self._infos(results * ~done, observations, ~done | self._reset_info)
+            infos |= {"final_obs": final, "_final_obs": done.copy()}
+            infos |= {"final_info": final_infos, "_final_info": done.copy()}
         return observations, results[REWARD], terminated, truncated, infos
 
     def _checked(self, actions: Array) -> Array:
@@ -124,9 +132,10 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         if self.autoreset_mode is AutoresetMode.DISABLED and self._is_done.any():
             raise ResetNeeded("an episode has ended; call reset(options={'reset_mask': done}) before step()")
         actions = np.asarray(actions)
-        if actions.shape != (self.num_envs,) or actions.dtype.kind not in "biu" or (actions >> 1).any():
+        is_whole = actions.shape == (self.num_envs,) and actions.dtype.kind in "biu"
+        if not (is_whole and actions.min() >= 0 and actions.max() < self._actions):
             raise InputError(
-                f"actions must be {self.num_envs} integers, 0 (reject) or 1 (admit); got {actions!r}"
+                f"actions must be {self.num_envs} integers, {describe_actions(self._actions)}; got {actions!r}"
             )
         return actions.astype(np.int64)
 
@@ -144,6 +153,20 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
         self._renderer.notice()
         return observations, results
 
+    def _infos(self, results: Array, observations: Array, present: Array) -> dict[str, Any]:
+        """The infos of the envs that ``present`` marks, as ``SyncVectorEnv`` would gather them."""
+        if not present.any():
+            return {}
+        infos = {"cost": results[COST], "_cost": present, "hours": results[HOURS], "_hours": present.copy()}
+        if self._mask is not None:
+            masks = self._mask(observations) & present[:, None]
+            infos |= {"action_mask": masks.view(np.int8), "_action_mask": present.copy()}
+        return infos
+
+    def _state_rows(self) -> Array:
+        """The head counts that the envs now show, for a wrapper that may sit outside others."""
+        return self._sites.count_rows()
+
     def render(self) -> tuple[Any, ...] | None:
         if not self._is_seeded.all():
             raise ResetNeeded("call reset() before render()")
@@ -156,12 +179,6 @@ class BatchVectorEnv(VectorEnv[Array, Array, Array]):
             self._renderer.close()
 
 
-def _step_infos(results: Array, mask: Array) -> dict[str, Any]:
-    if not mask.any():
-        return {}
-    return {"cost": results[COST], "_cost": mask, "hours": results[HOURS], "_hours": mask.copy()}
-
-
 class StandardVectorEnv(BatchVectorEnv):
     _variant = _variants.STANDARD
 
@@ -172,3 +189,12 @@ class WeibullVectorEnv(BatchVectorEnv):
 
 class SurgeVectorEnv(BatchVectorEnv):
     _variant = _variants.SURGE
+
+
+class AssignVectorEnv(BatchVectorEnv):
+    _variant = _variants.ASSIGN
+
+    def action_masks(self) -> Array:
+        """A row of booleans for each env, as the single env gives."""
+        assert self._mask is not None
+        return self._mask(self._state_rows())

@@ -1,10 +1,10 @@
 """Score a policy: exactly with ``evaluate``, or with error bars with ``simulate``."""
 
-from volconv_gym.evaluation._adapter import Adapter, sb3_probabilities
+from volconv_gym.evaluation._adapter import Adapter, sb3_probabilities, takes_masks
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._fit import attached_scaler
-from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyError, PolicyLike
+from volconv_gym.evaluation._policy import MisfitError, NoExactValueError, Policy, PolicyError, PolicyLike
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Estimate, Report, announced
 from volconv_gym.evaluation._simulate import (
@@ -31,6 +31,7 @@ __all__ = [
     "AllocationLike",
     "Estimate",
     "MisfitError",
+    "NoExactValueError",
     "Policy",
     "PolicyError",
     "PolicyLike",
@@ -55,4 +56,5 @@ __all__ = [
     "simulated_profile",
     "summarize",
     "tabulate_allocation",
+    "takes_masks",
 ]

@@ -1,11 +1,13 @@
 """One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
 
+import inspect
 from typing import Any, cast
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine import CompiledPolicy
+from volconv_gym.envs import ActionMask
 from volconv_gym.evaluation._allocation import own_allocation
 from volconv_gym.evaluation._answers import as_actions, as_probabilities
 from volconv_gym.evaluation._fit import action_count, attached_scaler, doubts_about, layout_read_by
@@ -26,7 +28,9 @@ class Adapter:
         memory: A recurrent policy's state.
     """
 
-    def __init__(self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
+    def __init__(
+        self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True, outlook: bool = True
+    ) -> None:
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
             hint = " Pass its .policy." if hasattr(policy, "policy") else ""
             hint = " Pass an instance of it." if isinstance(policy, type) else hint
@@ -37,8 +41,9 @@ class Adapter:
         self._policy: Any = policy
         self._deterministic = deterministic
         self._is_first_call = True
-        self.layout = layout_read_by(policy, scenario)
         self.action_count = action_count(policy, scenario)
+        self.layout = layout_read_by(policy, scenario, outlook)
+        self._mask = ActionMask(scenario) if scenario.assigned and takes_masks(policy) else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)
         # A subclass with its own predict must be asked, not replaced by its parent's rule.
@@ -49,7 +54,9 @@ class Adapter:
 
     def compiled(self) -> CompiledPolicy | None:
         """The policy in the form that runs inside the simulation loop, if it has one."""
-        return None if self.builtin is None else self.builtin._compiled()
+        if self.builtin is None or (self.builtin._draws and not self._deterministic):
+            return None
+        return self.builtin._compiled()
 
     def probabilities(self, observations: Array) -> Array:
         """The chance of each action after rejecting (rows), for each observation (columns)."""
@@ -73,13 +80,17 @@ class Adapter:
         if isinstance(self._policy, Policy):
             known = self._policy._probabilities(observations)
         else:
-            known = sb3_probabilities(self._policy, self._scaled(observations))
+            known = sb3_probabilities(self._policy, self._scaled(observations), **self._masks(observations))
         return self._predict(observations, False) if known is None else known
 
     def _predict(self, observations: Array, deterministic: bool) -> Array:
         starts = np.full(len(observations), self._is_first_call)
         answer = self._policy.predict(
-            self._scaled(observations), state=self.memory, episode_start=starts, deterministic=deterministic
+            self._scaled(observations),
+            state=self.memory,
+            episode_start=starts,
+            deterministic=deterministic,
+            **self._masks(observations),
         )
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise PolicyError(
@@ -89,6 +100,10 @@ class Adapter:
         actions, self.memory = answer
         source = f"predict got a batch of {len(observations)} rows of {self.layout}, and"
         return as_actions(actions, len(observations), self.action_count, source)
+
+    def _masks(self, observations: Array) -> dict[str, Array]:
+        """A model that was trained with action masks, as MaskablePPO is, must be asked with them."""
+        return {} if self._mask is None else {"action_masks": self._mask(observations)}
 
     def _scaled(self, observations: Array) -> Any:
         scaler = attached_scaler(self._policy)
@@ -110,7 +125,15 @@ class Adapter:
             raise
 
 
-def sb3_probabilities(model: Any, inputs: Any) -> Array | None:
+def takes_masks(policy: Any) -> bool:
+    """Whether a policy's ``predict`` takes ``action_masks``."""
+    try:
+        return "action_masks" in inspect.signature(policy.predict).parameters
+    except (AttributeError, TypeError, ValueError):
+        return False
+
+
+def sb3_probabilities(model: Any, inputs: Any, **masks: Array) -> Array | None:
     """A row of action probabilities for each input, from an SB3 model without memory; otherwise ``None``."""
     if hasattr(model, "exploration_rate"):  # DQN acts at random this often
         greedy, count = model.predict(inputs, deterministic=True)[0], model.action_space.n
@@ -121,7 +144,7 @@ def sb3_probabilities(model: Any, inputs: Any) -> Array | None:
     if not hasattr(network, "get_distribution") or hasattr(network, "lstm_actor"):
         return None
     network.set_training_mode(False)
-    distribution = network.get_distribution(network.obs_to_tensor(inputs)[0]).distribution
+    distribution = network.get_distribution(network.obs_to_tensor(inputs)[0], **masks).distribution
     return (
         distribution.probs.detach().cpu().numpy().astype(np.float64)
         if hasattr(distribution, "probs")

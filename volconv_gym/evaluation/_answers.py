@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import PolicyError
+from volconv_gym.evaluation._policy import MisfitError, PolicyError
 
 USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
 _SUM_TOLERANCE = 1e-5
@@ -14,8 +14,12 @@ _SUM_TOLERANCE = 1e-5
 
 def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
     """``count`` actions below ``actions``. ``source`` says in a message who answered."""
-    allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 to {actions - 1}"
+    allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 (reject) to {actions - 1}"
     values = _numbers(answers, {count}, allowed, source).reshape(count)
+    if values.dtype.kind == "b" and actions > 2:
+        raise MisfitError(
+            f"the policy answers True or False, and here it must say where the batch goes: {allowed}"
+        )
     valid = (values >= 0) & (values < actions)
     if values.dtype.kind == "f":
         valid &= values == np.floor(values)

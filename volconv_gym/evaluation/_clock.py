@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import MisfitError
+from volconv_gym.evaluation._policy import NoExactValueError
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.exact import Stretch, slices
 
@@ -49,7 +49,7 @@ def _read_stretches(tabulator: Tabulator) -> Iterator[Stretch]:
             low, high = np.sort([before[:, sample], after[:, sample]], axis=0)
             missed += int(((between < low - _DRIFT) | (between > high + _DRIFT)).any(axis=0).sum())
         if missed > _MOST_MISSED:
-            raise MisfitError(
+            raise NoExactValueError(
                 f"the policy changes a decision and changes it back within {end - start:.3g} hours, before hour "
                 f"{end:.4g}, which is too quick for evaluate to follow; use simulate (--simulate)"
             )

@@ -25,11 +25,22 @@ _UNBOUNDED = 1e30
 _STANDARDIZED, _CLEARLY_RAW = 2.5, 4.0
 
 
-def layout_read_by(policy: Any, scenario: Scenario) -> ObservationLayout:
-    """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do."""
+def layout_read_by(policy: Any, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
+    """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do.
+
+    One that does not say what it reads gets the columns of the scenario's env, with or without the ``outlook``.
+    """
     shown = layout_of(scenario)
-    readable = (shown, shown._replace(hour=False, outlook=False), shown._replace(hour=False, outlook=True))
+    readable = (
+        shown,
+        shown._replace(hour=False, outlook=False),
+        shown._replace(hour=False, outlook=not shown.crews),
+    )
     if isinstance(policy, Policy):
+        if policy._layout.crews != shown.crews:
+            raise MisfitError(
+                f"the policy reads {policy._layout} and has {policy._layout.actions} actions. {_wanted(scenario)}"
+            )
         if policy._layout.tasks != shown.tasks:
             raise MisfitError(
                 f"the policy is for {policy._layout.tasks} tasks, and {scenario.name!r} has {shown.tasks}"
@@ -39,7 +50,7 @@ def layout_read_by(policy: Any, scenario: Scenario) -> ObservationLayout:
         return policy._layout
     space = getattr(policy, "observation_space", None)
     if space is None:
-        return shown
+        return shown._replace(outlook=shown.outlook and outlook)
     shape = getattr(space, "shape", None)
     layout = next((layout for layout in readable if shape == (layout.width,)), None)
     if layout is None:
@@ -58,12 +69,21 @@ def action_count(policy: Any, scenario: Scenario) -> int:
     """How many actions a policy chooses from: those of the scenario's env, or two for each task if it allocates."""
     wanted = layout_of(scenario).actions
     count = int(getattr(getattr(policy, "action_space", None), "n", wanted))
-    if count != wanted and not (count == 2 * len(scenario.tasks) and scenario.horizon is None):
-        raise MisfitError(
-            f"the policy has {count} actions, and {scenario.name!r} takes Discrete(2), reject or admit. Train it on "
-            f"{variant_for(scenario).env_id}"
-        )
+    may_allocate = scenario.horizon is None and not scenario.assigned
+    if count != wanted and not (may_allocate and count == 2 * len(scenario.tasks)):
+        raise MisfitError(f"the policy has {count} actions. {_wanted(scenario)}")
     return count
+
+
+def _wanted(scenario: Scenario) -> str:
+    shown, env_id = layout_of(scenario), variant_for(scenario).env_id
+    meaning, rule = (
+        ("the task to join, from 1", "CrewTargets") if shown.crews else ("1 to admit", "Threshold")
+    )
+    return (
+        f"{scenario.name!r} takes Discrete({shown.actions}): 0 to reject, or {meaning}. "
+        f"Train an agent on {env_id}, or use a rule such as baselines.{rule}"
+    )
 
 
 def attached_scaler(policy: Any) -> Any:
@@ -159,8 +179,12 @@ def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -
         fits &= batch == ours[layout.batch] or batch < on_site
         if layout.outlook:
             fits &= (high[layout.counts :] == on_site).all()
+        if layout.crews:
+            fits &= on_site <= high[layout.crew_columns].sum()
         if layout.hour and not len(seen):
             fits &= high[-1] == ours[-1] or batch == ours[layout.batch]
+    if layout.crews:
+        fits &= np.array_equal(seen[:, layout.volunteers], seen[:, layout.crew_columns].sum(axis=1))
     if layout.hour and len(seen):
         fits &= not _are_counts(seen[:, -1]) or (seen[:, -1] == high[-1]).all()
     bounds = ", ".join(f"{bound:g}" if bound < _UNBOUNDED else "none" for bound in high)

@@ -29,8 +29,15 @@ class MisfitError(PolicyError):
     """A policy is sound, but was not made for this scenario or this way of scoring."""
 
 
+class NoExactValueError(MisfitError):
+    """A policy has memory, or changes too quickly, to be scored exactly. It can be simulated."""
+
+
 class Policy:
     """A policy that reads the columns of its ``_layout`` from the front of an observation."""
+
+    # Whether ``deterministic=False`` makes it draw its actions.
+    _draws = False
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -39,7 +46,7 @@ class Policy:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, Any]:
-        """The action for one observation, or for each of a batch: 0 rejects and 1 admits."""
+        """The action for one observation, or for each of a batch: 0 rejects; 1 admits, or i sends to task i."""
         rows = self._read(observation)
         return self._actions(np.atleast_2d(rows), deterministic).astype(np.int64).reshape(
             rows.shape[:-1]

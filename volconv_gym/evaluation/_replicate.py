@@ -94,11 +94,11 @@ class Experiment:
             np.clip(np.ceil((costs.std(ddof=1) / costs.mean() / relative_error) ** 2), len(costs), most)
         )
 
-    def run_compiled(self, policy: CompiledPolicy, seeds: Array) -> Runs:
-        sites, hours, snapshots = self._prepare(seeds, ObservationLayout(len(self.scenario.tasks)))
+    def run_compiled(self, policy: CompiledPolicy, layout: ObservationLayout, seeds: Array) -> Runs:
+        sites, hours, snapshots = self._prepare(seeds, layout)
         decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
         while (
-            run_compiled(*sites.arrays, hours, snapshots, *policy, decisions) < len(seeds)
+            run_compiled(*sites.arrays, hours, snapshots, policy, decisions) < len(seeds)
             and not self.abandoned
         ):
             sites.make_room()
@@ -107,23 +107,24 @@ class Experiment:
     def run_in_step(self, adapter: Adapter, seeds: Array, report_hour: Callable[[float], None]) -> Runs:
         sites, hours, snapshots = self._prepare(seeds, adapter.layout)
         coin = np.random.default_rng(seeds[0])
-        admit = np.zeros(len(seeds), bool)
+        actions = np.zeros(len(seeds), np.int64)
         # A day on which no batch comes is never observed, so its row must be a valid one already.
         observations = np.zeros((len(seeds), adapter.layout.width), np.float32)
         observations[:, adapter.layout.batch] = 1
         while True:
-            earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, admit, observations)
+            earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, actions, observations)
             report_hour(min(earliest, hours[-1]))
             if earliest == np.inf:
                 return self._summarize(hours, snapshots)
             if crowded:
                 sites.make_room()
-            admit = adapter.actions(observations.copy(), coin) == 1
+            actions = np.array(adapter.actions(observations.copy(), coin), np.int64)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
         sites = Sites(self.scenario, len(seeds), layout)
         sites.seed(slice(None), seeds)
         sites.state["couples_queues"] = self.couples_queues
+        sites.state["avoids_waste"] = True
         hours = np.unique(np.array([self.warmup, *self.checkpoints], np.float64))
         return sites, hours, np.zeros((len(seeds), len(hours)), SITE)
 
@@ -146,6 +147,8 @@ class Experiment:
             waiting_hours=gained("waiting_hours"),
             let_in=gained("arrived") - gained("lost"),
             lost=gained("lost"),
+            gave_up=gained("gave_up"),
+            task_hours=gained("task_hours"),
         )
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
         count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError, warn
 from volconv_gym.exact import Totals
-from volconv_gym.scenario import Scenario, scenario_notes
+from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 _ZERO_COST = 1e-11
 
@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Measures:
+    """What a report measures, or the standard error of each."""
+
     cost: float
     waiting_time: tuple[float, ...]
     queue_length: tuple[float, ...]
@@ -33,6 +35,10 @@ class Measures:
     idle: float
     rejected_share: float
     lost_share: float
+    _: KW_ONLY
+    gave_up_share: float = 0.0
+    lost_by_task: tuple[float, ...] = ()
+    volunteers_by_task: tuple[float, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
@@ -51,6 +57,9 @@ class Report(Measures):
         idle: The mean number on site with nothing to do.
         rejected_share: The share of arriving volunteers who are turned away.
         lost_share: The share of customers who find their queue full.
+        gave_up_share: The share of customers who give up while they wait.
+        lost_by_task: Per task, the share of its customers who are lost in either way.
+        volunteers_by_task: Per task, the mean size of its crew or, if volunteers move freely, the mean at work on it.
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
@@ -88,7 +97,8 @@ class Report(Measures):
         return _estimate(mean, self._costs - others, confidence)
 
     def _cost_of(self, other: Any) -> float:
-        if _unlabelled(*getattr(other, "_problem", self._problem)) != _unlabelled(*self._problem):
+        scenario, discount_rate = getattr(other, "_problem", self._problem)
+        if discount_rate != self._problem[1] or not is_same_problem(scenario, self._problem[0]):
             raise InputError(
                 "these costs are of different scenarios or discount rates. Use the same for both or, "
                 "to compare them anyway, pass the other's .cost"
@@ -119,10 +129,6 @@ def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
     notes = (*scenario_notes(report._problem[0]), *more_notes, *report.notes)
     warn(notes)
     return replace(report, notes=notes)
-
-
-def _unlabelled(scenario: Scenario, discount_rate: float) -> tuple[dict[str, Any], float]:
-    return scenario.model_dump(exclude={"name", "description"}), discount_rate
 
 
 def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:
@@ -163,14 +169,17 @@ def sampled_report(scenario: Scenario, totals: Totals, costs: Array, growing: Ar
 
 
 def _ratios(totals: Totals) -> dict[str, tuple[Array, Array]]:
-    lost = totals.lost.sum(axis=-1)
+    arrived = totals.lost + totals.let_in
     return {
         "waiting_time": (totals.waiting_hours, totals.let_in),
         "queue_length": (totals.queue_hours, totals.hours[..., None]),
         "volunteers": (totals.volunteer_hours, totals.hours),
         "idle": (totals.idle_hours, totals.hours),
         "rejected_share": (totals.rejected, totals.came),
-        "lost_share": (lost, lost + totals.let_in.sum(axis=-1)),
+        "lost_share": (totals.lost.sum(axis=-1), arrived.sum(axis=-1)),
+        "gave_up_share": (totals.gave_up.sum(axis=-1), arrived.sum(axis=-1)),
+        "lost_by_task": (totals.lost + totals.gave_up, arrived),
+        "volunteers_by_task": (totals.task_hours, totals.hours[..., None]),
     }
 
 

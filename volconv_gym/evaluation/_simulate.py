@@ -16,6 +16,7 @@ from volconv_gym.evaluation._stability import stability_checkpoints, unsettled_n
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
+    crews,
     load_scenario,
     mean_hours,
     periods,
@@ -40,6 +41,7 @@ def simulate(
     jobs: int | None = None,
     deterministic: bool = True,
     progress: bool | None = None,
+    outlook: bool = True,
 ) -> Report:
     """Score a policy on any scenario by independent runs from an empty site.
 
@@ -53,14 +55,16 @@ def simulate(
         warmup: The hours to discard; a tenth of ``hours`` by default.
         replications: 100 by default, or 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
-        jobs: The cores to use for thresholds and tables; all by default. Any other policy is asked
+        jobs: The cores to use for the package's own policies; all by default. Any other policy is asked
             about all replications at once, in this thread.
         deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
             model's, draws its own actions, which ``seed`` does not fix.
         progress: Whether to show progress on stderr; by default, once the work has lasted two seconds.
+        outlook: With ``False``, a policy that does not say what it reads, such as a function, is not shown
+            the outlook, whose cost grows with the number on site.
     """
     scenario = load_scenario(scenario)
-    adapter = Adapter(policy, scenario, deterministic)
+    adapter = Adapter(policy, scenario, deterministic, outlook)
     experiment = plan(scenario, hours, warmup)
     if replications is None:
         replications = default_replications(scenario)
@@ -96,7 +100,9 @@ def default_hours(scenario: Scenario) -> float:
 
 def shortest_fair_run(scenario: Scenario) -> float:
     """So many stays, or gaps between batches if those are longer, that a tenth is warm-up enough."""
-    return _STAYS_PER_RUN * max(mean_hours(scenario.volunteers.stay), 1 / periods(scenario)[0].batch_rate)
+    return _STAYS_PER_RUN * max(
+        *(mean_hours(crew.stay) for crew in crews(scenario)), 1 / periods(scenario)[0].batch_rate
+    )
 
 
 def replicate(
@@ -113,7 +119,8 @@ def replicate(
         return experiment.run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / hours))
     size = int(np.clip(_EVENTS_PER_JOB / experiment.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
     work = [
-        partial(experiment.run_compiled, compiled, seeds[at : at + size]) for at in range(0, len(seeds), size)
+        partial(experiment.run_compiled, compiled, adapter.layout, seeds[at : at + size])
+        for at in range(0, len(seeds), size)
     ]
     parts = []
     try:

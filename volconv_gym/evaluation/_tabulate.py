@@ -9,7 +9,7 @@ from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.engine import OUTLOOK_HOURS, ObservationLayout
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._policy import MisfitError, PolicyError
+from volconv_gym.evaluation._policy import NoExactValueError, PolicyError
 from volconv_gym.exact import Chain
 
 _ROWS_PER_CALL = 16_384
@@ -57,7 +57,7 @@ class Tabulator:
             part = slice(start, start + _ROWS_PER_CALL)
             answers[:, part] = self.adapter.probabilities(rows[part].copy())
             if self.adapter.memory is not None:
-                raise MemoryPolicyError(
+                raise NoExactValueError(
                     "a policy with memory has no exact value on this state space; use simulate (--simulate)"
                 )
             advance(start / len(rows))
@@ -84,14 +84,12 @@ class Tabulator:
             )
 
 
-class MemoryPolicyError(MisfitError):
-    """A policy with memory was to be scored exactly."""
-
-
 def _observations(chain: Chain, layout: ObservationLayout, states: Array, sizes: Array) -> Array:
     rows = np.zeros((len(states), layout.width), np.float32)
     rows[:, : layout.tasks] = chain.queues[:, states].T
     rows[:, layout.volunteers], rows[:, layout.batch] = chain.volunteers[states], sizes
+    if layout.crews:
+        rows[:, layout.crew_columns] = chain.crews[:, states].T
     if layout.outlook:
         remaining = np.exp(-chain.leaving_rates[0] * np.array(OUTLOOK_HOURS))
         rows[:, layout.counts :] = np.outer(chain.volunteers[states], remaining)

@@ -1,11 +1,12 @@
 """An exact scenario as a Markov chain: the value of one policy, and the optimum."""
 
-from volconv_gym.exact._allocation import allocate
+from volconv_gym.exact._allocation import allocate, volunteers_at_work
 from volconv_gym.exact._chain import Chain, Control, copies_that_fit, is_solvable
 from volconv_gym.exact._day import Flow, Stretch, run_day
 from volconv_gym.exact._horizon import DayOptimum, slices, solve_day
 from volconv_gym.exact._memory import enough_memory
 from volconv_gym.exact._optimize import Problem
+from volconv_gym.exact._relaxation import relax
 from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above, occupancy
 from volconv_gym.exact._tabular import TabularModel, tabular_model
 from volconv_gym.exact._ticks import TickProcess
@@ -32,8 +33,10 @@ __all__ = [
     "enough_memory",
     "is_solvable",
     "occupancy",
+    "relax",
     "run_day",
     "slices",
     "solve_day",
     "tabular_model",
+    "volunteers_at_work",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym.scenario import Scenario
 
 
 def allocate(queues: Array, volunteers: Array, order: Sequence[int] | Array, collaborative: bool) -> Array:
@@ -22,3 +23,10 @@ def allocate(queues: Array, volunteers: Array, order: Sequence[int] | Array, col
         working[cells] = taken
         free = free - taken
     return working
+
+
+def volunteers_at_work(scenario: Scenario, queues: Array, crews: Array, order: Sequence[int]) -> Array:
+    """The volunteers who work on each task (rows) in each state (columns). ``crews`` has a row per crew."""
+    if not scenario.assigned:
+        return allocate(queues, crews[0], order, scenario.collaborative)
+    return np.asarray(crews * (queues > 0) if scenario.collaborative else np.minimum(queues, crews))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.exact._allocation import allocate
+from volconv_gym.exact._allocation import allocate, volunteers_at_work
 from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._memory import require_memory
@@ -18,6 +18,7 @@ from volconv_gym.scenario import (
     ScenarioError,
     batch_probabilities,
     crews,
+    give_up_rates,
     mean_hours,
     peak,
     periods,
@@ -34,6 +35,13 @@ class Control(NamedTuple):
 
     admit: Array
     working: Array
+
+
+def most_wanted(gain: Array) -> Array:
+    """``Control.admit`` for sending each batch to the crew that gains most, if any gains."""
+    if len(gain) == 1:
+        return gain > 0
+    return np.asarray((gain > 0) & (gain.argmax(axis=0) == np.arange(len(gain))[:, None, None]))
 
 
 def grid_shape(scenario: Scenario) -> tuple[int, ...]:
@@ -68,6 +76,7 @@ class Chain:
         crews, queues: The size of each in every state.
         fits: Whether a crew has room for a batch, with the axes of ``Control.admit``.
         working: The volunteers on each task in every state: by priority, unless it is replaced.
+        prices: A charge for admitting a batch of each size; 0, unless it is replaced.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -94,7 +103,9 @@ class Chain:
             caps[:count] - self.crews, (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
         )
         self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
-        self.working = allocate(self.queues, self.volunteers, service_order(scenario), scenario.collaborative)
+        self.working = volunteers_at_work(scenario, self.queues, self.crews, service_order(scenario))
+        self.prices = np.zeros(len(self.batch_law))
+        self.give_up_rates = give_up_rates(scenario)
         rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
         self.slowest_rate = min(rate for rate in rates if rate)
 
@@ -117,6 +128,11 @@ class Chain:
             if self.shape[len(self.crews) + index] > 1:
                 moves[stride] = self.has_room[index], period.arrival_rates[index]
                 moves[-stride] = control.working[index], task.service_rate
+                if task.patience:
+                    moves[-stride] = (
+                        control.working[index] * task.service_rate + self.giving_up(control, index),
+                        1.0,
+                    )
         for crew, size in self.admissions():
             rate = period.batch_rate * self.batch_law[size - 1]
             moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
@@ -134,6 +150,16 @@ class Chain:
             cost += task.holding_cost * self.queues[index]
             if task.waiting_cost:
                 cost += task.waiting_cost * self.waiting(control, index)
+            if task.lost_cost:
+                overflow = period.arrival_rates[index] * ~self.has_room[index]
+                cost += task.lost_cost * (overflow + self.giving_up(control, index))
+        for crew, size in self.admissions() if self.prices.any() else ():
+            cost += (
+                self.prices[size - 1]
+                * period.batch_rate
+                * self.batch_law[size - 1]
+                * control.admit[crew, size - 1]
+            )
         if volunteers.idle_cost:
             cost += volunteers.idle_cost * self.idle(control)
         if volunteers.rejection_cost:
@@ -147,6 +173,10 @@ class Chain:
     def waiting(self, control: Control, task: int) -> Array:
         working = control.working[task]
         return np.asarray(self.queues[task] - (working > 0 if self.scenario.collaborative else working))
+
+    def giving_up(self, control: Control, task: int) -> Array:
+        """The rate at which a task's customers give up."""
+        return np.asarray(self.give_up_rates[task] * self.waiting(control, task))
 
     def idle(self, control: Control) -> Array:
         return np.asarray(self.volunteers - control.working.sum(axis=0))
@@ -162,23 +192,26 @@ class Chain:
         gain = np.zeros(self.fits.shape)
         for crew, stride in enumerate(self.crew_strides):
             for size in self.batch_sizes[: self.shape[crew] - 1]:
-                saved = values.drop(size * stride) + self.scenario.volunteers.rejection_cost * size
+                saved = values.drop(size * stride)
+                saved += self.scenario.volunteers.rejection_cost * size - self.prices[size - 1]
                 np.multiply(saved, self.fits[crew, size - 1], out=gain[crew, size - 1])
         return gain
 
     def best_admission(self, values: Values) -> Array:
         """Send each batch where it saves most, if it saves anything."""
-        gain = self.admission_gain(values)
-        if len(gain) == 1:
-            return gain > 0
-        return np.asarray((gain > 0) & (gain.argmax(axis=0) == np.arange(len(gain))[:, None, None]))
+        return most_wanted(self.admission_gain(values))
 
     def best_allocation(self, values: Values) -> Array:
         """The allocation without needless idling that saves most, given the states' values."""
         team = self.volunteers if self.scenario.collaborative else 1
         saving = [
-            team * task.service_rate * values.drop(-stride) + task.waiting_cost
-            for task, stride in zip(self.scenario.tasks, self.queue_strides, strict=True)
+            # A customer in service no longer gives up, which would cost, but would also shorten the queue.
+            (team * task.service_rate - give_up) * values.drop(-stride)
+            + task.waiting_cost
+            + give_up * task.lost_cost
+            for task, stride, give_up in zip(
+                self.scenario.tasks, self.queue_strides, self.give_up_rates, strict=True
+            )
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
         return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)

@@ -9,7 +9,6 @@ from volconv_gym._support.resources import usable_memory
 from volconv_gym.scenario import Scenario, ScenarioError
 
 _USABLE_MEMORY = 0.8
-_SHRINK = "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."
 
 
 def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
@@ -17,8 +16,9 @@ def require_memory(scenario: Scenario, states: int, numbers_per_state: float) ->
     needed, present = states * math.ceil(8 * numbers_per_state), usable_memory()
     if needed > _USABLE_MEMORY * present:
         raise ScenarioError(
-            f"{scenario.name!r} has {states:,} states and would need about {Decimal(needed) / 10**9:,.1f} GB "
-            f"of memory; this process may use {present / 1e9:.1f} GB. {_SHRINK}"
+            f"{scenario.name!r} has {_rounded(states)} states and would need about "
+            f"{_rounded(Decimal(needed) / 10**9)} GB "
+            f"of memory; this process may use {present / 1e9:.1f} GB. {_advice(scenario)}"
         )
     return int(_USABLE_MEMORY * present / needed)
 
@@ -30,5 +30,23 @@ def enough_memory(scenario: Scenario) -> Iterator[None]:
         yield
     except MemoryError:
         raise ScenarioError(
-            f"{scenario.name!r} has too many states for the memory that is free. {_SHRINK}"
+            f"{scenario.name!r} has too many states for the memory that is free. {_advice(scenario)}"
         ) from None
+
+
+def _rounded(number: int | Decimal) -> str:
+    return (
+        f"{Decimal(number):.1e}"
+        if number >= 10**15
+        else f"{number:,}"
+        if isinstance(number, int)
+        else f"{number:,.1f}"
+    )
+
+
+def _advice(scenario: Scenario) -> str:
+    if scenario.assigned:
+        return (
+            "Lower max_queue or max_crew, or use baselines.lower_bound and simulate, as volconv compare does."
+        )
+    return "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."

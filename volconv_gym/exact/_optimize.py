@@ -13,7 +13,7 @@ import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._chain import Chain, Control, most_wanted
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._values import RELATIVE_GAP, Bounds, Values
 from volconv_gym.scenario import loads
@@ -44,8 +44,9 @@ class Problem(NamedTuple):
     optimize_allocation: bool = False
     advance: Advance = unwatched
 
-    def policy_iteration(self) -> Iterate:
-        current, tolerance = self._first_guess(), math.inf
+    def policy_iteration(self, start: Values | None = None) -> Iterate:
+        """From the policy that is best for the values ``start``, if they are given."""
+        current, tolerance = self._first_guess() if start is None else self._improve(start), math.inf
         solver = self.chain.solver(current.matrix, self.discount_rate)
         # A policy can trap the chain for ages away from where it ends up, which makes its values
         # astronomical. A faint damping of the change bounds it, and moves no solution.
@@ -90,9 +91,11 @@ class Problem(NamedTuple):
     def _first_guess(self) -> Iterate:
         """Square-root staffing against the backlog, which is near enough to save a round or two."""
         chain = self.chain
-        admit = chain.fits & (
-            chain.volunteers <= sum(loads(chain.scenario)) + np.sqrt(chain.queues.sum(axis=0))
-        )
+        if chain.scenario.assigned:
+            wanted = np.array(loads(chain.scenario))[:, None] + np.sqrt(chain.queues) - chain.crews
+        else:
+            wanted = sum(loads(chain.scenario)) + np.sqrt(chain.queues.sum(axis=0)) - chain.crews
+        admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
         return self._iterate(Control(admit, chain.working), Values.of(np.zeros(chain.size)))
 
     def _improve(self, values: Values) -> Iterate:

@@ -22,6 +22,9 @@ class Totals(NamedTuple):
     waiting_hours: Array
     let_in: Array
     lost: Array
+    gave_up: Array
+    # Of the task's crew or, where volunteers move between tasks, of those who work on it.
+    task_hours: Array
 
 
 def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
@@ -32,6 +35,7 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
 
     hours = np.asarray(hours_in_state.sum())
     arrival_rates = np.array(period.arrival_rates)
+    waiting_hours = np.array([total(chain.waiting(control, task)) for task in range(len(arrival_rates))])
     return Totals(
         hours=hours,
         cost=total(chain.cost_rate(control, period)),
@@ -40,9 +44,11 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         came=period.batch_rate * chain.mean_batch * hours,
         rejected=period.batch_rate * total(chain.rejected_per_batch(control)),
         queue_hours=total(chain.queues),
-        waiting_hours=np.array([total(chain.waiting(control, task)) for task in range(len(arrival_rates))]),
+        waiting_hours=waiting_hours,
         let_in=arrival_rates * total(chain.has_room),
         lost=arrival_rates * total(~chain.has_room),
+        gave_up=waiting_hours * chain.give_up_rates,
+        task_hours=total(chain.crews if chain.scenario.assigned else control.working),
     )
 
 

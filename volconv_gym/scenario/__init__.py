@@ -3,21 +3,29 @@
 from volconv_gym.scenario._derived import (
     Period,
     batch_probabilities,
+    can_explode,
     cmu_order,
     crews,
-    is_overloaded,
+    give_up_rates,
+    is_same_problem,
     loads,
     offered_volunteers,
     periods,
-    require_enough_volunteers,
-    require_exact,
     scenario_notes,
     service_order,
+    task_alone,
     uniformization_rate,
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._load import PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step, peak
+from volconv_gym.scenario._requirements import (
+    is_overloaded,
+    require_assigned,
+    require_enough_volunteers,
+    require_exact,
+    require_pooled,
+)
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
 
 __all__ = [
@@ -30,10 +38,13 @@ __all__ = [
     "ScenarioLike",
     "Stay",
     "batch_probabilities",
+    "can_explode",
     "cmu_order",
     "crews",
     "events_per_step",
+    "give_up_rates",
     "is_overloaded",
+    "is_same_problem",
     "load_scenario",
     "loads",
     "mean_hours",
@@ -41,11 +52,14 @@ __all__ = [
     "peak",
     "periods",
     "preset_path",
+    "require_assigned",
     "require_enough_volunteers",
     "require_exact",
+    "require_pooled",
     "scenario_notes",
     "service_order",
     "shape_and_scale",
     "suggest",
+    "task_alone",
     "uniformization_rate",
 ]

@@ -4,10 +4,11 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._fields import name_key
 from volconv_gym.scenario._model import PiecewiseRate, Scenario, volunteer_hours_per_batch
 from volconv_gym.scenario._stays import Stay, mean_hours
+
+_LABELS = {"name", "description"}
 
 
 class Period(NamedTuple):
@@ -30,7 +31,43 @@ class Crew(NamedTuple):
 def crews(scenario: Scenario) -> list[Crew]:
     """The crews that a batch can join. Volunteers who move freely between tasks are one."""
     volunteers = scenario.volunteers
-    return [Crew(volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
+    if not scenario.assigned:
+        return [Crew(volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
+    return [
+        Crew(
+            min(filter(None, (task.max_crew, volunteers.max_on_site)), default=None),
+            task.stay or volunteers.stay,
+            volunteers.batch_stay and (task.stay or volunteers.batch_stay),
+        )
+        for task in scenario.tasks
+    ]
+
+
+def task_alone(scenario: Scenario, index: int) -> Scenario:
+    """One task of an assigned scenario, with the whole stream of batches to itself."""
+    data, crew = scenario.to_dict(), crews(scenario)[index]
+    task = data["tasks"][index] | {"max_crew": None, "stay": None}
+    volunteers = data["volunteers"] | {
+        "max_on_site": crew.cap,
+        "stay": crew.stay,
+        "batch_stay": crew.batch_stay,
+    }
+    return Scenario(**data | {"assigned": False, "tasks": [task], "volunteers": volunteers})
+
+
+def is_same_problem(one: Scenario, other: Scenario) -> bool:
+    """Whether two scenarios differ in nothing but their own name and description."""
+    return one.model_dump(exclude=_LABELS) == other.model_dump(exclude=_LABELS)
+
+
+def give_up_rates(scenario: Scenario) -> list[float]:
+    """For each task, the rate at which one waiting customer gives up."""
+    return [1 / task.patience if task.patience else 0.0 for task in scenario.tasks]
+
+
+def can_explode(scenario: Scenario) -> list[bool]:
+    """Which queues could grow without bound: those with no cap, whose customers never give up."""
+    return [task.max_queue is None and task.patience is None for task in scenario.tasks]
 
 
 def periods(scenario: Scenario) -> list[Period]:
@@ -76,6 +113,8 @@ def cmu_order(scenario: Scenario) -> list[int]:
 
 def service_order(scenario: Scenario) -> list[int]:
     """Task indices in the order that volunteers fill them."""
+    if scenario.assigned:
+        return list(range(len(scenario.tasks)))
     if scenario.priority is None:
         return cmu_order(scenario)
     keys = [name_key(task.name) for task in scenario.tasks]
@@ -100,52 +139,24 @@ def loads(scenario: Scenario) -> list[float]:
 
 
 def offered_volunteers(scenario: Scenario) -> float:
-    """The long-run mean on site if every batch were let in, at the highest batch rate."""
+    """The long-run mean on site if every batch were let in, at the highest batch rate and the longest stay."""
     batch_rate = max(period.batch_rate for period in periods(scenario))
-    return batch_rate * volunteer_hours_per_batch(scenario.volunteers)
+    return batch_rate * max(
+        volunteer_hours_per_batch(scenario.volunteers, task.stay) for task in scenario.tasks
+    )
 
 
 def uniformization_rate(scenario: Scenario) -> float:
     """The ticks per hour of the uniformized env: at least the total rate of events in any state."""
     period, volunteers = periods(scenario)[0], scenario.volunteers
     per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(volunteers.stay)
-    return period.batch_rate + sum(period.arrival_rates) + (volunteers.max_on_site or 0) * per_volunteer
-
-
-def require_exact(scenario: Scenario, purpose: str, otherwise: str) -> None:
-    """Refuse a scenario that is not exact, with the keys to change and what to do ``otherwise``."""
-    if scenario.is_exact:
-        return
-    fixes = [f"set tasks.{task.name}.max_queue" for task in scenario.tasks if task.max_queue is None]
-    if scenario.volunteers.max_on_site is None:
-        fixes.append("set volunteers.max_on_site")
-    if scenario.volunteers.stay.distribution != "exponential":
-        fixes.append("make volunteers.stay exponential")
-    if scenario.volunteers.batch_stay is not None:
-        fixes.append("remove volunteers.batch_stay")
-    raise ScenarioError(
-        f"{purpose} needs an exact scenario, and {scenario.name!r} is not one. "
-        f"Either {otherwise}, or {', '.join(fixes)}."
+    giving_up = sum(
+        (task.max_queue or 0) * rate
+        for task, rate in zip(scenario.tasks, give_up_rates(scenario), strict=True)
     )
-
-
-def _load_and_supply(scenario: Scenario) -> tuple[float, float]:
-    load = sum(load for load, task in zip(loads(scenario), scenario.tasks, strict=True) if not task.max_queue)
-    return load, min(offered_volunteers(scenario), scenario.volunteers.max_on_site or math.inf)
-
-
-def is_overloaded(scenario: Scenario) -> bool:
-    """Whether, in the long run, an uncapped queue is sure to grow under every policy."""
-    load, supply = _load_and_supply(scenario)
-    return scenario.horizon is None and load > 0 and load >= supply
-
-
-def require_enough_volunteers(scenario: Scenario) -> None:
-    """Refuse a scenario that is overloaded."""
-    if is_overloaded(scenario):
-        load, supply = _load_and_supply(scenario)
-        raise ScenarioError(
-            f"{scenario.name!r} is unstable under every policy: its uncapped tasks need {load:.4g} "
-            f"volunteers on average, and even admit-all has at most {supply:.4g} on site. Raise "
-            "volunteers.arrival_rate or volunteers.max_on_site, or give the tasks a max_queue."
-        )
+    return (
+        period.batch_rate
+        + sum(period.arrival_rates)
+        + (volunteers.max_on_site or 0) * per_volunteer
+        + giving_up
+    )

@@ -16,7 +16,18 @@ from volconv_gym.scenario._toml import read_toml
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
 # The benchmark suite, in the order of its tables.
-PRESETS = ("study1", "light", "rejection", "collaborative", "three_tasks", "study2", "surge")
+PRESETS = (
+    "study1",
+    "light",
+    "rejection",
+    "collaborative",
+    "three_tasks",
+    "study2",
+    "surge",
+    "warehouse",
+    "shelter",
+    "county",
+)
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:

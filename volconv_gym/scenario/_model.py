@@ -10,7 +10,9 @@ from volconv_gym.scenario._errors import ScenarioError, explain, suggest
 from volconv_gym.scenario._fields import Cap, Name, NonNegative, Positive, Table, name_key, normal_keys
 from volconv_gym.scenario._stays import Stay, mean_hours
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 2 added. A scenario that uses none of it is written as version 1, which older releases read too.
+_TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
 MAX_TASKS = 16
 MAX_BATCH = 1_000
 MAX_RATE_CHANGES = 1_000
@@ -57,6 +59,10 @@ class Task(Table):
     waiting_cost: NonNegative = 0.0
     closing_cost: NonNegative = 0.0
     max_queue: Cap | None = None
+    patience: Positive | None = None
+    lost_cost: NonNegative = 0.0
+    max_crew: Cap | None = None
+    stay: Stay | None = None
 
 
 class Volunteers(Table):
@@ -81,10 +87,10 @@ class Volunteers(Table):
         return weights
 
 
-def volunteer_hours_per_batch(volunteers: Volunteers) -> float:
-    """E[B × stay], over the batches that can fit on site."""
-    alone = mean_hours(volunteers.stay)
-    together = mean_hours(volunteers.batch_stay or volunteers.stay)
+def volunteer_hours_per_batch(volunteers: Volunteers, own_stay: Stay | None = None) -> float:
+    """E[B × stay], over the batches that can fit on site, at a task that may have its own stay."""
+    alone = mean_hours(own_stay or volunteers.stay)
+    together = mean_hours(own_stay or volunteers.batch_stay or volunteers.stay)
     weights = enumerate(volunteers.batch_weights[: volunteers.max_on_site], start=1)
     hours = sum(weight * size * (alone if size == 1 else together) for size, weight in weights)
     return hours / sum(volunteers.batch_weights)
@@ -98,37 +104,66 @@ class Scenario(Table):
 
     model_config = ConfigDict(title="the top of the file, above the first table")
 
-    version: int = FORMAT_VERSION
+    version: int = 1
     name: Name = "scenario"
     description: str = ""
     horizon: Positive | None = None
     collaborative: bool = False
+    assigned: bool = False
     priority: tuple[Name, ...] | None = None
     tasks: Annotated[tuple[Task, ...], Field(min_length=1, max_length=MAX_TASKS)]
     volunteers: Volunteers
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)
-        data["version"] = _readable_version(data.get("version", FORMAT_VERSION))
+        _require_readable(data.pop("version", FORMAT_VERSION))
         try:
             super().__init__(**data)
+            if self.assigned or any(
+                getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2
+            ):
+                super().__init__(**data | {"version": 2})
         except ValidationError as failure:
             raise explain(failure, data) from None
 
     @property
     def is_markov(self) -> bool:
         """Whether stays are exponential and everyone leaves alone."""
-        return self.volunteers.stay.distribution == "exponential" and self.volunteers.batch_stay is None
+        stays = (task.stay or self.volunteers.stay for task in self.tasks)
+        return (
+            all(stay.distribution == "exponential" for stay in stays) and self.volunteers.batch_stay is None
+        )
 
     @property
     def is_exact(self) -> bool:
-        """Whether it is Markov with every cap set, and so can be solved and evaluated without sampling."""
-        caps = [self.volunteers.max_on_site, *(task.max_queue for task in self.tasks)]
-        return self.is_markov and None not in caps
+        """Whether it is Markov with every cap set, and so can be scored without sampling if it fits in memory.
+
+        With assigned volunteers it must also have no horizon.
+        """
+        is_capped = all(
+            task.max_queue and (task.max_crew or self.volunteers.max_on_site) for task in self.tasks
+        )
+        return self.is_markov and is_capped and not (self.assigned and self.horizon)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``load_scenario`` reads back."""
-        return self.model_dump(mode="json", exclude_none=True)
+        newer: Any = {"assigned": True, "tasks": {"__all__": set(_TASK_KEYS_OF_VERSION_2)}}
+        return self.model_dump(mode="json", exclude_none=True, exclude=newer if self.version == 1 else None)
+
+    @model_validator(mode="after")
+    def _every_key_has_a_meaning(self) -> Self:
+        if self.assigned and self.priority is not None:
+            raise ValueError(
+                "priority: has no meaning when each task has its own crew; remove it, or assigned = true"
+            )
+        for task in self.tasks:
+            for key, shared in (("max_crew", "max_on_site"), ("stay", "stay")):
+                if getattr(task, key) is not None and not self.assigned:
+                    raise ValueError(
+                        f"tasks.{task.name}.{key}: has no meaning while volunteers move between tasks. "
+                        f"Set assigned = true at the top, or use volunteers.{shared}"
+                    )
+        return self
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
@@ -182,11 +217,10 @@ def events_per_step(scenario: Scenario) -> float:
     return gap * (arrivals + on_site * max(task.service_rate for task in scenario.tasks))
 
 
-def _readable_version(version: Any) -> int:
+def _require_readable(version: Any) -> None:
     # Checked before all else: the keys of a newer file would be reported as typing mistakes.
-    if str(version).strip() not in (str(FORMAT_VERSION), f"{FORMAT_VERSION}.0"):
+    if str(version).strip().removesuffix(".0") not in map(str, range(1, FORMAT_VERSION + 1)):
         raise ScenarioError(
-            f"version: this release reads version {FORMAT_VERSION}; got {version!r}. "
+            f"version: this release reads versions up to {FORMAT_VERSION}; got {version!r}. "
             "If a newer release wrote the scenario, upgrade volconv-gym"
         )
-    return FORMAT_VERSION

@@ -16,6 +16,7 @@ from volconv_gym.baselines import Network
 from volconv_gym.envs import observation_space
 from volconv_gym.evaluation import Adapter, attached_scaler
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 from volconv_gym.training._scaling import folded, input_scaling
 
 _ACTIVATIONS: dict[type, str] = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
@@ -30,7 +31,7 @@ def export(
     command: str = "",
     overwrite: bool = False,
 ) -> None:
-    """Write a PPO, A2C or DQN ``MlpPolicy`` as a weight file for ``baselines.load_agent``.
+    """Write a PPO, A2C or DQN ``MlpPolicy``, or a ``ByTaskPolicy``, as a weight file for ``baselines.load_agent``.
 
     ``scenario`` is the one it was trained on, and ``command`` is kept as a note of how it was made.
     """
@@ -48,26 +49,37 @@ def export(
 def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
     """A frozen NumPy copy of a model's policy."""
     policy: Any = model.policy
-    if isinstance(policy, ActorCriticPolicy) and not hasattr(policy, "lstm_actor"):
-        algorithm, extractor = type(model).__name__.lower(), policy.pi_features_extractor
-        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    algorithm = type(model).__name__.lower()
+    first: Any
+    modules: Any
+    columns: Any = slice(None)
+    if isinstance(policy, ByTaskPolicy):
+        extractor, actor = policy.features_extractor, policy.mlp_extractor.actor
+        first, modules, columns = actor, actor.shared, actor.columns
+    elif isinstance(policy, ActorCriticPolicy) and not hasattr(policy, "lstm_actor"):
+        extractor = policy.pi_features_extractor
+        first, *modules = (*policy.mlp_extractor.policy_net, policy.action_net)
     elif isinstance(policy, DQNPolicy):
-        algorithm, extractor, modules = "dqn", policy.q_net.features_extractor, list(policy.q_net.q_net)
+        algorithm, extractor = "dqn", policy.q_net.features_extractor
+        first, *modules = policy.q_net.q_net
     else:
         raise InputError(
             f"only PPO, A2C and DQN models can be exported; got {type(model).__name__}. {_KEEP_ZIP}"
         )
-    if type(extractor) is not FlattenExtractor or policy.activation_fn not in _ACTIVATIONS:
+    is_plain = type(extractor) is FlattenExtractor and isinstance(first, torch.nn.Linear | TaskScores)
+    if not is_plain or policy.activation_fn not in _ACTIVATIONS:
         raise InputError(
             f"only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported. {_KEEP_ZIP}"
         )
-    first, *rest = (module for module in modules if isinstance(module, torch.nn.Linear))
-    layers = [folded(first, *input_scaling(attached_scaler(model), first.in_features))]
-    layers += [folded(layer, *input_scaling(None, layer.in_features)) for layer in rest]
+    mean, spread = input_scaling(attached_scaler(model), extractor.features_dim)
+    later = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    layers = [folded(first, mean[columns], spread[columns])]
+    layers += [folded(layer, *input_scaling(None, layer.in_features)) for layer in later]
     metadata = {
         "algorithm": algorithm,
         "activation": _ACTIVATIONS[policy.activation_fn],
         "tasks": len(scenario.tasks),
+        **({"assigned": True} if scenario.assigned else {}),
         "scenario": scenario.to_dict(),
         "steps": int(model.num_timesteps),
         "seed": model.seed,

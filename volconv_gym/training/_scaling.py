@@ -12,6 +12,7 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from volconv_gym._support import Array
+from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 
 # Counts are whole numbers, so a column that hardly varies must not be blown up.
 _LEAST_VARIANCE = 0.05
@@ -50,11 +51,11 @@ def input_scaling(scaler: VecNormalize | None, width: int) -> tuple[Array, Array
     return np.zeros(width), np.ones(width)
 
 
-def folded(layer: torch.nn.Linear, mean: Array, spread: Array) -> tuple[Array, Array]:
+def folded(layer: torch.nn.Linear | TaskScores, mean: Array, spread: Array) -> tuple[Array, Array]:
     """The weight and bias that do to an input what ``layer`` does to (input − mean) ÷ spread."""
-    weight = layer.weight.detach().cpu().numpy().astype(np.float64) / spread
+    weight = layer.weight.detach().cpu().numpy().astype(np.float64) / spread[..., None, :]
     bias = np.zeros(len(weight)) if layer.bias is None else layer.bias.detach().cpu().numpy()
-    return weight.astype(np.float32), (bias - (weight * mean).sum(axis=1)).astype(np.float32)
+    return weight.astype(np.float32), (bias - (weight * mean[..., None, :]).sum(axis=-1)).astype(np.float32)
 
 
 class _LearnsScaled(BaseAlgorithm):
@@ -85,6 +86,11 @@ class _LearnsScaled(BaseAlgorithm):
 
     def _fold(self, mean: Array, spread: Array) -> None:
         policy: Any = self.policy
+        if isinstance(policy, ByTaskPolicy):
+            for scores in (policy.mlp_extractor.actor, policy.mlp_extractor.critic):
+                first = folded(scores, mean[scores.columns], spread[scores.columns])
+                scores.weight.data, scores.bias.data = map(torch.from_numpy, first)
+            return
         if isinstance(self, sb3.DQN):
             networks = [policy.q_net.q_net, policy.q_net_target.q_net]
         else:

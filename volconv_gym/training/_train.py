@@ -2,22 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from threading import RLock
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from volconv_gym._support import check_choice, whole_number
+from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Network
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.suite import Task
 from volconv_gym.training._export import to_network
-from volconv_gym.training._recipes import RECIPES
+from volconv_gym.training._recipes import LONG_RUNS, RECIPES
 from volconv_gym.training._scaling import Scaled
-from volconv_gym.training._vec_env import LeadingColumns, make_vec_env
+from volconv_gym.training._vec_env import make_vec_env
 
 Watcher = Callable[[int, Network], None]
 # The shares of the run at which a watcher is called. Learning is fastest at the start.
@@ -27,43 +29,57 @@ _ONE_RUN_AT_A_TIME = RLock()
 
 def train(
     algorithm: Literal["ppo", "dqn"],
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Task,
     seed: int = 0,
     steps: int | None = None,
     *,
     outlook: bool = True,
+    by_task: bool | None = None,
     watch: Watcher | None = None,
     progress: bool | None = None,
 ) -> PPO | DQN:
     """Train an agent from experience alone, on one core, and return it as it stands after the last step.
 
-    The model is a stock ``MlpPolicy`` that takes raw observations: once saved, ``PPO.load`` or
-    ``DQN.load`` needs nothing else. ``learn`` goes on with the recipe's scaling of inputs and rewards,
-    which a zip does not keep: train on before saving, not after loading.
+    The settings suit the number of steps. The model takes raw observations: once saved, ``PPO.load`` or
+    ``DQN.load`` needs nothing else, except this package for a ``ByTaskPolicy``. ``learn`` goes on with the
+    recipe's scaling of inputs and rewards, which a zip does not keep: train on before saving, not after loading.
 
     Args:
         algorithm: ``"ppo"`` or ``"dqn"``.
-        scenario: Whatever ``load_scenario`` takes. It decides which environment is used.
+        scenario: Whatever ``load_scenario`` takes, which decides the environment; or a task of the suite,
+            which also gives the seed and the steps.
         seed: Seeds the environments, and through SB3 the global generators of Python, NumPy and torch.
-        steps: Environment steps, rounded up to a whole rollout; by default, the recipe's.
+        steps: Environment steps, rounded up to a whole rollout; by default 5 million for PPO and 4 for DQN.
         outlook: With ``False``, an agent on the Weibull environment sees only ``[x, y, B]``.
+        by_task: Whether to use ``ByTaskPolicy`` and not ``MlpPolicy``; by default, for PPO with assigned volunteers.
         watch: Called with the steps so far and a frozen copy of the policy, at 14 points along the way.
         progress: As in ``simulate``.
     """
     check_choice("algorithm", algorithm, RECIPES)
-    scenario = load_scenario(scenario)
-    recipe = RECIPES[algorithm](scenario)
-    steps = recipe.steps if steps is None else whole_number("steps", steps, 1)
-    seed = whole_number("seed", seed)
-    raw = make_vec_env(scenario, recipe.n_envs, low_variance=scenario.horizon is None, threads=1)
-    if not outlook and scenario.horizon is None:
-        raw = LeadingColumns(raw, len(scenario.tasks) + 2)
-    scaled = Scaled(raw, recipe.reward_scale)
-    with repeatable(), tracked(f"Training {algorithm.upper()}", steps, "steps", progress) as report_steps:
-        model = recipe.algorithm("MlpPolicy", scaled, seed=seed, device="cpu", **recipe.settings)
+    make_envs: Callable[..., Any]
+    if isinstance(scenario, Task):
+        if seed or steps is not None:
+            raise InputError("a task of the suite sets the seed and the steps; leave them out")
+        seed, steps, make_envs = scenario.seed, scenario.steps, partial(scenario.make_vec_env, sb3=True)
+        scenario = scenario.scenario
+    else:
+        scenario = load_scenario(scenario)
+        make_envs = partial(make_vec_env, scenario)
+    steps = LONG_RUNS[algorithm] if steps is None else whole_number("steps", steps, 1)
+    seed, can_be_by_task = whole_number("seed", seed), scenario.assigned and algorithm == "ppo"
+    if by_task and not can_be_by_task:
+        raise InputError("by_task is for PPO on a scenario with assigned = true; leave it out")
+    recipe = RECIPES[algorithm](scenario, steps, can_be_by_task if by_task is None else by_task)
+    envs = make_envs(recipe.n_envs, low_variance=scenario.horizon is None, threads=1, outlook=outlook)
+    scaled = Scaled(envs, recipe.reward_scale)
+    with (
+        repeatable(),
+        tracked(f"Training {algorithm.upper()} on {scenario.name}", steps, "steps", progress) as advance,
+    ):
+        model = recipe.algorithm(env=scaled, seed=seed, device="cpu", **recipe.settings)
         # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
-        model.learn(steps, Observer(scenario, steps, report_steps, watch))
+        model.learn(steps, Observer(scenario, steps, advance, watch))
     return model
 
 

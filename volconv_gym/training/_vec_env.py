@@ -7,12 +7,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.envs import refuse_options, variant_for
 from volconv_gym.scenario import ScenarioLike, load_scenario
+
+_STEP_KEYS = ("cost", "hours", "action_mask", "regret")
 
 
 def make_vec_env(
@@ -29,6 +31,8 @@ def make_vec_env(
         raise InputError(
             f"{env_id} has no compiled vector env; use stable_baselines3.common.env_util.make_vec_env for it"
         )
+    if scenario.horizon is not None:
+        arguments.setdefault("max_episode_steps", -1)  # a day ends by itself
     return NativeVecEnv(
         gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     )
@@ -61,15 +65,16 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batched = self._native.step(self._actions)
         done = terminated | truncated
-        # Each env's numbers stand in one of the two places, and are 0 in the other.
-        places = [place for place in (batched, batched.get("final_info", {})) if "cost" in place]
-        costs, hours = (
-            np.sum([place[key] for place in places], axis=0).tolist() for key in ("cost", "hours")
-        )
-        infos = [
-            {"cost": cost, "hours": span, "TimeLimit.truncated": cut_short}
-            for cost, span, cut_short in zip(costs, hours, (truncated & ~terminated).tolist(), strict=True)
-        ]
+        final = batched.get("final_info", {})
+        infos = [{"TimeLimit.truncated": cut_short} for cut_short in (truncated & ~terminated).tolist()]
+        for key in _STEP_KEYS:
+            if key in batched or key in final:
+                # The step of an env that has just started again stands in `final`.
+                values = batched.get(key, final.get(key)).copy()
+                if key in final:
+                    values[done] = final[key][done]
+                for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
+                    info[key] = value
         self._returns += rewards
         self._lengths += 1
         for index in np.flatnonzero(done):
@@ -89,7 +94,7 @@ class NativeVecEnv(VecEnv):
         return list(self._native.render() or ())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._native.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(
@@ -99,27 +104,12 @@ class NativeVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":
+            masks = self.get_attr(method_name, 0)[0]()
+            return [masks[index] for index in self._get_indices(indices)]
         raise AttributeError(
             f"there are no separate envs on which to call {method_name!r}; use a DummyVecEnv"
         )
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-
-class LeadingColumns(VecEnvWrapper):
-    """Hides all but the first ``width`` columns of the observations."""
-
-    def __init__(self, env: VecEnv, width: int) -> None:
-        space: Any = env.observation_space
-        super().__init__(env, gym.spaces.Box(space.low[:width], space.high[:width], dtype=np.float32))
-        self._width = width
-
-    def reset(self) -> Array:
-        return np.asarray(self.venv.reset())[:, : self._width]
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, done, infos = self.venv.step_wait()
-        for index in np.flatnonzero(done):
-            infos[index]["terminal_observation"] = infos[index]["terminal_observation"][: self._width]
-        return np.asarray(observations)[:, : self._width], rewards, done, infos

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import layout_of, observation_space
-from volconv_gym.evaluation import MisfitError, Policy, PolicyError, sb3_probabilities
+from volconv_gym.evaluation import MisfitError, Policy, PolicyError, sb3_probabilities, takes_masks
 from volconv_gym.scenario import ScenarioLike, load_scenario
 
 Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
@@ -87,7 +87,12 @@ class Wrapped(Policy):
         return self._columns
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Array | None = None,
     ) -> tuple[Array, Any]:
         """As SB3's ``predict``. Pass the state back in, and ``None`` to start new episodes."""
         rows = self._read(observation).astype(np.float32)
@@ -97,14 +102,17 @@ class Wrapped(Policy):
                 raise PolicyError("a policy in wrappers starts all its episodes together; use one env")
             pipeline = memory = None
         inputs, pipeline = self._inputs(np.atleast_2d(rows), pipeline, actions)
+        masks = {"action_masks": action_masks} if takes_masks(self._model) else {}
         starts = np.full(len(np.atleast_2d(rows)), memory is None)
         actions, memory = self._model.predict(
-            inputs, state=memory, episode_start=starts, deterministic=deterministic
+            inputs, state=memory, episode_start=starts, deterministic=deterministic, **masks
         )
         state = None if pipeline is None and memory is None else (pipeline, actions, memory)
         return np.reshape(actions, rows.shape[:-1]), state
 
     def _probabilities(self, rows: Array) -> Array | None:
+        if takes_masks(self._model):
+            return None
         return None if self._remembers else sb3_probabilities(self._model, self._inputs(rows, None, None)[0])
 
     def wrapped_space(self) -> gym.Space[Any]:

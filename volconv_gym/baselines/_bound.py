@@ -1,0 +1,94 @@
+"""A lower bound on the optimal cost with assigned volunteers, and the index policy that comes with it."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym._support.progress import tracked
+from volconv_gym.baselines._assigning import AssignsByScore
+from volconv_gym.engine import INDEX, CompiledPolicy
+from volconv_gym.exact import enough_memory, relax
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioLike,
+    load_scenario,
+    require_assigned,
+    require_exact,
+)
+
+
+class IndexPolicy(AssignsByScore):
+    """Sends a batch to the task that it would save most on its own, or rejects it if it would save none.
+
+    A queue past the caps of the policy's scenario is treated as one at the cap.
+    """
+
+    def __init__(self, scenario: Scenario, gains: list[Array]) -> None:
+        self.scenario = scenario
+        sizes = max(*(len(gain) for gain in gains), 1)
+        self._gains = [np.pad(gain, ((0, sizes - len(gain)), (0, 0), (0, 0))) for gain in gains]
+
+    def __repr__(self) -> str:
+        return f"IndexPolicy({len(self._gains)} tasks)"
+
+    def _scores(self, queues: Array, crew_sizes: Array, batches: Array) -> Array:
+        return np.array(
+            [
+                gain.ravel()[np.ravel_multi_index((batches - 1, crew, queue), gain.shape, mode="clip")]
+                for gain, crew, queue in zip(self._gains, crew_sizes, queues, strict=True)
+            ]
+        )
+
+    def _compiled(self) -> CompiledPolicy:
+        parameters, gains = self._compiled_parameters(), self._gains
+        parameters["sizes"] = len(gains[0])
+        parameters["first_score"][0, 1 : len(gains)] = np.cumsum([gain.size for gain in gains[:-1]])
+        parameters["max_queue"][0, : len(gains)] = [gain.shape[-1] - 1 for gain in gains]
+        return CompiledPolicy(INDEX, parameters, scores=np.concatenate([gain.ravel() for gain in gains]))
+
+
+@dataclass(frozen=True, eq=False)
+class LowerBound:
+    """The result of ``lower_bound``.
+
+    Attributes:
+        cost: No policy costs less per hour.
+        slack: At most how much higher better prices could make ``cost``.
+        prices: What a task pays for a batch of 1, 2, … in the relaxation.
+        policy: The index policy at those prices.
+    """
+
+    name: ClassVar[str] = "lower bound"
+
+    cost: float
+    slack: float
+    prices: tuple[float, ...] = field(repr=False)
+    policy: IndexPolicy = field(repr=False)
+    scenario: Scenario = field(repr=False)
+
+    @property
+    def _problem(self) -> tuple[Scenario, float]:
+        return self.scenario, 0.0
+
+
+def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> LowerBound:
+    """A proven lower bound on the optimal cost per hour of an exact assigned scenario, however large.
+
+    Each task is solved alone, free to take any batch at a price, and the prices are chosen to make the bound
+    highest. It is the optimum for one task, loose for a few that compete for volunteers, and tight for many.
+    """
+    scenario = load_scenario(scenario)
+    require_assigned(scenario, "lower_bound or index_policy", "use solve, which gives the optimum")
+    require_exact(scenario, "lower_bound or index_policy", "tune a rule by simulation")
+    with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
+        found = relax(scenario, advance)
+    return LowerBound(
+        found.bound, found.slack, tuple(found.prices.tolist()), IndexPolicy(scenario, found.gains), scenario
+    )
+
+
+def index_policy(scenario: ScenarioLike, *, progress: bool | None = None) -> IndexPolicy:
+    """Send each batch to the task that it saves most, by that task's own values at ``lower_bound``'s prices."""
+    return lower_bound(scenario, progress=progress).policy

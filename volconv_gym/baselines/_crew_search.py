@@ -1,0 +1,39 @@
+"""Tune the rules that assign volunteers."""
+
+from functools import partial
+
+from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
+from volconv_gym.baselines._line_search import best_limit, highest_limit, line_search, staffing_level
+from volconv_gym.baselines._selection import Selection
+from volconv_gym.scenario import Scenario, crews, loads
+
+_MOST_EXACT_SWEEPS, _MOST_SIMULATED_SWEEPS = 20, 2
+
+
+def best_demand_limit(scenario: Scenario, selection: Selection) -> LargestDemand:
+    return LargestDemand(scenario, best_limit(selection, partial(LargestDemand, scenario), scenario))
+
+
+def best_targets(scenario: Scenario, selection: Selection) -> CrewTargets:
+    """From square-root staffing, shift all targets together and then each alone, until none moves."""
+    # A target above the cap still matters, because it puts that crew first.
+    tops = [2 * (crew.cap or highest_limit(scenario)) for crew in crews(scenario)]
+    targets = [min(staffing_level(load), top // 2) for load, top in zip(loads(scenario), tops, strict=True)]
+
+    def with_target(task: int, target: int) -> CrewTargets:
+        return CrewTargets(scenario, [*targets[:task], target, *targets[task + 1 :]])
+
+    def shifted(highest: int) -> CrewTargets:
+        return CrewTargets(scenario, [max(target + highest - max(targets), 0) for target in targets])
+
+    for _ in range(_MOST_EXACT_SWEEPS if selection.is_exact else _MOST_SIMULATED_SWEEPS):
+        before = list(targets)
+        targets = [
+            target or 0
+            for target in shifted(line_search(selection, shifted, max(targets), max(tops))).targets
+        ]
+        for task, top in enumerate(tops):
+            targets[task] = line_search(selection, partial(with_target, task), targets[task], top, final=True)
+        if targets == before:
+            break
+    return CrewTargets(scenario, targets)

@@ -1,0 +1,253 @@
+"""The results of one learner at one budget, and their files."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from volconv_gym._support import Array, InputError, PathLike
+from volconv_gym._support.files import check_destination, write_together
+from volconv_gym.comparison import Grid, Part, Shown, document, finite
+from volconv_gym.suite._protocol import BUDGETS, PRESETS, SEEDS, VERSION, reference
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KIND, FORMAT_VERSION = "benchmark", 1
+FILES = ("results.json", "results.csv")
+_PUBLISHED = Path(__file__).with_name("published")
+_RESAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """One training on one preset with one seed.
+
+    Attributes:
+        cost: That of the final policy; infinite if a queue grows without bound.
+        stderr: The cost's standard error; 0 if it is exact.
+        gap: The percentage by which the cost exceeds the preset's reference.
+        score: (naive − cost) ÷ (naive − reference), and 0 if that is negative.
+        steps_used: By the task's envs.
+        seconds: Spent in ``learn``.
+        regret: The total of all decisions made while learning; ``None`` unless the preset is steady and exact.
+        regret_curve: The steps and the total regret so far, at each tenth of the budget.
+        notes: Why the result may mislead, if it may.
+    """
+
+    preset: str
+    seed: int
+    cost: float
+    stderr: float
+    gap: float
+    score: float
+    steps_used: int
+    seconds: float
+    regret: float | None
+    regret_curve: tuple[tuple[int, float], ...] = field(repr=False)
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
+        return asdict(self) | {name: finite(getattr(self, name)) for name in ("cost", "stderr", "gap")}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Run":
+        """The way back from ``to_dict``."""
+        missing = {
+            name: value
+            for name, value in (("cost", math.inf), ("stderr", math.nan), ("gap", math.inf))
+            if data[name] is None
+        }
+        lists = {"regret_curve": tuple(map(tuple, data["regret_curve"])), "notes": tuple(data["notes"])}
+        fields: dict[str, Any] = data | missing | lists
+        return cls(**fields)
+
+
+@dataclass(frozen=True, repr=False)
+class Results(Shown):
+    """The result of ``suite.run``. It prints as a table, in a notebook too.
+
+    Attributes:
+        name: The learner's label.
+        steps: The budget.
+        presets: In the order of the columns of ``scores``.
+        seeds: In the order of its rows.
+        runs: Every ``Run``, preset by preset.
+        notes: What concerns them all.
+        version: The suite's. Scores of different versions do not compare.
+    """
+
+    name: str
+    steps: int
+    presets: tuple[str, ...]
+    seeds: tuple[int, ...]
+    runs: tuple[Run, ...]
+    notes: tuple[str, ...] = ()
+    version: int = VERSION
+
+    def _matrix(self, measure: str) -> Array:
+        by_key = {(run.preset, run.seed): getattr(run, measure) for run in self.runs}
+        return np.array([[by_key[preset, seed] for preset in self.presets] for seed in self.seeds], float)
+
+    @property
+    def scores(self) -> Array:
+        """Each run's score, as the seeds × presets matrix that rliable takes."""
+        return self._matrix("score")
+
+    @property
+    def gaps(self) -> dict[str, Array]:
+        """For each preset, each seed's percentage above the reference."""
+        return dict(zip(self.presets, self._matrix("gap").T, strict=True))
+
+    @property
+    def regrets(self) -> dict[str, Array]:
+        """For each steady exact preset, each seed's total regret while learning."""
+        columns = zip(self.presets, self._matrix("regret").T, strict=True)
+        return {preset: column for preset, column in columns if not np.isnan(column).any()}
+
+    @property
+    def score(self) -> float:
+        """The mean score over presets and seeds: 0 is admitting everyone, and 1 the reference."""
+        return float(self.scores.mean())
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """A bootstrap interval for ``score``, which resamples the seeds within each preset. One seed gives NaN."""
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
+        if len(self.seeds) < 2:
+            return math.nan, math.nan
+        scores = self.scores
+        drawn = np.random.default_rng(0).integers(len(scores), size=(_RESAMPLES, *scores.shape))
+        means = scores[drawn, np.arange(scores.shape[1])].mean(axis=(1, 2))
+        low, high = np.quantile(means, [(1 - confidence) / 2, (1 + confidence) / 2])
+        return float(low), float(high)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A flat dict for each run, as in ``results.csv``."""
+        shared = {"steps": self.steps, "suite_version": self.version, "format_version": FORMAT_VERSION}
+        records = [
+            run.to_dict() | {"notes": " ".join((*self.notes, *run.notes))} | shared for run in self.runs
+        ]
+        return [{key: value for key, value in record.items() if key != "regret_curve"} for record in records]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``results.json``."""
+        low, high = self.interval()
+        return document(
+            KIND,
+            suite_version=self.version,
+            name=self.name,
+            steps=self.steps,
+            presets=list(self.presets),
+            seeds=list(self.seeds),
+            score=self.score,
+            interval=[finite(low), finite(high)],
+            notes=list(self.notes),
+            runs=[run.to_dict() for run in self.runs],
+        )
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write ``results.json``, which ``suite.load`` reads, and ``results.csv``: both or neither."""
+        paths, records, text = [Path(folder) / name for name in FILES], self.to_records(), io.StringIO()
+        check_destination(paths, overwrite)
+        writer = csv.DictWriter(text, list(records[0]))
+        writer.writeheader()
+        writer.writerows(records)
+        contents = json.dumps(self.to_dict(), allow_nan=False) + "\n", text.getvalue()
+        write_together(dict(zip(paths, contents, strict=True)))
+
+    def plot(self, beside: Sequence["Results"] | None = None) -> "Figure":
+        """A matplotlib figure of the gaps and the score, beside other results: by default, the published ones."""
+        from volconv_gym.suite._figure import draw
+
+        others = published() if beside is None else beside
+        return draw(self, [other for other in others if other != self and other.version == self.version])
+
+    def _parts(self) -> list[Part]:
+        rows, regrets = [], self.regrets
+        for preset, scores in zip(self.presets, self.scores.T, strict=True):
+            best, gaps = reference(preset), self.gaps[preset]
+            cells = [
+                f"{gap:.2f}" if gap < 1e4 else "unstable" if math.isinf(gap) else f"{gap:.1e}"
+                for gap in (np.median(gaps), gaps.min(), gaps.max(), best.gap(best.best_rule_cost))
+            ]
+            regret = f"{np.median(regrets[preset]):,.0f}" if preset in regrets else ""
+            rows.append([preset, best.kind, *cells, f"{scores.mean():.3f}", regret])
+        headers = [
+            "preset",
+            "reference",
+            "gap, %\nmedian",
+            "best\nseed",
+            "worst\nseed",
+            "best\nrule",
+            "mean\nscore",
+            "median\nregret",
+        ]
+        low, high = self.interval()
+        lines = [
+            f"Score: {self.score:.3f}"
+            + ("" if math.isnan(low) else f" (95% interval {low:.3f} to {high:.3f})")
+        ]
+        if (set(self.presets), set(self.seeds)) != (set(PRESETS), set(SEEDS)) or self.steps not in BUDGETS:
+            lines.append(
+                "An entry has all ten presets, the seeds 0 to 4, and 10,000, 100,000 or 1,000,000 steps."
+            )
+        if errors := [100 * run.stderr / reference(run.preset).cost for run in self.runs if run.stderr > 0]:
+            lines.append(
+                f"Simulated gaps have standard errors of {min(errors):.2f} to {max(errors):.2f} points; the "
+                f"others are exact."
+            )
+        lines += [f"Warning: {note}" for note in self.notes]
+        if noted := [run for run in self.runs if run.notes]:
+            more = (
+                f" {len(noted) - 1} more runs have notes, in .runs and the saved results."
+                if noted[1:]
+                else ""
+            )
+            lines.append(
+                f"Warning ({noted[0].preset}, seed {noted[0].seed}): {' '.join(noted[0].notes)}{more}"
+            )
+        title = f"{self.name}: {self.steps:,} steps, {len(self.seeds)} seeds, suite version {self.version}"
+        return [title, Grid(headers, rows, labels=2), "", *lines]
+
+
+def read_document(path: Path, kind: str) -> dict[str, Any]:
+    """A saved JSON document of one of the suite's kinds."""
+    try:
+        data: dict[str, Any] = json.loads(path.read_bytes())
+        found, version = data["format"], data["version"]
+    except (LookupError, TypeError, ValueError):
+        found = None
+    if found != f"volconv-{kind}":
+        raise InputError(f"{path} is damaged, or was not written by suite.run; move it away")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym"
+        )
+    return data
+
+
+def load(path: PathLike) -> Results:
+    """Read saved results, from their folder or from their ``results.json``."""
+    file = Path(path) / FILES[0] if Path(path).is_dir() else Path(path)
+    data = read_document(file, KIND)
+    try:
+        runs, grid = tuple(map(Run.from_dict, data["runs"])), (tuple(data["presets"]), tuple(data["seeds"]))
+        return Results(data["name"], data["steps"], *grid, runs, tuple(data["notes"]), data["suite_version"])
+    except (LookupError, TypeError) as failure:
+        raise InputError(f"{file} is damaged: {failure!r}") from None
+
+
+def published() -> list[Results]:
+    """Our own results, by name and then by budget. Some cover only a part of the suite."""
+    return sorted(
+        map(load, _PUBLISHED.glob("*.json")),
+        key=lambda results: (results.name, results.steps, -len(results.seeds)),
+    )

@@ -1,0 +1,10 @@
+"""Gymnasium wrappers that need the exact optimum.
+
+Users may rely on the names in ``__all__``. The others are for the layers below.
+"""
+
+from volconv_gym.wrappers._regret import RealSteps as RealSteps
+from volconv_gym.wrappers._regret import RecordRegret
+from volconv_gym.wrappers._regret import has_regret as has_regret
+
+__all__ = ["RecordRegret"]
