@@ -1,9 +1,20 @@
-"""Train DQN on the paper's studies, and write its gaps and learning curves. Results: agents/results/dqn.md."""
+"""DQN on the suite: our recipes at each budget and in long runs, and SB3's defaults. Results: agents/results.md."""
 
-from runs import DEFAULTS, RECIPE, Run
-from sweep import main
+from functools import partial
 
-ROWS = [("study1", RECIPE), ("study1", DEFAULTS), ("study2", RECIPE)]
+from learners import defaults, recipe
+from publish import Row, main
+
+from volconv_gym import suite
+
+ROWS = [
+    *(Row("DQN", partial(recipe, "dqn"), steps) for steps in suite.BUDGETS),
+    Row("DQN", partial(recipe, "dqn"), 4_000_000, suite.SEEDS[:3], ["study1", "study2"]),
+    # On one env these take minutes a run, so the larger budgets cover less.
+    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 10_000),
+    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 100_000, presets=["study1"]),
+    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 1_000_000, suite.SEEDS[:1], ["study1"]),
+]
 
 if __name__ == "__main__":
-    main([Run("dqn", scenario, variant, seed) for scenario, variant in ROWS for seed in range(5)], __doc__)
+    main(ROWS, __doc__)

@@ -1,23 +1,29 @@
-"""Train PPO on the suite, and write its gaps and learning curves. Results: agents/results/ppo.md."""
+"""PPO on the suite: our recipes at each budget and in long runs, and SB3's defaults. Results: agents/results.md."""
 
-from runs import DEFAULTS, NO_OUTLOOK, RECIPE, Run
-from sweep import main
+from functools import partial
 
-# Scenario, variant and number of seeds.
+from learners import defaults, recipe
+from publish import Row, main
+
+from volconv_gym import suite
+
+LONG, FEW_SEEDS = 5_000_000, suite.SEEDS[:3]
 ROWS = [
-    ("study1", RECIPE, 5),
-    ("study1", DEFAULTS, 5),
-    ("light", RECIPE, 3),
-    ("rejection", RECIPE, 3),
-    ("collaborative", RECIPE, 3),
-    ("three_tasks", RECIPE, 3),
-    ("surge", RECIPE, 3),
-    ("study2", RECIPE, 5),
-    ("study2", NO_OUTLOOK, 3),
+    *(Row("PPO", partial(recipe, "ppo"), steps) for steps in suite.BUDGETS),
+    Row("PPO", partial(recipe, "ppo"), LONG, FEW_SEEDS),
+    Row(
+        "PPO, plain MLP",
+        partial(recipe, "ppo", by_task=False),
+        LONG,
+        FEW_SEEDS,
+        ["warehouse", "shelter", "county"],
+    ),
+    Row("PPO, no outlook", partial(recipe, "ppo", outlook=False), LONG, FEW_SEEDS, ["study2"]),
+    # On one env these take minutes a run, so the larger budgets cover less.
+    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 10_000),
+    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 100_000, presets=["study1"]),
+    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 1_000_000, suite.SEEDS[:1], ["study1"]),
 ]
 
 if __name__ == "__main__":
-    main(
-        [Run("ppo", scenario, variant, seed) for scenario, variant, seeds in ROWS for seed in range(seeds)],
-        __doc__,
-    )
+    main(ROWS, __doc__)

@@ -11,7 +11,6 @@ from study import main, markdown_table
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym.baselines._tune import tune_families
 
 BASE_1 = {
     "tasks.quick.arrival_rate": 60,
@@ -49,7 +48,11 @@ def exact_study(grid: dict[str, list[Any]]) -> str:
     labels, gaps = [], []
     for label, scenario in cases("study1", BASE_1, grid):
         best = baselines.solve(scenario)
-        rules = [*tune_families(scenario, 2).values(), baselines.stability_rule(scenario)]
+        rules = [
+            baselines.tune(scenario, "single"),
+            baselines.tune(scenario, "two"),
+            baselines.stability_rule(scenario),
+        ]
         labels.append(label)
         gaps.append([vc.evaluate(rule, scenario).gap(best) for rule in rules])
     single, two, stability = zip(*gaps, strict=True)
@@ -73,7 +76,7 @@ def exact_study(grid: dict[str, list[Any]]) -> str:
 def simulated_study(grid: dict[str, list[Any]], scale: float) -> str:
     rows, gains, errors = [], [], []
     for label, scenario in cases("study2", BASE_2, grid):
-        rules = tune_families(scenario, effort=scale / 2).values()
+        rules = [baselines.tune(scenario, family, effort=scale) for family in ("single", "two", "batch")]
         single, *larger = (
             vc.simulate(rule, scenario, replications=max(round(200 * scale), 2)) for rule in rules
         )

@@ -3,13 +3,13 @@
 import argparse
 import csv
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import joblib
+
 import volconv_gym as vc
-from volconv_gym._support import InputError
-from volconv_gym._support.files import refuse_overwrite, write_atomically
-from volconv_gym._support.parallel import on_cluster
 from volconv_gym.baselines import Threshold
 
 HERE = Path(__file__).parent
@@ -45,13 +45,22 @@ def main(name: str, description: str | None, write_up: Callable[[float], str]) -
     parser.add_argument("--scale", type=float, default=1.0, help="shrinks any simulation, for a trial")
     parser.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
     flags = parser.parse_args()
-    try:
-        if flags.out:
-            refuse_overwrite(flags.out, flags.overwrite)
-        with on_cluster(flags.cluster):
-            page = f"{write_up(flags.scale)}\n\nWritten by `python baselines/{name}.py`.\n"
-    except (InputError, FileExistsError) as mistake:
-        parser.error(str(mistake))
+    if flags.out and flags.out.exists() and not flags.overwrite:
+        parser.error(f"{flags.out} already exists; add --overwrite")
+    with ExitStack() as stack:
+        if flags.cluster:
+            from distributed import Client
+
+            stack.enter_context(Client(flags.cluster))  # type: ignore[no-untyped-call]
+            stack.enter_context(joblib.parallel_config(backend="dask"))
+        page = f"{write_up(flags.scale)}\n\nWritten by `python baselines/{name}.py`.\n"
     print(page)
     if flags.out:
-        write_atomically(flags.out, page)
+        save(flags.out, page)
+
+
+def save(path: Path, text: str) -> None:
+    """An interruption leaves the old file."""
+    draft = path.with_name(f".{path.name}.tmp")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)

@@ -8,19 +8,22 @@ from study import main, markdown_table
 import volconv_gym as vc
 from volconv_gym import baselines
 
-# Near the best single threshold of each.
-LIMITS = {"study1": 9, "light": 2, "rejection": 13, "collaborative": 9, "three_tasks": 9, "study2": 12}
-LENGTHS: list[tuple[int, dict[str, Any]]] = [(10, {}), (200, {"hours": 2_000, "replications": 10})]
+# Near the best single threshold of each. With assigned volunteers, the rule is the index policy.
+LIMITS = {"study1": 9, "light": 2, "rejection": 10, "collaborative": 10, "three_tasks": 9, "study2": 12}
+LENGTHS: list[tuple[int, dict[str, Any]]] = [(5, {}), (100, {"hours": 2_000, "replications": 10})]
 
 
 def false_alarms(preset: str, runs: int, **lengths: Any) -> int:
     """How many of ``runs`` simulations, each with its own seed, have a note."""
-    rule = baselines.Threshold(preset, LIMITS[preset])
+    scenario = vc.load_scenario(preset)
+    rule = (
+        baselines.index_policy(scenario)
+        if scenario.assigned
+        else baselines.Threshold(scenario, LIMITS[preset])
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vc.ResultWarning)
-        reports = [
-            vc.simulate(rule, rule.scenario, seed=seed, progress=False, **lengths) for seed in range(runs)
-        ]
+        reports = [vc.simulate(rule, scenario, seed=seed, progress=False, **lengths) for seed in range(runs)]
     return sum(bool(report.notes) for report in reports)
 
 
@@ -29,12 +32,11 @@ def write_up(scale: float) -> str:
     rows = [
         [
             preset,
-            str(limit),
             *(f"{false_alarms(preset, runs, **lengths)} of {runs}" for runs, lengths in counts),
         ]
-        for preset, limit in LIMITS.items()
+        for preset in (*LIMITS, "warehouse", "shelter")
     ]
-    header = ["preset", "limit", "default lengths", "10 runs of 2,000 hours"]
+    header = ["preset", "default lengths", "10 runs of 2,000 hours"]
     return f"# False alarms of the test for an unsettled simulation\n\n{markdown_table(header, rows)}"
 
 

@@ -17,13 +17,15 @@ import importlib.resources, importlib.util, sys
 import gymnasium as gym
 import numpy as np
 assert importlib.util.find_spec("torch") is None
-for kind in ("", "Weibull", "Surge", "Uniformized"):
+for kind in ("", "Weibull", "Surge", "Uniformized", "Assign"):
     env = gym.make(f"volconv_gym:VolunteerConvergence{kind}-v0")
     env.reset(seed=0)
     assert env.step(1)[1] <= 0
 envs = gym.make_vec("VolunteerConvergence-v0", 2)
 envs.reset(seed=0)
 assert envs.step(np.ones(2, int))[1].shape == (2,)
+from volconv_gym import suite
+assert suite.published() and suite.reference("county").kind == "lower bound"
 assert (importlib.resources.files("volconv_gym") / "py.typed").is_file()
 print(f"Python {sys.version.split()[0]}, Gymnasium {gym.__version__}, NumPy {np.__version__}")
 """

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 import volconv_gym as vc
 
 ROOT = Path(__file__).parent.parent
-IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized")]
-BATCH_IDS = IDS[:3]
+IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign")]
+ASSIGN_ID = IDS[4]
+BATCH_IDS = [*IDS[:3], ASSIGN_ID]
 STAYS = [
     {"distribution": "exponential", "mean": 3},
     {"distribution": "weibull", "mean": 3, "sd": 1},
@@ -52,6 +53,21 @@ def small_day(**overrides):
     return small(**day | overrides)
 
 
+def small_assigned(**overrides):
+    crews = {
+        "assigned": True,
+        "tasks__a__max_crew": 4,
+        "tasks__b__max_crew": 2,
+        "volunteers__batch_weights": [3, 0, 1],
+    }
+    own = {
+        "tasks__a__patience": 0.7,
+        "tasks__a__lost_cost": 2,
+        "tasks__b__stay": {"distribution": "exponential", "mean": 3},
+    }
+    return small(**crews | own | overrides)
+
+
 def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
     """Service rate 1, holding cost 1, and volunteers who come alone for a mean of 6 hours."""
     task = {
@@ -67,7 +83,7 @@ def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
 
 
 @st.composite
-def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
+def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7), impatient=False):
     rate, cost = st.sampled_from(rates), st.sampled_from([0, 0.5, 1, 3])
     tasks = [
         {
@@ -89,6 +105,8 @@ def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
         "rejection_cost": draw(cost),
         "max_on_site": draw(st.integers(1, 4)),
     }
+    for task in tasks if impatient else ():
+        task |= {"patience": draw(st.none() | rate), "lost_cost": draw(cost)}
     priority = draw(st.permutations([task["name"] for task in tasks]))
     return {
         "tasks": tasks,
@@ -96,6 +114,18 @@ def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7)):
         "collaborative": draw(st.booleans()),
         "priority": priority,
     }
+
+
+@st.composite
+def assigned_scenarios(draw):
+    data = draw(exact_scenarios(impatient=True)) | {"assigned": True, "priority": None}
+    is_shared_cap = draw(st.booleans())
+    for task in data["tasks"]:
+        task["max_crew"] = draw(st.integers(1, 2 if len(data["tasks"]) > 2 else 3))
+        task["max_queue"] = min(task["max_queue"], 5 - len(data["tasks"]))
+        task["stay"] = draw(st.sampled_from([None, {"distribution": "exponential", "mean": 1.5}]))
+    data["volunteers"]["max_on_site"] = data["volunteers"]["max_on_site"] if is_shared_cap else None
+    return data
 
 
 def reference_chain(scenario, admit, allocation=None):
@@ -114,10 +144,12 @@ def reference_chain(scenario, admit, allocation=None):
                 working = allocation(np.array(state[:-1]), state[-1])[index]
             free -= working
             waiting = queue - (min(working, 1) if scenario.collaborative else working)
+            leaving = waiting / task.patience if task.patience else 0
             cost[row] += task.holding_cost * queue + task.waiting_cost * waiting
+            cost[row] += task.lost_cost * (leaving + task.arrival_rate * (queue == task.max_queue))
             moves += [
                 (index, 1, task.arrival_rate * (queue < task.max_queue)),
-                (index, -1, working * task.service_rate),
+                (index, -1, working * task.service_rate + leaving),
             ]
         cost[row] += crew.holding_cost * state[-1] + crew.idle_cost * free
         for size, weight in enumerate(crew.batch_weights, start=1):
@@ -164,6 +196,21 @@ def assert_reports_agree(simulated, exact):
         "idle",
         "rejected_share",
         "lost_share",
+        "gave_up_share",
+        "lost_by_task",
+        "volunteers_by_task",
     ):
         distance = np.abs(np.subtract(getattr(simulated, name), getattr(exact, name)))
         assert np.all(distance <= 4 * np.asarray(getattr(simulated.stderr, name)) + 1e-9), name
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple) or (isinstance(theirs, np.ndarray) and theirs.dtype == object):
+        for one, other in zip(ours, theirs, strict=True):
+            assert_same(one, other)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)

@@ -115,8 +115,13 @@ def test_compare_a_day(method):
 
 def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
     shrunk = {"tasks.0.max_queue": 5, "tasks.1.max_queue": 2}
+    few = {f"tasks.{task}.max_crew": 3 for task in range(3)}
     monkeypatch.setattr(
-        _compare, "load_scenario", lambda name: vc.load_scenario(name, {} if name == "study2" else shrunk)
+        _compare,
+        "load_scenario",
+        lambda name: vc.load_scenario(
+            name, {} if name in ("study2", "county") else shrunk | (few if name == "shelter" else {})
+        ),
     )
     vc.baselines.pretrained("ppo", "study1").save("agent.npz")
     printed = data(
@@ -124,8 +129,13 @@ def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
     )
     found = {entry["scenario"]["name"]: rows_of(entry) for entry in printed["comparisons"]}
     assert tuple(found) == PRESETS
-    assert all(rows["rules.py:make"]["rule"] == {"limit": 12} for rows in found.values())
-    assert [name for name, rows in found.items() if "agent.npz" not in rows] == ["three_tasks"]
+    assert [rows.get("rules.py:make", {}).get("rule") for rows in found.values()] == [{"limit": 12}] * 7 + [
+        None
+    ] * 3
+    assert all(
+        rows.keys() & {"best with ceilings", "best schedule", "best crew targets"} for rows in found.values()
+    )
+    assert [name for name, rows in found.items() if "agent.npz" not in rows] == ["three_tasks", *PRESETS[7:]]
 
 
 def test_names_stay_text_and_results_are_never_overwritten_unasked():

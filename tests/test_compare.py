@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def test_rows_by_name(table):
 
 def test_it_shows_as_text_html_and_a_picture(table, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
-    assert "<mine>                11.82999  0.413%" in str(table)
+    assert re.search(r"\n<mine> +11\.82999 +0\.413%", str(table))
     assert "\x1b" not in str(table)
     assert ">&lt;mine&gt;</td>" in table._repr_html_()
     figure = table.plot()

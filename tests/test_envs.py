@@ -7,12 +7,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import BATCH_IDS, IDS, STAYS, assert_within_error, exact_scenarios, small
+from helpers import ASSIGN_ID, BATCH_IDS, IDS, STAYS, assert_within_error, exact_scenarios, small
 from hypothesis import given
 from scipy import stats
 
 import volconv_gym as vc
 from volconv_gym import baselines
+from volconv_gym.scenario import preset_path
 from volconv_gym.scenario._stays import shape_and_scale
 
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -91,16 +92,38 @@ def test_envs_share_no_random_state(env_id):
     assert play(started(env_id, seed=1), 60) != alone
 
 
+@every_id
+@pytest.mark.parametrize("form", ["Scenario", "Path"])
+def test_a_spec_is_json_whatever_form_the_scenario_had(env_id, form):
+    scenario = gym.make(env_id).unwrapped.scenario
+    env = started(env_id, scenario=scenario if form == "Scenario" else preset_path(scenario.name))
+    assert play(started(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())), 5) == play(env, 5)
+
+
+@every_id
+def test_reset_can_give_the_info_keys_of_a_step(env_id):
+    env = gym.make(env_id, **({} if env_id == ASSIGN_ID else {"reset_info": True}))
+    assert env.reset(seed=0)[1].keys() == env.step(1)[4].keys()
+
+
+def test_without_the_outlook_only_its_columns_are_missing():
+    full, short = (play(started(IDS[1], outlook=flag), 50) for flag in (True, False))
+    assert [(row[:4], reward) for row, reward in full] == short
+    lengths, widths = {"hours": 200, "replications": 2}, set()
+    without = vc.simulate(lambda row: widths.add(len(row)) or row[2] < 15, "study2", outlook=False, **lengths)
+    assert (without, widths) == (vc.simulate(baselines.Threshold("study2", 15), "study2", **lengths), {4})
+
+
 def test_streams_differ_at_seed_0():
     state = started(IDS[0]).unwrapped._sites.state
     assert state["volunteer_stream"] != state["queue_stream"]
 
 
 @every_id
-@pytest.mark.parametrize("action", [2, -1, 0.5, 1.0, "1", None, [1], np.array([0, 1]), np.int64(7), 2**70])
+@pytest.mark.parametrize("action", [3, -1, 0.5, 1.0, "1", None, [1], np.array([0, 1]), np.int64(7), 2**70])
 def test_a_wrong_action_is_refused_and_changes_nothing(env_id, action):
     env = started(env_id).unwrapped
-    with pytest.raises(ValueError, match=r"0 \(reject\) or 1 \(admit\)"):
+    with pytest.raises(ValueError, match=r"0 \(reject\) (or 1 \(admit\)|to 2)"):
         env.step(action)
     assert play(env, 5) == play(started(env_id), 5)
 
@@ -137,7 +160,7 @@ def assert_nobody_vanishes(env, steps):
         assert crew["arrived"] == crew["rejected"] + crew["left"] + crew["present"] + crew["at_door"]
         assert (
             customers["arrived"]
-            == np.sum([customers[fate] for fate in ("lost", "served", "present")], 0).tolist()
+            == np.sum([customers[fate] for fate in ("lost", "served", "gave_up", "present")], 0).tolist()
         )
         assert observation[: len(customers["present"]) + 1].tolist() == [
             *customers["present"],
@@ -153,7 +176,7 @@ def test_everyone_is_accounted_for(env_id):
     assert_nobody_vanishes(started(env_id), 900)
 
 
-@given(exact_scenarios())
+@given(exact_scenarios(impatient=True))
 def test_everyone_is_accounted_for_in_random_scenarios(data):
     for env_id in (IDS[0], IDS[3]):
         assert_nobody_vanishes(started(env_id, scenario=data), 60)

@@ -1,12 +1,13 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
 from helpers import ROOT
 
 import volconv_gym as vc
-from volconv_gym import baselines
-from volconv_gym.baselines._network import shipped_agents, shipped_path
+from volconv_gym import baselines, suite
+from volconv_gym.baselines._shipped import shipped_agents, shipped_path
 
 
 @pytest.mark.parametrize(("algorithm", "most"), [("ppo", 0.1), ("dqn", 0.4)])
@@ -28,12 +29,31 @@ def test_the_study2_agents_beat_a_tuned_rule(algorithm):
     assert agent.difference(tuned).high < 0
 
 
+@pytest.mark.parametrize(("preset", "most"), [("warehouse", 0.3), ("shelter", 0.6), ("county", 4)])
+def test_the_agents_for_assigned_volunteers_are_near_their_reference(preset, most):
+    assert (
+        suite.reference(preset).gap(suite.score_policy(baselines.pretrained("ppo", preset), preset).cost)
+        < most
+    )
+
+
+@pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
+def test_a_network_decides_in_the_compiled_loop_as_in_numpy(algorithm, preset):
+    agent = baselines.pretrained(algorithm, preset)
+    lengths = {"replications": 3} | ({} if preset == "surge" else {"hours": 150})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vc.ResultWarning)
+        assert vc.simulate(agent, preset, **lengths) == vc.simulate(
+            lambda row: agent.predict(row)[0], preset, **lengths
+        )
+
+
 @pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
 def test_weight_files_are_small_and_say_how_they_were_made(algorithm, preset):
     metadata = baselines.pretrained(algorithm, preset).metadata
     assert (ROOT / metadata["command"].split()[1]).is_file()
     assert (metadata["seed"], vc.load_scenario(metadata["scenario"])) == (0, vc.load_scenario(preset))
-    assert shipped_path(algorithm, preset).stat().st_size < 30_000
+    assert shipped_path(algorithm, preset).stat().st_size < 40_000
 
 
 def write_version_1(path, **changes):
@@ -55,7 +75,7 @@ def test_a_version_1_file_opens(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "not a weight file"),
         ({"bias_0": [np.nan]}, "finite"),
         ({"bias_0": [1, 2]}, "fit the one before"),

@@ -136,15 +136,16 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
 def test_kernels_take_read_only_inputs():
     scenario = vc.load_scenario("study1")
     experiment, seeds = Experiment(scenario, 0.0, (50.0,)), seed_words(0, 2)
-    policy = vc.baselines.solve(scenario).policy._compiled()
-    expected = experiment.run_compiled(policy, seeds).totals.cost
-    frozen = policy._make(np.frombuffer(array.tobytes(), array.dtype) for array in policy)
+    table = vc.baselines.solve(scenario).policy
+    kind, *arrays = policy = table._compiled()
+    expected = experiment.run_compiled(policy, table._layout, seeds).totals.cost
+    frozen = policy._make([kind, *(np.frombuffer(array.tobytes(), array.dtype) for array in arrays)])
     seeds.flags.writeable = False
-    assert not any(array.flags.writeable for array in (*frozen, *pack(scenario)))
-    assert experiment.run_compiled(frozen, seeds).totals.cost.tolist() == expected.tolist()
+    assert not any(array.flags.writeable for array in (*frozen[1:], *pack(scenario)))
+    assert experiment.run_compiled(frozen, table._layout, seeds).totals.cost.tolist() == expected.tolist()
 
 
-def test_solve_does_not_depend_on_blas_threads(python):
+def test_solve_does_not_depend_on_the_number_of_threads(python):
     code = "from volconv_gym.cli import main; import sys; sys.argv[1:] = 'solve three_tasks --json'.split(); main()"
     one, two = (python(code, OPENBLAS_NUM_THREADS=count, OMP_NUM_THREADS=count) for count in "12")
     assert json.loads(one) == json.loads(two)

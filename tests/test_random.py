@@ -27,8 +27,8 @@ def poissons(streams, mean):
 
 @njit
 def stays(streams, rules, observed, hours):
-    drawn = np.array([draw_stay(rules[0].stay, observed, streams[0]) for _ in range(DRAWS)])
-    return drawn, np.array([survival(rules[0].stay, observed, hour) for hour in hours])
+    drawn = np.array([draw_stay(rules[0].stay[0], observed, streams[0]) for _ in range(DRAWS)])
+    return drawn, np.array([survival(rules[0].stay[0], observed, hour) for hour in hours])
 
 
 def test_the_generator_is_splitmix64():

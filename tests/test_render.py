@@ -3,10 +3,10 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, small
+from helpers import ASSIGN_ID, IDS, small
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", IDS[:4])
 def test_text_shows_the_state_and_the_last_decision(env_id):
     env = gym.make(env_id, render_mode="ansi")
     before = env.reset(seed=0)[0]
@@ -27,9 +27,18 @@ def test_pictures_change_and_survive_a_copy(env_id):
     first = env.render()
     for _ in range(5):
         env.step(1)
-    assert (first.dtype, first.shape) == (np.uint8, (336, 640, 3))
+    assert (first.dtype, first.shape) == (np.uint8, (432 if env_id == ASSIGN_ID else 336, 640, 3))
     assert (env.render() != first).any()
     assert (copy.deepcopy(env).render() == env.render()).all()
+
+
+def test_text_shows_each_crew_and_where_the_batch_went():
+    env = gym.make(ASSIGN_ID, render_mode="ansi")
+    size = env.reset(seed=0)[0][3]
+    _, dock, _, _, _, crew = env.step(2)[0].astype(int)
+    lines = env.render().splitlines()
+    assert f"{min(dock, crew)} busy, {max(crew - dock, 0)} idle" in lines[4]
+    assert lines[-1].endswith(f"admitted a batch of {size:.0f} to dock")
 
 
 def test_human_mode_prints_where_there_is_no_screen(capsys):

@@ -78,7 +78,7 @@ def test_a_scenario_is_immutable():
         ("volunteers.stay.sd", 1, "remove 'sd'"),
         ("priority", ["quick"], "every task once"),
         ("priority", ["quick", "slo"], "Did you mean 'slow'"),
-        ("version", 2, "upgrade volconv-gym"),
+        ("version", 3, "upgrade volconv-gym"),
     ],
 )
 def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
@@ -88,7 +88,7 @@ def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
 
 def test_a_newer_version_is_reported_before_its_new_keys():
     with pytest.raises(ValueError, match=r"^version"):
-        vc.load_scenario({"version": 2, "shifts": 3})
+        vc.load_scenario({"version": 3, "shifts": 3})
 
 
 @pytest.mark.parametrize(

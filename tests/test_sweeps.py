@@ -1,6 +1,5 @@
 """The agent scripts in short, and work on a real Dask cluster on this computer."""
 
-import json
 import subprocess
 import sys
 import threading
@@ -12,7 +11,7 @@ from distributed import Client, LocalCluster
 from helpers import ROOT, small
 
 import volconv_gym as vc
-from volconv_gym import baselines
+from volconv_gym import baselines, suite
 from volconv_gym._support.parallel import on_cluster
 
 
@@ -27,27 +26,23 @@ def cluster():
 
 
 def sweep(folder, *flags):
-    command = [sys.executable, ROOT / "agents/train_dqn.py", "--scenario", "study1", "--scale", "0.01"]
-    flags = ["--runs", folder / "runs", "--out", folder / "out", *flags]
-    return subprocess.run([*command, *flags], capture_output=True, text=True, cwd=folder.parent)
+    command = [sys.executable, ROOT / "agents/train_dqn.py", "--row", "dqn-10000", "--scenario", "study1"]
+    done = subprocess.run(
+        [*command, "--runs", folder, *flags], capture_output=True, text=True, cwd=folder.parent
+    )
+    assert done.returncode == 0, done.stderr
+    return [(run.cost, run.regret) for run in suite.load(folder / "dqn-10000").runs]
 
 
-def curves(folder):
-    return [run["curve"] for run in json.loads((folder / "out/dqn.json").read_text())["runs"]]
-
-
-def test_a_sweep_resumes_and_a_cluster_gives_the_same(tmp_path, cluster):
+def test_an_agent_script_resumes_and_a_cluster_gives_the_same(tmp_path, cluster):
     local, remote = tmp_path / "local", tmp_path / "remote"
-    assert "0 of 2 runs" in sweep(local, "--seeds", "1", "--jobs", "1").stderr
-    finished = {path: path.stat().st_mtime_ns for path in (local / "runs").iterdir()}
-    assert sweep(local, "--seeds", "2").returncode == 2
-    resumed = sweep(local, "--seeds", "2", "--overwrite")
-    assert "2 of 4 runs" in resumed.stderr
-    assert "| study1 | DQN, SB3 defaults | 2 |" in resumed.stdout
-    assert finished == {path: path.stat().st_mtime_ns for path in finished}
-    assert sweep(remote, "--seeds", "2", "--cluster", cluster.scheduler.address).returncode == 0
+    sweep(local, "--seeds", "1", "--jobs", "1")
+    (finished,) = local.glob("*/runs/*")
+    written = finished.stat().st_mtime_ns
+    resumed = sweep(local, "--seeds", "2", "--jobs", "1")
+    assert (len(resumed), finished.stat().st_mtime_ns) == (2, written)
+    assert sweep(remote, "--seeds", "2", "--cluster", cluster.scheduler.address) == resumed
     assert any(cluster.run(lambda: "stable_baselines3" in sys.modules).values())
-    assert curves(local) == curves(remote)
 
 
 def test_results_are_identical_when_a_worker_is_killed_in_mid_run(cluster):

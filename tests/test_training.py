@@ -1,12 +1,14 @@
 import json
 import math
 import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from helpers import IDS, assert_reports_agree, small, small_day
+from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned, small_day
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.env_checker import check_env
@@ -15,7 +17,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import volconv_gym as vc
-from volconv_gym import baselines, training
+from volconv_gym import baselines, suite, training
 from volconv_gym.training import _scaling
 from volconv_gym.training._export import to_network
 from volconv_gym.training._scaling import Scaled
@@ -25,7 +27,7 @@ ROWS = np.random.default_rng(0).integers([0, 0, 0, 1], [21, 21, 16, 4], (500, 4)
 
 @pytest.fixture(scope="module")
 def trained():
-    return training.train("ppo", "study1", steps=1_000_000)
+    return training.train("ppo", "study1", steps=50_000)
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -42,15 +44,11 @@ def test_stock_ppo_learns_on_the_plain_env():
     assert vc.evaluate(model.learn(6_000), scenario, deterministic=False).cost < 0.98 * before
 
 
-def test_a_fifth_of_the_recipe_beats_the_best_single_threshold(trained):
-    assert vc.evaluate(trained, "study1").cost < 11.82998539
-
-
 def test_dqn_learns_and_goes_on_learning():
-    model = training.train("dqn", "study1", steps=600_000)
+    model = training.train("dqn", "study1", steps=100_000)
     assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3  # admit-all is 13% off
-    model.learn(50_000, reset_num_timesteps=False)
-    assert model.num_timesteps > 650_000
+    model.learn(15_000, reset_num_timesteps=False)
+    assert model.num_timesteps > 115_000
     assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3
 
 
@@ -192,6 +190,47 @@ def test_an_export_decides_as_the_model_does(algorithm, tmp_path):
         assert costs[0] == pytest.approx(costs[1], rel=1e-6)
     with pytest.raises(FileExistsError):
         training.export(model, "study1", tmp_path / "agent.npz")
+
+
+@pytest.mark.parametrize("horizon", [None, 4])
+@pytest.mark.parametrize(("algorithm", "by_task"), [("ppo", True), ("ppo", False), ("dqn", None)])
+def test_agents_with_an_action_for_each_task_are_trained_saved_and_exported(
+    algorithm, by_task, horizon, tmp_path
+):
+    scenario = small_assigned(horizon=horizon)
+    model = training.train(algorithm, scenario, steps=5_000, by_task=by_task)
+    assert isinstance(model.policy, training.ByTaskPolicy) == bool(by_task)
+    training.export(model, scenario, tmp_path / "agent.npz")
+    model.save(tmp_path / "agent.zip")
+    copies = (
+        baselines.load_agent(tmp_path / "agent.npz"),
+        (PPO if algorithm == "ppo" else DQN).load(tmp_path / "agent.zip"),
+    )
+    lengths = {"replications": 300} if horizon else {"hours": 300, "replications": 10}
+    first, *others = (vc.simulate(policy, scenario, **lengths) for policy in (model, *copies))
+    assert [first, first] == others
+    assert first.difference(vc.simulate(baselines.admit_all(scenario), scenario, **lengths)).high < 0
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_maskable_ppo_runs_and_is_scored_with_its_masks(native):
+    scenario = small_assigned()
+    env = training.make_vec_env(scenario, 2) if native else gym.make(ASSIGN_ID, scenario=scenario)
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
+    with torch.no_grad():  # it wants task 2, else task 1
+        model.policy.action_net.weight.zero_()
+        model.policy.action_net.bias[:] = torch.tensor([0, 30, 60])
+    expected = vc.evaluate(baselines.CrewTargets(scenario, [100, 200]), scenario).cost
+    assert vc.evaluate(model, scenario).cost == expected
+    assert vc.evaluate(model, scenario, deterministic=False).cost == pytest.approx(expected)
+    with pytest.raises(ValueError, match="has 3 actions"):
+        vc.evaluate(model, "study1")
+
+
+def test_the_recipe_for_100_000_steps_beats_the_best_single_threshold():
+    results = suite.run(partial(training.train, "ppo"), 100_000, range(3), ["study1"])
+    assert np.median(results.gaps["study1"]) < 0.41
+    assert 100_000 <= results.runs[0].steps_used <= 105_000
 
 
 def test_what_cannot_be_exported_or_scored_is_refused(tmp_path):

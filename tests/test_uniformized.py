@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 
 from volconv_gym import baselines
 
+LOSSES = {"tasks__a__patience": 0.2, "tasks__a__lost_cost": 0.1, "tasks__b__lost_cost": 1}
+
 
 def model_of(scenario, allocate):
     return gym.make(IDS[3], scenario=scenario, allocate=allocate).unwrapped.exact_model()
@@ -15,8 +17,9 @@ def model_of(scenario, allocate):
 
 @pytest.mark.parametrize("collaborative", [False, True])
 @pytest.mark.parametrize("allocate", [False, True])
-def test_a_linear_program_on_the_model_finds_our_optimum(allocate, collaborative):
-    scenario = small(collaborative=collaborative, priority=["a", "b"])
+@pytest.mark.parametrize("losses", [{}, LOSSES], ids=["patient", "impatient"])
+def test_a_linear_program_on_the_model_finds_our_optimum(allocate, collaborative, losses):
+    scenario = small(collaborative=collaborative, priority=["a", "b"], **losses)
     model = model_of(scenario, allocate)
     size = len(model.states)
     balance = sparse.hstack([(matrix - sparse.eye_array(size)).T for matrix in model.transitions])
@@ -41,11 +44,12 @@ def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
 
 
 @pytest.mark.parametrize(
-    ("tasks", "collaborative", "allocate"), [(1, False, False), (2, True, True), (3, False, True)]
+    ("tasks", "collaborative", "allocate", "losses"),
+    [(1, False, False, {}), (2, True, True, {}), (3, False, True, {}), (2, False, True, LOSSES)],
 )
-def test_sampled_transitions_match_the_model(tasks, collaborative, allocate):
+def test_sampled_transitions_match_the_model(tasks, collaborative, allocate, losses):
     caps = {f"tasks__{index}__max_queue": 1 + (index == 0) for index in range(tasks)}
-    scenario = small(tasks, collaborative=collaborative, volunteers__max_on_site=3, **caps)
+    scenario = small(tasks, collaborative=collaborative, volunteers__max_on_site=3, **caps, **losses)
     env = gym.make(IDS[3], scenario=scenario, allocate=allocate).unwrapped
     model, actions = env.exact_model(), np.random.default_rng(0).integers(env.action_space.n, size=150_000)
     first = env.reset(seed=0)[0]

@@ -4,33 +4,24 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from helpers import BATCH_IDS, IDS
+from helpers import BATCH_IDS, IDS, assert_same
 
 ENVS = 5
 
 
-def assert_same(ours, theirs):
-    if isinstance(theirs, dict):
-        assert ours.keys() == theirs.keys()
-        for key in theirs:
-            assert_same(ours[key], theirs[key])
-    elif isinstance(theirs, tuple) or (isinstance(theirs, np.ndarray) and theirs.dtype == object):
-        for one, other in zip(ours, theirs, strict=True):
-            assert_same(one, other)
-    else:
-        np.testing.assert_array_equal(ours, theirs, strict=True)
-
-
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("env_id", BATCH_IDS)
-def test_trajectories_equal_sync_vector_envs(env_id, mode):
-    native = gym.make_vec(env_id, ENVS, autoreset_mode=mode, max_episode_steps=23, threads=2)
-    sync = gym.make_vec(env_id, ENVS, "sync", {"autoreset_mode": mode}, max_episode_steps=23)
+@pytest.mark.parametrize(
+    ("env_id", "arguments"),
+    [*((env_id, {}) for env_id in BATCH_IDS), (IDS[1], {"outlook": False, "reset_info": True})],
+)
+def test_trajectories_equal_sync_vector_envs(env_id, arguments, mode):
+    native = gym.make_vec(env_id, ENVS, autoreset_mode=mode, max_episode_steps=23, threads=2, **arguments)
+    sync = gym.make_vec(env_id, ENVS, "sync", {"autoreset_mode": mode}, max_episode_steps=23, **arguments)
     assert (native.observation_space, native.action_space) == (sync.observation_space, sync.action_space)
     assert_same(native.reset(seed=3), sync.reset(seed=3))
     rng, episodes = np.random.default_rng(0), 0
     for step in range(150):
-        actions = rng.integers(0, 2, ENVS)
+        actions = rng.integers(0, native.single_action_space.n, ENVS)
         result = native.step(actions)
         assert_same(result, sync.step(actions))
         done = result[2] | result[3]

@@ -1,7 +1,7 @@
 """Helpers with no domain in them, below all layers.
 
 Here are array types, errors, warnings and argument checks. The modules ``files``, ``jit``, ``parallel``,
-``progress`` and ``resources`` are imported by name, so that none loads before it is needed.
+``progress``, ``resources`` and ``threads`` are imported by name, so that none loads before it is needed.
 """
 
 import importlib

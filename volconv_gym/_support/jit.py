@@ -37,14 +37,24 @@ class _HealingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, result)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile an entry point that Python calls. It releases the GIL and is cached on disk if possible."""
     # numba notices edits to the kernel's own file only, so the cache is named after the whole layer.
     function.__qualname__ += _layer_checksum(Path(function.__code__.co_filename).parent)
-    dispatcher = njit(**_OPTIONS)(function)
+    dispatcher = njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # nowhere to write a cache
         dispatcher._cache = _HealingCache(function)
     return cast(Function, dispatcher)
+
+
+def reordering_kernel(function: Function) -> Function:
+    """A kernel whose sums the compiler may reorder and fuse, once and for all, to use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def fusing_kernel(function: Function) -> Function:
+    """A kernel in which a product and a sum may be one instruction, which rounds once."""
+    return kernel(function, fastmath={"contract"})
 
 
 def compiled(function: Function) -> Function:

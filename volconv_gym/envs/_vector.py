@@ -13,11 +13,11 @@ from gymnasium.vector.utils import batch_space
 
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym._support.resources import usable_cores
+from volconv_gym._support.threads import run_split
 from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites, step_many
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec, describe_actions, refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
-from volconv_gym.envs._threads import run_split
 from volconv_gym.scenario import ScenarioLike, events_per_step
 
 # Waking a thread costs about as much as this many events.
@@ -148,7 +148,7 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         observations = np.empty((self.num_envs, self._width), np.float32)
         results = np.empty((4, self.num_envs))
         work = partial(step_many, *self._sites.arrays, commands, self._low_variance, observations, results)
-        if run_split(work, self.num_envs, self._threads):
+        if any(run_split(work, self.num_envs, self._threads)):
             self._sites.make_room()
         self._renderer.notice()
         return observations, results

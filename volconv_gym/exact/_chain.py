@@ -1,6 +1,7 @@
 """An exact scenario as a controlled Markov chain: its states, rates and costs."""
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,12 @@ class Control(NamedTuple):
 
 def most_wanted(gain: Array) -> Array:
     """``Control.admit`` for sending each batch to the crew that gains most, if any gains."""
-    if len(gain) == 1:
-        return gain > 0
-    return np.asarray((gain > 0) & (gain.argmax(axis=0) == np.arange(len(gain))[:, None, None]))
+    admit = gain > 0
+    for earlier, later in combinations(range(len(gain)), 2):
+        later_wins = gain[later] > gain[earlier]
+        admit[earlier] &= ~later_wins
+        admit[later] &= later_wins
+    return admit
 
 
 def grid_shape(scenario: Scenario) -> tuple[int, ...]:

@@ -5,13 +5,16 @@ neighbouring queue lengths into one state gives a small chain of the same form t
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
+from volconv_gym._support.threads import run_split
 from volconv_gym.exact._krylov import Operator
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import Tiled, inverse_pivots, threads_for
 
 _MERGED = 8
 # A step function is a poor fit to smooth errors, and takes too short a step towards them.
@@ -20,48 +23,99 @@ _OVERCORRECTION = 2.0
 SHORTEST_QUEUE = 40
 
 
-def multilevel(matrix: Stencil, shape: tuple[int, ...], transposed: bool) -> Operator:
-    """An approximate inverse of a regular ``matrix``, or of its transpose: the sum of a sweep on every grid."""
-    pivots, swept = matrix.inverse_pivots(0.0), matrix.transposed() if transposed else matrix
+def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed: bool) -> Operator:
+    """An approximate inverse of a regular ``matrix``, or of its transpose: the sum of a sweep on every grid.
+
+    ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then the queues' axes.
+    """
+    sweep = partial(swept.sweep, inverse_pivots(matrix, 0.0))
     if max(shape[1:]) <= _MERGED:
-        return lambda residual: swept.sweep(pivots, residual)
-    # The levels of y stay apart, since the policy differs sharply between them.
-    coarse_shape = (shape[0], *(math.ceil(length / _MERGED) for length in shape[1:]))
-    levels, *queues = np.indices(shape, sparse=True)
-    block = np.ravel_multi_index((levels, *(queue // _MERGED for queue in queues)), coarse_shape).ravel()
-    coarse = multilevel(_merged(matrix, block), coarse_shape, transposed)
+        return sweep
+    # The levels stay apart, since the policy differs sharply between them.
+    grid = _Merging(shape)
+    merged = grid.matrix(matrix)
+    coarse = multilevel(
+        merged, Tiled(merged.transposed() if transposed else merged, shape[0]), grid.shape, transposed
+    )
+    correction = np.zeros(math.prod(grid.shape))
 
-    blocks, block = math.prod(coarse_shape), block.astype(np.uint32)
-
-    def precondition(residual: Array) -> Array:
-        merged = np.zeros(blocks)
-        _sum_by_block(block, residual, merged)
-        step = swept.sweep(pivots, residual)
-        _add_by_block(block, _OVERCORRECTION * coarse(merged), step)
-        return step
+    def precondition(residual: Array, out: Array) -> Array:
+        grid.spread(_OVERCORRECTION * coarse(grid.sums(residual), correction), sweep(residual, out))
+        return out
 
     return precondition
 
 
-def _merged(fine: Stencil, block: Array) -> Stencil:
-    moves = {}
-    for offset, rates in zip(fine.offsets, fine.rates, strict=True):
-        jumps = np.where(rates > 0, np.roll(block, -offset) - block, 0)
-        if jumps.any():  # all the moves of one kind that leave their block jump equally far
-            moves[jumps[np.flatnonzero(jumps)[0]]] = np.bincount(block, rates * (jumps != 0))
-    offsets = sorted(moves)
-    rates = np.array([moves[offset] for offset in offsets])
-    leak = np.bincount(block, np.maximum(fine.diagonal - fine.rates.sum(axis=0, dtype=np.float64), 0.0))
-    return Stencil(np.array(offsets), rates, rates.sum(axis=0) + leak)
+class _Merging:
+    """Blocks of ``_MERGED`` neighbouring lengths of each queue, which are alike in every level."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = (shape[0], *(math.ceil(length / _MERGED) for length in shape[1:]))
+        queues = np.indices(shape[1:], sparse=True)
+        self._block = np.ravel_multi_index(
+            tuple(queue // _MERGED for queue in queues), self.shape[1:]
+        ).ravel()
+        self._row, self._threads = shape[-1], threads_for(math.prod(shape))
+
+    def sums(self, fine: Array) -> Array:
+        coarse = np.zeros(math.prod(self.shape))
+        run_split(partial(_sum_by_block, self._block, self._row, fine, coarse), self.shape[0], self._threads)
+        return coarse
+
+    def spread(self, coarse: Array, fine: Array) -> None:
+        run_split(partial(_add_by_block, self._block, self._row, coarse, fine), self.shape[0], self._threads)
+
+    def matrix(self, fine: Stencil) -> Stencil:
+        moves, level, leak = {}, len(self._block), self.sums(fine.diagonal)
+        for offset, rates in zip(fine.offsets.tolist(), fine.rates, strict=True):
+            total = self.sums(rates)
+            leak -= total
+            if abs(offset) >= level:
+                moves[offset // level * math.prod(self.shape[1:])] = total
+                continue
+            jumps = np.roll(self._block, -offset) - self._block
+            # Of a move up, only those that jump up stay on the grid; and all of those jump equally far.
+            leaves = np.sign(jumps) == np.sign(offset)
+            leaving = self.sums((rates.reshape(-1, level) * leaves).ravel())
+            if leaving.any():
+                moves[int(jumps[leaves & rates.reshape(-1, level).any(axis=0)][0])] = leaving
+        offsets = sorted(moves)
+        rates = np.array([moves[offset] for offset in offsets])
+        return Stencil(np.array(offsets), rates, rates.sum(axis=0) + np.maximum(leak, 0.0))
 
 
 @kernel
-def _sum_by_block(block: Array, fine: Array, coarse: Array) -> None:
-    for state in range(len(fine)):
-        coarse[block[state]] += fine[state]
+def _sum_by_block(
+    block: Array, row: int, fine: Array, coarse: Array, first_level: int, end_level: int
+) -> None:
+    for level in range(first_level, end_level):
+        for start in range(0, len(block), row):
+            source, target = (
+                fine[level * len(block) + start :],
+                coarse[level * (block[-1] + 1) + block[start] :],
+            )
+            for index in range(row // _MERGED):
+                total = 0.0
+                for member in range(_MERGED):
+                    total += source[np.uint64(index * _MERGED + member)]
+                target[index] += total
+            for index in range(row - row % _MERGED, row):
+                target[row // _MERGED] += source[index]
 
 
 @kernel
-def _add_by_block(block: Array, coarse: Array, fine: Array) -> None:
-    for state in range(len(fine)):
-        fine[state] += coarse[block[state]]
+def _add_by_block(
+    block: Array, row: int, coarse: Array, fine: Array, first_level: int, end_level: int
+) -> None:
+    for level in range(first_level, end_level):
+        for start in range(0, len(block), row):
+            target, source = (
+                fine[level * len(block) + start :],
+                coarse[level * (block[-1] + 1) + block[start] :],
+            )
+            for index in range(row // _MERGED):
+                value = source[index]
+                for member in range(_MERGED):
+                    target[np.uint64(index * _MERGED + member)] += value
+            for index in range(row - row % _MERGED, row):
+                target[index] += source[row // _MERGED]

@@ -105,7 +105,7 @@ def _take_ticks(
     """``chances[k]`` is that of exactly k ticks, and ``hours[k]`` the expected time between tick k and the next."""
     for tick in range(len(chances)):
         if tick:
-            multiply_into(offsets, rates, diagonal, current, 0.0, following)
+            multiply_into(offsets, rates, diagonal, current, following)
             current, following = following, current
         chance, stay = chances[tick], hours[tick]
         for state in range(len(current)):

@@ -105,7 +105,7 @@ def _step_back(
         for state in range(len(values)):
             start[state] = trial[state] = values[state]
         for weight, reach in _STAGES:
-            multiply_into(offsets, rates, diagonal, trial, 0.0, drain)
+            multiply_into(offsets, rates, diagonal, trial, drain)
             for size in range(len(jumps)):
                 if_admitted, fee, rate = trial[jumps[size] :], fees[size], batch_rates[size]
                 for state in range(len(if_admitted)):

@@ -1,17 +1,23 @@
 """BiCGSTAB (van der Vorst, 1992).
 
-SciPy's version sums with threaded BLAS, so its last digits would depend on the number of cores.
+SciPy's version sums with threaded BLAS, so its last digits would depend on the number of cores. Here sums run
+over fixed chunks, which any number of threads can share.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import kernel
+from volconv_gym._support.jit import inlined, kernel, reordering_kernel
+from volconv_gym._support.threads import run_split
+from volconv_gym.exact._tiles import threads_for
 
-Operator = Callable[[Array], Array]
+# Takes a vector and a place for the result, and returns the result.
+Operator = Callable[[Array, Array], Array]
+_CHUNK = 16_384
 
 
 def bicgstab(apply: Operator, precondition: Operator, target: Array, tolerance: float, rounds: int) -> Array:
@@ -19,23 +25,38 @@ def bicgstab(apply: Operator, precondition: Operator, target: Array, tolerance: 
 
     Stops early on a breakdown, so the caller must check the result.
     """
-    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
+    chunks = math.ceil(len(target) / _CHUNK)
+    in_parts, sums = partial(run_split, count=chunks, threads=threads_for(len(target))), np.empty((chunks, 2))
+
+    def dots(first: Array, second: Array, common: Array) -> list[float]:
+        in_parts(partial(_dots, first, second, common, sums))
+        return sums.sum(axis=0).tolist()  # type: ignore[no-any-return]
+
+    def is_short_after(length: float, image: Array) -> bool:
+        return bool(
+            length and any(in_parts(partial(_move, solution, residual, length, step, image, tolerance)))
+        )
+
+    residual, direction = target.copy(), target.copy()
+    solution, step, image, second_image = (np.zeros_like(target) for _ in range(4))
     # A dense shadow: with the usual choice, a target with one entry breaks down at once.
     shadow = np.random.default_rng(0).random(len(target))
-    overlap = _dot(shadow, residual)
+    overlap = dots(shadow, shadow, residual)[0]
     for _ in range(rounds):
-        step = precondition(direction)
-        image = apply(step)
-        length = _ratio(overlap, _dot(shadow, image))
-        if not length or not _move(solution, residual, length, step, image, tolerance):
+        apply(precondition(direction, step), image)
+        length = _ratio(overlap, dots(shadow, shadow, image)[0])
+        if not is_short_after(length, image):
             break
-        step = precondition(residual)
-        second_image = apply(step)
-        smoothing = _ratio(_dot(second_image, residual), _dot(second_image, second_image))
-        if not smoothing or not _move(solution, residual, smoothing, step, second_image, tolerance):
+        apply(precondition(residual, step), second_image)
+        smoothing = _ratio(*dots(residual, second_image, second_image))
+        if not is_short_after(smoothing, second_image):
             break
-        previous, overlap = overlap, _dot(shadow, residual)
-        _turn(direction, residual, image, _ratio(overlap * length, previous * smoothing), smoothing)
+        previous, overlap = overlap, dots(shadow, shadow, residual)[0]
+        in_parts(
+            partial(
+                _turn, direction, residual, image, _ratio(overlap * length, previous * smoothing), smoothing
+            )
+        )
     return solution
 
 
@@ -43,27 +64,35 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom and math.isfinite(top / bottom) else 0.0
 
 
-@kernel
-def _dot(left: Array, right: Array) -> float:
-    # Four running sums, so that additions overlap while their order stays fixed.
-    a = b = c = d = 0.0
-    for block in range(len(left) // 4):
-        a += left[4 * block] * right[4 * block]
-        b += left[4 * block + 1] * right[4 * block + 1]
-        c += left[4 * block + 2] * right[4 * block + 2]
-        d += left[4 * block + 3] * right[4 * block + 3]
-    for index in range(len(left) // 4 * 4, len(left)):
-        a += left[index] * right[index]
-    return a + b + c + d
+@inlined
+def _span(first_chunk: int, end_chunk: int, size: int) -> range:
+    return range(np.uint64(first_chunk * _CHUNK), np.uint64(min(end_chunk * _CHUNK, size)))
+
+
+@reordering_kernel
+def _dots(first: Array, second: Array, common: Array, sums: Array, first_chunk: int, end_chunk: int) -> None:
+    for chunk in range(first_chunk, end_chunk):
+        one = other = 0.0
+        for index in _span(chunk, chunk + 1, len(common)):
+            one += first[index] * common[index]
+            other += second[index] * common[index]
+        sums[chunk, 0], sums[chunk, 1] = one, other
 
 
 @kernel
 def _move(
-    solution: Array, residual: Array, length: float, step: Array, image: Array, tolerance: float
+    solution: Array,
+    residual: Array,
+    length: float,
+    step: Array,
+    image: Array,
+    tolerance: float,
+    first: int,
+    end: int,
 ) -> int:
     """Take a step, and count the residuals that are still too large."""
     too_large = 0
-    for index in range(len(solution)):
+    for index in _span(first, end, len(solution)):
         solution[index] += length * step[index]
         residual[index] -= length * image[index]
         too_large += abs(residual[index]) > tolerance
@@ -71,6 +100,8 @@ def _move(
 
 
 @kernel
-def _turn(direction: Array, residual: Array, image: Array, memory: float, smoothing: float) -> None:
-    for index in range(len(direction)):
+def _turn(
+    direction: Array, residual: Array, image: Array, memory: float, smoothing: float, first: int, end: int
+) -> None:
+    for index in _span(first, end, len(direction)):
         direction[index] = residual[index] + memory * (direction[index] - smoothing * image[index])

@@ -7,7 +7,7 @@ conditioned for a small α. The time shares solve the transposed system.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from volconv_gym.exact._banded import Band, Elimination
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
 from volconv_gym.exact._krylov import Operator, bicgstab
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import Tiled, inverse_pivots
 
 _SWEEPS, _LEVELS, _ELIMINATION = range(3)
 _ROUNDS_PER_TRY = 150
@@ -60,12 +61,13 @@ class LinearSolver:
     def values(self, matrix: Stencil, cost: Array, tolerance: float, leak: float = 0.0) -> Array:
         """``leak`` is what every row of ``matrix`` sums to, if that is above 0."""
 
-        def apply(vector: Array) -> Array:
-            return matrix.times(vector, add=self._pace * vector[self.anchor])
+        def apply(vector: Array, out: Array) -> Array:
+            return tiled.times(vector, self._pace * vector[self.anchor], out)
 
         if not (leak and self.prefers_elimination):
             try:
-                return self._solve(apply, matrix, matrix, cost, tolerance)
+                tiled = self._tiled(matrix)
+                return self._solve(apply, tiled, matrix, cost, tolerance)
             except ConvergenceError:
                 if not (leak and self.can_eliminate):
                     raise
@@ -77,12 +79,11 @@ class LinearSolver:
 
     def time_shares(self, matrix: Stencil, is_visited: Array) -> Iterator[Array]:
         """Ever closer estimates: stationary at α = 0, and otherwise discounted, from the anchor."""
-        transposed = matrix.transposed()
+        transposed = self._tiled(matrix.transposed())
 
-        def apply(vector: Array) -> Array:
-            product = transposed.times(vector)
-            product[self.anchor] += self._pace * vector.sum()
-            return product
+        def apply(vector: Array, out: Array) -> Array:
+            transposed.times(vector, 0.0, out)[self.anchor] += self._pace * vector.sum()
+            return out
 
         source, shares = np.zeros_like(matrix.diagonal), np.zeros_like(matrix.diagonal)
         source[self.anchor] = self._pace
@@ -91,18 +92,25 @@ class LinearSolver:
             estimate = np.maximum(shares, 0.0) * is_visited
             yield estimate / estimate.sum()
 
+    def _tiled(self, matrix: Stencil) -> Tiled:
+        return Tiled(matrix, math.prod(self.band.shape[: self._crews]), self._is_lattice)
+
     def _solve(
         self,
         apply: Operator,
-        matrix: Stencil,
+        tiled: Tiled,
         by_rows: Stencil,
         target: Array,
         tolerance: float,
         start: Array | None = None,
     ) -> Array:
-        best, residual = (np.zeros_like(target), target) if start is None else (start, target - apply(start))
+        best, residual = (
+            (np.zeros_like(target), target)
+            if start is None
+            else (start, target - apply(start, np.empty_like(start)))
+        )
         error = np.abs(residual).max()
-        for precondition in self._preconditioners(matrix, by_rows):
+        for precondition in self._preconditioners(tiled, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
                 if error <= tolerance:
                     return best
@@ -110,29 +118,31 @@ class LinearSolver:
                 goal = max(tolerance / 2, 1e-11 * error)
                 with np.errstate(all="ignore"):  # a run that diverges is dropped below
                     trial = best + bicgstab(apply, precondition, residual, goal, _ROUNDS_PER_TRY)
-                    trial_residual = target - apply(trial)
+                    trial_residual = target - apply(trial, np.empty_like(trial))
                 trial_error = np.abs(trial_residual).max()
                 if not trial_error < error / 2:
                     break
                 best, residual, error = trial, trial_residual, trial_error
-            if error <= max(tolerance, _rounding_floor(matrix, best)):
+            if error <= max(tolerance, _rounding_floor(by_rows, best)):
                 return best
         raise ConvergenceError(
             f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}. "
             "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
         )
 
-    def _preconditioners(self, matrix: Stencil, by_rows: Stencil) -> Iterator[Operator]:
-        """Ever stronger and dearer approximate inverses."""
-        shape = (math.prod(self.band.shape[: self._crews]), *self.band.shape[self._crews :])
+    def _preconditioners(self, tiled: Tiled, by_rows: Stencil) -> Iterator[Operator]:
+        """Ever stronger and dearer approximate inverses of ``tiled``, which is ``by_rows`` or its transpose."""
+        matrix, shape = (
+            tiled.matrix,
+            (math.prod(self.band.shape[: self._crews]), *self.band.shape[self._crews :]),
+        )
         if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace
             if self._is_lattice and max(shape[1:]) >= SHORTEST_QUEUE:
                 yield multilevel(
-                    by_rows._replace(diagonal=matrix.diagonal + shift), shape, matrix is not by_rows
+                    by_rows._replace(diagonal=matrix.diagonal + shift), tiled, shape, matrix is not by_rows
                 )
-            pivots = by_rows.inverse_pivots(shift)
-            yield lambda vector: matrix.sweep(pivots, vector)
+            yield partial(tiled.sweep, inverse_pivots(by_rows, shift))
             self._strength = _LEVELS
         if self._strength == _LEVELS:
             shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace)
@@ -150,8 +160,8 @@ def _block_gauss_seidel(matrix: sparse.csr_array, block_size: int) -> Operator:
         for row, block in zip(rows, blocks, strict=True)
     ]
 
-    def precondition(vector: Array) -> Array:
-        result = np.zeros_like(vector)
+    def precondition(vector: Array, result: Array) -> Array:
+        result[:] = 0.0
         for block, row, factor in zip(blocks, rows, factors, strict=True):
             result[block] = factor.solve(vector[block] - row @ result)
         return result

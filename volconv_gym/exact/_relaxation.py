@@ -19,6 +19,7 @@ from volconv_gym.scenario import Scenario, task_alone
 
 _MOST_ROUNDS = 300
 _RELATIVE_SLACK = 1e-9
+_TIE = 1e-6
 
 
 class Relaxation(NamedTuple):
@@ -60,7 +61,9 @@ class _Task:
     def gains(self) -> Array:
         assert self.best is not None
         self.chain.prices = np.zeros_like(self.chain.prices)
-        return np.reshape(self.chain.admission_gain(self.best.values), (-1, *self.chain.shape))
+        gains = np.reshape(self.chain.admission_gain(self.best.values), (-1, *self.chain.shape))
+        # At the best prices some task is indifferent to some batch. Rounding must not make that a gain.
+        return np.where(np.abs(gains) > _TIE * np.abs(gains).max(initial=0.0), gains, 0.0)
 
 
 def relax(scenario: Scenario, advance: Advance = unwatched) -> Relaxation:

@@ -1,15 +1,20 @@
 """The states' values, carried to twice double precision, and the bounds that they put on a cost."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym._support.jit import kernel
+from volconv_gym._support.threads import run_split
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import threads_for
 
 RELATIVE_GAP = 1e-7
 # A relative gap means nothing at a cost of 0. This one is a share of the highest cost rate.
 _GAP_NEAR_ZERO = 1e-12
+_BLOCK = 1024
 
 
 class Values(NamedTuple):
@@ -48,10 +53,23 @@ class Values(NamedTuple):
 
     def residual(self, matrix: Stencil, cost: Array, discount_rate: float) -> Array:
         """``cost + Q v − α v``, from differences of values, which lose no digits."""
-        residual = cost - discount_rate * self.above_first()
-        for offset, rates in zip(matrix.offsets, matrix.rates, strict=True):
-            residual -= rates * self.drop(offset)
+        residual = cost - discount_rate * self.above_first() if discount_rate else cost.copy()
+        work = partial(_subtract_drops, matrix.offsets, matrix.rates, self.high, self.low, residual)
+        run_split(work, len(cost), threads_for(len(cost)))
         return residual
+
+
+@kernel
+def _subtract_drops(
+    offsets: Array, rates: Array, high: Array, low: Array, out: Array, begin: int, end: int
+) -> None:
+    for start in range(begin, end, _BLOCK):
+        for k in range(len(offsets)):
+            first, last = max(start, -offsets[k]), min(start + _BLOCK, end, len(out) - offsets[k])
+            target, rate, there = out[first:], rates[k, first:], first + offsets[k]
+            high_here, high_there, low_here, low_there = high[first:], high[there:], low[first:], low[there:]
+            for at in range(last - first):
+                target[at] -= rate[at] * ((high_here[at] - high_there[at]) + (low_here[at] - low_there[at]))
 
 
 class Bounds(NamedTuple):

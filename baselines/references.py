@@ -1,0 +1,87 @@
+"""Compute the presets' reference costs and tuned rules, which ship in volconv_gym/baselines/references.json."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from study import HERE, save
+
+import volconv_gym as vc
+from volconv_gym import baselines, suite
+
+SHIPPED = HERE.parent / "volconv_gym/baselines/references.json"
+# Nobody waits for these searches, so the simulated ones can be far longer than by default.
+EFFORT = {"study2": 16.0, "county": 2.0}
+NAMES = {
+    "single": "best single threshold",
+    "two": "best two thresholds",
+    "batch": "best with ceilings",
+    "schedule": "best schedule",
+    "targets": "best crew targets",
+    "demand": "best largest demand",
+}
+
+
+def families(scenario: vc.Scenario) -> tuple[str, ...]:
+    if scenario.assigned:
+        return "targets", "demand"
+    return ("single", "two", "batch") if scenario.horizon is None else ("single", "schedule")
+
+
+def reference_cost(preset: str) -> tuple[str, float]:
+    if preset == "study2":
+        return "best known", suite.score_policy(baselines.pretrained("ppo", preset), preset).cost
+    if preset == "county":
+        return "lower bound", baselines.lower_bound(preset).cost
+    return "optimum", baselines.solve(preset).cost
+
+
+def entry(preset: str) -> dict[str, Any]:
+    scenario = vc.load_scenario(preset)
+    rules = {
+        family: baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
+        for family in families(scenario)
+    }
+    # The best is chosen on other runs than the suite's, which then give its cost.
+    candidates = {NAMES[family]: (rule.report.cost, rule) for family, rule in rules.items()}
+    if scenario.assigned:
+        index = baselines.index_policy(scenario)
+        report = (
+            vc.simulate(index, scenario, replications=20)
+            if preset == "county"
+            else vc.evaluate(index, scenario)
+        )
+        candidates["index policy"] = report.cost, index
+    name = min(candidates, key=lambda name: candidates[name][0])
+    best, (kind, cost) = suite.score_policy(candidates[name][1], preset), reference_cost(preset)
+    return {
+        "scenario": scenario.to_dict(),
+        "rules": {family: rule.to_dict() for family, rule in rules.items()},
+        "suite": {
+            "kind": kind,
+            "cost": cost,
+            "naive": suite.score_policy(baselines.admit_all(scenario), preset).cost,
+            "best_rule": name,
+            "best_rule_cost": best.cost,
+            "best_rule_stderr": best.stderr.cost,
+        },
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("presets", nargs="*", default=suite.PRESETS)
+    parser.add_argument("--out", type=Path, default=SHIPPED)
+    parser.add_argument("--overwrite", action="store_true", help="replace these presets' entries in --out")
+    flags = parser.parse_args()
+    entries = json.loads(flags.out.read_text())["presets"] if flags.out.exists() else {}
+    if not flags.overwrite and entries.keys() & set(flags.presets):
+        parser.error(f"{flags.out} already has these presets; add --overwrite")
+    for preset in flags.presets:
+        entries[preset] = entry(preset)
+        print(preset, entries[preset]["rules"], entries[preset]["suite"], flush=True)
+        lines = ",\n".join(
+            f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in suite.PRESETS if name in entries
+        )
+        save(flags.out, f'{{"format": "volconv-references", "version": 1, "presets": {{\n{lines}\n}}}}\n')

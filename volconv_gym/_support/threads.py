@@ -1,0 +1,57 @@
+"""Split a kernel's work over ordinary threads, which survive a fork where numba's OpenMP pool does not."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import TypeVar
+
+from volconv_gym._support.resources import usable_cores
+
+Result = TypeVar("Result")
+
+
+def spare_threads() -> int:
+    """The threads that one computation may take: one inside a parallel job, and at most ``OMP_NUM_THREADS``."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(usable_cores(), max(int(limit), 1)) if limit.isdecimal() else usable_cores()
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits the parent's pool without its threads."""
+    return ThreadPoolExecutor(thread_name_prefix=f"volconv-{process_id}")
+
+
+def run_split(work: Callable[[int, int], Result], count: int, threads: int) -> list[Result]:
+    """The results of ``work(start, stop)`` on ``threads`` parts of ``range(count)``, in order."""
+    if threads == 1:
+        return [work(0, count)]
+    edges = [count * part // threads for part in range(threads + 1)]
+    others = [_pool(os.getpid()).submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
+    try:
+        return [work(0, edges[1]), *(other.result() for other in others)]
+    except BaseException:
+        wait(others)  # after Ctrl-C, no thread may go on writing
+        raise
+
+
+def run_pipeline(work: Callable[[int, int], None], stages: int, steps: int) -> None:
+    """Call ``work(stage, step)`` with a thread for each stage, which takes a step only after the stage before it."""
+    finished = [threading.Semaphore(0) for _ in range(stages)]
+
+    def run_stage(stage: int, _: int) -> None:
+        try:
+            for step in range(steps):
+                if stage:
+                    finished[stage - 1].acquire()
+                work(stage, step)
+                finished[stage].release()
+        except BaseException:
+            finished[stage].release(steps)  # or the next stage would wait for ever
+            raise
+
+    run_split(run_stage, stages, stages)

@@ -1,0 +1,262 @@
+"""Products and sweeps of a stencil, tile by tile, on one or more threads.
+
+A tile is a run of states within one level that fits in the first-level cache. Large solves wait on memory, and
+most rates are the same all over a tile, often 0: those are read as one number. Each state gets the same
+arithmetic on any number of threads.
+"""
+
+import math
+from bisect import bisect
+from functools import partial
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym._support.jit import fusing_kernel, inlined, kernel, scratch
+from volconv_gym._support.threads import run_pipeline, run_split, spare_threads
+from volconv_gym.exact._stencil import Stencil
+
+_TILE = 1024
+_VARIES = -1.0
+# Waking a thread costs about as much as this many states.
+_STATES_PER_THREAD = 50_000
+_PIPELINE_STEPS = 16
+_MOST_UNROLLED = 8
+# The share of the dropped fill that the incomplete factorization adds to the diagonal.
+_FILL_COMPENSATION = 0.8
+Offsets = tuple[int, ...] | Array
+
+
+def threads_for(states: int) -> int:
+    return 1 if states < 2 * _STATES_PER_THREAD else min(spare_threads(), states // _STATES_PER_THREAD)
+
+
+class Tiled:
+    """A stencil on ``levels`` levels. On a lattice, a move between levels keeps its place within the level."""
+
+    def __init__(self, matrix: Stencil, levels: int, is_lattice: bool = True) -> None:
+        self.matrix, size = matrix, len(matrix.diagonal)
+        self._levels = levels if is_lattice else 1
+        self._level_size = size // self._levels
+        self._edges = np.linspace(0, self._level_size, math.ceil(self._level_size / _TILE) + 1).astype(
+            np.int64
+        )
+        self.threads = threads_for(size)
+        self._uniform = np.empty((self._levels, len(self._edges) - 1, len(matrix.offsets)))
+        run_split(partial(_summarize, matrix.rates, self._edges, self._uniform), self._levels, self.threads)
+        offsets = matrix.offsets.tolist()
+        # The moves down between levels, down within one, up within one, and up between levels.
+        self._kinds = [
+            0,
+            bisect(offsets, -self._level_size),
+            bisect(offsets, 0),
+            bisect(offsets, self._level_size - 1),
+        ]
+
+    def times(self, vector: Array, add: float, out: Array) -> Array:
+        """``matrix @ vector + add``, in ``out``."""
+        work = partial(_multiply, *self.matrix, self._edges, self._uniform, vector, add, out)
+        run_split(work, self._levels, self.threads)
+        return out
+
+    def sweep(self, inverse_pivots: Array, vector: Array, out: Array) -> Array:
+        """Solve with the incomplete factorization, in ``out``, which must hold finite numbers."""
+        _, near, up, far = self._kinds
+        offsets, rates, tiles = self.matrix.offsets, self.matrix.rates, len(self._edges) - 1
+        shared = (offsets, rates, self._edges, self._uniform, inverse_pivots, out)
+        forward = partial(_sweep_forward, *shared, vector, near, _unrolled(offsets[near:up]))
+        back = partial(_sweep_back, *shared, up, far, _unrolled(offsets[up:far]))
+        parts, steps = min(self.threads, tiles), min(_PIPELINE_STEPS, self._levels)
+        if parts == 1 or steps == 1:
+            forward(0, self._levels, 0, tiles)
+            back(0, self._levels, 0, tiles)
+            return out
+
+        # Each thread has its part of every level, and needs only that the parts before it are ahead.
+        def span(step: int, part: int) -> tuple[int, ...]:
+            levels = self._levels
+            return (
+                levels * step // steps,
+                levels * (step + 1) // steps,
+                tiles * part // parts,
+                tiles * (part + 1) // parts,
+            )
+
+        run_pipeline(lambda part, step: forward(*span(step, part)), parts, steps)
+        run_pipeline(lambda part, step: back(*span(steps - 1 - step, parts - 1 - part)), parts, steps)
+        return out
+
+
+def inverse_pivots(matrix: Stencil, shift: float) -> Array:
+    """1/D for the incomplete factorization A + shift·I ≈ (D − L) D⁻¹ (D − U)."""
+    position = {offset: k for k, offset in enumerate(matrix.offsets)}
+    opposite = np.array([position.get(-offset, -1) for offset in matrix.offsets if offset < 0], np.int64)
+    pivots, upward = matrix.diagonal + shift, matrix.rates[len(opposite) :].sum(axis=0, dtype=np.float64)
+    _factorize(matrix.offsets, matrix.rates, opposite, upward, pivots)
+    return np.asarray(pivots, np.float32)  # precise enough for an approximation, and faster to read
+
+
+def _unrolled(offsets: Array) -> Offsets:
+    """numba compiles a loop for each length of tuple, and unrolls it."""
+    return tuple(offsets.tolist()) if 0 < len(offsets) <= _MOST_UNROLLED else offsets
+
+
+@kernel
+def _summarize(rates: Array, edges: Array, uniform: Array, first_level: int, end_level: int) -> None:
+    for level in range(first_level, end_level):
+        for tile in range(len(edges) - 1):
+            for k in range(len(rates)):
+                part, differences = rates[k, level * edges[-1] + edges[tile] :], 0
+                for index in range(edges[tile + 1] - edges[tile]):
+                    differences += part[index] != part[0]
+                uniform[level, tile, k] = _VARIES if differences else part[0]
+
+
+@inlined
+def _gather(
+    offsets: Array,
+    rates: Array,
+    uniform: Array,
+    first: int,
+    end: int,
+    start: int,
+    count: int,
+    vector: Array,
+    totals: Array,
+) -> None:
+    """Add to ``totals`` what the moves from ``first`` to ``end`` bring to the tile at ``start``."""
+    for k in range(first, end):
+        # Moves off either end of the grid have the rate 0.
+        skipped = max(-offsets[k] - start, 0)
+        length, rate = min(count, len(vector) - offsets[k] - start) - skipped, uniform[k]
+        if rate == 0.0 or length <= 0:
+            continue
+        source, varying = vector[start + skipped + offsets[k] :], rates[k, start + skipped :]
+        if rate == _VARIES:
+            for index in range(length):
+                totals[skipped + index] += varying[index] * source[index]
+        else:
+            for index in range(length):
+                totals[index] += rate * source[index]
+
+
+@kernel
+def _multiply(
+    offsets: Array,
+    rates: Array,
+    diagonal: Array,
+    edges: Array,
+    uniform: Array,
+    vector: Array,
+    add: float,
+    out: Array,
+    first_level: int,
+    end_level: int,
+) -> None:
+    totals = scratch(_TILE, np.float64)
+    for level in range(first_level, end_level):
+        for tile in range(len(edges) - 1):
+            start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+            for index in range(count):
+                totals[index] = 0.0
+            _gather(offsets, rates, uniform[level, tile], 0, len(offsets), start, count, vector, totals)
+            own, values, result = diagonal[start:], vector[start:], out[start:]
+            for index in range(count):
+                result[index] = own[index] * values[index] - totals[index] + add
+
+
+@kernel
+def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, pivots: Array) -> None:
+    for state in range(len(pivots)):
+        pivot = pivots[state]
+        for k in range(len(opposite)):
+            if rates[k, state] > 0.0:
+                earlier = state + offsets[k]
+                back = rates[opposite[k], earlier] if opposite[k] >= 0 else 0.0
+                pivot -= (
+                    rates[k, state] * pivots[earlier] * (back + _FILL_COMPENSATION * (upward[earlier] - back))
+                )
+        pivots[state] = 1.0 / pivot
+
+
+@fusing_kernel
+def _sweep_forward(
+    offsets: Array,
+    rates: Array,
+    edges: Array,
+    uniform: Array,
+    pivots: Array,
+    out: Array,
+    vector: Array,
+    first_near: int,
+    near: Offsets,
+    first_level: int,
+    end_level: int,
+    first_tile: int,
+    end_tile: int,
+) -> None:
+    totals = scratch(_TILE, np.float64)
+    # Each state must wait for the one just before it, so that one's result stays in a register.
+    has_neighbour = len(near) > 0 and near[len(near) - 1] == -1
+    neighbour = max(first_near + len(near) - 1, 0)
+    for level in range(first_level, end_level):
+        for tile in range(first_tile, end_tile):
+            start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+            given = vector[start:]
+            for index in range(count):
+                totals[index] = given[index]
+            _gather(offsets, rates, uniform[level, tile], 0, first_near, start, count, out, totals)
+            latest = out[max(start - 1, 0)]
+            for index in range(count):
+                state, total = np.uint64(start + index), totals[index]
+                for k in range(len(near)):
+                    if k < len(near) - 1 or not has_neighbour:
+                        total += (
+                            rates[np.uint64(first_near + k), state]
+                            * out[np.uint64(max(start + index + near[k], 0))]
+                        )
+                pull = (
+                    rates[np.uint64(neighbour), state] * pivots[state] if has_neighbour else np.float32(0.0)
+                )
+                latest = total * pivots[state] + pull * latest
+                out[state] = latest
+
+
+@fusing_kernel
+def _sweep_back(
+    offsets: Array,
+    rates: Array,
+    edges: Array,
+    uniform: Array,
+    pivots: Array,
+    out: Array,
+    first_near: int,
+    first_far: int,
+    near: Offsets,
+    first_level: int,
+    end_level: int,
+    first_tile: int,
+    end_tile: int,
+) -> None:
+    totals, last = scratch(_TILE, np.float64), len(out) - 1
+    has_neighbour = len(near) > 0 and near[0] == 1
+    for level in range(end_level - 1, first_level - 1, -1):
+        for tile in range(end_tile - 1, first_tile - 1, -1):
+            start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+            for index in range(count):
+                totals[index] = 0.0
+            _gather(offsets, rates, uniform[level, tile], first_far, len(offsets), start, count, out, totals)
+            latest = out[min(start + count, last)]
+            for index in range(count - 1, -1, -1):
+                state, total = np.uint64(start + index), totals[index]
+                for k in range(len(near)):
+                    if k > 0 or not has_neighbour:
+                        total += (
+                            rates[np.uint64(first_near + k), state]
+                            * out[np.uint64(min(start + index + near[k], last))]
+                        )
+                pull = (
+                    rates[np.uint64(first_near), state] * pivots[state] if has_neighbour else np.float32(0.0)
+                )
+                latest = (out[state] + total * pivots[state]) + pull * latest
+                out[state] = latest
