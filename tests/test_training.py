@@ -209,7 +209,12 @@ def test_agents_with_an_action_for_each_task_are_trained_saved_and_exported(
     lengths = {"replications": 300} if horizon else {"hours": 300, "replications": 10}
     first, *others = (vc.simulate(policy, scenario, **lengths) for policy in (model, *copies))
     assert [first, first] == others
-    assert first.difference(vc.simulate(baselines.admit_all(scenario), scenario, **lengths)).high < 0
+    assert min(first.volunteers_by_task) > 0
+
+
+def test_the_policy_by_task_learns():
+    model = training.train("ppo", "warehouse", steps=50_000)
+    assert vc.evaluate(model, "warehouse").gap(21.319053) < 2  # admit-all is 4% off
 
 
 @pytest.mark.parametrize("native", [False, True])

@@ -13,6 +13,7 @@ from volconv_gym.training._export import to_network as to_network
 from volconv_gym.training._saved import load_model as load_model
 from volconv_gym.training._saved import save_model as save_model
 from volconv_gym.training._train import train
+from volconv_gym.training._vec_env import NativeVecEnv as NativeVecEnv
 from volconv_gym.training._vec_env import make_vec_env
 from volconv_gym.training._wrapped import in_wrappers
 

@@ -121,7 +121,9 @@ class _RecordVectorRegret(VectorWrapper[Any, Any, Any]):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         self._steps.notice_reset(options)
-        return self.env.reset(seed=seed, options=options)
+        observations, infos = self.env.reset(seed=seed, options=options)
+        _add_beside_cost(infos, np.zeros(self.num_envs))
+        return observations, infos
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         base: Any = self.unwrapped
@@ -132,10 +134,14 @@ class _RecordVectorRegret(VectorWrapper[Any, Any, Any]):
         regrets = self._regrets(rows, np.asarray(actions, np.int64))
         # As with its cost, the regret of a last step moves to `final_info` if the env starts again at once.
         moved = done & ("final_info" in infos)
-        for place, mask in ((infos, stepped & ~moved), (infos.get("final_info", {}), moved)):
-            if mask.any():
-                place |= {"regret": regrets * mask, "_regret": mask}
+        _add_beside_cost(infos, regrets * (stepped & ~moved))
+        _add_beside_cost(infos.get("final_info", {}), regrets * moved)
         return observations, rewards, terminated, truncated, infos
+
+
+def _add_beside_cost(infos: dict[str, Any], regrets: Array) -> None:
+    if "_cost" in infos:
+        infos |= {"regret": regrets, "_regret": infos["_cost"].copy()}
 
 
 class RealSteps:
