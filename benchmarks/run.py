@@ -3,16 +3,19 @@
 import argparse
 from importlib import import_module
 
-from timing import Line
-
-GROUPS = ("simulation", "stepping", "solving", "startup")
+GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits")
+FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=GROUPS)
     parser.add_argument("--rounds", type=int, default=7)
     flags = parser.parse_args()
-    print(f"| {' | '.join(Line._fields)} |\n|---|--:|---|--:|--:|")
+    print(f"| {' | '.join(FIELDS)} |\n|---|--:|---|--:|--:|---|")
+    missed = []
     for group in flags.only or GROUPS:
         for line in import_module(group).measure(flags.rounds):
             print(f"| {' | '.join(line)} |", flush=True)
+            missed += [line.what] * (line.met == "NO")
+    if missed:
+        raise SystemExit(f"Targets missed: {'; '.join(missed)}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import ciw
 import numpy as np
-from timing import Line, in_turn, require_agreement, seconds
+from timing import Line, at_least, in_turn, require_agreement, seconds
 
 import volconv_gym as vc
 from volconv_gym import baselines
@@ -57,10 +57,41 @@ def measure(rounds: int) -> Iterator[Line]:
     pair = in_turn(lambda: ours(1), theirs, rounds)
     _check_against_ciw(scenario, mean_stays)
     rates = f"{1e-6 / pair.first:.0f}M events/s", f"Ciw, {1e-6 / pair.second:.3f}M"
-    yield Line("`simulate`, study2, one core", *rates, f"{pair.ratio:,.0f}×", "≥ 1,000×")
+    yield Line("`simulate`, study2, one core", *rates, *at_least(pair.ratio, 1_000))
     pair = in_turn(lambda: ours(2), lambda: ours(1), 2 * rounds)
     rates = f"{1e-6 / pair.first:.0f}M events/s", f"one core, {1e-6 / pair.second:.0f}M"
-    yield Line("`simulate`, `jobs=2`", *rates, f"{pair.ratio:.2f}×", "≥ 1.7×")
+    yield Line("`simulate`, `jobs=2`", *rates, *at_least(pair.ratio, 1.7))
+    yield _county(rounds)
+
+
+def _county(rounds: int) -> Line:
+    """Ciw runs the twelve sites with fixed crews, of the sizes that the index policy keeps on average."""
+    scenario, seeds = vc.load_scenario("county"), count()
+    policy, tasks = baselines.index_policy(scenario), scenario.to_dict()["tasks"]
+    arguments: dict[str, Any] = {"hours": 2_000, "replications": 20, "jobs": 1, "progress": False}
+    report = vc.simulate(policy, scenario, **arguments)
+    events = (2 - report.lost_share) * sum(task["arrival_rate"] for task in tasks) * 2_000 * 20
+    crews = [max(round(size), 1) for size in report.volunteers_by_task]
+
+    def theirs() -> float:
+        ciw.seed(next(seeds))
+        network = ciw.create_network(
+            arrival_distributions=[ciw.dists.Exponential(task["arrival_rate"]) for task in tasks],
+            service_distributions=[ciw.dists.Exponential(task["service_rate"]) for task in tasks],
+            reneging_time_distributions=[ciw.dists.Exponential(1 / task["patience"]) for task in tasks],
+            number_of_servers=crews,
+            queue_capacities=[task["max_queue"] - crew for task, crew in zip(tasks, crews, strict=True)],
+            routing=[[0.0] * len(tasks) for _ in tasks],
+        )
+        run = ciw.Simulation(network)
+        spent = seconds(lambda: run.simulate_until_max_time(CIW_HOURS / 3))
+        return float(spent / (run.nodes[0].number_of_individuals + len(run.nodes[-1].all_individuals)))
+
+    pair = in_turn(
+        lambda: seconds(lambda: vc.simulate(policy, scenario, **arguments)) / events, theirs, rounds
+    )
+    rates = f"{1e-6 / pair.first:.0f}M events/s", f"Ciw, {1e-6 / pair.second:.3f}M"
+    return Line("`simulate`, county, index policy, one core", *rates, *at_least(pair.ratio, 300))
 
 
 def _check_against_ciw(scenario: vc.Scenario, mean_stays: list[Any]) -> None:

@@ -1,21 +1,20 @@
-"""``solve`` beside mdpsolver and QuantEcon, and as the state space grows."""
+"""``solve`` beside mdpsolver and QuantEcon, and as the state space grows; and ``lower_bound``."""
 
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 from typing import Any
 
+import gymnasium as gym
 import mdpsolver
 import numpy as np
+from processes import solved
 from quantecon.markov import DiscreteDP
 from scipy import sparse
-from timing import Line, in_turn, require_agreement, seconds
+from timing import Line, at_least, at_most, in_turn, require_agreement, seconds, verdict
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym.exact._chain import Chain, Control
 
 DISCOUNT_RATE, TOLERANCE = 0.01, 1e-6
 LARGE_CAPS_COST = 11.88070573
@@ -30,21 +29,32 @@ def peer_model() -> tuple[Any, Any, Any, float]:
 
     Returns the transitions and rewards of the state-action pairs, their states, and the ticks per hour.
     """
-    chain = Chain(vc.load_scenario("study1"))
-    matrices, costs, allowed = [], [], []
-    for admitted in np.ndindex((2,) * len(chain.fits)):
-        wanted = np.array(admitted, bool)[:, None]
-        control = Control(chain.fits & wanted, chain.by_priority)
-        matrices.append(chain.matrix(control, chain.periods[0]).to_sparse())
-        costs.append(chain.cost_rate(control, chain.periods[0]))
-        allowed.append((chain.fits | ~wanted).all(axis=0))
-    rate = max(matrix.diagonal().max() for matrix in matrices)
+    env: Any = gym.make("VolunteerConvergenceUniformized-v0").unwrapped
+    model = env.exact_model()
+    # The states with nobody at the door come first, and then those with a batch of 1, 2 and 3.
+    size = int((model.states[:, -1] == 0).sum())
+    doors = [slice(door * size, (door + 1) * size) for door in range(len(model.states) // size)]
+    tick, rows = model.transitions[0][doors[0]], model.states[doors[0]]
+    fits = [rows[:, -2] + batch <= rows[-1, -2] for batch in range(len(doors))]
+    matrices, allowed = [], []
+    for admits in np.ndindex((2,) * (len(doors) - 1)):
+        matrix = tick[:, doors[0]]
+        for batch, admit in enumerate(admits, start=1):
+            after = rows.copy()
+            after[:, -2] += batch * admit * fits[batch]
+            matrix = matrix + tick[:, doors[batch]] @ sparse.eye_array(size, format="csr")[model.index(after)]
+        matrices.append(matrix)
+        allowed.append(
+            np.all([fits[batch] | (not admit) for batch, admit in enumerate(admits, start=1)], axis=0)
+        )
     states, actions = np.nonzero(np.array(allowed).T)
-    pairs = actions * chain.size + states
-    ticks = sparse.csr_array(
-        sparse.vstack([sparse.eye_array(chain.size) - matrix / rate for matrix in matrices])
+    # Rejecting is free on study1, so every action has the same reward.
+    return (
+        sparse.csr_array(sparse.vstack(matrices))[actions * size + states],
+        model.rewards[states, 0],
+        states,
+        model.rate,
     )
-    return ticks[pairs], -np.concatenate(costs)[pairs] / rate, states, rate
 
 
 def fastest(timers: dict[str, Callable[[], float]]) -> tuple[str, Callable[[], float]]:
@@ -99,34 +109,53 @@ def measure(rounds: int) -> Iterator[Line]:
         f"QuantEcon ({sweeps} sweeps)": partial(time_quantecon, sweeps) for sweeps in (20, 100, 300, 1_000)
     }
     for what, alpha, timers, target in (
-        ("`solve`, study1", 0.0, mdpsolver_timers, "≥ 50×"),
-        (f"`solve`, study1, discount rate {DISCOUNT_RATE}", DISCOUNT_RATE, quantecon_timers, "≥ 5×"),
+        ("`solve`, study1", 0.0, mdpsolver_timers, 50),
+        (f"`solve`, study1, discount rate {DISCOUNT_RATE}", DISCOUNT_RATE, quantecon_timers, 5),
     ):
         name, timer = fastest(timers)
         pair = in_turn(partial(_time_solve, "study1", alpha), timer, rounds)
         yield Line(
-            what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", f"{pair.ratio:.0f}×", target
+            what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", *at_least(pair.ratio, target)
         )
     yield from _scaling(max(rounds // 2, 1))
 
 
 def _time_solve(scenario: Any, discount_rate: float = 0.0) -> float:
-    return seconds(lambda: baselines.solve(scenario, discount_rate))
+    return seconds(lambda: baselines.solve(scenario, discount_rate, progress=False))
 
 
 def _scaling(rounds: int) -> Iterator[Line]:
     middle, large = (vc.load_scenario("study1", caps(*sizes)) for sizes in ((75, 50, 30), (150, 150, 50)))
     pair = in_turn(partial(_time_solve, middle), partial(_time_solve, large), rounds)
     times = f"{pair.second:.1f} s", f"0.12M states, {pair.first:.2f} s"
-    yield Line("`solve`, 1.16M states", *times, f"{pair.ratio:.1f}× the time", "≤ 20×")
-    code = (
-        "import psutil, resource, volconv_gym as vc\n"
-        f"cost = vc.baselines.solve(vc.load_scenario('study1', {caps(150, 150, 50)})).cost\n"
-        "print(cost, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024))"
+    yield Line("`solve`, 1.16M states", *times, *at_most(pair.ratio, 20))
+    found = solved("study1", caps(150, 150, 50), {})
+    require_agreement("the large-cap reference value", found.cost, LARGE_CAPS_COST, TOLERANCE * found.cost)
+    yield Line(
+        "its peak memory, whole process",
+        f"{found.gigabytes:.2f} GB",
+        "",
+        "",
+        "< 3 GB",
+        verdict(found.gigabytes < 3),
     )
-    cost, peak = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
-    require_agreement("the large-cap reference value", cost, LARGE_CAPS_COST, TOLERANCE * cost)
-    yield Line("its peak memory, whole process", f"{peak / 1e9:.2f} GB", target="< 3 GB")
+    baselines.solve("shelter", progress=False)
+    pair = in_turn(partial(_time_solve, large), partial(_time_solve, "shelter"), rounds, warm_up=False)
+    peer = f"1.16M states, {pair.first:.1f} s"
+    yield Line("`solve`, shelter, 0.61M states", f"{pair.second:.1f} s", peer, *at_most(pair.ratio, 1.5))
+    found = solved("shelter", {}, {"tasks.0.max_crew": 1, "tasks.1.max_crew": 1})
+    yield Line(
+        "its peak memory, whole process",
+        f"{found.gigabytes:.2f} GB",
+        "",
+        "",
+        "< 2 GB",
+        verdict(found.gigabytes < 2),
+    )
+    bound = median(
+        seconds(lambda: baselines.lower_bound("county", progress=False)) for _ in range(rounds + 1)
+    )
+    yield Line("`lower_bound`, county", f"{bound:.2f} s", peer, *at_most(bound / pair.first, 1))
     yield Line(
         "`solve`, three tasks, 0.15M states",
         f"{median(_time_solve('three_tasks') for _ in range(rounds)):.2f} s",

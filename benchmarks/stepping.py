@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from timing import Line, in_turn, seconds
+from timing import Line, at_least, in_turn, seconds
 
 ID, STEPS, ENVS, VECTOR_STEPS = "volconv_gym:VolunteerConvergence-v0", 30_000, 1_024, 500
 
@@ -31,9 +31,9 @@ def measure(rounds: int) -> Iterator[Line]:
         return seconds(lambda: play(cartpole)) / STEPS
 
     for what, timed, target in (
-        ("`gym.make`", lambda: seconds(lambda: play(ours)) / STEPS, "≥ 1.5×"),
-        (f"`gym.make_vec`, {ENVS:,} envs", lambda: seconds(play_vector) / batches.size, "≥ 12×"),
+        ("`gym.make`", lambda: seconds(lambda: play(ours)) / STEPS, 1.5),
+        (f"`gym.make_vec`, {ENVS:,} envs", lambda: seconds(play_vector) / batches.size, 12),
     ):
         pair = in_turn(timed, peer, 2 * rounds)
         rates = f"{1e-6 / pair.first:.2f}M steps/s", f"CartPole, {1e-6 / pair.second:.2f}M"
-        yield Line(what, *rates, f"{pair.ratio:.1f}×", target)
+        yield Line(what, *rates, *at_least(pair.ratio, target))

@@ -14,6 +14,7 @@ class Line(NamedTuple):
     peer: str = ""
     ratio: str = ""
     target: str = ""
+    met: str = ""
 
 
 class Pair(NamedTuple):
@@ -24,15 +25,32 @@ class Pair(NamedTuple):
     ratio: float
 
 
+def at_least(ratio: float, target: float) -> tuple[str, str, str]:
+    """The last three cells of a line whose ratio says how many times as fast we are."""
+    shown = f"{ratio:,.0f}×" if ratio >= 30 else f"{ratio:.3g}×"
+    return shown, f"≥ {target:,g}×", verdict(ratio >= target)
+
+
+def at_most(ratio: float, target: float, of: str = "the time") -> tuple[str, str, str]:
+    """The last three cells of a line whose ratio says how many times as much we need."""
+    return f"{ratio:.3g}× {of}", f"≤ {target:g}×", verdict(ratio <= target)
+
+
+def verdict(is_met: bool) -> str:
+    return "yes" if is_met else "NO"
+
+
 def seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
-def in_turn(first: Callable[[], float], second: Callable[[], float], rounds: int) -> Pair:
-    """Each callable returns the seconds that count. One round comes first as a warm-up."""
-    _, *times = [(first(), second()) for _ in range(rounds + 1)]
+def in_turn(
+    first: Callable[[], float], second: Callable[[], float], rounds: int, warm_up: bool = True
+) -> Pair:
+    """Each callable returns the seconds that count. With ``warm_up``, one more round comes first."""
+    times = [(first(), second()) for _ in range(rounds + warm_up)][warm_up:]
     return Pair(median(a for a, _ in times), median(b for _, b in times), median(b / a for a, b in times))
 
 

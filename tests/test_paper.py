@@ -1,9 +1,13 @@
+import figure2
+import numpy as np
 import pytest
 import sensitivity
 import study1
 import study2
 from helpers import ROOT
 from study import printed_table
+
+from volconv_gym import baselines
 
 
 def test_all_80_cells_of_table_2():
@@ -35,3 +39,16 @@ def test_sensitivity_in_short():
     base = sensitivity.simulated_study({}, scale=0.05).splitlines()[6].strip("| ").split(" | ")
     saving, error = map(float, base[-1].split(" ± "))
     assert saving > 4 * error > 0  # ceilings pay
+
+
+def test_an_optimal_policy_like_figure_2_is_monotone_in_neither_direction():
+    best = baselines.solve(figure2.SCENARIO)
+    assert best.cost == pytest.approx(150, rel=1e-7)
+    drawn = figure2.draw(best).axes[0].images[0].get_array()
+    assert np.array_equal(drawn.T, best.policy.admit[:, :50, 0])
+    for lines in (drawn, drawn.T):
+        assert any("01" in (text := "".join(map(str, line))) and "10" in text for line in lines.tolist())
+    # The decisions follow from the values by a clear margin, and are not ties.
+    gain = -np.diff(best.values, axis=1)
+    assert np.array_equal(gain > 0, drawn.T)
+    assert np.median(gain[gain > 0]) > 1e-2
