@@ -2,18 +2,27 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test bench lowest notebooks figures
+.PHONY: run test bench docs lowest clients notebooks figures
 
 run: .venv/has-agents
 	$(BIN)/volconv compare study1 --train ppo
 
-test: .venv/has-dev
+test: .venv/has-dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python tests/check_install.py
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+docs: .venv/has-dev
+	$(BIN)/mkdocs build
+
+clients:
+	$(PYTHON) -m venv .venv-clients
+	.venv-clients/bin/pip install --quiet torch==2.13.0
+	.venv-clients/bin/pip install --quiet --editable ".[agents]" --requirement tests/clients.txt
+	.venv-clients/bin/python tests/run_clients.py
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 lowest:
@@ -30,6 +39,10 @@ notebooks: .venv/has-dev
 
 figures: .venv/has-agents
 	$(BIN)/volconv compare study1 --out docs/study1 --overwrite
+	$(BIN)/volconv compare county --out docs/county --overwrite
+	$(BIN)/python baselines/figure2.py --out docs/figure2.png --overwrite
+	$(BIN)/python agents/report.py --overwrite
+	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' sweep.md | ../$(BIN)/python -
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""DQN on the suite: our recipes at each budget and in long runs, and SB3's defaults. Results: agents/results.md."""
+"""DQN on the suite: our recipes at each budget and in long runs, and SB3's defaults. Results: docs/results.md."""
 
 from functools import partial
 

@@ -1,6 +1,6 @@
 """Draw an optimal policy that is monotone neither in the queue nor in the volunteers, like the paper's Figure 2.
 
-The paper does not print the parameters behind its figure, so these are ours.
+The paper's parameters are in an online appendix that we could not obtain, so these are ours.
 """
 
 import argparse

@@ -27,8 +27,13 @@ def promises(code):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"],
+    ids=lambda page: page.name,
 )
+@pytest.mark.filterwarnings(
+    "ignore:The policy gets trapped", "ignore:.*runs may mislead"
+)  # agents trained for seconds
 def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for number, text in enumerate(blocks(page, "toml")):
@@ -47,7 +52,7 @@ def test_the_readme_promises_a_result_and_a_promise_may_span_lines():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -58,6 +63,15 @@ def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
     assert any(cell.get("outputs") for cell in notebook.cells)
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": path.parent}}).execute()
     assert "\\u001b[2K" not in path.read_text() + nbformat.writes(notebook), "a progress bar was stored"
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    modules = (vc, vc.baselines, vc.suite, vc.training, vc.wrappers)
+    names = {
+        f"{module.__name__}.{name}" for module in modules for name in module.__all__ if not name.isupper()
+    }
+    assert names - set(listed) == set()
 
 
 def test_the_citation_names_this_version():

@@ -88,6 +88,7 @@ def test_scripts_and_notebooks_use_only_public_names():
         sources[path.name] = "\n".join(
             "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"
         )
+    sources = {name: source.replace("%matplotlib inline", "") for name, source in sources.items()}
     assert len(sources) > 10
     assert {name: private_uses(source) for name, source in sources.items() if private_uses(source)} == {}
 

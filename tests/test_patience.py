@@ -68,7 +68,7 @@ def with_fixed_servers(tasks, servers):
 def test_erlang_a(arrival_rate, service_rate, patience, servers, share, wait):
     task = {"name": "a", "arrival_rate": arrival_rate, "service_rate": service_rate, "patience": patience}
     fixed = with_fixed_servers([task], servers)
-    simulated = vc.simulate(baselines.admit_all(fixed), fixed, hours=3_000)
+    simulated = vc.simulate(baselines.admit_all(fixed), fixed, hours=50_000 / arrival_rate)
     assert abs(simulated.gave_up_share - share) < 4 * simulated.stderr.gave_up_share < 0.03 * share
     replaced_at_once = {
         "arrival_rate": 1e5,

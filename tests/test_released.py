@@ -31,7 +31,7 @@ def accepts_every_call(new, old):
     if [kind for _, kind, _ in old] == [
         "VAR_KEYWORD"
     ]:  # pydantic shows a model's fields only once it is built
-        return old[0] in new
+        return all(kind in ("KEYWORD_ONLY", "VAR_KEYWORD") for _, kind, _ in new)
     by_position = [entry for entry in old if entry[1] != "KEYWORD_ONLY" and entry[1] != "VAR_KEYWORD"]
     added = [entry for entry in new if entry not in old]
     return (

@@ -4,6 +4,7 @@ import sys
 
 
 def main() -> None:
+    """Run the command."""
     from volconv_gym.cli._app import app
 
     # A name that the terminal cannot show must not stop the table.
