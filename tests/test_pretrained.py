@@ -38,7 +38,7 @@ def test_the_agents_for_assigned_volunteers_are_near_their_reference(preset, mos
 
 
 @pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
-def test_a_network_decides_in_the_compiled_loop_as_in_numpy(algorithm, preset):
+def test_a_network_decides_in_the_compiled_loop_as_its_predict_does(algorithm, preset):
     agent = baselines.pretrained(algorithm, preset)
     lengths = {"replications": 3} | ({} if preset == "surge" else {"hours": 150})
     with warnings.catch_warnings():

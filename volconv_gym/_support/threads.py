@@ -2,14 +2,16 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
 from volconv_gym._support.resources import usable_cores
 
 Result = TypeVar("Result")
+_BACKGROUND = threading.local()
 
 
 def spare_threads() -> int:
@@ -37,6 +39,35 @@ def run_split(work: Callable[[int, int], Result], count: int, threads: int) -> l
     except BaseException:
         wait(others)  # after Ctrl-C, no thread may go on writing
         raise
+
+
+@contextmanager
+def in_background(job: Callable[[], Result], is_wanted: bool = True) -> Iterator[Callable[[], Result]]:
+    """Run ``job`` beside the block, which gets a function that waits for its result.
+
+    With no thread to spare, that function runs the job. Leaving the block stops the job at its next
+    ``stop_if_abandoned``, since Ctrl-C reaches only the main thread.
+    """
+    if not is_wanted or spare_threads() == 1:
+        yield job
+        return
+    abandoned = threading.Event()
+
+    def watched() -> Result:
+        _BACKGROUND.abandoned = abandoned
+        return job()
+
+    with ThreadPoolExecutor(1, "volconv-background") as pool:
+        try:
+            yield pool.submit(watched).result
+        finally:
+            abandoned.set()
+
+
+def stop_if_abandoned() -> None:
+    """For long loops to call now and then."""
+    if hasattr(_BACKGROUND, "abandoned") and _BACKGROUND.abandoned.is_set():
+        raise KeyboardInterrupt
 
 
 def run_pipeline(work: Callable[[int, int], None], stages: int, steps: int) -> None:

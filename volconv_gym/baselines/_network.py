@@ -1,10 +1,11 @@
-"""Trained agents as small networks that NumPy alone can run, and their weight files.
+"""Trained agents as small networks that run without torch, and their weight files.
 
 A file is an ``.npz`` archive with no pickle: ``header`` is JSON, and ``weight_k`` and ``bias_k`` are layer k.
 """
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from dataclasses import dataclass, field
@@ -22,8 +23,9 @@ from volconv_gym.evaluation import Policy
 # Version 2 added networks for assigned volunteers. Any other is still written as version 1.
 FORMAT, FORMAT_VERSION = "volconv-agent", 2
 _LARGEST_FILE_BYTES = 500_000_000
-# So many that a layer's output stays in the processor's cache.
-_ROWS_AT_ONCE = 1_024
+# Products this small stay on one thread, where BLAS's own threads would stall whenever a core is busy; and so
+# many of them that a layer's output stays in the cache.
+_ROWS_PER_PRODUCT, _PRODUCTS_AT_ONCE = 32, 32
 
 
 @dataclass(eq=False)
@@ -75,26 +77,30 @@ class Network(Policy):
 
     def _scores(self, rows: Array) -> Array:
         """A row of scores, one for each action, for each observation."""
-        scores = np.zeros((len(rows), self._layout.actions), np.float32)
+        layout, groups = self._layout, math.ceil(len(rows) / _ROWS_PER_PRODUCT)
+        group_size = min(len(rows), _ROWS_PER_PRODUCT)
+        inputs = np.zeros((groups, group_size, layout.width), np.float32)
+        inputs.reshape(-1, layout.width)[: len(rows)] = rows[:, : layout.width]
+        scores = np.zeros((groups, group_size, layout.actions), np.float32)
         layers = [
             (np.swapaxes(weight, -1, -2).astype(np.float32, order="C"), bias[..., None, :])
             for weight, bias in self.layers
         ]
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            signal = rows[start : start + _ROWS_AT_ONCE, : self._layout.width].astype(np.float32)
-            if self._by_task:
-                signal = np.swapaxes(signal[:, self._layout.task_columns], 0, 1)
+
+        for start in range(0, groups, _PRODUCTS_AT_ONCE):
+            part = slice(start, start + _PRODUCTS_AT_ONCE)
+            signal = (
+                np.swapaxes(inputs[part][..., layout.task_columns], 1, 2) if self._by_task else inputs[part]
+            )
             for number, (weight, bias) in enumerate(layers):
                 if number and self.metadata["activation"] == "tanh":
                     np.tanh(signal, out=signal)
                 elif number:
-                    np.maximum(signal, 0, out=signal)
+                    np.maximum(signal, np.float32(0), out=signal)
                 signal = signal @ weight
                 signal += bias
-            scores[start : start + _ROWS_AT_ONCE, self._by_task :] = (
-                signal[..., 0].T if self._by_task else signal
-            )
-        return scores
+            scores[part, :, self._by_task :] = np.swapaxes(signal[..., 0], 1, 2) if self._by_task else signal
+        return scores.reshape(-1, layout.actions)[: len(rows)]
 
     def _probabilities(self, rows: Array) -> Array:
         scores = self._scores(rows).astype(np.float64)
@@ -106,7 +112,7 @@ class Network(Policy):
         scores = self._scores(rows)
         if not (deterministic or self._is_greedy):
             scores = scores + self._coin.gumbel(size=scores.shape)
-        return np.asarray(scores.argmax(axis=1))
+        return np.asarray(scores[:, 1] > scores[:, 0] if scores.shape[1] == 2 else scores.argmax(axis=1))
 
     def _compiled(self) -> CompiledPolicy | None:
         widths = [self.layers[0][0].shape[-1], *(bias.shape[-1] for _, bias in self.layers)]

@@ -105,7 +105,7 @@ class _Descent:
         """The expected cost from the slot's start to the end of the day, and the distribution after the slot."""
         cost = 0.0
         for control, period, hours in self._parts(slot, limit):
-            probability, spent = Flow(self._chain.matrix(control, period).transposed()).carry(
+            probability, spent = Flow(self._chain, self._chain.matrix(control, period).transposed()).carry(
                 probability, hours
             )
             cost += (spent * self._chain.cost_rate(control, period)).sum()
@@ -113,6 +113,6 @@ class _Descent:
 
     def _back(self, slot: int, limit: int, to_go: Array) -> Array:
         for control, period, hours in reversed(self._parts(slot, limit)):
-            flow = Flow(self._chain.matrix(control, period))
+            flow = Flow(self._chain, self._chain.matrix(control, period))
             to_go = flow.carry(to_go, hours)[0] + flow.carry(self._chain.cost_rate(control, period), hours)[1]
         return to_go

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
+from volconv_gym._support.threads import in_background
 from volconv_gym.baselines import LowerBound, Tuning, solve
 from volconv_gym.comparison._baselines import FAMILIES, ROW_NAMES, Baselines, Names, choose, main_baselines
 from volconv_gym.comparison._rows import Row, Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
 from volconv_gym.evaluation import Adapter, AllocationLike, MisfitError, PolicyError, PolicyLike
+from volconv_gym.exact import copies_that_fit
 from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, ScenarioLike, load_scenario
 
 _JOINT_OPTIMUM = "optimal, allocation too"
+# The order of the work, so that an interruption keeps the most rows.
+_QUICK_FIRST = ("optimal", "admit_all", "stability", "index", *FAMILIES, "per_period", "shipped")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -209,18 +214,26 @@ class _Builder:
             advance(done)
         if self._allocation is not None and not policies:
             self._add_allocation_rows(self._allocation)
-        if scorer.is_exact:
-            self._add_optimum()
-        elif scorer.scenario.assigned and scorer.scenario.is_exact:
-            self._reference = self._baselines.bound
-        # Quick rows come first, so that an interruption keeps the most.
-        slow_last = sorted(self._keys, key=lambda key: FAMILIES.index(key) if key in FAMILIES else -1)
-        for done, key in enumerate(slow_last, start=len(policies) + 1):
-            if key != "optimal":
-                self._others[key] += (scorer.row(*entry) for entry in self._baselines.policies(key))
-            advance(done)
+        # Asking a network about every state of a day takes as long as all other baselines together.
+        is_slow = scorer.is_exact and scorer.scenario.horizon is not None and "shipped" in self._keys
+        has_room = is_slow and scorer.tuning.jobs != 1 and copies_that_fit(scorer.scenario) > 3
+        with in_background(partial(self._add_baseline, "shipped"), has_room) as add_shipped:
+            if scorer.is_exact:
+                self._add_optimum()
+            elif scorer.scenario.assigned and scorer.scenario.is_exact:
+                self._reference = self._baselines.bound
+            for done, key in enumerate(sorted(self._keys, key=_QUICK_FIRST.index), start=len(policies) + 1):
+                if key == "shipped":
+                    add_shipped()
+                elif key != "optimal":
+                    self._add_baseline(key)
+                advance(done)
         if families and self._reference is None:
             self._reference = self._others[self._baselines.strongest(families)][0]
+
+    def _add_baseline(self, key: str) -> None:
+        for name, policy in self._baselines.policies(key):
+            self._others[key].append(self._scorer.row(name, policy))
 
     def _add_optimum(self) -> None:
         scorer, scenario = self._scorer, self._scorer.scenario

@@ -21,46 +21,46 @@ _SATURATED = np.float32(9.0)
 def network_action(
     weights: Array, shape: Array, rules: Record, observed: Array, site: Record, roster: Array
 ) -> int:
-    signal, spare = scratch(WIDEST_LAYER, np.float32), scratch(WIDEST_LAYER, np.float32)
-    first_size = (shape[_WIDTHS] + 1) * shape[_WIDTHS + 1]
-    action, best = 0, np.float32(0.0)
-    if shape[_BY_TASK]:
-        for task in range(rules.tasks):
-            signal[0], signal[1], signal[2], signal[3] = (
-                site.queue[task],
-                site.crew[task],
-                site.door,
-                site.now,
+    row = scratch(WIDEST_LAYER, np.float32)
+    signal, out = scratch(WIDEST_LAYER, np.float32), scratch(WIDEST_LAYER, np.float32)
+    observe(rules, observed, site, roster, row)
+    first_size, copies = (shape[_WIDTHS] + 1) * shape[_WIDTHS + 1], rules.tasks if shape[_BY_TASK] else 1
+    action, best = 0, np.float32(0.0 if shape[_BY_TASK] else -np.inf)
+    for copy in range(copies):
+        layer_weights = weights[copy * first_size :]
+        for at in range(shape[_WIDTHS]):
+            signal[at] = row[_column(shape, rules.tasks, copy, at)]
+        for layer in range(_WIDTHS, len(shape) - 1):
+            inputs, outputs = shape[layer], shape[layer + 1]
+            _affine(layer_weights, inputs, outputs, signal, out)
+            if layer < len(shape) - 2:
+                _activate(shape, out, outputs)
+            layer_weights = (
+                weights[copies * first_size :]
+                if layer == _WIDTHS
+                else layer_weights[(inputs + 1) * outputs :]
             )
-            _forward(weights[task * first_size :], weights[rules.tasks * first_size :], shape, signal, spare)
-            if signal[0] > best:
-                action, best = task + 1, signal[0]
-        return action
-    observe(rules, observed, site, roster, signal)
-    _forward(weights, weights[first_size:], shape, signal, spare)
-    for other in range(1, shape[-1]):
-        if signal[other] > signal[action]:
-            action = other
-    return action
+            signal, out = out, signal
+        for output in range(shape[-1]):
+            if signal[output] > best:
+                action, best = shape[_BY_TASK] + copy + output, signal[output]
+    return int(action)
 
 
 @inlined
-def _forward(first: Array, later: Array, shape: Array, signal: Array, spare: Array) -> None:
-    """Replace the input in ``signal`` by the output."""
-    for layer in range(_WIDTHS, len(shape) - 1):
-        inputs, outputs = shape[layer], shape[layer + 1]
-        _affine(first if layer == _WIDTHS else later, inputs, outputs, signal, spare)
-        if layer > _WIDTHS:
-            later = later[(inputs + 1) * outputs :]
-        if layer == len(shape) - 2:
-            for unit in range(outputs):
-                signal[unit] = spare[unit]
-        elif shape[_USES_TANH]:
-            for unit in range(outputs):
-                signal[unit] = _tanh(spare[unit])
-        else:
-            for unit in range(outputs):
-                signal[unit] = max(spare[unit], np.float32(0.0))
+def _column(shape: Array, tasks: int, task: int, at: int) -> int:
+    """The observation's column for input ``at``; by task, as in ``ObservationLayout.task_columns``."""
+    return (task, tasks + 2 + task, tasks + 1, 2 * tasks + 2)[at] if shape[_BY_TASK] else at
+
+
+@inlined
+def _activate(shape: Array, values: Array, count: int) -> None:
+    if shape[_USES_TANH]:
+        for at in range(count):
+            values[at] = _tanh(values[at])
+    else:
+        for at in range(count):
+            values[at] = max(values[at], np.float32(0.0))
 
 
 @inlined

@@ -6,6 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import OUTLOOK_HOURS, ObservationLayout
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
@@ -54,6 +55,7 @@ class Tabulator:
             rows[:, -1] = hour
         answers = np.empty((self.adapter.action_count - 1, len(rows)))
         for start in range(0, len(rows), _ROWS_PER_CALL):
+            stop_if_abandoned()
             part = slice(start, start + _ROWS_PER_CALL)
             answers[:, part] = self.adapter.probabilities(rows[part].copy())
             if self.adapter.memory is not None:

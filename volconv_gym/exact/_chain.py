@@ -12,6 +12,7 @@ from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._memory import require_memory
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import Tiled
 from volconv_gym.exact._values import Values
 from volconv_gym.scenario import (
     Period,
@@ -219,6 +220,9 @@ class Chain:
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
         return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)
+
+    def tiled(self, matrix: Stencil) -> Tiled:
+        return Tiled(matrix, self.size // self.level_size)
 
     def solver(self, matrix: Stencil, discount_rate: float) -> LinearSolver:
         # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the

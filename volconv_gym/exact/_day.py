@@ -13,10 +13,12 @@ import numpy as np
 from scipy.special import pdtrc
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import kernel
+from volconv_gym._support.jit import fusing_kernel, scratch
 from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._stencil import Stencil, multiply_into
+from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import TILE, multiply_tile
 from volconv_gym.exact._totals import Totals, add_totals, totals
 from volconv_gym.scenario import Period
 
@@ -44,23 +46,29 @@ class Day(NamedTuple):
 class Flow:
     """Carries a vector through time under ``matrix``: values under −Q, or a distribution under its transpose."""
 
-    def __init__(self, matrix: Stencil) -> None:
+    def __init__(self, chain: Chain, matrix: Stencil) -> None:
         self._rate = float(matrix.diagonal.max()) or 1.0
-        self._tick = Stencil(
-            matrix.offsets, matrix.rates * (-1 / self._rate), 1 - matrix.diagonal / self._rate
-        )
+        self._tiled = chain.tiled(matrix)
 
     def carry(self, vector: Array, hours: float) -> tuple[Array, Array]:
         """The vector after ``hours``, and its integral over them."""
-        pieces = math.ceil(hours * self._rate * self._tick.rates.size / _PRODUCTS_PER_CALL) or 1
+        pieces = math.ceil(hours * self._rate * self._tiled.matrix.rates.size / _PRODUCTS_PER_CALL) or 1
         mean = hours * self._rate / pieces
         beyond = pdtrc(np.arange(math.ceil(mean + 9 * math.sqrt(mean) + 20)), mean)
         beyond = np.append(beyond[beyond > _CHANCE_LEFT_OUT], 0.0)
         chances, integral = -np.diff(beyond, prepend=1.0), np.zeros_like(vector)
         for _ in range(pieces):
+            stop_if_abandoned()
             start, vector = vector.copy(), np.zeros_like(vector)
             _take_ticks(
-                *self._tick, chances, beyond / self._rate, start, np.empty_like(start), vector, integral
+                *self._tiled.arrays,
+                1 / self._rate,
+                chances,
+                beyond / self._rate,
+                start,
+                np.empty_like(start),
+                vector,
+                integral,
             )
         return vector, integral
 
@@ -73,7 +81,7 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
     for period, within in groupby(stretches, key=lambda stretch: stretch.period):
         spent, spent_admitting = np.zeros(chain.size), np.zeros(chain.fits.shape)
         for _, start, end, admit in within:
-            flow = Flow(chain.matrix(Control(admit, chain.working), period).transposed())
+            flow = Flow(chain, chain.matrix(Control(admit, chain.working), period).transposed())
             for begin, stop in pairwise([start, *hours[(start < hours) & (hours < end)], end]):
                 probability, in_state = flow.carry(probability, stop - begin)
                 spent += in_state
@@ -90,11 +98,14 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
     return Day(whole._replace(cost=whole.cost + (chain.closing_cost() * probability).sum()), np.array(means))
 
 
-@kernel
+@fusing_kernel
 def _take_ticks(
     offsets: Array,
     rates: Array,
     diagonal: Array,
+    edges: Array,
+    uniform: Array,
+    tick_hours: float,
     chances: Array,
     hours: Array,
     current: Array,
@@ -103,11 +114,20 @@ def _take_ticks(
     integral: Array,
 ) -> None:
     """``chances[k]`` is that of exactly k ticks, and ``hours[k]`` the expected time between tick k and the next."""
+    slope = scratch(TILE, np.float64)
     for tick in range(len(chances)):
-        if tick:
-            multiply_into(offsets, rates, diagonal, current, following)
-            current, following = following, current
         chance, stay = chances[tick], hours[tick]
-        for state in range(len(current)):
-            final[state] += chance * current[state]
-            integral[state] += stay * current[state]
+        for level in range(len(uniform)):
+            for tile in range(len(edges) - 1):
+                start, count = multiply_tile(
+                    offsets, rates, diagonal, edges, uniform, level, tile, current, slope
+                )
+                now, then, ends, sums = current[start:], following[start:], final[start:], integral[start:]
+                for index in range(count):
+                    then[index] = now[index] + tick_hours * slope[index]
+                for index in range(count):
+                    sums[index] += stay * now[index]
+                if chance > 0.0:
+                    for index in range(count):
+                        ends[index] += chance * now[index]
+        current, following = following, current

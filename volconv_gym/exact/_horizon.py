@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
-from volconv_gym._support.jit import kernel
-from volconv_gym._support.progress import Advance, stage, unwatched
+from volconv_gym._support.jit import fusing_kernel, scratch
+from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym._support.threads import in_background, stop_if_abandoned
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._memory import require_memory
-from volconv_gym.exact._stencil import multiply_into
-from volconv_gym.exact._values import Values
+from volconv_gym.exact._tiles import TILE, multiply_tile
 from volconv_gym.scenario import Period
 
 # The optimal policy is stored on this many slices of the horizon, none of which crosses a change of rates.
 SLICES = 720
 RELATIVE_ERROR = 1e-6
-_MOST_HALVINGS = 5
+# How many times as many steps as stability needs, in the runs after the first.
+_REFINEMENTS = (1.5, 3, 6, 12, 24, 48)
 # Step × fastest rate. The generator's eigenvalues reach twice that rate, and the method is stable to 2.78.
 _LONGEST_STEP = 1.3
 # For each stage: its weight in the step, and how far along its slope the next stage starts.
@@ -48,20 +49,22 @@ def slices(chain: Chain, count: int = SLICES) -> Iterator[tuple[Period, float, f
 def solve_day(chain: Chain, advance: Advance = unwatched) -> DayOptimum:
     """Integrate ``−dV/dt = min over actions of (cost + Q V)`` back from the closing costs.
 
-    The step is halved until two runs agree to ``RELATIVE_ERROR``; their difference is the stated error.
+    The step shrinks until two runs agree to ``RELATIVE_ERROR``; their difference is the stated error.
     """
-    require_memory(chain.scenario, chain.size, 50 + SLICES * len(chain.batch_sizes) / 32)
-    previous = _integrate_back(chain, 1, stage(advance, 0, 1 / 3)).cost
-    for halvings in range(1, _MOST_HALVINGS + 1):
-        optimum = _integrate_back(chain, 2**halvings, stage(advance, 1 / 3, 1))
-        error = abs(optimum.cost - previous) + 1e-12 * optimum.cost
+    require_memory(chain.scenario, chain.size, 70 + SLICES * len(chain.batch_sizes) / 32)
+    # The first two runs are always needed, so they run side by side.
+    with in_background(partial(_integrate_back, chain, 1, unwatched)) as rough:
+        optimum, previous = _integrate_back(chain, _REFINEMENTS[0], advance), rough()
+    for refinement in (*_REFINEMENTS[1:], None):
+        error = abs(optimum.cost - previous.cost) + 1e-12 * optimum.cost
         if error <= RELATIVE_ERROR * optimum.cost:
             return optimum._replace(error=error)
-        previous = optimum.cost
+        if refinement:
+            previous, optimum = optimum, _integrate_back(chain, refinement, advance)
     raise ConvergenceError(f"backward integration did not settle: its last two runs differ by {error:.2g}")
 
 
-def _integrate_back(chain: Chain, refinement: int, advance: Advance) -> DayOptimum:
+def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOptimum:
     day = list(slices(chain))
     reject_all = Control(np.zeros_like(chain.fits), chain.working)
     sizes = np.array([size for _, size in chain.admissions()], np.int64)
@@ -71,24 +74,36 @@ def _integrate_back(chain: Chain, refinement: int, advance: Advance) -> DayOptim
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
             current, matrix = period, chain.matrix(reject_all, period)
-            fastest, is_used = matrix.diagonal.max() + period.batch_rate, matrix.rates.any(axis=1)
-            rejecting = (matrix.offsets[is_used], matrix.rates[is_used], matrix.diagonal)
+            fastest, rejecting = matrix.diagonal.max() + period.batch_rate, chain.tiled(matrix).arrays
             admitting = (jumps, fees, period.batch_rate * chain.batch_law[sizes - 1])
             step_back = partial(_step_back, *rejecting, chain.cost_rate(reject_all, period), *admitting)
-        steps = refinement * max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1)
+        steps = math.ceil(refinement * max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1))
         later, at_once = values.copy(), max(_STATE_STEPS_PER_CALL // chain.size, 1)
         for done in range(0, steps, at_once):
+            stop_if_abandoned()
             step_back((end - start) / steps, min(at_once, steps - done), values, *work)
-        packed[index] = np.packbits(chain.best_admission(Values.of((values + later) / 2)))
+        if refinement > 1:  # the roughest run only serves to estimate the error
+            packed[index] = np.packbits(_best_admission(chain, (values + later) / 2))
         advance(1 - index / len(day))
     return DayOptimum(float(values[0]), math.nan, np.array([start for _, start, _ in day]), packed)
 
 
-@kernel
+def _best_admission(chain: Chain, values: Array) -> Array:
+    """As ``Chain.best_admission``, for plain values and one crew, and several times as fast."""
+    admit = np.zeros(chain.fits.shape[1:], bool)
+    for row, size in zip(admit, chain.batch_sizes, strict=True):
+        jump = size * chain.level_size
+        row[:-jump] = values[:-jump] - values[jump:] > -size * chain.scenario.volunteers.rejection_cost
+    return admit
+
+
+@fusing_kernel
 def _step_back(
     offsets: Array,
     rates: Array,
     diagonal: Array,
+    edges: Array,
+    uniform: Array,
     cost: Array,
     jumps: Array,
     fees: Array,
@@ -98,19 +113,27 @@ def _step_back(
     values: Array,
     start: Array,
     trial: Array,
-    drain: Array,
+    following: Array,
 ) -> None:
     """The stencil and the cost are those of rejecting everyone. Each batch size then earns what it can save."""
+    slope = scratch(TILE, np.float64)
     for _ in range(steps):
         for state in range(len(values)):
             start[state] = trial[state] = values[state]
         for weight, reach in _STAGES:
-            multiply_into(offsets, rates, diagonal, trial, drain)
-            for size in range(len(jumps)):
-                if_admitted, fee, rate = trial[jumps[size] :], fees[size], batch_rates[size]
-                for state in range(len(if_admitted)):
-                    drain[state] += rate * max(trial[state] + fee - if_admitted[state], 0.0)
-            for state in range(len(values)):
-                change = step * (cost[state] - drain[state])
-                values[state] += weight * change
-                trial[state] = start[state] + reach * change
+            for level in range(len(uniform)):
+                for tile in range(len(edges) - 1):
+                    first, count = multiply_tile(
+                        offsets, rates, diagonal, edges, uniform, level, tile, trial, slope
+                    )
+                    here, own_cost = trial[first:], cost[first:]
+                    for size in range(len(jumps)):
+                        if_admitted, fee, rate = trial[first + jumps[size] :], fees[size], batch_rates[size]
+                        for at in range(min(count, len(if_admitted))):
+                            slope[at] -= rate * max(here[at] + fee - if_admitted[at], 0.0)
+                    total, origin, next_trial = values[first:], start[first:], following[first:]
+                    for at in range(count):
+                        change = step * (slope[at] + own_cost[at])
+                        total[at] += weight * change
+                        next_trial[at] = origin[at] + reach * change
+            trial, following = following, trial

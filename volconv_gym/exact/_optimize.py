@@ -80,9 +80,9 @@ class Problem(NamedTuple):
         for _ in range(_MOST_MPI_ITERATIONS):
             # Slightly above the fastest rate, so that the uniformized chain is never periodic.
             tick = 1 / (1.01 * current.matrix.diagonal.max())
-            change = np.zeros(self.chain.size)
+            tiled, (change, image) = self.chain.tiled(current.matrix), np.zeros((2, self.chain.size))
             for _ in range(_MPI_SWEEPS):
-                change += tick * (current.residual - current.matrix.times(change))
+                change += tick * (current.residual - tiled.times(change, 0.0, image))
             current = self._improve(current.values.plus(change))
             if current.bounds.are_tight:
                 return current

@@ -1,4 +1,4 @@
-"""Sparse matrices on the grid of states, stored by diagonal, with their compiled loops."""
+"""Sparse matrices on the grid of states, stored by diagonal."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import compiled, kernel
-
-# States handled at a time, so that a block of the result stays in the first-level cache.
-_BLOCK = 1024
+from volconv_gym._support.jit import kernel
 
 
 class Stencil(NamedTuple):
@@ -21,11 +18,6 @@ class Stencil(NamedTuple):
     offsets: Array
     rates: Array
     diagonal: Array
-
-    def times(self, vector: Array) -> Array:
-        product = np.empty_like(vector)
-        _multiply(self.offsets, self.rates, self.diagonal, vector, product)
-        return product
 
     def transposed(self) -> "Stencil":
         rates = np.empty_like(self.rates)
@@ -52,25 +44,6 @@ class Stencil(NamedTuple):
         columns = self.transposed()
         bands: Array = np.vstack([self.diagonal, -columns.rates])
         return sparse.dia_array((bands, np.append(0, -columns.offsets)), shape=(size, size)).tocsr()
-
-
-@kernel
-def _multiply(offsets: Array, rates: Array, diagonal: Array, vector: Array, out: Array) -> None:
-    multiply_into(offsets, rates, diagonal, vector, out)
-
-
-@compiled
-def multiply_into(offsets: Array, rates: Array, diagonal: Array, vector: Array, out: Array) -> None:
-    size = len(vector)
-    for start in range(0, size, _BLOCK):
-        stop = min(start + _BLOCK, size)
-        for state in range(np.uint64(start), np.uint64(stop)):
-            out[state] = diagonal[state] * vector[state]
-        for k in range(len(offsets)):
-            first, last = max(start, -offsets[k]), min(stop, size - offsets[k])
-            target, rate, source = out[first:], rates[k, first:], vector[first + offsets[k] :]
-            for index in range(last - first):
-                target[index] -= rate[index] * source[index]
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Products and sweeps of a stencil, tile by tile, on one or more threads.
 
 A tile is a run of states within one level that fits in the first-level cache. Large solves wait on memory, and
-most rates are the same all over a tile, often 0: those are read as one number. Each state gets the same
+most rates are the same all over a tile, often 0, or else the same in every level: those are read once. Each
+state gets the same
 arithmetic on any number of threads.
 """
 
@@ -16,8 +17,9 @@ from volconv_gym._support.jit import fusing_kernel, inlined, kernel, scratch
 from volconv_gym._support.threads import run_pipeline, run_split, spare_threads
 from volconv_gym.exact._stencil import Stencil
 
-_TILE = 1024
-_VARIES = -1.0
+TILE = 1024
+# What stands for a move's rates in a tile, in place of the one rate that they all have.
+_VARIES, _AS_IN_FIRST_LEVEL = -1.0, -2.0
 # Waking a thread costs about as much as this many states.
 _STATES_PER_THREAD = 50_000
 _PIPELINE_STEPS = 16
@@ -38,7 +40,7 @@ class Tiled:
         self.matrix, size = matrix, len(matrix.diagonal)
         self._levels = levels if is_lattice else 1
         self._level_size = size // self._levels
-        self._edges = np.linspace(0, self._level_size, math.ceil(self._level_size / _TILE) + 1).astype(
+        self._edges = np.linspace(0, self._level_size, math.ceil(self._level_size / TILE) + 1).astype(
             np.int64
         )
         self.threads = threads_for(size)
@@ -53,9 +55,14 @@ class Tiled:
             bisect(offsets, self._level_size - 1),
         ]
 
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """The leading arguments of ``multiply_tile``."""
+        return (*self.matrix, self._edges, self._uniform)
+
     def times(self, vector: Array, add: float, out: Array) -> Array:
         """``matrix @ vector + add``, in ``out``."""
-        work = partial(_multiply, *self.matrix, self._edges, self._uniform, vector, add, out)
+        work = partial(_multiply, *self.arrays, vector, add, out)
         run_split(work, self._levels, self.threads)
         return out
 
@@ -106,33 +113,40 @@ def _summarize(rates: Array, edges: Array, uniform: Array, first_level: int, end
     for level in range(first_level, end_level):
         for tile in range(len(edges) - 1):
             for k in range(len(rates)):
-                part, differences = rates[k, level * edges[-1] + edges[tile] :], 0
+                part, first_part = rates[k, level * edges[-1] + edges[tile] :], rates[k, edges[tile] :]
+                differences = departures = 0
                 for index in range(edges[tile + 1] - edges[tile]):
                     differences += part[index] != part[0]
-                uniform[level, tile, k] = _VARIES if differences else part[0]
+                    departures += part[index] != first_part[index]
+                uniform[level, tile, k] = (
+                    part[0] if not differences else _VARIES if departures else _AS_IN_FIRST_LEVEL
+                )
 
 
 @inlined
 def _gather(
     offsets: Array,
     rates: Array,
+    edges: Array,
     uniform: Array,
+    level: int,
+    tile: int,
     first: int,
     end: int,
-    start: int,
-    count: int,
     vector: Array,
     totals: Array,
 ) -> None:
-    """Add to ``totals`` what the moves from ``first`` to ``end`` bring to the tile at ``start``."""
+    """Add to ``totals`` what the moves from ``first`` to ``end`` bring to a tile."""
+    start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
     for k in range(first, end):
         # Moves off either end of the grid have the rate 0.
         skipped = max(-offsets[k] - start, 0)
-        length, rate = min(count, len(vector) - offsets[k] - start) - skipped, uniform[k]
+        length, rate = min(count, len(vector) - offsets[k] - start) - skipped, uniform[level, tile, k]
         if rate == 0.0 or length <= 0:
             continue
-        source, varying = vector[start + skipped + offsets[k] :], rates[k, start + skipped :]
-        if rate == _VARIES:
+        source = vector[start + skipped + offsets[k] :]
+        if rate < 0.0:
+            varying = rates[k, (start if rate == _VARIES else edges[tile]) + skipped :]
             for index in range(length):
                 totals[skipped + index] += varying[index] * source[index]
         else:
@@ -140,7 +154,28 @@ def _gather(
                 totals[index] += rate * source[index]
 
 
-@kernel
+@inlined
+def multiply_tile(
+    offsets: Array,
+    rates: Array,
+    diagonal: Array,
+    edges: Array,
+    uniform: Array,
+    level: int,
+    tile: int,
+    vector: Array,
+    out: Array,
+) -> tuple[int, int]:
+    """Put a tile's part of ``−matrix @ vector`` at the front of ``out``. Returns the tile's start and length."""
+    start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+    own, values = diagonal[start:], vector[start:]
+    for index in range(count):
+        out[index] = -own[index] * values[index]
+    _gather(offsets, rates, edges, uniform, level, tile, 0, len(offsets), vector, out)
+    return start, count
+
+
+@fusing_kernel
 def _multiply(
     offsets: Array,
     rates: Array,
@@ -153,16 +188,15 @@ def _multiply(
     first_level: int,
     end_level: int,
 ) -> None:
-    totals = scratch(_TILE, np.float64)
+    totals = scratch(TILE, np.float64)
     for level in range(first_level, end_level):
         for tile in range(len(edges) - 1):
-            start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+            start, count = multiply_tile(
+                offsets, rates, diagonal, edges, uniform, level, tile, vector, totals
+            )
+            result = out[start:]
             for index in range(count):
-                totals[index] = 0.0
-            _gather(offsets, rates, uniform[level, tile], 0, len(offsets), start, count, vector, totals)
-            own, values, result = diagonal[start:], vector[start:], out[start:]
-            for index in range(count):
-                result[index] = own[index] * values[index] - totals[index] + add
+                result[index] = add - totals[index]
 
 
 @kernel
@@ -195,7 +229,7 @@ def _sweep_forward(
     first_tile: int,
     end_tile: int,
 ) -> None:
-    totals = scratch(_TILE, np.float64)
+    totals = scratch(TILE, np.float64)
     # Each state must wait for the one just before it, so that one's result stays in a register.
     has_neighbour = len(near) > 0 and near[len(near) - 1] == -1
     neighbour = max(first_near + len(near) - 1, 0)
@@ -205,7 +239,7 @@ def _sweep_forward(
             given = vector[start:]
             for index in range(count):
                 totals[index] = given[index]
-            _gather(offsets, rates, uniform[level, tile], 0, first_near, start, count, out, totals)
+            _gather(offsets, rates, edges, uniform, level, tile, 0, first_near, out, totals)
             latest = out[max(start - 1, 0)]
             for index in range(count):
                 state, total = np.uint64(start + index), totals[index]
@@ -238,14 +272,14 @@ def _sweep_back(
     first_tile: int,
     end_tile: int,
 ) -> None:
-    totals, last = scratch(_TILE, np.float64), len(out) - 1
+    totals, last = scratch(TILE, np.float64), len(out) - 1
     has_neighbour = len(near) > 0 and near[0] == 1
     for level in range(end_level - 1, first_level - 1, -1):
         for tile in range(end_tile - 1, first_tile - 1, -1):
             start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
             for index in range(count):
                 totals[index] = 0.0
-            _gather(offsets, rates, uniform[level, tile], first_far, len(offsets), start, count, out, totals)
+            _gather(offsets, rates, edges, uniform, level, tile, first_far, len(offsets), out, totals)
             latest = out[min(start + count, last)]
             for index in range(count - 1, -1, -1):
                 state, total = np.uint64(start + index), totals[index]
