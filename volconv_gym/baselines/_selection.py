@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from volconv_gym._support import Array
 from volconv_gym._support.parallel import run_jobs
+from volconv_gym._support.progress import Advance
 from volconv_gym._support.resources import usable_cores
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.evaluation import (
@@ -69,7 +70,7 @@ class Selection:
     def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
         raise NotImplementedError
 
-    def report(self, rule: Rule) -> Report:
+    def report(self, rule: Rule, advance: Advance) -> Report:
         raise NotImplementedError
 
 
@@ -106,8 +107,8 @@ class ExactSelection(Selection):
             if cost < least:
                 least, self._values = cost, values
 
-    def report(self, rule: Rule) -> Report:
-        return exact_score(Adapter(rule, self._scenario), self._scenario).report
+    def report(self, rule: Rule, advance: Advance) -> Report:
+        return exact_score(Adapter(rule, self._scenario), self._scenario, advance=advance).report
 
 
 def _exact_cost(
@@ -188,7 +189,7 @@ class SimulatedSelection(Selection):
         joined = join_runs(part for count, part in self._runs[rule].items() if count <= runs)
         return bool(self._experiment.growing_queues(joined).any()), joined.totals.cost
 
-    def report(self, rule: Rule) -> Report:
+    def report(self, rule: Rule, advance: Advance) -> Report:
         """On seeds that played no part in the choice."""
         scenario = self._experiment.scenario
         experiment = plan(scenario, None if scenario.horizon else shortest_fair_run(scenario), None)
@@ -200,5 +201,16 @@ class SimulatedSelection(Selection):
         done = len(runs.counts)
         needed = experiment.runs_for_error(runs, _REPORT_ERROR / math.sqrt(self._effort), most)
         if needed > done:
-            runs = join_runs([runs, replicate(experiment, adapter, seeds[done:needed], self._jobs)])
+            runs = join_runs(
+                [
+                    runs,
+                    replicate(
+                        experiment,
+                        adapter,
+                        seeds[done:needed],
+                        self._jobs,
+                        lambda more: advance((done + more) / needed),
+                    ),
+                ]
+            )
         return summarize(experiment, runs)

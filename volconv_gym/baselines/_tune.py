@@ -121,5 +121,5 @@ def tune(
     """
     tuner = Tuner(load_scenario(scenario), Tuning(method, seed, effort, jobs, progress))
     rule = tuner.best(family)
-    with tracked("Scoring the winner", show=progress and None):
-        return rule._with_report(announced(tuner.selection.report(rule)))
+    with tracked("Scoring the winner", show=progress and None) as advance:
+        return rule._with_report(announced(tuner.selection.report(rule, advance)))

@@ -44,8 +44,7 @@ def run_compare(
         if scenario is None:
             table = compare_presets(policies, factories, **settings)
         else:
-            made = {label: make(scenario) for label, make in factories.items()}
-            table = compare(scenario, policies | made, **settings)
+            table = compare(scenario, policies, factories, **settings)
     except Interrupted as stop:
         # Whole results are never replaced by a part.
         is_free = out is not None and not any((out / file).exists() for file in kind.FILES)

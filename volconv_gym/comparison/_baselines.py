@@ -36,7 +36,7 @@ ROW_NAMES = {
     "stability": "stability rule",
     "admit_all": "admit all",
 }
-FAMILIES = ("single", "two", "batch", "schedule", "demand", "targets")
+FAMILIES = ("single", "two", "batch", "schedule", "targets", "demand")
 Names = Iterable[str] | str
 
 

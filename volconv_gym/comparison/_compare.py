@@ -32,6 +32,7 @@ class Interrupted(KeyboardInterrupt):
 def compare(
     scenario: ScenarioLike,
     policies: Mapping[str, PolicyLike] | None = None,
+    factories: Mapping[str, Callable[[Scenario], PolicyLike]] | None = None,
     *,
     baselines: Names | None = None,
     skip: Names = (),
@@ -54,6 +55,8 @@ def compare(
     Args:
         scenario: Whatever ``load_scenario`` takes.
         policies: By the names of their rows; each is whatever ``evaluate`` takes.
+        factories: More rows by name, each a function from the scenario to a policy. They are called only
+            once the other arguments have been checked, so they may train an agent.
         baselines: The other rows: any of ``"optimal"``, ``"shipped"``, ``"single"``, ``"two"``, ``"batch"``,
             ``"schedule"``, ``"per_period"``, ``"stability"``, ``"index"``, ``"targets"``, ``"demand"`` and
             ``"admit_all"``. By default, all that suit
@@ -84,7 +87,7 @@ def compare(
             "an allocation can only be scored exactly: use an exact scenario, and do not simulate"
         )
     builder = _Builder(scorer, choose(scorer, baselines, skip), deterministic, allocation)
-    return builder.run(policies, progress)
+    return builder.run({**policies, **builder.made_by(_named("factories", factories))}, progress)
 
 
 def compare_presets(
@@ -105,9 +108,8 @@ def compare_presets(
 ) -> PresetComparisons:
     """``compare`` on every preset, by default with the main baselines only. ``volconv compare --suite`` is this call.
 
-    A policy that does not fit a preset is passed over with a note; any other failure is raised. ``factories``
-    are functions from a scenario to a policy, which may raise ``ScenarioError`` to pass. The other arguments
-    are ``compare``'s, and apply where they can.
+    A policy that does not fit a preset is passed over with a note; any other failure is raised. A factory
+    may raise ``ScenarioError`` to pass. The arguments are ``compare``'s, and apply where they can.
     """
     policies, factories = _named("policies", policies), _named("factories", factories)
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, solve
 from volconv_gym.comparison._display import Part
 from volconv_gym.comparison._results import document, row_data
 from volconv_gym.comparison._rows import Row
 from volconv_gym.comparison._table import Comparison
 from volconv_gym.comparison._text import cap_lines, heading, measures_grid, rule_lines, warning_lines
-from volconv_gym.evaluation import Adapter, PolicyLike, Report, exact_score
+from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
 
 # The share of time with a full site from which max_on_site is said to matter.
 _NOTABLY_FULL = 1e-3
@@ -16,14 +17,21 @@ _NOTABLY_FULL = 1e-3
 
 def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any], list[Part]]:
     """With its bounds, and whether the caps shape it."""
-    scenario, optimal, (lower, upper) = solution.scenario, _optimal_row(solution), solution.bounds
+    scenario, (lower, upper), cap = (
+        solution.scenario,
+        solution.bounds,
+        solution.scenario.volunteers.max_on_site,
+    )
+    with tracked("Evaluating the optimum") as advance:
+        score = exact_score(
+            Adapter(solution.policy, scenario), scenario, solution.discount_rate, None, True, advance
+        )
+    optimal = Row("optimal", solution.policy, announced(score.report))._at_optimum(solution)
     report, notes = optimal.report, cap_lines(scenario, optimal.report)
-    if scenario.horizon is None and scenario.volunteers.max_on_site is not None:
-        admissions = exact_score(Adapter(solution.policy, scenario), scenario, with_views=True).admissions
-        full = 0.0 if admissions is None else admissions.visits[scenario.volunteers.max_on_site :].sum()
-        if full > _NOTABLY_FULL:
-            notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
-            notes.append("Raise max_on_site to see how much that matters.")
+    full = score.admissions.visits[cap:].sum() if cap and score.admissions is not None else 0.0
+    if full > _NOTABLY_FULL:
+        notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
+        notes.append("Raise max_on_site to see how much that matters.")
     data = document(
         "solution",
         cost=solution.cost,
@@ -51,7 +59,8 @@ def describe_policy(
     """A policy's score, under the optimum if the score is exact."""
     scenario, row, table = report._problem[0], Row(name, policy, report), None
     if report.exact:
-        optimal = _optimal_row(solve(scenario))
+        best = solve(scenario)
+        optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
         table = Comparison(scenario, [optimal, row], optimal, (), {"method": "exact"})
         row = table[name]
     data = document(
@@ -59,7 +68,3 @@ def describe_policy(
     )
     grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
     return data, [heading(scenario, report), grid, "", *rule_lines([row]), *warning_lines([row])]
-
-
-def _optimal_row(solution: Solution) -> Row:
-    return Row("optimal", solution.policy, solution.report)._at_optimum(solution)
