@@ -101,6 +101,7 @@ def test_all_of_a_tasks_envs_share_one_budget(steps, allowed):
 def test_starting_an_env_again_is_no_step():
     task = suite.Task("study1", 0, 1_000)
     envs = task.make_vec_env(3, max_episode_steps=4)
+    assert envs.autoreset_mode is envs.unwrapped.autoreset_mode
     envs.reset()
     infos = [envs.step(np.ones(3, int))[4] for _ in range(10)]
     assert task.steps_used == sum(info["_cost"].sum() for info in infos if info) == 24

@@ -72,7 +72,9 @@ def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return alloca_once(builder, context.get_data_type(dtype.dtype), size=length.literal_value)
+        memory = alloca_once(builder, context.get_data_type(dtype.dtype), size=length.literal_value)
+        memory.align = 64  # a vector that straddles two cache lines costs twice as much
+        return memory
 
     return types.CPointer(dtype.dtype)(length, dtype), emit
 

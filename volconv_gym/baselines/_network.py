@@ -83,7 +83,10 @@ class Network(Policy):
         inputs.reshape(-1, layout.width)[: len(rows)] = rows[:, : layout.width]
         scores = np.zeros((groups, group_size, layout.actions), np.float32)
         layers = [
-            (np.swapaxes(weight, -1, -2).astype(np.float32, order="C"), bias[..., None, :])
+            (
+                np.swapaxes(weight, -1, -2).astype(np.float32, order="C"),
+                bias[..., None, :].repeat(group_size, axis=-2),
+            )
             for weight, bias in self.layers
         ]
 
@@ -96,7 +99,9 @@ class Network(Policy):
                 if number and self.metadata["activation"] == "tanh":
                     np.tanh(signal, out=signal)
                 elif number:
-                    np.maximum(signal, np.float32(0), out=signal)
+                    np.maximum(
+                        signal, np.zeros(signal.shape[-2:], np.float32), out=signal
+                    )  # quicker than a scalar
                 signal = signal @ weight
                 signal += bias
             scores[part, :, self._by_task :] = np.swapaxes(signal[..., 0], 1, 2) if self._by_task else signal

@@ -123,8 +123,10 @@ class Chain:
             if self.batch_law[size - 1] and size < self.shape[crew]
         ]
 
-    def matrix(self, control: Control, period: Period, discount_rate: float = 0.0) -> Stencil:
-        """αI − Q, where Q is the generator under ``control``."""
+    def matrix(
+        self, control: Control, period: Period, discount_rate: float = 0.0, spent: Stencil | None = None
+    ) -> Stencil:
+        """αI − Q, where Q is the generator under ``control``. It takes over the memory of a ``spent`` one."""
         moves: dict[int, tuple[Array, float]] = {
             -stride: (crew, rate)
             for stride, crew, rate in zip(self.crew_strides, self.crews, self.leaving_rates, strict=True)
@@ -142,10 +144,12 @@ class Chain:
             rate = period.batch_rate * self.batch_law[size - 1]
             moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
         offsets = sorted(moves)
-        rates = np.empty((len(offsets), self.size))
+        rates = np.empty((len(offsets), self.size)) if spent is None else spent.rates
         for row, offset in zip(rates, offsets, strict=True):
             np.multiply(*moves[offset], out=row)
-        return Stencil(np.array(offsets), rates, rates.sum(axis=0) + discount_rate)
+        diagonal = rates.sum(axis=0, out=None if spent is None else spent.diagonal)
+        diagonal += discount_rate
+        return Stencil(np.array(offsets), rates, diagonal)
 
     def cost_rate(self, control: Control, period: Period) -> Array:
         """The cost per hour in each state, rejections included."""

@@ -5,6 +5,7 @@ neighbouring queue lengths into one state gives a small chain of the same form t
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -56,14 +57,25 @@ class _Merging:
             tuple(queue // _MERGED for queue in queues), self.shape[1:]
         ).ravel()
         self._row, self._threads = shape[-1], threads_for(math.prod(shape))
+        # The last axis is merged apart from the others, which add whole rows in vector instructions.
+        self._rows_to = self._block[:: self._row] // self.shape[-1]
 
     def sums(self, fine: Array) -> Array:
-        coarse = np.zeros(math.prod(self.shape))
-        run_split(partial(_sum_by_block, self._block, self._row, fine, coarse), self.shape[0], self._threads)
+        coarse = np.empty(math.prod(self.shape))
+        self._run(_sum_by_block, fine, coarse)
         return coarse
 
     def spread(self, coarse: Array, fine: Array) -> None:
-        run_split(partial(_add_by_block, self._block, self._row, coarse, fine), self.shape[0], self._threads)
+        self._run(_add_by_block, fine, coarse)
+
+    def _run(self, transfer: Callable[..., None], fine: Array, coarse: Array) -> None:
+        levels = self.shape[0]
+        fine, coarse = fine.reshape(levels, -1, self._row), coarse.reshape(levels, -1, self.shape[-1])
+
+        def work(first: int, end: int) -> None:
+            transfer(self._rows_to, fine, np.empty((coarse.shape[1], self._row)), coarse, first, end)
+
+        run_split(work, levels, self._threads)
 
     def matrix(self, fine: Stencil) -> Stencil:
         moves, level, leak = {}, len(self._block), self.sums(fine.diagonal)
@@ -86,36 +98,29 @@ class _Merging:
 
 @kernel
 def _sum_by_block(
-    block: Array, row: int, fine: Array, coarse: Array, first_level: int, end_level: int
+    rows_to: Array, fine: Array, half: Array, coarse: Array, first_level: int, end_level: int
 ) -> None:
     for level in range(first_level, end_level):
-        for start in range(0, len(block), row):
-            source, target = (
-                fine[level * len(block) + start :],
-                coarse[level * (block[-1] + 1) + block[start] :],
-            )
-            for index in range(row // _MERGED):
-                total = 0.0
-                for member in range(_MERGED):
-                    total += source[np.uint64(index * _MERGED + member)]
-                target[index] += total
-            for index in range(row - row % _MERGED, row):
-                target[row // _MERGED] += source[index]
+        half[:] = 0.0
+        coarse[level] = 0.0
+        for row in range(len(rows_to)):
+            source, target = fine[level, row], half[rows_to[row]]
+            for index in range(len(source)):
+                target[index] += source[index]
+        for row in range(len(half)):
+            for index in range(half.shape[1]):
+                coarse[level, row, index // _MERGED] += half[row, index]
 
 
 @kernel
 def _add_by_block(
-    block: Array, row: int, coarse: Array, fine: Array, first_level: int, end_level: int
+    rows_to: Array, fine: Array, half: Array, coarse: Array, first_level: int, end_level: int
 ) -> None:
     for level in range(first_level, end_level):
-        for start in range(0, len(block), row):
-            target, source = (
-                fine[level * len(block) + start :],
-                coarse[level * (block[-1] + 1) + block[start] :],
-            )
-            for index in range(row // _MERGED):
-                value = source[index]
-                for member in range(_MERGED):
-                    target[np.uint64(index * _MERGED + member)] += value
-            for index in range(row - row % _MERGED, row):
-                target[index] += source[row // _MERGED]
+        for row in range(len(half)):
+            for index in range(half.shape[1]):
+                half[row, index] = coarse[level, row, index // _MERGED]
+        for row in range(len(rows_to)):
+            target, source = fine[level, row], half[rows_to[row]]
+            for index in range(len(source)):
+                target[index] += source[index]

@@ -20,8 +20,18 @@ Operator = Callable[[Array, Array], Array]
 _CHUNK = 16_384
 
 
-def bicgstab(apply: Operator, precondition: Operator, target: Array, tolerance: float, rounds: int) -> Array:
-    """Work towards ``apply(x) = target`` until no residual exceeds ``tolerance``.
+def workspace(size: int) -> Array:
+    """The vectors that ``bicgstab`` needs. One solve after another may use them."""
+    vectors = np.empty((7, size))
+    # A dense shadow: with the usual choice, a target with one entry breaks down at once.
+    np.random.default_rng(0).random(out=vectors[0])
+    return vectors
+
+
+def bicgstab(
+    apply: Operator, precondition: Operator, target: Array, tolerance: float, rounds: int, vectors: Array
+) -> Array:
+    """Work towards ``apply(x) = target`` until no residual exceeds ``tolerance``. The result is one of ``vectors``.
 
     Stops early on a breakdown, so the caller must check the result.
     """
@@ -37,10 +47,9 @@ def bicgstab(apply: Operator, precondition: Operator, target: Array, tolerance: 
             length and any(in_parts(partial(_move, solution, residual, length, step, image, tolerance)))
         )
 
-    residual, direction = target.copy(), target.copy()
-    solution, step, image, second_image = (np.zeros_like(target) for _ in range(4))
-    # A dense shadow: with the usual choice, a target with one entry breaks down at once.
-    shadow = np.random.default_rng(0).random(len(target))
+    shadow, residual, direction, solution, step, image, second_image = vectors
+    residual[:] = direction[:] = target
+    solution[:] = step[:] = 0.0
     overlap = dots(shadow, shadow, residual)[0]
     for _ in range(rounds):
         apply(precondition(direction, step), image)

@@ -16,7 +16,7 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.resources import usable_memory
 from volconv_gym.exact._banded import Band, Elimination
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
-from volconv_gym.exact._krylov import Operator, bicgstab
+from volconv_gym.exact._krylov import Operator, bicgstab, workspace
 from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._tiles import Tiled, inverse_pivots
 
@@ -26,6 +26,10 @@ _TRIES_PER_PRECONDITIONER = 6
 # State elimination comes first up to this many products for each state, and last up to this many in all.
 _CHEAP_ELIMINATION, _DEAREST_ELIMINATION = 4_000, 1e11
 _MEMORY_FOR_ELIMINATION = 0.4
+
+
+def _largest(vector: Array) -> float:
+    return float(np.maximum(vector.max(), -vector.min()))
 
 
 def _rounding_floor(matrix: Stencil, vector: Array) -> float:
@@ -53,6 +57,10 @@ class LinearSolver:
         is_small = self.band.bytes_needed < 10**7  # not worth asking the system
         fits = is_small or self.band.bytes_needed <= _MEMORY_FOR_ELIMINATION * usable_memory()
         return fits and products <= _DEAREST_ELIMINATION
+
+    @cached_property
+    def _vectors(self) -> Array:
+        return workspace(math.prod(self.band.shape))
 
     @property
     def prefers_elimination(self) -> bool:
@@ -105,11 +113,11 @@ class LinearSolver:
         start: Array | None = None,
     ) -> Array:
         best, residual = (
-            (np.zeros_like(target), target)
+            (np.zeros(len(target)), target)
             if start is None
             else (start, target - apply(start, np.empty_like(start)))
         )
-        error = np.abs(residual).max()
+        error = _largest(residual)
         for precondition in self._preconditioners(tiled, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
                 if error <= tolerance:
@@ -117,13 +125,16 @@ class LinearSolver:
                 # One run gains about ten digits at most; after that it needs the true residual.
                 goal = max(tolerance / 2, 1e-11 * error)
                 with np.errstate(all="ignore"):  # a run that diverges is dropped below
-                    trial = best + bicgstab(apply, precondition, residual, goal, _ROUNDS_PER_TRY)
-                    trial_residual = target - apply(trial, np.empty_like(trial))
-                trial_error = np.abs(trial_residual).max()
+                    trial = best + bicgstab(
+                        apply, precondition, residual, goal, _ROUNDS_PER_TRY, self._vectors
+                    )
+                    trial_residual = apply(trial, np.empty_like(trial))
+                    np.subtract(target, trial_residual, out=trial_residual)
+                trial_error = _largest(trial_residual)
                 if not trial_error < error / 2:
                     break
                 best, residual, error = trial, trial_residual, trial_error
-            if error <= max(tolerance, _rounding_floor(by_rows, best)):
+            if error <= tolerance or error <= _rounding_floor(by_rows, best):
                 return best
         raise ConvergenceError(
             f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}. "

@@ -21,6 +21,7 @@ from volconv_gym.scenario import loads
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.
 _DAMPING, _LEAST_DAMPING = 1e-5, 1e-14
+_MEDIAN_SAMPLE = 100_000
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
 
@@ -30,10 +31,15 @@ class Iterate(NamedTuple):
 
     control: Control
     matrix: Stencil
+    cost: Array
     values: Values
     # r minus its median: what the values must still explain.
     residual: Array
     bounds: Bounds
+
+
+def _unfilled(like: Stencil, precision: type) -> Stencil:
+    return Stencil(like.offsets, np.empty_like(like.rates, precision), np.empty_like(like.diagonal))
 
 
 class Problem(NamedTuple):
@@ -55,16 +61,19 @@ class Problem(NamedTuple):
         # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
         # in. Each round's residual is exact, and corrects what the last one missed.
         precision: type = np.float64 if solver.prefers_elimination else np.float32
+        damped = _unfilled(current.matrix, precision)
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
             tolerance = min(0.1 * tolerance, 1e-2 * current.bounds.gap)
             if tolerance < 100 * current.bounds.enough:
                 tolerance = 0.3 * current.bounds.enough
-            rates: Array = current.matrix.rates.astype(precision, copy=False)
-            diagonal = rates.sum(axis=0, dtype=np.float64) + self.discount_rate + damping
-            damped = Stencil(current.matrix.offsets, rates, diagonal)
+            if damped.rates.dtype != precision:
+                damped = _unfilled(current.matrix, precision)
+            damped.rates[:] = current.matrix.rates
+            damped.rates.sum(axis=0, dtype=np.float64, out=damped.diagonal)
+            np.add(damped.diagonal, self.discount_rate + damping, out=damped.diagonal)
             change = solver.values(damped, current.residual, tolerance, self.discount_rate + damping)
-            previous, current = current.bounds, self._improve(current.values.plus(change))
+            previous, current = current.bounds, self._improve(current.values.plus(change), current)
             if current.bounds.are_tight:
                 return current
             if current.bounds.gap >= previous.gap:
@@ -83,7 +92,7 @@ class Problem(NamedTuple):
             tiled, (change, image) = self.chain.tiled(current.matrix), np.zeros((2, self.chain.size))
             for _ in range(_MPI_SWEEPS):
                 change += tick * (current.residual - tiled.times(change, 0.0, image))
-            current = self._improve(current.values.plus(change))
+            current = self._improve(current.values.plus(change), current)
             if current.bounds.are_tight:
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
@@ -98,21 +107,24 @@ class Problem(NamedTuple):
         admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
         return self._iterate(Control(admit, chain.working), Values.of(np.zeros(chain.size)))
 
-    def _improve(self, values: Values) -> Iterate:
+    def _improve(self, values: Values, spent: Iterate | None = None) -> Iterate:
         working = self.chain.best_allocation(values) if self.optimize_allocation else self.chain.working
-        return self._iterate(Control(self.chain.best_admission(values), working), values)
+        return self._iterate(Control(self.chain.best_admission(values), working), values, spent)
 
-    def _iterate(self, control: Control, values: Values) -> Iterate:
-        period = self.chain.periods[0]
-        matrix, cost = (
-            self.chain.matrix(control, period, self.discount_rate),
-            self.chain.cost_rate(control, period),
+    def _iterate(self, control: Control, values: Values, spent: Iterate | None = None) -> Iterate:
+        """Fresh memory is dear in a large solve, so this takes over what it can of the ``spent`` iterate."""
+        chain, period = self.chain, self.chain.periods[0]
+        matrix = chain.matrix(control, period, self.discount_rate, spent and spent.matrix)
+        cost_varies = (
+            self.optimize_allocation or chain.scenario.volunteers.rejection_cost or chain.prices.any()
         )
+        cost = chain.cost_rate(control, period) if spent is None or cost_varies else spent.cost
         r = values.residual(matrix, cost, self.discount_rate)
         bounds = Bounds.of(r, float(cost.max()))
+        r -= np.median(r[:: 1 + len(r) // _MEDIAN_SAMPLE])
         if 0 < bounds.gap < bounds.upper:
             self.advance(math.log(bounds.gap / bounds.upper) / math.log(RELATIVE_GAP))
-        return Iterate(control, matrix, values, r - np.median(r), bounds)
+        return Iterate(control, matrix, cost, values, r, bounds)
 
     def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
         return ConvergenceError(

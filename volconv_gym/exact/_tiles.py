@@ -23,6 +23,8 @@ _VARIES, _AS_IN_FIRST_LEVEL = -1.0, -2.0
 # Waking a thread costs about as much as this many states.
 _STATES_PER_THREAD = 50_000
 _PIPELINE_STEPS = 16
+# So many tiles of a few levels fit in the second-level cache.
+_TILES_IN_CACHE = 12
 _MOST_UNROLLED = 8
 # The share of the dropped fill that the incomplete factorization adds to the diagonal.
 _FILL_COMPENSATION = 0.8
@@ -73,24 +75,23 @@ class Tiled:
         shared = (offsets, rates, self._edges, self._uniform, inverse_pivots, out)
         forward = partial(_sweep_forward, *shared, vector, near, _unrolled(offsets[near:up]))
         back = partial(_sweep_back, *shared, up, far, _unrolled(offsets[up:far]))
-        parts, steps = min(self.threads, tiles), min(_PIPELINE_STEPS, self._levels)
-        if parts == 1 or steps == 1:
+        if self.threads == 1:
             forward(0, self._levels, 0, tiles)
             back(0, self._levels, 0, tiles)
             return out
+        # A part needs only the parts with earlier levels or earlier tiles. Threads divide one of those
+        # axes, and follow one another along the other.
+        by_level = tiles > 2 * _TILES_IN_CACHE
+        sizes = (self._levels, tiles) if by_level else (tiles, self._levels)
+        parts, steps = min(self.threads, sizes[0]), min(_PIPELINE_STEPS, sizes[1])
 
-        # Each thread has its part of every level, and needs only that the parts before it are ahead.
-        def span(step: int, part: int) -> tuple[int, ...]:
-            levels = self._levels
-            return (
-                levels * step // steps,
-                levels * (step + 1) // steps,
-                tiles * part // parts,
-                tiles * (part + 1) // parts,
-            )
+        def span(part: int, step: int) -> list[int]:
+            own = [sizes[0] * part // parts, sizes[0] * (part + 1) // parts]
+            now = [sizes[1] * step // steps, sizes[1] * (step + 1) // steps]
+            return own + now if by_level else now + own
 
-        run_pipeline(lambda part, step: forward(*span(step, part)), parts, steps)
-        run_pipeline(lambda part, step: back(*span(steps - 1 - step, parts - 1 - part)), parts, steps)
+        run_pipeline(lambda part, step: forward(*span(part, step)), parts, steps)
+        run_pipeline(lambda part, step: back(*span(parts - 1 - part, steps - 1 - step)), parts, steps)
         return out
 
 
@@ -138,6 +139,7 @@ def _gather(
 ) -> None:
     """Add to ``totals`` what the moves from ``first`` to ``end`` bring to a tile."""
     start, count = level * edges[-1] + edges[tile], edges[tile + 1] - edges[tile]
+    held = -1
     for k in range(first, end):
         # Moves off either end of the grid have the rate 0.
         skipped = max(-offsets[k] - start, 0)
@@ -149,9 +151,16 @@ def _gather(
             varying = rates[k, (start if rate == _VARIES else edges[tile]) + skipped :]
             for index in range(length):
                 totals[skipped + index] += varying[index] * source[index]
-        else:
-            for index in range(length):
-                totals[index] += rate * source[index]
+        elif held < 0:
+            held = k
+        else:  # two moves in one pass
+            other, other_rate, held = vector[start + offsets[held] :], uniform[level, tile, held], -1
+            for index in range(count):
+                totals[index] += rate * source[index] + other_rate * other[index]
+    if held >= 0:
+        source, rate = vector[start + offsets[held] :], uniform[level, tile, held]
+        for index in range(count):
+            totals[index] += rate * source[index]
 
 
 @inlined
@@ -189,14 +198,15 @@ def _multiply(
     end_level: int,
 ) -> None:
     totals = scratch(TILE, np.float64)
-    for level in range(first_level, end_level):
-        for tile in range(len(edges) - 1):
-            start, count = multiply_tile(
-                offsets, rates, diagonal, edges, uniform, level, tile, vector, totals
-            )
-            result = out[start:]
-            for index in range(count):
-                result[index] = add - totals[index]
+    for group in range(0, len(edges) - 1, _TILES_IN_CACHE):
+        for level in range(first_level, end_level):
+            for tile in range(group, min(group + _TILES_IN_CACHE, len(edges) - 1)):
+                start, count = multiply_tile(
+                    offsets, rates, diagonal, edges, uniform, level, tile, vector, totals
+                )
+                result = out[start:]
+                for index in range(count):
+                    result[index] = add - totals[index]
 
 
 @kernel

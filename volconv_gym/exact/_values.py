@@ -33,20 +33,18 @@ class Values(NamedTuple):
 
     def drop(self, offset: int) -> Array:
         """``v[s] − v[s + offset]``, and 0 where that is off either end."""
-        drop = np.zeros_like(self.high)
+        drop = np.zeros(len(self.high))
         here, there = slice(None, -abs(offset)), slice(abs(offset), None)
         if offset < 0:
             here, there = there, here
-        np.subtract(self.high[here], self.high[there], out=drop[here])
-        drop[here] += self.low[here] - self.low[there]
+        _difference(self.high[here], self.high[there], self.low[here], self.low[there], drop[here])
         return drop
 
     def plus(self, change: Array) -> "Values":
         """Knuth's two-sum, which keeps what the addition rounds away."""
-        change = change + self.low
-        high = self.high + change
-        absorbed = high - self.high
-        return Values(high, (self.high - (high - absorbed)) + (change - absorbed))
+        high, low = np.empty((2, len(change)))
+        _two_sum(self.high, self.low, change, high, low)
+        return Values(high, low)
 
     def above_first(self) -> Array:
         return np.asarray((self.high - self.high[0]) + (self.low - self.low[0]))
@@ -57,6 +55,21 @@ class Values(NamedTuple):
         work = partial(_subtract_drops, matrix.offsets, matrix.rates, self.high, self.low, residual)
         run_split(work, len(cost), threads_for(len(cost)))
         return residual
+
+
+@kernel
+def _difference(high: Array, other_high: Array, low: Array, other_low: Array, out: Array) -> None:
+    for at in range(len(out)):
+        out[at] = (high[at] - other_high[at]) + (low[at] - other_low[at])
+
+
+@kernel
+def _two_sum(high: Array, low: Array, change: Array, new_high: Array, new_low: Array) -> None:
+    for at in range(len(high)):
+        added = change[at] + low[at]
+        new_high[at] = high[at] + added
+        absorbed = new_high[at] - high[at]
+        new_low[at] = (high[at] - (new_high[at] - absorbed)) + (added - absorbed)
 
 
 @kernel

@@ -148,6 +148,7 @@ class _CountVectorSteps(VectorWrapper[Any, Any, Any]):
     def __init__(self, env: VectorEnv[Any, Any, Any], budget: Budget, seed: int) -> None:
         super().__init__(env)
         self._budget, self._steps = budget, RealSteps(env)
+        self.autoreset_mode = self._steps.mode
         self._first_seed: int | None = seed
         self.action_space.seed(seed + env.num_envs)
 

@@ -118,6 +118,7 @@ class _RecordVectorRegret(VectorWrapper[Any, Any, Any]):
             raise InputError("these envs have different scenarios; wrap each single env in RecordRegret")
         self._regrets = _regrets_for(env, scenarios.pop(), env.single_action_space)
         self._steps = RealSteps(env)
+        self.autoreset_mode = self._steps.mode
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         self._steps.notice_reset(options)
@@ -148,9 +149,8 @@ class RealSteps:
     """Follows which envs of a vector env will take a step at the next call, and which will only start again."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
-        self._restarts_on_a_step = (
-            env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) is AutoresetMode.NEXT_STEP
-        )
+        # Wrappers repeat this as an attribute, where TorchRL looks for it.
+        self.mode = AutoresetMode(env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
         self.next = np.ones(env.num_envs, bool)
 
     def notice_reset(self, options: dict[str, Any] | None) -> None:
@@ -159,4 +159,4 @@ class RealSteps:
             self.next = self.next | mask
 
     def notice_step(self, done: Array) -> None:
-        self.next = ~(done & self._restarts_on_a_step)
+        self.next = ~(done & (self.mode is AutoresetMode.NEXT_STEP))
