@@ -16,7 +16,11 @@ import learners
 from volconv_gym import suite
 
 HERE = Path(__file__).resolve().parent
-PUBLISHED = HERE.parent / "volconv_gym/suite/published"
+PACKAGE = HERE.parent / "volconv_gym"
+SHIPPED = {
+    "PPO": ("study1", "study2", "surge", "warehouse", "shelter", "county"),
+    "DQN": ("study1", "study2"),
+}
 
 
 class Row(NamedTuple):
@@ -42,6 +46,9 @@ def main(rows: list[Row], description: str | None) -> None:
         "--runs", type=Path, default=HERE / "runs", help="keeps finished runs and their weights"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the package's published results")
+    parser.add_argument(
+        "--ship", action="store_true", help="make seed 0 of the long runs the package's agents"
+    )
     flags = parser.parse_args()
     cloudpickle.register_pickle_by_value(
         learners
@@ -70,6 +77,16 @@ def main(rows: list[Row], description: str | None) -> None:
                     "\n",
                     flush=True,
                 )
+                if flags.ship and row.steps > max(suite.BUDGETS) and row.name in SHIPPED:
+                    for preset in set(presets) & set(SHIPPED[row.name]):
+                        stem = f"{row.name.lower()}-{preset}"
+                        copy(out / "weights" / f"{stem}-0.npz", PACKAGE / f"baselines/weights/{stem}.npz")
                 if flags.overwrite:
-                    shutil.copy(out / "results.json", out / "draft.json")
-                    shutil.move(out / "draft.json", PUBLISHED / f"{row.key}.json")
+                    copy(out / "results.json", PACKAGE / f"suite/published/{row.key}.json")
+
+
+def copy(source: Path, target: Path) -> None:
+    """An interruption leaves the old file."""
+    draft = target.with_suffix(".tmp")
+    shutil.copy(source, draft)
+    draft.replace(target)

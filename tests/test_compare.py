@@ -95,3 +95,15 @@ def test_an_allocation_alone_is_paired_with_the_best_admission():
 def test_wrong_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         vc.compare(small(), **arguments)
+
+
+def test_a_days_table_does_not_depend_on_the_threads(monkeypatch):
+    day = vc.load_scenario(
+        "surge", {"tasks.0.max_queue": 4, "tasks.1.max_queue": 2, "volunteers.max_on_site": 4}
+    )
+    tables = []
+    for count in (1, 2):
+        monkeypatch.setattr("volconv_gym._support.threads.spare_threads", lambda count=count: count)
+        tables.append(vc.compare(day, baselines=["optimal", "shipped", "admit_all"]).to_dict())
+    assert tables[0] == tables[1]
+    assert len(tables[0]["rows"]) == 3

@@ -2,11 +2,14 @@ import copy
 import json
 import pickle
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 import references
+import report
+from helpers import ROOT
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -149,10 +152,10 @@ def test_a_policy_with_memory_is_simulated_on_seeds_that_simulate_cannot_have():
         def predict(self, observation, **_):
             return observation[:, 2] < 9, "memory"
 
-    report = suite.score_policy(Remembering(), "study1")
-    assert (report.replications, abs(report.cost - 11.82998539) < 4 * report.stderr.cost) == (200, True)
+    found = suite.score_policy(Remembering(), "study1")
+    assert (found.replications, abs(found.cost - 11.82998539) < 4 * found.stderr.cost) == (200, True)
     rule, lengths = baselines.Threshold("study1", 9), {"hours": 5_500, "warmup": 500, "replications": 200}
-    assert vc.simulate(rule, "study1", seed=2020, **lengths).cost != report.cost
+    assert vc.simulate(rule, "study1", seed=2020, **lengths).cost != found.cost
 
 
 @pytest.mark.parametrize(
@@ -210,3 +213,17 @@ def test_a_changed_scenario_never_gets_a_stored_value():
     assert vc.compare(changed, baselines=["single"])["best single threshold"].cost == pytest.approx(
         16.33229336
     )
+
+
+def test_the_published_results_agree_with_the_references_and_with_the_page():
+    published = suite.published()
+    entries = {
+        (one.name, one.steps) for one in published if (one.presets, one.seeds) == (suite.PRESETS, suite.SEEDS)
+    }
+    assert entries >= set(product(("PPO", "DQN"), suite.BUDGETS))
+    for one in published:
+        for run in one.runs:
+            best = suite.reference(run.preset)
+            assert (run.gap, run.score) == pytest.approx((best.gap(run.cost), best.score(run.cost)))
+            assert one.steps <= run.steps_used <= one.steps + max(0.05 * one.steps, 2_048)
+    assert (ROOT / "docs/results.md").read_text(encoding="utf-8") == report.page()

@@ -66,7 +66,7 @@ def bicgstab(
                 _turn, direction, residual, image, _ratio(overlap * length, previous * smoothing), smoothing
             )
         )
-    return solution
+    return np.asarray(solution)
 
 
 def _ratio(top: float, bottom: float) -> float:

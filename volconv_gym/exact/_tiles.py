@@ -58,7 +58,7 @@ class Tiled:
         ]
 
     @property
-    def arrays(self) -> tuple[Array, ...]:
+    def arrays(self) -> tuple[Array, Array, Array, Array, Array]:
         """The leading arguments of ``multiply_tile``."""
         return (*self.matrix, self._edges, self._uniform)
 
