@@ -201,6 +201,8 @@ def assert_reports_agree(simulated, exact):
         "volunteers_by_task",
     ):
         distance = np.abs(np.subtract(getattr(simulated, name), getattr(exact, name)))
+        if name == "lost_by_task":  # a loss too rare for the runs to see has no standard error
+            distance[np.less(exact.lost_by_task, 1e-5)] = 0
         assert np.all(distance <= 4 * np.asarray(getattr(simulated.stderr, name)) + 1e-9), name
 
 

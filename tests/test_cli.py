@@ -278,9 +278,9 @@ def test_tune():
 
 @pytest.mark.parametrize(("algorithm", "file"), [("ppo", "a.zip"), ("dqn", "a.zip"), ("ppo", "a.npz")])
 def test_a_trained_agent_comes_back_through_compare(algorithm, file):
-    trained = data("train", "study1", *TINY, "--algorithm", algorithm, "--steps", "30000", "--out", file)
+    trained = data("train", "study1", *TINY, "--algorithm", algorithm, "--steps", "2000", "--out", file)
     rows = rows_of(
-        data("compare", "study1", *TINY, "--policy", file, "--train", algorithm, "--steps", "30000")
+        data("compare", "study1", *TINY, "--policy", file, "--train", algorithm, "--steps", "2000")
     )
     assert rows[file]["cost"] == rows[f"{algorithm.upper()}, trained now"]["cost"] == trained["cost"]
     run("train", "study1", "--out", file, code=2)

@@ -21,13 +21,13 @@ def test_long_work_shows_what_runs_and_how_far_it_is(monkeypatch, is_terminal):
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setenv("TERM", "xterm")
-    with progress.tracked("Outer", 4, "rows") as outer, progress.tracked("[inner]") as inner:
-        with progress.tracked("Silent", show=False):
-            outer(1)
-            inner(0.5)
-            deadline = time.monotonic() + 30
-            while "50%" not in stream.getvalue() and time.monotonic() < deadline:
-                time.sleep(0.05)
+    silent = progress.tracked("Silent", show=False)
+    with progress.tracked("Outer", 4, "rows") as outer, progress.tracked("[inner]") as inner, silent:
+        outer(1)
+        inner(0.5)
+        deadline = time.monotonic() + 30
+        while "50%" not in stream.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.05)
     shown = stream.getvalue()
     assert all(text in shown for text in ("Outer", "25%, 1 of 4 rows", "[inner]", "50%"))
     assert ("Silent" in shown, "\x1b" in shown) == (False, is_terminal)

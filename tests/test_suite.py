@@ -182,6 +182,10 @@ def test_the_command_runs_on_two_cores_and_names_a_bugs_line():
     assert Path("out/figure.png").exists()
     failed = CliRunner().invoke(app, [*flags, "study1,light"])
     assert (failed.exit_code, "mine.py, line 2: KeyError" in failed.stderr) == (2, True)
+    Path("mine.py").write_text("def learn(task):\n    return lambda obs: obs[2] < 2")
+    mended = json.loads(CliRunner().invoke(app, [*flags, "study1,light"]).stdout)
+    assert [run["cost"] for run in mended["runs"]] == pytest.approx([11.82998539] * 2 + [3.06943123] * 2)
+    assert "2 of 4 runs were made before learn was edited" in mended["notes"][0]
 
 
 @pytest.mark.parametrize("preset", PRESETS)

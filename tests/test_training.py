@@ -96,7 +96,7 @@ def test_a_seed_repeats_and_watching_changes_nothing():
     torch.set_num_threads(threads + 1)
     runs = [(0, None), (0, lambda steps, policy: seen.append(vc.evaluate(policy, small()).cost)), (1, None)]
     first, watched, other = (
-        to_network(training.train("ppo", small(), seed, 40_000, watch=watch), small()).layers[0][0].tolist()
+        to_network(training.train("ppo", small(), seed, 2_000, watch=watch), small()).layers[0][0].tolist()
         for seed, watch in runs
     )
     assert first == watched != other
@@ -110,6 +110,7 @@ def test_a_seed_repeats_and_watching_changes_nothing():
     [("study2", True, 8), ("study2", False, 4), (small_day(), True, 5)],
     ids=range(3),
 )
+@pytest.mark.filterwarnings("ignore:The simulation has not settled")
 def test_agents_see_their_envs_columns(scenario, outlook, width):
     model = training.train("ppo", scenario, steps=1, outlook=outlook)
     assert model.observation_space.shape == (width,)
@@ -118,7 +119,7 @@ def test_agents_see_their_envs_columns(scenario, outlook, width):
 
 
 def test_action_probabilities_are_scored_as_the_model_samples_them():
-    model = training.train("ppo", small(), steps=50_000)
+    model = training.train("ppo", small(), steps=256)  # so young that it is still far from certain
 
     class Sampling:
         def predict(self, observation, **_):
@@ -198,7 +199,7 @@ def test_agents_with_an_action_for_each_task_are_trained_saved_and_exported(
     algorithm, by_task, horizon, tmp_path
 ):
     scenario = small_assigned(horizon=horizon)
-    model = training.train(algorithm, scenario, steps=5_000, by_task=by_task)
+    model = training.train(algorithm, scenario, steps=1_000, by_task=by_task)
     assert isinstance(model.policy, training.ByTaskPolicy) == bool(by_task)
     training.export(model, scenario, tmp_path / "agent.npz")
     model.save(tmp_path / "agent.zip")

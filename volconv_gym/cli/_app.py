@@ -266,7 +266,7 @@ def suite(
     """Enter the benchmark: train on each preset, and get one score."""
     with _running(as_json, cluster) as outputs:
         from volconv_gym.cli._commands import run_suite
-        from volconv_gym.cli._inputs import blaming, load_name
+        from volconv_gym.cli._inputs import blaming, portable_function
 
         settings: dict[str, Any] = {
             "seeds": range(first_seed, first_seed + seeds),
@@ -274,7 +274,7 @@ def suite(
         }
         if presets:
             settings["presets"] = _split(presets)
-        learn = load_name(learner)
+        learn = portable_function(learner)
         with blaming([learner]):
             outputs.append(
                 run_suite(learn, Path(learner).name, out, steps=steps, jobs=jobs or -1, **settings)

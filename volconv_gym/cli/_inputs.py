@@ -5,13 +5,12 @@ import re
 import sys
 import tomllib
 import traceback
+import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import cloudpickle
 
 from volconv_gym._support import InputError
 from volconv_gym.baselines import load_agent
@@ -129,13 +128,35 @@ def load_name(text: str) -> Any:
     _import_from(path.resolve().parent)
     with blaming([text]):
         spec.loader.exec_module(module)
-    cloudpickle.register_pickle_by_value(module)  # a worker could not import it by that name
     if not hasattr(module, name):
         known = [key for key, value in vars(module).items() if callable(value) or hasattr(value, "predict")]
         raise InputError(
             f"{file} defines no {name!r}. {suggest(name, known) if known else 'Define it there.'}"
         )
     return getattr(module, name)
+
+
+def portable_function(text: str) -> Callable[..., Any]:
+    """What ``file.py:name`` names, in a form that a worker can run even if it lacks the file."""
+    if not callable(load_name(text)):
+        raise InputError(f"{text} is no function")
+    file, _, name = text.rpartition(":")
+    return partial(
+        _call_in_source,
+        str(Path(file).resolve()),
+        importlib.util.decode_source(Path(file).read_bytes()),
+        name,
+    )
+
+
+def _call_in_source(file: str, source: str, name: str, *arguments: Any) -> Any:
+    module = sys.modules.get(key := f"volconv_user_{Path(file).stem}")
+    if getattr(module, "__file__", None) != file or getattr(module, "__source__", source) != source:
+        module = sys.modules[key] = types.ModuleType(key)
+        vars(module).update(__file__=file, __source__=source)
+        sys.path.insert(0, str(Path(file).parent))
+        exec(compile(source, file, "exec"), vars(module))
+    return getattr(module, name)(*arguments)
 
 
 def _import_from(folder: Path) -> None:

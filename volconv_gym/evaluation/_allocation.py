@@ -17,8 +17,8 @@ AllocationLike = Callable[[Array, int], Any] | Array
 def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
     """A policy's ``allocation``, unless it only repeats the scenario's priority."""
     allocation: AllocationLike | None = getattr(policy, "allocation", None)
-    if allocation is None or not getattr(policy, "_has_own_allocation", True):
-        return None
+    if hasattr(policy, "_has_own_allocation"):  # a solver's table knows
+        return allocation if policy._has_own_allocation else None
     tasks = len(scenario.tasks)
     if (
         not scenario.assigned

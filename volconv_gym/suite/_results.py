@@ -201,7 +201,7 @@ class Results(Shown):
             )
         if errors := [100 * run.stderr / reference(run.preset).cost for run in self.runs if run.stderr > 0]:
             lines.append(
-                f"Simulated gaps have standard errors of {min(errors):.2f} to {max(errors):.2f} points; the "
+                f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the "
                 f"others are exact."
             )
         lines += [f"Warning: {note}" for note in self.notes]

@@ -23,6 +23,7 @@ from volconv_gym.suite._task import Task
 
 Learn = Callable[[Task], PolicyLike]
 _RUN_KIND = "benchmark-run"
+_PLAIN = (int, float, str)
 
 
 def run(
@@ -190,11 +191,16 @@ def _name_of(learn: Any) -> str:
 def _fingerprint(learn: Any) -> str:
     """Of the function's source, and of the plain numbers and strings that it takes from outside."""
     if isinstance(learn, partial):
-        return _fingerprint(learn.func)
+        given = [value for value in (*learn.args, *learn.keywords.values()) if type(value) in _PLAIN]
+        return _fingerprint(learn.func) + _checksum(given)
     try:
         outside = inspect.getclosurevars(learn)
         values = {**outside.globals, **outside.nonlocals}
-        plain = sorted((name, value) for name, value in values.items() if type(value) in (int, float, str))
-        return f"{zlib.crc32(repr((inspect.getsource(learn), plain)).encode()):08x}"
+        plain = sorted((name, value) for name, value in values.items() if type(value) in _PLAIN)
+        return _checksum((inspect.getsource(learn), plain))
     except (OSError, TypeError, ValueError):  # no source, or no function
         return ""
+
+
+def _checksum(value: Any) -> str:
+    return f"{zlib.crc32(repr(value).encode()):08x}"
