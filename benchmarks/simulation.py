@@ -1,6 +1,7 @@
 """``simulate`` beside Ciw, and on two cores beside one."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -65,7 +66,7 @@ def measure(rounds: int) -> Iterator[Line]:
 
 
 def _county(rounds: int) -> Line:
-    """Ciw runs the twelve sites with fixed crews, of the sizes that the index policy keeps on average."""
+    """Ciw runs each site alone, which is its quickest way, with the crew that the index policy keeps on average."""
     scenario, seeds = vc.load_scenario("county"), count()
     policy, tasks = baselines.index_policy(scenario), scenario.to_dict()["tasks"]
     arguments: dict[str, Any] = {"hours": 2_000, "replications": 20, "jobs": 1, "progress": False}
@@ -75,17 +76,19 @@ def _county(rounds: int) -> Line:
 
     def theirs() -> float:
         ciw.seed(next(seeds))
-        network = ciw.create_network(
-            arrival_distributions=[ciw.dists.Exponential(task["arrival_rate"]) for task in tasks],
-            service_distributions=[ciw.dists.Exponential(task["service_rate"]) for task in tasks],
-            reneging_time_distributions=[ciw.dists.Exponential(1 / task["patience"]) for task in tasks],
-            number_of_servers=crews,
-            queue_capacities=[task["max_queue"] - crew for task, crew in zip(tasks, crews, strict=True)],
-            routing=[[0.0] * len(tasks) for _ in tasks],
-        )
-        run = ciw.Simulation(network)
-        spent = seconds(lambda: run.simulate_until_max_time(CIW_HOURS / 3))
-        return float(spent / (run.nodes[0].number_of_individuals + len(run.nodes[-1].all_individuals)))
+        spent, their_events = 0.0, 0
+        for task, crew in zip(tasks, crews, strict=True):
+            network = ciw.create_network(
+                arrival_distributions=[ciw.dists.Exponential(task["arrival_rate"])],
+                service_distributions=[ciw.dists.Exponential(task["service_rate"])],
+                reneging_time_distributions=[ciw.dists.Exponential(1 / task["patience"])],
+                number_of_servers=[crew],
+                queue_capacities=[task["max_queue"] - crew],
+            )
+            run = ciw.Simulation(network)
+            spent += seconds(partial(run.simulate_until_max_time, CIW_HOURS / 2))
+            their_events += run.nodes[0].number_of_individuals + len(run.nodes[-1].all_individuals)
+        return spent / their_events
 
     pair = in_turn(
         lambda: seconds(lambda: vc.simulate(policy, scenario, **arguments)) / events, theirs, rounds

@@ -119,7 +119,9 @@ def test_agents_see_their_envs_columns(scenario, outlook, width):
 
 
 def test_action_probabilities_are_scored_as_the_model_samples_them():
-    model = training.train("ppo", small(), steps=256)  # so young that it is still far from certain
+    model = PPO("MlpPolicy", gym.make(IDS[0], scenario=small()), seed=0)
+    with torch.no_grad():  # so that it admits with a chance of about a quarter, and never greedily
+        model.policy.action_net.bias[:] = torch.tensor([1.0, 0.0])
 
     class Sampling:
         def predict(self, observation, **_):

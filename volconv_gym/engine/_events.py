@@ -4,11 +4,15 @@ This costs more for each event than the ticks of ``_queues``, but wastes none. I
 no useful bound: customers who give up, tasks with crews of their own, and service rates far apart.
 """
 
-import math
+import numpy as np
 
-from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._random import exponential, uniform
-from volconv_gym.engine._rates import task_cost, teams_of
+from volconv_gym.engine._rates import teams_of
+from volconv_gym.scenario import MAX_TASKS
+
+# True where this loop may be needed. With None, numba leaves it out, which saves a third of the time to compile.
+ByEvents = bool | None
 
 
 @compiled
@@ -29,73 +33,111 @@ def run_own_crew(rules: Record, period: Record, site: Record, task: int, until: 
 def _run_events(
     rules: Record, period: Record, site: Record, first: int, count: int, volunteers: int, hours: float
 ) -> None:
-    """Run the ``count`` tasks from rank ``first``, which share ``volunteers``."""
-    site.volunteer_hours += volunteers * hours
-    site.cost += rules.volunteer_cost * volunteers * hours
-    while True:
-        rate = _event_rate(rules, period, site, first, count, volunteers)
-        gap = exponential(site.queue_stream) / rate if rate > 0.0 else math.inf
-        if gap >= hours:
-            spend_then_fire(rules, period, site, first, count, volunteers, hours, -1.0)
-            return
-        spend_then_fire(rules, period, site, first, count, volunteers, gap, uniform(site.queue_stream) * rate)
-        hours -= gap
+    """Run the ``count`` tasks from rank ``first``, which share ``volunteers``.
 
-
-@inlined
-def _event_rate(
-    rules: Record, period: Record, site: Record, first: int, count: int, volunteers: int
-) -> float:
-    free, team_size = teams_of(rules, volunteers)
-    rate = 0.0
-    for rank in range(count):
-        task = site.order[first + rank]
-        serving = min(site.queue[task], free)
-        free -= serving
-        rate += period.arrival_rate[task] + serving * team_size * rules.service_rate[task]
-        rate += (site.queue[task] - serving) * rules.give_up_rate[task]
-    return rate
-
-
-@inlined
-def spend_then_fire(
-    rules: Record,
-    period: Record,
-    site: Record,
-    first: int,
-    count: int,
-    volunteers: int,
-    hours: float,
-    point: float,
-) -> None:
-    """Spend ``hours`` in the present state, then fire the event that owns ``point``, if any does.
-
-    Each possible event owns a stretch of the positive numbers as long as its rate.
+    What changes at every event is kept in local arrays, which for a single task become registers.
     """
-    free, team_size = teams_of(rules, volunteers)
+    teams, team_size = teams_of(rules, volunteers)
+    queues, in_service = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
+    arrivals, losses, departures = (
+        scratch(MAX_TASKS, np.int64),
+        scratch(MAX_TASKS, np.int64),
+        scratch(MAX_TASKS, np.int64),
+    )
+    service_hours, waiting_hours = scratch(MAX_TASKS, np.float64), scratch(MAX_TASKS, np.float64)
     for rank in range(count):
-        task = site.order[first + rank]
-        present = site.queue[task]
-        serving = min(present, free)
-        free -= serving
-        arrivals_end = period.arrival_rate[task]
-        services_end = arrivals_end + serving * team_size * rules.service_rate[task]
-        end = services_end + (present - serving) * rules.give_up_rate[task]
-        arrived = int((point >= 0.0) & (point < arrivals_end))
-        served = int((point >= arrivals_end) & (point < services_end))
-        gave_up = int((point >= services_end) & (point < end))
-        lost = arrived & int(present >= rules.max_queue[task])
-        point -= end
-        site.queue[task] = present + arrived - lost - served - gave_up
-        site.arrived[task] += arrived
-        site.lost[task] += lost
-        site.served[task] += served
-        site.gave_up[task] += gave_up
-        site.queue_hours[task] += hours * present
-        site.waiting_hours[task] += hours * (present - serving)
-        site.task_hours[task] += hours * (volunteers if rules.assigned else serving * team_size)
-        site.cost += (
-            hours * task_cost(rules, task, present, serving) + (lost + gave_up) * rules.lost_cost[task]
+        queues[rank] = site.queue[site.order[first + rank]]
+        arrivals[rank] = losses[rank] = departures[rank] = 0
+        service_hours[rank] = waiting_hours[rank] = 0.0
+    left = hours
+    while True:
+        free, rate = teams, 0.0
+        for rank in range(count):
+            in_service[rank] = min(queues[rank], free)
+            free -= in_service[rank]
+            rate += _stretches(
+                rules, period, site.order[first + rank], queues[rank], in_service[rank], team_size
+            )[2]
+        gap = min(exponential(site.queue_stream) / rate, left)
+        for rank in range(count):
+            service_hours[rank] += gap * in_service[rank]
+            waiting_hours[rank] += gap * (queues[rank] - in_service[rank])
+        if gap == left:
+            break
+        left, point = left - gap, uniform(site.queue_stream) * rate
+        for rank in range(count):
+            task = site.order[first + rank]
+            arrived, lost, served, gave_up, point = _event(
+                rules, period, task, queues[rank], in_service[rank], team_size, point
+            )
+            queues[rank] += arrived - lost - served - gave_up
+            arrivals[rank] += arrived
+            losses[rank] += lost
+            departures[rank] += served
+
+    idle_hours = volunteers * hours
+    for rank in range(count):
+        task, working_hours = site.order[first + rank], service_hours[rank] * team_size
+        gave_up = site.queue[task] + arrivals[rank] - losses[rank] - departures[rank] - queues[rank]
+        _count(site, task, arrivals[rank], losses[rank], departures[rank], gave_up)
+        site.queue_hours[task] += service_hours[rank] + waiting_hours[rank]
+        site.waiting_hours[task] += waiting_hours[rank]
+        site.task_hours[task] += volunteers * hours if rules.assigned else working_hours
+        site.cost += rules.holding_cost[task] * (service_hours[rank] + waiting_hours[rank])
+        site.cost += rules.waiting_cost[task] * waiting_hours[rank] + rules.lost_cost[task] * (
+            losses[rank] + gave_up
         )
-    site.idle_hours += hours * free * team_size
-    site.cost += rules.idle_cost * hours * free * team_size
+        idle_hours -= working_hours
+    # Rounding must not make a busy crew look idle.
+    idle_hours *= idle_hours > 1e-12 * volunteers * hours
+    site.volunteer_hours += volunteers * hours
+    site.idle_hours += idle_hours
+    site.cost += rules.volunteer_cost * volunteers * hours + rules.idle_cost * idle_hours
+
+
+@compiled
+def fire(rules: Record, period: Record, site: Record, point: float) -> None:
+    """The one event that owns ``point``, if any does, for volunteers who move between tasks."""
+    free, team_size = teams_of(rules, site.volunteers)
+    for rank in range(rules.tasks):
+        task = site.order[rank]
+        in_service = min(site.queue[task], free)
+        free -= in_service
+        arrived, lost, served, gave_up, point = _event(
+            rules, period, task, site.queue[task], in_service, team_size, point
+        )
+        _count(site, task, arrived, lost, served, gave_up)
+
+
+@inlined
+def _stretches(
+    rules: Record, period: Record, task: int, present: int, in_service: int, team_size: int
+) -> tuple[float, float, float]:
+    """Each event owns a stretch as long as its rate. These are the ends of arriving, serving and giving up."""
+    services_end = period.arrival_rate[task] + in_service * team_size * rules.service_rate[task]
+    return (
+        period.arrival_rate[task],
+        services_end,
+        services_end + (present - in_service) * rules.give_up_rate[task],
+    )
+
+
+@inlined
+def _event(
+    rules: Record, period: Record, task: int, present: int, in_service: int, team_size: int, point: float
+) -> tuple[int, int, int, int, float]:
+    """Whether ``point`` is an arrival, a lost one, a service or a giving up; and the point for the next task."""
+    arrivals_end, services_end, end = _stretches(rules, period, task, present, in_service, team_size)
+    arrived = int((point >= 0.0) & (point < arrivals_end))
+    served = int((point >= arrivals_end) & (point < services_end))
+    gave_up = int((point >= services_end) & (point < end))
+    return arrived, arrived & int(present >= rules.max_queue[task]), served, gave_up, point - end
+
+
+@inlined
+def _count(site: Record, task: int, arrived: int, lost: int, served: int, gave_up: int) -> None:
+    site.queue[task] += arrived - lost - served - gave_up
+    site.arrived[task] += arrived
+    site.lost[task] += lost
+    site.served[task] += served
+    site.gave_up[task] += gave_up

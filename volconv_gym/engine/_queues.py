@@ -13,7 +13,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined, scratch
-from volconv_gym.engine._events import run_shared
+from volconv_gym.engine._events import ByEvents, run_shared
 from volconv_gym.engine._random import fill_uniform, poisson
 from volconv_gym.engine._rates import task_cost, teams_of
 
@@ -25,15 +25,15 @@ _MOST_TICKS_PER_ARRIVAL = 20
 
 
 @compiled
-def run_queues(rules: Record, period: Record, site: Record, hours: float) -> None:
+def run_queues(rules: Record, period: Record, site: Record, hours: float, by_events: ByEvents) -> None:
     """Run all queues, by ticks or else by events, for volunteers who move between tasks."""
     rate = period.total_arrival_rate + site.volunteers * rules.fastest_service
-    if rules.anyone_gives_up or (
-        site.avoids_waste and rate > _MOST_TICKS_PER_ARRIVAL * period.total_arrival_rate
-    ):
-        run_shared(rules, period, site, hours)
-    else:
-        run_ticks(rules, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
+    if by_events is not None:
+        is_wasteful = site.avoids_waste and rate > _MOST_TICKS_PER_ARRIVAL * period.total_arrival_rate
+        if rules.anyone_gives_up or is_wasteful:
+            run_shared(rules, period, site, hours)
+            return
+    run_ticks(rules, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
 
 
 @compiled

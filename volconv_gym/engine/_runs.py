@@ -72,7 +72,7 @@ def _reach_door(
     if site.next_batch == 0.0:  # a new site
         open_site(rules, periods, site)
     while site.snapshots < len(hours):
-        if advance(rules, periods, site, roster, hours[site.snapshots]):
+        if advance(rules, periods, site, roster, hours[site.snapshots], True):
             return True
         snapshots[site.snapshots] = site
         site.snapshots += 1

@@ -4,7 +4,7 @@ import math
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined
-from volconv_gym.engine._events import run_own_crew
+from volconv_gym.engine._events import ByEvents, run_own_crew
 from volconv_gym.engine._queues import run_queues
 from volconv_gym.engine._random import branch, exponential, uniform
 from volconv_gym.engine._roster import join, leave
@@ -32,14 +32,16 @@ def open_site(rules: Record, periods: Array, site: Record) -> None:
 
 
 @compiled
-def advance(rules: Record, periods: Array, site: Record, roster: Array, until: float) -> bool:
+def advance(
+    rules: Record, periods: Array, site: Record, roster: Array, until: float, by_events: ByEvents
+) -> bool:
     """Run until a batch is at the door (True) or the clock reaches ``until`` (False)."""
     while True:
         period = periods[site.period]
         departure = roster[0].leaves if site.groups else math.inf
         stop = min(min(departure, site.next_batch), min(period.end, until))
-        if not rules.assigned:
-            run_queues(rules, period, site, stop - site.now)
+        if by_events is None or not rules.assigned:
+            run_queues(rules, period, site, stop - site.now, by_events)
         elif stop == departure:
             run_own_crew(rules, period, site, roster[0].crew, stop)
         else:

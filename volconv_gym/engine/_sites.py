@@ -20,6 +20,7 @@ class Sites:
         self.scenario = scenario
         self.layout = layout
         self.world = pack(scenario, layout.hour, layout.outlook)
+        self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
         self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))

@@ -6,7 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, kernel
-from volconv_gym.engine._events import spend_then_fire
+from volconv_gym.engine._events import ByEvents, fire
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._queues import run_ticks
 from volconv_gym.engine._random import uniform
@@ -28,11 +28,14 @@ def step_one(
     rosters: Array,
     command: int,
     low_variance: bool,
+    by_events: ByEvents,
     observation: Array,
 ) -> tuple[float, float, float, bool, bool]:
     """Returns the reward, cost and hours, whether the episode ended, and whether the roster is crowded."""
     site, roster = sites[0], rosters[0]
-    reward, cost, hours, ended = _step(rules[0], periods, observed, site, roster, command, low_variance)
+    reward, cost, hours, ended = _step(
+        rules[0], periods, observed, site, roster, command, low_variance, by_events
+    )
     observe(rules[0], observed, site, roster, observation)
     return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
 
@@ -46,6 +49,7 @@ def step_many(
     rosters: Array,
     commands: Array,
     low_variance: bool,
+    by_events: ByEvents,
     observations: Array,
     results: Array,
     start: int,
@@ -57,7 +61,7 @@ def step_many(
         site, roster = sites[index], rosters[index]
         if commands[index] != HOLD:
             reward, cost, hours, ended = _step(
-                rules[0], periods, observed, site, roster, commands[index], low_variance
+                rules[0], periods, observed, site, roster, commands[index], low_variance, by_events
             )
             results[REWARD, index], results[COST, index] = reward, cost
             results[HOURS, index], results[ENDED, index] = hours, ended
@@ -75,17 +79,18 @@ def _step(
     roster: Array,
     command: int,
     low_variance: bool,
+    by_events: ByEvents,
 ) -> tuple[float, float, float, bool]:
     if command == RESTART:
         open_site(rules, periods, site)
-        advance(rules, periods, site, roster, rules.horizon)
+        advance(rules, periods, site, roster, rules.horizon, by_events)
         # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
         if rules.horizon == math.inf:
             site.cost, site.paid_until = 0.0, site.now
         return 0.0, 0.0, 0.0, False
     decide(rules, observed, site, roster, command)
     rejection_cost = site.cost
-    ended = site.now == rules.horizon or not advance(rules, periods, site, roster, rules.horizon)
+    ended = site.now == rules.horizon or not advance(rules, periods, site, roster, rules.horizon, by_events)
     cost, hours = site.cost, site.now - site.paid_until
     site.cost, site.paid_until = 0.0, site.now
     if low_variance:
@@ -136,11 +141,8 @@ def _uniformized_event(rules: Record, period: Record, site: Record, rate: float)
     ticks = int(draw >= volunteer_rate)
     if rules.anyone_gives_up or rules.anything_for_losses:
         # A tick costs what the env's matrices say, so losses are charged by their expectation.
-        cost = site.cost + cost_rate(rules, period, site) / rate
-        spend_then_fire(
-            rules, period, site, 0, rules.tasks, site.volunteers, 1.0 / rate, draw - volunteer_rate
-        )
-        site.cost = cost
+        site.cost += cost_rate(rules, period, site) / rate
+        fire(rules, period, site, draw - volunteer_rate)
     else:
         run_ticks(rules, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
     site.now += 1.0 / rate

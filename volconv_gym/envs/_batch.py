@@ -28,7 +28,7 @@ class BatchEnv(SiteEnv):
 
     def _restart(self) -> Array:
         observation = np.empty(self._width, np.float32)
-        step_one(*self._sites.arrays, RESTART, self._low_variance, observation)
+        step_one(*self._sites.arrays, RESTART, self._low_variance, self._sites.by_events, observation)
         return observation
 
     def step(self, action: Any) -> StepResult:
@@ -38,7 +38,7 @@ class BatchEnv(SiteEnv):
             action = self._checked(action)
         observation = np.empty(self._width, np.float32)
         reward, cost, hours, ended, crowded = step_one(
-            *self._sites.arrays, action, self._low_variance, observation
+            *self._sites.arrays, action, self._low_variance, self._sites.by_events, observation
         )
         if crowded:
             self._sites.make_room()

@@ -147,7 +147,15 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     def _run(self, commands: Array) -> tuple[Array, Array]:
         observations = np.empty((self.num_envs, self._width), np.float32)
         results = np.empty((4, self.num_envs))
-        work = partial(step_many, *self._sites.arrays, commands, self._low_variance, observations, results)
+        work = partial(
+            step_many,
+            *self._sites.arrays,
+            commands,
+            self._low_variance,
+            self._sites.by_events,
+            observations,
+            results,
+        )
         if any(run_split(work, self.num_envs, self._threads)):
             self._sites.make_room()
         self._renderer.notice()
