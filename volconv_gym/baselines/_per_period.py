@@ -2,6 +2,7 @@
 
 from typing import Any, cast
 
+from volconv_gym._support import non_negative
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._schedule import PerPeriod
 from volconv_gym.baselines._threshold import Threshold
@@ -16,6 +17,9 @@ from volconv_gym.scenario import (
     periods,
     require_pooled,
 )
+
+# A steady state only approximates its period, so a precise limit for it would be wasted.
+_EFFORT_SHARE = 1 / 4
 
 
 def tune_per_period(
@@ -44,7 +48,13 @@ def tune_per_period(
                 rules.append(Threshold(scenario, None))
             else:
                 rules.append(
-                    cast(Threshold, Tuner(steady, Tuning(method, seed, effort, jobs, False)).best("single"))
+                    cast(
+                        Threshold,
+                        Tuner(
+                            steady,
+                            Tuning(method, seed, non_negative("effort", effort) * _EFFORT_SHARE, jobs, False),
+                        ).best("single"),
+                    )
                 )
             advance(len(rules))
     return PerPeriod([period.start for period in day], rules)

@@ -69,7 +69,7 @@ def compare(
         hours: As in ``simulate``.
         warmup: As in ``simulate``.
         replications: By default as many as bring the simplest tuned rule's standard error to 0.3% of its
-            cost, from a fifth of ``simulate``'s default up to all of it.
+            cost, from a tenth of ``simulate``'s default up to all of it.
         seed: For tuning and simulation, which never share random numbers.
         effort: As in ``tune``.
         jobs: The cores to use; all by default.

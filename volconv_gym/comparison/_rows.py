@@ -30,7 +30,7 @@ from volconv_gym.scenario import Scenario
 
 # Without `replications`, runs are added until the best rule's standard error is this share of its cost.
 _RELATIVE_ERROR = 3e-3
-_PILOT_SHARE = 1 / 5
+_PILOT_SHARE = 1 / 10
 # The pilot has its own seeds, so that the number of runs says nothing of their costs.
 _PILOT_SEEDS = (3,)
 # What a table measures its gaps from.

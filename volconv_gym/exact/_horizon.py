@@ -14,7 +14,7 @@ from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import in_background, stop_if_abandoned
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._memory import require_memory
-from volconv_gym.exact._tiles import TILE, multiply_tile
+from volconv_gym.exact._tiles import TILE
 from volconv_gym.scenario import Period
 
 # The optimal policy is stored on this many slices of the horizon, none of which crosses a change of rates.
@@ -26,6 +26,7 @@ _REFINEMENTS = (1.5, 3, 6, 12, 24, 48)
 _LONGEST_STEP = 1.3
 # For each stage: its weight in the step, and how far along its slope the next stage starts.
 _STAGES = ((1 / 6, 1 / 2), (1 / 3, 1 / 2), (1 / 3, 1.0), (1 / 6, 0.0))
+_NO_ROOM = 1e200
 _STATE_STEPS_PER_CALL = 10_000_000
 
 
@@ -67,21 +68,29 @@ def solve_day(chain: Chain, advance: Advance = unwatched) -> DayOptimum:
 def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOptimum:
     day = list(slices(chain))
     reject_all = Control(np.zeros_like(chain.fits), chain.working)
+    # The kernel takes batch sizes three at a time, so they are padded with sizes that never come.
     sizes = np.array([size for _, size in chain.admissions()], np.int64)
+    shares, sizes = (np.pad(part, (0, -len(sizes) % 3)) for part in (chain.batch_law[sizes - 1], sizes))
     jumps, fees = sizes * chain.level_size, sizes * chain.scenario.volunteers.rejection_cost
     packed = np.empty((len(day), math.ceil(chain.fits.size / 8)), np.uint8)
-    values, work, current = chain.closing_cost(), np.empty((3, chain.size)), None
+    # Trial values have margins, so that no read needs a check. No batch gains by going there.
+    trials = np.full((2, chain.size + (2 + sizes.max(initial=0)) * chain.level_size), _NO_ROOM)
+    values, at_step_start, current = chain.closing_cost(), np.empty(chain.size), None
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
             current, matrix = period, chain.matrix(reject_all, period)
-            fastest, rejecting = matrix.diagonal.max() + period.batch_rate, chain.tiled(matrix).arrays
-            admitting = (jumps, fees, period.batch_rate * chain.batch_law[sizes - 1])
+            fastest, moves = (
+                matrix.diagonal.max() + period.batch_rate,
+                len(matrix.offsets) - len(chain.admissions()),
+            )
+            rejecting = tuple(matrix.offsets[:moves].tolist()), matrix.rates[:moves], matrix.diagonal
+            admitting = jumps, fees, period.batch_rate * shares
             step_back = partial(_step_back, *rejecting, chain.cost_rate(reject_all, period), *admitting)
         steps = math.ceil(refinement * max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1))
         later, at_once = values.copy(), max(_STATE_STEPS_PER_CALL // chain.size, 1)
         for done in range(0, steps, at_once):
             stop_if_abandoned()
-            step_back((end - start) / steps, min(at_once, steps - done), values, *work)
+            step_back((end - start) / steps, min(at_once, steps - done), values, at_step_start, *trials)
         if refinement > 1:  # the roughest run only serves to estimate the error
             packed[index] = np.packbits(_best_admission(chain, (values + later) / 2))
         advance(1 - index / len(day))
@@ -99,11 +108,9 @@ def _best_admission(chain: Chain, values: Array) -> Array:
 
 @fusing_kernel
 def _step_back(
-    offsets: Array,
+    offsets: tuple[int, ...],
     rates: Array,
     diagonal: Array,
-    edges: Array,
-    uniform: Array,
     cost: Array,
     jumps: Array,
     fees: Array,
@@ -116,24 +123,30 @@ def _step_back(
     following: Array,
 ) -> None:
     """The stencil and the cost are those of rejecting everyone. Each batch size then earns what it can save."""
-    slope = scratch(TILE, np.float64)
+    slope, margin = scratch(TILE, np.float64), -offsets[0]
     for _ in range(steps):
-        for state in range(len(values)):
-            start[state] = trial[state] = values[state]
+        inside = trial[margin:]
+        for at in range(len(values)):
+            start[at] = inside[at] = values[at]
         for weight, reach in _STAGES:
-            for level in range(len(uniform)):
-                for tile in range(len(edges) - 1):
-                    first, count = multiply_tile(
-                        offsets, rates, diagonal, edges, uniform, level, tile, trial, slope
-                    )
-                    here, own_cost = trial[first:], cost[first:]
-                    for size in range(len(jumps)):
-                        if_admitted, fee, rate = trial[first + jumps[size] :], fees[size], batch_rates[size]
-                        for at in range(min(count, len(if_admitted))):
-                            slope[at] -= rate * max(here[at] + fee - if_admitted[at], 0.0)
-                    total, origin, next_trial = values[first:], start[first:], following[first:]
+            for first in range(0, len(values), TILE):
+                count, here = min(TILE, len(values) - first), trial[margin + first :]
+                for at in range(count):
+                    state = np.uint64(first + at)
+                    total = cost[state] - diagonal[state] * here[at]
+                    for k in range(len(offsets)):
+                        total += rates[k, state] * trial[state + np.uint64(margin + offsets[k])]
+                    slope[at] = total
+                for size in range(0, len(jumps), 3):
+                    a, b, c = here[jumps[size] :], here[jumps[size + 1] :], here[jumps[size + 2] :]
                     for at in range(count):
-                        change = step * (slope[at] + own_cost[at])
-                        total[at] += weight * change
-                        next_trial[at] = origin[at] + reach * change
+                        saved = batch_rates[size] * max(here[at] + fees[size] - a[at], 0.0)
+                        saved += batch_rates[size + 1] * max(here[at] + fees[size + 1] - b[at], 0.0)
+                        slope[at] -= saved + batch_rates[size + 2] * max(
+                            here[at] + fees[size + 2] - c[at], 0.0
+                        )
+                totals, origin, next_trial = values[first:], start[first:], following[margin + first :]
+                for at in range(count):
+                    totals[at] += weight * step * slope[at]
+                    next_trial[at] = origin[at] + reach * step * slope[at]
             trial, following = following, trial
