@@ -1,13 +1,18 @@
-"""Write docs/results.md and its figure from the published results."""
+"""Write docs/results.md, its figure and the README's table from the published results."""
 
 import argparse
+import re
 from pathlib import Path
 
 import numpy as np
+import train_dqn
+import train_ppo
 
 from volconv_gym import suite
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+README = DOCS.parent / "README.md"
+HEADLINE_PRESETS = ("study1", "study2", "surge", "shelter", "county")
 INTRODUCTION = """\
 # Our results
 
@@ -57,6 +62,32 @@ def score_table(published: list[suite.Results]) -> str:
     return table(["learner", "steps", "seeds", "score", "95% interval"], rows)
 
 
+def headline() -> str:
+    """The README's table: each entry's score, and its median gap on some presets."""
+    entries = [
+        one for one in suite.published() if one.presets == suite.PRESETS and one.steps in suite.BUDGETS
+    ]
+    rows = [
+        [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
+        + [f"{percent(float(np.median(one.gaps[preset])))}%" for preset in HEADLINE_PRESETS]
+        for one in sorted(entries, key=lambda one: (one.steps, -one.score))
+    ]
+    rules = [f"{percent(best.gap(best.best_rule_cost))}%" for best in map(suite.reference, HEADLINE_PRESETS)]
+    rows.append(["best tuned rule", "", f"{best_rule_score():.3f}", *rules])
+    return table(["learner", "steps", "score", *(f"`{preset}`" for preset in HEADLINE_PRESETS)], rows)
+
+
+def unpublished(published: list[suite.Results]) -> list[str]:
+    """A section that lists what the scripts can run and the tables lack, if there is any."""
+    have = {(one.name, one.steps): set(one.presets) for one in published}
+    rows = []
+    for row in (*train_ppo.ROWS, *train_dqn.ROWS):
+        if lacking := [preset for preset in row.presets if preset not in have.get((row.name, row.steps), ())]:
+            rows.append([f"`{row.key}`", "all" if tuple(lacking) == suite.PRESETS else ", ".join(lacking)])
+    text = "The scripts have these rows too (`--row`), but no results are published for them."
+    return [f"## Not published\n\n{text}\n\n{table(['row', 'presets'], rows, labels=2)}"] if rows else []
+
+
 def preset_section(preset: str, published: list[suite.Results]) -> str:
     best, rows = suite.reference(preset), []
     for one in sorted(
@@ -92,18 +123,22 @@ def preset_section(preset: str, published: list[suite.Results]) -> str:
 def page() -> str:
     published = suite.published()
     sections = [preset_section(preset, published) for preset in suite.PRESETS]
-    return "\n\n".join([INTRODUCTION, "## Scores", score_table(published), *sections]) + "\n"
+    return (
+        "\n\n".join([INTRODUCTION, "## Scores", score_table(published), *sections, *unpublished(published)])
+        + "\n"
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--overwrite", action="store_true", help="save the page and its figure; by default, only print"
-    )
+    parser.add_argument("--overwrite", action="store_true", help="save them; by default, only print the page")
     if parser.parse_args().overwrite:
         entry = next(one for one in suite.published() if (one.name, one.steps) == ("PPO", 100_000))
         entry.plot().savefig(DOCS / ".results.png", dpi=110)
         (DOCS / ".results.md").write_text(page(), encoding="utf-8")
         for name in ("results.png", "results.md"):
             (DOCS / f".{name}").replace(DOCS / name)
+        text = re.sub(r"^\| learner .*(\n\|.*)*", headline(), README.read_text(encoding="utf-8"), flags=re.M)
+        (DOCS / ".README.md").write_text(text, encoding="utf-8")
+        (DOCS / ".README.md").replace(README)
     print(page())

@@ -2,8 +2,7 @@
 
 A tile is a run of states within one level that fits in the first-level cache. Large solves wait on memory, and
 most rates are the same all over a tile, often 0, or else the same in every level: those are read once. Each
-state gets the same
-arithmetic on any number of threads.
+state gets the same arithmetic on any number of threads.
 """
 
 import math

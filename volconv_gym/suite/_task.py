@@ -144,7 +144,7 @@ class _CountSteps(gym.Wrapper[Any, Any, Any, Any]):
         return result
 
 
-class _CountVectorSteps(VectorWrapper[Any, Any, Any]):
+class _CountVectorSteps(VectorWrapper):  # not generic in Gymnasium 1.1
     def __init__(self, env: VectorEnv[Any, Any, Any], budget: Budget, seed: int) -> None:
         super().__init__(env)
         self._budget, self._steps = budget, RealSteps(env)

@@ -108,7 +108,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         return observation, reward, terminated, truncated, info | {"regret": float(regret)}
 
 
-class _RecordVectorRegret(VectorWrapper[Any, Any, Any]):
+class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
         base: Any = env.unwrapped
