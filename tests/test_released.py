@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from released.record import decisions, public_surface, trajectory
@@ -64,6 +65,8 @@ def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
     ("file", "load"), [("ppo.zip", PPO.load), ("dqn.zip", DQN.load), ("weights.npz", baselines.load_agent)]
 )
 def test_stored_policies_decide_and_score_as_they_did(release, file, load):
+    if file.endswith(".zip") and np.__version__.startswith("1."):
+        pytest.skip("these zips hold pickles of NumPy 2, which NumPy 1 cannot read")
     policy, expected = load(release / file), stored(release, "policies.json")[file]
     assert decisions(policy) == expected["decisions"]
     assert vc.evaluate(policy, release / "scenario.toml").cost == pytest.approx(expected["cost"], rel=1e-7)

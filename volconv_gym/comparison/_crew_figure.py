@@ -39,6 +39,8 @@ def draw_crews(table: "Comparison") -> Figure:
     grid[1].xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(
-        f"{table.scenario.name}: by task" + ("" if is_exact else ", with 95% intervals"), fontsize=12
+        f"{table.scenario.name}: by task"
+        + ("" if is_exact else " (whiskers: 95% intervals; ±: standard error)"),
+        fontsize=12,
     )
     return figure
