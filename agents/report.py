@@ -18,7 +18,8 @@ INTRODUCTION = """\
 
 Written by `python agents/report.py`, from the runs of `python agents/train_ppo.py` and `python agents/train_dqn.py`.
 `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
-Stable-Baselines3 as it comes, on one env. The long runs, of 4 or 5 million steps, are not entries.
+Stable-Baselines3 as it comes, on one env. The long runs, of 4 or 5 million steps, are not entries. On `study2`
+the agents see [the outlook](environments.md#observations-actions-and-rewards), which the rules do not use.
 
 ![The gaps and the score at each budget](results.png)"""
 
