@@ -12,7 +12,7 @@ from volconv_gym.exact._banded import Band
 from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._memory import require_memory
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled
+from volconv_gym.exact._tiles import Tiled, in_blocks
 from volconv_gym.exact._values import Values
 from volconv_gym.scenario import (
     Period,
@@ -145,10 +145,15 @@ class Chain:
             moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
         offsets = sorted(moves)
         rates = np.empty((len(offsets), self.size)) if spent is None else spent.rates
-        for row, offset in zip(rates, offsets, strict=True):
-            np.multiply(*moves[offset], out=row)
-        diagonal = rates.sum(axis=0, out=None if spent is None else spent.diagonal)
-        diagonal += discount_rate
+        diagonal = np.empty(self.size) if spent is None else spent.diagonal
+
+        def fill(states: slice) -> None:
+            for row, offset in zip(rates, offsets, strict=True):
+                amounts, rate = moves[offset]
+                np.multiply(amounts[states], rate, out=row[states])
+            np.add(rates[:, states].sum(axis=0), discount_rate, out=diagonal[states])
+
+        in_blocks(fill, self.size)
         return Stencil(np.array(offsets), rates, diagonal)
 
     def cost_rate(self, control: Control, period: Period) -> Array:
@@ -196,19 +201,26 @@ class Chain:
             rejected -= size * self.batch_law[size - 1] * control.admit[crew, size - 1]
         return rejected.clip(min=0.0)
 
-    def admission_gain(self, values: Values) -> Array:
+    def admission_gain(self, values: Values, states: slice = slice(None)) -> Array:
         """What each admission saves over rejecting, given the states' values; 0 where the batch cannot fit."""
-        gain = np.zeros(self.fits.shape)
+        fits = self.fits[..., states]
+        gain = np.zeros(fits.shape)
         for crew, stride in enumerate(self.crew_strides):
             for size in self.batch_sizes[: self.shape[crew] - 1]:
-                saved = values.drop(size * stride)
+                saved = values.drop(size * stride, states)
                 saved += self.scenario.volunteers.rejection_cost * size - self.prices[size - 1]
-                np.multiply(saved, self.fits[crew, size - 1], out=gain[crew, size - 1])
+                np.multiply(saved, fits[crew, size - 1], out=gain[crew, size - 1])
         return gain
 
     def best_admission(self, values: Values) -> Array:
         """Send each batch where it saves most, if it saves anything."""
-        return most_wanted(self.admission_gain(values))
+        admit = np.empty_like(self.fits)
+
+        def choose(states: slice) -> None:
+            admit[..., states] = most_wanted(self.admission_gain(values, states))
+
+        in_blocks(choose, self.size)
+        return admit
 
     def best_allocation(self, values: Values) -> Array:
         """The allocation without needless idling that saves most, given the states' values."""

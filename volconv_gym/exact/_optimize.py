@@ -7,6 +7,7 @@ attains the minimum. Because the test is on these bounds, tied actions cannot ca
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._chain import Chain, Control, most_wanted
 from volconv_gym.exact._stencil import Stencil
+from volconv_gym.exact._tiles import in_blocks
 from volconv_gym.exact._values import RELATIVE_GAP, Bounds, Values
-from volconv_gym.scenario import loads
+from volconv_gym.scenario import loads, service_order
 
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.
@@ -40,6 +42,29 @@ class Iterate(NamedTuple):
 
 def _unfilled(like: Stencil, precision: type) -> Stencil:
     return Stencil(like.offsets, np.empty_like(like.rates, precision), np.empty_like(like.diagonal))
+
+
+def _fill(copy: Stencil, matrix: Stencil, leak: float, states: slice) -> None:
+    """With the rates in the copy's own precision, each row still sums to ``leak``."""
+    copy.rates[:, states] = matrix.rates[:, states]
+    copy.diagonal[states] = copy.rates[:, states].sum(axis=0, dtype=np.float64) + leak
+
+
+def _staffing(chain: Chain) -> Array:
+    """A guess at the best number on site, for each state of the queues.
+
+    Above the load comes the backlog's square root, or more for a long one. If n volunteers clear it as a fluid, its
+    waiting costs ``delay / n`` and their stays cost ``n × stay``, which is least at ``n² = delay / stay``.
+    """
+    scenario, queues = chain.scenario, chain.queues[:, : chain.level_size]
+    delay = work_ahead = np.zeros(chain.level_size)
+    for index in service_order(scenario):
+        task = scenario.tasks[index]
+        work = queues[index] / task.service_rate
+        delay = delay + (task.holding_cost + task.waiting_cost) * queues[index] * (work_ahead + work / 2)
+        work_ahead = work_ahead + work
+    stay, load = scenario.volunteers.holding_cost / chain.leaving_rates[0], sum(loads(scenario))
+    return np.asarray(load + np.sqrt(queues.sum(axis=0) + (delay / stay if stay else 0.0)))
 
 
 class Problem(NamedTuple):
@@ -69,9 +94,7 @@ class Problem(NamedTuple):
                 tolerance = 0.3 * current.bounds.enough
             if damped.rates.dtype != precision:
                 damped = _unfilled(current.matrix, precision)
-            damped.rates[:] = current.matrix.rates
-            damped.rates.sum(axis=0, dtype=np.float64, out=damped.diagonal)
-            np.add(damped.diagonal, self.discount_rate + damping, out=damped.diagonal)
+            in_blocks(partial(_fill, damped, current.matrix, self.discount_rate + damping), self.chain.size)
             change = solver.values(damped, current.residual, tolerance, self.discount_rate + damping)
             previous, current = current.bounds, self._improve(current.values.plus(change), current)
             if current.bounds.are_tight:
@@ -98,13 +121,13 @@ class Problem(NamedTuple):
         raise self._failure("modified policy iteration", current, "Use the default method.")
 
     def _first_guess(self) -> Iterate:
-        """Square-root staffing against the backlog, which is near enough to save a round or two."""
+        """Staffing for the load and the backlog, which is near enough to save a round or two."""
         chain = self.chain
         if chain.scenario.assigned:
             wanted = np.array(loads(chain.scenario))[:, None] + np.sqrt(chain.queues) - chain.crews
+            admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
         else:
-            wanted = sum(loads(chain.scenario)) + np.sqrt(chain.queues.sum(axis=0)) - chain.crews
-        admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
+            admit = chain.fits & (np.arange(chain.shape[0])[:, None] <= _staffing(chain)).ravel()
         return self._iterate(Control(admit, chain.working), Values.of(np.zeros(chain.size)))
 
     def _improve(self, values: Values, spent: Iterate | None = None) -> Iterate:

@@ -7,6 +7,7 @@ state gets the same arithmetic on any number of threads.
 
 import math
 from bisect import bisect
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -22,6 +23,7 @@ _VARIES, _AS_IN_FIRST_LEVEL = -1.0, -2.0
 # Waking a thread costs about as much as this many states.
 _STATES_PER_THREAD = 50_000
 _PIPELINE_STEPS = 16
+_STATES_PER_BLOCK = 32_768
 # So many tiles of a few levels fit in the second-level cache.
 _TILES_IN_CACHE = 12
 _MOST_UNROLLED = 8
@@ -32,6 +34,16 @@ Offsets = tuple[int, ...] | Array
 
 def threads_for(states: int) -> int:
     return 1 if states < 2 * _STATES_PER_THREAD else min(spare_threads(), states // _STATES_PER_THREAD)
+
+
+def in_blocks(work: Callable[[slice], object], states: int) -> None:
+    """For NumPy code over all states: its temporaries stay in the cache, and threads share the blocks."""
+
+    def run(first: int, end: int) -> None:
+        for start in range(first, end, _STATES_PER_BLOCK):
+            work(slice(start, min(start + _STATES_PER_BLOCK, end)))
+
+    run_split(run, states, threads_for(states))
 
 
 class Tiled:

@@ -9,7 +9,7 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import threads_for
+from volconv_gym.exact._tiles import in_blocks, threads_for
 
 RELATIVE_GAP = 1e-7
 # A relative gap means nothing at a cost of 0. This one is a share of the highest cost rate.
@@ -31,19 +31,22 @@ class Values(NamedTuple):
     def of(cls, values: Array) -> "Values":
         return cls(values, np.zeros_like(values))
 
-    def drop(self, offset: int) -> Array:
-        """``v[s] − v[s + offset]``, and 0 where that is off either end."""
-        drop = np.zeros(len(self.high))
-        here, there = slice(None, -abs(offset)), slice(abs(offset), None)
-        if offset < 0:
-            here, there = there, here
-        _difference(self.high[here], self.high[there], self.low[here], self.low[there], drop[here])
+    def drop(self, offset: int, states: slice = slice(None)) -> Array:
+        """``v[s] − v[s + offset]`` for a run of states, and 0 where that is off either end."""
+        start, stop, _ = states.indices(len(self.high))
+        drop, first, end = np.zeros(stop - start), max(start, -offset), min(stop, len(self.high) - offset)
+        if first < end:
+            here, there = slice(first, end), slice(first + offset, end + offset)
+            out = drop[first - start : end - start]
+            _difference(self.high[here], self.high[there], self.low[here], self.low[there], out)
         return drop
 
     def plus(self, change: Array) -> "Values":
         """Knuth's two-sum, which keeps what the addition rounds away."""
         high, low = np.empty((2, len(change)))
-        _two_sum(self.high, self.low, change, high, low)
+        in_blocks(
+            lambda at: _two_sum(self.high[at], self.low[at], change[at], high[at], low[at]), len(change)
+        )
         return Values(high, low)
 
     def above_first(self) -> Array:
