@@ -209,6 +209,12 @@ def test_the_shipped_rules_are_what_tuning_finds(preset):
     assert references.entry(preset)["rules"] == stored_reference(vc.load_scenario(preset))["rules"]
 
 
+@pytest.mark.parametrize(("family", "released_cost"), [("single", 0.930), ("batch", 0.8283)])
+def test_the_shipped_rules_for_study2_are_no_worse_than_the_first_releases(family, released_cost):
+    report = vc.simulate(stored_rule(vc.load_scenario("study2"), family), "study2", replications=200)
+    assert report.cost < released_cost + 3 * np.hypot(report.stderr.cost, 0.0007)
+
+
 def test_a_changed_scenario_never_gets_a_stored_value():
     assert suite.PRESETS == PRESETS
     assert stored_rule(vc.load_scenario("study1", {"name": "mine"}), "single").limit == 9

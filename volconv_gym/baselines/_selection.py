@@ -43,7 +43,7 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 # of one that decides a family's winner, and of the winner's reported cost.
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
 _DAYS_PER_RUN = 16
-_FIRST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
+_FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
 _MOST_EVENTS = 2e8
 _SURELY_WORSE = 0.995
@@ -54,10 +54,12 @@ class Selection:
 
     Attributes:
         is_exact: Whether costs are free of noise, so that a search may look wider and go on longer.
+        is_cheap: Whether a noisy run takes so few events that a search may go on a little longer.
         after_round: Called after each selection, to show progress.
     """
 
     is_exact: bool
+    is_cheap = False
     after_round: Callable[[], None] = staticmethod(lambda: None)
 
     def best(self, rules: Sequence[AnyRule], final: bool = False) -> AnyRule:
@@ -138,11 +140,14 @@ class SimulatedSelection(Selection):
         self._experiment.couples_queues = True
         self._unit = _DAYS_PER_RUN if is_day else 1
         self._affordable = _MOST_EVENTS / (self._unit * self._experiment.events_per_run)
-        self._most_runs = max(effort * min(_MOST_RUNS, max(self._affordable, 16)), _FIRST_RUNS)
+        self._most_runs = max(effort * min(_MOST_RUNS, max(self._affordable, 16)), _FEWEST_RUNS)
+        self.is_cheap = not is_day and self._affordable >= _MOST_RUNS / 2 and effort >= 1
+        # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
+        self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
         self._runs: dict[Rule, dict[int, Runs]] = {}
 
     def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
-        field, runs = rules, _FIRST_RUNS
+        field, runs = rules, self._first_runs
         while True:
             self._run(field, runs)
             costs = {rule: self._costs(rule, runs) for rule in field}
@@ -169,7 +174,7 @@ class SimulatedSelection(Selection):
         """Bring each rule from half of ``runs`` to ``runs``."""
         seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
         # In halves, so that a last rule or two still keep two cores busy.
-        halves = np.array_split(seeds if runs == _FIRST_RUNS else seeds[len(seeds) // 2 :], 2)
+        halves = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], 2)
         new = [rule for rule in rules if runs not in self._runs.setdefault(rule, {})]
         work = [
             partial(self._experiment.run_compiled, rule._compiled(), rule._layout, half)

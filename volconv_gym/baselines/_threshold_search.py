@@ -38,7 +38,8 @@ class ThresholdSearch:
         self._top = highest_limit(scenario)
         self._workloads = _workloads_to_try(scenario)
         # Among noisy costs, a wider grid or a longer climb would mostly pick up luck.
-        self._first_workloads, self._most_moves = (16, 100) if selection.is_exact else (8, 3)
+        self._first_workloads = 16 if selection.is_exact else 8
+        self._most_moves = 100 if selection.is_exact else 8 if selection.is_cheap else 3
 
     def best(self, family: str) -> Threshold:
         return self._rule(
