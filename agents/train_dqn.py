@@ -10,9 +10,9 @@ from volconv_gym import suite
 ROWS = [
     *(Row("DQN", partial(recipe, "dqn"), steps) for steps in suite.BUDGETS),
     Row("DQN", partial(recipe, "dqn"), 4_000_000, suite.SEEDS[:3], ["study1", "study2"]),
-    # On one env these take minutes a run, so the larger budgets cover less.
+    # On one env a million steps take many minutes a run, so that budget covers less.
     Row("DQN, SB3 defaults", partial(defaults, "dqn"), 10_000),
-    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 100_000, presets=["study1"]),
+    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 100_000),
     Row("DQN, SB3 defaults", partial(defaults, "dqn"), 1_000_000, suite.SEEDS[:1], ["study1"]),
 ]
 

@@ -19,9 +19,9 @@ ROWS = [
         ["warehouse", "shelter", "county"],
     ),
     Row("PPO, no outlook", partial(recipe, "ppo", outlook=False), LONG, FEW_SEEDS, ["study2"]),
-    # On one env these take minutes a run, so the larger budgets cover less.
+    # On one env a million steps take many minutes a run, so that budget covers less.
     Row("PPO, SB3 defaults", partial(defaults, "ppo"), 10_000),
-    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 100_000, presets=["study1"]),
+    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 100_000),
     Row("PPO, SB3 defaults", partial(defaults, "ppo"), 1_000_000, suite.SEEDS[:1], ["study1"]),
 ]
 

@@ -59,9 +59,6 @@ def solved(preset: str, overrides: dict[str, Any], warm_up: dict[str, Any], rele
     )
 
 
-def compared(*arguments: str, released: bool = False) -> tuple[float, dict[str, Any]]:
-    """The seconds that the whole of ``volconv compare`` takes, and its rows by name."""
-    printed: list[str] = []
-    command = ("-m", "volconv_gym", "compare", "--json", *arguments)
-    spent = seconds(lambda: printed.append(python(*command, released=released)))
-    return spent, {row["policy"]: row for row in json.loads(printed[0])["rows"]}
+def compared(*arguments: str, released: bool = False) -> float:
+    """The seconds that the whole of ``volconv compare`` takes."""
+    return seconds(lambda: python("-m", "volconv_gym", "compare", "--json", *arguments, released=released))

@@ -1,10 +1,11 @@
 """The waits that users meet, beside the first release."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from processes import HERE, RELEASE, compared, solved
 from solving import TOLERANCE, caps
-from timing import Line, at_least, at_most, require_agreement, verdict
+from timing import Line, at_least, at_most, in_turn, require_agreement, verdict
 
 SMALL_DAY = {"tasks.quick.max_queue": 3, "tasks.slow.max_queue": 2, "volunteers.max_on_site": 4}
 # A change too small to matter, after which no stored rule applies.
@@ -17,24 +18,30 @@ ABOUT_A_MINUTE = 75
 
 
 def measure(rounds: int) -> Iterator[Line]:
-    """One round only: the release takes minutes."""
-    ours, theirs = (solved("surge", {}, SMALL_DAY, released) for released in (False, True))
-    require_agreement("the optimum of surge", ours.cost, theirs.cost, 1e-8 * ours.cost)
-    times = f"{ours.seconds:.1f} s", f"{RELEASE}, {theirs.seconds:.1f} s"
-    yield Line("`solve`, surge", *times, *at_least(theirs.seconds / ours.seconds, 3))
+    """The longer the release takes, the fewer rounds."""
+    costs = {}
+
+    def solve_surge(released: bool) -> float:
+        costs[released], spent, _ = solved("surge", {}, SMALL_DAY, released)
+        return spent
+
+    pair = in_turn(partial(solve_surge, False), partial(solve_surge, True), rounds, warm_up=False)
+    require_agreement("the optimum of surge", costs[False], costs[True], 1e-8 * costs[True])
+    times = f"{pair.first:.1f} s", f"{RELEASE}, {pair.second:.1f} s"
+    yield Line("`solve`, surge", *times, *at_least(pair.ratio, 3))
 
     for preset, warm_up in WARM_UPS.items():
         for released in (False, True):
             compared(preset, *warm_up, released=released)
-        before, _ = compared(preset, released=True)
-        for label, changes, target in (("", [], 4), (", numbers changed", RETUNED, None)):
-            now, _ = compared(preset, *changes)
-            cells = at_least(before / now, target) if target else (f"{before / now:.2g}×",)
-            yield Line(
-                f"`volconv compare {preset}`{label}", f"{now:.1f} s", f"{RELEASE}, {before:.0f} s", *cells
-            )
+        now, before, ratio = in_turn(
+            partial(compared, preset), partial(compared, preset, released=True), max(rounds // 2, 1), False
+        )
+        what, peer = f"`volconv compare {preset}`", f"{RELEASE}, {before:.0f} s"
+        yield Line(what, f"{now:.1f} s", peer, *at_least(ratio, 4))
+        now = compared(preset, *RETUNED)
+        yield Line(f"{what}, numbers changed", f"{now:.1f} s", peer, f"{before / now:.2g}×")
     for name in ("large_day", "large_steady"):
-        spent, _ = compared(str(HERE / "scenarios" / f"{name}.toml"))
+        spent = compared(str(HERE / "scenarios" / f"{name}.toml"))
         cells = f"{RELEASE}'s study2, {before:.0f} s", f"{spent / before:.2g}× the time", "about a minute"
         yield Line(
             f"`volconv compare {name}.toml`", f"{spent:.0f} s", *cells, verdict(spent <= ABOUT_A_MINUTE)

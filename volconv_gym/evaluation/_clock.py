@@ -12,7 +12,8 @@ from volconv_gym.exact import Stretch, slices
 
 # A policy whose change hours are unknown is asked about every state this many times a day.
 _READINGS = 240
-_BISECTIONS = 16
+# The hour of a change is narrowed down this many times, to one of as many parts. Calls cost more than rows.
+_NARROWINGS, _PARTS = 8, 4
 # Between two readings: up to this many hours of change are kept apart, and more are averaged over as many parts.
 _MOST_STRETCHES = 3
 # A probability that moves less than this between two readings is taken to change halfway.
@@ -65,12 +66,20 @@ def _read_stretches(tabulator: Tabulator) -> Iterator[Stretch]:
 def _switch_hours(
     tabulator: Tabulator, rows: Array, before: Array, drop: Array, start: float, end: float
 ) -> Array:
-    """By bisection, the hour at which the answer about each of ``rows`` leaves ``before``."""
+    """The hour at which the answer about each of ``rows`` leaves ``before``."""
     switches, size = np.full(len(rows), (start + end) / 2), np.abs(drop).max(axis=0)
     jumps = size > _DRIFT
-    for halving in range(_BISECTIONS if jumps.any() else 0):
-        moved = np.abs(tabulator.ask(rows[jumps], switches[jumps]) - before[:, jumps]).max(axis=0)
-        switches[jumps] += np.where(moved < size[jumps] / 2, 1, -1) * (end - start) / 2 ** (halving + 2)
+    if not jumps.any():
+        return switches
+    asked, before, size = np.tile(rows[jumps], (_PARTS - 1, 1)), before[:, None, jumps], size[jumps]
+    earliest, part = np.full(len(size), start), end - start
+    for _ in range(_NARROWINGS):
+        part /= _PARTS
+        hours = earliest + part * np.arange(1, _PARTS)[:, None]
+        answers = tabulator.ask(asked, hours.ravel()).reshape(-1, *hours.shape)
+        is_unchanged = np.abs(answers - before).max(axis=0) < size / 2
+        earliest += part * is_unchanged.cumprod(axis=0).sum(axis=0)
+    switches[jumps] = earliest + part / 2
     return switches
 
 

@@ -20,8 +20,9 @@ from volconv_gym.scenario import Period
 # The optimal policy is stored on this many slices of the horizon, none of which crosses a change of rates.
 SLICES = 720
 RELATIVE_ERROR = 1e-6
-# How many times as many steps as stability needs, in the runs after the first.
-_REFINEMENTS = (1.5, 3, 6, 12, 24, 48)
+# How many times as many steps as stability needs, in the runs after the first. Where a decision changes, the error
+# falls only with the step's square, so it takes √2 times the steps for two runs to differ by the finer one's error.
+_REFINEMENTS = (math.sqrt(2), 3, 6, 12, 24, 48)
 # Step × fastest rate. The generator's eigenvalues reach twice that rate, and the method is stable to 2.78.
 _LONGEST_STEP = 1.3
 # For each stage: its weight in the step, and how far along its slope the next stage starts.
