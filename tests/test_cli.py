@@ -261,6 +261,12 @@ def test_all_costs_zero():
     assert {row["percent_above_optimal"] for row in data("compare", "study1", *TINY, *free)["rows"]} == {0}
 
 
+def test_giving_up_for_free_is_pointed_out():
+    impatient = ["solve", "study1", "--set", "tasks.slow.patience=1"]
+    assert "Customers of slow give up at no cost" in run(*impatient).stdout
+    assert "give up at no cost" not in run(*impatient, "--set", "tasks.slow.lost_cost=2").stdout
+
+
 def test_solve():
     first = data("solve", "study1", "--set", "priority=[slow, quick]")
     assert first == data("solve", "study1", "--set", 'priority=["slow", "quick"]')

@@ -184,3 +184,21 @@ def test_periods_merge_all_rate_changes_before_the_horizon():
 def test_stay_laws_have_the_asked_moments(name, law, sd):
     shape, scale = shape_and_scale(Stay(distribution=name, mean=6.134, sd=sd))
     assert (law.mean(shape, scale=scale), law.std(shape, scale=scale)) == pytest.approx((6.134, sd), rel=1e-6)
+
+
+@pytest.mark.parametrize("preset", ["study2", "surge", "warehouse"])
+def test_any_field_of_the_wrong_kind_is_named(preset):
+    def fields(value, name):
+        yield name
+        if isinstance(value, dict):
+            for key, inner in value.items():
+                yield from fields(inner, f"{name}.{key}")
+
+    data = vc.load_scenario(preset).to_dict()
+    task = data["tasks"][-1]
+    for field in (*fields(data["volunteers"], "volunteers"), *fields(task, f"tasks.{task['name']}")):
+        for wrong in (-4, [[]], {"a": 1}):
+            with pytest.raises(vc.ScenarioError, match=field.partition(".")[0]):
+                vc.load_scenario(preset, {field: wrong})
+    with pytest.raises(vc.ScenarioError, match=r'volunteers.stay: .*\{ distribution = "exponential"'):
+        vc.load_scenario(preset, {"volunteers.stay": 4})

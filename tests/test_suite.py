@@ -136,6 +136,33 @@ def test_a_bug_keeps_the_finished_runs_and_a_second_call_resumes():
         suite.run(lambda task: learn(task), **SMALL, out="out", name="learn")
 
 
+class Learner:
+    def __init__(self, limit):
+        self.limit = limit
+
+    def __call__(self, task):
+        return baselines.Threshold(task.scenario, self.limit)
+
+
+def with_a_dict(limit):
+    settings = {"rule": {"limit": limit}}
+    return lambda task: baselines.Threshold(task.scenario, **settings["rule"])
+
+
+def with_a_default(limit):
+    return lambda task, limit=limit: baselines.Threshold(task.scenario, limit)
+
+
+@pytest.mark.parametrize("make", [Learner, with_a_dict, with_a_default])
+def test_resuming_with_other_settings_gets_a_note(make):
+    for _ in range(2):
+        results = suite.run(make(9), **SMALL, out="out")
+        assert not results.notes
+    assert "4 of 4 runs took no step" in str(results)
+    with pytest.warns(vc.ResultWarning, match="its settings changed"):
+        suite.run(make(4), **SMALL, out="out")
+
+
 def test_results_are_not_overwritten_and_a_newer_file_is_refused():
     suite.run(learn, **SMALL).save("out")
     with pytest.raises(FileExistsError):
@@ -230,7 +257,7 @@ def test_the_published_results_agree_with_the_references_and_with_the_page():
     entries = {
         (one.name, one.steps) for one in published if (one.presets, one.seeds) == (suite.PRESETS, suite.SEEDS)
     }
-    assert entries >= set(product(["PPO"], suite.BUDGETS))
+    assert entries >= set(product(["PPO", "DQN"], suite.BUDGETS))
     for one in published:
         for run in one.runs:
             best = suite.reference(run.preset)

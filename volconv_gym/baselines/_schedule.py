@@ -82,8 +82,8 @@ class Schedule(_ByHour, Rule):
         hours = tuple(non_negative("from_hour", hour) for hour in self.from_hour)
         if hours[:1] != (0,) or any(earlier >= later for earlier, later in pairwise(hours)):
             raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")
-        if hours[-1] >= scenario.horizon:
-            warn([f"from_hour: the limit from hour {hours[-1]:g} is never used. Hours count from opening."])
+        if late := [hour for hour in hours if hour >= scenario.horizon]:
+            warn([f"from_hour: any limit from hour {late[0]:g} on is never used. Hours count from opening."])
         rules = tuple(Threshold(scenario, limit) for limit in self.limit)
         self._settle(
             scenario=scenario, from_hour=hours, limit=tuple(rule.limit for rule in rules), rules=rules

@@ -8,7 +8,7 @@ from volconv_gym.comparison._display import Part
 from volconv_gym.comparison._results import document, row_data
 from volconv_gym.comparison._rows import Row
 from volconv_gym.comparison._table import Comparison
-from volconv_gym.comparison._text import cap_lines, heading, measures_grid, rule_lines, warning_lines
+from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
 
 # The share of time with a full site from which max_on_site is said to matter.
@@ -27,7 +27,7 @@ def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any
             Adapter(solution.policy, scenario), scenario, solution.discount_rate, None, True, advance
         )
     optimal = Row("optimal", solution.policy, announced(score.report))._at_optimum(solution)
-    report, notes = optimal.report, cap_lines(scenario, optimal.report)
+    report, notes = optimal.report, loss_lines(scenario, optimal.report)
     full = score.admissions.visits[cap:].sum() if cap and score.admissions is not None else 0.0
     if full > _NOTABLY_FULL:
         notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")

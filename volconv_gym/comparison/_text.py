@@ -31,8 +31,8 @@ def comparison_parts(table: "Comparison") -> list[Part]:
         "",
     ]
     best = reference.report if isinstance(reference, Row) else min(rows, key=lambda row: row.cost).report
-    caps = cap_lines(table.scenario, best)
-    return [*parts, *_reference_lines(table), *rule_lines(rows), *table.notes, *caps, *warning_lines(rows)]
+    losses = loss_lines(table.scenario, best)
+    return [*parts, *_reference_lines(table), *rule_lines(rows), *table.notes, *losses, *warning_lines(rows)]
 
 
 def _reference_lines(table: "Comparison") -> list[str]:
@@ -114,16 +114,27 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     return by_clause + (["(y: volunteers on site; B: size of the batch at the door)"] if rules else [])
 
 
-def cap_lines(scenario: Scenario, report: Report) -> list[str]:
-    """Whether the queues' caps shape the answer."""
+def loss_lines(scenario: Scenario, report: Report) -> list[str]:
+    """Whether customers who are lost, at a cap or by giving up for free, shape the answer."""
+    lines = []
+    if free := [
+        task.name
+        for task, share in zip(scenario.tasks, report.lost_by_task, strict=True)
+        if task.patience and not task.lost_cost and share >= _NOTABLE_LOSS
+    ]:
+        lines.append(f"Customers of {', '.join(free)} give up at no cost. Set lost_cost to price that.")
     if report.volunteers == 0:
-        return ["Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site."]
+        return [
+            "Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site.",
+            *lines,
+        ]
     if report.lost_share < _NOTABLE_LOSS:
-        return []
+        return lines
     price = "their lost_cost" if any(task.lost_cost for task in scenario.tasks) else "no cost"
     return [
         f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
         f"They are lost at {price}. Raise max_queue to see how much that matters.",
+        *lines,
     ]
 
 

@@ -9,7 +9,7 @@ from volconv_gym._support import Array
 from volconv_gym.engine import CompiledPolicy
 from volconv_gym.envs import ActionMask
 from volconv_gym.evaluation._allocation import own_allocation
-from volconv_gym.evaluation._answers import as_actions, as_probabilities
+from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
 from volconv_gym.evaluation._fit import action_count, attached_scaler, doubts_about, layout_read_by
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
 from volconv_gym.scenario import Scenario
@@ -23,6 +23,7 @@ class Adapter:
         action_count: How many actions it chooses from.
         allocates: Whether it is an agent of the uniformized env whose actions also choose the first task.
         allocation: The policy's own ``allocation``, unless that is the scenario's priority.
+        is_function: Whether it is asked about one observation at a time.
         builtin: The policy, if it is one of ours and can be asked by quicker ways than ``predict``.
         notes: Doubts about whether it fits.
         memory: A recurrent policy's state.
@@ -41,6 +42,7 @@ class Adapter:
         self._policy: Any = policy
         self._deterministic = deterministic
         self._is_first_call = True
+        self.is_function = not hasattr(policy, "predict")
         self.action_count = action_count(policy, scenario)
         self.layout = layout_read_by(policy, scenario, outlook)
         self._mask = ActionMask(scenario) if scenario.assigned and takes_masks(policy) else None
@@ -60,20 +62,19 @@ class Adapter:
 
     def probabilities(self, observations: Array) -> Array:
         """The chance of each action after rejecting (rows), for each observation (columns)."""
-        answers = self._ask(observations)
+        answers = self.answers(observations)
         return answers.T[1:] if answers.ndim == 2 else answers == np.arange(1, self.action_count)[:, None]
 
-    def actions(self, observations: Array, coin: np.random.Generator) -> Array:
-        """An action for each observation, drawn with ``coin`` where the policy gives probabilities."""
-        answers = self._ask(observations)
+    def actions(self, answers: Array, coin: np.random.Generator) -> Array:
+        """An action for each of ``answers``, drawn with ``coin`` where they are probabilities."""
         if answers.ndim == 1:
             return answers
         passed = coin.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
         return np.asarray((1 + passed.sum(axis=1)) % self.action_count)
 
-    def _ask(self, observations: Array) -> Array:
+    def answers(self, observations: Array) -> Array:
         """An action for each observation, or a row of probabilities."""
-        if not hasattr(self._policy, "predict"):
+        if self.is_function:
             return self._call_function(observations)
         if self._deterministic:
             return self._predict(observations, True)
@@ -112,6 +113,8 @@ class Adapter:
     def _call_function(self, observations: Array) -> Array:
         try:
             answers = [self._policy(row) for row in observations.copy()]
+            if self._deterministic and len(answers) == 1 and is_plain_action(answers[0], self.action_count):
+                return np.array(answers, np.int64)
             read = as_actions if self._deterministic else as_probabilities
             return read(answers, len(observations), self.action_count, "the function")
         except Exception as failure:

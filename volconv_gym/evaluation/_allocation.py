@@ -37,7 +37,8 @@ def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
     require_pooled(chain.scenario, "an allocation", "leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
-        again = np.arange(0, chain.size, max(chain.size // 500, 1))
+        # In another order, which shows up memory as well as random numbers.
+        again = np.random.default_rng(0).choice(chain.size, min(chain.size, 500), replace=False)
         if not np.array_equal(_call(allocation, chain, again), working[:, again], equal_nan=True):
             raise PolicyError(
                 "the allocation gave two answers for one state; it must depend on the state alone"

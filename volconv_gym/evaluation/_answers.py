@@ -12,6 +12,13 @@ USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)
 _SUM_TOLERANCE = 1e-5
 
 
+def is_plain_action(answer: Any, actions: int) -> bool:
+    """A quick test that most single answers pass, and that only passes what ``as_actions`` would."""
+    if isinstance(answer, bool | np.bool_):
+        return actions == 2
+    return isinstance(answer, int | np.integer) and bool(0 <= answer < actions)
+
+
 def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
     """``count`` actions below ``actions``. ``source`` says in a message who answered."""
     allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 (reject) to {actions - 1}"

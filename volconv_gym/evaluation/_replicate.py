@@ -1,12 +1,13 @@
 """Run the replications of a simulation, and keep only their totals."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.engine import (
     SEED_WORDS,
     SITE,
@@ -17,6 +18,7 @@ from volconv_gym.engine import (
     run_in_step,
 )
 from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._hidden_state import Witness
 from volconv_gym.evaluation._stability import growing_queues
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods
@@ -104,7 +106,23 @@ class Experiment:
             sites.make_room()
         return self._summarize(hours, snapshots)
 
-    def run_in_step(self, adapter: Adapter, seeds: Array, report_hour: Callable[[float], None]) -> Runs:
+    def run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
+        """Runs of a policy that is asked from Python: all in step, unless they would share a function's memory."""
+        end, witness = self.checkpoints[-1], Witness(adapter) if len(seeds) > 1 else None
+        runs = self._run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / end), witness)
+        if runs is not None:
+            adapter.notes += witness.notes_on_predict() if witness else []
+            return runs
+        parts = []
+        for done in range(len(seeds)):
+            parts.append(self._run_in_step(adapter, seeds[done : done + 1], unwatched, None))
+            advance(done + 1)
+        return join_runs(filter(None, parts))
+
+    def _run_in_step(
+        self, adapter: Adapter, seeds: Array, report_hour: Advance, witness: Witness | None
+    ) -> Runs | None:
+        """``None`` if the witness catches a function changing its answers."""
         sites, hours, snapshots = self._prepare(seeds, adapter.layout)
         coin = np.random.default_rng(seeds[0])
         actions = np.zeros(len(seeds), np.int64)
@@ -114,11 +132,16 @@ class Experiment:
         while True:
             earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, actions, observations)
             report_hour(min(earliest, hours[-1]))
+            if witness and witness.function_changes_its_answers(is_last=earliest == np.inf):
+                return None
             if earliest == np.inf:
                 return self._summarize(hours, snapshots)
             if crowded:
                 sites.make_room()
-            actions = np.array(adapter.actions(observations.copy(), coin), np.int64)
+            answers = adapter.answers(observations.copy())
+            if witness:
+                witness.notice(observations, answers)
+            actions[:] = adapter.actions(answers, coin)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
         sites = Sites(self.scenario, len(seeds), layout)

@@ -56,7 +56,7 @@ def simulate(
         replications: 100 by default, or 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
         jobs: The cores to use for the package's own policies; all by default. Any other policy is asked
-            about all replications at once, in this thread.
+            in this thread.
         deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
             model's, draws its own actions, which ``seed`` does not fix.
         progress: Whether to show progress on stderr; by default, once the work has lasted two seconds.
@@ -114,9 +114,9 @@ def replicate(
             "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
             "score it with evaluate, on an exact scenario"
         )
-    hours, compiled = experiment.checkpoints[-1], adapter.compiled()
+    compiled = adapter.compiled()
     if compiled is None:
-        return experiment.run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / hours))
+        return experiment.run_asking(adapter, seeds, advance)
     size = int(np.clip(_EVENTS_PER_JOB / experiment.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
     work = [
         partial(experiment.run_compiled, compiled, adapter.layout, seeds[at : at + size])

@@ -10,7 +10,8 @@ from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import OUTLOOK_HOURS, ObservationLayout
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._policy import NoExactValueError, PolicyError
+from volconv_gym.evaluation._hidden_state import depends_on_order
+from volconv_gym.evaluation._policy import NoExactValueError
 from volconv_gym.exact import Chain
 
 _ROWS_PER_CALL = 16_384
@@ -30,7 +31,7 @@ class Tabulator:
         """The observations to ask about."""
         sizes, states = np.nonzero(self._asked)
         rows = _observations(self.chain, self.adapter.layout, states, sizes + 1)
-        self._refuse_randomness(rows)
+        self._require_fixed_answers(rows)
         return rows
 
     def admit_at(self, hour: float, advance: Advance = unwatched) -> Array:
@@ -44,7 +45,7 @@ class Tabulator:
         chain, doors = self.chain, len(self.chain.batch_law) + 1
         sizes, states = np.divmod(np.arange(doors * chain.size), chain.size)
         rows = _observations(chain, self.adapter.layout, states, sizes)
-        self._refuse_randomness(rows)
+        self._require_fixed_answers(rows)
         answers = self.ask(rows, 0.0)
         choices = np.vstack([np.maximum(1.0 - answers.sum(axis=0), 0.0), answers])
         return np.moveaxis(choices.reshape(-1, 2, doors, chain.size), 2, 0)
@@ -73,16 +74,19 @@ class Tabulator:
         admit *= self.chain.fits
         return admit
 
-    def _refuse_randomness(self, rows: Array) -> None:
-        """One draw for each state would be scored as if it were the policy."""
+    def _require_fixed_answers(self, rows: Array) -> None:
+        """One draw for each state, or what the order of asking left in its memory, would be scored as the policy."""
         if self.adapter.builtin is not None:
             return
         sample = rows[:: max(len(rows) // _ROWS_ASKED_TWICE, 1)].copy()
         hours = np.linspace(0.0, self.chain.scenario.horizon or 0.0, len(sample))
-        if not np.array_equal(self.ask(sample, hours), self.ask(sample, hours)):
-            raise PolicyError(
-                "the policy gave two answers to one observation, so it has no exact table. Return the probability "
-                f"of admitting and {USE_PROBABILITIES}, or use simulate"
+        answers = self.ask(sample, hours)
+        if not np.array_equal(answers, self.ask(sample, hours)) or depends_on_order(
+            lambda order: self.ask(sample[order], hours[order]).T, answers.T
+        ):
+            raise NoExactValueError(
+                "the policy gave two answers to one observation, so it has no exact table. If it has memory, use "
+                f"simulate (--simulate). If it draws at random, return the probabilities and {USE_PROBABILITIES}"
             )
 
 

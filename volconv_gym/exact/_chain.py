@@ -214,7 +214,7 @@ class Chain:
 
     def best_admission(self, values: Values) -> Array:
         """Send each batch where it saves most, if it saves anything."""
-        admit = np.empty_like(self.fits)
+        admit: Array = np.empty_like(self.fits)
 
         def choose(states: slice) -> None:
             admit[..., states] = most_wanted(self.admission_gain(values, states))

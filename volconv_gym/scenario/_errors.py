@@ -16,7 +16,7 @@ class ScenarioError(InputError):
 _ADVICE = {
     "missing": "is missing; add it",
     "tuple_type": "must be a list in square brackets",
-    "model_type": "must be a table such as { key = value }; to change one key, name it with a dot",
+    "model_type": "must be a table such as {{ key = value }}; to change one key, name it with a dot",
     "string_type": "must be text in quotes",
     "bool_type": "must be true or false",
     "bool_parsing": "must be true or false",
@@ -44,6 +44,8 @@ def explain(failure: ValidationError, data: Mapping[str, Any]) -> ScenarioError:
             problem = str(error["ctx"]["error"])
         elif (where, error["type"]) == (("tasks",), "tuple_type"):
             problem = "must be a list; in a file, start each task with [[tasks]], in double brackets"
+        elif error["type"] == "model_type" and {"stay", "batch_stay"} & set(where):
+            problem = 'must be a table that names its law, such as { distribution = "exponential", mean = 4 }'
         elif error["type"] in _ADVICE:
             problem = _ADVICE[error["type"]].format(**error.get("ctx", {}))
         else:

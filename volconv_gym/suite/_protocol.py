@@ -117,8 +117,7 @@ def score_policy(
             notes.append(f"The policy was simulated, because {failure}")
     runs, hours, warmup = _RUNS.get(preset, _USUAL_RUNS)
     experiment, seeds = plan(scenario, hours, warmup), seed_words(_SCORING_SEED, runs, _SCORING_KEY)
+    adapter = Adapter(policy, scenario, deterministic)  # with no memory of the questions so far
     with tracked(f"Simulating {preset}", runs, "runs", progress) as advance:
-        runs_done = replicate(
-            experiment, Adapter(policy, scenario, deterministic), seeds, job_count(jobs), advance
-        )
+        runs_done = replicate(experiment, adapter, seeds, job_count(jobs), advance)
     return announced(summarize(experiment, runs_done), (*adapter.notes, *notes))

@@ -204,6 +204,11 @@ class Results(Shown):
                 f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the "
                 f"others are exact."
             )
+        if idle := sum(not run.steps_used for run in self.runs):
+            lines.append(
+                f"{idle} of {len(self.runs)} runs took no step in the task's envs. Other envs' steps and regret "
+                "are not counted."
+            )
         lines += [f"Warning: {note}" for note in self.notes]
         if noted := [run for run in self.runs if run.notes]:
             more = (

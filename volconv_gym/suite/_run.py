@@ -1,11 +1,9 @@
 """Run a learner on the suite, and resume where an earlier call stopped."""
 
-import inspect
 import json
 import re
 import time
 import warnings
-import zlib
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -17,13 +15,13 @@ from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
 from volconv_gym.comparison import document
 from volconv_gym.evaluation import PolicyError, PolicyLike
+from volconv_gym.suite._fingerprint import fingerprint
 from volconv_gym.suite._protocol import PRESETS, SEEDS, VERSION, reference, score_policy
 from volconv_gym.suite._results import FILES, Results, Run, read_document
 from volconv_gym.suite._task import Task
 
 Learn = Callable[[Task], PolicyLike]
 _RUN_KIND = "benchmark-run"
-_PLAIN = (int, float, str)
 
 
 def run(
@@ -68,7 +66,7 @@ def run(
         "deterministic": bool(deterministic),
         "suite_version": VERSION,
     }
-    folder = _Folder(out, settings, _fingerprint(learn))
+    folder = _Folder(out, settings, fingerprint(learn))
     keys = [(preset, seed) for preset in presets for seed in seeds]
     alone = job_count(jobs) == 1
     work = [
@@ -127,9 +125,9 @@ def _perform(
 class _Folder:
     """The finished runs: in memory and, if there is a place, in a file each."""
 
-    def __init__(self, place: PathLike | None, settings: dict[str, Any], fingerprint: str) -> None:
+    def __init__(self, place: PathLike | None, settings: dict[str, Any], code: str) -> None:
         self._place = None if place is None else Path(place)
-        self._settings, self._fingerprint = settings, fingerprint
+        self._settings, self._code = settings, code
         self._is_older: set[tuple[str, int]] = set()
         self.runs: dict[tuple[str, int], Run] = {}
         if self._place is not None:
@@ -151,13 +149,13 @@ class _Folder:
                 )
         found = Run.from_dict(data["run"])
         self.runs[found.preset, found.seed] = found
-        if data["code"] != self._fingerprint:
+        if data["code"] != self._code:
             self._is_older.add((found.preset, found.seed))
 
     def keep(self, finished: Run) -> None:
         self.runs[finished.preset, finished.seed] = finished
         if self._place is not None:
-            data = document(_RUN_KIND, **self._settings, code=self._fingerprint, run=finished.to_dict())
+            data = document(_RUN_KIND, **self._settings, code=self._code, run=finished.to_dict())
             write_atomically(
                 self._place / "runs" / f"{finished.preset}-{finished.seed}.json", json.dumps(data) + "\n"
             )
@@ -165,7 +163,10 @@ class _Folder:
     def notes(self, keys: list[tuple[str, int]]) -> tuple[str, ...]:
         """Mending a bug must not cost the finished runs, so an edit of ``learn`` is noted and not refused."""
         older = len(self._is_older.intersection(keys))
-        note = f"{older} of {len(keys)} runs were made before learn was edited. If that matters, use a new folder."
+        note = (
+            f"{older} of {len(keys)} runs were made before learn was edited, or its settings changed. "
+            "If that matters, use a new folder."
+        )
         return (note,) if older else ()
 
 
@@ -186,21 +187,3 @@ def _name_of(learn: Any) -> str:
         return str(getattr(learn, "__name__", type(learn).__name__))
     arguments = [*map(repr, learn.args), *(f"{key}={value!r}" for key, value in learn.keywords.items())]
     return re.sub(r" at 0x\w+", "", f"{_name_of(learn.func)}({', '.join(arguments)})")
-
-
-def _fingerprint(learn: Any) -> str:
-    """Of the function's source, and of the plain numbers and strings that it takes from outside."""
-    if isinstance(learn, partial):
-        given = [value for value in (*learn.args, *learn.keywords.values()) if type(value) in _PLAIN]
-        return _fingerprint(learn.func) + _checksum(given)
-    try:
-        outside = inspect.getclosurevars(learn)
-        values = {**outside.globals, **outside.nonlocals}
-        plain = sorted((name, value) for name, value in values.items() if type(value) in _PLAIN)
-        return _checksum((inspect.getsource(learn), plain))
-    except (OSError, TypeError, ValueError):  # no source, or no function
-        return ""
-
-
-def _checksum(value: Any) -> str:
-    return f"{zlib.crc32(repr(value).encode()):08x}"
