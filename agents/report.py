@@ -18,8 +18,10 @@ INTRODUCTION = """\
 
 Written by `python agents/report.py`, from the runs of `python agents/train_ppo.py` and `python agents/train_dqn.py`.
 `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
-Stable-Baselines3 as it comes, on one env. The long runs, of 4 or 5 million steps, are not entries. On `study2`
-the agents see [the outlook](environments.md#observations-actions-and-rewards), which the rules do not use.
+Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one run, on `study1`. The long
+runs, of 4 or 5 million steps, are not entries. On `study2` the agents see
+[the outlook](environments.md#observations-actions-and-rewards), which the rules do not use. A run is "unstable" if
+a queue grows without end; the figure draws it at 1,000%.
 
 ![The gaps and the score at each budget](results.png)"""
 
@@ -29,16 +31,9 @@ def table(header: list[str], rows: list[list[str]], labels: int = 1) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *rows))
 
 
-def percent(gap: float) -> str:
-    return (
-        "unstable"
-        if np.isinf(gap)
-        else f"{gap:.3f}"
-        if abs(gap) < 1
-        else f"{gap:.2f}"
-        if gap < 100
-        else f"{gap:,.0f}"
-    )
+def percent(gap: float, unit: str = "") -> str:
+    digits = 3 if abs(gap) < 1 else 2 if gap < 100 else 0
+    return "unstable" if np.isinf(gap) else f"{gap:,.{digits}f}{unit}"
 
 
 def best_rule_score() -> float:
@@ -70,10 +65,10 @@ def headline() -> str:
     ]
     rows = [
         [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
-        + [f"{percent(float(np.median(one.gaps[preset])))}%" for preset in HEADLINE_PRESETS]
+        + [percent(float(np.median(one.gaps[preset])), "%") for preset in HEADLINE_PRESETS]
         for one in sorted(entries, key=lambda one: (one.steps, -one.score))
     ]
-    rules = [f"{percent(best.gap(best.best_rule_cost))}%" for best in map(suite.reference, HEADLINE_PRESETS)]
+    rules = [percent(best.gap(best.best_rule_cost), "%") for best in map(suite.reference, HEADLINE_PRESETS)]
     rows.append(["best tuned rule", "", f"{best_rule_score():.3f}", *rules])
     return table(["learner", "steps", "score", *(f"`{preset}`" for preset in HEADLINE_PRESETS)], rows)
 
