@@ -219,7 +219,8 @@ class Results(Shown):
             lines.append(
                 f"Warning ({noted[0].preset}, seed {noted[0].seed}): {' '.join(noted[0].notes)}{more}"
             )
-        title = f"{self.name}: {self.steps:,} steps, {len(self.seeds)} seed{'s' * (len(self.seeds) > 1)}, suite version {self.version}"
+        seeds = f"{len(self.seeds)} seeds" if len(self.seeds) > 1 else "1 seed"
+        title = f"{self.name}: {self.steps:,} steps, {seeds}, suite version {self.version}"
         return [title, Grid(headers, rows, labels=2), "", *lines]
 
 
