@@ -60,12 +60,13 @@ class Witness:
         adapter = self._adapter
         if adapter.is_function or adapter.builtin is not None or adapter.memory is not None:
             return []
+        suspects = 0
         for rows, _ in self._kept:
             _, answers, again = (adapter.answers(rows.copy()) for _ in range(3))
             if not np.array_equal(answers, again):
                 return []
-        return [_SHARED_MEMORY] * (sum(self._depends_on_order(rows) for rows, _ in self._kept) > 1)
+            suspects += self._depends_on_order(rows, again)
+        return [_SHARED_MEMORY] if suspects > 1 else []
 
-    def _depends_on_order(self, rows: Array) -> bool:
-        ask = self._adapter.answers
-        return depends_on_order(lambda order: ask(rows[order]), ask(rows.copy()))
+    def _depends_on_order(self, rows: Array, answers: Array) -> bool:
+        return depends_on_order(lambda order: self._adapter.answers(rows[order]), answers)

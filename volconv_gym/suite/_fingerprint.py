@@ -32,7 +32,7 @@ def _ingredients(learn: Any) -> Any:
     except ValueError:  # a name that it shares is not set yet
         return source
     # Functions that are defined inside it read globals too. A list there is most often a log, not a setting.
-    named = {name: value for name, value in learn.__globals__.items() if name in _names(learn.__code__)}
+    named = {name: learn.__globals__[name] for name in _names(learn.__code__) & learn.__globals__.keys()}
     values = {
         name: value for name, value in (named | dict(outside.nonlocals)).items() if type(value) is not list
     }
