@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import kernel
+from volconv_gym._support.jit import inlined, kernel
 from volconv_gym._support.threads import run_split
+from volconv_gym.exact._incomplete import factorize
 from volconv_gym.exact._krylov import Operator
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled, inverse_pivots, threads_for
+from volconv_gym.exact._tiles import Tiled, threads_for
 
 _MERGED = 8
 # A step function is a poor fit to smooth errors, and takes too short a step towards them.
@@ -25,11 +26,12 @@ SHORTEST_QUEUE = 40
 
 
 def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed: bool) -> Operator:
-    """An approximate inverse of a regular ``matrix``, or of its transpose: the sum of a sweep on every grid.
+    """An approximate inverse of a regular ``matrix``, or of its transpose, from a sweep on every grid.
 
     ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then the queues' axes.
     """
-    sweep = partial(swept.sweep, inverse_pivots(matrix, 0.0))
+    factors = factorize(matrix, 0.0)
+    sweep = partial(swept.sweep, factors.inverse_pivots)
     if max(shape[1:]) <= _MERGED:
         return sweep
     # The levels stay apart, since the policy differs sharply between them.
@@ -40,11 +42,18 @@ def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed
     )
     correction = np.zeros(math.prod(grid.shape))
 
-    def precondition(residual: Array, out: Array) -> Array:
-        grid.spread(_OVERCORRECTION * coarse(grid.sums(residual), correction), sweep(residual, out))
-        return out
+    def steps(residual: Array) -> Array:
+        return _OVERCORRECTION * coarse(grid.sums(residual), correction)
 
-    return precondition
+    def for_shares(residual: Array, out: Array) -> Array:
+        return grid.add(steps(residual), sweep(residual, out))
+
+    # If the factors' product is A + N, the values solve (A + N) v = residual + N v. Smooth values make N v about
+    # excess × v, and the coarse grid guesses v. The sweep then rounds off the steps, whose edges fast queues magnify.
+    def for_values(residual: Array, out: Array) -> Array:
+        return sweep(grid.add_weighted(steps(residual), factors.excess, residual, out), out)
+
+    return for_shares if transposed else for_values
 
 
 class _Merging:
@@ -62,18 +71,25 @@ class _Merging:
 
     def sums(self, fine: Array) -> Array:
         coarse = np.empty(math.prod(self.shape))
-        self._run(_sum_by_block, fine, coarse)
+        self._run(_sum_by_block, coarse, fine)
         return coarse
 
-    def spread(self, coarse: Array, fine: Array) -> None:
-        self._run(_add_by_block, fine, coarse)
+    def add(self, coarse: Array, fine: Array) -> Array:
+        self._run(_add_by_block, coarse, fine)
+        return fine
 
-    def _run(self, transfer: Callable[..., None], fine: Array, coarse: Array) -> None:
+    def add_weighted(self, coarse: Array, weights: Array, fine: Array, out: Array) -> Array:
+        """``fine + weights × coarse``, in ``out``."""
+        self._run(_add_weighted_by_block, coarse, weights, fine, out)
+        return out
+
+    def _run(self, transfer: Callable[..., None], coarse: Array, *fine: Array) -> None:
         levels = self.shape[0]
-        fine, coarse = fine.reshape(levels, -1, self._row), coarse.reshape(levels, -1, self.shape[-1])
+        by_row = [vector.reshape(levels, -1, self._row) for vector in fine]
+        coarse = coarse.reshape(levels, -1, self.shape[-1])
 
         def work(first: int, end: int) -> None:
-            transfer(self._rows_to, fine, np.empty((coarse.shape[1], self._row)), coarse, first, end)
+            transfer(self._rows_to, coarse, np.empty((coarse.shape[1], self._row)), *by_row, first, end)
 
         run_split(work, levels, self._threads)
 
@@ -98,7 +114,7 @@ class _Merging:
 
 @kernel
 def _sum_by_block(
-    rows_to: Array, fine: Array, half: Array, coarse: Array, first_level: int, end_level: int
+    rows_to: Array, coarse: Array, half: Array, fine: Array, first_level: int, end_level: int
 ) -> None:
     for level in range(first_level, end_level):
         half[:] = 0.0
@@ -112,15 +128,44 @@ def _sum_by_block(
                 coarse[level, row, index // _MERGED] += half[row, index]
 
 
+@inlined
+def _widen(coarse: Array, half: Array) -> None:
+    for row in range(len(half)):
+        for index in range(half.shape[1]):
+            half[row, index] = coarse[row, index // _MERGED]
+
+
 @kernel
 def _add_by_block(
-    rows_to: Array, fine: Array, half: Array, coarse: Array, first_level: int, end_level: int
+    rows_to: Array, coarse: Array, half: Array, fine: Array, first_level: int, end_level: int
 ) -> None:
     for level in range(first_level, end_level):
-        for row in range(len(half)):
-            for index in range(half.shape[1]):
-                half[row, index] = coarse[level, row, index // _MERGED]
+        _widen(coarse[level], half)
         for row in range(len(rows_to)):
             target, source = fine[level, row], half[rows_to[row]]
             for index in range(len(source)):
                 target[index] += source[index]
+
+
+@kernel
+def _add_weighted_by_block(
+    rows_to: Array,
+    coarse: Array,
+    half: Array,
+    weights: Array,
+    fine: Array,
+    out: Array,
+    first_level: int,
+    end_level: int,
+) -> None:
+    for level in range(first_level, end_level):
+        _widen(coarse[level], half)
+        for row in range(len(rows_to)):
+            target, given, weight, source = (
+                out[level, row],
+                fine[level, row],
+                weights[level, row],
+                half[rows_to[row]],
+            )
+            for index in range(len(source)):
+                target[index] = given[index] + weight[index] * source[index]

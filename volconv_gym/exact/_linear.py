@@ -16,9 +16,10 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.resources import usable_memory
 from volconv_gym.exact._banded import Band, Elimination
 from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
+from volconv_gym.exact._incomplete import factorize
 from volconv_gym.exact._krylov import Operator, bicgstab, workspace
 from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled, inverse_pivots
+from volconv_gym.exact._tiles import Tiled
 
 _SWEEPS, _LEVELS, _ELIMINATION = range(3)
 _ROUNDS_PER_TRY = 150
@@ -153,7 +154,7 @@ class LinearSolver:
                 yield multilevel(
                     by_rows._replace(diagonal=matrix.diagonal + shift), tiled, shape, matrix is not by_rows
                 )
-            yield partial(tiled.sweep, inverse_pivots(by_rows, shift))
+            yield partial(tiled.sweep, factorize(by_rows, shift).inverse_pivots)
             self._strength = _LEVELS
         if self._strength == _LEVELS:
             shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace)

@@ -27,8 +27,6 @@ _STATES_PER_BLOCK = 32_768
 # So many tiles of a few levels fit in the second-level cache.
 _TILES_IN_CACHE = 12
 _MOST_UNROLLED = 8
-# The share of the dropped fill that the incomplete factorization adds to the diagonal.
-_FILL_COMPENSATION = 0.8
 Offsets = tuple[int, ...] | Array
 
 
@@ -80,7 +78,7 @@ class Tiled:
         return out
 
     def sweep(self, inverse_pivots: Array, vector: Array, out: Array) -> Array:
-        """Solve with the incomplete factorization, in ``out``, which must hold finite numbers."""
+        """Solve with the incomplete factorization, in ``out``, which must hold finite numbers and may be ``vector``."""
         _, near, up, far = self._kinds
         offsets, rates, tiles = self.matrix.offsets, self.matrix.rates, len(self._edges) - 1
         shared = (offsets, rates, self._edges, self._uniform, inverse_pivots, out)
@@ -104,15 +102,6 @@ class Tiled:
         run_pipeline(lambda part, step: forward(*span(part, step)), parts, steps)
         run_pipeline(lambda part, step: back(*span(parts - 1 - part, steps - 1 - step)), parts, steps)
         return out
-
-
-def inverse_pivots(matrix: Stencil, shift: float) -> Array:
-    """1/D for the incomplete factorization A + shift·I ≈ (D − L) D⁻¹ (D − U)."""
-    position = {offset: k for k, offset in enumerate(matrix.offsets)}
-    opposite = np.array([position.get(-offset, -1) for offset in matrix.offsets if offset < 0], np.int64)
-    pivots, upward = matrix.diagonal + shift, matrix.rates[len(opposite) :].sum(axis=0, dtype=np.float64)
-    _factorize(matrix.offsets, matrix.rates, opposite, upward, pivots)
-    return np.asarray(pivots, np.float32)  # precise enough for an approximation, and faster to read
 
 
 def _unrolled(offsets: Array) -> Offsets:
@@ -218,20 +207,6 @@ def _multiply(
                 result = out[start:]
                 for index in range(count):
                     result[index] = add - totals[index]
-
-
-@kernel
-def _factorize(offsets: Array, rates: Array, opposite: Array, upward: Array, pivots: Array) -> None:
-    for state in range(len(pivots)):
-        pivot = pivots[state]
-        for k in range(len(opposite)):
-            if rates[k, state] > 0.0:
-                earlier = state + offsets[k]
-                back = rates[opposite[k], earlier] if opposite[k] >= 0 else 0.0
-                pivot -= (
-                    rates[k, state] * pivots[earlier] * (back + _FILL_COMPENSATION * (upward[earlier] - back))
-                )
-        pivots[state] = 1.0 / pivot
 
 
 @fusing_kernel
