@@ -35,6 +35,12 @@ print([name for name in ("torch", "matplotlib") if name in sys.modules])
     assert python(code).split() == ["[]", "[]"]
 
 
+def test_a_warm_start_neither_compiles_nor_loads_the_compilers_libraries(python):
+    code = STEP + 'import sys; print("numba.np.arraymath" in sys.modules)'
+    first, second = python(code).split(), python(code).split()
+    assert second == [first[0], "False"]
+
+
 @pytest.mark.parametrize("context", ["fork", "spawn", "forkserver"])
 def test_workers_of_every_start_method(python, context):
     code = f"""

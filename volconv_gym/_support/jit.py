@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 from numba.core.caching import FunctionCache
 from numba.core.cgutils import alloca_once
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +27,10 @@ class _HealingCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba's own method first imports all that the compiler knows, SciPy's linear algebra included,
+            # which takes a third of a warm start. A cached kernel needs only the runtime's symbols.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling can raise anything
             with suppress(OSError):
                 self.flush()
