@@ -1,10 +1,11 @@
 """Run independent jobs on local cores or a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
 from volconv_gym._support import InputError, require_extra, whole_number
+from volconv_gym._support.threads import run_on_threads
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -17,15 +18,19 @@ def job_count(jobs: int | None) -> int:
 
 def run_jobs(
     work: Sequence[Callable[[], Result]], jobs: int | None, prefer: str = "threads", in_order: bool = True
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield the results as they come. An enclosing ``joblib.parallel_config`` chooses the backend."""
     if job_count(jobs) == 1 or not work:
         return (job() for job in work)
-    from joblib import Parallel, delayed
+    from joblib.parallel import Parallel, ThreadingBackend, delayed, get_active_backend
 
+    backend, _ = get_active_backend(prefer=prefer)
+    if prefer == "threads" and isinstance(backend, ThreadingBackend):
+        # joblib polls for results, which adds 15 ms to a call, and it cannot stop a job that runs.
+        return run_on_threads(work, backend.effective_n_jobs(job_count(jobs)))
     return_as = "generator" if in_order else "generator_unordered"
     parallel = Parallel(job_count(jobs), prefer=prefer, return_as=return_as, batch_size=1)
-    results: Iterator[Result] = parallel(delayed(job)() for job in work)
+    results: Generator[Result, None, None] = parallel(delayed(job)() for job in work)
     return results
 
 

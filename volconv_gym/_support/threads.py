@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
@@ -51,22 +51,31 @@ def in_background(job: Callable[[], Result], is_wanted: bool = True) -> Iterator
     if not is_wanted or spare_threads() == 1:
         yield job
         return
+    with _abandonable_pool(1) as pool:
+        yield pool.submit(job).result
+
+
+def run_on_threads(work: Sequence[Callable[[], Result]], threads: int) -> Generator[Result, None, None]:
+    """Yield the jobs' results in order. An error or ``close`` stops the jobs that run, as in ``in_background``."""
+    with _abandonable_pool(threads) as pool:
+        yield from pool.map(lambda job: job(), work)
+
+
+@contextmanager
+def _abandonable_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     abandoned = threading.Event()
-
-    def watched() -> Result:
-        _BACKGROUND.abandoned = abandoned
-        return job()
-
-    with ThreadPoolExecutor(1, "volconv-background") as pool:
-        try:
-            yield pool.submit(watched).result
-        finally:
-            abandoned.set()
+    watched = (*getattr(_BACKGROUND, "watched", ()), abandoned)  # a job's own jobs stop with it
+    pool = ThreadPoolExecutor(threads, "volconv-job", setattr, (_BACKGROUND, "watched", watched))
+    try:
+        yield pool
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def stop_if_abandoned() -> None:
     """For long loops to call now and then."""
-    if hasattr(_BACKGROUND, "abandoned") and _BACKGROUND.abandoned.is_set():
+    if any(event.is_set() for event in getattr(_BACKGROUND, "watched", ())):
         raise KeyboardInterrupt
 
 

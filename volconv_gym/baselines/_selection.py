@@ -181,11 +181,7 @@ class SimulatedSelection(Selection):
             for rule in new
             for half in halves
         ]
-        try:
-            results = list(run_jobs(work, self._jobs))
-        except BaseException:
-            self._experiment.abandoned = True
-            raise
+        results = list(run_jobs(work, self._jobs))
         for index, rule in enumerate(new):
             self._runs[rule][runs] = join_runs(results[2 * index : 2 * index + 2])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import (
     SEED_WORDS,
     SITE,
@@ -62,8 +63,6 @@ class Experiment:
     checkpoints: tuple[float, ...]
     # Restart the customers' random numbers at each batch, so that like policies also meet like customers.
     couples_queues: bool = False
-    # Set to stop the threads that are still running, which Ctrl-C does not reach.
-    abandoned: bool = False
 
     @property
     def measured_hours(self) -> Array:
@@ -99,10 +98,8 @@ class Experiment:
     def run_compiled(self, policy: CompiledPolicy, layout: ObservationLayout, seeds: Array) -> Runs:
         sites, hours, snapshots = self._prepare(seeds, layout)
         decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
-        while (
-            run_compiled(*sites.arrays, hours, snapshots, policy, decisions) < len(seeds)
-            and not self.abandoned
-        ):
+        while run_compiled(*sites.arrays, hours, snapshots, policy, decisions) < len(seeds):
+            stop_if_abandoned()
             sites.make_room()
         return self._summarize(hours, snapshots)
 

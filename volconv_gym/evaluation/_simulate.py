@@ -1,5 +1,6 @@
 """The simulated report of any policy, with error bars."""
 
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -123,12 +124,10 @@ def replicate(
         for at in range(0, len(seeds), size)
     ]
     parts = []
-    try:
-        for part in run_jobs(work, jobs if len(work) > 1 else 1):
+    with closing(run_jobs(work, jobs if len(work) > 1 else 1)) as finished:
+        for part in finished:
             parts.append(part)
             advance(min(len(parts) * size, len(seeds)))
-    finally:
-        experiment.abandoned = len(parts) < len(work)
     return join_runs(parts)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.jit import kernel
+from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.exact._stencil import Stencil
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
@@ -80,6 +81,7 @@ class Elimination:
         self._leaks = np.full(size, leak, np.float64)
         step = max(_PRODUCTS_PER_CALL // band.products_per_state, 1)
         for stop in range(size, 0, -step):
+            stop_if_abandoned()
             self._root = _eliminate(self._factors, self._leaks, band.below, max(stop - step, 0), stop)
             if self._root >= 0:
                 break

@@ -12,7 +12,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import inlined, kernel, reordering_kernel
-from volconv_gym._support.threads import run_split
+from volconv_gym._support.threads import run_split, stop_if_abandoned
 from volconv_gym.exact._tiles import threads_for
 
 # Takes a vector and a place for the result, and returns the result.
@@ -52,6 +52,7 @@ def bicgstab(
     solution[:] = step[:] = 0.0
     overlap = dots(shadow, shadow, residual)[0]
     for _ in range(rounds):
+        stop_if_abandoned()
         apply(precondition(direction, step), image)
         length = _ratio(overlap, dots(shadow, shadow, image)[0])
         if not is_short_after(length, image):
