@@ -7,9 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from llvmlite import ir
 from numba import njit, types
 from numba.core.caching import FunctionCache
-from numba.core.cgutils import alloca_once
+from numba.core.cgutils import alloca_once, get_item_pointer, get_or_insert_function, int32_t, voidptr_t
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
@@ -20,6 +21,7 @@ Record = Any
 # Kernels never allocate, so they need no reference counts, whose atomic updates would slow the loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_CACHE_LINE = 64
 
 
 class _HealingCache(FunctionCache):  # type: ignore[misc]
@@ -77,7 +79,7 @@ def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         memory = alloca_once(builder, context.get_data_type(dtype.dtype), size=length.literal_value)
-        memory.align = 64  # a vector that straddles two cache lines costs twice as much
+        memory.align = _CACHE_LINE  # a vector that straddles two cache lines costs twice as much
         return memory
 
     return types.CPointer(dtype.dtype)(length, dtype), emit
@@ -85,6 +87,39 @@ def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
 
 # scratch(length, dtype): stack memory of a constant length, valid until the calling function returns.
 scratch = intrinsic(prefer_literal=True)(_reserve)
+
+
+def _add_atomically(typing_context: Any, vector: Any, index: Any, amount: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(vector)(context, builder, arguments[0])
+        cell = get_item_pointer(context, builder, vector, array, [arguments[1]])
+        return builder.atomic_rmw("add", cell, arguments[2], "seq_cst")
+
+    return vector.dtype(vector, types.intp, vector.dtype), emit
+
+
+# fetch_add(vector, index, amount): add to an integer that threads share, and return what it was before.
+fetch_add = intrinsic(_add_atomically)
+
+
+def _fetch_early(typing_context: Any, record: Any) -> Any:
+    # One address for each cache line in which a field starts. The rest of an array field is seldom in use.
+    offsets = {field.offset // _CACHE_LINE: field.offset for field in record.fields.values()}.values()
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, *[int32_t] * 3])
+        hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        start = builder.bitcast(arguments[0], voidptr_t)
+        for offset in offsets:
+            # To write, to keep in every cache, and data rather than code.
+            builder.call(hint, [builder.gep(start, [int32_t(offset)]), *map(int32_t, (1, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.none(record), emit
+
+
+# prefetch(record): start to bring a record into the cache, without waiting for it.
+prefetch = intrinsic(_fetch_early)
 
 
 @cache

@@ -41,6 +41,17 @@ def run_split(work: Callable[[int, int], Result], count: int, threads: int) -> l
         raise
 
 
+def run_with_helpers(work: Callable[[int], bool], threads: int) -> None:
+    """Call ``work(thread)`` on each thread. If ``work(0)`` says that all is done, the others are not waited for."""
+    helpers = [_pool(os.getpid()).submit(work, thread) for thread in range(1, threads)]
+    is_done = False
+    try:
+        is_done = work(0)
+    finally:
+        if not is_done:
+            wait(helpers)
+
+
 @contextmanager
 def in_background(job: Callable[[], Result], is_wanted: bool = True) -> Iterator[Callable[[], Result]]:
     """Run ``job`` beside the block, which gets a function that waits for its result.

@@ -23,7 +23,6 @@ from volconv_gym.engine._steps import (
     HOURS,
     RESTART,
     REWARD,
-    step_many,
     step_one,
     step_uniformized,
 )
@@ -53,7 +52,6 @@ __all__ = [
     "Sites",
     "run_compiled",
     "run_in_step",
-    "step_many",
     "step_one",
     "step_uniformized",
 ]

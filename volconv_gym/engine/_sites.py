@@ -1,12 +1,16 @@
 """The Python handle on a number of independent sites."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym._support.threads import run_with_helpers
+from volconv_gym.engine._claims import blank_ledger
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
+from volconv_gym.engine._steps import CROWDED, step_many
 from volconv_gym.scenario import Scenario
 
 SEED_WORDS = 2
@@ -24,6 +28,7 @@ class Sites:
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
         self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))
+        self._has_stepped = False
 
     def seed(self, which: int | slice, words: Array) -> None:
         """Seed the sites at ``which`` from ``SEED_WORDS`` random 64-bit words each."""
@@ -32,6 +37,21 @@ class Sites:
 
     def seed_from(self, index: int, generator: np.random.Generator) -> None:
         self.seed(index, generator.bit_generator.random_raw(SEED_WORDS))
+
+    def step(self, commands: Array, low_variance: bool, threads: int) -> tuple[Array, Array]:
+        """Give each site its command. Returns their observations, and the rows from ``REWARD`` to ``ENDED``."""
+        # The first call may compile, and a helper that came late could still hold numba's lock at a fork.
+        threads, count = threads if self._has_stepped else 1, len(self.state)
+        filled = np.empty((count, self.layout.width), np.float32), np.empty((CROWDED + 1, count))
+        ledger = blank_ledger(count, threads).copy()
+        run_with_helpers(
+            partial(step_many, *self.arrays, commands, low_variance, self.by_events, *filled, ledger), threads
+        )
+        self._has_stepped = True
+        observations, results = filled
+        if results[CROWDED].any():
+            self.make_room()
+        return observations, results[:CROWDED]
 
     def count_rows(self) -> Array:
         """For each site, the columns of its observation that hold head counts."""

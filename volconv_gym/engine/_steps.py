@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, kernel
+from volconv_gym._support.jit import Record, compiled, inlined, kernel, prefetch
+from volconv_gym.engine._claims import claim, finish, is_finished_soon
 from volconv_gym.engine._events import ByEvents, fire
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._queues import run_ticks
@@ -16,7 +17,8 @@ from volconv_gym.engine._site import advance, answer_door, decide, is_crowded, k
 # The commands that are not actions.
 RESTART, HOLD = -1, -2
 # The rows of the array that `step_many` fills.
-REWARD, COST, HOURS, ENDED = range(4)
+REWARD, COST, HOURS, ENDED, CROWDED = range(5)
+_GROUPS_FETCHED = 10
 
 
 @kernel
@@ -52,22 +54,37 @@ def step_many(
     by_events: ByEvents,
     observations: Array,
     results: Array,
-    start: int,
-    stop: int,
+    ledger: Array,
+    thread: int,
 ) -> bool:
-    """Step the sites from ``start`` to ``stop``. Returns whether any roster is crowded."""
-    crowded = False
-    for index in range(start, stop):
-        site, roster = sites[index], rosters[index]
-        if commands[index] != HOLD:
-            reward, cost, hours, ended = _step(
-                rules[0], periods, observed, site, roster, commands[index], low_variance, by_events
-            )
-            results[REWARD, index], results[COST, index] = reward, cost
-            results[HOURS, index], results[ENDED, index] = hours, ended
-        observe(rules[0], observed, site, roster, observations[index])
-        crowded |= is_crowded(rules[0], site, roster)
-    return crowded
+    """Step the sites that no other thread has claimed. Thread 0 returns whether all sites are stepped."""
+    for turn in range(len(ledger)):
+        part = (thread + turn) % len(ledger)
+        start, stop = claim(ledger, part)
+        while start < stop:
+            for index in range(start, stop):
+                site, roster = sites[index], rosters[index]
+                _fetch_ahead(sites, rosters, index + 1)
+                if commands[index] != HOLD:
+                    reward, cost, hours, ended = _step(
+                        rules[0], periods, observed, site, roster, commands[index], low_variance, by_events
+                    )
+                    results[REWARD, index], results[COST, index] = reward, cost
+                    results[HOURS, index], results[ENDED, index] = hours, ended
+                observe(rules[0], observed, site, roster, observations[index])
+                results[CROWDED, index] = is_crowded(rules[0], site, roster)
+            finish(ledger, part, stop - start)
+            start, stop = claim(ledger, part)
+    return thread == 0 and is_finished_soon(ledger)
+
+
+@inlined
+def _fetch_ahead(sites: Array, rosters: Array, index: int) -> None:
+    """A thousand sites outgrow a core's cache, and waiting for each would take up to half of the time."""
+    if index < len(sites):
+        prefetch(sites[index])
+        for group in range(0, _GROUPS_FETCHED, 2):  # two fill a cache line
+            prefetch(rosters[index, group])
 
 
 @compiled

@@ -1,7 +1,6 @@
 """The native vector environments: many sites, one kernel call."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,8 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym._support.resources import usable_cores
-from volconv_gym._support.threads import run_split
-from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites, step_many
+from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec, describe_actions, refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
@@ -71,7 +69,6 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         unlimited = max_episode_steps in (None, -1)
         self._step_limit = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._low_variance = bool(low_variance)
-        self._width = layout.width
         self._sites = Sites(self.scenario, self.num_envs, layout)
         self._renderer = Renderer(self._sites, render_mode)
         self._steps = np.zeros(self.num_envs, np.int64)
@@ -145,19 +142,7 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         return self._run(np.where(mask, RESTART, HOLD))[0]
 
     def _run(self, commands: Array) -> tuple[Array, Array]:
-        observations = np.empty((self.num_envs, self._width), np.float32)
-        results = np.empty((4, self.num_envs))
-        work = partial(
-            step_many,
-            *self._sites.arrays,
-            commands,
-            self._low_variance,
-            self._sites.by_events,
-            observations,
-            results,
-        )
-        if any(run_split(work, self.num_envs, self._threads)):
-            self._sites.make_room()
+        observations, results = self._sites.step(commands, self._low_variance, self._threads)
         self._renderer.notice()
         return observations, results
 
