@@ -263,3 +263,21 @@ def test_the_same_batches_come_whatever_the_actions(env_id):
         return [(step[0][3], step[4]["hours"]) for step in (env.step(action) for _ in range(8))]
 
     assert batches(0) == batches(1)
+
+
+@pytest.mark.parametrize("length", [2**30, 2**31, 2**40])
+def test_a_queue_too_long_for_32_bits_moves_like_any_long_queue(length):
+    def history(start):
+        env = gym.make("VolunteerConvergenceWeibull-v0").unwrapped
+        env.reset(seed=0)
+        state = env._sites.state[0]
+        state["queue"][0], state["queue_hours"][0], opened = start, 0, float(state["now"])
+        for _ in range(30):
+            env.step(1)
+        counts = [state["queue"][0] - start, *(state[field][0] for field in ("arrived", "lost", "served"))]
+        return counts, state["queue_hours"][0] / (state["now"] - opened) - start
+
+    (counts, mean_change), (expected_counts, expected_change) = history(length), history(10**6)
+    assert counts == expected_counts
+    assert counts[-1] > 0
+    assert mean_change == pytest.approx(expected_change, abs=0.01)

@@ -35,7 +35,7 @@ def test_the_generator_is_splitmix64():
     one_by_one, in_bulk = np.empty(3), np.empty(3)
     uniforms(np.zeros(2, STREAM), one_by_one, in_bulk)
     published = np.array([0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F], np.uint64)
-    assert one_by_one == pytest.approx(published / 2.0**64, abs=1e-15)
+    assert one_by_one.tolist() == [((int(bits) >> 12) + 0.5) / 2**52 for bits in published]
     assert in_bulk.tolist() == one_by_one.tolist()
 
 

@@ -20,7 +20,9 @@ from volconv_gym.engine._rates import task_cost, teams_of
 _BLOCK = 256
 # Vector loops are padded to a multiple of this, which is cheaper than finishing them one by one.
 _LANES = 16
-_NEVER = 2**62
+# Within a block counts have 32 bits, for which AVX2 has the instructions. So only the front of a longer
+# queue is walked: no team can reach the rest.
+_NEVER, _FRONT = 2**31 - 1, 2**30
 _MOST_TICKS_PER_ARRIVAL = 20
 
 
@@ -41,7 +43,7 @@ def run_ticks(
     rules: Record, period: Record, site: Record, hours: float, rate: float, ticks: int, then_rest: bool
 ) -> None:
     """Spread ``hours`` over the states before each tick and, with ``then_rest``, the one after the last."""
-    points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int64)
+    points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int32)
     states = ticks + then_rest
     weight = hours / states
     teams, team_size = teams_of(rules, site.volunteers)
@@ -81,37 +83,42 @@ def _run_task(
     count: int,
 ) -> tuple[int, int, int]:
     """Run one queue through a block. Returns those present and in service, summed over the states, and those lost."""
-    grows_below, shrinks_above = scratch(_BLOCK, np.uint64), scratch(_BLOCK, np.uint64)
-    path = scratch(_BLOCK, np.int64)
+    grows_below, shrinks_above = scratch(_BLOCK, np.uint32), scratch(_BLOCK, np.uint32)
+    path = scratch(_BLOCK, np.int32)
+    unreached = max(site.queue[task] - _FRONT, 0)
+    room = np.int32(min(cap - unreached, _NEVER))
     hours_per_customer = 1.0 / team_rate
     for index in range(_padded(count)):
         # A negative point was claimed by an earlier task. Past the arrivals, each team has its stretch.
         point = points[index]
-        grows_below[index] = cap if (point >= 0.0) & (point < arrival_rate) else 0
+        grows_below[index] = room if (point >= 0.0) & (point < arrival_rate) else 0
         team = (point - arrival_rate) * hours_per_customer
-        shrinks_above[index] = int(team) if (team >= 0.0) & (team < free[index]) else _NEVER
+        shrinks_above[index] = np.int32(team if (team >= 0.0) & (team < free[index]) else float(_NEVER))
         path[index] = 0
 
-    queue = np.uint64(site.queue[task])
+    queue = np.uint32(site.queue[task] - unreached)
     for index in range(count):
         path[index] = queue
-        queue += np.uint64(queue < grows_below[index]) - np.uint64(queue > shrinks_above[index])
-    site.queue[task] = queue
+        grows, shrinks = queue < grows_below[index], queue > shrinks_above[index]
+        queue = np.uint32(queue + np.uint32(grows) - np.uint32(shrinks))
+    site.queue[task] = unreached + queue
 
-    present = in_service = arrived = lost = served = 0
+    present = in_service = 0
+    arrived = lost = served = np.int32(0)  # without the casts, numba would widen these sums to 64 bits
     for index in range(_padded(count)):
         serving = min(path[index], free[index])
         free[index] -= serving
         points[index] -= arrival_rate + serving * team_rate
         present += path[index]
         in_service += serving
-        arrived += grows_below[index] > np.uint64(0)
-        lost += (grows_below[index] > np.uint64(0)) & (path[index] >= cap)
-        served += np.uint64(path[index]) > shrinks_above[index]
+        comes = np.int32(grows_below[index]) > 0
+        arrived = np.int32(arrived + comes)
+        lost = np.int32(lost + (comes & (path[index] >= room)))
+        served = np.int32(served + (path[index] > np.int32(shrinks_above[index])))
     site.arrived[task] += arrived
     site.lost[task] += lost
     site.served[task] += served
-    return present, in_service, lost
+    return present + unreached * count, in_service, int(lost)
 
 
 @inlined

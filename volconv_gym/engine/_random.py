@@ -13,6 +13,7 @@ from volconv_gym._support.jit import Record, compiled, inlined
 # Below this mean, counting up from 0 beats rejection sampling.
 _SMALL_POISSON_MEAN = 12.0
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ONE = np.float64(1.0).view(np.uint64)
 
 
 @inlined
@@ -26,7 +27,9 @@ def _bits_at(position: np.uint64) -> np.uint64:
 @inlined
 def _uniform_at(position: np.uint64) -> float:
     """A number strictly between 0 and 1."""
-    return (float(np.int64(_bits_at(position) >> np.uint64(12))) + 0.5) * 2.0**-52
+    # The bits become the fraction of a number from 1 to 2, since AVX2 cannot convert 64-bit integers.
+    one_to_two = np.uint64((_bits_at(position) >> np.uint64(12)) | _BITS_OF_ONE).view(np.float64)
+    return float(one_to_two) - (1.0 - 2.0**-53)
 
 
 @inlined
