@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 from processes import HERE
@@ -39,7 +40,8 @@ def measure(rounds: int) -> Iterator[Line]:
             lambda row: row[2] < 10 * factor, enlarged(factor), hours=50, replications=20, outlook=False
         )
 
-    pair = in_turn(partial(by_function, 10), partial(by_function, 100), max(rounds // 2, 1))
+    # Ten of the short runs last as long as the long one, so the machine's swings meet both alike.
+    pair = in_turn(lambda: fmean(by_function(10) for _ in range(10)), partial(by_function, 100), rounds)
     times = f"{pair.second:.2f} s", f"rates × 10, {pair.first:.2f} s"
     yield Line("a function, study2 with rates × 100, `outlook=False`", *times, *at_most(pair.ratio, 12))
 
