@@ -17,6 +17,8 @@ from volconv_gym import suite
 
 HERE = Path(__file__).resolve().parent
 PACKAGE = HERE.parent / "volconv_gym"
+# The columns of the README's table.
+HEADLINE_PRESETS = ("study1", "study2", "surge", "shelter", "county")
 SHIPPED = {
     "PPO": ("study1", "study2", "surge", "warehouse", "shelter", "county"),
     "DQN": ("study1", "study2"),

@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 import train_dqn
 import train_ppo
+from publish import HEADLINE_PRESETS
 
 from volconv_gym import suite
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 README = DOCS.parent / "README.md"
-HEADLINE_PRESETS = ("study1", "study2", "surge", "shelter", "county")
 INTRODUCTION = """\
 # Our results
 
 Written by `python agents/report.py`, from the runs of `python agents/train_ppo.py` and `python agents/train_dqn.py`.
 `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
-Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one run, on `study1`. The long
-runs, of 4 or 5 million steps, are not entries. On `study2` the agents see
+Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
+Those runs and the long ones, of 4 or 5 million steps, are not entries. On `study2` the agents see
 [the outlook](environments.md#observations-actions-and-rewards), which the rules do not use. A run is "unstable" if
 a queue grows without end; the figure draws it at 1,000%.
 
@@ -59,14 +59,13 @@ def score_table(published: list[suite.Results]) -> str:
 
 
 def headline() -> str:
-    """The README's table: each entry's score, and its median gap on some presets."""
-    entries = [
-        one for one in suite.published() if one.presets == suite.PRESETS and one.steps in suite.BUDGETS
-    ]
+    """The README's table: each learner's median gap on some presets at each budget, and each entry's score."""
+    shown = [one for one in suite.published() if one.steps in suite.BUDGETS]
     rows = [
-        [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
+        [one.name + ", one seed" * (len(one.seeds) == 1), f"{one.steps:,}"]
+        + [f"{one.score:.3f}" if one.presets == suite.PRESETS else ""]
         + [percent(float(np.median(one.gaps[preset])), "%") for preset in HEADLINE_PRESETS]
-        for one in sorted(entries, key=lambda one: (one.steps, -one.score))
+        for one in sorted(shown, key=lambda one: (one.steps, -one.score))
     ]
     rules = [percent(best.gap(best.best_rule_cost), "%") for best in map(suite.reference, HEADLINE_PRESETS)]
     rows.append(["best tuned rule", "", f"{best_rule_score():.3f}", *rules])

@@ -3,7 +3,7 @@
 from functools import partial
 
 from learners import defaults, recipe
-from publish import Row, main
+from publish import HEADLINE_PRESETS, Row, main
 
 from volconv_gym import suite
 
@@ -13,7 +13,7 @@ ROWS = [
     # On one env a million steps take many minutes a run, so that budget covers less.
     Row("DQN, SB3 defaults", partial(defaults, "dqn"), 10_000),
     Row("DQN, SB3 defaults", partial(defaults, "dqn"), 100_000),
-    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 1_000_000, suite.SEEDS[:1], ["study1"]),
+    Row("DQN, SB3 defaults", partial(defaults, "dqn"), 1_000_000, suite.SEEDS[:1], HEADLINE_PRESETS),
 ]
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from functools import partial
 
 from learners import defaults, recipe
-from publish import Row, main
+from publish import HEADLINE_PRESETS, Row, main
 
 from volconv_gym import suite
 
@@ -22,7 +22,7 @@ ROWS = [
     # On one env a million steps take many minutes a run, so that budget covers less.
     Row("PPO, SB3 defaults", partial(defaults, "ppo"), 10_000),
     Row("PPO, SB3 defaults", partial(defaults, "ppo"), 100_000),
-    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 1_000_000, suite.SEEDS[:1], ["study1"]),
+    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 1_000_000, suite.SEEDS[:1], HEADLINE_PRESETS),
 ]
 
 if __name__ == "__main__":
