@@ -111,7 +111,8 @@ def preset_section(preset: str, published: list[suite.Results]) -> str:
             f"The gaps are simulated: those under 20% have standard errors of {low:.2f} to {high:.2f} points."
         )
     header = ["policy", "steps", "seeds", "median gap, %", "best", "worst", "median regret"]
-    reference = f"The reference is the {best.kind}{' cost' * (best.kind == 'best known')}, {best.cost:.4f}."
+    kind = "shipped PPO's cost" if best.kind == "best known" else best.kind
+    reference = f"The reference is the {kind}, {best.cost:.4f}."
     return f"## {preset}\n\n{reference} {method}\n\n{table(header, rows)}"
 
 
