@@ -2,25 +2,30 @@
 
 import csv
 import json
+import shutil
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from released.record import decisions, public_surface, trajectory
+from released.record import ENTRY, decisions, learn, public_surface, trajectory
 from stable_baselines3 import DQN, PPO
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import baselines
+from volconv_gym import baselines, suite
 from volconv_gym.cli._app import app
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/public.json"))
-pytestmark = [
-    pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name),
-    pytest.mark.filterwarnings("error::UserWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def for_each(pattern):
+    """Run a test on every folder of a release that has such a file."""
+    home = Path(__file__).with_name("released")
+    folders = sorted(path.parent for path in home.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize("release", folders, ids=lambda path: path.relative_to(home).as_posix())
 
 
 def stored(release, name):
@@ -42,25 +47,34 @@ def accepts_every_call(new, old):
     )
 
 
-def test_public_names_arguments_and_flags(release):
-    today, released = public_surface(), stored(release, "public.json")
+@pytest.fixture(scope="module")
+def today():
+    return public_surface()
+
+
+@for_each("public.json")
+def test_public_names_arguments_and_flags(release, today):
+    released = stored(release, "public.json")
     assert [name for name in released if name not in today] == []
     assert [name for name, old in released.items() if old and not accepts_every_call(today[name], old)] == []
 
 
+@for_each("trajectories.json")
 def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
+    for env_id, space in stored(release, "spaces.json").items():
+        assert repr(gym.make(env_id).observation_space) == space
     for spec, expected in stored(release, "trajectories.json").items():
         stored_spec = EnvSpec.from_json(spec)
         for env in (gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)):
             found = trajectory(env, sum(len(row) > len(expected[0]) for row in expected))
             assert found == [pytest.approx(row, rel=1e-12) for row in expected], spec
             assert env.spec.max_episode_steps == stored_spec.max_episode_steps
-        assert repr(env.observation_space) == stored(release, "spaces.json")[stored_spec.id]
         if stored_spec.vector_entry_point:
             envs = gym.make_vec(stored_spec, 2)
             assert envs.reset(seed=7)[0][0].tolist() == pytest.approx(expected[0])
 
 
+@for_each("**/policies.json")
 @pytest.mark.parametrize(
     ("file", "load"), [("ppo.zip", PPO.load), ("dqn.zip", DQN.load), ("weights.npz", baselines.load_agent)]
 )
@@ -68,10 +82,11 @@ def test_stored_policies_decide_and_score_as_they_did(release, file, load):
     if file.endswith(".zip") and np.__version__.startswith("1."):
         pytest.skip("these zips hold pickles of NumPy 2, which NumPy 1 cannot read")
     policy, expected = load(release / file), stored(release, "policies.json")[file]
-    assert decisions(policy) == expected["decisions"]
+    assert decisions(policy, release / "scenario.toml") == expected["decisions"]
     assert vc.evaluate(policy, release / "scenario.toml").cost == pytest.approx(expected["cost"], rel=1e-7)
     if file.endswith(".zip"):  # SB3 refuses an env whose spaces differ from the stored ones
-        load(release / file, env=gym.make("VolunteerConvergence-v0", scenario=release / "scenario.toml"))
+        env_id = f"VolunteerConvergence{'Assign' * (release.name == 'assigned')}-v0"
+        load(release / file, env=gym.make(env_id, scenario=release / "scenario.toml"))
 
 
 def assert_holds(today, released):
@@ -89,6 +104,7 @@ def assert_holds(today, released):
         assert today == released
 
 
+@for_each("**/scenario.toml")
 def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_path):
     released = stored(release, "results.json")
     assert vc.load_scenario(released["scenario"]) == vc.load_scenario(release / "scenario.toml")
@@ -101,5 +117,25 @@ def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_pa
     assert released.pop("versions").keys() <= today["versions"].keys()
     assert vc.load_scenario(today["scenario"]) == vc.load_scenario(released.pop("scenario"))
     assert_holds(today, released)
-    old, new = (next(csv.reader((at / "results.csv").read_text().splitlines())) for at in (release, tmp_path))
+    assert_keeps_columns(tmp_path, release)
+
+
+def assert_keeps_columns(today, release):
+    old, new = (next(csv.reader((at / "results.csv").read_text().splitlines())) for at in (release, today))
     assert new[: len(old)] == old
+
+
+@for_each("entry/results.json")
+def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
+    released, folder = stored(release, "results.json"), shutil.copytree(release, tmp_path / "entry")
+    loaded = json.loads(json.dumps(suite.load(release).to_dict()))
+    assert_holds(loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")})
+    (folder / "runs/light-1.json").unlink()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vc.ResultWarning)  # that runs were reused
+        suite.run(learn, **ENTRY, out=folder)
+    for new, old in zip(stored(folder, "results.json")["runs"], released["runs"], strict=True):
+        if (old["preset"], old["seed"]) == ("light", 1):  # made again, with today's streams
+            old = {key: old[key] for key in ("preset", "seed", "cost", "score", "steps_used")}
+        assert_holds(new, old)
+    assert_keeps_columns(folder, release)

@@ -18,7 +18,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import baselines, training
+from volconv_gym import baselines, suite, training, wrappers
 from volconv_gym.cli._app import app
 
 SCENARIO = """\
@@ -50,10 +50,29 @@ idle_cost = 0.6
 rejection_cost = 0.3
 max_on_site = 5
 """
+ASSIGNED = (
+    SCENARIO.replace("version = 1", "version = 2")
+    .replace('priority = ["b", "a"]', "assigned = true")
+    .replace("max_queue = 5", "max_queue = 5\npatience = 0.7\nlost_cost = 2\nmax_crew = 4")
+    .replace("max_queue = 3", 'max_queue = 3\nmax_crew = 2\nstay = { distribution = "exponential", mean = 3 }')
+)
+IMPATIENT = vc.load_scenario("study2", {"tasks.quick.patience": 0.5, "tasks.quick.lost_cost": 1}).to_dict()
 VARIATIONS = {
     "VolunteerConvergence-v0": [{"low_variance": True}, {"scenario": "collaborative"}],
+    "VolunteerConvergenceWeibull-v0": [{"outlook": False}, {"scenario": IMPATIENT}],
     "VolunteerConvergenceUniformized-v0": [{"allocate": True}],
+    "VolunteerConvergenceAssign-v0": [{"scenario": "county", "low_variance": True}],
 }
+ENTRY = {"steps": 100, "seeds": [0, 1], "presets": ["light", "study2"]}
+
+
+def learn(task):
+    """The learner of the stored folder of runs."""
+    env = task.make_env()
+    env.reset()
+    for _ in range(task.steps):
+        env.step(1)
+    return baselines.Threshold(task.scenario, 8 * task.seed + 3)
 
 
 def parameters(function):
@@ -79,7 +98,7 @@ def env_ids():
 
 def public_surface():
     surface = {}
-    for module in (vc, baselines, training):
+    for module in (vc, baselines, suite, training, wrappers):
         for name in module.__all__:
             value = getattr(module, name)
             has_arguments = callable(value) and not (isinstance(value, type) and issubclass(value, Exception))
@@ -87,7 +106,19 @@ def public_surface():
     steady = {"tasks.0.arrival_rate": 30, "volunteers.arrival_rate": 4}
     day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, **steady})
     best = baselines.solve("light")
+    table, results = vc.compare(day, baselines=["schedule"]), suite.published()[0]
     returned = {
+        "comparison": table,
+        "row": table["best schedule"],
+        "profile": table["best schedule"].profile,
+        "schedule": table["best schedule"].policy,
+        "lower bound": baselines.lower_bound("warehouse"),
+        "crew targets": baselines.admit_all("warehouse"),
+        "largest demand": baselines.LargestDemand("warehouse", 9),
+        "suite results": results,
+        "suite run": results.runs[0],
+        "suite task": suite.Task("light", 0, 1),
+        "suite reference": suite.reference("light"),
         "scenario": best.scenario,
         "task": best.scenario.tasks[0],
         "volunteers": best.scenario.volunteers,
@@ -121,7 +152,8 @@ def public_surface():
 def trajectory(env, steps=40):
     record = [env.reset(seed=7)[0].tolist()]
     for step in range(steps):
-        action = (step % 3 > 0) + 2 * (step % (int(env.action_space.n) // 2))
+        actions = int(env.action_space.n)
+        action = step % actions if actions % 2 else (step % 3 > 0) + 2 * (step % (actions // 2))
         observation, reward, terminated, truncated, info = env.step(action)
         ends = [float(terminated), float(truncated)]
         record.append([*observation.tolist(), reward, *ends, info["cost"], info["hours"]])
@@ -130,10 +162,13 @@ def trajectory(env, steps=40):
     return record
 
 
-def decisions(policy):
-    """A policy's action in every state of the stored scenario, as a string of digits."""
-    rows = np.array([(a, b, y, size + 1) for a, b, y, size in np.ndindex(6, 4, 6, 3)], np.float32)
-    return "".join(map(str, policy.predict(rows, deterministic=True)[0]))
+def decisions(policy, scenario):
+    """A policy's action in every state of a stored scenario, as a string of digits."""
+    if vc.load_scenario(scenario).assigned:
+        rows = [(a, b, one + two, size + 1, one, two) for a, b, size, one, two in np.ndindex(6, 4, 3, 4, 3)]
+    else:
+        rows = [(a, b, y, size + 1) for a, b, y, size in np.ndindex(6, 4, 6, 3)]
+    return "".join(map(str, policy.predict(np.array(rows, np.float32), deterministic=True)[0]))
 
 
 def write_by_line(path, entries):
@@ -141,11 +176,31 @@ def write_by_line(path, entries):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def record_site(folder, text):
+    """A scenario file, agents that were trained on it, and its comparison."""
+    folder.mkdir(exist_ok=True)
+    scenario, policies = folder / "scenario.toml", {}
+    scenario.write_text(text)
+    for algorithm in ("dqn", "ppo"):
+        model = training.train(algorithm, scenario, steps=100_000)
+        model.save(folder / f"{algorithm}.zip")
+        policies[f"{algorithm}.zip"] = {
+            "decisions": decisions(model, scenario),
+            "cost": vc.evaluate(model, scenario).cost,
+        }
+    training.export(model, scenario, folder / "weights.npz")
+    write_by_line(folder / "policies.json", policies | {"weights.npz": policies["ppo.zip"]})
+    subprocess.run(
+        [sys.executable, "-m", "volconv_gym", "compare", "scenario.toml", "--out", "."],
+        cwd=folder,
+        check=True,
+    )
+    (folder / "figure.png").unlink()
+
+
 def record(folder):
     folder.mkdir()
     write_by_line(folder / "public.json", public_surface())
-    scenario = folder / "scenario.toml"
-    scenario.write_text(SCENARIO)
     runs = {}
     for env_id in env_ids():
         for arguments in ({}, *VARIATIONS.get(env_id, ())):
@@ -156,22 +211,9 @@ def record(folder):
     write_by_line(
         folder / "spaces.json", {name: repr(gym.make(name).observation_space) for name in env_ids()}
     )
-    policies = {}
-    for algorithm in ("ppo", "dqn"):
-        model = training.train(algorithm, scenario, steps=300_000)
-        model.save(folder / f"{algorithm}.zip")
-        policies[f"{algorithm}.zip"] = {
-            "decisions": decisions(model),
-            "cost": vc.evaluate(model, scenario).cost,
-        }
-    training.export(model, scenario, folder / "weights.npz")
-    write_by_line(folder / "policies.json", policies | {"weights.npz": policies["dqn.zip"]})
-    subprocess.run(
-        [sys.executable, "-m", "volconv_gym", "compare", "scenario.toml", "--out", "."],
-        cwd=folder,
-        check=True,
-    )
-    (folder / "figure.png").unlink()
+    record_site(folder, SCENARIO)
+    record_site(folder / "assigned", ASSIGNED)
+    suite.run(learn, **ENTRY, out=folder / "entry")
 
 
 if __name__ == "__main__":
