@@ -1,4 +1,6 @@
 import io
+import os
+import subprocess
 import sys
 import threading
 import time
@@ -52,3 +54,44 @@ def test_an_error_stops_the_work_in_the_background(monkeypatch):
     with pytest.raises(KeyError):
         fail_beside_it()
     assert ends == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize("closed", ["pipe", "terminal", "stream"])
+def test_work_outlives_whatever_showed_its_progress(closed):
+    code = f"""
+import os, sys, threading
+from volconv_gym._support import progress
+threading.excepthook = lambda failure: os._exit(3)
+progress._SECONDS_BETWEEN_LINES = 0
+drawn, draw = threading.Semaphore(0), progress._Display._draw
+progress._Display._draw = lambda *arguments: (drawn.release(), draw(*arguments))
+with progress.tracked("Work", show=True):
+    input()
+    if {closed == "stream"}:
+        sys.stderr.close()
+    while drawn.acquire(blocking=False):
+        pass
+    drawn.acquire(), drawn.acquire()
+progress.say("Saved")
+print("done")
+"""
+    ours, theirs = os.openpty() if closed == "terminal" else os.pipe()
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"} | {
+        "TERM": "xterm"
+    }
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": theirs}
+    with subprocess.Popen([sys.executable, "-c", code], env=env, text=True, **pipes) as child:
+        try:
+            os.close(theirs)
+            assert os.read(ours, 1)
+            os.close(ours)
+            assert (child.communicate("\n", timeout=60)[0], child.returncode) == ("done\n", 0)
+        finally:
+            child.kill()
+
+
+def test_with_no_stderr_nothing_is_said_on_stdout(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stderr", None)
+    progress.say("Saved")
+    assert capsys.readouterr().out == ""

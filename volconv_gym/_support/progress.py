@@ -5,8 +5,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 # Takes the amount done so far.
@@ -18,6 +19,24 @@ _SECONDS_BETWEEN_FRAMES = 0.2
 
 def unwatched(done: float) -> None:
     """The ``Advance`` of work that nobody watches."""
+
+
+def say(message: object) -> None:
+    """Print a line on stderr. It never raises: work must outlive the terminal or pipe that watched it."""
+    if sys.stderr is not None:
+        with _never_fatal():
+            print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _never_fatal() -> Iterator[None]:
+    try:
+        yield
+    except Exception as failure:
+        if isinstance(failure, OSError) and not isinstance(failure, BlockingIOError):
+            # The unwritten text stays in the buffer, and would fail Python's last flush with exit code 120.
+            with suppress(Exception), Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), sys.stderr.fileno())
 
 
 @dataclass(eq=False)
@@ -62,7 +81,8 @@ class _Display:
         with self._lock:
             self._tasks.remove(task)
             if self._bars is not None and not self._tasks:
-                self._bars.stop()
+                with _never_fatal():
+                    self._bars.stop()
                 self._bars = None
 
     def _keep_drawing(self) -> None:
@@ -73,7 +93,8 @@ class _Display:
                     self._is_drawing = False
                     return
                 if due := [task for task in self._tasks if time.monotonic() >= task.shown_from]:
-                    self._draw(due)
+                    with _never_fatal():
+                        self._draw(due)
 
     def _draw(self, tasks: list[_Task]) -> None:
         # Not rich's own test: Jupyter sets FORCE_COLOR, and would store every frame of a bar.
@@ -81,7 +102,7 @@ class _Display:
             self._draw_bars(tasks)
         elif time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
-            print("; ".join(map(str, tasks)), file=sys.stderr, flush=True)
+            say("; ".join(map(str, tasks)))
 
     def _draw_bars(self, tasks: list[_Task]) -> None:
         from rich.console import Console
@@ -128,7 +149,7 @@ def tracked(label: str, total: float = 1.0, unit: str = "", show: bool | None = 
         display.remove(task)
     if show:
         task.advance(total)
-        print(task, file=sys.stderr, flush=True)
+        say(task)
 
 
 def stage(advance: Advance, start: float, end: float) -> Advance:
