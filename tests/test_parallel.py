@@ -1,12 +1,19 @@
-"""Jobs on threads: their order, and that none runs on after an error."""
+"""Jobs: their order, and that none runs on after an error or after its parent."""
 
+import os
+import signal
+import subprocess
+import sys
 import threading
 import time
+from contextlib import suppress
 from functools import partial
 
 import joblib
+import psutil
 import pytest
 
+from volconv_gym._support import InputError
 from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.threads import in_background, stop_if_abandoned
 
@@ -51,3 +58,40 @@ def test_an_error_stops_the_other_jobs(monkeypatch, is_nested):
     with pytest.raises(KeyError):
         fail_beside_jobs_of_a_job() if is_nested else list(run_jobs([fail, long_job, long_job], 2))
     assert running == []
+
+
+@pytest.mark.parametrize("end", ["kill", "terminate"])
+def test_workers_and_their_trackers_end_with_their_parent(end):
+    code = """
+import time
+from volconv_gym._support.parallel import run_jobs
+list(run_jobs([lambda: (print(flush=True), time.sleep(600))], 2, prefer="processes"))  # one worker is idle
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as parent:
+        parent.stdout.readline()
+        family = psutil.Process(parent.pid).children(recursive=True)
+        try:
+            getattr(parent, end)()
+            parent.communicate(timeout=60)  # all of them hold the pipe open while they live
+            assert len(family) > 2
+        finally:
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(
+    ("crash", "cause"),
+    [(lambda: os._exit(7), r"EXIT\(7\)"), (lambda: signal.raise_signal(signal.SIGKILL), "SIGKILL")],
+)
+def test_a_worker_that_crashes_is_told_in_one_line(crash, cause):
+    with pytest.raises(InputError, match=rf"^a worker process died with {cause}.*memory.*--jobs 1.*$"):
+        list(run_jobs([crash], 2, prefer="processes"))
+
+
+def test_a_users_own_initializer_still_runs():
+    with joblib.parallel_config("loky", initializer=sys.setrecursionlimit, initargs=(1234,)):
+        assert list(run_jobs([sys.getrecursionlimit], 2, prefer="processes")) == [1234]
