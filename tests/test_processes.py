@@ -68,6 +68,15 @@ if __name__ == "__main__":
     assert python(code) == "True"
 
 
+def test_switching_the_compiler_off_is_refused_in_one_line():
+    command = [sys.executable, "-m", "volconv_gym", "solve", "light"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, "NUMBA_DISABLE_JIT" in line, "Unset it" in line) == (2, True, True)
+
+
 def test_with_nowhere_to_write_a_cache(python, tmp_path):
     # Root ignores permissions, so a file stands wherever a cache folder would go.
     copy = shutil.copytree(

@@ -8,11 +8,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.core.caching import FunctionCache
 from numba.core.cgutils import alloca_once, get_item_pointer, get_or_insert_function, int32_t, voidptr_t
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+from volconv_gym._support import InputError
+
+if config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but volconv-gym's kernels run only when compiled. Unset it.")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Compiled code reads its fields as attributes.
