@@ -45,7 +45,7 @@ def main(rows: list[Row], description: str | None) -> None:
     parser.add_argument("--jobs", type=int, default=-1, help="runs at a time; by default, one for each core")
     parser.add_argument("--cluster", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument(
-        "--runs", type=Path, default=HERE / "runs", help="keeps finished runs and their weights"
+        "--runs", type=Path, default=Path("agents/runs"), help="keeps finished runs and their weights"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the package's published results")
     parser.add_argument(
@@ -64,7 +64,7 @@ def main(rows: list[Row], description: str | None) -> None:
         for row in rows:
             presets = [preset for preset in row.presets if preset in (flags.scenario or row.presets)]
             if presets and row.key in (flags.row or [row.key]):
-                out = flags.runs.resolve() / row.key
+                out = flags.runs / row.key
                 learn = partial(row.learn, keep=None if flags.cluster else out / "weights")
                 print(
                     suite.run(

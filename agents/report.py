@@ -9,6 +9,7 @@ import train_dqn
 import train_ppo
 from publish import HEADLINE_PRESETS
 
+import volconv_gym as vc
 from volconv_gym import suite
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -19,9 +20,17 @@ INTRODUCTION = """\
 Written by `python agents/report.py`, from the runs of `python agents/train_ppo.py` and `python agents/train_dqn.py`.
 `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
 Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
-Those runs and the long ones, of 4 or 5 million steps, are not entries. On `study2` the agents see
-[the outlook](environments.md#observations-actions-and-rewards), which the rules do not use. A run is "unstable" if
-a queue grows without end; the figure draws it at 1,000%.
+Those runs and the long ones, of 4 or 5 million steps, are not entries. A run is "unstable" if a queue grows without
+end; the figure draws it at 1,000%.
+
+- All are in [the general division](benchmark.md#two-divisions). With assigned volunteers, our PPO's network knows
+  which columns of the observation belong to which task.
+- On `study2`, the agents' lead over plain rules is one of information. They see
+  [the outlook](environments.md#observations-actions-and-rewards). PPO without it does no better than the best plain
+  rule, and a rule of three numbers that reads it beats the shipped PPO.
+- These runs were made before a task's envs drew their random numbers from the whole task. Run again, each row would
+  come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared experience,
+  but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files hold no source.
 
 ![The gaps and the score at each budget](results.png)"""
 
@@ -83,6 +92,14 @@ def unpublished(published: list[suite.Results]) -> list[str]:
     return [f"## Not published\n\n{text}\n\n{table(['row', 'presets'], rows, labels=2)}"] if rows else []
 
 
+def plain_rule(preset: str) -> dict[str, float]:
+    """Where the best rule reads the outlook, the best that does not."""
+    if "outlook" not in suite.reference(preset).best_rule:
+        return {}
+    row = vc.compare(preset, baselines=["batch"], replications=2, progress=False)["best with ceilings"]
+    return {f"{row.name}, no outlook": suite.score_policy(row.policy, preset, progress=False).cost}
+
+
 def preset_section(preset: str, published: list[suite.Results]) -> str:
     best, rows = suite.reference(preset), []
     for one in sorted(
@@ -99,7 +116,8 @@ def preset_section(preset: str, published: list[suite.Results]) -> str:
                 regret,
             ]
         )
-    for name, cost in ((best.best_rule, best.best_rule_cost), ("admit all", best.naive)):
+    rules = {best.best_rule: best.best_rule_cost, **plain_rule(preset), "admit all": best.naive}
+    for name, cost in rules.items():
         rows.append([name, "", "", percent(best.gap(cost)), "", "", ""])
     method = "The gaps are exact."
     if best.best_rule_stderr:
@@ -111,7 +129,7 @@ def preset_section(preset: str, published: list[suite.Results]) -> str:
             f"The gaps are simulated: those under 20% have standard errors of {low:.2f} to {high:.2f} points."
         )
     header = ["policy", "steps", "seeds", "median gap, %", "best", "worst", "median regret"]
-    kind = "shipped PPO's cost" if best.kind == "best known" else best.kind
+    kind = "shipped PPO's cost" if best.kind == "shipped PPO" else best.kind
     reference = f"The reference is the {kind}, {best.cost:.4f}."
     return f"## {preset}\n\n{reference} {method}\n\n{table(header, rows)}"
 

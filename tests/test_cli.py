@@ -1,7 +1,10 @@
 import csv
 import json
 import re
+import subprocess
+import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -9,6 +12,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 import volconv_gym as vc
+from volconv_gym._support.files import claimed
 from volconv_gym.cli._app import app
 from volconv_gym.comparison import _compare
 from volconv_gym.scenario._load import PRESETS
@@ -37,6 +41,7 @@ def slow_first(queues, volunteers):
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rules.py").write_text(RULES)
+    Path("results.json").write_text("{}")
 
 
 def run(*arguments, code=0):
@@ -292,6 +297,40 @@ def test_a_trained_agent_comes_back_through_compare(algorithm, file):
     run("train", "study1", "--out", file, code=2)
 
 
+def test_training_outlives_the_pipe_that_watched_it():
+    command = [
+        sys.executable,
+        "-m",
+        "volconv_gym",
+        "train",
+        "study1",
+        *TINY,
+        "--steps",
+        "1",
+        "--out",
+        "a.zip",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as child:
+        child.stderr.close()
+    assert (child.returncode, Path("a.zip").exists()) == (0, True)
+
+
+def test_every_command_claims_its_place_at_the_start():
+    Path("meanwhile.py").write_text(
+        "import subprocess, sys\n"
+        "def make(scenario):\n"
+        "    flags = 'compare study1 --baselines admit_all'.split()\n"
+        "    subprocess.run([sys.executable, '-m', 'volconv_gym', *flags], check=True, capture_output=True)\n"
+        "    return lambda obs: 1\n"
+    )
+    run("compare", "study1", "--factory", "meanwhile.py:make", "--baselines", "none")
+    saved = [json.loads(path.read_text()) for path in sorted(Path().glob("volconv-results/*/results.json"))]
+    assert [list(rows_of(one)) for one in saved] == [["meanwhile.py:make"], ["admit all"]]
+    with ThreadPoolExecutor() as elsewhere, claimed(Path("a.zip")):
+        refused = elsewhere.submit(run, "train", "study1", "--out", "a.zip", "--overwrite", code=2).result()
+    assert ("another command" in refused.stderr, list(Path().rglob("*.lock"))) == (True, [])
+
+
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_printed_preset_loads_back_and_explains_every_key(name):
     text = run("scenarios", name).stdout
@@ -330,6 +369,7 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
         ("compare study1 --policy rules.py:broken", "rules.py, line 6: IndexError"),
         ("compare study1 --policy rules.py:make", "--factory"),
         ("compare study1 --policy gone.zip", "no file"),
+        ("compare study1 --policy results.json", "results.json is no policy"),
         ("compare study1 --out rules.py/x", "cannot write"),
         ("train study1 --out agent.pt", ".zip"),
         ("scenarios surg", "Did you mean 'surge'"),

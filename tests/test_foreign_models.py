@@ -2,20 +2,22 @@
 
 import json
 from functools import partial
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from helpers import IDS, assert_reports_agree, small
+from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import baselines, training
+from volconv_gym import baselines, suite, training
 from volconv_gym.cli._app import app
 
 LIMIT_9 = 11.82998539
@@ -234,5 +236,100 @@ def test_torch_functions_are_scored_and_a_bare_module_is_explained():
         layer.bias.zero_()
     found = vc.evaluate(lambda row: torch.sigmoid(layer(torch.as_tensor(row))), small(), deterministic=False)
     assert found == vc.evaluate(lambda _: [0.5, 0.5], small(), deterministic=False)
-    with pytest.raises(ValueError, match=r"lambda obs: module\(torch.as_tensor"):
+    with pytest.raises(ValueError, match=r"predict=lambda rows: net\(torch.as_tensor"):
         vc.evaluate(layer, small())
+
+
+def eager(env, preferences):
+    """A MaskablePPO that takes the last action that it may."""
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
+    with torch.no_grad():
+        model.policy.action_net.weight.zero_()
+        model.policy.action_net.bias[:] = torch.tensor(preferences)
+    return model
+
+
+def masked_from(limit):
+    def mask(env):
+        has_room = env.unwrapped.counts["volunteers"]["present"] < limit
+        return np.array([True, *[has_room] * (env.action_space.n - 1)])
+
+    return partial(ActionMasker, action_mask_fn=mask)
+
+
+def test_a_users_own_masks_are_never_dropped():
+    model = eager(masked_from(9)(gym.make(IDS[0])), [0, 60])
+    for variant in (model, saved(model), model.policy):
+        with pytest.raises(ValueError, match=r"in_wrappers.*ActionMasker"):
+            vc.evaluate(variant, "study1")
+    policy = training.in_wrappers(saved(model), "study1", wrapper=masked_from(9))
+    assert vc.evaluate(policy, "study1").cost == pytest.approx(LIMIT_9)
+    with pytest.raises(ValueError, match="read more than a policy is shown"):
+        training.in_wrappers(model, "study1", wrapper=lambda env: ActionMasker(env, lambda env: env.secret))
+
+
+def test_masks_on_an_env_that_has_its_own():
+    scenario = small_assigned()
+    with pytest.raises(ValueError, match="masks that the env does not give"):
+        vc.evaluate(eager(masked_from(2)(gym.make(ASSIGN_ID, scenario=scenario)), [0, 30, 60]), scenario)
+    loaded = saved(eager(gym.make(ASSIGN_ID, scenario=scenario), [0, 30, 60]))
+    with pytest.warns(vc.ResultWarning, match="may have been trained with others"):
+        doubted = vc.evaluate(loaded, scenario).cost
+    expected = vc.evaluate(baselines.CrewTargets(scenario, [100, 200]), scenario).cost
+    assert doubted == vc.evaluate(training.in_wrappers(loaded, scenario), scenario).cost == expected
+
+
+def batched(net):
+    return SimpleNamespace(predict=lambda rows: net(torch.as_tensor(rows)).argmax(-1))
+
+
+@pytest.mark.parametrize("score", [vc.evaluate, partial(vc.simulate, **SHORT)])
+def test_rows_that_depend_on_each_other_are_refused_and_no_statistics_change(score):
+    net = torch.nn.Sequential(torch.nn.BatchNorm1d(4), torch.nn.Linear(4, 2))
+    by_numpy = SimpleNamespace(predict=lambda rows: rows[:, 2] <= rows[:, 2].mean())
+    for policy in (batched(net), by_numpy):
+        with pytest.raises(ValueError, match=r"\.eval\(\)"):
+            score(policy, "study1")
+    assert not net[0].running_mean.any()
+    assert score(batched(net.eval()), "study1").cost > 0
+
+
+@pytest.mark.parametrize("deterministic", [True, False])
+def test_a_model_that_has_diverged_is_told_so(deterministic):
+    net = torch.nn.Linear(4, 2)
+    models = [young(gym.make(IDS[0]), algorithm) for algorithm in (PPO, DQN)]
+    for module in (net, *(model.policy for model in models)):
+        next(module.parameters()).data[0] = np.nan
+    for policy in (*models, batched(net), lambda row: net(torch.as_tensor(row)).argmax(), lambda row: np.nan):
+        with pytest.raises(ValueError, match="the model has diverged"):
+            vc.evaluate(policy, "study1", deterministic=deterministic)
+    with pytest.raises(ValueError, match="the model has diverged"):
+        training.export(models[1], "study1", "a.npz")
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda row: row[2] < 0.1,
+        SimpleNamespace(predict=lambda x: x[:, 2] < 0.1),
+        SimpleNamespace(predict=lambda x, deterministic: (x[:, 2] < 0.1, None)),
+    ],
+)
+def test_functions_and_plainer_predicts_work_in_wrappers(policy):
+    wrapped = training.in_wrappers(policy, "study1", wrapper=RESCALE)
+    assert vc.evaluate(wrapped, "study1").cost == pytest.approx(LIMIT_9)
+
+
+def test_a_slow_function_is_told_so_on_the_suites_first_preset(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(
+        "volconv_gym.evaluation._caller.time", SimpleNamespace(perf_counter=lambda: clock.now)
+    )
+
+    def slow(row):
+        clock.now += 30e-6
+        return row[2] < 9
+
+    with pytest.warns(UserWarning, match="30 µs a call.*about 10 minutes.*predict") as told:
+        assert suite.score_policy(slow, "study1").cost == pytest.approx(LIMIT_9)
+    assert len(told) == 1

@@ -129,7 +129,9 @@ def assert_keeps_columns(today, release):
 def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
     released, folder = stored(release, "results.json"), shutil.copytree(release, tmp_path / "entry")
     loaded = json.loads(json.dumps(suite.load(release).to_dict()))
-    assert_holds(loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")})
+    assert_holds(
+        loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")}
+    )
     (folder / "runs/light-1.json").unlink()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vc.ResultWarning)  # that runs were reused

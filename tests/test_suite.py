@@ -1,16 +1,26 @@
 import copy
 import json
+import os
 import pickle
+import subprocess
+import sys
+import time
+import warnings
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 import references
 import report
+from gymnasium.utils.env_checker import check_env
 from helpers import ROOT
 from scipy import stats
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -18,6 +28,7 @@ from volconv_gym import baselines, suite
 from volconv_gym.baselines import stored_reference, stored_rule
 from volconv_gym.cli._app import app
 from volconv_gym.scenario import PRESETS
+from volconv_gym.wrappers import RecordRegret
 
 SMALL = {"steps": 500, "seeds": range(2), "presets": ["study1", "light"]}
 CALLS = []
@@ -66,19 +77,32 @@ def test_a_policy_worse_than_admit_all_scores_0_and_an_unstable_one_is_saved():
     assert "unstable" in str(results)
 
 
-def test_the_interval_resamples_seeds_within_each_preset():
-    base, rng = suite.run(learn, **SMALL), np.random.default_rng(0)
-    scores = rng.normal([0.1, 0.9], 0.05, (40, 2))
+def with_scores(scores):
+    """Results with this matrix of seeds × presets, and no run where it is NaN."""
+    presets, seeds = suite.PRESETS[: scores.shape[1]], tuple(range(len(scores)))
     runs = [
-        replace(base.runs[0], preset=preset, seed=seed, score=scores[seed, column])
-        for seed in range(40)
-        for column, preset in enumerate(base.presets)
+        suite.Run(presets[column], seed, 1.0, 0.0, 0.0, score, 0, 0.0, None, (), ())
+        for (seed, column), score in np.ndenumerate(scores)
+        if not np.isnan(score)
     ]
-    results = replace(base, seeds=tuple(range(40)), runs=tuple(runs))
-    expected = stats.bootstrap(
-        tuple(scores.T), lambda a, b, axis: (a.mean(axis) + b.mean(axis)) / 2, method="percentile"
-    )
-    assert results.interval() == pytest.approx(tuple(expected.confidence_interval), abs=1e-3)
+    return suite.Results("made up", 1, presets, seeds, tuple(runs))
+
+
+def test_the_interval_is_welchs():
+    scores = np.random.default_rng(0).normal([0.3, 0.9], [0.05, 0.01], (6, 2))
+    scores[4:, 1] = np.nan
+    # The mean of two presets is half the difference between one and minus the other.
+    expected = stats.ttest_ind(scores[:, 0], -scores[:4, 1], equal_var=False).confidence_interval(0.9)
+    assert with_scores(scores).interval(0.9) == pytest.approx(np.divide(expected, 2))
+    assert with_scores(np.full((3, 2), 0.5)).interval() == (0.5, 0.5)
+
+
+@pytest.mark.parametrize("seeds", [2, 5])
+@pytest.mark.parametrize("spreads", [[0.02] * 10, [0.002] * 9 + [0.2]], ids=["alike", "one carries it"])
+def test_the_interval_covers(seeds, spreads):
+    entries = np.random.default_rng(0).normal(0.7, spreads, (2_000, seeds, 10))
+    covered = [low <= 0.7 <= high for low, high in (with_scores(scores).interval() for scores in entries)]
+    assert (0.93 if seeds == 5 else 0.9) <= np.mean(covered) <= 0.99
 
 
 @pytest.mark.parametrize(("steps", "allowed"), [(1_000, 3_048), (100_000, 105_000)])
@@ -99,6 +123,103 @@ def test_all_of_a_tasks_envs_share_one_budget(steps, allowed):
     assert task.steps_used == allowed
     with pytest.raises(suite.BudgetError, match="own process"):
         pickle.dumps(env)
+
+
+def test_no_unwrapping_gets_past_the_count_and_the_checkers_pass():
+    task = suite.Task("warehouse", 0, 1_000)
+    env, envs = task.make_env().unwrapped, task.make_vec_env(3).unwrapped
+    env.reset(), envs.reset()
+    assert not any(env.step(0)[3] for _ in range(1_100))  # past the time limit
+    assert "regret" not in envs.step(np.ones(3, int))[4]
+    assert (task.steps_used, hasattr(env, "env"), env.scenario) == (1_103, False, task.scenario)
+    assert env.action_masks().shape == envs.action_masks().shape[1:] == (3,)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*different from the unwrapped")
+        check_env(task.make_env(), skip_render_check=True)
+    check_sb3_env(task.make_env())
+    assert json.loads(task.make_env(low_variance=True).spec.to_json())["kwargs"]["low_variance"]
+
+
+def test_two_tasks_share_no_experience_whatever_seeds_they_are_given():
+    def first_hours(*task, seed):
+        envs = suite.Task(*task).make_vec_env(16, sb3=True)
+        envs.seed(seed)
+        envs.reset()
+        return [info["hours"] for info in envs.step(np.ones(16, int))[3]]
+
+    tasks = [("study1", 0, 100), ("study1", 1, 100), ("light", 0, 100), ("study1", 0, 200)]
+    for seeds in ([0, 1, 0, 0], [7] * 4):
+        hours = [first_hours(*task, seed=seed) for task, seed in zip(tasks, seeds, strict=True)]
+        assert len(np.unique(hours)) == 64
+    assert first_hours(*tasks[0], seed=7) == hours[0]
+
+
+def test_a_model_whose_schedule_reads_the_task_saves_and_a_pickled_task_makes_no_envs():
+    task = suite.Task("study1", 0, 64)
+    model = PPO("MlpPolicy", task.make_env(), lambda _: task.steps_used / task.steps, n_steps=64).learn(64)
+    model.save("model.zip")
+    assert PPO.load("model.zip").lr_schedule(0) == 1
+    with pytest.raises(suite.BudgetError, match="own process"):
+        pickle.loads(pickle.dumps(task)).make_env()
+
+
+def nine(task):
+    return baselines.Threshold(task.scenario, 9)
+
+
+@pytest.mark.parametrize(
+    ("peek", "note"),
+    [
+        (lambda task: vc.evaluate(nine(task), task.scenario), "evaluated"),
+        (lambda task: vc.simulate(nine(task), task.preset, hours=500, replications=2), "simulated"),
+        (lambda task: suite.score_policy(nine(task), task.preset), "evaluated"),
+        (lambda task: baselines.solve(vc.load_scenario(task.scenario, {"name": "mine"})), "solved"),
+        (lambda task: baselines.tune(task.scenario), "evaluated"),
+        (lambda task: RecordRegret(task.make_env()), "solved"),
+        (lambda task: task.make_env().unwrapped.counts, "structured"),
+        (lambda task: (task.make_env(), baselines.solve("light")), None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:1 of 1 runs may mislead")
+def test_a_learner_that_reads_what_it_may_not_gets_a_note(peek, note):
+    (run,) = suite.run(lambda task: (peek(task), nine(task))[1], 1, [0], ["study1"]).runs
+    assert [note in text for text in run.notes] == [True] * bool(note)
+
+
+@pytest.mark.parametrize(("algorithm", "learns_on"), [(DQN, False), (PPO, False), (PPO, True)])
+def test_a_model_that_diverged_scores_0_and_the_others_go_on(algorithm, learns_on):
+    def diverge(task):
+        model = algorithm("MlpPolicy", task.make_env(), **{"buffer_size": 1} if algorithm is DQN else {})
+        next(model.policy.parameters()).data[0] = np.nan
+        return nine(task) if task.seed else model.learn(1) if learns_on else model
+
+    with pytest.warns(vc.ResultWarning, match="1 of 2 runs"):
+        failed, sound = suite.run(diverge, 1, [0, 1], ["study1"], "out").runs
+    assert (failed.score, sound.cost) == (0, pytest.approx(11.82998539))
+    assert "has diverged" in suite.load("out").runs[0].notes[0]
+
+
+def test_runs_on_threads_do_not_disturb_each_others_global_generators():
+    def by_global_draws(task):
+        np.random.seed(task.seed)
+        time.sleep(0.1)
+        return baselines.Threshold(task.scenario, np.random.randint(1, 15))
+
+    with joblib.parallel_config(backend="threading"):
+        on_threads = suite.run(by_global_draws, 1, range(3), ["light"], jobs=3)
+    assert timeless(on_threads) == timeless(suite.run(by_global_draws, 1, range(3), ["light"]))
+
+
+def test_a_saved_entry_says_how_to_run_it_again():
+    suite.run(partial(learn), **SMALL, out="out", name="PPO", deterministic=False, division="structured")
+    saved, loaded = json.loads(Path("out/results.json").read_text()), suite.load("out")
+    assert (loaded.division, loaded.deterministic) == ("structured", False)
+    assert loaded.sources == ("# The learner is learn().\n" + Path(__file__).read_text(),)
+    assert loaded.runs[0].envs == ("make_vec_env(n=10, sb3=False)",)
+    assert saved["versions"].keys() >= {"torch", "stable-baselines3", "volconv-gym", "python", "hypothesis"}
+    labels = [text.get_text() for text in loaded.plot().legends[0].get_texts()]
+    assert {"PPO", "PPO (yours)"} <= set(labels)
+    assert not any("yours" in text.get_text() for text in suite.published()[0].plot().legends[0].get_texts())
 
 
 def test_starting_an_env_again_is_no_step():
@@ -125,42 +246,23 @@ def test_a_bug_keeps_the_finished_runs_and_a_second_call_resumes():
         suite.run(learn, **SMALL, out="out")
     Path("bug").unlink()
     CALLS.clear()
-    resumed = suite.run(learn, **SMALL, out="out")
+    with pytest.warns(vc.ResultWarning, match=r"2 of 4 runs were reused, from 20\d\d-"):
+        resumed = suite.run(learn, **SMALL, out="out")
     assert CALLS == [("light", 0), ("light", 1)]
     assert suite.load("out") == resumed
     assert timeless(resumed) == timeless(suite.run(learn, **SMALL))
-    for other in ({"steps": 600}, {"name": "other"}, {"deterministic": False}):
+    for other in ({"steps": 600}, {"name": "other"}, {"deterministic": False}, {"division": "structured"}):
         with pytest.raises(ValueError, match=f"do not mix with {next(iter(other))}"):
             suite.run(learn, **SMALL | other, out="out")
-    with pytest.warns(vc.ResultWarning, match="4 of 4 runs were made before learn was edited"):
-        suite.run(lambda task: learn(task), **SMALL, out="out", name="learn")
 
 
-class Learner:
-    def __init__(self, limit):
-        self.limit = limit
-
-    def __call__(self, task):
-        return baselines.Threshold(task.scenario, self.limit)
-
-
-def with_a_dict(limit):
-    settings = {"rule": {"limit": limit}}
-    return lambda task: baselines.Threshold(task.scenario, **settings["rule"])
-
-
-def with_a_default(limit):
-    return lambda task, limit=limit: baselines.Threshold(task.scenario, limit)
-
-
-@pytest.mark.parametrize("make", [Learner, with_a_dict, with_a_default])
-def test_resuming_with_other_settings_gets_a_note(make):
-    for _ in range(2):
-        results = suite.run(make(9), **SMALL, out="out")
-        assert not results.notes
-    assert "4 of 4 runs took no step" in str(results)
-    with pytest.warns(vc.ResultWarning, match="its settings changed"):
-        suite.run(make(4), **SMALL, out="out")
+def test_the_summary_keeps_what_the_folder_holds():
+    first = suite.run(learn, **SMALL, out="out")
+    added = suite.run(learn, 500, [5], ["light"], "out")
+    held = suite.load("out")
+    assert (added.seeds, held.seeds, set(held.runs)) == ((5,), (0, 1, 5), {*first.runs, *added.runs})
+    assert held.score == pytest.approx((first.scores[:, 0].mean() + held.scores[:, 1].mean()) / 2)
+    assert (len(held.gaps["study1"]), "nan" in str(held), len(held.plot().axes)) == (2, False, 3)
 
 
 def test_results_are_not_overwritten_and_a_newer_file_is_refused():
@@ -192,6 +294,7 @@ def test_a_policy_with_memory_is_simulated_on_seeds_that_simulate_cannot_have():
         ({"seeds": [0, 0]}, "each once"),
         ({"presets": ["study"]}, "presets"),
         ({"steps": 0}, "steps"),
+        ({"division": "open"}, "division"),
     ],
 )
 def test_wrong_arguments(arguments, message):
@@ -212,7 +315,33 @@ def test_the_command_runs_on_two_cores_and_names_a_bugs_line():
     Path("mine.py").write_text("def learn(task):\n    return lambda obs: obs[2] < 2")
     mended = json.loads(CliRunner().invoke(app, [*flags, "study1,light"]).stdout)
     assert [run["cost"] for run in mended["runs"]] == pytest.approx([11.82998539] * 2 + [3.06943123] * 2)
-    assert "2 of 4 runs were made before learn was edited" in mended["notes"][0]
+    assert ("2 of 4 runs were reused" in mended["notes"][0], len(mended["sources"])) == (True, 2)
+
+
+def test_commands_keep_out_of_each_others_folders_and_one_that_was_killed_resumes():
+    Path("mine.py").write_text(
+        "import os, time\n"
+        "def learn(task):\n"
+        "    while task.seed and 'HANG' in os.environ:\n"
+        "        print('hanging', flush=True)\n"
+        "        time.sleep(60)\n"
+        "    return lambda obs: obs[2] < 9\n"
+    )
+    flags = ["suite", "mine.py:learn", "--presets", "light", "--seeds", "2", "--jobs", "1"]
+    command = [sys.executable, "-m", "volconv_gym", *flags]
+    with subprocess.Popen(
+        command, env=os.environ | {"HANG": "1"}, stderr=subprocess.PIPE, text=True
+    ) as first:
+        assert "hanging\n" in first.stderr
+        refused = CliRunner().invoke(app, [*flags, "--out", "volconv-results/mine"])
+        beside = CliRunner().invoke(app, flags)
+        first.kill()
+    assert (refused.exit_code, "another command" in refused.stderr) == (2, True)
+    assert "figure.png in volconv-results/mine-2\n" in beside.stderr
+    assert "figure.png in volconv-results/mine\n" in CliRunner().invoke(app, flags).stderr
+    assert "1 of 2 runs were reused" in suite.load("volconv-results/mine").notes[0]
+    # A finished entry is never taken for an unfinished one.
+    assert "figure.png in volconv-results/mine-3\n" in CliRunner().invoke(app, flags).stderr
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -222,7 +351,7 @@ def test_the_shipped_references_are_current(preset):
     # A network's near ties may round either way on another processor, which moves a simulation by its noise.
     assert (stored.kind, stored.cost) == (
         kind,
-        pytest.approx(cost, rel=2e-3 if kind == "best known" else 2e-7),
+        pytest.approx(cost, rel=2e-3 if kind == "shipped PPO" else 2e-7),
     )
     family = {name: family for family, name in references.NAMES.items()}.get(stored.best_rule)
     best = stored_rule(scenario, family) if family else baselines.index_policy(scenario)

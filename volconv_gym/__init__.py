@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from volconv_gym.evaluation import Report, evaluate, simulate
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceError",
     "Report",

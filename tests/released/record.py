@@ -54,7 +54,9 @@ ASSIGNED = (
     SCENARIO.replace("version = 1", "version = 2")
     .replace('priority = ["b", "a"]', "assigned = true")
     .replace("max_queue = 5", "max_queue = 5\npatience = 0.7\nlost_cost = 2\nmax_crew = 4")
-    .replace("max_queue = 3", 'max_queue = 3\nmax_crew = 2\nstay = { distribution = "exponential", mean = 3 }')
+    .replace(
+        "max_queue = 3", 'max_queue = 3\nmax_crew = 2\nstay = { distribution = "exponential", mean = 3 }'
+    )
 )
 IMPATIENT = vc.load_scenario("study2", {"tasks.quick.patience": 0.5, "tasks.quick.lost_cost": 1}).to_dict()
 VARIATIONS = {

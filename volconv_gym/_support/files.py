@@ -2,9 +2,41 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
+
+
+class InUseError(OSError):
+    """Another command is at work on the same file."""
+
+
+@contextmanager
+def claimed(path: Path) -> Iterator[None]:
+    """Keep other processes and threads from claiming a file that this block will write. A kill ends the claim too."""
+    from filelock import FileLock, Timeout
+
+    new_folders = [folder for folder in path.absolute().parents if not folder.exists()]
+    lock = FileLock(path.absolute().with_name(f".{path.name}.lock"), blocking=False, is_singleton=True)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InUseError(
+            f"another command is at work on {path}; wait for it, or choose another place"
+        ) from None
+    except OSError as failure:
+        raise OSError(f"cannot write in {path.parent} ({failure.strerror}); choose another place") from None
+    try:
+        yield
+    finally:
+        if lock.lock_counter == 1:
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
+        lock.release()
+        with suppress(OSError):  # they are not empty
+            for folder in new_folders:
+                folder.rmdir()
 
 
 def refuse_overwrite(path: Path, overwrite: bool) -> None:

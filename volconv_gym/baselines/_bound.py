@@ -13,6 +13,7 @@ from volconv_gym.exact import enough_memory, relax
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
+    consult,
     load_scenario,
     require_assigned,
     require_exact,
@@ -82,6 +83,7 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
     scenario = load_scenario(scenario)
     require_assigned(scenario, "lower_bound or index_policy", "use solve, which gives the optimum")
     require_exact(scenario, "lower_bound or index_policy", "tune a rule by simulation")
+    consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)
     return LowerBound(

@@ -18,6 +18,7 @@ from volconv_gym.exact import Chain, Problem, enough_memory, solve_day
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
+    consult,
     load_scenario,
     require_exact,
     require_pooled,
@@ -98,6 +99,7 @@ def solve(
         raise InputError(
             'a scenario with a horizon is solved with the default method, and not allocation="optimal"'
         )
+    consult(scenario, "solved")
     warn(scenario_notes(scenario))
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
         chain = Chain(scenario)

@@ -31,9 +31,15 @@ class Family(StrEnum):
     single = "single"
     two = "two"
     batch = "batch"
+    outlook = "outlook"
     schedule = "schedule"
     targets = "targets"
     demand = "demand"
+
+
+class Division(StrEnum):
+    general = "general"
+    structured = "structured"
 
 
 class Method(StrEnum):
@@ -47,7 +53,8 @@ class Allocation(StrEnum):
 
 
 _BASELINES = (
-    "optimal, shipped, single, two, batch, schedule, per_period, stability, index, targets, demand, admit_all"
+    "optimal, shipped, single, two, batch, outlook, schedule, per_period, stability, index, targets, demand, "
+    "admit_all"
 )
 _SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
 Source = Annotated[str, _SOURCE]
@@ -254,31 +261,35 @@ def suite(
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Score policies by their probabilities.")
     ] = False,
+    division: Annotated[
+        Division, typer.Option(help="structured may also read info and counts, and know the model's form.")
+    ] = Division.general,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Runs at a time; by default, one for each core.")
     ] = None,
     cluster: Cluster = None,
     out: Annotated[
-        Path | None, typer.Option(help="Folder to save and resume in; by default a new one.")
+        Path | None, typer.Option(help="Folder to save and resume in; by default, one in volconv-results.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Enter the benchmark: train on each preset, and get one score."""
     with _running(as_json, cluster) as outputs:
         from volconv_gym.cli._commands import run_suite
-        from volconv_gym.cli._inputs import blaming, portable_function
+        from volconv_gym.cli._inputs import PortableFunction, blaming
+        from volconv_gym.suite import PRESETS
 
         settings: dict[str, Any] = {
+            "name": Path(learner).name,
+            "steps": steps,
             "seeds": range(first_seed, first_seed + seeds),
+            "presets": _split(presets) if presets else PRESETS,
             "deterministic": not stochastic,
+            "division": division.value,
         }
-        if presets:
-            settings["presets"] = _split(presets)
-        learn = portable_function(learner)
+        learn = PortableFunction(learner)
         with blaming([learner]):
-            outputs.append(
-                run_suite(learn, Path(learner).name, out, steps=steps, jobs=jobs or -1, **settings)
-            )
+            outputs.append(run_suite(learn, out, jobs or -1, **settings))
 
 
 @app.command()

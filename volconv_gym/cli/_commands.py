@@ -3,13 +3,15 @@
 import shlex
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from volconv_gym import baselines, suite
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination, write_atomically
-from volconv_gym.cli._output import Output, save, status, unused_path
+from volconv_gym._support.progress import say
+from volconv_gym.cli._output import Output, destination, save
 from volconv_gym.comparison import (
     ROW_NAMES,
     Comparison,
@@ -24,6 +26,7 @@ from volconv_gym.comparison import (
 from volconv_gym.evaluation import evaluate, simulate
 from volconv_gym.exact import is_solvable
 from volconv_gym.scenario import Scenario, require_enough_volunteers
+from volconv_gym.suite import can_resume
 
 _INTERRUPTED = 130
 
@@ -38,28 +41,33 @@ def run_compare(
 ) -> Output:
     """On ``scenario``, or without one on every preset."""
     name, kind = ("suite", PresetComparisons) if scenario is None else (scenario.name, Comparison)
-    check_destination([(out or unused_path(name)) / file for file in kind.FILES], overwrite)
     table: Comparison | PresetComparisons
-    try:
-        if scenario is None:
-            table = compare_presets(policies, factories, **settings)
-        else:
-            table = compare(scenario, policies, factories, **settings)
-    except Interrupted as stop:
-        # Whole results are never replaced by a part.
-        is_free = out is not None and not any((out / file).exists() for file in kind.FILES)
-        save(stop.table, out if out and is_free else unused_path(name), overwrite=False)
-        return Output(stop.table.to_dict(), stop.table._parts(), _INTERRUPTED)
-    save(table, out or unused_path(name), overwrite)
+    with destination(out, name) as folder:
+        check_destination([folder / file for file in kind.FILES], overwrite)
+        try:
+            if scenario is None:
+                table = compare_presets(policies, factories, **settings)
+            else:
+                table = compare(scenario, policies, factories, **settings)
+        except Interrupted as stop:
+            # Whole results are never replaced by a part.
+            is_free = not any((folder / file).exists() for file in kind.FILES)
+            with destination(folder if is_free else None, name) as place:
+                save(stop.table, place, overwrite=False)
+            return Output(stop.table.to_dict(), stop.table._parts(), _INTERRUPTED)
+        save(table, folder, overwrite)
     return Output(table.to_dict(), table._parts())
 
 
-def run_suite(learn: Any, name: str, out: Path | None, **settings: Any) -> Output:
-    folder = out or unused_path(name.partition(".py:")[0])
-    status(f"Finished runs are kept in {folder}. To resume, give --out {shlex.quote(str(folder))}")
-    results = suite.run(learn, out=folder, name=name, **settings)
-    write_atomically(folder / "figure.png", png(results.plot()))
-    status(f"Saved results.json, results.csv, figure.png in {folder}\n")
+def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Output:
+    stem = settings["name"].partition(".py:")[0]
+    with destination(out, stem, suits=partial(can_resume, **settings)) as folder:
+        say(f"Finished runs are kept in {folder}. If this stops, the same command resumes.")
+        results = suite.run(learn, out=folder, jobs=jobs, **settings)
+        held = suite.load(folder)
+        write_atomically(folder / "figure.png", png(held.plot()))
+    more = f", for all {len(held.runs)} runs that it holds" * (len(held.runs) > len(results.runs))
+    say(f"Saved results.json, results.csv, figure.png in {folder}{more}\n")
     return Output(results.to_dict(), results._parts())
 
 
@@ -88,20 +96,20 @@ def run_train(
     from volconv_gym import training
     from volconv_gym.training import save_model, to_network
 
-    stem = f"{scenario.name}-{algorithm}"
     if out is not None and out.suffix not in (".zip", ".npz"):
         raise InputError(
             f"--out must end in .zip (an SB3 model) or .npz (weights that run without torch); got {out}"
         )
-    check_destination([out or unused_path(stem, ".zip")], overwrite)
     require_enough_volunteers(scenario)
-    model = training.train(algorithm, scenario, seed, steps, progress=True)
-    path = out or unused_path(stem, ".zip")
-    if path.suffix == ".npz":
-        training.export(model, scenario, path, command=shlex.join(["volconv", *sys.argv[1:]]), overwrite=True)
-    else:
-        save_model(model, path)
-    status(f"Saved {path}\n")
+    with destination(out, f"{scenario.name}-{algorithm}", ".zip") as path:
+        check_destination([path], overwrite)
+        model = training.train(algorithm, scenario, seed, steps, progress=True)
+        if path.suffix == ".npz":
+            command = shlex.join(["volconv", *sys.argv[1:]])
+            training.export(model, scenario, path, command=command, overwrite=True)
+        else:
+            save_model(model, path)
+    say(f"Saved {path}\n")
     agent = to_network(model, scenario)
     report = evaluate(agent, scenario) if is_solvable(scenario) else simulate(agent, scenario, seed=seed)
     details = {"path": str(path), "steps": model.num_timesteps, "seed": seed}

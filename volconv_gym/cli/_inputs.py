@@ -6,6 +6,7 @@ import sys
 import tomllib
 import traceback
 import types
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -108,11 +109,12 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
         return load_agent(path)
     # SB3 adds .zip to a name that lacks it.
     for candidate in (path, Path(f"{text}.zip")):
-        if candidate.is_file():
+        if zipfile.is_zipfile(candidate):
             from volconv_gym.training import load_model
 
             return load_model(candidate, statistics)
-    raise InputError(f"there is no file {text!r}. --policy takes file.py:function, an SB3 .zip or an .npz")
+    fault = f"{text} is no policy, or is damaged" if path.is_file() else f"there is no file {text!r}"
+    raise InputError(f"{fault}. --policy takes file.py:function, an SB3 .zip or an .npz")
 
 
 def load_name(text: str) -> Any:
@@ -136,27 +138,25 @@ def load_name(text: str) -> Any:
     return getattr(module, name)
 
 
-def portable_function(text: str) -> Callable[..., Any]:
+class PortableFunction:
     """What ``file.py:name`` names, in a form that a worker can run even if it lacks the file."""
-    if not callable(load_name(text)):
-        raise InputError(f"{text} is no function")
-    file, _, name = text.rpartition(":")
-    return partial(
-        _call_in_source,
-        str(Path(file).resolve()),
-        importlib.util.decode_source(Path(file).read_bytes()),
-        name,
-    )
 
+    def __init__(self, text: str) -> None:
+        if not callable(load_name(text)):
+            raise InputError(f"{text} is no function")
+        file, _, self.__name__ = text.rpartition(":")
+        self._file = Path(file).resolve()
+        self.__source__ = importlib.util.decode_source(self._file.read_bytes())
 
-def _call_in_source(file: str, source: str, name: str, *arguments: Any) -> Any:
-    module = sys.modules.get(key := f"volconv_user_{Path(file).stem}")
-    if getattr(module, "__file__", None) != file or getattr(module, "__source__", source) != source:
-        module = sys.modules[key] = types.ModuleType(key)
-        vars(module).update(__file__=file, __source__=source)
-        sys.path.insert(0, str(Path(file).parent))
-        exec(compile(source, file, "exec"), vars(module))
-    return getattr(module, name)(*arguments)
+    def __call__(self, *arguments: Any) -> Any:
+        file, source = str(self._file), self.__source__
+        module = sys.modules.get(key := f"volconv_user_{self._file.stem}")
+        if getattr(module, "__file__", None) != file or getattr(module, "__source__", source) != source:
+            module = sys.modules[key] = types.ModuleType(key)
+            vars(module).update(__file__=file, __source__=source)
+            sys.path.insert(0, str(self._file.parent))
+            exec(compile(source, file, "exec"), vars(module))
+        return getattr(module, self.__name__)(*arguments)
 
 
 def _import_from(folder: Path) -> None:

@@ -1,12 +1,14 @@
 """What a command has to say, and where its files go."""
 
 import re
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from volconv_gym._support.files import InUseError, claimed
+from volconv_gym._support.progress import say
 from volconv_gym.comparison import Comparison, Part, PresetComparisons
 
 _HOME = Path("volconv-results")
@@ -20,15 +22,29 @@ class Output(NamedTuple):
     exit_code: int = 0
 
 
-def status(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def _is_unused(path: Path) -> bool:
+    return not path.is_file() and not any(path.glob("[!.]*"))
 
 
-def unused_path(name: str, suffix: str = "") -> Path:
-    """A new place in ``volconv-results``. A scenario's name is only text, and must not steer the path."""
+@contextmanager
+def destination(
+    out: Path | None, name: str, suffix: str = "", suits: Callable[[Path], bool] = _is_unused
+) -> Iterator[Path]:
+    """Claim ``out``, or else the first place in ``volconv-results`` that suits: a file with a suffix, or a folder."""
+    # A scenario's name is only text, and must not steer the path.
     stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "scenario"
-    candidates = (_HOME / f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in count(1))
-    return next(path for path in candidates if not path.exists())
+    numbered = (_HOME / f"{stem}{f'-{number}' if number > 1 else ''}{suffix}" for number in count(1))
+    for path in [out] if out else (path for path in numbered if not path.is_file()):
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(claimed(path if suffix else path / "results.json"))
+            except InUseError:
+                if out:
+                    raise
+                continue
+            if out or suits(path):
+                yield path
+                return
 
 
 def save(table: Comparison | PresetComparisons, folder: Path, overwrite: bool) -> None:
@@ -36,7 +52,7 @@ def save(table: Comparison | PresetComparisons, folder: Path, overwrite: bool) -
     try:
         table.save(folder, overwrite=overwrite)
     except OSError as failure:
-        spare = unused_path(folder.name)
-        table.save(spare)
+        with destination(None, folder.name) as spare:
+            table.save(spare)
         raise OSError(f"{failure} The new results are in {spare}.") from None
-    status(f"Saved {', '.join(table.FILES)} in {folder}\n")
+    say(f"Saved {', '.join(table.FILES)} in {folder}\n")

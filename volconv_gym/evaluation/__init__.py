@@ -1,10 +1,19 @@
 """Score a policy: exactly with ``evaluate``, or with error bars with ``simulate``."""
 
-from volconv_gym.evaluation._adapter import Adapter, sb3_probabilities, takes_masks
+from volconv_gym.evaluation._adapter import Adapter, sb3_probabilities
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
+from volconv_gym.evaluation._answers import as_actions, as_probabilities
+from volconv_gym.evaluation._caller import Caller
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._fit import attached_scaler
-from volconv_gym.evaluation._policy import MisfitError, NoExactValueError, Policy, PolicyError, PolicyLike
+from volconv_gym.evaluation._policy import (
+    DivergedError,
+    MisfitError,
+    NoExactValueError,
+    Policy,
+    PolicyError,
+    PolicyLike,
+)
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Estimate, Report, announced
 from volconv_gym.evaluation._simulate import (
@@ -29,6 +38,8 @@ __all__ = [
     "Adapter",
     "AdmissionMap",
     "AllocationLike",
+    "Caller",
+    "DivergedError",
     "Estimate",
     "MisfitError",
     "NoExactValueError",
@@ -41,6 +52,8 @@ __all__ = [
     "Tabulator",
     "admission_limits",
     "announced",
+    "as_actions",
+    "as_probabilities",
     "attached_scaler",
     "checked_discount_rate",
     "default_replications",
@@ -56,5 +69,4 @@ __all__ = [
     "simulated_profile",
     "summarize",
     "tabulate_allocation",
-    "takes_masks",
 ]

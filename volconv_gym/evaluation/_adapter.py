@@ -1,6 +1,6 @@
 """One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
 
-import inspect
+from contextlib import nullcontext
 from typing import Any, cast
 
 import numpy as np
@@ -10,7 +10,9 @@ from volconv_gym.engine import CompiledPolicy
 from volconv_gym.envs import ActionMask
 from volconv_gym.evaluation._allocation import own_allocation
 from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
+from volconv_gym.evaluation._caller import BATCHED, Caller, sound_layers
 from volconv_gym.evaluation._fit import action_count, attached_scaler, doubts_about, layout_read_by
+from volconv_gym.evaluation._masks import doubts_about_masks
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
 from volconv_gym.scenario import Scenario
 
@@ -23,7 +25,7 @@ class Adapter:
         action_count: How many actions it chooses from.
         allocates: Whether it is an agent of the uniformized env whose actions also choose the first task.
         allocation: The policy's own ``allocation``, unless that is the scenario's priority.
-        is_function: Whether it is asked about one observation at a time.
+        caller: What calls it.
         builtin: The policy, if it is one of ours and can be asked by quicker ways than ``predict``.
         notes: Doubts about whether it fits.
         memory: A recurrent policy's state.
@@ -32,26 +34,21 @@ class Adapter:
     def __init__(
         self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True, outlook: bool = True
     ) -> None:
-        if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
-            hint = " Pass its .policy." if hasattr(policy, "policy") else ""
-            hint = " Pass an instance of it." if isinstance(policy, type) else hint
-            raise PolicyError(
-                "a policy is an object with predict(), or a function from an observation to an action; "
-                f"got {policy if isinstance(policy, type) else type(policy).__name__}.{hint}"
-            )
+        self.caller = Caller(policy)
         self._policy: Any = policy
         self._deterministic = deterministic
         self._is_first_call = True
-        self.is_function = not hasattr(policy, "predict")
         self.action_count = action_count(policy, scenario)
         self.layout = layout_read_by(policy, scenario, outlook)
-        self._mask = ActionMask(scenario) if scenario.assigned and takes_masks(policy) else None
+        self._mask = ActionMask(scenario) if scenario.assigned and self.caller.takes_masks else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)
         # A subclass with its own predict must be asked, not replaced by its parent's rule.
         is_builtin = getattr(type(policy), "predict", None) is Policy.predict
         self.builtin = cast(Policy, policy) if is_builtin else None
         self.notes = doubts_about(policy, scenario)
+        if self.caller.takes_masks:
+            self.notes += doubts_about_masks(policy, scenario)
         self.memory: Any = None
 
     def compiled(self) -> CompiledPolicy | None:
@@ -74,7 +71,13 @@ class Adapter:
 
     def answers(self, observations: Array) -> Array:
         """An action for each observation, or a row of probabilities."""
-        if self.is_function:
+        with sound_layers() if self._is_first_call and self.builtin is None else nullcontext():
+            answers = self._answers(observations)
+        self._is_first_call = False
+        return answers
+
+    def _answers(self, observations: Array) -> Array:
+        if self.caller.is_function:
             return self._call_function(observations)
         if self._deterministic:
             return self._predict(observations, True)
@@ -86,19 +89,13 @@ class Adapter:
 
     def _predict(self, observations: Array, deterministic: bool) -> Array:
         starts = np.full(len(observations), self._is_first_call)
-        answer = self._policy.predict(
+        actions, self.memory = self.caller(
             self._scaled(observations),
             state=self.memory,
             episode_start=starts,
             deterministic=deterministic,
             **self._masks(observations),
         )
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise PolicyError(
-                "predict must return (actions, state), as in Stable-Baselines3; state may be None"
-            )
-        self._is_first_call = False
-        actions, self.memory = answer
         source = f"predict got a batch of {len(observations)} rows of {self.layout}, and"
         return as_actions(actions, len(observations), self.action_count, source)
 
@@ -112,7 +109,7 @@ class Adapter:
 
     def _call_function(self, observations: Array) -> Array:
         try:
-            answers = [self._policy(row) for row in observations.copy()]
+            answers, _ = self.caller(observations.copy())
             if self._deterministic and len(answers) == 1 and is_plain_action(answers[0], self.action_count):
                 return np.array(answers, np.int64)
             read = as_actions if self._deterministic else as_probabilities
@@ -120,20 +117,12 @@ class Adapter:
         except Exception as failure:
             if hasattr(self._policy, "forward") and hasattr(self._policy, "parameters"):
                 raise PolicyError(
-                    "a torch module takes tensors, and only you know what its outputs mean. Wrap it in a "
-                    "function that returns the action, as in: lambda obs: module(torch.as_tensor(obs)).argmax()"
+                    "a torch module takes tensors, and only you know what its outputs mean. Give it a predict "
+                    f"that returns the actions, as in: {BATCHED}"
                 ) from failure
             if not isinstance(failure, PolicyError):
                 failure.add_note(f"The policy function is given one observation, {self.layout}.")
             raise
-
-
-def takes_masks(policy: Any) -> bool:
-    """Whether a policy's ``predict`` takes ``action_masks``."""
-    try:
-        return "action_masks" in inspect.signature(policy.predict).parameters
-    except (AttributeError, TypeError, ValueError):
-        return False
 
 
 def sb3_probabilities(model: Any, inputs: Any, **masks: Array) -> Array | None:

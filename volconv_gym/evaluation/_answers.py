@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import MisfitError, PolicyError
+from volconv_gym.evaluation._policy import DivergedError, MisfitError, PolicyError
 
 USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
 _SUM_TOLERANCE = 1e-5
@@ -70,6 +70,8 @@ def _numbers(answers: Any, sizes: set[int], allowed: str, source: str) -> Array:
         raise PolicyError(
             f"a policy must answer {allowed}, once for each observation; {source} returned {answers!r:.60}"
         )
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        raise DivergedError
     return values
 
 

@@ -16,7 +16,7 @@ from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
 from volconv_gym.exact import Chain, Control, Process, TickProcess, enough_memory, occupancy, run_day
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require_exact
+from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require_exact
 
 
 class Score(NamedTuple):
@@ -73,6 +73,7 @@ def exact_score(
     advance: Advance = unwatched,
 ) -> Score:
     """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what figures need."""
+    consult(scenario, "evaluated")
     if allocation is None:
         allocation = adapter.allocation
     if allocation is not None and adapter.allocates:

@@ -6,12 +6,13 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._policy import PolicyError
 
 # A network's sums can round another way in another row of a batch, which may also flip a near tie.
 _ROUNDING, _FLIPPED_TIES = 1e-4, 1
 _ROWS_PER_CHECK = 1_000
 _SHARE_ASKED_AGAIN = 1 / 16
-_BATCHES_KEPT = 16
+_BATCHES_KEPT = _PARTS = 16
 _SHARED_MEMORY = (
     "The policy's answer about one row of a batch depends on the rows that it was shown before, but predict returns "
     "no state. Each row is a run of its own, so the cost is wrong unless each has its own memory; return that as state."
@@ -21,7 +22,21 @@ _SHARED_MEMORY = (
 def depends_on_order(ask: Callable[[Array], Array], answers: Array) -> bool:
     """Whether a shuffle changes ``answers``. ``ask`` takes the indices of the rows, and answers in that order."""
     order = np.random.default_rng(0).permutation(len(answers))
-    differs = np.abs(ask(order).astype(np.float64) - answers[order]) > _ROUNDING
+    return _differ(ask(order), answers[order])
+
+
+def require_independent_rows(ask: Callable[[Array], Array], answers: Array) -> None:
+    """Refuse a policy that answers otherwise about a few rows than about all, as one that standardizes its batch."""
+    parts = np.array_split(np.arange(len(answers)), min(max(len(answers) // 2, 1), _PARTS))
+    if _differ(np.concatenate([ask(part) for part in parts]), answers):
+        raise PolicyError(
+            "the policy's answer about an observation depends on the other rows of the batch, so it has no one "
+            "cost. If it has layers that normalize by batch, switch them to their stored statistics, as .eval() does"
+        )
+
+
+def _differ(answers: Array, others: Array) -> bool:
+    differs = np.abs(answers.astype(np.float64) - others) > _ROUNDING
     return len(np.unique(np.nonzero(differs)[0])) > _FLIPPED_TIES
 
 
@@ -41,12 +56,12 @@ class Witness:
         if self._rows_kept < _ROWS_PER_CHECK + _SHARE_ASKED_AGAIN * self._rows_asked:
             self._rows_kept += len(observations)
             self._kept.append((observations.copy(), answers.copy()))
-            if not self._adapter.is_function:
+            if not self._adapter.caller.is_function:
                 del self._kept[:-_BATCHES_KEPT]
 
     def function_changes_its_answers(self, is_last: bool) -> bool:
         """Because it has memory, or draws random numbers. Only asks once enough is kept, or at the last chance."""
-        if not (self._adapter.is_function and self._kept):
+        if not (self._adapter.caller.is_function and self._kept):
             return False
         if not is_last and len(self._kept) * len(self._kept[0][0]) < _ROWS_PER_CHECK:
             return False
@@ -58,15 +73,26 @@ class Witness:
     def notes_on_predict(self) -> list[str]:
         """For after the runs, since it disturbs any memory. Random answers do no harm, so they get no note."""
         adapter = self._adapter
-        if adapter.is_function or adapter.builtin is not None or adapter.memory is not None:
+        if adapter.caller.is_function or adapter.builtin is not None or adapter.memory is not None:
             return []
-        suspects = 0
+        suspects, asked = 0, []
         for rows, _ in self._kept:
             _, answers, again = (adapter.answers(rows.copy()) for _ in range(3))
             if not np.array_equal(answers, again):
                 return []
-            suspects += self._depends_on_order(rows, again)
+            suspects += depends_on_order(self._asking(rows), again)
+            asked.append((rows, again))
+        if asked and not suspects:
+            rows, answers = map(np.concatenate, zip(*asked, strict=True))
+            # Sorted, so that no part resembles a whole batch.
+            order = np.argsort(rows.sum(axis=1))
+            try:
+                require_independent_rows(self._asking(rows[order]), answers[order])
+            except PolicyError:
+                raise
+            except (IndexError, RuntimeError, ValueError):  # it takes only one number of rows
+                pass
         return [_SHARED_MEMORY] if suspects > 1 else []
 
-    def _depends_on_order(self, rows: Array, answers: Array) -> bool:
-        return depends_on_order(lambda order: self._adapter.answers(rows[order]), answers)
+    def _asking(self, rows: Array) -> Callable[[Array], Array]:
+        return lambda which: self._adapter.answers(rows[which])

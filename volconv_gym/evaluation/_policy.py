@@ -11,11 +11,9 @@ from volconv_gym.exact import Chain
 
 
 class Predictor(Protocol):
-    """Stable-Baselines3's interface, for one observation or a batch."""
+    """Answers a batch of observations: with the actions or, as in Stable-Baselines3, with ``(actions, state)``."""
 
-    def predict(
-        self, observation: Any, /, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, Any]: ...
+    def predict(self, observation: Any, /) -> Any: ...
 
 
 PolicyLike = Predictor | Callable[[Array], Any]
@@ -31,6 +29,13 @@ class MisfitError(PolicyError):
 
 class NoExactValueError(MisfitError):
     """A policy has memory, or changes too quickly, to be scored exactly. It can be simulated."""
+
+
+class DivergedError(PolicyError):
+    """Training has left a model with weights that are not numbers."""
+
+    def __str__(self) -> str:
+        return "the model has diverged: its weights or answers are NaN or infinite. Try a lower learning rate"
 
 
 class Policy:

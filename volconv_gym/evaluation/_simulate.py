@@ -17,6 +17,7 @@ from volconv_gym.evaluation._stability import stability_checkpoints, unsettled_n
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
+    consult,
     crews,
     load_scenario,
     mean_hours,
@@ -77,6 +78,7 @@ def simulate(
 
 def plan(scenario: Scenario, hours: float | None, warmup: float | None) -> Experiment:
     """Check the lengths of a run and fill in their defaults. Refuses a scenario that no policy can carry."""
+    consult(scenario, "simulated")
     if scenario.horizon is not None:
         if hours not in (None, scenario.horizon) or warmup:
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")

@@ -10,7 +10,7 @@ from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import OUTLOOK_HOURS, ObservationLayout
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._hidden_state import depends_on_order
+from volconv_gym.evaluation._hidden_state import depends_on_order, require_independent_rows
 from volconv_gym.evaluation._policy import NoExactValueError
 from volconv_gym.exact import Chain
 
@@ -81,13 +81,18 @@ class Tabulator:
         sample = rows[:: max(len(rows) // _ROWS_ASKED_TWICE, 1)].copy()
         hours = np.linspace(0.0, self.chain.scenario.horizon or 0.0, len(sample))
         answers = self.ask(sample, hours)
-        if not np.array_equal(answers, self.ask(sample, hours)) or depends_on_order(
-            lambda order: self.ask(sample[order], hours[order]).T, answers.T
-        ):
+
+        def ask(which: Array) -> Array:
+            return self.ask(sample[which], hours[which]).T
+
+        if not np.array_equal(answers, self.ask(sample, hours)) or depends_on_order(ask, answers.T):
             raise NoExactValueError(
                 "the policy gave two answers to one observation, so it has no exact table. If it has memory, use "
-                f"simulate (--simulate). If it draws at random, return the probabilities and {USE_PROBABILITIES}"
+                f"simulate (--simulate). If it draws at random, return the probabilities and {USE_PROBABILITIES}. "
+                "If it has dropout, call .eval()"
             )
+        if not self.adapter.caller.is_function:
+            require_independent_rows(ask, answers.T)
 
 
 def _observations(chain: Chain, layout: ObservationLayout, states: Array, sizes: Array) -> Array:

@@ -1,5 +1,6 @@
 """The validated, immutable description of a reception centre: how to read one, and what follows from it."""
 
+from volconv_gym.scenario._consulted import consult, watching
 from volconv_gym.scenario._derived import (
     Period,
     batch_probabilities,
@@ -40,6 +41,7 @@ __all__ = [
     "batch_probabilities",
     "can_explode",
     "cmu_order",
+    "consult",
     "crews",
     "events_per_step",
     "give_up_rates",
@@ -62,4 +64,5 @@ __all__ = [
     "suggest",
     "task_alone",
     "uniformization_rate",
+    "watching",
 ]

@@ -1,7 +1,6 @@
 """One learner's results beside others: the gap on each preset, and the score."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,30 +19,20 @@ if TYPE_CHECKING:
 _SMALL_GAP, _HIGHEST_GAP = 0.1, 1_000
 
 
-def draw(own: "Results", others: Sequence["Results"]) -> Figure:
-    learners = [
-        (name, list(group))
-        for name, group in groupby(
-            sorted(others, key=lambda one: (one.name, one.steps)), lambda one: one.name
-        )
-    ]
+def draw(own: "Results", lines: dict[str, list["Results"]]) -> Figure:
+    """A line for each label, through the budgets of its results."""
     styles: list[dict[str, Any]] = [
-        {"color": f"C{number}", "marker": "o", "markersize": 3} for number in range(len(learners))
+        {"color": "black", "marker": "*", "markersize": 10}
+        if group == [own]
+        else {"color": f"C{number}", "marker": "o", "markersize": 3}
+        for number, group in enumerate(lines.values())
     ]
-    if any(name == own.name for name, _ in learners):
-        dict(learners)[own.name].append(own)
-    else:
-        learners.append((own.name, [own]))
-        styles.append({"color": "black", "marker": "*", "markersize": 10})
     with house_style():
         figure, (score_panel, *gap_panels) = panels(len(own.presets) + 1, 4, (3.1, 2.6))
-        for (name, group), style in zip(learners, styles, strict=True):
+        for (name, group), style in zip(lines.items(), styles, strict=True):
             # A mean over other presets would not be the same score.
             alike = [one for one in group if set(own.presets) <= set(one.presets)]
-            scores = [
-                (one.steps, one.scores[:, [one.presets.index(preset) for preset in own.presets]].mean(axis=1))
-                for one in alike
-            ]
+            scores = [(one.steps, _seed_means(one, own.presets)) for one in alike]
             _draw_series(score_panel, scores, np.mean, label=name, **style)
             for preset, axes in zip(own.presets, gap_panels, strict=True):
                 gaps = [
@@ -55,7 +44,7 @@ def draw(own: "Results", others: Sequence["Results"]) -> Figure:
         score_panel.set(title="score", ylabel="mean over these presets", ylim=(0, 1.05))
         for preset, axes in zip(own.presets, gap_panels, strict=True):
             _finish_gaps(axes, preset)
-        budgets = [one.steps for one in (own, *others)]
+        budgets = [one.steps for group in lines.values() for one in group]
         for axes in (score_panel, *gap_panels):
             axes.set(xscale="log", xlabel="steps", xlim=(min(budgets) / 1.6, max(budgets) * 1.6))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -64,6 +53,12 @@ def draw(own: "Results", others: Sequence["Results"]) -> Figure:
         figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
         figure.suptitle("After each budget: the median gap, and the range over seeds", fontsize=12)
     return figure
+
+
+def _seed_means(results: "Results", presets: Sequence[str]) -> Array:
+    """A run that is missing counts as its preset's mean."""
+    scores = results.scores[:, [results.presets.index(preset) for preset in presets]]
+    return np.asarray(np.where(np.isnan(scores), np.nanmean(scores, axis=0), scores).mean(axis=1))
 
 
 def _draw_series(axes: Axes, points: list[tuple[int, Array]], centre: Any, **style: Any) -> None:

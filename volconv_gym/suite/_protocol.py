@@ -36,6 +36,7 @@ PRESETS = (
 )
 BUDGETS = (10_000, 100_000, 1_000_000)
 SEEDS = (0, 1, 2, 3, 4)
+DIVISIONS = ("general", "structured")
 
 _ALWAYS_SIMULATED = ("study2", "county")
 # The runs, the hours of each, and how many of those are warm-up.
@@ -46,6 +47,8 @@ _RUNS: dict[str, tuple[int, float | None, float | None]] = {
 _USUAL_RUNS = (200, 5_500, 500)
 # An env's seed and simulate's have no spawn key, so no integer gives them these runs.
 _SCORING_SEED, _SCORING_KEY = 2020, (4, VERSION)
+# About how many observations one seed's policies are asked about, on all presets together.
+_QUESTIONS_PER_SEED = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Reference:
     """The costs against which a preset's runs are scored.
 
     Attributes:
-        kind: ``"optimum"``, ``"lower bound"`` or ``"best known"``.
+        kind: ``"optimum"``, ``"lower bound"`` or ``"shipped PPO"``, which a policy can beat.
         cost: That cost, which scores 1.
         naive: The cost of admitting everyone, which scores 0.
         best_rule: The name of the strongest baseline that does not learn and is not the optimum.
@@ -103,6 +106,7 @@ def score_policy(
     check_choice("preset", preset, PRESETS)
     scenario, notes = load_scenario(preset), list[str]()
     adapter = Adapter(policy, scenario, deterministic)
+    adapter.caller.expected_calls = _QUESTIONS_PER_SEED
     if adapter.allocates or adapter.allocation is not None:
         raise MisfitError(
             "the suite's references put volunteers to work by priority; leave out the allocation"

@@ -5,11 +5,13 @@ import io
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError, PathLike
 from volconv_gym._support.files import check_destination, write_together
@@ -22,7 +24,22 @@ if TYPE_CHECKING:
 KIND, FORMAT_VERSION = "benchmark", 1
 FILES = ("results.json", "results.csv")
 _PUBLISHED = Path(__file__).with_name("published")
-_RESAMPLES = 10_000
+_CSV_COLUMNS = (
+    *(
+        "preset",
+        "seed",
+        "cost",
+        "stderr",
+        "gap",
+        "score",
+        "steps_used",
+        "seconds",
+        "regret",
+        "notes",
+        "steps",
+    ),
+    *("suite_version", "format_version", "division", "deterministic", "finished"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +47,7 @@ class Run:
     """One training on one preset with one seed.
 
     Attributes:
-        cost: That of the final policy; infinite if a queue grows without bound.
+        cost: That of the final policy; infinite if a queue grows without bound, or the model diverged.
         stderr: The cost's standard error; 0 if it is exact.
         gap: The percentage by which the cost exceeds the preset's reference.
         score: (naive − cost) ÷ (naive − reference), and 0 if that is negative.
@@ -39,6 +56,8 @@ class Run:
         regret: The total of all decisions made while learning; ``None`` unless the preset is steady and exact.
         regret_curve: The steps and the total regret so far, at each tenth of the budget.
         notes: Why the result may mislead, if it may.
+        envs: Each way in which the learner asked the task for envs, with the arguments.
+        finished: When it was made.
     """
 
     preset: str
@@ -52,6 +71,9 @@ class Run:
     regret: float | None
     regret_curve: tuple[tuple[int, float], ...] = field(repr=False)
     notes: tuple[str, ...]
+    _: KW_ONLY
+    envs: tuple[str, ...] = field(default=(), repr=False)
+    finished: str = field(default="", repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
@@ -65,7 +87,8 @@ class Run:
             for name, value in (("cost", math.inf), ("stderr", math.nan), ("gap", math.inf))
             if data[name] is None
         }
-        lists = {"regret_curve": tuple(map(tuple, data["regret_curve"])), "notes": tuple(data["notes"])}
+        lists = {name: tuple(data.get(name, ())) for name in ("notes", "envs")}
+        lists["regret_curve"] = tuple(map(tuple, data["regret_curve"]))
         fields: dict[str, Any] = data | missing | lists
         return cls(**fields)
 
@@ -82,6 +105,10 @@ class Results(Shown):
         runs: Every ``Run``, preset by preset.
         notes: What concerns them all.
         version: The suite's. Scores of different versions do not compare.
+        division: ``"general"`` or ``"structured"``; ``None`` in a file that does not say.
+        deterministic: As in ``suite.run``; likewise.
+        sources: The learner's source; more than one if it was edited between runs.
+        versions: Of the packages that were loaded when the runs ended.
     """
 
     name: str
@@ -91,56 +118,73 @@ class Results(Shown):
     runs: tuple[Run, ...]
     notes: tuple[str, ...] = ()
     version: int = VERSION
+    _: KW_ONLY
+    division: str | None = None
+    deterministic: bool | None = None
+    sources: tuple[str, ...] = ()
+    versions: dict[str, str] = field(default_factory=dict, compare=False)
 
-    def _matrix(self, measure: str) -> Array:
+    def _by_preset(self, measure: str) -> dict[str, Array]:
         by_key = {(run.preset, run.seed): getattr(run, measure) for run in self.runs}
-        return np.array([[by_key[preset, seed] for preset in self.presets] for seed in self.seeds], float)
+        return {
+            preset: np.array([by_key[preset, seed] for seed in self.seeds if (preset, seed) in by_key], float)
+            for preset in self.presets
+        }
 
     @property
     def scores(self) -> Array:
-        """Each run's score, as the seeds × presets matrix that rliable takes."""
-        return self._matrix("score")
+        """Each run's score, as the seeds × presets matrix that rliable takes; NaN where a folder lacks the run."""
+        by_key = {(run.preset, run.seed): run.score for run in self.runs}
+        return np.array(
+            [[by_key.get((preset, seed), math.nan) for preset in self.presets] for seed in self.seeds]
+        )
 
     @property
     def gaps(self) -> dict[str, Array]:
         """For each preset, each seed's percentage above the reference."""
-        return dict(zip(self.presets, self._matrix("gap").T, strict=True))
+        return self._by_preset("gap")
 
     @property
     def regrets(self) -> dict[str, Array]:
         """For each steady exact preset, each seed's total regret while learning."""
-        columns = zip(self.presets, self._matrix("regret").T, strict=True)
-        return {preset: column for preset, column in columns if not np.isnan(column).any()}
+        return {
+            preset: totals
+            for preset, totals in self._by_preset("regret").items()
+            if not np.isnan(totals).any()
+        }
 
     @property
     def score(self) -> float:
-        """The mean score over presets and seeds: 0 is admitting everyone, and 1 the reference."""
-        return float(self.scores.mean())
+        """The mean over presets of the mean score over seeds: 0 is admitting everyone, and 1 the reference."""
+        scores = self.scores
+        return float(np.nanmean(scores, axis=0).mean() if np.isnan(scores).any() else scores.mean())
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """A bootstrap interval for ``score``, which resamples the seeds within each preset. One seed gives NaN."""
+        """Student's interval for ``score`` over the seeds, with Welch's degrees of freedom. One seed gives NaN."""
         if not 0 < confidence < 1:
             raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
-        if len(self.seeds) < 2:
+        counts = (~np.isnan(self.scores)).sum(axis=0)
+        if counts.min() < 2:
             return math.nan, math.nan
-        scores = self.scores
-        drawn = np.random.default_rng(0).integers(len(scores), size=(_RESAMPLES, *scores.shape))
-        means = scores[drawn, np.arange(scores.shape[1])].mean(axis=(1, 2))
-        low, high = np.quantile(means, [(1 - confidence) / 2, (1 + confidence) / 2])
-        return float(low), float(high)
+        variances = np.nanvar(self.scores, axis=0, ddof=1) / counts
+        if not variances.any():
+            return self.score, self.score
+        freedom = 1 / ((variances / variances.sum()) ** 2 / (counts - 1)).sum()
+        margin = float(stdtrit(freedom, (1 + confidence) / 2)) * math.sqrt(variances.sum()) / len(counts)
+        return max(self.score - margin, 0.0), self.score + margin
 
     def to_records(self) -> list[dict[str, Any]]:
         """A flat dict for each run, as in ``results.csv``."""
-        shared = {"steps": self.steps, "suite_version": self.version, "format_version": FORMAT_VERSION}
-        records = [
-            run.to_dict() | {"notes": " ".join((*self.notes, *run.notes))} | shared for run in self.runs
-        ]
-        return [{key: value for key, value in record.items() if key != "regret_curve"} for record in records]
+        shared = vars(self) | {"suite_version": self.version, "format_version": FORMAT_VERSION}
+        records = (
+            shared | run.to_dict() | {"notes": " ".join((*self.notes, *run.notes))} for run in self.runs
+        )
+        return [{column: record[column] for column in _CSV_COLUMNS} for record in records]
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``results.json``."""
         low, high = self.interval()
-        return document(
+        data = document(
             KIND,
             suite_version=self.version,
             name=self.name,
@@ -151,7 +195,11 @@ class Results(Shown):
             interval=[finite(low), finite(high)],
             notes=list(self.notes),
             runs=[run.to_dict() for run in self.runs],
+            division=self.division,
+            deterministic=self.deterministic,
+            sources=list(self.sources),
         )
+        return data | {"versions": self.versions or data["versions"]}
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write ``results.json``, which ``suite.load`` reads, and ``results.csv``: both or neither."""
@@ -167,8 +215,15 @@ class Results(Shown):
         """A matplotlib figure of the gaps and the score, beside other results: by default, the published ones."""
         from volconv_gym.suite._figure import draw
 
-        others = published() if beside is None else beside
-        return draw(self, [other for other in others if other != self and other.version == self.version])
+        ours = published()
+        others = [
+            one for one in (ours if beside is None else beside) if one != self and one.version == self.version
+        ]
+        taken = {one.name for one in others if one in ours}
+        lines: dict[str, list[Results]] = {}
+        for one in (*others, self):
+            lines.setdefault(one.name + " (yours)" * (one.name in taken and one not in ours), []).append(one)
+        return draw(self, lines)
 
     def _parts(self) -> list[Part]:
         rows, regrets = [], self.regrets
@@ -179,7 +234,7 @@ class Results(Shown):
                 for gap in (np.median(gaps), gaps.min(), gaps.max(), best.gap(best.best_rule_cost))
             ]
             regret = f"{np.median(regrets[preset]):,.0f}" if preset in regrets else ""
-            rows.append([preset, best.kind, *cells, f"{scores.mean():.3f}", regret])
+            rows.append([preset, best.kind, *cells, f"{np.nanmean(scores):.3f}", regret])
         headers = [
             "preset",
             "reference",
@@ -195,7 +250,8 @@ class Results(Shown):
             f"Score: {self.score:.3f}"
             + ("" if math.isnan(low) else f" (95% interval {low:.3f} to {high:.3f})")
         ]
-        if (set(self.presets), set(self.seeds)) != (set(PRESETS), set(SEEDS)) or self.steps not in BUDGETS:
+        keys = {(run.preset, run.seed) for run in self.runs}
+        if keys != set(product(PRESETS, SEEDS)) or self.steps not in BUDGETS:
             lines.append(
                 "An entry has all ten presets, the seeds 0 to 4, and 10,000, 100,000 or 1,000,000 steps."
             )
@@ -203,6 +259,10 @@ class Results(Shown):
             lines.append(
                 f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the "
                 f"others are exact."
+            )
+        if "study2" in self.presets:
+            lines.append(
+                "On study2, the reference and the best rule both read the outlook, and a run can beat them."
             )
         if idle := sum(not run.steps_used for run in self.runs):
             lines.append(
@@ -220,7 +280,8 @@ class Results(Shown):
                 f"Warning ({noted[0].preset}, seed {noted[0].seed}): {' '.join(noted[0].notes)}{more}"
             )
         seeds = f"{len(self.seeds)} seeds" if len(self.seeds) > 1 else "1 seed"
-        title = f"{self.name}: {self.steps:,} steps, {seeds}, suite version {self.version}"
+        division = f", {self.division} division" if self.division else ""
+        title = f"{self.name}: {self.steps:,} steps, {seeds}{division}, suite version {self.version}"
         return [title, Grid(headers, rows, labels=2), "", *lines]
 
 
@@ -246,7 +307,10 @@ def load(path: PathLike) -> Results:
     data = read_document(file, KIND)
     try:
         runs, grid = tuple(map(Run.from_dict, data["runs"])), (tuple(data["presets"]), tuple(data["seeds"]))
-        return Results(data["name"], data["steps"], *grid, runs, tuple(data["notes"]), data["suite_version"])
+        more = {key: data.get(key) for key in ("division", "deterministic")}
+        more |= {"sources": tuple(data.get("sources", ())), "versions": data["versions"]}
+        notes, version = tuple(data["notes"]), data["suite_version"]
+        return Results(data["name"], data["steps"], *grid, runs, notes, version, **more)  # type: ignore[arg-type]
     except (LookupError, TypeError) as failure:
         raise InputError(f"{file} is damaged: {failure!r}") from None
 

@@ -1,27 +1,32 @@
 """Run a learner on the suite, and resume where an earlier call stopped."""
 
-import json
-import re
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from functools import partial
+from itertools import product
+from math import inf, nan
 from pathlib import Path
 from typing import Any
 
 from volconv_gym._support import InputError, PathLike, ResultWarning, check_choice, warn, whole_number
-from volconv_gym._support.files import check_destination, write_atomically
+from volconv_gym._support.files import claimed
 from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
 from volconv_gym.comparison import document
-from volconv_gym.evaluation import PolicyError, PolicyLike
-from volconv_gym.suite._fingerprint import fingerprint
-from volconv_gym.suite._protocol import PRESETS, SEEDS, VERSION, reference, score_policy
-from volconv_gym.suite._results import FILES, Results, Run, read_document
+from volconv_gym.evaluation import DivergedError, PolicyError, PolicyLike
+from volconv_gym.scenario import watching
+from volconv_gym.suite._folder import Finished, Folder, Key, Settings, timestamp
+from volconv_gym.suite._protocol import DIVISIONS, PRESETS, SEEDS, reference, score_policy
+from volconv_gym.suite._provenance import loaded_versions, name_of, source_of
+from volconv_gym.suite._results import FILES, Results, Run
 from volconv_gym.suite._task import Task
 
 Learn = Callable[[Task], PolicyLike]
-_RUN_KIND = "benchmark-run"
+# Learners seed the process's global generators, so two on threads would disturb each other.
+_ONE_RUN_AT_A_TIME = threading.RLock()
 
 
 def run(
@@ -35,23 +40,28 @@ def run(
     deterministic: bool = True,
     jobs: int = 1,
     progress: bool | None = None,
+    division: str = "general",
 ) -> Results:
     """Train once for each preset and seed, and score the final policies. ``volconv suite`` is this call.
 
-    An exception from ``learn`` stops everything, and the runs that were finished stay in ``out``.
+    An exception from ``learn`` stops everything, and the runs that were finished stay in ``out``. A model that
+    has diverged scores 0, with a note.
 
     Args:
         learn: From a ``Task`` to a policy, which is whatever ``evaluate`` or ``simulate`` takes.
         steps: The budget of each run.
         seeds: An entry uses ``SEEDS``. Tune on others.
         presets: An entry uses all of ``PRESETS``.
-        out: A folder for each run as it finishes, and at last for the results. A second call resumes there, and
-            may add seeds or presets. It is refused if the name, the steps or ``deterministic`` differ.
+        out: A folder for each run as it finishes, and at last for the results of all the runs that it holds. A second
+            call resumes there, and may add seeds or presets. It is refused while another is at work there, or if the
+            name, the steps, ``deterministic`` or the division differ.
         name: The learner's label; by default the function's name, with any arguments of a ``partial``.
         deterministic: As in ``evaluate``.
         jobs: How many runs at a time, each in a process of its own; −1 is one for each core, or for each worker
             inside ``joblib.parallel_config(backend="dask")``.
         progress: As in ``simulate``.
+        division: What the learner reads: ``"general"`` is observations and rewards alone; ``"structured"`` adds
+            the model's form, ``info`` and ``counts``.
     """
     if not callable(learn):
         raise InputError(f"learn must be a function from a task to a policy; got {type(learn).__name__}")
@@ -60,114 +70,96 @@ def run(
     presets = _distinct(
         "presets", [presets] if isinstance(presets, str) else presets, '["study1"]', _known_preset
     )
-    settings = {
-        "name": name or _name_of(learn),
-        "steps": steps,
-        "deterministic": bool(deterministic),
-        "suite_version": VERSION,
-    }
-    folder = _Folder(out, settings, fingerprint(learn))
-    keys = [(preset, seed) for preset in presets for seed in seeds]
-    alone = job_count(jobs) == 1
-    work = [
-        partial(_perform, learn, *key, steps, deterministic, alone, progress)
-        for key in keys
-        if key not in folder.runs
-    ]
-    with tracked(f"Suite, {settings['name']}", len(keys), "runs", progress) as advance:
-        advance(done := len(keys) - len(work))
-        for finished in run_jobs(work, jobs, prefer="processes", in_order=False):
-            folder.keep(finished)
-            advance(done := done + 1)
-    runs = tuple(folder.runs[key] for key in keys)
-    results = Results(str(settings["name"]), steps, presets, seeds, runs, folder.notes(keys))
-    if out is not None:
-        # They only sum up the runs, which all stay in the folder.
-        results.save(out, overwrite=True)
-    noted = sum(bool(one.notes) for one in runs)
-    warn(
-        [
-            *results.notes,
-            *[f"{noted} of {len(runs)} runs may mislead; see the notes in results.runs."] * bool(noted),
-        ]
-    )
+    check_choice("division", division, DIVISIONS)
+    settings = Settings(name or name_of(learn), steps, bool(deterministic), division)
+    keys, place = list(product(presets, seeds)), None if out is None else Path(out)
+    perform = partial(_perform, learn, source_of(learn), settings, job_count(jobs) == 1, progress)
+    with nullcontext() if place is None else claimed(place / FILES[0]):
+        folder = Folder(place, settings)
+        work = [partial(perform, key) for key in keys if key not in folder.finished]
+        with tracked(f"Suite, {settings.name}", len(keys), "runs", progress) as advance:
+            advance(done := len(keys) - len(work))
+            for finished in run_jobs(work, jobs, prefer="processes", in_order=False):
+                folder.keep(finished)
+                advance(done := done + 1)
+        folder.save_results(keys)
+    results = folder.results(keys)
+    warn(results.notes)
+    if noted := sum(bool(one.notes) for one in results.runs):
+        warn([f"{noted} of {len(keys)} runs may mislead; see the notes in results.runs."])
     return results
 
 
-def _perform(
-    learn: Learn, preset: str, seed: int, steps: int, deterministic: bool, alone: bool, progress: bool | None
-) -> Run:
-    task, best, show = (
-        Task(preset, seed, steps),
-        reference(preset),
-        None if alone and progress is not False else False,
-    )
-    budget, started = task._budget, time.perf_counter()
+def can_resume(place: Path, seeds: Iterable[int], presets: Iterable[str], **settings: Any) -> bool:
+    """Whether a folder is empty, or holds only a stopped call of ``run`` with these arguments."""
+    if not all(path.name == "runs" for path in place.glob("[!.]*")):
+        return False
     try:
-        with tracked(f"Learning {preset}, seed {seed}", steps, "steps", show) as budget.advance:
-            policy = learn(task)
-        seconds = round(time.perf_counter() - started, 2)
-        if policy is None:
-            raise PolicyError("learn returned None; it must return the policy")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResultWarning)  # they are kept as notes
-            report = score_policy(
-                policy, preset, deterministic=deterministic, jobs=None if alone else 1, progress=show
-            )
-    except Exception as failure:
-        failure.add_note(f"In the suite's run on {preset} with seed {seed}.")
-        raise
-    regret, curve = (budget.regret, tuple(budget.curve)) if task._has_regret else (None, ())
-    measures = report.cost, report.stderr.cost, best.gap(report.cost), best.score(report.cost)
-    return Run(preset, seed, *measures, budget.used, seconds, regret, curve, report.notes)
+        return set(Folder(place, Settings(**settings)).finished) <= set(product(presets, seeds))
+    except InputError:
+        return False
 
 
-class _Folder:
-    """The finished runs: in memory and, if there is a place, in a file each."""
-
-    def __init__(self, place: PathLike | None, settings: dict[str, Any], code: str) -> None:
-        self._place = None if place is None else Path(place)
-        self._settings, self._code = settings, code
-        self._is_older: set[tuple[str, int]] = set()
-        self.runs: dict[tuple[str, int], Run] = {}
-        if self._place is not None:
-            for path in sorted(self._place.glob("runs/*.json")):
-                self._read(path)
-            if not self.runs and any((self._place / name).exists() for name in FILES):
-                raise FileExistsError(
-                    f"{self._place} holds results, but no runs to resume. Choose another folder."
-                )
-            check_destination([self._place / name for name in FILES], overwrite=True)
-
-    def _read(self, path: Path) -> None:
-        data = read_document(path, _RUN_KIND)
-        for key, value in self._settings.items():
-            if data[key] != value:
-                raise InputError(
-                    f"{self._place} holds runs with {key}={data[key]!r}, which do not mix with {key}={value!r}. "
-                    "Choose another folder."
-                )
-        found = Run.from_dict(data["run"])
-        self.runs[found.preset, found.seed] = found
-        if data["code"] != self._code:
-            self._is_older.add((found.preset, found.seed))
-
-    def keep(self, finished: Run) -> None:
-        self.runs[finished.preset, finished.seed] = finished
-        if self._place is not None:
-            data = document(_RUN_KIND, **self._settings, code=self._code, run=finished.to_dict())
-            write_atomically(
-                self._place / "runs" / f"{finished.preset}-{finished.seed}.json", json.dumps(data) + "\n"
-            )
-
-    def notes(self, keys: list[tuple[str, int]]) -> tuple[str, ...]:
-        """Mending a bug must not cost the finished runs, so an edit of ``learn`` is noted and not refused."""
-        older = len(self._is_older.intersection(keys))
-        note = (
-            f"{older} of {len(keys)} runs were made before learn was edited, or its settings changed. "
-            "If that matters, use a new folder."
+def _perform(
+    learn: Learn, source: str, settings: Settings, alone: bool, progress: bool | None, key: Key
+) -> Finished:
+    task, best = Task(*key, settings.steps), reference(key[0])
+    show, budget, seconds = None if alone and progress is not False else False, task._budget, None
+    with _ONE_RUN_AT_A_TIME:
+        started = time.perf_counter()
+        try:
+            with (
+                watching(task.scenario) as consulted,
+                tracked(
+                    f"Learning {task.preset}, seed {task.seed}", task.steps, "steps", show
+                ) as budget.advance,
+            ):
+                policy = learn(task)
+            seconds = time.perf_counter() - started
+            cost, stderr, notes = _score(policy, task.preset, settings.deterministic, alone, show)
+        except Exception as failure:
+            if not _has_diverged(failure):
+                failure.add_note(f"In the suite's run on {task.preset} with seed {task.seed}.")
+                raise
+            cost, stderr, notes = inf, nan, [f"The run scores 0, because {DivergedError()}."]
+    if consulted:
+        notes.append(
+            f"learn {' and '.join(sorted(consulted))} the task's own scenario, whose true numbers the rules keep from "
+            "it. A policy that was chosen that way was chosen on the test."
         )
-        return (note,) if older else ()
+    if budget.showed_counts and settings.division == "general":
+        notes.append('learn read the env\'s counts, so it belongs in division="structured" (--division).')
+    seconds = round(time.perf_counter() - started if seconds is None else seconds, 2)
+    regret, curve = (budget.regret, tuple(budget.curve)) if task._has_regret else (None, ())
+    measures = cost, stderr, best.gap(cost), best.score(cost), budget.used, seconds, regret, curve
+    run = Run(
+        task.preset,
+        task.seed,
+        *measures,
+        tuple(notes),
+        envs=tuple(task._calls),
+        finished=timestamp(time.time()),
+    )
+    return Finished(run, source, loaded_versions() | document("")["versions"])
+
+
+def _score(
+    policy: Any, preset: str, deterministic: bool, alone: bool, show: bool | None
+) -> tuple[float, float, list[str]]:
+    if policy is None:
+        raise PolicyError("learn returned None; it must return the policy")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # they are kept as notes
+        report = score_policy(
+            policy, preset, deterministic=deterministic, jobs=None if alone else 1, progress=show
+        )
+    return report.cost, report.stderr.cost, list(report.notes)
+
+
+def _has_diverged(failure: Exception) -> bool:
+    """PPO stops in the middle of learning, when torch refuses to make a distribution of NaN."""
+    is_from_torch = "but found invalid values" in str(failure) and "nan" in str(failure)
+    return is_from_torch or isinstance(failure, DivergedError)
 
 
 def _distinct(argument: str, values: Any, example: str, check: Callable[[Any], Any]) -> tuple[Any, ...]:
@@ -180,10 +172,3 @@ def _distinct(argument: str, values: Any, example: str, check: Callable[[Any], A
 def _known_preset(preset: str) -> str:
     check_choice("presets", preset, PRESETS)
     return preset
-
-
-def _name_of(learn: Any) -> str:
-    if not isinstance(learn, partial):
-        return str(getattr(learn, "__name__", type(learn).__name__))
-    arguments = [*map(repr, learn.args), *(f"{key}={value!r}" for key, value in learn.keywords.items())]
-    return re.sub(r" at 0x\w+", "", f"{_name_of(learn.func)}({', '.join(arguments)})")

@@ -1,67 +1,20 @@
-"""One run's preset, seed and budget, and the envs that count their steps against it."""
+"""One run's preset, seed and budget, and the envs that it may learn from."""
 
-import os
-import threading
+from functools import partial
 from importlib import import_module
 from itertools import count
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode
 
-from volconv_gym._support import Array, InputError, check_choice, whole_number
-from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym.envs import variant_for
-from volconv_gym.scenario import load_scenario
+from volconv_gym.scenario import load_scenario, watching
+from volconv_gym.suite._counted import Budget, CountedEnv, CountedVectorEnv
 from volconv_gym.suite._protocol import PRESETS
-from volconv_gym.wrappers import RealSteps, RecordRegret, has_regret
-
-# For a last rollout, a budget may be passed by this share or by this many steps, whichever is more.
-_SLACK_SHARE, _SLACK_STEPS = 0.05, 2_048
-_CURVE_POINTS = 10
-_ONE_PROCESS = (
-    "a task's envs count their steps in the task's own process; use task.make_vec_env, which is faster too"
-)
-
-
-class BudgetError(RuntimeError):
-    """A task's envs were asked for more steps than the budget allows. The step was not taken."""
-
-
-class Budget:
-    """The steps that all the envs of one task have taken, and their regret."""
-
-    def __init__(self, steps: int) -> None:
-        self._steps, self._most = steps, steps + max(int(_SLACK_SHARE * steps), _SLACK_STEPS)
-        self._process, self._lock = os.getpid(), threading.Lock()
-        self.used, self.regret = 0, 0.0
-        # The steps and the total regret so far, at each tenth of the budget.
-        self.curve: list[tuple[int, float]] = []
-        self.advance: Advance = unwatched
-
-    def require(self, steps: int) -> None:
-        if os.getpid() != self._process:
-            raise BudgetError(_ONE_PROCESS)
-        if self.used + steps > self._most:
-            raise BudgetError(
-                f"{self.used:,} steps are used and {steps:,} more were asked for, but a budget of "
-                f"{self._steps:,} allows "
-                f"{self._most:,}. Every env of the task counts, those for evaluation too. Use smaller rollouts."
-            )
-
-    def spend(self, steps: int, regret: float) -> None:
-        with self._lock:
-            before, self.used, self.regret = self.used, self.used + steps, self.regret + regret
-            if self.used * _CURVE_POINTS // self._steps > before * _CURVE_POINTS // self._steps:
-                self.curve.append((self.used, self.regret))
-        self.advance(self.used)
-
-    def __deepcopy__(self, memo: Any) -> "Budget":
-        return self  # a copy of an env draws on the same budget
-
-    def __reduce__(self) -> Any:
-        raise BudgetError(_ONE_PROCESS)
+from volconv_gym.wrappers import RecordRegret, has_regret
 
 
 class Task:
@@ -70,9 +23,12 @@ class Task:
     Attributes:
         preset: The preset's name.
         scenario: Its ``Scenario``, for the number of tasks and the like. Rates and costs are to be learned.
-        seed: For the learner's own random numbers. An env that is first reset without a seed derives one from it.
+        seed: For the learner's own random numbers. The envs of two tasks never share any, whatever seeds they get.
         steps: The budget, for all its envs together. It may be passed by 5% or 2,048 steps, whichever is more.
     """
+
+    # A saved model holds its task if a schedule reads it, so the class must be found by its public name.
+    __module__ = "volconv_gym.suite"
 
     def __init__(self, preset: str, seed: int, steps: int) -> None:
         check_choice("preset", preset, PRESETS)
@@ -80,9 +36,21 @@ class Task:
         self.seed, self.steps = whole_number("seed", seed), whole_number("steps", steps, 1)
         self._budget, self._envs_made = Budget(self.steps), count()
         self._has_regret = has_regret(self.scenario)
+        # Each way in which the learner has asked for envs.
+        self._calls: dict[str, None] = {}
 
     def __repr__(self) -> str:
         return f"Task({self.preset!r}, seed={self.seed}, steps={self.steps})"
+
+    def __deepcopy__(self, memo: Any) -> "Task":
+        return self
+
+    def __reduce__(self) -> Any:
+        return Task, (self.preset, self.seed, self.steps), {"steps_used": self.steps_used}
+
+    def __setstate__(self, state: dict[str, int]) -> None:
+        """A pickled task can be read, but its envs' steps would count for nothing, so it makes none."""
+        self._budget.used, self._budget.process = state["steps_used"], -1
 
     @property
     def steps_used(self) -> int:
@@ -91,80 +59,43 @@ class Task:
 
     def make_env(self, **arguments: Any) -> gym.Env[Any, Any]:
         """The preset's env. ``arguments``, such as ``low_variance``, go to ``gym.make``."""
-        return _CountSteps(self._made(gym.make, arguments), self._budget, self._next_seed())
+        self._notice("make_env", arguments)
+        env: Any = gym.make(variant_for(self.scenario).env_id, scenario=self.preset, **arguments)
+        innermost = env
+        while innermost.env is not env.unwrapped:
+            innermost = innermost.env
+        innermost.env = self._counted(CountedEnv, env.unwrapped)
+        return env  # type: ignore[no-any-return]
 
     def make_vec_env(self, n: int, *, sb3: bool = False, **arguments: Any) -> Any:
         """``n`` envs that step in one compiled call: a Gymnasium ``VectorEnv`` or, with ``sb3``, an SB3 ``VecEnv``.
 
         ``arguments`` go to ``gym.make_vec``. A call that only starts an ended env again is no step for that env.
         """
-        if (
-            sb3
-            and AutoresetMode(arguments.setdefault("autoreset_mode", "SameStep"))
-            is not AutoresetMode.SAME_STEP
-        ):
-            raise InputError("SB3 starts an ended env again in the same step; leave out autoreset_mode")
-        envs = _CountVectorSteps(
-            self._made(gym.make_vec, {**arguments, "num_envs": n}), self._budget, self._next_seed()
-        )
-        # By name and only on request, since that layer builds on this one and needs torch.
-        return import_module("volconv_gym.training").NativeVecEnv(envs) if sb3 else envs
+        self._notice("make_vec_env", {"n": n, "sb3": sb3, **arguments})
+        if sb3:
+            arguments.setdefault("autoreset_mode", AutoresetMode.SAME_STEP)
+            if AutoresetMode(arguments["autoreset_mode"]) is not AutoresetMode.SAME_STEP:
+                raise InputError("SB3 starts an ended env again in the same step; leave out autoreset_mode")
+        envs = gym.make_vec(variant_for(self.scenario).env_id, n, scenario=self.preset, **arguments)
+        counted = self._counted(CountedVectorEnv, envs)
+        # By name and only on request, since that layer needs torch.
+        return import_module("volconv_gym.training").NativeVecEnv(counted) if sb3 else counted
 
-    def _made(self, make: Any, arguments: dict[str, Any]) -> Any:
+    def _notice(self, method: str, arguments: dict[str, Any]) -> None:
+        self._budget.require(0)
         if "scenario" in arguments:
             raise InputError("the task sets the scenario; leave it out")
-        env = make(variant_for(self.scenario).env_id, scenario=self.preset, **arguments)
-        return RecordRegret(env) if self._has_regret else env
+        self._calls[f"{method}({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"] = None
 
-    def _next_seed(self) -> int:
-        return int(np.random.SeedSequence(self.seed, spawn_key=(next(self._envs_made),)).generate_state(1)[0])
-
-
-class _CountSteps(gym.Wrapper[Any, Any, Any, Any]):
-    """The regret stays with the budget: it comes from the optimum, so a learner must not see it."""
-
-    def __init__(self, env: gym.Env[Any, Any], budget: Budget, seed: int) -> None:
-        super().__init__(env)
-        self._budget = budget
-        self._first_seed: int | None = seed
-        self.action_space.seed(seed + 1)
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        seed, self._first_seed = self._first_seed if seed is None else seed, None
-        observation, info = self.env.reset(seed=seed, options=options)
-        info.pop("regret", None)
-        return observation, info
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        self._budget.require(1)
-        result = self.env.step(action)
-        self._budget.spend(1, result[4].pop("regret", 0.0))
-        return result
+    def _counted(self, kind: Any, env: Any) -> Any:
+        with watching(self.scenario):  # this solve is not the learner's
+            env = RecordRegret(env) if self._has_regret else env
+        identity = (PRESETS.index(self.preset), self.seed, self.steps)
+        return kind(env, self._budget, partial(_own_seed, identity, next(self._envs_made)))
 
 
-class _CountVectorSteps(VectorWrapper):  # not generic in Gymnasium 1.1
-    def __init__(self, env: VectorEnv[Any, Any, Any], budget: Budget, seed: int) -> None:
-        super().__init__(env)
-        self._budget, self._steps = budget, RealSteps(env)
-        self.autoreset_mode = self._steps.mode
-        self._first_seed: int | None = seed
-        self.action_space.seed(seed + env.num_envs)
-
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        is_unseeded = seed is None or (isinstance(seed, list) and set(seed) == {None})
-        seed, self._first_seed = self._first_seed if is_unseeded else seed, None
-        self._steps.notice_reset(options)
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        steps, regret = int(self._steps.next.sum()), 0.0
-        self._budget.require(steps)
-        result = self.env.step(actions)
-        self._steps.notice_step(result[2] | result[3])
-        for place in (result[4], result[4].get("final_info", {})):
-            if place.pop("_regret", None) is not None:
-                regret += float(place.pop("regret").sum())
-        self._budget.spend(steps, regret)
-        return result
+def _own_seed(task: tuple[int, ...], env: int, seed: int | None, place: int) -> int:
+    """SB3 gives env k the seed + k, so tasks with neighbouring seeds would otherwise share their experience."""
+    label = (*task, env, place) if seed is None else (*task, whole_number("seed", seed))
+    return int(np.random.SeedSequence(list(str(label).encode())).generate_state(1, np.uint64)[0])

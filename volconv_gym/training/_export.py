@@ -14,7 +14,7 @@ from volconv_gym import __version__
 from volconv_gym._support import InputError, PathLike, warn
 from volconv_gym.baselines import Network
 from volconv_gym.envs import observation_space
-from volconv_gym.evaluation import Adapter, attached_scaler
+from volconv_gym.evaluation import Adapter, DivergedError, attached_scaler
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 from volconv_gym.training._scaling import folded, input_scaling
@@ -71,6 +71,8 @@ def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
         raise InputError(
             f"only an MlpPolicy with Tanh or ReLU and no custom features extractor can be exported. {_KEEP_ZIP}"
         )
+    if not all(weights.isfinite().all() for weights in policy.parameters()):
+        raise DivergedError
     mean, spread = input_scaling(attached_scaler(model), extractor.features_dim)
     later = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [folded(first, mean[columns], spread[columns])]

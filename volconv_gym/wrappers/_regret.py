@@ -11,7 +11,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.baselines import solve
 from volconv_gym.envs import layout_of
 from volconv_gym.exact import is_solvable
-from volconv_gym.scenario import Scenario, ScenarioError, crews, require_exact
+from volconv_gym.scenario import Scenario, ScenarioError, consult, crews, require_exact
 
 
 def has_regret(scenario: Scenario) -> bool:
@@ -67,6 +67,7 @@ def _regrets_for(env: Any, scenario: Any, action_space: Any) -> _Regrets:
         if isinstance(env, gym.ActionWrapper | VectorActionWrapper):
             raise InputError("RecordRegret must see the env's own actions; put it inside the action wrapper")
         env = env.env
+    consult(scenario, "solved")
     regrets = _regrets_of(scenario)
     if action_space.n != regrets.actions:
         raise InputError("regret is that of admitting and rejecting; leave out allocate=True")

@@ -1,0 +1,109 @@
+"""Call a user's function or ``predict`` about a batch, with as much of SB3's interface as it takes."""
+
+import inspect
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._policy import DivergedError, PolicyError
+
+BATCHED = "SimpleNamespace(predict=lambda rows: net(torch.as_tensor(rows)).argmax(-1))"
+# A function is told that it is slow once it has taken the first, or is expected to take the second.
+_SECONDS_SPENT, _SECONDS_EXPECTED = 3, 120
+_CALLS_TO_JUDGE_BY = 2_000
+_TOLD: set[Any] = set()
+
+
+class Caller:
+    """Gives any policy one form: ``answers, state = caller(rows, state=…, deterministic=…)``.
+
+    Attributes:
+        is_function: Whether the policy is asked about one observation at a time.
+        takes_masks: Whether its ``predict`` names ``action_masks``.
+        expected_calls: How often a function will be asked, if that is known.
+    """
+
+    def __init__(self, policy: Any) -> None:
+        if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
+            hint = " Pass its .policy." if hasattr(policy, "policy") else ""
+            hint = " Pass an instance of it." if isinstance(policy, type) else hint
+            raise PolicyError(
+                "a policy is an object with predict(), or a function from an observation to an action; "
+                f"got {policy if isinstance(policy, type) else type(policy).__name__}.{hint}"
+            )
+        self._policy, self.is_function = policy, not hasattr(policy, "predict")
+        self._keywords = _keywords(policy)
+        self.takes_masks = "action_masks" in self._keywords
+        self.expected_calls, self._calls, self._seconds = 0, 0, 0.0
+
+    def __call__(self, rows: Any, **keywords: Any) -> tuple[Any, Any]:
+        if self.is_function:
+            return self._call_by_row(rows), None
+        answer = self._policy.predict(
+            rows, **{key: keywords[key] for key in self._keywords & keywords.keys()}
+        )
+        if isinstance(answer, tuple) and len(answer) == 2:
+            return answer
+        if "state" in self._keywords:
+            raise PolicyError("a predict that takes a state must return (actions, state); state may be None")
+        return answer, None
+
+    def _call_by_row(self, rows: Array) -> list[Any]:
+        started = time.perf_counter()
+        answers = [self._policy(row) for row in rows]
+        self._calls, self._seconds = self._calls + len(answers), self._seconds + time.perf_counter() - started
+        if self._calls >= _CALLS_TO_JUDGE_BY:
+            self._tell_if_slow(self._seconds / self._calls)
+        return answers
+
+    def _tell_if_slow(self, each: float) -> None:
+        source = getattr(self._policy, "__code__", type(self._policy))
+        is_slow = self._seconds > _SECONDS_SPENT or each * self.expected_calls > _SECONDS_EXPECTED
+        if is_slow and source not in _TOLD:
+            _TOLD.add(source)
+            whole = f" The {self.expected_calls:,} for a seed of the suite would take about {{:.0f}} minutes."
+            warnings.warn(
+                f"The policy is a function, so it is asked about one observation at a time, at {1e6 * each:.2g} µs a "
+                f"call.{whole.format(each * self.expected_calls / 60) if self.expected_calls else ''} An object whose "
+                f"predict takes many rows is far quicker, as in {BATCHED}.",
+                stacklevel=1,
+            )
+
+
+def _keywords(policy: Any) -> set[str]:
+    """Those that ``predict`` takes."""
+    usual = {"state", "episode_start", "deterministic"}
+    try:
+        parameters = inspect.signature(policy.predict).parameters
+    except (AttributeError, TypeError, ValueError):
+        return usual
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return set(list(parameters)[1:]) | (usual if takes_any else set())
+
+
+@contextmanager
+def sound_layers() -> Iterator[None]:
+    """Refuse any torch layer that this thread is about to run and that cannot give true answers, wherever it hides."""
+    torch, thread = sys.modules.get("torch"), threading.get_ident()
+    if torch is None:
+        yield
+        return
+
+    def check(layer: Any, _: Any) -> None:
+        if threading.get_ident() != thread:
+            return
+        if layer.training and "BatchNorm" in type(layer).__name__:
+            raise PolicyError(
+                f"the model's {type(layer).__name__} is in training mode, so each answer would depend on the other "
+                "rows of the batch. Call .eval() on the model first"
+            )
+        if not all(weights.isfinite().all() for weights in layer.parameters(recurse=False)):
+            raise DivergedError
+
+    with torch.nn.modules.module.register_module_forward_pre_hook(check):
+        yield

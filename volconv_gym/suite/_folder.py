@@ -1,0 +1,108 @@
+"""A folder of finished runs, in which an entry resumes."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from volconv_gym._support import InputError
+from volconv_gym._support.files import check_destination, write_atomically
+from volconv_gym.comparison import document
+from volconv_gym.suite._protocol import PRESETS, VERSION
+from volconv_gym.suite._results import FILES, Results, Run, read_document
+
+_KIND = "benchmark-run"
+# A preset and a seed.
+Key = tuple[str, int]
+
+
+class Settings(NamedTuple):
+    """What all the runs of one folder have in common."""
+
+    name: str
+    steps: int
+    deterministic: bool
+    division: str
+    suite_version: int = VERSION
+
+
+class Finished(NamedTuple):
+    """A run, with the learner's source and the packages' versions at the time."""
+
+    run: Run
+    source: str
+    versions: dict[str, str]
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+class Folder:
+    """The finished runs: in memory and, if there is a place, in a file each."""
+
+    def __init__(self, place: Path | None, settings: Settings) -> None:
+        self._place, self._settings = place, settings
+        self.finished: dict[Key, Finished] = {}
+        if place is not None:
+            for path in sorted(place.glob("runs/*.json")):
+                self._read(path)
+            if not self.finished and any((place / name).exists() for name in FILES):
+                raise FileExistsError(f"{place} holds results, but no runs to resume. Choose another folder.")
+            check_destination([place / name for name in FILES], overwrite=True)
+        self._reused = set(self.finished)
+
+    def _read(self, path: Path) -> None:
+        data = read_document(path, _KIND)
+        for key, value in self._settings._asdict().items():
+            if data.get(key, value) != value:  # the first runs of this format named no division
+                raise InputError(
+                    f"{self._place} holds runs with {key}={data[key]!r}, which do not mix with {key}={value!r}. "
+                    "Choose another folder."
+                )
+        run = Run.from_dict(data["run"])
+        run = replace(run, finished=run.finished or timestamp(path.stat().st_mtime))
+        self.finished[run.preset, run.seed] = Finished(run, data.get("source", ""), data["versions"])
+
+    def keep(self, finished: Finished) -> None:
+        run = finished.run
+        self.finished[run.preset, run.seed] = finished
+        if self._place is not None:
+            data = document(_KIND, **self._settings._asdict(), run=run.to_dict(), source=finished.source)
+            path = self._place / "runs" / f"{run.preset}-{run.seed}.json"
+            write_atomically(path, json.dumps(data | {"versions": finished.versions}) + "\n")
+
+    def results(self, keys: Iterable[Key]) -> Results:
+        chosen, settings = {key: self.finished[key] for key in keys}, self._settings
+        versions: dict[str, dict[str, None]] = {}
+        for finished in chosen.values():
+            for package, version in finished.versions.items():
+                versions.setdefault(package, {})[version] = None
+        presets, seeds = (tuple(dict.fromkeys(column)) for column in zip(*chosen, strict=True))
+        more: dict[str, Any] = {
+            "division": settings.division,
+            "deterministic": settings.deterministic,
+            "sources": tuple(dict.fromkeys(one.source for one in chosen.values() if one.source)),
+            "versions": {package: ", ".join(found) for package, found in versions.items()},
+        }
+        runs = tuple(one.run for one in chosen.values())
+        return Results(settings.name, settings.steps, presets, seeds, runs, self._notes(runs), **more)
+
+    def save_results(self, keys: list[Key]) -> None:
+        """Of every run that the folder holds, and not only of those that were asked for."""
+        if self._place is not None:
+            if set(keys) != set(self.finished):
+                keys = sorted(self.finished, key=lambda key: (PRESETS.index(key[0]), key[1]))
+            self.results(keys).save(self._place, overwrite=True)
+
+    def _notes(self, runs: tuple[Run, ...]) -> tuple[str, ...]:
+        """No checksum could see all that a learner depends on, so this says only what is certain."""
+        times = sorted(run.finished for run in runs if (run.preset, run.seed) in self._reused)
+        if not times:
+            return ()
+        return (
+            f"{len(times)} of {len(runs)} runs were reused, from {' to '.join(dict.fromkeys((times[0], times[-1])))}. "
+            "If the learner or its settings have changed since, use a new folder.",
+        )
