@@ -30,7 +30,8 @@ end; the figure draws it at 1,000%.
   rule, and a rule of three numbers that reads it beats the shipped PPO.
 - These runs were made before a task's envs drew their random numbers from the whole task. Run again, each row would
   come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared experience,
-  but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files hold no source.
+  but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files hold no
+  source.
 
 ![The gaps and the score at each budget](results.png)"""
 
