@@ -9,6 +9,7 @@ from volconv_gym.baselines._bound import index_policy, lower_bound
 from volconv_gym.baselines._cmu import cmu_allocation
 from volconv_gym.baselines._network import Network as Network
 from volconv_gym.baselines._network import load_agent
+from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._per_period import tune_per_period
 from volconv_gym.baselines._rule import Rule as Rule
 from volconv_gym.baselines._schedule import PerPeriod as PerPeriod
@@ -27,6 +28,7 @@ from volconv_gym.baselines._tune import tune
 __all__ = [
     "CrewTargets",
     "LargestDemand",
+    "OutlookRule",
     "Schedule",
     "Solution",
     "Threshold",

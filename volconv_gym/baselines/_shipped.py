@@ -8,6 +8,7 @@ from typing import Any
 from volconv_gym._support import check_choice
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
 from volconv_gym.baselines._network import Network, load_agent
+from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule import Schedule
 from volconv_gym.baselines._threshold import Threshold
@@ -16,7 +17,7 @@ from volconv_gym.scenario import Scenario, is_same_problem
 _SHIPPED = Path(__file__).with_name("weights")
 # Written by baselines/references.py.
 _REFERENCES = Path(__file__).with_name("references.json")
-_RULES: dict[str, Any] = {"schedule": Schedule, "targets": CrewTargets, "demand": LargestDemand}
+_RULES: dict[str, Any] = {"schedule": Schedule, "targets": CrewTargets, "demand": LargestDemand, "outlook": OutlookRule}
 
 
 def shipped_path(algorithm: str, preset: str) -> Path:

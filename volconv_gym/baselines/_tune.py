@@ -8,6 +8,8 @@ from volconv_gym._support import InputError, check_choice, non_negative, whole_n
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._crew_search import best_demand_limit, best_targets
+from volconv_gym.baselines._outlook import require_outlook
+from volconv_gym.baselines._outlook_search import best_outlook_rule
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule_search import best_schedule
 from volconv_gym.baselines._selection import ExactSelection, Selection, SimulatedSelection
@@ -26,7 +28,7 @@ from volconv_gym.scenario import (
 
 Method = Literal["auto", "exact", "simulate"]
 # About how many rounds of selection each family takes, for showing progress.
-_ROUNDS = {"single": 8, "two": 14, "batch": 20, "schedule": 45, "targets": 30, "demand": 8}
+_ROUNDS = {"single": 8, "two": 14, "batch": 20, "outlook": 14, "schedule": 45, "targets": 30, "demand": 8}
 _CREW_SEARCHES: dict[str, Callable[[Scenario, Selection], Rule]] = {
     "targets": best_targets,
     "demand": best_demand_limit,
@@ -77,6 +79,8 @@ class Tuner:
             require_assigned(self._scenario, f"the family {family!r}", "tune 'single', 'two' or 'batch'")
         else:
             require_pooled(self._scenario, f"the family {family!r}", "tune 'targets' or 'demand'")
+        if family == "outlook":
+            require_outlook(self._scenario)
         if family == "schedule" and self._scenario.horizon is None:
             raise ScenarioError(
                 f"a schedule needs a horizon, and {self._scenario.name!r} has none; tune 'single'"
@@ -89,6 +93,8 @@ class Tuner:
                 return _CREW_SEARCHES[family](self._scenario, self.selection)
             if family == "schedule":
                 return best_schedule(self._scenario, self.selection)
+            if family == "outlook":
+                return best_outlook_rule(self._scenario, self.selection)
             return self._thresholds.best(family)
 
 
@@ -111,6 +117,7 @@ def tune(
         scenario: Whatever ``load_scenario`` takes.
         family: ``"single"`` tunes the ``limit`` of a ``Threshold``; ``"two"`` adds ``high_limit`` and
             ``workload``; ``"batch"`` adds both ceilings. With a horizon, ``"schedule"`` tunes a ``Schedule``.
+            Where the env shows the outlook, ``"outlook"`` tunes an ``OutlookRule``.
             With assigned volunteers, ``"targets"`` tunes ``CrewTargets``, and ``"demand"`` ``LargestDemand``.
         method: ``"auto"`` evaluates exactly where it can, and otherwise simulates. Simulation drops poor
             rules early, and scores the winner on fresh seeds.

@@ -18,6 +18,7 @@ from volconv_gym.baselines import (
     tune_per_period,
 )
 from volconv_gym.comparison._rows import Scorer
+from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import Adapter, MisfitError, PolicyLike
 from volconv_gym.scenario import Scenario, ScenarioError, suggest
 
@@ -32,11 +33,12 @@ ROW_NAMES = {
     "single": "best single threshold",
     "two": "best two thresholds",
     "batch": "best with ceilings",
+    "outlook": "best outlook rule",
     "per_period": "threshold per period",
     "stability": "stability rule",
     "admit_all": "admit all",
 }
-FAMILIES = ("single", "two", "batch", "schedule", "targets", "demand")
+FAMILIES = ("single", "two", "batch", "outlook", "schedule", "targets", "demand")
 Names = Iterable[str] | str
 
 
@@ -81,6 +83,8 @@ def _possible(scorer: Scorer) -> list[str]:
             "batch",
             *(["stability"] if scenario.horizon is None else ["schedule", "per_period"]),
         }
+    if layout_of(scenario).outlook:
+        keys.add("outlook")
     return [key for key in ROW_NAMES if key in keys]
 
 

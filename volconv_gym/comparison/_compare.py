@@ -58,9 +58,8 @@ def compare(
         factories: More rows by name, each a function from the scenario to a policy. They are called only
             once the other arguments have been checked, so they may train an agent.
         baselines: The other rows: any of ``"optimal"``, ``"shipped"``, ``"single"``, ``"two"``, ``"batch"``,
-            ``"schedule"``, ``"per_period"``, ``"stability"``, ``"index"``, ``"targets"``, ``"demand"`` and
-            ``"admit_all"``. By default, all that suit
-            the scenario.
+            ``"outlook"``, ``"schedule"``, ``"per_period"``, ``"stability"``, ``"index"``, ``"targets"``,
+            ``"demand"`` and ``"admit_all"``. By default, all that suit the scenario.
         skip: Baselines to leave out.
         allocation: As in ``evaluate``, for ``policies``; the baselines keep the scenario's priority. With no
             policies, it is paired with the best admission and with the best single threshold.

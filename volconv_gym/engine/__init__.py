@@ -2,11 +2,12 @@
 
 from volconv_gym.engine._layout import NO_CAP, SITE
 from volconv_gym.engine._networks import WIDEST_LAYER
-from volconv_gym.engine._observe import OUTLOOK_HOURS, ObservationLayout
+from volconv_gym.engine._observe import OUTLOOK_HOURS, RULE_OUTLOOK_HOURS, ObservationLayout
 from volconv_gym.engine._policies import (
     DEMAND,
     INDEX,
     NETWORK,
+    OUTLOOK,
     RULE,
     SCORE_TIE,
     TABLE,
@@ -36,10 +37,12 @@ __all__ = [
     "INDEX",
     "NETWORK",
     "NO_CAP",
+    "OUTLOOK",
     "OUTLOOK_HOURS",
     "RESTART",
     "REWARD",
     "RULE",
+    "RULE_OUTLOOK_HOURS",
     "SCORE_TIE",
     "SEED_WORDS",
     "SITE",

@@ -75,6 +75,8 @@ SITE = record(
     # Totals since the episode began. An env takes the cost out at each step, up to `paid_until`.
     ("cost paid_until volunteer_hours idle_hours queue_hours[] waiting_hours[] task_hours[]", np.float64),
     ("came rejected left arrived[] lost[] served[] gave_up[]", np.int64),
+    # How often the door was answered, over all episodes.
+    ("answers", np.int64),
     # How many of a simulation's snapshots have been taken.
     ("snapshots", np.int64),
     # Whether the queue stream restarts at each batch, from a point that no decision affects.

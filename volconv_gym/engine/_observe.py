@@ -11,6 +11,8 @@ from volconv_gym.engine._stays import survival
 
 OUTLOOK_HOURS = (0.5, 1.0, 2.0, 4.0)
 _OUTLOOK_COLUMNS = len(OUTLOOK_HOURS)
+# The one column of the outlook that the outlook rule reads.
+RULE_OUTLOOK_HOURS = OUTLOOK_HOURS[1]
 
 
 class ObservationLayout(NamedTuple):
@@ -78,22 +80,22 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
     if rules.shows_hour:
         out[tasks + 2 + tasks * rules.assigned] = site.now
     if rules.shows_outlook:
-        _outlook(rules, observed, site, roster, out, tasks + 2)
+        expected = scratch(_OUTLOOK_COLUMNS, np.float64)
+        outlook(rules, observed, site, roster, OUTLOOK_HOURS, expected)
+        for index in range(_OUTLOOK_COLUMNS):
+            out[tasks + 2 + index] = expected[index]
 
 
 @compiled
-def _outlook(rules: Record, observed: Array, site: Record, roster: Array, out: Array, first: int) -> None:
-    """Uses how long each group has stayed, never when it will leave."""
-    expected = scratch(_OUTLOOK_COLUMNS, np.float64)
-    for index in range(_OUTLOOK_COLUMNS):
+def outlook(
+    rules: Record, observed: Array, site: Record, roster: Array, hours: tuple[float, ...], expected: Array
+) -> None:
+    """Fill ``expected`` for each of ``hours``. Uses how long each group has stayed, never when it will leave."""
+    for index in range(len(hours)):
         expected[index] = 0.0
     for slot in range(site.groups):
         group = roster[slot]
         law, stayed = stay_law(rules, group.crew, group.size), site.now - group.came
         so_far = max(survival(law, observed, stayed), 1e-300)
-        for index in range(_OUTLOOK_COLUMNS):
-            expected[index] += group.size * min(
-                survival(law, observed, stayed + OUTLOOK_HOURS[index]) / so_far, 1.0
-            )
-    for index in range(_OUTLOOK_COLUMNS):
-        out[first + index] = expected[index]
+        for index in range(len(hours)):
+            expected[index] += group.size * min(survival(law, observed, stayed + hours[index]) / so_far, 1.0)

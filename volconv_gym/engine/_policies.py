@@ -5,18 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._layout import record
 from volconv_gym.engine._networks import network_action
+from volconv_gym.engine._observe import RULE_OUTLOOK_HOURS, outlook
 
 # The kinds of policy.
-THRESHOLDS, TABLE, TARGETS, DEMAND, INDEX, NETWORK = range(6)
+THRESHOLDS, TABLE, TARGETS, DEMAND, INDEX, NETWORK, OUTLOOK = range(7)
 # Scores closer than this, relatively, are a tie, whichever way they were rounded.
 SCORE_TIE = 1e-12
 RULE = record(
     # Thresholds. Index 0 of `limit` and `ceiling` holds up to the workload, and index 1 above it.
     ("from_hour workload per_customer[]", np.float64),
     ("limit ceiling only_if_waiting", np.int64),
+    # The outlook rule, which takes its workload from `per_customer` too.
+    ("outlook_limit batch_factor workload_factor", np.float64),
     # Rules that assign. A batch goes only where it fits under the caps that the rule was made for.
     ("max_on_site max_crew[] target[]", np.int64),
     # An index policy's scores for a task start at `first_score`, with the axes B − 1, crew and queue.
@@ -54,6 +57,8 @@ def choose(policy: CompiledPolicy, rules: Record, observed: Array, site: Record,
         return _table_action(policy.table, policy.shape, rules, site)
     if policy.kind == NETWORK:
         return network_action(policy.weights, policy.shape, rules, observed, site, roster)
+    if policy.kind == OUTLOOK:
+        return _outlook_admits(policy.parameters[0], rules, observed, site, roster)
     return _best_crew(policy.kind, policy.parameters[0], policy.scores, rules.tasks, site)
 
 
@@ -76,6 +81,17 @@ def _threshold_admits(rule: Record, tasks: int, site: Record) -> int:
         return 0
     side = int(workload > rule.workload)
     return int(site.volunteers < rule.limit[side] and site.volunteers + site.door <= rule.ceiling[side])
+
+
+@compiled
+def _outlook_admits(rule: Record, rules: Record, observed: Array, site: Record, roster: Array) -> int:
+    expected, workload = scratch(1, np.float64), 0.0
+    outlook(rules, observed, site, roster, (RULE_OUTLOOK_HOURS,), expected)
+    for task in range(rules.tasks):
+        workload += site.queue[task] * rule.per_customer[task]
+    # Rounded as an observation is, so that `predict` decides alike.
+    staying = np.float32(expected[0])
+    return int(staying + rule.batch_factor * site.door <= rule.outlook_limit + rule.workload_factor * workload)
 
 
 @compiled

@@ -84,6 +84,7 @@ def answer_door(rules: Record, site: Record, action: int) -> bool:
     size, site.door, crew = site.door, 0, max(action - 1, 0)
     fits = site.volunteers + size <= rules.max_on_site and site.crew[crew] + size <= rules.max_crew[crew]
     comes_in = action > 0 and fits
+    site.answers += 1
     if size:
         site.last_decision, site.last_crew = size if comes_in else -size, crew
     if not comes_in:
