@@ -3,7 +3,13 @@
 from functools import partial
 
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
-from volconv_gym.baselines._line_search import best_limit, highest_limit, line_search, staffing_level
+from volconv_gym.baselines._line_search import (
+    best_limit,
+    highest_limit,
+    line_search,
+    staffing_level,
+    with_least_limits,
+)
 from volconv_gym.baselines._selection import Selection
 from volconv_gym.scenario import Scenario, crews, loads
 
@@ -11,7 +17,10 @@ _MOST_EXACT_SWEEPS, _MOST_SIMULATED_SWEEPS = 20, 2
 
 
 def best_demand_limit(scenario: Scenario, selection: Selection) -> LargestDemand:
-    return LargestDemand(scenario, best_limit(selection, partial(LargestDemand, scenario), scenario))
+    limit = best_limit(selection, partial(LargestDemand, scenario), scenario)
+    return with_least_limits(
+        selection, lambda limits: LargestDemand(scenario, *limits), [limit], highest_limit(scenario)
+    )
 
 
 def best_targets(scenario: Scenario, selection: Selection) -> CrewTargets:
@@ -36,4 +45,4 @@ def best_targets(scenario: Scenario, selection: Selection) -> CrewTargets:
             targets[task] = line_search(selection, partial(with_target, task), targets[task], top, final=True)
         if targets == before:
             break
-    return CrewTargets(scenario, targets)
+    return with_least_limits(selection, partial(CrewTargets, scenario), targets, max(tops))

@@ -1,7 +1,8 @@
 """Search along one whole-number parameter, from where queueing theory expects the best value."""
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 
 from volconv_gym.baselines._selection import AnyRule, Selection
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, loads, offered_volunteers
@@ -39,6 +40,26 @@ def line_search(
         step = step // 2 if best == value else 2 * step if may_grow else step
         value, may_grow = best, best != value
     return value
+
+
+def with_least_limits(
+    selection: Selection, make: Callable[[list[int]], AnyRule], limits: Sequence[int], top: int
+) -> AnyRule:
+    """A search's winner, with each limit lowered to the least that is as good.
+
+    Where a limit is seldom reached the cost is flat, and a search ends anywhere on the plain.
+    """
+    least = list(limits)
+
+    def is_as_good(limit: int) -> bool:
+        changed = make([*least[:index], limit, *least[index + 1 :]])
+        return selection.is_as_good(changed, make(least), 1 / len(least))
+
+    for index, limit in enumerate(limits):
+        # Beside a true minimum, noise would often pass a worse limit. So there the cost must be flat to the top.
+        if limit and (selection.is_exact or is_as_good(max(top, limit))) and is_as_good(limit - 1):
+            least[index] = bisect_left(range(limit - 1), True, key=is_as_good)
+    return make(least)
 
 
 def best_limit(selection: Selection, make: Callable[[int], AnyRule], scenario: Scenario) -> int:

@@ -30,7 +30,9 @@ def require_outlook(scenario: Scenario) -> None:
             if scenario.horizon is None
             else "has a horizon; use a Schedule, or tune 'schedule'"
         )
-        raise ScenarioError(f"the outlook rule needs an env that shows the outlook, and {scenario.name!r} {reason}")
+        raise ScenarioError(
+            f"the outlook rule needs an env that shows the outlook, and {scenario.name!r} {reason}"
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,9 +75,7 @@ class OutlookRule(Rule):
         return {name: getattr(self, name) for name in ("limit", "batch_factor", "workload_factor")}
 
     def __str__(self) -> str:
-        return (
-            f"admit if outlook + {self.batch_factor:g} B <= {self.limit:g} + {self.workload_factor:g} workload"
-        )
+        return f"admit if outlook + {self.batch_factor:g} B <= {self.limit:g} + {self.workload_factor:g} workload"
 
     def _compiled(self) -> CompiledPolicy:
         rule, tasks = np.zeros(1, RULE), load_scenario(self.scenario).tasks
@@ -89,5 +89,6 @@ class OutlookRule(Rule):
         workload = sum(rows[:, task] * per_customer[task] for task in range(layout.tasks))
         staying = rows[:, layout.counts + OUTLOOK_HOURS.index(RULE_OUTLOOK_HOURS)]
         return np.asarray(
-            staying + self.batch_factor * rows[:, layout.batch] <= self.limit + self.workload_factor * workload
+            staying + self.batch_factor * rows[:, layout.batch]
+            <= self.limit + self.workload_factor * workload
         )

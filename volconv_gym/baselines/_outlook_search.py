@@ -1,18 +1,26 @@
-"""Tune the outlook rule: find its level, then move its three numbers together by ever smaller steps."""
+"""Tune the outlook rule: find its level, climb by coarse steps, and then fit a bowl to the costs nearby."""
 
 import math
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
-from volconv_gym.baselines._line_search import best_limit, stride
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.baselines._line_search import best_limit, highest_limit, stride, with_least_limits
 from volconv_gym.baselines._outlook import OutlookRule
-from volconv_gym.baselines._selection import Selection
+from volconv_gym.baselines._selection import SimulatedSelection
 from volconv_gym.engine import RULE_OUTLOOK_HOURS
 from volconv_gym.scenario import Scenario, batch_probabilities, loads, mean_hours
 
-_MOST_MOVES = 4
-# The search starts with half of a batch counted, and with enough extra volunteers to clear a backlog in a
-# quarter of their stay.
+_MOST_MOVES = 6
+# The search starts with most of a batch counted, and enough extra volunteers to clear a backlog in a quarter of a stay.
 _FIRST_BATCH_SHARE, _FIRST_CLEARINGS_PER_STAY = 0.75, 4.0
+# In steps. A rule that answers a backlog more strongly can keep fewer on site, so those two also move together.
+_MOVES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 1)])
+# Box and Behnken's design for a quadratic: the centre of a cube, and the midpoints of its edges.
+_DESIGN = np.array([at for at in product((-1, 0, 1), repeat=3) if np.count_nonzero(at) in (0, 2)])
+_CANDIDATES = np.array(list(product(np.linspace(-1, 1, 21), repeat=3)))
 
 
 class Point(NamedTuple):
@@ -21,7 +29,7 @@ class Point(NamedTuple):
     Attributes:
         level: About the limit on y, for a batch of mean size and the work that is usually in service.
         batch_share: How much of the batch counts towards that limit.
-        urgency: How often the first weight of the workload is doubled.
+        urgency: How often the workload's first factor is doubled.
     """
 
     level: float
@@ -29,35 +37,46 @@ class Point(NamedTuple):
     urgency: float = 0.0
 
 
-def best_outlook_rule(scenario: Scenario, selection: Selection) -> OutlookRule:
-    def best(points: list[Point], final: bool) -> Point:
-        by_rule = {_rule(scenario, point): point for point in points}
-        return by_rule[selection.best(list(by_rule), final)]
+def best_outlook_rule(scenario: Scenario, selection: SimulatedSelection) -> OutlookRule:
+    point = Point(best_limit(selection, lambda limit: _rule(scenario, Point(limit)), scenario))
+    steps = np.array(Point(stride(int(point.level)), 0.25, 1.0))
 
-    level = best_limit(selection, lambda limit: _rule(scenario, Point(limit)), scenario)
-    point = Point(level)
-    for scale in (1.0, 0.5):
-        for _ in range(_MOST_MOVES):
-            previous, point = point, best([point, *_neighbours(point, scale, stride(level))], scale < 1)
-            if point == previous:
-                break
-    return _rule(scenario, point)
+    def moved(moves: Array) -> list[Point]:
+        return [Point(*values) for values in (point + moves * steps).tolist()]
+
+    def best(others: list[Point]) -> Point:
+        by_rule = {_rule(scenario, one): one for one in (point, *others)}
+        return by_rule[selection.best(list(by_rule))]
+
+    for _ in range(_MOST_MOVES):
+        previous, point = point, best(moved(np.vstack([_MOVES, -_MOVES])))
+        if point == previous:
+            break
+    # Finer steps would drown in noise, which a fit averages out.
+    costs = selection.mean_costs([_rule(scenario, one) for one in moved(_DESIGN)])
+    fitted = _quadratic_terms(_CANDIDATES) @ np.linalg.lstsq(_quadratic_terms(_DESIGN), costs, rcond=None)[0]
+    bottom = moved(_CANDIDATES)[fitted.argmin()]
+    if selection.is_as_good(_rule(scenario, bottom), _rule(scenario, point), 1.0):
+        point = bottom
+
+    def at_level(levels: list[int]) -> OutlookRule:
+        return _rule(scenario, point._replace(level=point.level - whole + levels[0]))
+
+    whole = max(int(point.level), 0)
+    return with_least_limits(selection, at_level, [whole], highest_limit(scenario))
 
 
-def _neighbours(point: Point, scale: float, level_step: int) -> list[Point]:
-    # A rule that answers a backlog more strongly can keep fewer on site, so those two also move together.
-    moves = [(level_step, 0, 0), (0, 0.25, 0), (0, 0, 1), (-level_step, 0, 1)]
-    return [
-        Point(*(value + step * change for value, change in zip(point, move, strict=True)))
-        for move in moves
-        for step in (scale, -scale)
-    ]
+def _quadratic_terms(points: Array) -> Array:
+    factors = [np.ones(len(points)), *points.T]
+    return np.column_stack([one * other for one, other in combinations_with_replacement(factors, 2)])
 
 
 def _rule(scenario: Scenario, point: Point) -> OutlookRule:
     stay = mean_hours(scenario.volunteers.stay)
     mean_batch = sum(size * share for size, share in enumerate(batch_probabilities(scenario), start=1))
-    usual_work = sum(load / task.service_rate for task, load in zip(scenario.tasks, loads(scenario), strict=True))
+    usual_work = sum(
+        load / task.service_rate for task, load in zip(scenario.tasks, loads(scenario), strict=True)
+    )
     per_batch, per_work = max(point.batch_share, 0), _FIRST_CLEARINGS_PER_STAY / stay * 2**point.urgency
     limit = point.level - 0.5 + per_batch * mean_batch - per_work * usual_work
     # The outlook is about this share of y. Four digits, so that a printed rule is the same rule.

@@ -1,12 +1,13 @@
 """Tune a limit for each hour on the day's own cost."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.baselines._line_search import best_limit, highest_limit, stride
+from volconv_gym.baselines._line_search import best_limit, highest_limit, stride, with_least_limits
 from volconv_gym.baselines._schedule import Schedule
 from volconv_gym.baselines._selection import Selection
 from volconv_gym.baselines._threshold import Threshold
@@ -26,7 +27,7 @@ def best_schedule(scenario: Scenario, selection: Selection) -> Schedule:
         _Descent(Chain(scenario), starts).improve(limits, selection)
     else:
         limits = _pattern_search(scenario, starts, limits, selection)
-    return _schedule(scenario, starts, limits)
+    return with_least_limits(selection, partial(_schedule, scenario, starts), limits, highest_limit(scenario))
 
 
 def _slot_starts(scenario: Scenario) -> list[float]:

@@ -47,6 +47,7 @@ _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
 _MOST_EVENTS = 2e8
 _SURELY_WORSE = 0.995
+_POOLED_RUNS = 128
 
 
 class Selection:
@@ -70,6 +71,10 @@ class Selection:
         return winner
 
     def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        raise NotImplementedError
+
+    def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
+        """Whether ``rule`` costs more than ``best`` by at most that share of what a report could tell."""
         raise NotImplementedError
 
     def report(self, rule: Rule, advance: Advance) -> Report:
@@ -97,6 +102,12 @@ class ExactSelection(Selection):
         self._score(rules, self._costs[rules[0]])
         least = min(self._costs[rule] for rule in rules)
         return next(rule for rule in rules if self._costs[rule] <= least * (1 + RELATIVE_GAP))
+
+    def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
+        self._score([best], math.inf)
+        bar = self._costs[best] * (1 + share * RELATIVE_GAP)
+        self._score([rule], bar)
+        return self._costs[rule] <= bar
 
     def _score(self, rules: list[AnyRule], bar: float) -> None:
         new = [
@@ -146,11 +157,16 @@ class SimulatedSelection(Selection):
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
         self._runs: dict[Rule, dict[int, Runs]] = {}
 
-    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+    def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
+        discount = share * _REPORT_ERROR / math.sqrt(self._effort)
+        return rule == best or self._select([rule, best], True, discount) is rule
+
+    def _select(self, rules: list[AnyRule], final: bool, discount: float = 0.0) -> AnyRule:
+        """The first rule is spared the share ``discount`` of its cost."""
         field, runs = rules, self._first_runs
         while True:
             self._run(field, runs)
-            costs = {rule: self._costs(rule, runs) for rule in field}
+            costs = {rule: self._costs(rule, runs, discount * (rule is rules[0])) for rule in field}
             leader, *others = sorted(field, key=lambda rule: (costs[rule][0], costs[rule][1].mean()))
             is_unstable, lead = costs[leader]
             rivals, worst_error = [], 0.0
@@ -170,6 +186,16 @@ class SimulatedSelection(Selection):
                 return leader
             field, runs = [rule for rule in field if rule is leader or rule in rivals], 2 * runs
 
+    def mean_costs(self, rules: list[AnyRule]) -> Array:
+        """Each rule's mean cost on the same runs, for a search that pools them."""
+        runs, distinct = self._first_runs, list(dict.fromkeys(rules))
+        self._run(distinct, runs)
+        while 2 * runs <= min(self._effort * _POOLED_RUNS, self._most_runs):
+            runs *= 2
+            self._run(distinct, runs)
+        self.after_round()
+        return np.array([self._costs(rule, runs, 0.0)[1].mean() for rule in rules])
+
     def _run(self, rules: list[AnyRule], runs: int) -> None:
         """Bring each rule from half of ``runs`` to ``runs``."""
         seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
@@ -185,10 +211,10 @@ class SimulatedSelection(Selection):
         for index, rule in enumerate(new):
             self._runs[rule][runs] = join_runs(results[2 * index : 2 * index + 2])
 
-    def _costs(self, rule: Rule, runs: int) -> tuple[bool, Array]:
+    def _costs(self, rule: Rule, runs: int, discount: float) -> tuple[bool, Array]:
         """Whether the rule is unstable, and its cost in each run."""
         joined = join_runs(part for count, part in self._runs[rule].items() if count <= runs)
-        return bool(self._experiment.growing_queues(joined).any()), joined.totals.cost
+        return bool(self._experiment.growing_queues(joined).any()), joined.totals.cost * (1 - discount)
 
     def report(self, rule: Rule, advance: Advance) -> Report:
         """On seeds that played no part in the choice."""

@@ -17,7 +17,12 @@ from volconv_gym.scenario import Scenario, is_same_problem
 _SHIPPED = Path(__file__).with_name("weights")
 # Written by baselines/references.py.
 _REFERENCES = Path(__file__).with_name("references.json")
-_RULES: dict[str, Any] = {"schedule": Schedule, "targets": CrewTargets, "demand": LargestDemand, "outlook": OutlookRule}
+_RULES: dict[str, Any] = {
+    "schedule": Schedule,
+    "targets": CrewTargets,
+    "demand": LargestDemand,
+    "outlook": OutlookRule,
+}
 
 
 def shipped_path(algorithm: str, preset: str) -> Path:

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym.baselines._line_search import best_limit, highest_limit, line_search, stride
+from volconv_gym.baselines._line_search import (
+    best_limit,
+    highest_limit,
+    line_search,
+    stride,
+    with_least_limits,
+)
 from volconv_gym.baselines._selection import Selection
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.scenario import Scenario, batch_probabilities, loads
@@ -42,9 +48,15 @@ class ThresholdSearch:
         self._most_moves = 100 if selection.is_exact else 8 if selection.is_cheap else 3
 
     def best(self, family: str) -> Threshold:
-        return self._rule(
-            self._single if family == "single" else self._two if family == "two" else self._batch
-        )
+        point = self._single if family == "single" else self._two if family == "two" else self._batch
+
+        def with_limits(limits: list[int]) -> Threshold:
+            # No run may have reached the workload, which is no reason to admit fewer above it.
+            high_limit = max(limits[-1], min(limits[0], point.high_limit))
+            return self._rule(point._replace(limit=limits[0], high_limit=high_limit))
+
+        limits = [point.limit] if point.limit == point.high_limit else [point.limit, point.high_limit]
+        return with_least_limits(self._selection, with_limits, limits, self._top)
 
     @cached_property
     def _single(self) -> Point:

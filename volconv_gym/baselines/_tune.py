@@ -94,6 +94,7 @@ class Tuner:
             if family == "schedule":
                 return best_schedule(self._scenario, self.selection)
             if family == "outlook":
+                assert isinstance(self.selection, SimulatedSelection)  # no exact scenario shows the outlook
                 return best_outlook_rule(self._scenario, self.selection)
             return self._thresholds.best(family)
 

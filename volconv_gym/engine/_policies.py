@@ -91,7 +91,9 @@ def _outlook_admits(rule: Record, rules: Record, observed: Array, site: Record, 
         workload += site.queue[task] * rule.per_customer[task]
     # Rounded as an observation is, so that `predict` decides alike.
     staying = np.float32(expected[0])
-    return int(staying + rule.batch_factor * site.door <= rule.outlook_limit + rule.workload_factor * workload)
+    return int(
+        staying + rule.batch_factor * site.door <= rule.outlook_limit + rule.workload_factor * workload
+    )
 
 
 @compiled
