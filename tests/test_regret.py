@@ -4,7 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from gymnasium.wrappers import Autoreset
 from helpers import ASSIGN_ID, IDS, assert_same, assert_within_error, small, small_assigned
 
 import volconv_gym as vc
@@ -71,6 +72,41 @@ def test_it_reads_the_true_state_through_wrappers_and_survives_a_copy_and_a_spec
     assert max(regrets[0]) > 0
 
 
+@pytest.mark.parametrize("reset_info", [False, True])
+@pytest.mark.parametrize("env_id", [IDS[0], IDS[3]])
+def test_a_step_that_only_resets_has_no_regret(env_id, reset_info):
+    def make():
+        return gym.make(env_id, scenario=small(), max_episode_steps=3, reset_info=reset_info)
+
+    def hiding_ends(env):
+        env.step = lambda action, step=env.step: (*(result := step(action))[:2], False, False, result[4])
+        return env
+
+    by_hand, expected = RecordRegret(make()), []
+    by_hand.reset(seed=0)
+    for _ in range(100):
+        expected += [by_hand.step(0)[4]["regret"] for _ in range(3)] + [0]
+        by_hand.reset()
+    assert max(expected) > 0
+    for env in (
+        RecordRegret(Autoreset(make())),
+        Autoreset(RecordRegret(make())),
+        RecordRegret(hiding_ends(Autoreset(make()))),
+        RecordRegret(SyncVectorEnv([lambda: Autoreset(make())])),
+        RecordRegret(SyncVectorEnv([lambda: hiding_ends(Autoreset(make()))])),
+    ):
+        env.reset(seed=0)
+        action = np.zeros(env.action_space.shape, int)
+        assert [np.sum(env.step(action)[4].get("regret", 0)) for _ in expected] == expected
+
+
+def test_a_wrapper_that_repeats_actions_is_refused():
+    env = RecordRegret(gym.wrappers.MaxAndSkipObservation(gym.make(IDS[0], scenario=small())))
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="inside the wrapper that repeats"):
+        env.step(1)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -82,6 +118,11 @@ def test_it_reads_the_true_state_through_wrappers_and_survives_a_copy_and_a_spec
             lambda: gym.wrappers.TransformAction(gym.make(IDS[0]), lambda a: 1 - a, None),
             "inside the action wrapper",
         ),
+        (
+            lambda: SyncVectorEnv([lambda: gym.wrappers.StickyAction(gym.make(IDS[0]), 0.5)]),
+            "inside the action wrapper",
+        ),
+        (lambda: gym.wrappers.vector.DictInfoToList(gym.make_vec(IDS[0], 2)), "inside DictInfoToList"),
         (lambda: gym.make("CartPole-v1"), "an env of this package"),
     ],
 )

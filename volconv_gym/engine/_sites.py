@@ -59,6 +59,11 @@ class Sites:
         crews = state["crew"][:, : tasks * self.layout.crews]
         return np.column_stack([state["queue"][:, :tasks], state["volunteers"], state["door"], crews])
 
+    @property
+    def answers(self) -> int:
+        """How many steps the first site has ever taken; a reset is none."""
+        return int(self.state["answers"][0])
+
     def make_room(self) -> None:
         """Enlarge the rosters if the next batch might not fit, so that there is no hidden cap."""
         if self.state["groups"].max() + self._largest_batch > self._rosters.shape[1]:

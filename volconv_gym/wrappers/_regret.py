@@ -6,6 +6,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.wrappers.vector import DictInfoToList
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.baselines import solve
@@ -60,13 +61,21 @@ class _Regrets:
 _regrets_of = lru_cache(maxsize=8)(_Regrets)
 
 
-def _regrets_for(env: Any, scenario: Any, action_space: Any) -> _Regrets:
-    if not isinstance(scenario, Scenario):
-        raise InputError("RecordRegret wraps an env of this package, as gym.make or gym.make_vec gives it")
+def _check_wrappers(env: Any) -> None:
     while isinstance(env, gym.Wrapper | VectorWrapper):
         if isinstance(env, gym.ActionWrapper | VectorActionWrapper):
             raise InputError("RecordRegret must see the env's own actions; put it inside the action wrapper")
+        if isinstance(env, DictInfoToList):
+            raise InputError("RecordRegret adds to a dict of infos; put it inside DictInfoToList")
         env = env.env
+    for single in getattr(env, "envs", ()):
+        _check_wrappers(single)
+
+
+def _regrets_for(env: Any, scenario: Any, action_space: Any) -> _Regrets:
+    if not isinstance(scenario, Scenario):
+        raise InputError("RecordRegret wraps an env of this package, as gym.make or gym.make_vec gives it")
+    _check_wrappers(env)
     consult(scenario, "solved")
     regrets = _regrets_of(scenario)
     if action_space.n != regrets.actions:
@@ -79,7 +88,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     For any way of choosing actions, the batch rate × the mean regret per step is the cost per hour above the
     optimum. It takes a single or a vector env on an exact scenario without a horizon, and reads the true state,
-    so observation and reward wrappers may sit on either side of it. Making it solves the scenario.
+    so observation and reward wrappers may sit on either side of it, and so may ``Autoreset``: a step that only
+    resets has no regret. Making it solves the scenario.
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -92,7 +102,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         )
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._state_row = env.unwrapped._state_row
+        self._sites = env.unwrapped._sites
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -103,9 +113,15 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """As the env's, with the action's regret in ``info``."""
-        row = self._state_row()
+        rows, before = self._sites.count_rows(), self._sites.answers
         observation, reward, terminated, truncated, info = self.env.step(action)
-        regret = self._regrets(row[None], np.asarray(action, np.int64).reshape(1))[0]
+        steps = self._sites.answers - before
+        if steps > 1:
+            raise InputError(
+                "RecordRegret must see every step; put it inside the wrapper that repeats actions"
+            )
+        # On a step that only resets, the action is ignored and may be anything.
+        regret = self._regrets(rows, np.asarray(action, np.int64).reshape(1))[0] if steps else 0.0
         return observation, reward, terminated, truncated, info | {"regret": float(regret)}
 
 
@@ -118,11 +134,9 @@ class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
         if len(scenarios) > 1:
             raise InputError("these envs have different scenarios; wrap each single env in RecordRegret")
         self._regrets = _regrets_for(env, scenarios.pop(), env.single_action_space)
-        self._steps = RealSteps(env)
-        self.autoreset_mode = self._steps.mode
+        self.autoreset_mode = RealSteps(env).mode
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        self._steps.notice_reset(options)
         observations, infos = self.env.reset(seed=seed, options=options)
         _add_beside_cost(infos, np.zeros(self.num_envs))
         return observations, infos
@@ -131,19 +145,17 @@ class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
         base: Any = self.unwrapped
         rows = base._state_rows() if self._is_native else np.array(base.call("_state_row"))
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        stepped, done = self._steps.next, terminated | truncated
-        self._steps.notice_step(done)
         regrets = self._regrets(rows, np.asarray(actions, np.int64))
         # As with its cost, the regret of a last step moves to `final_info` if the env starts again at once.
-        moved = done & ("final_info" in infos)
-        _add_beside_cost(infos, regrets * (stepped & ~moved))
-        _add_beside_cost(infos.get("final_info", {}), regrets * moved)
+        _add_beside_cost(infos, regrets)
+        _add_beside_cost(infos.get("final_info", {}), regrets)
         return observations, rewards, terminated, truncated, infos
 
 
 def _add_beside_cost(infos: dict[str, Any], regrets: Array) -> None:
+    """A step that only resets takes no time, and has no regret."""
     if "_cost" in infos:
-        infos |= {"regret": regrets, "_regret": infos["_cost"].copy()}
+        infos |= {"regret": regrets * (infos["hours"] > 0), "_regret": infos["_cost"].copy()}
 
 
 class RealSteps:
