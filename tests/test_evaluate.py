@@ -68,6 +68,7 @@ def test_with_nobody_on_site_the_wait_is_infinite():
 
 
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios())
 def test_any_random_policy_agrees_with_the_reference_model(data):
     def chance(observation):

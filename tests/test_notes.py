@@ -8,6 +8,7 @@ from unsettled import false_alarms
 
 import volconv_gym as vc
 from volconv_gym import baselines
+from volconv_gym.scenario import PRESETS
 
 
 def noted(score, *arguments, match, **keywords):
@@ -74,3 +75,36 @@ def test_rates_past_the_horizon():
         with pytest.warns(vc.ResultWarning, match="never used"):
             use(scenario)
     small_day(tasks__a__arrival_rate={"from_hour": [0, 4], "rate": [3, 0]})
+
+
+@pytest.mark.parametrize("lost_cost", [0, 1], ids=["omitted", "never paid"])
+def test_a_scenario_in_which_nothing_costs_anything(lost_cost):
+    task = {"name": "a", "arrival_rate": 1, "service_rate": 1, "lost_cost": lost_cost}
+    crew = {"arrival_rate": 2, "stay": {"distribution": "exponential", "mean": 3}}
+    data = {"horizon": 4, "tasks": [task], "volunteers": crew}
+    with pytest.warns(vc.ResultWarning, match="all policies cost the same"):
+        scenario = vc.load_scenario(data)
+    assert noted(vc.simulate, baselines.admit_all(scenario), scenario, match="cost the same").cost == 0
+    vc.load_scenario(data, {"tasks.a.lost_cost": 1, "tasks.a.patience": 1})
+    vc.load_scenario(data, {"volunteers.rejection_cost": 1})
+
+
+@pytest.mark.parametrize(
+    "field", ["volunteers.stay", "volunteers.batch_stay", "tasks.a.stay", "tasks.a.patience"]
+)
+def test_minutes_given_as_hours(field):
+    def day(mean, horizon=8):
+        value = mean if "patience" in field else {"distribution": "observed", "hours": [mean - 1, mean + 1]}
+        return small_day(horizon=horizon, assigned=True, **{field: value})
+
+    with pytest.warns(vc.ResultWarning, match=f"{field}: the mean is 180 hours.*minutes are 3"):
+        day(180)
+    day(10)
+    day(180, horizon=500)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_no_preset_has_a_note(preset):
+    scenario = vc.load_scenario(preset)  # a warning would be an error here
+    if scenario.horizon:
+        assert not vc.simulate(baselines.reject_all(scenario), scenario, replications=10).notes

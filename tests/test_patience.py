@@ -100,6 +100,7 @@ def test_giving_up_agrees_with_ciw():
 
 
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(impatient=True))
 def test_random_scenarios_agree_with_the_reference_model_and_with_simulate(data):
     scenario = vc.load_scenario(data)

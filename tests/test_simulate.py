@@ -33,6 +33,7 @@ def test_every_measure_agrees_with_evaluate(scenario):
     assert_reports_agree(vc.simulate(best.policy, scenario, hours=4000), best.report)
 
 
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios())
 def test_random_scenarios_agree_with_evaluate(data):
     rule = Threshold(data, 2)

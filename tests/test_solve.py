@@ -89,6 +89,7 @@ def test_the_optimum_is_the_best_of_all_policies():
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios())
 def test_methods_agree_with_the_reference_model(data):
     scenario = vc.load_scenario(data)
@@ -102,6 +103,7 @@ def test_methods_agree_with_the_reference_model(data):
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios())
 def test_discounted_values_solve_the_reference_model(data):
     scenario = vc.load_scenario(data)
@@ -113,6 +115,7 @@ def test_discounted_values_solve_the_reference_model(data):
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(rates=(1e-3, 0.1, 10, 1e4)))
 def test_rates_far_apart(data):
     try:

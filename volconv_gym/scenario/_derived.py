@@ -9,6 +9,8 @@ from volconv_gym.scenario._model import PiecewiseRate, Scenario, volunteer_hours
 from volconv_gym.scenario._stays import Stay, mean_hours
 
 _LABELS = {"name", "description"}
+# A mean stay or patience above this many hours, on a day that is shorter still, was probably given in minutes.
+_LONGEST_LIKELY_HOURS = 12
 
 
 class Period(NamedTuple):
@@ -84,7 +86,44 @@ def periods(scenario: Scenario) -> list[Period]:
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
-    """What a scenario says, but that has no effect."""
+    """What a scenario says, but its author is unlikely to mean."""
+    return [*_unused_rate_notes(scenario), *_cost_notes(scenario), *_minutes_notes(scenario)]
+
+
+def _cost_notes(scenario: Scenario) -> list[str]:
+    volunteers = scenario.volunteers
+    costs = [volunteers.holding_cost, volunteers.idle_cost, volunteers.rejection_cost]
+    for task, never_loses in zip(scenario.tasks, can_explode(scenario), strict=True):
+        costs += [
+            task.holding_cost,
+            task.waiting_cost,
+            task.closing_cost,
+            0 if never_loses else task.lost_cost,
+        ]
+    if any(costs):
+        return []
+    return [
+        "Nothing in this scenario costs anything, so all policies cost the same and none is the best. "
+        "Set costs, such as a task's waiting_cost and volunteers.idle_cost."
+    ]
+
+
+def _minutes_notes(scenario: Scenario) -> list[str]:
+    if scenario.horizon is None:
+        return []
+    stays = {f"volunteers.{key}": getattr(scenario.volunteers, key) for key in ("stay", "batch_stay")}
+    stays |= {f"tasks.{task.name}.stay": task.stay for task in scenario.tasks}
+    means = {field: mean_hours(stay) for field, stay in stays.items() if stay}
+    means |= {f"tasks.{task.name}.patience": task.patience for task in scenario.tasks if task.patience}
+    return [
+        f"{field}: the mean is {mean:g} hours, on a day of {scenario.horizon:g}. Was that minutes? "
+        f"Time is in hours, and {mean:g} minutes are {mean / 60:.3g}."
+        for field, mean in means.items()
+        if mean > max(scenario.horizon, _LONGEST_LIKELY_HOURS)
+    ]
+
+
+def _unused_rate_notes(scenario: Scenario) -> list[str]:
     rates = {f"tasks.{task.name}": task.arrival_rate for task in scenario.tasks}
     notes, horizon = [], scenario.horizon or math.inf
     for field, rate in {**rates, "volunteers": scenario.volunteers.arrival_rate}.items():
