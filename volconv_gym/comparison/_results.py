@@ -15,8 +15,11 @@ from volconv_gym.comparison._rows import Row, Yardstick
 
 FORMAT_VERSION = 1
 TABLE_FILES = ("results.json", "results.csv")
-# These come last in the CSV, so that the others keep the places that version 1 first gave them.
-_LATE_COLUMNS = ("gave_up_share", "lost_by_task", "volunteers_by_task", "percent_above_bound", "gap", "notes")
+# What each release added to the CSV. Its columns follow all earlier ones, which so keep their places.
+_ADDED_COLUMNS = (
+    ("gave_up_share", "lost_by_task", "volunteers_by_task", "percent_above_bound", "gap", "notes"),
+    ("left_at_close",),
+)
 
 
 def document(kind: str, **content: Any) -> dict[str, Any]:
@@ -62,15 +65,16 @@ def records(data: dict[str, Any]) -> list[dict[str, Any]]:
 def table_files(data: dict[str, Any]) -> tuple[str, str]:
     """The contents of ``TABLE_FILES``."""
     rows, text = records(data), io.StringIO()
-    columns = sorted(dict.fromkeys(column for row in rows for column in row), key=_is_late)
+    columns = sorted(dict.fromkeys(column for row in rows for column in row), key=_release_of)
     writer = csv.DictWriter(text, columns)
     writer.writeheader()
     writer.writerows({column: _as_text(cell) for column, cell in row.items()} for row in rows)
     return json.dumps(data, indent=2, allow_nan=False) + "\n", text.getvalue()
 
 
-def _is_late(column: str) -> bool:
-    return column.removeprefix("stderr_").partition("[")[0] in _LATE_COLUMNS
+def _release_of(column: str) -> int:
+    name = column.removeprefix("stderr_").partition("[")[0]
+    return next((release for release, names in enumerate(_ADDED_COLUMNS, start=1) if name in names), 0)
 
 
 def _record(row: dict[str, Any], comparison: dict[str, Any], versions: dict[str, str]) -> dict[str, Any]:

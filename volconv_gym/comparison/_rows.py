@@ -8,6 +8,7 @@ from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, Tuning, is_scored_exactly
+from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import (
     Adapter,
     AdmissionMap,
@@ -58,6 +59,7 @@ class Row:
     profile: Profile | None = field(default=None, repr=False)
     _admissions: AdmissionMap | None = field(default=None, repr=False)
     _deterministic: bool = field(default=True, repr=False)
+    _sees_outlook: bool = field(default=False, repr=False)
 
     @property
     def cost(self) -> float:
@@ -151,4 +153,11 @@ class Scorer:
                 profile = simulated_profile(
                     Adapter(policy, scenario, deterministic), scenario, self._seed, self._jobs
                 )
-        return Row(name, policy, report, profile=profile, _deterministic=deterministic)
+        return Row(
+            name,
+            policy,
+            report,
+            profile=profile,
+            _deterministic=deterministic,
+            _sees_outlook=adapter.layout.outlook and layout_of(scenario).outlook,
+        )

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from volconv_gym.baselines import PerPeriod, Rule
+from volconv_gym.baselines import OutlookRule, PerPeriod, Rule
 from volconv_gym.comparison._display import Grid, Part
 from volconv_gym.comparison._rows import Row
 from volconv_gym.evaluation import Report
@@ -32,7 +32,16 @@ def comparison_parts(table: "Comparison") -> list[Part]:
     ]
     best = reference.report if isinstance(reference, Row) else min(rows, key=lambda row: row.cost).report
     losses = loss_lines(table.scenario, best)
-    return [*parts, *_reference_lines(table), *rule_lines(rows), *table.notes, *losses, *warning_lines(rows)]
+    parts += [*_reference_lines(table), *rule_lines(rows), *_outlook_lines(table)]
+    return [*parts, *table.notes, *losses, *warning_lines(rows)]
+
+
+def _outlook_lines(table: "Comparison", place: str = "") -> list[str]:
+    """A row that sees more than another may lead it for that reason alone."""
+    seeing = [row.name for row in table.values() if row._sees_outlook]
+    return (
+        [f"Only these see the outlook{place}: {'; '.join(seeing)}."] if 0 < len(seeing) < len(table) else []
+    )
 
 
 def _reference_lines(table: "Comparison") -> list[str]:
@@ -58,6 +67,7 @@ def preset_parts(tables: Sequence["Comparison"]) -> list[Part]:
         "",
         "Simulated costs have ± their standard error, and differences their paired 95% interval.",
         *(line for table in tables if table._yardstick == "bound" for line in _reference_lines(table)),
+        *(line for table in tables for line in _outlook_lines(table, f" on {table.scenario.name}")),
         *(note for table in tables for note in table.notes),
         *(line for table in tables for line in warning_lines(list(table.values()), table.scenario.name)),
     ]
@@ -84,6 +94,7 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | 
     headers += [*(f"wait, h\n{task.name}" for task in tasks), "on\nsite", "idle"]
     has_patience = any(task.patience for task in scenario.tasks)
     headers += ["gave\nup, %"] * has_patience
+    headers += ["left at\nclose"] * (scenario.horizon is not None)
     lines = []
     for row in rows:
         report, errors = row.report, row.report.stderr
@@ -97,6 +108,9 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | 
         ]
         if has_patience:
             cells.append(_cell(report, 100 * report.gave_up_share, 100 * errors.gave_up_share, 2))
+        if scenario.horizon is not None:
+            # The tasks' errors are correlated, so they do not give the total's.
+            cells.append(f"{sum(report.left_at_close):.1f}")
         lines.append(cells)
     return Grid(headers, lines)
 
@@ -111,7 +125,10 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     by_clause = [
         text if len(text) <= _LONGEST_RULE_LINE else re.sub(r"(?<=[;.]) ", "\n    ", text) for text in rules
     ]
-    return by_clause + (["(y: volunteers on site; B: size of the batch at the door)"] if rules else [])
+    legend = ["(y: volunteers on site; B: size of the batch at the door)"] if rules else []
+    if any(isinstance(row.policy, OutlookRule) for row in rows):
+        legend.append("(outlook: those expected to stay another hour; workload: hours of work present)")
+    return by_clause + legend
 
 
 def loss_lines(scenario: Scenario, report: Report) -> list[str]:

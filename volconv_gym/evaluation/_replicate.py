@@ -169,6 +169,7 @@ class Experiment:
             lost=gained("lost"),
             gave_up=gained("gave_up"),
             task_hours=gained("task_hours"),
+            left_at_close=last["queue"][:, :tasks] * float(self.scenario.horizon is not None),
         )
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
         count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])

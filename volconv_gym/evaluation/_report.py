@@ -13,6 +13,8 @@ from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 _ZERO_COST = 1e-11
+# Those left at closing are many from this number on, if they are also this share of their task's customers.
+_MANY_LEFT, _MANY_LEFT_SHARE = 5, 0.1
 
 
 class Estimate(NamedTuple):
@@ -39,6 +41,7 @@ class Measures:
     gave_up_share: float = 0.0
     lost_by_task: tuple[float, ...] = ()
     volunteers_by_task: tuple[float, ...] = ()
+    left_at_close: tuple[float, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
@@ -60,6 +63,7 @@ class Report(Measures):
         gave_up_share: The share of customers who give up while they wait.
         lost_by_task: Per task, the share of its customers who are lost in either way.
         volunteers_by_task: Per task, the mean size of its crew or, if volunteers move freely, the mean at work on it.
+        left_at_close: Per task, the mean number waiting or in service at the horizon; 0 if there is none.
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
@@ -143,6 +147,7 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
         unstable=False,
         _costs=np.zeros(0),
         _problem=(scenario, discount_rate),
+        notes=_closing_notes(scenario, totals.left_at_close, totals.let_in),
     )
 
 
@@ -165,6 +170,18 @@ def sampled_report(scenario: Scenario, totals: Totals, costs: Array, growing: Ar
         unstable=bool(growing.any()),
         _costs=costs,
         _problem=(scenario, 0.0),
+        notes=_closing_notes(scenario, values["left_at_close"], totals.let_in.mean(axis=0)),
+    )
+
+
+def _closing_notes(scenario: Scenario, left: Array, let_in: Array) -> tuple[str, ...]:
+    """Without the numbers, so that a table says it once for all of its rows."""
+    are_many = left >= np.maximum(_MANY_LEFT, _MANY_LEFT_SHARE * let_in)
+    return tuple(
+        f"Over {_MANY_LEFT_SHARE:.0%} of the customers of {task.name!r} are still there at closing, at no cost, and "
+        f"their waits count only until then. Set tasks.{task.name}.closing_cost to price that."
+        for task, many in zip(scenario.tasks, are_many, strict=True)
+        if many and not task.closing_cost
     )
 
 
@@ -180,6 +197,7 @@ def _ratios(totals: Totals) -> dict[str, tuple[Array, Array]]:
         "gave_up_share": (totals.gave_up.sum(axis=-1), arrived.sum(axis=-1)),
         "lost_by_task": (totals.lost + totals.gave_up, arrived),
         "volunteers_by_task": (totals.task_hours, totals.hours[..., None]),
+        "left_at_close": (totals.left_at_close, np.ones_like(totals.left_at_close)),
     }
 
 

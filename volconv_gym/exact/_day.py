@@ -95,7 +95,9 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
         mean_control = Control(spent_admitting / np.maximum(spent, 1e-300), chain.working)
         parts.append(totals(chain, mean_control, period, spent))
     whole = add_totals(parts)
-    return Day(whole._replace(cost=whole.cost + (chain.closing_cost() * probability).sum()), np.array(means))
+    cost = whole.cost + (chain.closing_cost() * probability).sum()
+    left = (chain.queues * probability).sum(axis=-1)
+    return Day(whole._replace(cost=cost, left_at_close=left), np.array(means))
 
 
 @fusing_kernel

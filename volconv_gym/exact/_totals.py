@@ -25,6 +25,8 @@ class Totals(NamedTuple):
     gave_up: Array
     # Of the task's crew or, where volunteers move between tasks, of those who work on it.
     task_hours: Array
+    # Those present at the horizon; 0 for any stretch that is not a whole day.
+    left_at_close: Array
 
 
 def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
@@ -49,6 +51,7 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         lost=arrival_rates * total(~chain.has_room),
         gave_up=waiting_hours * chain.give_up_rates,
         task_hours=total(chain.crews if chain.scenario.assigned else control.working),
+        left_at_close=np.zeros(len(arrival_rates)),
     )
 
 
