@@ -1,11 +1,14 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, small
+from helpers import IDS, ROOT, small
 from quantecon.markov import DiscreteDP
 from scipy import sparse, stats
 from scipy.optimize import linprog
 
+import volconv_gym as vc
 from volconv_gym import baselines
 
 LOSSES = {"tasks__a__patience": 0.2, "tasks__a__lost_cost": 0.1, "tasks__b__lost_cost": 1}
@@ -41,6 +44,17 @@ def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
     )
     # A tick's cost is paid at its start, and the discounted tick is shorter by the same factor.
     assert -factor * problem.solve("mpi", epsilon=1e-6, k=200).v[0] == pytest.approx(128.89983153, rel=1e-6)
+
+
+def test_the_manuals_recipe_discounts_rejections_as_solve_does(capsys):
+    page, names = (ROOT / "docs/environments.md").read_text(), {"gym": gym, "np": np, "vc": vc}
+    exec(re.search(r"```python\n(def discounted_cost.*?)```", page, re.DOTALL)[1], names)
+    assert capsys.readouterr().out == "14.607 14.607\n"
+    scenario = small(priority=["a", "b"], volunteers__rejection_cost=2, **LOSSES)
+    for allocate, allocation in ((False, "priority"), (True, "optimal")):
+        env = gym.make(IDS[3], scenario=scenario, allocate=allocate)
+        best = baselines.solve(scenario, 0.5, allocation=allocation)
+        assert names["discounted_cost"](env, 0.5) == pytest.approx(best.cost, rel=1e-6)
 
 
 @pytest.mark.parametrize(
