@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ NAMES = {
     "single": "best single threshold",
     "two": "best two thresholds",
     "batch": "best with ceilings",
+    "outlook": "best outlook rule",
     "schedule": "best schedule",
     "targets": "best crew targets",
     "demand": "best largest demand",
@@ -26,35 +28,34 @@ NAMES = {
 def families(scenario: vc.Scenario) -> tuple[str, ...]:
     if scenario.assigned:
         return "targets", "demand"
-    return ("single", "two", "batch") if scenario.horizon is None else ("single", "schedule")
+    if scenario.horizon is not None:
+        return "single", "schedule"
+    return ("single", "two", "batch") if scenario.is_exact else ("single", "two", "batch", "outlook")
 
 
 def reference_cost(preset: str) -> tuple[str, float]:
     if preset == "study2":
-        return "best known", suite.score_policy(baselines.pretrained("ppo", preset), preset).cost
+        return "shipped PPO", suite.score_policy(baselines.pretrained("ppo", preset), preset).cost
     if preset == "county":
         return "lower bound", baselines.lower_bound(preset).cost
     return "optimum", baselines.solve(preset).cost
 
 
-def entry(preset: str) -> dict[str, Any]:
+def entry(preset: str, to_tune: Collection[str] = tuple(NAMES)) -> dict[str, Any]:
+    """The families that are not in ``to_tune`` keep the rules that ship."""
     scenario = vc.load_scenario(preset)
     rules = {
-        family: baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
+        family: (None if family in to_tune else baselines.stored_rule(scenario, family))
+        or baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
         for family in families(scenario)
     }
-    # The best is chosen on other runs than the suite's, which then give its cost.
-    candidates = {NAMES[family]: (rule.report.cost, rule) for family, rule in rules.items()}
+    candidates = {NAMES[family]: rule for family, rule in rules.items()}
     if scenario.assigned:
-        index = baselines.index_policy(scenario)
-        report = (
-            vc.simulate(index, scenario, replications=20)
-            if preset == "county"
-            else vc.evaluate(index, scenario)
-        )
-        candidates["index policy"] = report.cost, index
-    name = min(candidates, key=lambda name: candidates[name][0])
-    best, (kind, cost) = suite.score_policy(candidates[name][1], preset), reference_cost(preset)
+        candidates["index policy"] = baselines.index_policy(scenario)
+    # The best is chosen on other runs than the suite's, which then give its cost.
+    score = vc.simulate if preset in EFFORT else vc.evaluate
+    name = min(candidates, key=lambda name: score(candidates[name], scenario).cost)
+    best, (kind, cost) = suite.score_policy(candidates[name], preset), reference_cost(preset)
     return {
         "scenario": scenario.to_dict(),
         "rules": {family: rule.to_dict() for family, rule in rules.items()},
@@ -72,6 +73,7 @@ def entry(preset: str) -> dict[str, Any]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("presets", nargs="*", default=suite.PRESETS)
+    parser.add_argument("--tune", nargs="*", choices=NAMES, default=NAMES, help="the families to tune again")
     parser.add_argument("--out", type=Path, default=SHIPPED)
     parser.add_argument("--overwrite", action="store_true", help="replace these presets' entries in --out")
     flags = parser.parse_args()
@@ -79,7 +81,7 @@ if __name__ == "__main__":
     if not flags.overwrite and entries.keys() & set(flags.presets):
         parser.error(f"{flags.out} already has these presets; add --overwrite")
     for preset in flags.presets:
-        entries[preset] = entry(preset)
+        entries[preset] = entry(preset, flags.tune)
         print(preset, entries[preset]["rules"], entries[preset]["suite"], flush=True)
         lines = ",\n".join(
             f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in suite.PRESETS if name in entries

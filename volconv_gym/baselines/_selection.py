@@ -188,13 +188,16 @@ class SimulatedSelection(Selection):
 
     def mean_costs(self, rules: list[AnyRule]) -> Array:
         """Each rule's mean cost on the same runs, for a search that pools them."""
-        runs, distinct = self._first_runs, list(dict.fromkeys(rules))
-        self._run(distinct, runs)
-        while 2 * runs <= min(self._effort * _POOLED_RUNS, self._most_runs):
+        runs, most = self._first_runs, min(self._effort * _POOLED_RUNS, self._most_runs)
+        while True:
+            self._run(list(dict.fromkeys(rules)), runs)
+            costs = np.array([self._costs(rule, runs, 0.0)[1] for rule in rules])
+            error = (costs - costs.mean(axis=0)).std(axis=1, ddof=1).mean() / math.sqrt(runs)
+            is_precise = error <= _FINAL_ERROR / math.sqrt(self._effort) * costs.mean()
+            if is_precise or 2 * runs > most:
+                self.after_round()
+                return np.asarray(costs.mean(axis=1))
             runs *= 2
-            self._run(distinct, runs)
-        self.after_round()
-        return np.array([self._costs(rule, runs, 0.0)[1].mean() for rule in rules])
 
     def _run(self, rules: list[AnyRule], runs: int) -> None:
         """Bring each rule from half of ``runs`` to ``runs``."""
