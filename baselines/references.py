@@ -44,9 +44,10 @@ def reference_cost(preset: str) -> tuple[str, float]:
 def entry(preset: str, to_tune: Collection[str] = tuple(NAMES)) -> dict[str, Any]:
     """The families that are not in ``to_tune`` keep the rules that ship."""
     scenario = vc.load_scenario(preset)
-    rules = {
-        family: (None if family in to_tune else baselines.stored_rule(scenario, family))
-        or baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
+    rules: dict[str, Any] = {
+        family: baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
+        if family in to_tune
+        else vc.compare(scenario, baselines=family)[NAMES[family]].policy
         for family in families(scenario)
     }
     candidates = {NAMES[family]: rule for family, rule in rules.items()}

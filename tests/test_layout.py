@@ -111,8 +111,8 @@ def test_the_public_names():
     public = {
         vc: "ConvergenceError Report ResultWarning Scenario ScenarioError compare compare_presets evaluate "
         "load_scenario simulate",
-        vc.baselines: "CrewTargets LargestDemand OutlookRule Schedule Solution Threshold admit_all cmu_allocation index_policy "
-        "load_agent lower_bound pretrained reject_all solve stability_rule tune tune_per_period",
+        vc.baselines: "CrewTargets LargestDemand OutlookRule Schedule Solution Threshold admit_all cmu_allocation "
+        "index_policy load_agent lower_bound pretrained reject_all solve stability_rule tune tune_per_period",
         vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS Task VERSION load published reference "
         "run score_policy",
         vc.training: "ByTaskPolicy export in_wrappers make_vec_env train",
