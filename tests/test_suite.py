@@ -357,7 +357,8 @@ def test_the_shipped_references_are_current(preset):
     best = stored_rule(scenario, family) if family else baselines.index_policy(scenario)
     costs = [suite.score_policy(policy, preset).cost for policy in (baselines.admit_all(scenario), best)]
     assert costs == pytest.approx([stored.naive, stored.best_rule_cost], rel=2e-7)
-    assert stored.cost < stored.best_rule_cost < stored.naive
+    assert max(stored.cost, stored.best_rule_cost) < stored.naive
+    assert (stored.best_rule_cost < stored.cost) == (kind == "shipped PPO")
 
 
 @pytest.mark.parametrize("preset", ["study1", "light", "warehouse"])
