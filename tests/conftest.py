@@ -42,4 +42,4 @@ def python(tmp_path):
 def either_solver(request, monkeypatch):
     """Small chains are eliminated directly, which would leave the solver of large ones untested."""
     if request.param == "iteration first":
-        monkeypatch.setattr("volconv_gym.exact._linear._CHEAP_ELIMINATION", 0)
+        monkeypatch.setattr("volconv_gym._linalg._linear._CHEAP_ELIMINATION", 0)

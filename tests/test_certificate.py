@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym.exact import _linear
+from volconv_gym._linalg import _linear
 
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 TWO_REGIMES = one_task(1, 24, 20, 20, holding_cost=0.5)

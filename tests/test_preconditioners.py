@@ -5,9 +5,9 @@ import pytest
 from helpers import small
 
 import volconv_gym as vc
-from volconv_gym.exact import _linear
+from volconv_gym._linalg import _linear
+from volconv_gym._linalg._incomplete import factorize
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._incomplete import factorize
 
 
 def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrixs_as_stated():
@@ -37,6 +37,6 @@ def test_coarse_grids_halve_the_sweeps_of_a_solve_with_long_queues(monkeypatch):
     monkeypatch.setattr(_linear, "bicgstab", counting)
     cost, with_grids = vc.baselines.solve(scenario).cost, len(sweeps)
     sweeps.clear()
-    monkeypatch.setattr(_linear, "SHORTEST_QUEUE", np.inf)
+    monkeypatch.setattr(_linear, "SHORTEST_AXIS", np.inf)
     assert vc.baselines.solve(scenario).cost == pytest.approx(cost, rel=1e-7)
     assert 0 < with_grids < len(sweeps) / 2

@@ -7,7 +7,8 @@ from hypothesis import given, reject
 
 import volconv_gym as vc
 from volconv_gym import baselines
-from volconv_gym.exact import _linear, _optimize, _tiles
+from volconv_gym._linalg import _linear, _stencil
+from volconv_gym.exact import _optimize
 
 # Extreme rates and free overflow often make the optimum a trap, which test_notes.py covers.
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
@@ -263,9 +264,9 @@ def test_more_batch_sizes_than_the_solver_unrolls():
 def test_a_solve_is_the_same_to_the_last_digit_on_any_number_of_threads(monkeypatch, caps):
     fields = ("tasks.0.max_queue", "tasks.1.max_queue", "volunteers.max_on_site")
     scenario = vc.load_scenario("light", dict(zip(fields, caps, strict=True)))
-    monkeypatch.setattr(_tiles, "_STATES_PER_THREAD", 5_000)
+    monkeypatch.setattr(_stencil, "_STATES_PER_THREAD", 5_000)
     found = []
     for count in (1, 3):
-        monkeypatch.setattr(_tiles, "spare_threads", lambda count=count: count)
+        monkeypatch.setattr(_stencil, "spare_threads", lambda count=count: count)
         found.append(baselines.solve(scenario).values)
     assert np.array_equal(*found)

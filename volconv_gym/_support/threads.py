@@ -88,21 +88,3 @@ def stop_if_abandoned() -> None:
     """For long loops to call now and then."""
     if any(event.is_set() for event in getattr(_BACKGROUND, "watched", ())):
         raise KeyboardInterrupt
-
-
-def run_pipeline(work: Callable[[int, int], None], stages: int, steps: int) -> None:
-    """Call ``work(stage, step)`` with a thread for each stage, which takes a step only after the stage before it."""
-    finished = [threading.Semaphore(0) for _ in range(stages)]
-
-    def run_stage(stage: int, _: int) -> None:
-        try:
-            for step in range(steps):
-                if stage:
-                    finished[stage - 1].acquire()
-                work(stage, step)
-                finished[stage].release()
-        except BaseException:
-            finished[stage].release(steps)  # or the next stage would wait for ever
-            raise
-
-    run_split(run_stage, stages, stages)

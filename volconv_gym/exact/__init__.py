@@ -1,6 +1,8 @@
 """An exact scenario as a Markov chain: the value of one policy, and the optimum."""
 
+from volconv_gym._linalg import Values
 from volconv_gym.exact._allocation import allocate, volunteers_at_work
+from volconv_gym.exact._bounds import RELATIVE_GAP
 from volconv_gym.exact._chain import Chain, Control, copies_that_fit, is_solvable
 from volconv_gym.exact._day import Flow, Stretch, run_day
 from volconv_gym.exact._horizon import DayOptimum, slices, solve_day
@@ -11,7 +13,6 @@ from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above,
 from volconv_gym.exact._tabular import TabularModel, tabular_model
 from volconv_gym.exact._ticks import TickProcess
 from volconv_gym.exact._totals import Totals
-from volconv_gym.exact._values import RELATIVE_GAP, Values
 
 __all__ = [
     "RELATIVE_GAP",

@@ -6,14 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._linalg import Band, LinearSolver, Stencil, Tiled, Values, blocks, threads_for
 from volconv_gym._support import Array
+from volconv_gym._support.threads import run_split
 from volconv_gym.exact._allocation import allocate, volunteers_at_work
-from volconv_gym.exact._banded import Band
-from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._memory import require_memory
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled, in_blocks
-from volconv_gym.exact._values import Values
 from volconv_gym.scenario import (
     Period,
     Scenario,
@@ -104,9 +101,8 @@ class Chain:
         self.crews, self.queues = grid[:count], grid[count:]
         self.volunteers = self.crews[0] if count == 1 else self.crews.sum(axis=0, dtype=np.int32)
         self.has_room = self.queues < caps[count:]
-        room = np.minimum(
-            caps[:count] - self.crews, (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
-        )
+        room_on_site = (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
+        room = np.minimum(caps[:count] - self.crews, room_on_site)
         self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
         self.working = volunteers_at_work(scenario, self.queues, self.crews, service_order(scenario))
         self.prices = np.zeros(len(self.batch_law))
@@ -136,25 +132,14 @@ class Chain:
                 moves[stride] = self.has_room[index], period.arrival_rates[index]
                 moves[-stride] = control.working[index], task.service_rate
                 if task.patience:
-                    moves[-stride] = (
-                        control.working[index] * task.service_rate + self.giving_up(control, index),
-                        1.0,
-                    )
+                    served = control.working[index] * task.service_rate
+                    moves[-stride] = served + self.giving_up(control, index), 1.0
         for crew, size in self.admissions():
             rate = period.batch_rate * self.batch_law[size - 1]
             moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
         offsets = sorted(moves)
-        rates = np.empty((len(offsets), self.size)) if spent is None else spent.rates
-        diagonal = np.empty(self.size) if spent is None else spent.diagonal
-
-        def fill(states: slice) -> None:
-            for row, offset in zip(rates, offsets, strict=True):
-                amounts, rate = moves[offset]
-                np.multiply(amounts[states], rate, out=row[states])
-            np.add(rates[:, states].sum(axis=0), discount_rate, out=diagonal[states])
-
-        in_blocks(fill, self.size)
-        return Stencil(np.array(offsets), rates, diagonal)
+        matrix = spent or Stencil.blank(np.array(offsets), self.size)
+        return matrix.fill([moves[offset] for offset in offsets], discount_rate)
 
     def cost_rate(self, control: Control, period: Period) -> Array:
         """The cost per hour in each state, rejections included."""
@@ -168,12 +153,8 @@ class Chain:
                 overflow = period.arrival_rates[index] * ~self.has_room[index]
                 cost += task.lost_cost * (overflow + self.giving_up(control, index))
         for crew, size in self.admissions() if self.prices.any() else ():
-            cost += (
-                self.prices[size - 1]
-                * period.batch_rate
-                * self.batch_law[size - 1]
-                * control.admit[crew, size - 1]
-            )
+            charge = self.prices[size - 1] * period.batch_rate * self.batch_law[size - 1]
+            cost += charge * control.admit[crew, size - 1]
         if volunteers.idle_cost:
             cost += volunteers.idle_cost * self.idle(control)
         if volunteers.rejection_cost:
@@ -216,10 +197,11 @@ class Chain:
         """Send each batch where it saves most, if it saves anything."""
         admit: Array = np.empty_like(self.fits)
 
-        def choose(states: slice) -> None:
-            admit[..., states] = most_wanted(self.admission_gain(values, states))
+        def choose(first: int, end: int) -> None:
+            for states in blocks(first, end):
+                admit[..., states] = most_wanted(self.admission_gain(values, states))
 
-        in_blocks(choose, self.size)
+        run_split(choose, self.size, threads_for(self.size))
         return admit
 
     def best_allocation(self, values: Values) -> Array:
@@ -245,7 +227,7 @@ class Chain:
         # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
         anchor = 0 if discount_rate else self.level_size - 1
         band = Band.narrowest(self.shape, matrix.offsets)
-        return LinearSolver(band, len(self.crews), anchor, self.slowest_rate + discount_rate)
+        return LinearSolver(band, len(self.crews), anchor, self.slowest_rate + discount_rate, is_lattice=True)
 
     def by_state(self, array: Array) -> Array:
         """An array whose last axis runs over the states, with the axes queues, crews, and then its others."""

@@ -1,30 +1,17 @@
-"""One policy's day, by uniformization (Jensen, 1953).
+"""One policy's day, as stretches in which the rates and decisions stay the same."""
 
-While rates and decisions stay the same, the chain takes a Poisson number of discrete ticks. Every term of
-that series is positive, and the chance of the ticks that are left out bounds the error.
-"""
-
-import math
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtrc
 
+from volconv_gym._linalg import Exponential, Stencil
 from volconv_gym._support import Array
-from volconv_gym._support.jit import fusing_kernel, scratch
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import TILE, multiply_tile
 from volconv_gym.exact._totals import Totals, add_totals, totals
 from volconv_gym.scenario import Period
-
-_CHANCE_LEFT_OUT = 1e-12
-# A kernel returns to Python about this often, so that Ctrl-C is heard.
-_PRODUCTS_PER_CALL = 500_000_000
 
 
 class Stretch(NamedTuple):
@@ -43,34 +30,11 @@ class Day(NamedTuple):
     means: Array
 
 
-class Flow:
+class Flow(Exponential):
     """Carries a vector through time under ``matrix``: values under −Q, or a distribution under its transpose."""
 
     def __init__(self, chain: Chain, matrix: Stencil) -> None:
-        self._rate = float(matrix.diagonal.max()) or 1.0
-        self._tiled = chain.tiled(matrix)
-
-    def carry(self, vector: Array, hours: float) -> tuple[Array, Array]:
-        """The vector after ``hours``, and its integral over them."""
-        pieces = math.ceil(hours * self._rate * self._tiled.matrix.rates.size / _PRODUCTS_PER_CALL) or 1
-        mean = hours * self._rate / pieces
-        beyond = pdtrc(np.arange(math.ceil(mean + 9 * math.sqrt(mean) + 20)), mean)
-        beyond = np.append(beyond[beyond > _CHANCE_LEFT_OUT], 0.0)
-        chances, integral = -np.diff(beyond, prepend=1.0), np.zeros_like(vector)
-        for _ in range(pieces):
-            stop_if_abandoned()
-            start, vector = vector.copy(), np.zeros_like(vector)
-            _take_ticks(
-                *self._tiled.arrays,
-                1 / self._rate,
-                chances,
-                beyond / self._rate,
-                start,
-                np.empty_like(start),
-                vector,
-                integral,
-            )
-        return vector, integral
+        super().__init__(chain.tiled(matrix))
 
 
 def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: Advance = unwatched) -> Day:
@@ -98,38 +62,3 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
     cost = whole.cost + (chain.closing_cost() * probability).sum()
     left = (chain.queues * probability).sum(axis=-1)
     return Day(whole._replace(cost=cost, left_at_close=left), np.array(means))
-
-
-@fusing_kernel
-def _take_ticks(
-    offsets: Array,
-    rates: Array,
-    diagonal: Array,
-    edges: Array,
-    uniform: Array,
-    tick_hours: float,
-    chances: Array,
-    hours: Array,
-    current: Array,
-    following: Array,
-    final: Array,
-    integral: Array,
-) -> None:
-    """``chances[k]`` is that of exactly k ticks, and ``hours[k]`` the expected time between tick k and the next."""
-    slope = scratch(TILE, np.float64)
-    for tick in range(len(chances)):
-        chance, stay = chances[tick], hours[tick]
-        for level in range(len(uniform)):
-            for tile in range(len(edges) - 1):
-                start, count = multiply_tile(
-                    offsets, rates, diagonal, edges, uniform, level, tile, current, slope
-                )
-                now, then, ends, sums = current[start:], following[start:], final[start:], integral[start:]
-                for index in range(count):
-                    then[index] = now[index] + tick_hours * slope[index]
-                for index in range(count):
-                    sums[index] += stay * now[index]
-                if chance > 0.0:
-                    for index in range(count):
-                        ends[index] += chance * now[index]
-        current, following = following, current

@@ -14,7 +14,6 @@ from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import in_background, stop_if_abandoned
 from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._memory import require_memory
-from volconv_gym.exact._tiles import TILE
 from volconv_gym.scenario import Period
 
 # The optimal policy is stored on this many slices of the horizon, none of which crosses a change of rates.
@@ -28,6 +27,8 @@ _LONGEST_STEP = 1.3
 # For each stage: its weight in the step, and how far along its slope the next stage starts.
 _STAGES = ((1 / 6, 1 / 2), (1 / 3, 1 / 2), (1 / 3, 1.0), (1 / 6, 0.0))
 _NO_ROOM = 1e200
+# So many states fit in the first-level cache.
+_TILE = 1024
 _STATE_STEPS_PER_CALL = 10_000_000
 
 
@@ -80,18 +81,16 @@ def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOpt
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
             current, matrix = period, chain.matrix(reject_all, period)
-            fastest, moves = (
-                matrix.diagonal.max() + period.batch_rate,
-                len(matrix.offsets) - len(chain.admissions()),
-            )
+            fastest = matrix.diagonal.max() + period.batch_rate
+            moves = len(matrix.offsets) - len(chain.admissions())
             rejecting = tuple(matrix.offsets[:moves].tolist()), matrix.rates[:moves], matrix.diagonal
             admitting = jumps, fees, period.batch_rate * shares
-            step_back = partial(_step_back, *rejecting, chain.cost_rate(reject_all, period), *admitting)
+            step_back = partial(_step_back, rejecting, chain.cost_rate(reject_all, period), admitting)
         steps = math.ceil(refinement * max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1))
         later, at_once = values.copy(), max(_STATE_STEPS_PER_CALL // chain.size, 1)
         for done in range(0, steps, at_once):
             stop_if_abandoned()
-            step_back((end - start) / steps, min(at_once, steps - done), values, at_step_start, *trials)
+            step_back((end - start) / steps, min(at_once, steps - done), values, at_step_start, trials)
         if refinement > 1:  # the roughest run only serves to estimate the error
             packed[index] = np.packbits(_best_admission(chain, (values + later) / 2))
         advance(1 - index / len(day))
@@ -109,29 +108,26 @@ def _best_admission(chain: Chain, values: Array) -> Array:
 
 @fusing_kernel
 def _step_back(
-    offsets: tuple[int, ...],
-    rates: Array,
-    diagonal: Array,
+    rejecting: tuple[tuple[int, ...], Array, Array],
     cost: Array,
-    jumps: Array,
-    fees: Array,
-    batch_rates: Array,
+    admitting: tuple[Array, Array, Array],
     step: float,
     steps: int,
     values: Array,
     start: Array,
-    trial: Array,
-    following: Array,
+    trials: Array,
 ) -> None:
     """The stencil and the cost are those of rejecting everyone. Each batch size then earns what it can save."""
-    slope, margin = scratch(TILE, np.float64), -offsets[0]
+    (offsets, rates, diagonal), (jumps, fees, batch_rates) = rejecting, admitting
+    trial, following = trials[0], trials[1]
+    slope, margin = scratch(_TILE, np.float64), -offsets[0]
     for _ in range(steps):
         inside = trial[margin:]
         for at in range(len(values)):
             start[at] = inside[at] = values[at]
         for weight, reach in _STAGES:
-            for first in range(0, len(values), TILE):
-                count, here = min(TILE, len(values) - first), trial[margin + first :]
+            for first in range(0, len(values), _TILE):
+                count, here = min(_TILE, len(values) - first), trial[margin + first :]
                 for at in range(count):
                     state = np.uint64(first + at)
                     total = cost[state] - diagonal[state] * here[at]
@@ -143,9 +139,8 @@ def _step_back(
                     for at in range(count):
                         saved = batch_rates[size] * max(here[at] + fees[size] - a[at], 0.0)
                         saved += batch_rates[size + 1] * max(here[at] + fees[size + 1] - b[at], 0.0)
-                        slope[at] -= saved + batch_rates[size + 2] * max(
-                            here[at] + fees[size + 2] - c[at], 0.0
-                        )
+                        saved += batch_rates[size + 2] * max(here[at] + fees[size + 2] - c[at], 0.0)
+                        slope[at] -= saved
                 totals, origin, next_trial = values[first:], start[first:], following[margin + first :]
                 for at in range(count):
                     totals[at] += weight * step * slope[at]

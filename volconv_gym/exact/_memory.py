@@ -35,13 +35,9 @@ def enough_memory(scenario: Scenario) -> Iterator[None]:
 
 
 def _rounded(number: int | Decimal) -> str:
-    return (
-        f"{Decimal(number):.1e}"
-        if number >= 10**15
-        else f"{number:,}"
-        if isinstance(number, int)
-        else f"{number:,.1f}"
-    )
+    if number >= 10**15:
+        return f"{Decimal(number):.1e}"
+    return f"{number:,}" if isinstance(number, int) else f"{number:,.1f}"
 
 
 def _advice(scenario: Scenario) -> str:

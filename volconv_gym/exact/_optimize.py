@@ -7,17 +7,15 @@ attains the minimum. Because the test is on these bounds, tied actions cannot ca
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._linalg import Stencil, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym.exact._bounds import RELATIVE_GAP, Bounds
 from volconv_gym.exact._chain import Chain, Control, most_wanted
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import in_blocks
-from volconv_gym.exact._values import RELATIVE_GAP, Bounds, Values
 from volconv_gym.scenario import loads, service_order
 
 _MOST_POLICY_ITERATIONS = 200
@@ -26,6 +24,7 @@ _DAMPING, _LEAST_DAMPING = 1e-5, 1e-14
 _MEDIAN_SAMPLE = 100_000
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
+_AFTER_A_STALL = "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
 
 
 class Iterate(NamedTuple):
@@ -38,16 +37,6 @@ class Iterate(NamedTuple):
     # r minus its median: what the values must still explain.
     residual: Array
     bounds: Bounds
-
-
-def _unfilled(like: Stencil, precision: type) -> Stencil:
-    return Stencil(like.offsets, np.empty_like(like.rates, precision), np.empty_like(like.diagonal))
-
-
-def _fill(copy: Stencil, matrix: Stencil, leak: float, states: slice) -> None:
-    """With the rates in the copy's own precision, each row still sums to ``leak``."""
-    copy.rates[:, states] = matrix.rates[:, states]
-    copy.diagonal[states] = copy.rates[:, states].sum(axis=0, dtype=np.float64) + leak
 
 
 def _staffing(chain: Chain) -> Array:
@@ -86,16 +75,20 @@ class Problem(NamedTuple):
         # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
         # in. Each round's residual is exact, and corrects what the last one missed.
         precision: type = np.float64 if solver.prefers_elimination else np.float32
-        damped = _unfilled(current.matrix, precision)
+        damped = Stencil.blank(current.matrix.offsets, self.chain.size, precision)
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
             tolerance = min(0.1 * tolerance, 1e-2 * current.bounds.gap)
             if tolerance < 100 * current.bounds.enough:
                 tolerance = 0.3 * current.bounds.enough
             if damped.rates.dtype != precision:
-                damped = _unfilled(current.matrix, precision)
-            in_blocks(partial(_fill, damped, current.matrix, self.discount_rate + damping), self.chain.size)
-            change = solver.values(damped, current.residual, tolerance, self.discount_rate + damping)
+                damped = Stencil.blank(current.matrix.offsets, self.chain.size, precision)
+            leak = self.discount_rate + damping
+            damped.fill([(rates, 1.0) for rates in current.matrix.rates], leak)
+            try:
+                change = solver.values(damped, current.residual, tolerance, leak)
+            except ConvergenceError as stall:
+                raise ConvergenceError(f"{stall} {_AFTER_A_STALL}") from None
             previous, current = current.bounds, self._improve(current.values.plus(change), current)
             if current.bounds.are_tight:
                 return current
@@ -138,9 +131,8 @@ class Problem(NamedTuple):
         """Fresh memory is dear in a large solve, so this takes over what it can of the ``spent`` iterate."""
         chain, period = self.chain, self.chain.periods[0]
         matrix = chain.matrix(control, period, self.discount_rate, spent and spent.matrix)
-        cost_varies = (
-            self.optimize_allocation or chain.scenario.volunteers.rejection_cost or chain.prices.any()
-        )
+        has_fees = chain.scenario.volunteers.rejection_cost or chain.prices.any()
+        cost_varies = has_fees or self.optimize_allocation
         cost = chain.cost_rate(control, period) if spent is None or cost_varies else spent.cost
         r = values.residual(matrix, cost, self.discount_rate)
         bounds = Bounds.of(r, float(cost.max()))

@@ -72,9 +72,8 @@ def relax(scenario: Scenario, advance: Advance = unwatched) -> Relaxation:
     chain = tasks[0].chain
     batch_rates = chain.periods[0].batch_rate * chain.batch_law
     # Every task's chain charges for every batch that it does not take, and only one charge is real.
-    overcharge = (
-        (len(tasks) - 1) * scenario.volunteers.rejection_cost * chain.periods[0].batch_rate * chain.mean_batch
-    )
+    extra_fee = (len(tasks) - 1) * scenario.volunteers.rejection_cost
+    overcharge = extra_fee * chain.periods[0].batch_rate * chain.mean_batch
     prices, best = np.zeros(len(batch_rates)), Relaxation(-math.inf, math.inf, np.zeros(0), [])
     for _ in range(_MOST_ROUNDS):
         planes = sum(len(task.planes) for task in tasks)
@@ -103,13 +102,8 @@ def _best_prices(tasks: list[_Task], batch_rates: Array) -> tuple[Array, float]:
             limits.append(cost)
     bounds = [(None, None)] * len(tasks) + [(0, None if rate else 0) for rate in batch_rates]
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-    found = linprog(
-        np.concatenate([-np.ones(len(tasks)), batch_rates]),
-        np.array(rows),
-        limits,
-        bounds=bounds,
-        options=tight,
-    )  # type: ignore[call-overload]
+    objective = np.concatenate([-np.ones(len(tasks)), batch_rates])
+    found = linprog(objective, np.array(rows), limits, bounds=bounds, options=tight)  # type: ignore[call-overload]
     if not found.success:
         raise ConvergenceError(f"the prices of the lower bound could not be found: {found.message}")
     return np.maximum(found.x[len(tasks) :], 0.0), -found.fun

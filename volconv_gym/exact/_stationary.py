@@ -11,14 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._linalg import Elimination, LinearSolver, Stencil, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._banded import Elimination
+from volconv_gym.exact._bounds import Bounds
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._linear import LinearSolver
-from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._totals import Totals, totals
-from volconv_gym.exact._values import Bounds, Values
 
 _MOST_REFINEMENTS = 10
 # As shares of a cost to beat. Most policies are shown to miss it by rough values.
@@ -65,9 +63,7 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
     reason = "its linear systems are too ill-conditioned"
     if not solver.prefers_elimination:
         cost = process.cost
-        if not cost[
-            is_visited
-        ].any():  # any shares would give this cost, so prove the head count in its place
+        if not cost[is_visited].any():  # any shares would give this cost, so prove the head count instead
             cost = process.queues.sum(axis=0) + 1.0 * process.volunteers
         with suppress(ConvergenceError):
             closed = matrix.within(is_visited)
@@ -83,7 +79,10 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
             f"this policy has no exact result here: {reason}. It may hold the site in one of two regimes for "
             "ages at a time. Lower the caps, or use simulate."
         )
-    return Occupancy(Elimination(matrix, solver.band, discount_rate).time_shares(is_visited), math.inf)
+    try:
+        return Occupancy(Elimination(matrix, solver.band, discount_rate).time_shares(is_visited), math.inf)
+    except ConvergenceError as failure:
+        raise ConvergenceError(f"under this policy {failure}. Lower the caps, or use simulate.") from None
 
 
 def cost_unless_above(process: Process, start: Values | None, bar: float) -> tuple[float, Values | None]:
@@ -92,9 +91,8 @@ def cost_unless_above(process: Process, start: Values | None, bar: float) -> tup
     if not solver.prefers_elimination:
         is_visited = matrix.reachable_from(solver.anchor)
         with suppress(ConvergenceError):
-            values, bounds = _values(
-                solver, matrix.within(is_visited), process.cost, is_visited, 0.0, start, bar
-            )
+            closed = matrix.within(is_visited)
+            values, bounds = _values(solver, closed, process.cost, is_visited, 0.0, start, bar)
             if bounds.lower > bar:
                 return bounds.lower, None
             if bounds.are_tight:

@@ -53,9 +53,8 @@ def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
         working = serving_first(chain, first)
         # Batches are events of their own here, so the rest of the tick runs as if none came.
         control, no_batches = Control(np.zeros_like(chain.fits), working), period._replace(batch_rate=0.0)
-        quiet = (1 - period.batch_rate / rate) * identity - chain.matrix(
-            control, no_batches
-        ).to_sparse() / rate
+        moves = chain.matrix(control, no_batches).to_sparse()
+        quiet = (1 - period.batch_rate / rate) * identity - moves / rate
         one_tick = sparse.csr_array(sparse.hstack([sparse.csr_array(quiet), *knocks]))
         one_tick.data = np.maximum(one_tick.data, 0.0)  # rounding can leave −1e-17 on the diagonal
         one_tick.eliminate_zeros()

@@ -7,14 +7,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from volconv_gym._linalg import Band, LinearSolver, Stencil
 from volconv_gym._support import Array
 from volconv_gym.exact._allocation import allocate
-from volconv_gym.exact._banded import Band
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._linear import LinearSolver
 from volconv_gym.exact._memory import require_memory
 from volconv_gym.exact._stationary import Process
-from volconv_gym.exact._stencil import Stencil
 from volconv_gym.exact._totals import Totals, add_totals, totals
 from volconv_gym.scenario import service_order, uniformization_rate
 
@@ -30,16 +28,14 @@ class TickProcess(Process):
 
     def __init__(self, chain: Chain, choices: Array) -> None:
         tasks = len(chain.queues)
-        require_memory(
-            chain.scenario, chain.size * tasks, 3 * (2 * tasks - 1) * (2 * tasks + len(choices) + 2)
-        )
+        numbers_per_state = 3 * (2 * tasks - 1) * (2 * tasks + len(choices) + 2)
+        require_memory(chain.scenario, chain.size * tasks, numbers_per_state)
         admit = chain.fits * choices[1 : len(chain.batch_sizes) + 1, :, 1].sum(axis=1)
         self._choices = choices
         self._controls = [Control(admit, serving_first(chain, first)) for first in range(tasks)]
         self.chain, self.admit = chain, admit
-        self.cost = np.column_stack(
-            [chain.cost_rate(part, chain.periods[0]) for part in self._controls]
-        ).ravel()
+        costs = [chain.cost_rate(control, chain.periods[0]) for control in self._controls]
+        self.cost = np.column_stack(costs).ravel()
         self.volunteers, self.queues = chain.volunteers.repeat(tasks), chain.queues.repeat(tasks, axis=1)
 
     def system(self, discount_rate: float) -> tuple[Stencil, LinearSolver]:

@@ -1,7 +1,7 @@
 """Direct solves by state elimination (Grassmann, Taksar and Heyman, 1985), on a band of the matrix.
 
 The elimination only adds, multiplies and divides positive numbers. So every time share comes out with a
-small relative error, however seldom two parts of the chain meet (O'Cinneide, 1993). With the longest axis
+small relative error, however seldom two parts of the grid meet (O'Cinneide, 1993). With the longest axis
 outermost the band is narrow, and the work grows only linearly with that axis.
 """
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._linalg._stencil import Stencil
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import stop_if_abandoned
-from volconv_gym.exact._stencil import Stencil
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
 _PRODUCTS_PER_CALL = 500_000_000
@@ -33,16 +33,13 @@ class Band(NamedTuple):
     def narrowest(cls, shape: tuple[int, ...], offsets: Array) -> "Band":
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         along = [next(axis for axis, stride in enumerate(strides) if stride <= abs(step)) for step in offsets]
+        moves = [(axis, int(step) // strides[axis]) for step, axis in zip(offsets, along, strict=True)]
         bands = []
         for first in range(len(shape)):
             axes = (first, *(axis for axis in range(len(shape)) if axis != first))
-            moved = {
-                axis: math.prod(shape[later] for later in axes[at + 1 :]) for at, axis in enumerate(axes)
-            }
-            steps = (
-                int(step) // strides[axis] * moved[axis] for step, axis in zip(offsets, along, strict=True)
-            )
-            bands.append(cls(shape, axes, tuple(steps)))
+            lengths = [shape[axis] for axis in axes]
+            moved = {axis: math.prod(lengths[at + 1 :]) for at, axis in enumerate(axes)}
+            bands.append(cls(shape, axes, tuple(places * moved[axis] for axis, places in moves)))
         return min(bands, key=lambda band: band.products_per_state)
 
     @property
@@ -95,10 +92,7 @@ class Elimination:
     def time_shares(self, is_visited: Array) -> Array:
         """The stationary law if the leak leads back to the first state. It lives on ``is_visited``."""
         if max(self._root, 0) != np.argmax(self._band.reordered(is_visited)):
-            raise ConvergenceError(
-                "under this policy some states are left too seldom for floating-point numbers to hold the "
-                "chance. Lower the caps, or use simulate."
-            )
+            raise ConvergenceError("some states are left too seldom for floating point to hold the chance")
         shares, exponents = np.zeros(len(is_visited)), np.zeros(len(is_visited), np.int32)
         _unwind(self._factors, self._band.below, max(self._root, 0), shares, exponents)
         shares = np.ldexp(shares, exponents - exponents[shares > 0].max())

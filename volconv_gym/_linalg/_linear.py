@@ -1,8 +1,7 @@
-"""The linear systems of one policy: its values, and the share of time that it spends in each state.
+"""Solve ``A v + pace·v[anchor] = target`` for values, and the transposed system for time shares.
 
-With the generator Q, a discount rate α ≥ 0 and an anchor state, let A = αI − Q. The values solve
-``A v + pace·v[anchor] = cost``. The added term makes the system regular at α = 0 and keeps it well
-conditioned for a small α. The time shares solve the transposed system.
+A is a stencil whose rows all sum to the same leak, which may be 0. The added term makes the system regular with no
+leak, and keeps it well conditioned with a small one.
 """
 
 import math
@@ -12,14 +11,14 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from volconv_gym._linalg._banded import Band, Elimination
+from volconv_gym._linalg._coarse import SHORTEST_AXIS, multilevel
+from volconv_gym._linalg._incomplete import factorize
+from volconv_gym._linalg._krylov import Operator, bicgstab, workspace
+from volconv_gym._linalg._stencil import Stencil
+from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.resources import usable_memory
-from volconv_gym.exact._banded import Band, Elimination
-from volconv_gym.exact._coarse import SHORTEST_QUEUE, multilevel
-from volconv_gym.exact._incomplete import factorize
-from volconv_gym.exact._krylov import Operator, bicgstab, workspace
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled
 
 _SWEEPS, _LEVELS, _ELIMINATION = range(3)
 _ROUNDS_PER_TRY = 150
@@ -39,13 +38,13 @@ def _rounding_floor(matrix: Stencil, vector: Array) -> float:
 
 
 class LinearSolver:
-    """Solves one chain's systems, and remembers how strong a preconditioner they have needed.
+    """Solves systems on one grid, and remembers how strong a preconditioner they have needed.
 
-    The first ``crews`` axes of the band's grid are crews. On a lattice, each move runs along one axis.
+    The first ``level_axes`` axes of the band's grid tell its levels apart. On a lattice, each move runs along one axis.
     """
 
-    def __init__(self, band: Band, crews: int, anchor: int, pace: float, is_lattice: bool = True) -> None:
-        self._crews = crews
+    def __init__(self, band: Band, level_axes: int, anchor: int, pace: float, is_lattice: bool) -> None:
+        self._shape = (math.prod(band.shape[:level_axes]), *band.shape[level_axes:])
         self._is_lattice = is_lattice
         self.band = band
         self.anchor = anchor
@@ -67,7 +66,7 @@ class LinearSolver:
     def prefers_elimination(self) -> bool:
         return self.band.products_per_state <= _CHEAP_ELIMINATION and self.can_eliminate
 
-    def values(self, matrix: Stencil, cost: Array, tolerance: float, leak: float = 0.0) -> Array:
+    def values(self, matrix: Stencil, target: Array, tolerance: float, leak: float = 0.0) -> Array:
         """``leak`` is what every row of ``matrix`` sums to, if that is above 0."""
 
         def apply(vector: Array, out: Array) -> Array:
@@ -76,18 +75,18 @@ class LinearSolver:
         if not (leak and self.prefers_elimination):
             try:
                 tiled = self._tiled(matrix)
-                return self._solve(apply, tiled, matrix, cost, tolerance)
+                return self._solve(apply, tiled, matrix, target, tolerance)
             except ConvergenceError:
                 if not (leak and self.can_eliminate):
                     raise
                 self._strength = _ELIMINATION
         factors = Elimination(matrix, self.band, leak)
-        # Without its mean the cost has a solution near 0 at the anchor, and no huge constant to cancel.
-        values = factors.solve(cost - leak * factors.solve(cost)[self.anchor])
+        # Without its mean the target has a solution near 0 at the anchor, and no huge constant to cancel.
+        values = factors.solve(target - leak * factors.solve(target)[self.anchor])
         return np.asarray(values - values[self.anchor])
 
     def time_shares(self, matrix: Stencil, is_visited: Array) -> Iterator[Array]:
-        """Ever closer estimates: stationary at α = 0, and otherwise discounted, from the anchor."""
+        """Ever closer estimates: of the stationary law, where any leak leads back to the anchor."""
         transposed = self._tiled(matrix.transposed())
 
         def apply(vector: Array, out: Array) -> Array:
@@ -102,7 +101,7 @@ class LinearSolver:
             yield estimate / estimate.sum()
 
     def _tiled(self, matrix: Stencil) -> Tiled:
-        return Tiled(matrix, math.prod(self.band.shape[: self._crews]), self._is_lattice)
+        return Tiled(matrix, self._shape[0] if self._is_lattice else 1)
 
     def _solve(
         self,
@@ -113,11 +112,8 @@ class LinearSolver:
         tolerance: float,
         start: Array | None = None,
     ) -> Array:
-        best, residual = (
-            (np.zeros(len(target)), target)
-            if start is None
-            else (start, target - apply(start, np.empty_like(start)))
-        )
+        best = np.zeros(len(target)) if start is None else start
+        residual = target if start is None else target - apply(start, np.empty_like(start))
         error = _largest(residual)
         for precondition in self._preconditioners(tiled, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
@@ -126,9 +122,8 @@ class LinearSolver:
                 # One run gains about ten digits at most; after that it needs the true residual.
                 goal = max(tolerance / 2, 1e-11 * error)
                 with np.errstate(all="ignore"):  # a run that diverges is dropped below
-                    trial = best + bicgstab(
-                        apply, precondition, residual, goal, _ROUNDS_PER_TRY, self._vectors
-                    )
+                    change = bicgstab(apply, precondition, residual, goal, _ROUNDS_PER_TRY, self._vectors)
+                    trial = best + change
                     trial_residual = apply(trial, np.empty_like(trial))
                     np.subtract(target, trial_residual, out=trial_residual)
                 trial_error = _largest(trial_residual)
@@ -138,22 +133,17 @@ class LinearSolver:
             if error <= tolerance or error <= _rounding_floor(by_rows, best):
                 return best
         raise ConvergenceError(
-            f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}. "
-            "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
+            f"the linear solver stalled at a residual of {error:.2g}, above its tolerance of {tolerance:.2g}."
         )
 
     def _preconditioners(self, tiled: Tiled, by_rows: Stencil) -> Iterator[Operator]:
         """Ever stronger and dearer approximate inverses of ``tiled``, which is ``by_rows`` or its transpose."""
-        matrix, shape = (
-            tiled.matrix,
-            (math.prod(self.band.shape[: self._crews]), *self.band.shape[self._crews :]),
-        )
+        matrix, shape = tiled.matrix, self._shape
         if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace
-            if self._is_lattice and max(shape[1:]) >= SHORTEST_QUEUE:
-                yield multilevel(
-                    by_rows._replace(diagonal=matrix.diagonal + shift), tiled, shape, matrix is not by_rows
-                )
+            if self._is_lattice and max(shape[1:]) >= SHORTEST_AXIS:
+                regular = by_rows._replace(diagonal=matrix.diagonal + shift)
+                yield multilevel(regular, tiled, shape, transposed=matrix is not by_rows)
             yield partial(tiled.sweep, factorize(by_rows, shift).inverse_pivots)
             self._strength = _LEVELS
         if self._strength == _LEVELS:
@@ -162,7 +152,7 @@ class LinearSolver:
 
 
 def _block_gauss_seidel(matrix: sparse.csr_array, block_size: int) -> Operator:
-    """One pass over blocks that are solved exactly. With a block per level of y, fast queues do no harm."""
+    """One pass over blocks that are solved exactly. With a block per level, fast moves in it do no harm."""
     from scipy.sparse.linalg import splu  # slow to import, and most scenarios never come here
 
     blocks = [slice(start, start + block_size) for start in range(0, matrix.shape[0], block_size)]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._linalg._stencil import Stencil
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
-from volconv_gym.exact._stencil import Stencil
 
 # The share of the dropped fill that is made up for on the diagonal.
 _FILL_COMPENSATION = 0.8
@@ -29,21 +29,14 @@ def factorize(matrix: Stencil, shift: float) -> Incomplete:
     factors = Incomplete(*np.empty((2, len(matrix.diagonal)), np.float32))
     # A state looks back no further than the longest move down, so a ring holds what later states need.
     ring = np.empty((1 << int(-matrix.offsets.min(initial=0)).bit_length(), 2))
-    _factorize(*matrix, shift, opposite, ring, *factors)
+    _factorize(matrix, shift, opposite, ring, factors)
     return factors
 
 
 @kernel
-def _factorize(
-    offsets: Array,
-    rates: Array,
-    diagonal: Array,
-    shift: float,
-    opposite: Array,
-    ring: Array,
-    inverse_pivots: Array,
-    excess: Array,
-) -> None:
+def _factorize(matrix: Stencil, shift: float, opposite: Array, ring: Array, factors: Incomplete) -> None:
+    offsets, rates, diagonal = matrix
+    inverse_pivots, excess = factors
     mask = len(ring) - 1
     for state in range(len(diagonal)):
         returning = fill = upward = 0.0

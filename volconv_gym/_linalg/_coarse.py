@@ -1,7 +1,7 @@
-"""Corrections on coarser grids, which keep the iteration count low when queues are long.
+"""Corrections on coarser grids, which keep the iteration count low when axes are long.
 
-One sweep of the incomplete factorization carries news only a few places along a queue. Merging
-neighbouring queue lengths into one state gives a small chain of the same form that carries it far.
+One sweep of the incomplete factorization carries news only a few places along an axis. Merging
+neighbouring states into one gives a small stencil of the same form that carries it far.
 """
 
 import math
@@ -10,61 +10,58 @@ from functools import partial
 
 import numpy as np
 
+from volconv_gym._linalg._incomplete import factorize
+from volconv_gym._linalg._krylov import Operator
+from volconv_gym._linalg._stencil import Stencil, threads_for
+from volconv_gym._linalg._tiles import Span, Tiled
 from volconv_gym._support import Array
-from volconv_gym._support.jit import inlined, kernel
+from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split
-from volconv_gym.exact._incomplete import factorize
-from volconv_gym.exact._krylov import Operator
-from volconv_gym.exact._stencil import Stencil
-from volconv_gym.exact._tiles import Tiled, threads_for
 
 _MERGED = 8
 # A step function is a poor fit to smooth errors, and takes too short a step towards them.
 _OVERCORRECTION = 2.0
-# Shorter queues converge as fast without corrections.
-SHORTEST_QUEUE = 40
+# Shorter axes converge as fast without corrections.
+SHORTEST_AXIS = 40
 
 
 def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed: bool) -> Operator:
     """An approximate inverse of a regular ``matrix``, or of its transpose, from a sweep on every grid.
 
-    ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then the queues' axes.
+    ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then a level's axes.
     """
     factors = factorize(matrix, 0.0)
     sweep = partial(swept.sweep, factors.inverse_pivots)
     if max(shape[1:]) <= _MERGED:
         return sweep
-    # The levels stay apart, since the policy differs sharply between them.
+    # The levels stay apart, since the moves between them differ sharply from one to the next.
     grid = _Merging(shape)
     merged = grid.matrix(matrix)
-    coarse = multilevel(
-        merged, Tiled(merged.transposed() if transposed else merged, shape[0]), grid.shape, transposed
-    )
+    tiled = Tiled(merged.transposed() if transposed else merged, shape[0])
+    coarse = multilevel(merged, tiled, grid.shape, transposed)
     correction = np.zeros(math.prod(grid.shape))
 
     def steps(residual: Array) -> Array:
         return _OVERCORRECTION * coarse(grid.sums(residual), correction)
 
     def for_shares(residual: Array, out: Array) -> Array:
-        return grid.add(steps(residual), sweep(residual, out))
+        return grid.add(steps(residual), None, sweep(residual, out), out)
 
     # If the factors' product is A + N, the values solve (A + N) v = residual + N v. Smooth values make N v about
-    # excess × v, and the coarse grid guesses v. The sweep then rounds off the steps, whose edges fast queues magnify.
+    # excess × v, and the coarse grid guesses v. The sweep then rounds off the steps, whose edges fast moves magnify.
     def for_values(residual: Array, out: Array) -> Array:
-        return sweep(grid.add_weighted(steps(residual), factors.excess, residual, out), out)
+        return sweep(grid.add(steps(residual), factors.excess, residual, out), out)
 
     return for_shares if transposed else for_values
 
 
 class _Merging:
-    """Blocks of ``_MERGED`` neighbouring lengths of each queue, which are alike in every level."""
+    """Blocks of ``_MERGED`` neighbours along each axis, which are alike in every level."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = (shape[0], *(math.ceil(length / _MERGED) for length in shape[1:]))
-        queues = np.indices(shape[1:], sparse=True)
-        self._block = np.ravel_multi_index(
-            tuple(queue // _MERGED for queue in queues), self.shape[1:]
-        ).ravel()
+        places = tuple(place // _MERGED for place in np.indices(shape[1:], sparse=True))
+        self._block = np.ravel_multi_index(places, self.shape[1:]).ravel()
         self._row, self._threads = shape[-1], threads_for(math.prod(shape))
         # The last axis is merged apart from the others, which add whole rows in vector instructions.
         self._rows_to = self._block[:: self._row] // self.shape[-1]
@@ -74,22 +71,18 @@ class _Merging:
         self._run(_sum_by_block, coarse, fine)
         return coarse
 
-    def add(self, coarse: Array, fine: Array) -> Array:
-        self._run(_add_by_block, coarse, fine)
-        return fine
-
-    def add_weighted(self, coarse: Array, weights: Array, fine: Array, out: Array) -> Array:
-        """``fine + weights × coarse``, in ``out``."""
-        self._run(_add_weighted_by_block, coarse, weights, fine, out)
+    def add(self, coarse: Array, weights: Array | None, fine: Array, out: Array) -> Array:
+        """``fine + weights × coarse``, in ``out``. With no weights, ``out`` must be ``fine``."""
+        self._run(_add_by_block, coarse, weights, fine, out)
         return out
 
-    def _run(self, transfer: Callable[..., None], coarse: Array, *fine: Array) -> None:
+    def _run(self, transfer: Callable[..., None], coarse: Array, *fine: Array | None) -> None:
         levels = self.shape[0]
-        by_row = [vector.reshape(levels, -1, self._row) for vector in fine]
+        by_row = [None if vector is None else vector.reshape(levels, -1, self._row) for vector in fine]
         coarse = coarse.reshape(levels, -1, self.shape[-1])
 
         def work(first: int, end: int) -> None:
-            transfer(self._rows_to, coarse, np.empty((coarse.shape[1], self._row)), *by_row, first, end)
+            transfer(self._rows_to, coarse, np.empty((coarse.shape[1], self._row)), *by_row, (first, end))
 
         run_split(work, levels, self._threads)
 
@@ -113,10 +106,8 @@ class _Merging:
 
 
 @kernel
-def _sum_by_block(
-    rows_to: Array, coarse: Array, half: Array, fine: Array, first_level: int, end_level: int
-) -> None:
-    for level in range(first_level, end_level):
+def _sum_by_block(rows_to: Array, coarse: Array, half: Array, fine: Array, levels: Span) -> None:
+    for level in range(*levels):
         half[:] = 0.0
         coarse[level] = 0.0
         for row in range(len(rows_to)):
@@ -128,44 +119,18 @@ def _sum_by_block(
                 coarse[level, row, index // _MERGED] += half[row, index]
 
 
-@inlined
-def _widen(coarse: Array, half: Array) -> None:
-    for row in range(len(half)):
-        for index in range(half.shape[1]):
-            half[row, index] = coarse[row, index // _MERGED]
-
-
 @kernel
 def _add_by_block(
-    rows_to: Array, coarse: Array, half: Array, fine: Array, first_level: int, end_level: int
+    rows_to: Array, coarse: Array, half: Array, weights: Array | None, fine: Array, out: Array, levels: Span
 ) -> None:
-    for level in range(first_level, end_level):
-        _widen(coarse[level], half)
+    for level in range(*levels):
+        for row in range(len(half)):
+            for index in range(half.shape[1]):
+                half[row, index] = coarse[level, row, index // _MERGED]
         for row in range(len(rows_to)):
-            target, source = fine[level, row], half[rows_to[row]]
+            target, given, source = out[level, row], fine[level, row], half[rows_to[row]]
             for index in range(len(source)):
-                target[index] += source[index]
-
-
-@kernel
-def _add_weighted_by_block(
-    rows_to: Array,
-    coarse: Array,
-    half: Array,
-    weights: Array,
-    fine: Array,
-    out: Array,
-    first_level: int,
-    end_level: int,
-) -> None:
-    for level in range(first_level, end_level):
-        _widen(coarse[level], half)
-        for row in range(len(rows_to)):
-            target, given, weight, source = (
-                out[level, row],
-                fine[level, row],
-                weights[level, row],
-                half[rows_to[row]],
-            )
-            for index in range(len(source)):
-                target[index] = given[index] + weight[index] * source[index]
+                if weights is None:  # decided when compiling
+                    target[index] += source[index]
+                else:
+                    target[index] = given[index] + weights[level, row, index] * source[index]

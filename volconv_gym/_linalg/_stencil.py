@@ -1,5 +1,6 @@
-"""Sparse matrices on the grid of states, stored by diagonal."""
+"""Sparse matrices on a grid, stored by diagonal."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,21 @@ from scipy import sparse
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
+from volconv_gym._support.threads import run_split, spare_threads
+
+# Waking a thread costs about as much as this many states.
+_STATES_PER_THREAD = 50_000
+_STATES_PER_BLOCK = 32_768
+
+
+def threads_for(states: int) -> int:
+    """How many threads are worth waking for one pass over so many states."""
+    return 1 if states < 2 * _STATES_PER_THREAD else min(spare_threads(), states // _STATES_PER_THREAD)
+
+
+def blocks(first: int, end: int) -> list[slice]:
+    """Runs of states that are short enough for NumPy's temporaries to stay in the cache."""
+    return [slice(at, min(at + _STATES_PER_BLOCK, end)) for at in range(first, end, _STATES_PER_BLOCK)]
 
 
 class Stencil(NamedTuple):
@@ -19,6 +35,23 @@ class Stencil(NamedTuple):
     rates: Array
     diagonal: Array
 
+    @classmethod
+    def blank(cls, offsets: Array, size: int, precision: type = np.float64) -> "Stencil":
+        """Room to ``fill``, with rates of the given precision."""
+        return cls(offsets, np.empty((len(offsets), size), precision), np.empty(size))
+
+    def fill(self, moves: Sequence[tuple[Array, float]], leak: float) -> "Stencil":
+        """Give each offset the rates ``amounts × factor`` of its move. Each row then sums to ``leak``."""
+
+        def work(first: int, end: int) -> None:
+            for states in blocks(first, end):
+                for row, (amounts, factor) in zip(self.rates, moves, strict=True):
+                    np.multiply(amounts[states], factor, out=row[states])
+                np.add(self.rates[:, states].sum(axis=0, dtype=np.float64), leak, out=self.diagonal[states])
+
+        run_split(work, len(self.diagonal), threads_for(len(self.diagonal)))
+        return self
+
     def transposed(self) -> "Stencil":
         rates = np.empty_like(self.rates)
         for row, offset, source in zip(rates[::-1], self.offsets, self.rates, strict=True):
@@ -26,7 +59,7 @@ class Stencil(NamedTuple):
         return Stencil(-self.offsets[::-1], rates, self.diagonal)
 
     def reachable_from(self, state: int) -> Array:
-        """Which states the chain can ever visit from ``state``."""
+        """Which states a run of moves can reach from ``state``."""
         is_reached = np.zeros(len(self.diagonal), bool)
         _search(self.offsets, self.rates, state, is_reached, np.empty(len(is_reached), np.int64))
         return is_reached
@@ -35,9 +68,8 @@ class Stencil(NamedTuple):
         """With the moves of all other states cut, so that those states cannot slow a solve."""
         if is_kept.all():
             return self
-        return Stencil(
-            self.offsets, self.rates * is_kept, np.where(is_kept, self.diagonal, self.diagonal.max())
-        )
+        diagonal = np.where(is_kept, self.diagonal, self.diagonal.max())
+        return Stencil(self.offsets, self.rates * is_kept, diagonal)
 
     def to_sparse(self) -> sparse.csr_array:
         size = len(self.diagonal)

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
+from volconv_gym._linalg._stencil import threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.jit import inlined, kernel, reordering_kernel
 from volconv_gym._support.threads import run_split, stop_if_abandoned
-from volconv_gym.exact._tiles import threads_for
 
 # Takes a vector and a place for the result, and returns the result.
 Operator = Callable[[Array, Array], Array]
@@ -43,9 +43,8 @@ def bicgstab(
         return sums.sum(axis=0).tolist()  # type: ignore[no-any-return]
 
     def is_short_after(length: float, image: Array) -> bool:
-        return bool(
-            length and any(in_parts(partial(_move, solution, residual, length, step, image, tolerance)))
-        )
+        move = partial(_move, solution, residual, step, image, length, tolerance)
+        return length != 0 and any(in_parts(move))
 
     shadow, residual, direction, solution, step, image, second_image = vectors
     residual[:] = direction[:] = target
@@ -62,11 +61,8 @@ def bicgstab(
         if not is_short_after(smoothing, second_image):
             break
         previous, overlap = overlap, dots(shadow, shadow, residual)[0]
-        in_parts(
-            partial(
-                _turn, direction, residual, image, _ratio(overlap * length, previous * smoothing), smoothing
-            )
-        )
+        memory = _ratio(overlap * length, previous * smoothing)
+        in_parts(partial(_turn, direction, residual, image, memory, smoothing))
     return np.asarray(solution)
 
 
@@ -93,19 +89,19 @@ def _dots(first: Array, second: Array, common: Array, sums: Array, first_chunk: 
 def _move(
     solution: Array,
     residual: Array,
-    length: float,
     step: Array,
     image: Array,
-    tolerance: float,
+    length: float,
+    goal: float,
     first: int,
     end: int,
 ) -> int:
-    """Take a step, and count the residuals that are still too large."""
+    """Take a step, and count the residuals that are still above ``goal``."""
     too_large = 0
     for index in _span(first, end, len(solution)):
         solution[index] += length * step[index]
         residual[index] -= length * image[index]
-        too_large += abs(residual[index]) > tolerance
+        too_large += abs(residual[index]) > goal
     return too_large
 
 

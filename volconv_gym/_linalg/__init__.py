@@ -1,0 +1,23 @@
+"""Linear algebra for large sparse matrices on a grid.
+
+The grid's states are in C order. Those that agree on its leading axes form a block, which is called a level.
+"""
+
+from volconv_gym._linalg._banded import Band, Elimination
+from volconv_gym._linalg._exponential import Exponential
+from volconv_gym._linalg._linear import LinearSolver
+from volconv_gym._linalg._stencil import Stencil, blocks, threads_for
+from volconv_gym._linalg._tiles import Tiled
+from volconv_gym._linalg._values import Values
+
+__all__ = [
+    "Band",
+    "Elimination",
+    "Exponential",
+    "LinearSolver",
+    "Stencil",
+    "Tiled",
+    "Values",
+    "blocks",
+    "threads_for",
+]
