@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import psutil
 
 from volconv_gym._support import InputError, require_extra, whole_number
-from volconv_gym._support.threads import run_on_threads
+from volconv_gym._support.threads import abandonable_pool
 
 Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
@@ -33,27 +33,26 @@ def run_jobs(
     """Yield the results as they come. An enclosing ``joblib.parallel_config`` chooses the backend."""
     if job_count(jobs) == 1 or not work:
         return (job() for job in work)
-    from joblib.parallel import ThreadingBackend, get_active_backend
+    return _run_side_by_side(work, job_count(jobs), prefer, in_order)
+
+
+def _run_side_by_side(
+    work: Sequence[Callable[[], Result]], jobs: int, prefer: str, in_order: bool
+) -> Generator[Result, None, None]:
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+    from joblib.parallel import Parallel, ThreadingBackend, delayed, get_active_backend
 
     backend, _ = get_active_backend(prefer=prefer)
     if prefer == "threads" and isinstance(backend, ThreadingBackend):
         # joblib polls for results, which adds 15 ms to a call, and it cannot stop a job that runs.
-        return run_on_threads(work, backend.effective_n_jobs(job_count(jobs)))
-    return_as = "generator" if in_order else "generator_unordered"
-    options = {"prefer": prefer, "return_as": return_as, "batch_size": 1}
+        with abandonable_pool(backend.effective_n_jobs(jobs)) as pool:
+            yield from pool.map(lambda job: job(), work)
+        return
+    options: dict[str, Any] = {"return_as": "generator" if in_order else "generator_unordered"}
     if "initializer" not in getattr(backend, "backend_kwargs", ()):  # the user's own comes first
         options |= {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
-    return _run_on_workers(work, job_count(jobs), options)
-
-
-def _run_on_workers(
-    work: Sequence[Callable[[], Result]], jobs: int, options: dict[str, Any]
-) -> Generator[Result, None, None]:
-    from joblib import Parallel, delayed
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
-
     try:
-        yield from Parallel(jobs, **options)(delayed(job)() for job in work)
+        yield from Parallel(jobs, prefer=prefer, batch_size=1, **options)(delayed(job)() for job in work)
     except TerminatedWorkerError as failure:
         codes = re.search(r"exit codes of the workers are \{(.+)\}", str(failure))
         raise InputError(_CRASHED.format(how=f" with {codes[1]}" if codes else "")) from None

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
@@ -28,52 +28,42 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix=f"volconv-{process_id}")
 
 
-def run_split(work: Callable[[int, int], Result], count: int, threads: int) -> list[Result]:
-    """The results of ``work(start, stop)`` on ``threads`` parts of ``range(count)``, in order."""
+def run_split(
+    work: Callable[[int, int], Result], count: int, threads: int, may_steal: bool = False
+) -> list[Result]:
+    """The results of ``work(start, stop)`` on ``threads`` parts of ``range(count)``, in order.
+
+    With ``may_steal``, parts take over each other's work. If the first returns True, all is done, and only its
+    result is returned: a thread that woke late is not waited for.
+    """
     if threads == 1:
         return [work(0, count)]
     edges = [count * part // threads for part in range(threads + 1)]
     others = [_pool(os.getpid()).submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
     try:
-        return [work(0, edges[1]), *(other.result() for other in others)]
+        first = work(0, edges[1])
+        return [first] if may_steal and first else [first, *(other.result() for other in others)]
     except BaseException:
         wait(others)  # after Ctrl-C, no thread may go on writing
         raise
-
-
-def run_with_helpers(work: Callable[[int], bool], threads: int) -> None:
-    """Call ``work(thread)`` on each thread. If ``work(0)`` says that all is done, the others are not waited for."""
-    helpers = [_pool(os.getpid()).submit(work, thread) for thread in range(1, threads)]
-    is_done = False
-    try:
-        is_done = work(0)
-    finally:
-        if not is_done:
-            wait(helpers)
 
 
 @contextmanager
 def in_background(job: Callable[[], Result], is_wanted: bool = True) -> Iterator[Callable[[], Result]]:
     """Run ``job`` beside the block, which gets a function that waits for its result.
 
-    With no thread to spare, that function runs the job. Leaving the block stops the job at its next
-    ``stop_if_abandoned``, since Ctrl-C reaches only the main thread.
+    With no thread to spare, that function runs the job. Leaving the block abandons the job.
     """
     if not is_wanted or spare_threads() == 1:
         yield job
         return
-    with _abandonable_pool(1) as pool:
+    with abandonable_pool(1) as pool:
         yield pool.submit(job).result
 
 
-def run_on_threads(work: Sequence[Callable[[], Result]], threads: int) -> Generator[Result, None, None]:
-    """Yield the jobs' results in order. An error or ``close`` stops the jobs that run, as in ``in_background``."""
-    with _abandonable_pool(threads) as pool:
-        yield from pool.map(lambda job: job(), work)
-
-
 @contextmanager
-def _abandonable_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+def abandonable_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Ctrl-C reaches only the main thread, so leaving the block stops the jobs at their next ``stop_if_abandoned``."""
     abandoned = threading.Event()
     watched = (*getattr(_BACKGROUND, "watched", ()), abandoned)  # a job's own jobs stop with it
     pool = ThreadPoolExecutor(threads, "volconv-job", setattr, (_BACKGROUND, "watched", watched))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.threads import run_with_helpers
+from volconv_gym._support.threads import run_split
 from volconv_gym.engine._claims import blank_ledger
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
@@ -44,9 +44,8 @@ class Sites:
         threads, count = threads if self._has_stepped else 1, len(self.state)
         filled = np.empty((count, self.layout.width), np.float32), np.empty((CROWDED + 1, count))
         ledger = blank_ledger(count, threads).copy()
-        run_with_helpers(
-            partial(step_many, *self.arrays, commands, low_variance, self.by_events, *filled, ledger), threads
-        )
+        work = partial(step_many, *self.arrays, commands, low_variance, self.by_events, *filled, ledger)
+        run_split(lambda thread, _: work(thread), threads, threads, may_steal=True)
         self._has_stepped = True
         observations, results = filled
         if results[CROWDED].any():
