@@ -1,5 +1,6 @@
 """The agent scripts in short, and work on a real Dask cluster on this computer."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -12,7 +13,8 @@ from helpers import ROOT, small
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite
-from volconv_gym._support.parallel import on_cluster
+from volconv_gym._support import InputError
+from volconv_gym._support.parallel import on_cluster, run_jobs
 
 
 @pytest.fixture
@@ -74,3 +76,9 @@ def test_results_are_identical_when_a_worker_is_killed_in_mid_run(cluster):
     killer.join()
     assert [victim.is_running() for victim in victims] == [False]
     assert remote == work()
+
+
+def test_a_job_that_kills_every_worker_is_told_in_one_line(cluster):
+    cluster.cluster.scheduler.allowed_failures = 0
+    with on_cluster(cluster.scheduler.address), pytest.raises(InputError, match="died on the cluster"):
+        list(run_jobs([lambda: os._exit(1)], 2, prefer="processes"))

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import psutil
@@ -88,5 +89,20 @@ def on_cluster(address: str | None) -> Iterator[None]:
             f"no Dask scheduler answers at {address!r} ({failure}). "
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
-    with client, parallel_config(backend="dask"):
+    with client, parallel_config(backend="dask") as config:
+        config["backend"].submit = partial(_submit_watched, config["backend"].submit)
         yield
+
+
+def _submit_watched(submit: Callable[..., Any], job: Any, callback: Callable[[Any], None]) -> Any:
+    """joblib never hears of a job that Dask gave up on, and would wait for ever."""
+    from distributed import KilledWorker
+
+    def tell(future: Any) -> None:
+        if (failure := future.exception()) is not None:
+            has_died = isinstance(failure, KilledWorker)
+            callback(InputError(_CRASHED.format(how=" on the cluster")) if has_died else failure)
+
+    future = submit(job, callback)
+    future.add_done_callback(tell)
+    return future
