@@ -9,9 +9,6 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import config, njit, types
-from numba.core.caching import FunctionCache
-from numba.core.cgutils import alloca_once, get_item_pointer, get_or_insert_function, int32_t, voidptr_t
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from volconv_gym._support import InputError
@@ -23,10 +20,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array. Compiled code reads its fields as attributes.
 Record = Any
 
-# Kernels never allocate, so they need no reference counts, whose atomic updates would slow the loops.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _CACHE_LINE = 64
+_INT32, _ADDRESS = ir.IntType(32), ir.IntType(8).as_pointer()
+
+# numba's private parts only save time, and heal a damaged cache. If a release moves any, its public API serves.
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.cpu import CPUTargetOptions
+    from numba.core.runtime import rtsys
+
+    _ = FunctionCache._load_overload, rtsys.initialize, njit(lambda: None)._cache
+    _ = CPUTargetOptions._nrt, CPUTargetOptions.no_cpython_wrapper, CPUTargetOptions.no_cfunc_wrapper
+except (ImportError, AttributeError):
+    FunctionCache, _INTERNAL = object, _OPTIONS
+else:
+    # Kernels never allocate, so they need no reference counts, whose atomic updates would slow the loops.
+    _OPTIONS["_nrt"] = False
+    _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 class _HealingCache(FunctionCache):  # type: ignore[misc]
@@ -51,10 +62,14 @@ class _HealingCache(FunctionCache):  # type: ignore[misc]
 def kernel(function: Function, **options: Any) -> Function:
     """Compile an entry point that Python calls. It releases the GIL and is cached on disk if possible."""
     # numba notices edits to the kernel's own file only, so the cache is named after the whole layer.
+    # A kernel must therefore call no compiled code of another layer.
     function.__qualname__ += _layer_checksum(Path(function.__code__.co_filename).parent)
     dispatcher = njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # nowhere to write a cache
-        dispatcher._cache = _HealingCache(function)
+        if FunctionCache is object:
+            dispatcher = njit(cache=True, **_OPTIONS, **options)(function)
+        else:
+            dispatcher._cache = _HealingCache(function)
     return cast(Function, dispatcher)
 
 
@@ -83,7 +98,8 @@ def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        memory = alloca_once(builder, context.get_data_type(dtype.dtype), size=length.literal_value)
+        with builder.goto_entry_block():  # or a loop would reserve it again and again
+            memory = builder.alloca(context.get_data_type(dtype.dtype), length.literal_value)
         memory.align = _CACHE_LINE  # a vector that straddles two cache lines costs twice as much
         return memory
 
@@ -97,10 +113,9 @@ scratch = intrinsic(prefer_literal=True)(_reserve)
 def _add_atomically(typing_context: Any, vector: Any, index: Any, amount: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(vector)(context, builder, arguments[0])
-        cell = get_item_pointer(context, builder, vector, array, [arguments[1]])
-        return builder.atomic_rmw("add", cell, arguments[2], "seq_cst")
+        return builder.atomic_rmw("add", builder.gep(array.data, [arguments[1]]), arguments[2], "seq_cst")
 
-    return vector.dtype(vector, types.intp, vector.dtype), emit
+    return (vector.dtype(vector, types.intp, vector.dtype), emit) if vector.is_contig else None
 
 
 # fetch_add(vector, index, amount): add to an integer that threads share, and return what it was before.
@@ -112,12 +127,12 @@ def _fetch_early(typing_context: Any, record: Any) -> Any:
     offsets = {field.offset // _CACHE_LINE: field.offset for field in record.fields.values()}.values()
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, *[int32_t] * 3])
-        hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        start = builder.bitcast(arguments[0], voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, *[_INT32] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        start = builder.bitcast(arguments[0], _ADDRESS)
         for offset in offsets:
             # To write, to keep in every cache, and data rather than code.
-            builder.call(hint, [builder.gep(start, [int32_t(offset)]), *map(int32_t, (1, 3, 1))])
+            builder.call(hint, [builder.gep(start, [_INT32(offset)]), *map(_INT32, (1, 3, 1))])
         return context.get_dummy_value()
 
     return types.none(record), emit
