@@ -1,19 +1,17 @@
-"""Run work in a new process: with this checkout, or with the first release, taken from git."""
+"""Run work in a new process, on the same copy of the package that this process imports."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from timing import seconds
+import volconv_gym as vc
 
 HERE = Path(__file__).resolve().parent
-RELEASE = "ca88fc0"
+CHECKOUT = Path(vc.__file__).resolve().parents[1]
 _SOLVE = """
 import json, resource, sys, time, volconv_gym as vc
 preset, overrides, warm_up = json.loads(sys.argv[1])
@@ -31,18 +29,10 @@ class Solved(NamedTuple):
     gigabytes: float
 
 
-def release_folder() -> Path:
-    """The release's package, kept between runs so that its compiled code is too."""
-    folder = HERE.parent / "build" / RELEASE
-    if not folder.exists():
-        archive = subprocess.check_output(["git", "archive", RELEASE, "volconv_gym"], cwd=HERE.parent)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    return folder
-
-
-def python(*arguments: str, released: bool = False) -> str:
-    environment = os.environ | {"PYTHONPATH": str(release_folder() if released else HERE.parent)}
+def python(*arguments: str, **variables: str) -> str:
+    """It runs in an empty folder, so that no checkout in the current one is imported by mistake."""
+    path = os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | variables | {"PYTHONPATH": path}
     with TemporaryDirectory() as folder:
         done = subprocess.run(
             [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
@@ -52,13 +42,6 @@ def python(*arguments: str, released: bool = False) -> str:
     return done.stdout
 
 
-def solved(preset: str, overrides: dict[str, Any], warm_up: dict[str, Any], released: bool = False) -> Solved:
+def solved(preset: str, overrides: dict[str, Any], warm_up: dict[str, Any]) -> Solved:
     """One solve, after a small one that loads the compiled code; and the process's peak memory."""
-    return Solved(
-        *json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]), released=released))
-    )
-
-
-def compared(*arguments: str, released: bool = False) -> float:
-    """The seconds that the whole of ``volconv compare`` takes."""
-    return seconds(lambda: python("-m", "volconv_gym", "compare", "--json", *arguments, released=released))
+    return Solved(*json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]))))

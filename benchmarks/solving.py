@@ -113,20 +113,20 @@ def measure(rounds: int) -> Iterator[Line]:
         (f"`solve`, study1, discount rate {DISCOUNT_RATE}", DISCOUNT_RATE, quantecon_timers, 5),
     ):
         name, timer = fastest(timers)
-        pair = in_turn(partial(_time_solve, "study1", alpha), timer, rounds)
+        pair = in_turn(partial(time_solve, "study1", alpha), timer, rounds)
         yield Line(
             what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", *at_least(pair.ratio, target)
         )
     yield from _scaling(max(rounds // 2, 1))
 
 
-def _time_solve(scenario: Any, discount_rate: float = 0.0) -> float:
+def time_solve(scenario: Any, discount_rate: float = 0.0) -> float:
     return seconds(lambda: baselines.solve(scenario, discount_rate, progress=False))
 
 
 def _scaling(rounds: int) -> Iterator[Line]:
     middle, large = (vc.load_scenario("study1", caps(*sizes)) for sizes in ((75, 50, 30), (150, 150, 50)))
-    pair = in_turn(partial(_time_solve, middle), partial(_time_solve, large), rounds)
+    pair = in_turn(partial(time_solve, middle), partial(time_solve, large), rounds)
     times = f"{pair.second:.1f} s", f"0.12M states, {pair.first:.2f} s"
     yield Line("`solve`, 1.16M states", *times, *at_most(pair.ratio, 20))
     found = solved("study1", caps(150, 150, 50), {})
@@ -140,7 +140,7 @@ def _scaling(rounds: int) -> Iterator[Line]:
         verdict(found.gigabytes < 3),
     )
     baselines.solve("shelter", progress=False)
-    pair = in_turn(partial(_time_solve, large), partial(_time_solve, "shelter"), rounds, warm_up=False)
+    pair = in_turn(partial(time_solve, large), partial(time_solve, "shelter"), rounds, warm_up=False)
     peer = f"1.16M states, {pair.first:.1f} s"
     yield Line("`solve`, shelter, 0.61M states", f"{pair.second:.1f} s", peer, *at_most(pair.ratio, 1.5))
     found = solved("shelter", {}, {"tasks.0.max_crew": 1, "tasks.1.max_crew": 1})
@@ -158,5 +158,5 @@ def _scaling(rounds: int) -> Iterator[Line]:
     yield Line("`lower_bound`, county", f"{bound:.2f} s", peer, *at_most(bound / pair.first, 1))
     yield Line(
         "`solve`, three tasks, 0.15M states",
-        f"{median(_time_solve('three_tasks') for _ in range(rounds)):.2f} s",
+        f"{median(time_solve('three_tasks') for _ in range(rounds)):.2f} s",
     )

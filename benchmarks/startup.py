@@ -1,12 +1,10 @@
 """The time from a new process to the first step, and to the help text."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Iterator
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from processes import python
 from timing import Line, seconds, verdict
 
 FIRST_STEP = (
@@ -15,8 +13,7 @@ FIRST_STEP = (
 
 
 def _python(*arguments: str, cache: str) -> float:
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return seconds(lambda: subprocess.check_output([sys.executable, *arguments], env=environment))
+    return seconds(lambda: python(*arguments, NUMBA_CACHE_DIR=cache))
 
 
 def measure(rounds: int) -> Iterator[Line]:
