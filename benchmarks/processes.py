@@ -1,5 +1,6 @@
 """Run work in a new process, on the same copy of the package that this process imports."""
 
+import inspect
 import json
 import os
 import subprocess
@@ -11,8 +12,9 @@ from typing import Any, NamedTuple
 import volconv_gym as vc
 
 HERE = Path(__file__).resolve().parent
-CHECKOUT = Path(vc.__file__).resolve().parents[1]
+CHECKOUT = Path(inspect.getfile(vc)).resolve().parents[1]
 _SOLVE = """
+import inspect
 import json, resource, sys, time, volconv_gym as vc
 preset, overrides, warm_up = json.loads(sys.argv[1])
 vc.baselines.solve(vc.load_scenario(preset, warm_up))

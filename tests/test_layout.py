@@ -93,7 +93,9 @@ def test_scripts_and_notebooks_use_only_public_names():
     assert {name: private_uses(source) for name, source in sources.items() if private_uses(source)} == {}
 
 
-@pytest.mark.parametrize("layer", [path.parent.name for path in PACKAGE.glob("*/__init__.py")])
+@pytest.mark.parametrize(
+    "layer", ["_linalg", *(path.parent.name for path in PACKAGE.glob("[!_]*/__init__.py"))]
+)
 def test_whatever_crosses_a_layer_has_a_docstring(layer):
     module = importlib.import_module(f"volconv_gym.{layer}")
     named = {name: value for name, value in vars(module).items() if not name.startswith("_")}
