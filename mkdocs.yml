@@ -21,6 +21,7 @@ plugins:
             heading_level: 3
 nav:
   - The problem: index.md
+  - model.md
   - environments.md
   - scenarios.md
   - evaluation.md
