@@ -1,0 +1,213 @@
+"""The model of docs/model.md, simulated customer by customer. Slow and plain: it only reads a scenario's fields."""
+
+import math
+import random
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+
+@dataclass(eq=False)
+class Customer:
+    task: int
+    work: float  # volunteer-hours still needed
+    patience: float  # hours of waiting still to be borne
+    helpers: int = 0
+
+
+@dataclass(eq=False)
+class Group:
+    """Volunteers who leave together."""
+
+    size: int
+    crew: int  # their task if they are assigned, or else 0
+    leaves: float
+
+
+class Site:
+    """One run from empty. ``total`` adds up hours and head counts, each by task or by crew."""
+
+    def __init__(self, scenario, policy, rng):
+        self.scenario, self.tasks, self.volunteers = scenario, scenario.tasks, scenario.volunteers
+        self.policy, self.rng, self.order = policy, rng, serving_order(scenario)
+        self.now, self.queues, self.groups = 0.0, [[] for _ in self.tasks], []
+        self.total = defaultdict(lambda: [0.0] * len(self.tasks))
+        self.next_customer = [self.next_arrival(task.arrival_rate) for task in self.tasks]
+        self.next_batch = self.next_arrival(self.volunteers.arrival_rate)
+
+    def run(self, until):
+        while self.now < until:
+            self.put_to_work()
+            hour, happen, *arguments = min(self.coming_events(), key=lambda event: event[0])
+            self.pass_time(min(hour, until))
+            if hour <= until:
+                happen(*arguments)
+
+    def crews(self):
+        sizes = [0] * len(self.tasks)
+        for group in self.groups:
+            sizes[group.crew] += group.size
+        return sizes
+
+    def put_to_work(self):
+        free = self.crews()
+        for task in self.order:
+            crew = task if self.scenario.assigned else 0
+            for customer in self.queues[task]:
+                customer.helpers = free[crew] if self.scenario.collaborative else min(free[crew], 1)
+                free[crew] -= customer.helpers
+        self.idle = free
+
+    def coming_events(self):
+        """The hour of each, unless another comes first, and the call that makes it happen."""
+        yield self.next_batch, self.batch_comes
+        for group in self.groups:
+            yield group.leaves, self.groups.remove, group
+        for task, queue in enumerate(self.queues):
+            yield self.next_customer[task], self.customer_comes, task
+            for customer in queue:
+                if customer.helpers:
+                    yield self.now + customer.work / customer.helpers, self.customer_goes, customer, "served"
+                else:
+                    yield self.now + customer.patience, self.customer_goes, customer, "gave_up"
+
+    def pass_time(self, until):
+        hours, self.now = until - self.now, until
+        for task, (queue, crew) in enumerate(zip(self.queues, self.crews(), strict=True)):
+            self.total["crew_hours"][task] += hours * crew
+            self.total["idle_hours"][task] += hours * self.idle[task]
+            self.total["queue_hours"][task] += hours * len(queue)
+            for customer in queue:
+                if customer.helpers:
+                    customer.work -= hours * customer.helpers
+                    self.total["work_hours"][task] += hours * customer.helpers
+                else:
+                    customer.patience -= hours
+                    self.total["waiting_hours"][task] += hours
+
+    def customer_comes(self, task):
+        spec, queue = self.tasks[task], self.queues[task]
+        self.next_customer[task] = self.next_arrival(spec.arrival_rate)
+        self.total["arrived"][task] += 1
+        if len(queue) == spec.max_queue:
+            self.total["lost"][task] += 1
+        else:
+            patience = self.rng.expovariate(1 / spec.patience) if spec.patience else math.inf
+            queue.append(Customer(task, self.rng.expovariate(spec.service_rate), patience))
+
+    def customer_goes(self, customer, fate):
+        self.queues[customer.task].remove(customer)
+        self.total[fate][customer.task] += 1
+
+    def batch_comes(self):
+        volunteers, crews = self.volunteers, self.crews()
+        self.next_batch = self.next_arrival(volunteers.arrival_rate)
+        [size] = self.rng.choices(range(1, len(volunteers.batch_weights) + 1), volunteers.batch_weights)
+        row = [*map(len, self.queues), sum(crews), size]
+        row += crews * self.scenario.assigned + [self.now] * bool(self.scenario.horizon)
+        crew = int(self.policy(row)) - 1
+        self.total["came"][0] += size
+        if (
+            crew < 0
+            or sum(crews) + size > (volunteers.max_on_site or math.inf)
+            or crews[crew] + size > (self.tasks[crew].max_crew or math.inf)
+        ):
+            self.total["rejected"][0] += size
+            return
+        together = size > 1 and volunteers.batch_stay
+        law = self.tasks[crew].stay or (volunteers.batch_stay if together else volunteers.stay)
+        for members in [size] if together else [1] * size:
+            self.groups.append(Group(members, crew, self.now + draw(law, self.rng)))
+
+    def next_arrival(self, rate):
+        """Candidates come at the highest rate, and each is real with the chance rate ÷ highest."""
+        starts, rates = (rate.from_hour, rate.rate) if hasattr(rate, "from_hour") else ([0], [rate])
+        hour = self.now
+        while max(rates) and hour < (self.scenario.horizon or math.inf):
+            hour += self.rng.expovariate(max(rates))
+            if self.rng.random() * max(rates) < rates[sum(start <= hour for start in starts) - 1]:
+                return hour
+        return math.inf
+
+    def measures(self, hours):
+        """Each of a report's measures over the last ``hours``, as a numerator and a denominator."""
+        total = defaultdict(
+            lambda: np.zeros(len(self.tasks)), {k: np.array(v) for k, v in self.total.items()}
+        )
+        is_day, volunteers = bool(self.scenario.horizon), self.volunteers
+        left = np.array([len(queue) * is_day for queue in self.queues])
+        cost = sum(
+            spec.holding_cost * total["queue_hours"][task]
+            + spec.waiting_cost * total["waiting_hours"][task]
+            + spec.lost_cost * (total["lost"][task] + total["gave_up"][task])
+            + spec.closing_cost * left[task]
+            + volunteers.holding_cost * total["crew_hours"][task]
+            + volunteers.idle_cost * total["idle_hours"][task]
+            + volunteers.rejection_cost * total["rejected"][task]
+            for task, spec in enumerate(self.tasks)
+        )
+        return {
+            "cost": (cost, 1 if is_day else hours),
+            "waiting_time": (total["waiting_hours"], total["arrived"] - total["lost"]),
+            "queue_length": (total["queue_hours"], hours),
+            "volunteers": (total["crew_hours"].sum(), hours),
+            "idle": (total["idle_hours"].sum(), hours),
+            "rejected_share": (total["rejected"].sum(), total["came"].sum()),
+            "lost_share": (total["lost"].sum(), total["arrived"].sum()),
+            "gave_up_share": (total["gave_up"].sum(), total["arrived"].sum()),
+            "lost_by_task": (total["lost"] + total["gave_up"], total["arrived"]),
+            "volunteers_by_task": (total["crew_hours" if self.scenario.assigned else "work_hours"], hours),
+            "left_at_close": (left, 1),
+        }
+
+
+def serving_order(scenario):
+    tasks = scenario.tasks
+    if scenario.priority:
+        return [[task.name for task in tasks].index(name) for name in scenario.priority]
+    cmu = [round((task.holding_cost + task.waiting_cost) * task.service_rate, 9) for task in tasks]
+    return sorted(range(len(tasks)), key=lambda task: -cmu[task])
+
+
+def draw(law, rng):
+    match law.distribution:
+        case "exponential":
+            return rng.expovariate(1 / law.mean)
+        case "gamma":
+            return rng.gammavariate((law.mean / law.sd) ** 2, law.sd**2 / law.mean)
+        case "lognormal":
+            variance = math.log(1 + (law.sd / law.mean) ** 2)
+            return rng.lognormvariate(math.log(law.mean) - variance / 2, math.sqrt(variance))
+        case "weibull":
+            shape = weibull_shape(law.sd / law.mean)
+            return rng.weibullvariate(law.mean / math.gamma(1 + 1 / shape), shape)
+        case "observed":
+            return rng.choice(law.hours)
+
+
+@cache
+def weibull_shape(spread):
+    return brentq(lambda k: math.gamma(1 + 2 / k) / math.gamma(1 + 1 / k) ** 2 - 1 - spread**2, 0.1, 1e4)
+
+
+def simulate(policy, scenario, replications, hours=None, warmup=0, seed=0):
+    """Each measure's mean and standard error. The policy maps an observation, without outlook, to an action."""
+    rng, hours, runs = random.Random(seed), scenario.horizon or hours, []
+    for _ in range(replications):
+        site = Site(scenario, policy, rng)
+        site.run(warmup)
+        site.total.clear()
+        site.run(hours)
+        runs.append(site.measures(hours - warmup))
+    return {name: ratio_of_means([run[name] for run in runs]) for name in runs[0]}
+
+
+def ratio_of_means(pairs):
+    """With its standard error, by the delta method. Where nobody comes, 0/0 counts as 0."""
+    tops, bottoms = (np.array(part).T for part in zip(*pairs, strict=True))
+    bottom = np.where(bottoms.any(axis=-1), bottoms.mean(axis=-1), 1)
+    ratio = tops.mean(axis=-1) / bottom
+    return ratio, (tops - ratio[..., None] * bottoms).std(axis=-1, ddof=1) / math.sqrt(len(pairs)) / bottom

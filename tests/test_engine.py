@@ -1,0 +1,180 @@
+"""Both loops of the engine against the plain simulator."""
+
+from dataclasses import fields
+from functools import cache
+
+import numpy as np
+import plain_simulator
+import pytest
+from helpers import STAYS, small, small_assigned, small_day
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import volconv_gym as vc
+
+# Both simulators start empty and measure the same hours, so the runs need not settle.
+pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
+STEADY = {"hours": 8, "warmup": 1}
+ENGINE_RUNS = 4_000
+# A normal error passes this once in 150,000 comparisons, and this file makes about 700.
+STANDARD_ERRORS = 4.5
+
+
+class Policy:
+    """Reads every column. Called with one row by the plain simulator, and with whole columns for the engine."""
+
+    def __init__(self, scenario, limit):
+        self.scenario, self.limit = scenario, limit
+
+    def __call__(self, row):
+        n = len(self.scenario.tasks)
+        queues, on_site, size, crews = row[:n], row[n], row[n + 1], row[n + 2 : 2 * n + 2]
+        hour = row[-1] if self.scenario.horizon else 0
+        admit = on_site + size / 2 < self.limit + queues[0] / 2 - queues[-1] / 4 - hour / 3
+        return admit * (1 + (np.subtract(queues, crews).argmax(axis=0) if self.scenario.assigned else 0))
+
+    def predict(self, observation, **_):
+        return self(observation.T), None
+
+
+def by_engine(scenario, limit, runs=ENGINE_RUNS):
+    lengths = {} if scenario.horizon else STEADY
+    return vc.simulate(Policy(scenario, limit), scenario, replications=runs, outlook=False, **lengths)
+
+
+@cache
+def by_plain_simulator(scenario, limit, runs):
+    return plain_simulator.simulate(
+        Policy(scenario, limit), scenario, runs, **({} if scenario.horizon else STEADY)
+    )
+
+
+def disagreements(scenario, runs, limit=4, engine_changes=None):
+    """The measures on which the engine and ``runs`` plain runs differ: both values, and the margin."""
+    report = by_engine(vc.load_scenario(scenario, engine_changes), limit)
+    plain, found = by_plain_simulator(scenario, limit, runs), {}
+    for name in (measure.name for measure in fields(report.stderr)):
+        (expected, plain_error), error = plain[name], np.array(getattr(report.stderr, name))
+        # Few runs may miss a rare event, and then show no error. The engine's many runs say what it would be.
+        plain_error = np.maximum(plain_error, error * np.sqrt(ENGINE_RUNS / runs))
+        margin = STANDARD_ERRORS * np.hypot(error, plain_error) + 1e-9
+        if not np.all(np.abs(getattr(report, name) - expected) <= margin):
+            found[name] = getattr(report, name), expected, margin
+    return found
+
+
+def uses_ticks(scenario):
+    """A patience that never runs out forces the event loop. Only runs that used ticks then take another course."""
+    forced = vc.load_scenario(scenario, {"tasks.0.patience": 1e9})
+    return by_engine(scenario, 4, runs=10).cost != pytest.approx(by_engine(forced, 4, runs=10).cost, rel=1e-6)
+
+
+@st.composite
+def scenarios(draw, kind, is_day):
+    def one_of(*choices):
+        return draw(st.sampled_from(choices))
+
+    def rate(*choices):
+        if is_day and one_of(True, False):
+            return {"from_hour": [0, one_of(1, 2.5), 4], "rate": [one_of(*choices), one_of(6, 0), 2]}
+        return one_of(*choices)
+
+    tasks = [
+        {
+            "name": f"t{index}",
+            "arrival_rate": rate(3, 1, 2),
+            "service_rate": one_of(2, 0.7, 3.5),
+            "holding_cost": one_of(1, 0.2, 3),
+            "waiting_cost": one_of(2, 0, 0.5),
+            "lost_cost": one_of(2, 0, 5),
+            "closing_cost": one_of(3, 0) * is_day,
+            # In so short a steady run, an endless queue that is still filling would be called unstable.
+            "max_queue": one_of(3, 1, 6, *[None] * is_day),
+        }
+        for index in range(one_of(2, 3, 1))
+    ]
+    volunteers = {
+        "arrival_rate": rate(1.5, 0.8, 3),
+        "batch_weights": one_of([2, 1, 1], [1], [0, 1], [3, 0, 0, 1]),
+        "stay": one_of(*STAYS),
+        "batch_stay": one_of({"distribution": "observed", "hours": [0.5, 2]}, None, *STAYS[1:3]),
+        "holding_cost": one_of(0.8, 0, 2),
+        "idle_cost": one_of(1.5, 0),
+        "rejection_cost": one_of(1, 0, 3),
+        "max_on_site": one_of(4, None, 6),
+    }
+    data = {"horizon": 5 if is_day else None, "collaborative": one_of(False, True), "volunteers": volunteers}
+    if kind == "impatient":
+        tasks[0] |= {"patience": one_of(0.7, 0.2, 3), "max_queue": one_of(4, None)}
+    if kind == "rates far apart":
+        tasks[-1]["service_rate"] = one_of(60, 1e4)
+    if kind == "assigned":
+        for task in tasks:
+            task |= {
+                "max_crew": one_of(3, None, 2),
+                "stay": one_of(None, *STAYS),
+                "patience": one_of(None, 1),
+            }
+        return data | {"tasks": tasks, "assigned": True}
+    priority = draw(st.none() | st.permutations([task["name"] for task in tasks]))
+    return data | {"tasks": tasks, "priority": priority}
+
+
+@pytest.mark.parametrize("is_day", [False, True], ids=["steady", "day"])
+@pytest.mark.parametrize("kind", ["patient", "impatient", "assigned", "rates far apart"])
+@settings(max_examples=4, phases=[Phase.generate])
+@given(st.data())
+def test_random_scenarios(kind, is_day, data):
+    """The patient mostly run by ticks, and the next two only by events. The last change loops with y."""
+    scenario = vc.load_scenario(data.draw(scenarios(kind, is_day)))
+    assert disagreements(scenario, runs=150, limit=data.draw(st.sampled_from([4, 2, 7]))) == {}
+
+
+# Each feature on each loop and on more runs, whatever the random scenarios happen to hold.
+BY_TICKS = {
+    "cmu": small(3, tasks__b__lost_cost=4),
+    "priority, no caps": small(
+        priority=["a", "b"],
+        tasks__a__max_queue=None,
+        tasks__b__max_queue=None,
+        volunteers__max_on_site=None,
+        volunteers__stay=STAYS[4],
+    ),
+    "collaborative": small(collaborative=True, volunteers__stay=STAYS[3]),
+    "day": small_day(volunteers__stay=STAYS[1], volunteers__batch_stay=STAYS[5]),
+}
+# Only the event loop knows of patience and of crews.
+IMPATIENT = {"tasks__a__patience": 0.7, "tasks__a__lost_cost": 2}
+BY_EVENTS = {
+    "priority": small(3, priority=["c", "a", "b"], **IMPATIENT),
+    "collaborative day": small_day(collaborative=True, volunteers__stay=STAYS[2], **IMPATIENT),
+    "assigned": small_assigned(volunteers__batch_stay={"distribution": "observed", "hours": [0.5]}),
+    "assigned day": small_assigned(horizon=4, collaborative=True, tasks__b__closing_cost=5),
+}
+RUNS = 800
+
+
+@pytest.mark.parametrize("scenario", BY_TICKS.values(), ids=BY_TICKS)
+def test_the_tick_loop(scenario):
+    assert uses_ticks(scenario)
+    assert disagreements(scenario, RUNS) == {}
+
+
+@pytest.mark.parametrize("scenario", BY_EVENTS.values(), ids=BY_EVENTS)
+def test_the_event_loop(scenario):
+    assert disagreements(scenario, RUNS) == {}
+
+
+def test_a_scenario_that_runs_by_events_is_not_taken_for_one_of_ticks():
+    assert not uses_ticks(small(assigned=True))
+
+
+@pytest.mark.parametrize("scenario", [BY_TICKS["cmu"], BY_EVENTS["priority"]], ids=["ticks", "events"])
+def test_a_rate_or_a_stay_that_is_15_percent_off_would_be_caught(scenario):
+    for field, value in {
+        "tasks.a.arrival_rate": scenario.tasks[0].arrival_rate,
+        "tasks.a.service_rate": scenario.tasks[0].service_rate,
+        "volunteers.arrival_rate": scenario.volunteers.arrival_rate,
+        "volunteers.stay.mean": scenario.volunteers.stay.mean,
+    }.items():
+        assert disagreements(scenario, RUNS, engine_changes={field: 1.15 * value}), field
