@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+# Importing QuantEcon starts numba's OpenMP pool, which resets torch's threads. On busy cores they spin for minutes.
+os.environ["NUMBA_NUM_THREADS"] = "1"
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -15,6 +18,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes long by nature, and is left out of the quick tests")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all that torch and the rest have imported
 
 
 @pytest.fixture
