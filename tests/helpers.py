@@ -1,12 +1,15 @@
-"""Scenarios for tests, and a plain reference model that shares no code with the package."""
+"""Scenarios and assertions that the tests share."""
 
-from itertools import product
+from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import plain_solver
 from hypothesis import strategies as st
 
 import volconv_gym as vc
+from volconv_gym import baselines
 
 ROOT = Path(__file__).parent.parent
 IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign")]
@@ -128,55 +131,21 @@ def assigned_scenarios(draw):
     return data
 
 
-def reference_chain(scenario, admit, allocation=None):
-    """The dense generator and cost rates of constant-rate ``scenario``, state by state. Needs a priority."""
-    tasks, crew = scenario.tasks, scenario.volunteers
-    order = [[task.name for task in tasks].index(name) for name in scenario.priority]
-    states = list(product(*(range(task.max_queue + 1) for task in tasks), range(crew.max_on_site + 1)))
-    number = {state: index for index, state in enumerate(states)}
-    generator, cost = np.zeros((len(states), len(states))), np.zeros(len(states))
-    for row, state in enumerate(states):
-        moves, free = [(len(tasks), -1, state[-1] / crew.stay.mean)], state[-1]
-        for index in order:
-            task, queue = tasks[index], state[index]
-            working = (free if queue else 0) if scenario.collaborative else min(queue, free)
-            if allocation:
-                working = allocation(np.array(state[:-1]), state[-1])[index]
-            free -= working
-            waiting = queue - (min(working, 1) if scenario.collaborative else working)
-            leaving = waiting / task.patience if task.patience else 0
-            cost[row] += task.holding_cost * queue + task.waiting_cost * waiting
-            cost[row] += task.lost_cost * (leaving + task.arrival_rate * (queue == task.max_queue))
-            moves += [
-                (index, 1, task.arrival_rate * (queue < task.max_queue)),
-                (index, -1, working * task.service_rate + leaving),
-            ]
-        cost[row] += crew.holding_cost * state[-1] + crew.idle_cost * free
-        for size, weight in enumerate(crew.batch_weights, start=1):
-            rate = crew.arrival_rate * weight / sum(crew.batch_weights)
-            chance = (
-                float(admit(np.array([*state, size]))) if rate and state[-1] + size <= crew.max_on_site else 0
-            )
-            moves.append((len(tasks), size, rate * chance))
-            cost[row] += rate * (1 - chance) * size * crew.rejection_cost
-        for axis, change, rate in moves:
-            if rate:
-                generator[row, number[(*state[:axis], state[axis] + change, *state[axis + 1 :])]] += rate
-    return generator - np.diag(generator.sum(axis=1)), cost
+def any_exact_scenario():
+    return exact_scenarios() | exact_scenarios(impatient=True) | assigned_scenarios()
 
 
-def reference_cost(scenario, admit, allocation=None):
-    """The long-run cost, by the subtraction-free elimination of Grassmann, Taksar and Heyman."""
-    generator, cost = reference_chain(scenario, admit, allocation)
-    # The state with full queues and nobody on site recurs under every policy, so it goes first.
-    order = np.roll(np.arange(len(cost)), scenario.volunteers.max_on_site + 1)
-    rates, shares = generator[np.ix_(order, order)], np.ones(len(cost))
-    for last in range(len(cost) - 1, 0, -1):
-        rates[:last, last] /= rates[last, :last].sum()
-        rates[:last, :last] += np.outer(rates[:last, last], rates[last, :last])
-    for state in range(1, len(cost)):
-        shares[state] = shares[:state] @ rates[:state, state]
-    return shares @ cost[order] / shares.sum()
+@cache
+def solved(scenario):
+    """A preset's or a scenario's solution, found once in each process."""
+    return baselines.solve(scenario)
+
+
+def action_of(policy):
+    return lambda observation: policy.predict(observation)[0]
+
+
+reference_chain = plain_solver.chain
 
 
 def assert_within_error(samples, expected):
@@ -188,18 +157,7 @@ def assert_within_error(samples, expected):
 
 
 def assert_reports_agree(simulated, exact):
-    for name in (
-        "cost",
-        "waiting_time",
-        "queue_length",
-        "volunteers",
-        "idle",
-        "rejected_share",
-        "lost_share",
-        "gave_up_share",
-        "lost_by_task",
-        "volunteers_by_task",
-    ):
+    for name in (measure.name for measure in fields(simulated.stderr)):
         distance = np.abs(np.subtract(getattr(simulated, name), getattr(exact, name)))
         if name == "lost_by_task":  # a loss too rare for the runs to see has no standard error
             distance[np.less(exact.lost_by_task, 1e-5)] = 0

@@ -2,11 +2,12 @@
 
 import gymnasium as gym
 import numpy as np
+import plain_solver
 import pytest
-from helpers import IDS, exact_scenarios, reference_chain, reference_cost, small, small_day
+import reference_values as reference
+from helpers import IDS, exact_scenarios, small, small_day, solved
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import expm
 
 import volconv_gym as vc
 from volconv_gym import baselines
@@ -34,7 +35,8 @@ def one_in_reserve(queues, volunteers):
 
 
 @pytest.mark.parametrize(
-    ("allocation", "expected"), [(longest_first, 11.83097483), (slow_first, 11.96385823)]
+    ("allocation", "expected"),
+    [(longest_first, reference.LONGEST_FIRST_LIMIT_9), (slow_first, reference.SLOW_FIRST_LIMIT_9)],
 )
 def test_reference_values(allocation, expected):
     report = vc.evaluate(baselines.Threshold("study1", 9), "study1", allocation=allocation)
@@ -43,12 +45,12 @@ def test_reference_values(allocation, expected):
 
 def test_the_best_admission_under_an_allocation():
     best = baselines.solve("study1", allocation=slow_first)
-    assert (best.cost, best.report.cost) == pytest.approx((11.88353071,) * 2, rel=1e-7)
+    assert (best.cost, best.report.cost) == pytest.approx((reference.SLOW_FIRST_OPTIMUM,) * 2, rel=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(), st.integers(0, 100))
-def test_arbitrary_allocations_that_idle_agree_with_the_reference_model(data, salt):
+def test_arbitrary_allocations_that_idle_agree_with_the_plain_solver(data, salt):
     scenario = vc.load_scenario(data)
 
     def allocation(queues, volunteers):
@@ -61,19 +63,18 @@ def test_arbitrary_allocations_that_idle_agree_with_the_reference_model(data, sa
         return working
 
     found = vc.evaluate(lambda _: 1, scenario, allocation=allocation).cost
-    assert found == pytest.approx(reference_cost(scenario, lambda _: 1, allocation), rel=1e-8, abs=1e-10)
+    assert found == pytest.approx(plain_solver.cost(scenario, lambda _: 1, allocation), rel=1e-8, abs=1e-10)
 
 
 def test_an_allocation_on_a_day():
-    scenario = small(priority=["b", "a"], horizon=3)
-    generator, cost = reference_chain(scenario, lambda _: 1, one_in_reserve)
-    expected = expm(3 * np.block([[generator, cost[:, None]], [np.zeros(len(cost) + 1)]]))[0, -1]
-    assert vc.evaluate(lambda _: 1, scenario, allocation=one_in_reserve).cost == pytest.approx(
-        expected, rel=1e-9
+    day = small_day()
+    assert vc.evaluate(lambda _: 1, day, allocation=one_in_reserve).cost == pytest.approx(
+        plain_solver.cost(day, lambda _: 1, one_in_reserve), rel=1e-9
     )
-    best = baselines.solve(small_day(), allocation=one_in_reserve)
+    best = baselines.solve(day, allocation=one_in_reserve)
+    assert best.cost == pytest.approx(plain_solver.optimum(day, one_in_reserve)[0], rel=1e-6)
     assert best.report.cost == pytest.approx(best.cost, rel=1e-5)
-    assert best.cost > baselines.solve(small_day()).cost
+    assert best.cost > solved(day).cost
 
 
 @pytest.mark.parametrize(

@@ -4,16 +4,20 @@ from itertools import product
 
 import gymnasium as gym
 import numpy as np
+import plain_solver
 import pytest
+import reference_values as reference
 from helpers import (
     ASSIGN_ID,
     IDS,
     STAYS,
+    action_of,
     assert_reports_agree,
     assert_within_error,
     assigned_scenarios,
     small,
     small_assigned,
+    solved,
 )
 from hypothesis import given
 
@@ -25,50 +29,15 @@ from volconv_gym.exact import _relaxation
 CROWDED = {"volunteers.max_on_site": 12, "volunteers.rejection_cost": 0.5, "volunteers.idle_cost": 0.25}
 
 
-def reference_cost(scenario, act):
-    """The long-run cost from a dense generator, written state by state."""
-    tasks, crew, n = scenario.tasks, scenario.volunteers, len(scenario.tasks)
-    caps = [min(task.max_crew or 99, crew.max_on_site or 99) for task in tasks]
-    states = list(product(*(range(task.max_queue + 1) for task in tasks), *(range(cap + 1) for cap in caps)))
-    number = {state: index for index, state in enumerate(states)}
-    generator, cost = np.zeros((len(states), len(states))), np.zeros(len(states))
-    for row, state in enumerate(states):
-        moves, on_site = [], sum(state[n:])
-        for i, task in enumerate(tasks):
-            queue, hands = state[i], state[n + i]
-            working = hands * (queue > 0) if scenario.collaborative else min(queue, hands)
-            waiting = queue - (min(working, 1) if scenario.collaborative else working)
-            leaving, is_full = waiting / task.patience if task.patience else 0, queue == task.max_queue
-            cost[row] += (
-                task.holding_cost * queue + task.waiting_cost * waiting + crew.idle_cost * (hands - working)
-            )
-            cost[row] += crew.holding_cost * hands + task.lost_cost * (leaving + is_full * task.arrival_rate)
-            moves += [
-                (i, 1, task.arrival_rate * (not is_full)),
-                (i, -1, working * task.service_rate + leaving),
-            ]
-            moves.append((n + i, -1, hands / (task.stay or crew.stay).mean))
-        for size, weight in enumerate(crew.batch_weights, start=1):
-            rate = crew.arrival_rate * weight / sum(crew.batch_weights)
-            i = int(act(np.array([*state[:n], on_site, size, *state[n:]]))) - 1 if rate else -1
-            if i >= 0 and state[n + i] + size <= caps[i] and on_site + size <= (crew.max_on_site or 99):
-                moves.append((n + i, size, rate))
-            else:
-                cost[row] += rate * size * crew.rejection_cost
-        for axis, change, rate in moves:
-            if rate:
-                generator[row, number[(*state[:axis], state[axis] + change, *state[axis + 1 :])]] += rate
-    generator -= np.diag(generator.sum(axis=1))
-    return np.linalg.solve((generator + 1).T, np.ones(len(states))) @ cost
-
-
 @pytest.mark.parametrize(
     ("preset", "overrides", "optimum", "bound"),
     [
-        ("warehouse", {}, 21.319053, 20.429628),
-        ("warehouse", CROWDED, 24.030097, 21.982524),
-        ("shelter", {}, 24.917524, 21.305425),
-        ("county", {}, None, 99.126861),
+        ("warehouse", {}, reference.WAREHOUSE_OPTIMUM, reference.WAREHOUSE_BOUND),
+        ("warehouse", CROWDED, reference.CROWDED_WAREHOUSE_OPTIMUM, reference.CROWDED_WAREHOUSE_BOUND),
+        pytest.param(
+            "shelter", {}, reference.SHELTER_OPTIMUM, reference.SHELTER_BOUND, marks=pytest.mark.slow
+        ),
+        ("county", {}, None, reference.COUNTY_BOUND),
     ],
 )
 def test_reference_optima_and_bounds(preset, overrides, optimum, bound):
@@ -84,26 +53,34 @@ def test_reference_optima_and_bounds(preset, overrides, optimum, bound):
 @pytest.mark.parametrize(
     ("preset", "make", "expected"),
     [
-        ("warehouse", baselines.index_policy, 21.472216),
-        ("warehouse", lambda scenario: CrewTargets(scenario, [8, 6]), 21.493976),
-        ("warehouse", lambda scenario: LargestDemand(scenario, limit=19), 22.336045),
-        ("shelter", baselines.index_policy, 25.03880),
+        ("warehouse", baselines.index_policy, reference.WAREHOUSE_INDEX_POLICY),
+        ("warehouse", lambda scenario: CrewTargets(scenario, [8, 6]), reference.WAREHOUSE_TARGETS_8_6),
+        (
+            "warehouse",
+            lambda scenario: LargestDemand(scenario, limit=19),
+            reference.WAREHOUSE_DEMAND_LIMIT_19,
+        ),
+        pytest.param(
+            "shelter", baselines.index_policy, reference.SHELTER_INDEX_POLICY, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_reference_costs_of_rules(preset, make, expected):
     assert vc.evaluate(make(preset), preset).cost == pytest.approx(expected, rel=2e-7)
 
 
+@pytest.mark.slow
 def test_the_index_policy_on_county():
     report = vc.simulate(baselines.index_policy("county"), "county", hours=2_200, warmup=200, replications=60)
-    assert abs(report.cost - 102.07) < 4 * np.hypot(report.stderr.cost, 0.03) < 0.3
+    error = np.hypot(report.stderr.cost, reference.COUNTY_INDEX_POLICY_ERROR)
+    assert abs(report.cost - reference.COUNTY_INDEX_POLICY) < 4 * error < 0.3
 
 
 def test_tuning_on_warehouse():
     assert baselines.tune("warehouse", "targets").targets == (8, 6)
-    assert baselines.tune("warehouse", "demand").report.cost <= 22.336045
+    assert baselines.tune("warehouse", "demand").report.cost <= reference.WAREHOUSE_DEMAND_LIMIT_19
     simulated = baselines.tune("warehouse", "targets", method="simulate", effort=0.5)
-    assert vc.evaluate(simulated, "warehouse").gap(21.493976) < 0.5
+    assert vc.evaluate(simulated, "warehouse").gap(reference.WAREHOUSE_TARGETS_8_6) < 0.5
 
 
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
@@ -112,28 +89,20 @@ def test_tuning_on_warehouse():
 def test_the_bound_is_below_the_optimum_and_that_below_every_rule(data):
     scenario, slack = vc.load_scenario(data), {"rel": 3e-7, "abs": 1e-9}
     best, bound = baselines.solve(scenario), baselines.lower_bound(scenario)
-    assert reference_cost(scenario, lambda row: best.policy.predict(row)[0]) == pytest.approx(
-        best.cost, **slack
-    )
-    assert baselines.solve(scenario, method="mpi").cost == pytest.approx(best.cost, **slack)
     assert bound.cost <= best.bounds[1] + 1e-9
     if len(scenario.tasks) == 1:
         assert bound.cost == pytest.approx(best.cost, **slack)
     for rule in (bound.policy, CrewTargets(scenario, [2] * len(scenario.tasks)), LargestDemand(scenario, 3)):
         exact = vc.evaluate(rule, scenario).cost
-        assert exact == pytest.approx(
-            reference_cost(scenario, lambda row, rule=rule: rule.predict(row)[0]), **slack
-        )
+        assert exact == pytest.approx(plain_solver.cost(scenario, action_of(rule)), **slack)
         assert exact >= best.bounds[0] - 1e-9
-    simulated = vc.simulate(rule, scenario, hours=600, jobs=1)
-    assert abs(simulated.cost - exact) <= 4.5 * simulated.stderr.cost + 1e-9
 
 
 @pytest.mark.parametrize("rounds", [1, 2, 3])
 def test_the_bound_holds_before_the_prices_converge(monkeypatch, rounds):
     monkeypatch.setattr(_relaxation, "_MOST_ROUNDS", rounds)
     rough = baselines.lower_bound("shelter")
-    assert rough.cost < 21.305425 - 1e-3 < rough.cost + rough.slack
+    assert rough.cost < reference.SHELTER_BOUND - 1e-3 < rough.cost + rough.slack
 
 
 @pytest.mark.parametrize("discount_rate", [0, 0.2])
@@ -180,7 +149,7 @@ def test_a_random_policy_gives_a_probability_for_each_action():
         baselines.admit_all,
         lambda scenario: CrewTargets(scenario, [8, 6]),
         lambda scenario: LargestDemand(scenario, 15),
-        lambda scenario: baselines.solve(scenario).policy,
+        lambda scenario: solved(scenario).policy,
         lambda scenario: baselines.pretrained("ppo", scenario),
     ],
     ids=range(6),
@@ -188,9 +157,7 @@ def test_a_random_policy_gives_a_probability_for_each_action():
 def test_compiled_and_asked_policies_give_identical_runs(make):
     policy, uncapped = make("warehouse"), vc.load_scenario("warehouse", {"tasks.dock.max_queue": None})
     lengths = {"hours": 300, "replications": 4}
-    assert vc.simulate(policy, uncapped, **lengths) == vc.simulate(
-        lambda row: policy.predict(row)[0], uncapped, **lengths
-    )
+    assert vc.simulate(policy, uncapped, **lengths) == vc.simulate(action_of(policy), uncapped, **lengths)
 
 
 @pytest.mark.parametrize("stay", STAYS, ids=str)

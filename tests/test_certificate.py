@@ -1,8 +1,10 @@
 """An exact cost is right to 1e-7, or there is none."""
 
 import numpy as np
+import plain_solver
 import pytest
-from helpers import exact_scenarios, one_task, reference_chain, reference_cost
+import reference_values as reference
+from helpers import exact_scenarios, one_task
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,16 +22,15 @@ def barrier(row):
 
 @pytest.mark.usefixtures("either_solver")
 def test_two_regimes_that_seldom_meet():
-    assert reference_cost(TWO_REGIMES, barrier) == pytest.approx(10.7422, abs=5e-5)
-    assert vc.evaluate(barrier, TWO_REGIMES).cost == pytest.approx(
-        reference_cost(TWO_REGIMES, barrier), rel=1e-9
-    )
+    expected = plain_solver.cost(TWO_REGIMES, barrier)
+    assert expected == pytest.approx(10.7422, abs=5e-5)
+    assert vc.evaluate(barrier, TWO_REGIMES).cost == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.usefixtures("either_solver")
 def test_the_other_measures_are_right_where_nothing_costs_anything():
     free = vc.load_scenario(TWO_REGIMES, {"tasks.a.holding_cost": 0, "volunteers.holding_cost": 0})
-    on_site = reference_cost(vc.load_scenario(free, {"volunteers.holding_cost": 1}), barrier)
+    on_site = plain_solver.cost(vc.load_scenario(free, {"volunteers.holding_cost": 1}), barrier)
     assert vc.evaluate(barrier, free).volunteers == pytest.approx(on_site, rel=1e-6)
 
 
@@ -63,13 +64,12 @@ def arbitrary_policies(draw):
 @settings(max_examples=80)
 @pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(arbitrary_policies())
-def test_arbitrary_policies_agree_with_a_direct_solver(case):
+def test_arbitrary_policies_agree_with_the_plain_solver(case):
     scenario, policy = case
     assert vc.evaluate(policy, scenario).cost == pytest.approx(
-        reference_cost(scenario, policy), rel=1e-7, abs=1e-11
+        plain_solver.cost(scenario, policy), rel=1e-7, abs=1e-11
     )
-    generator, cost = reference_chain(scenario, policy)
-    discounted = np.linalg.solve(0.01 * np.eye(len(cost)) - generator, cost)[0]
+    discounted = plain_solver.cost(scenario, policy, discount_rate=0.01)
     assert vc.evaluate(policy, scenario, discount_rate=0.01).cost == pytest.approx(
         discounted, rel=1e-7, abs=1e-9
     )
@@ -82,7 +82,10 @@ def test_a_long_queue_costs_what_a_short_one_that_never_fills_does(cap, on_site)
         assert score(long).cost == pytest.approx(score(short).cost, rel=1e-7)
 
 
-@pytest.mark.parametrize(("arrival_rate", "expected", "digits"), [(4, 4.433433, 5e-7), (6.8935, 268.4, 0.05)])
+@pytest.mark.parametrize(
+    ("arrival_rate", "expected", "digits"),
+    [(4, reference.LONG_QUEUE, 5e-7), (6.8935, reference.NEARLY_OVERLOADED_QUEUE, 0.05)],
+)
 def test_known_costs_of_long_queues(arrival_rate, expected, digits):
     scenario = one_task(arrival_rate, 20_000, 2, 8)
     assert vc.evaluate(baselines.admit_all(scenario), scenario).cost == pytest.approx(expected, abs=digits)

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import ASSIGN_ID, BATCH_IDS, IDS, STAYS, assert_within_error, exact_scenarios, small
+from helpers import ASSIGN_ID, BATCH_IDS, IDS, STAYS, assert_within_error, exact_scenarios, small, solved
 from hypothesis import given
 from scipy import stats
 
@@ -198,9 +198,9 @@ def long_run_costs(env_id, scenario, policy, **arguments):
 @pytest.mark.parametrize("low_variance", [False, True])
 def test_long_runs_agree_with_evaluate(tasks, collaborative, low_variance):
     scenario = small(tasks, collaborative=collaborative)
-    policy = baselines.solve(scenario).policy
-    for samples in long_run_costs(IDS[0], scenario, policy, low_variance=low_variance):
-        assert_within_error(samples, vc.evaluate(policy, scenario).cost)
+    best = solved(scenario)
+    for samples in long_run_costs(IDS[0], scenario, best.policy, low_variance=low_variance):
+        assert_within_error(samples, best.report.cost)
 
 
 def test_low_variance_rewards_are_quieter():

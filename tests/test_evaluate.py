@@ -1,9 +1,11 @@
 import math
 
 import numpy as np
+import plain_solver
 import pytest
-from helpers import exact_scenarios, reference_cost, small
-from hypothesis import given
+import reference_values as reference
+from helpers import any_exact_scenario, small
+from hypothesis import given, settings
 
 import volconv_gym as vc
 from volconv_gym import baselines
@@ -12,11 +14,11 @@ from volconv_gym import baselines
 @pytest.mark.parametrize(
     ("overrides", "limit", "expected"),
     [
-        ({}, 9, 11.82998539),
-        ({}, None, 13.34952766),
-        ({}, 0, 40),
-        ({"volunteers.holding_cost": 1}, 8, 16.33229336),
-        ({"tasks.quick.arrival_rate": 12}, 2, 3.06943123),
+        ({}, 9, reference.STUDY1_LIMIT_9),
+        ({}, None, reference.STUDY1_ADMIT_ALL),
+        ({}, 0, reference.STUDY1_REJECT_ALL),
+        ({"volunteers.holding_cost": 1}, 8, reference.DEAR_VOLUNTEERS_LIMIT_8),
+        ({"tasks.quick.arrival_rate": 12}, 2, reference.LIGHT_LIMIT_2),
     ],
 )
 def test_reference_values(overrides, limit, expected):
@@ -68,15 +70,20 @@ def test_with_nobody_on_site_the_wait_is_infinite():
 
 
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
-@given(exact_scenarios())
-def test_any_random_policy_agrees_with_the_reference_model(data):
-    def chance(observation):
-        return float(np.dot(observation, np.arange(1, len(observation) + 1)) % 4) / 3
-
+@settings(max_examples=60)
+@given(any_exact_scenario())
+def test_any_random_policy_agrees_with_the_plain_solver(data):
     scenario = vc.load_scenario(data)
-    found = vc.evaluate(chance, scenario, deterministic=False).cost
-    assert found == pytest.approx(reference_cost(scenario, chance), rel=1e-8, abs=1e-10)
+
+    def chances(observation):
+        admit = float(np.dot(observation, np.arange(1, len(observation) + 1)) % 4) / 3
+        weights = 1.0 + observation[: len(scenario.tasks)].astype(int)
+        return [1 - admit, *(admit * weights / weights.sum())] if scenario.assigned else admit
+
+    for discount_rate in (0, 0.3):
+        found = vc.evaluate(chances, scenario, deterministic=False, discount_rate=discount_rate).cost
+        expected = plain_solver.cost(scenario, chances, discount_rate=discount_rate)
+        assert found == pytest.approx(expected, rel=1e-8, abs=1e-10)
 
 
 def test_a_function_that_edits_its_observation_does_no_harm():
@@ -85,7 +92,7 @@ def test_a_function_that_edits_its_observation_does_no_harm():
         observation[:] = 0
         return admit
 
-    assert vc.evaluate(careless, "study1").cost == pytest.approx(11.82998539, rel=1e-8)
+    assert vc.evaluate(careless, "study1").cost == pytest.approx(reference.STUDY1_LIMIT_9, rel=1e-8)
 
 
 RANDOM = np.random.default_rng(0)

@@ -18,10 +18,12 @@ def test_all_80_cells_of_table_2():
     )
 
 
+@pytest.mark.slow
 def test_the_saved_table_2_is_current():
     assert (ROOT / "baselines/results/study1.md").read_text().startswith(study1.write_up(1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", printed_table(3), ids=lambda row: f"{row['limit']:g}-{row['high_limit']}")
 def test_table_3_on_a_fifth_of_the_runs(row):
     report, cells = study2.recompute(row, scale=0.2)
@@ -29,6 +31,7 @@ def test_table_3_on_a_fifth_of_the_runs(row):
     assert max(cell.distance for cell in cells) < 4
 
 
+@pytest.mark.slow
 def test_sensitivity_in_short():
     exact = sensitivity.exact_study({"tasks.quick.arrival_rate": [12]})
     lines = [line for line in exact.splitlines() if line.startswith(("| base", "| tasks"))]

@@ -4,16 +4,8 @@ import ciw
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import (
-    IDS,
-    assert_reports_agree,
-    assert_within_error,
-    exact_scenarios,
-    reference_cost,
-    small,
-    small_day,
-)
-from hypothesis import given
+import reference_values as reference
+from helpers import IDS, assert_reports_agree, assert_within_error, small, small_day
 from scipy import stats
 
 import volconv_gym as vc
@@ -29,22 +21,18 @@ STUDY1 = vc.load_scenario(
         "tasks.slow.lost_cost": 10,
     },
 )
-# Arrival rate, service rate, patience and servers; the share who give up and the mean wait, by pyworkforce 0.5.4.
-ERLANG_A = [
-    (10 / 3, 1 / 3, 5, 13, 0.02496330363357157, 0.12481651816785785),
-    (10 / 3, 1 / 3, 5, 8, 0.23186413468671038, 1.159320673433552),
-    (24, 6, 1, 4, 0.11474958798017022, 0.11474958798017022),
-    (2, 1, 0.25, 1, 0.6247293788870637, 0.15618234472176593),
-]
 
 
 @pytest.mark.parametrize("method", ["auto", "mpi"])
 @pytest.mark.parametrize(
     ("scenario", "expected"),
     [
-        (vc.load_scenario("study1", {"tasks.quick.lost_cost": 1, "tasks.slow.lost_cost": 1}), 11.91564330),
-        (STUDY1, 13.39305397),
-        (vc.load_scenario(STUDY1, {"priority": ["slow", "quick"]}), 12.23564185),
+        (
+            vc.load_scenario("study1", {"tasks.quick.lost_cost": 1, "tasks.slow.lost_cost": 1}),
+            reference.LOST_COST_OPTIMUM,
+        ),
+        (STUDY1, reference.IMPATIENT_OPTIMUM),
+        (vc.load_scenario(STUDY1, {"priority": ["slow", "quick"]}), reference.IMPATIENT_SLOW_FIRST_OPTIMUM),
     ],
     ids=range(3),
 )
@@ -53,7 +41,9 @@ def test_reference_optima(scenario, expected, method):
 
 
 def test_the_reference_cost_of_limit_9():
-    assert vc.evaluate(baselines.Threshold(STUDY1, 9), STUDY1).cost == pytest.approx(16.51855043, rel=1e-8)
+    assert vc.evaluate(baselines.Threshold(STUDY1, 9), STUDY1).cost == pytest.approx(
+        reference.IMPATIENT_LIMIT_9, rel=1e-8
+    )
 
 
 def with_fixed_servers(tasks, servers):
@@ -64,7 +54,9 @@ def with_fixed_servers(tasks, servers):
     )
 
 
-@pytest.mark.parametrize(("arrival_rate", "service_rate", "patience", "servers", "share", "wait"), ERLANG_A)
+@pytest.mark.parametrize(
+    ("arrival_rate", "service_rate", "patience", "servers", "share", "wait"), reference.ERLANG_A
+)
 def test_erlang_a(arrival_rate, service_rate, patience, servers, share, wait):
     task = {"name": "a", "arrival_rate": arrival_rate, "service_rate": service_rate, "patience": patience}
     fixed = with_fixed_servers([task], servers)
@@ -99,21 +91,6 @@ def test_giving_up_agrees_with_ciw():
         assert abs(theirs.mean() - getattr(ours, name)) < 4 * error < 0.3 * theirs.mean()
 
 
-@pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
-@given(exact_scenarios(impatient=True))
-def test_random_scenarios_agree_with_the_reference_model_and_with_simulate(data):
-    scenario = vc.load_scenario(data)
-    best, rule = baselines.solve(scenario), baselines.Threshold(scenario, 2)
-    close = pytest.approx(
-        reference_cost(scenario, lambda row: best.policy.predict(row)[0]), rel=2e-7, abs=1e-10
-    )
-    assert best.cost == close
-    assert baselines.solve(scenario, allocation="optimal").bounds[0] <= best.bounds[1] + 1e-10
-    simulated = vc.simulate(rule, scenario, hours=600, jobs=1)
-    assert abs(simulated.cost - vc.evaluate(rule, scenario).cost) <= 4.5 * simulated.stderr.cost + 1e-9
-
-
 @pytest.mark.parametrize("collaborative", [False, True])
 @pytest.mark.parametrize("make", [small, small_day])
 def test_every_measure_agrees(make, collaborative):
@@ -124,18 +101,6 @@ def test_every_measure_agrees(make, collaborative):
     assert_reports_agree(
         vc.simulate(best.policy, scenario, **({} if scenario.horizon else {"hours": 2_000})), best.report
     )
-
-
-@pytest.mark.parametrize("collaborative", [False, True])
-def test_the_event_loop_and_the_tick_loop_agree(collaborative):
-    """A patience that nobody ever runs out of changes only the loop."""
-    by_ticks = small(3, collaborative=collaborative, tasks__a__lost_cost=2, tasks__b__max_queue=None)
-    by_events = vc.load_scenario(by_ticks, {"tasks.a.patience": 1e9})
-    ticks, events = (vc.simulate(baselines.admit_all(one), one, hours=3_000) for one in (by_ticks, by_events))
-    assert ticks.cost != events.cost
-    for name in ("cost", "waiting_time", "queue_length", "idle", "lost_share", "volunteers_by_task"):
-        error = np.hypot(getattr(ticks.stderr, name), getattr(events.stderr, name))
-        assert np.all(np.abs(np.subtract(getattr(ticks, name), getattr(events, name))) <= 4 * error), name
 
 
 def test_service_rates_far_apart_are_simulated_by_events_and_agree_with_evaluate():

@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+import reference_values as reference
 from helpers import ROOT
 
 import volconv_gym as vc
@@ -12,24 +13,35 @@ from volconv_gym.baselines._shipped import shipped_agents, shipped_path
 
 @pytest.mark.parametrize(("algorithm", "most"), [("ppo", 0.1), ("dqn", 0.4)])
 def test_the_study1_agents_are_near_optimal(algorithm, most):
-    assert vc.evaluate(baselines.pretrained(algorithm, "study1"), "study1").gap(11.78134028) < most
+    assert (
+        vc.evaluate(baselines.pretrained(algorithm, "study1"), "study1").gap(reference.STUDY1_OPTIMUM) < most
+    )
 
 
+@pytest.mark.slow
 def test_the_surge_agent_is_near_optimal():
-    assert vc.evaluate(baselines.pretrained("ppo", "surge"), "surge").gap(175.729808) < 1.5
+    assert vc.evaluate(baselines.pretrained("ppo", "surge"), "surge").gap(reference.SURGE_OPTIMUM) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 def test_the_study2_agents_beat_a_tuned_rule(algorithm):
     rule = baselines.Threshold("study2", 13, 19, 2.54, 13, 19)
     agent, tuned = (
-        vc.simulate(policy, "study2", hours=2000, replications=300)
+        vc.simulate(policy, "study2", hours=2000, replications=100)
         for policy in (baselines.pretrained(algorithm, "study2"), rule)
     )
     assert agent.difference(tuned).high < 0
 
 
-@pytest.mark.parametrize(("preset", "most"), [("warehouse", 0.3), ("shelter", 0.6), ("county", 4)])
+@pytest.mark.parametrize(
+    ("preset", "most"),
+    [
+        ("warehouse", 0.3),
+        pytest.param("shelter", 0.6, marks=pytest.mark.slow),
+        pytest.param("county", 4, marks=pytest.mark.slow),
+    ],
+)
 def test_the_agents_for_assigned_volunteers_are_near_their_reference(preset, most):
     assert (
         suite.reference(preset).gap(suite.score_policy(baselines.pretrained("ppo", preset), preset).cost)
@@ -68,7 +80,7 @@ def write_version_1(path, **changes):
 
 def test_a_version_1_file_opens(tmp_path):
     agent = baselines.load_agent(write_version_1(tmp_path / "agent.npz"))
-    assert vc.evaluate(agent, "study1").cost == pytest.approx(11.82998539)
+    assert vc.evaluate(agent, "study1").cost == pytest.approx(reference.STUDY1_LIMIT_9)
     assert "dqn" in repr(agent)
 
 

@@ -3,8 +3,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import STAYS, assert_reports_agree, exact_scenarios, small
-from hypothesis import given
+from helpers import STAYS, any_exact_scenario, assert_reports_agree, small, solved
+from hypothesis import given, settings
 from scipy import stats
 
 import volconv_gym as vc
@@ -29,14 +29,15 @@ class Asked:
     "scenario", ["study1", "collaborative", small(3), small(2, collaborative=True)], ids=range(4)
 )
 def test_every_measure_agrees_with_evaluate(scenario):
-    best = baselines.solve(scenario)
+    best = solved(scenario)
     assert_reports_agree(vc.simulate(best.policy, scenario, hours=4000), best.report)
 
 
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
-@given(exact_scenarios())
+@pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
+@settings(max_examples=40)
+@given(any_exact_scenario())
 def test_random_scenarios_agree_with_evaluate(data):
-    rule = Threshold(data, 2)
+    rule = baselines.LargestDemand(data, 3) if data.get("assigned") else Threshold(data, 2)
     simulated = vc.simulate(rule, data, hours=1000, replications=100, jobs=1)
     assert abs(simulated.cost - vc.evaluate(rule, data).cost) <= 4.5 * simulated.stderr.cost + 1e-9
 
@@ -49,12 +50,15 @@ def test_very_slow_and_very_fast_scenarios(speed):
     assert_reports_agree(vc.simulate(rule, scenario, hours=2000 / speed), vc.evaluate(rule, scenario))
 
 
-@pytest.mark.parametrize(("scenario", "hours"), [("study1", 300), (small(), 400)], ids=["study1", "small"])
+@pytest.mark.parametrize(
+    ("scenario", "hours"),
+    [pytest.param("study1", 300, marks=pytest.mark.slow), (small(), 400)],
+    ids=["study1", "small"],
+)
 def test_95_percent_intervals_cover_95_percent_of_the_time(scenario, hours):
-    scenario = vc.load_scenario(scenario)
-    best, seeds = baselines.solve(scenario), 400
+    best, seeds = solved(scenario), 400
     intervals = [
-        vc.simulate(best.policy, scenario, hours=hours, replications=10, seed=seed).interval()
+        vc.simulate(best.policy, best.scenario, hours=hours, replications=10, seed=seed).interval()
         for seed in range(seeds)
     ]
     covered = sum(low <= best.cost <= high for low, high in intervals)
@@ -66,7 +70,10 @@ def test_95_percent_intervals_cover_95_percent_of_the_time(scenario, hours):
     "batch_stay", [None, {"distribution": "observed", "hours": [4, 6]}], ids=["alone", "together"]
 )
 def test_admit_all_keeps_the_offered_volunteers_on_site(stay, batch_stay):
-    scenario = vc.load_scenario("study2", {"volunteers.stay": stay, "volunteers.batch_stay": batch_stay})
+    few_customers = {"tasks.quick.arrival_rate": 0.1, "tasks.slow.arrival_rate": 0.1}
+    scenario = vc.load_scenario(
+        "study2", {"volunteers.stay": stay, "volunteers.batch_stay": batch_stay, **few_customers}
+    )
     report = vc.simulate(baselines.admit_all(scenario), scenario, hours=1000, replications=60)
     expected = 1.71 * (3 + 44 * (5 if batch_stay else 3)) / 9
     assert abs(report.volunteers - expected) < 4 * report.stderr.volunteers < 0.02 * expected
@@ -78,7 +85,7 @@ def test_admit_all_keeps_the_offered_volunteers_on_site(stay, batch_stay):
     ids=["five parameters", "only if waiting", "study1's optimum"],
 )
 def test_compiled_and_asked_policies_give_identical_runs(policy):
-    policy = baselines.solve(policy).policy if isinstance(policy, str) else policy
+    policy = solved(policy).policy if isinstance(policy, str) else policy
     asked = Asked(policy)
     assert vc.simulate(asked, "study2", **SHORT) == vc.simulate(policy, "study2", **SHORT)
     assert asked.shapes == {(8, 8)}

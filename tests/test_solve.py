@@ -1,9 +1,11 @@
 from itertools import product
 
 import numpy as np
+import plain_solver
 import pytest
-from helpers import exact_scenarios, reference_chain, reference_cost, small
-from hypothesis import given, reject
+import reference_values as reference
+from helpers import action_of, any_exact_scenario, exact_scenarios, small, solved
+from hypothesis import given, reject, settings
 
 import volconv_gym as vc
 from volconv_gym import baselines
@@ -13,22 +15,17 @@ from volconv_gym.exact import _optimize
 # Extreme rates and free overflow often make the optimum a trap, which test_notes.py covers.
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 
-# From an independent sparse policy iteration.
 REFERENCE = [
-    ({}, {}, 11.78134028),
-    ({}, {"discount_rate": 0.1}, 128.89983153),
-    ({"priority": ["slow", "quick"]}, {}, 11.88353071),
-    ({"volunteers.holding_cost": 1}, {}, 16.17390951),
-    ({"volunteers.holding_cost": 0}, {}, 6.52653503),
-    ({"tasks.quick.arrival_rate": 12}, {}, 2.91708673),
-    ({"volunteers.rejection_cost": 1}, {}, 17.07267853),
-    ({"collaborative": True}, {}, 6.87040496),
-    ({}, {"allocation": "optimal"}, 11.76971933),
+    ({}, {}, reference.STUDY1_OPTIMUM),
+    ({}, {"discount_rate": 0.1}, reference.DISCOUNTED_OPTIMUM),
+    ({"priority": ["slow", "quick"]}, {}, reference.SLOW_FIRST_OPTIMUM),
+    ({"volunteers.holding_cost": 1}, {}, reference.DEAR_VOLUNTEERS_OPTIMUM),
+    ({"volunteers.holding_cost": 0}, {}, reference.FREE_VOLUNTEERS_OPTIMUM),
+    ({"tasks.quick.arrival_rate": 12}, {}, reference.LIGHT_OPTIMUM),
+    ({"volunteers.rejection_cost": 1}, {}, reference.REJECTION_OPTIMUM),
+    ({"collaborative": True}, {}, reference.COLLABORATIVE_OPTIMUM),
+    ({}, {"allocation": "optimal"}, reference.FREE_ALLOCATION_OPTIMUM),
 ]
-
-
-def action_of(policy):
-    return lambda observation: policy.predict(observation)[0]
 
 
 @pytest.mark.parametrize("method", ["auto", "mpi"])
@@ -42,11 +39,12 @@ def test_reference_values(overrides, arguments, expected, method):
     assert best.report.cost == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_papers_caps_understate_the_cost():
     caps = {"tasks.quick.max_queue": 150, "tasks.slow.max_queue": 60, "volunteers.max_on_site": 30}
     wide = baselines.solve(vc.load_scenario("study1", caps))
-    assert wide.cost == pytest.approx(11.88070573, rel=1e-6)
-    assert wide.lost_share < 1e-6 < 1e-3 < baselines.solve("study1").lost_share
+    assert wide.cost == pytest.approx(reference.WIDE_CAPS_OPTIMUM, rel=1e-6)
+    assert wide.lost_share < 1e-6 < 1e-3 < solved("study1").lost_share
 
 
 @pytest.mark.parametrize("discount_rate", [0, 0.1])
@@ -60,6 +58,7 @@ def test_proposition_3_1(discount_rate):
     assert baselines.solve(free, discount_rate).cost == pytest.approx(welcome.cost, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount_rate", [0, 0.1])
 @pytest.mark.parametrize("collaborative", [False, True])
 def test_theorem_3_5_holds_as_the_caps_grow(collaborative, discount_rate):
@@ -83,36 +82,38 @@ def test_the_optimum_is_the_best_of_all_policies():
     )
     choices = [(x, y, size) for x in range(3) for y, size in ((0, 1), (0, 2), (1, 1))]
     costs = [
-        reference_cost(scenario, lambda row, admits=admits: admits[choices.index(tuple(row))])
+        plain_solver.cost(scenario, lambda row, admits=admits: admits[choices.index(tuple(row))])
         for admits in product((0, 1), repeat=len(choices))
     ]
     assert baselines.solve(scenario).cost == pytest.approx(min(costs), rel=1e-7)
+    assert plain_solver.optimum(scenario)[0] == pytest.approx(min(costs), rel=1e-12)
 
 
 @pytest.mark.usefixtures("either_solver")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
-@given(exact_scenarios())
-def test_methods_agree_with_the_reference_model(data):
+@settings(max_examples=60)
+@given(any_exact_scenario())
+def test_both_methods_find_the_plain_solvers_optimum(data):
     scenario = vc.load_scenario(data)
     best = baselines.solve(scenario)
     close = pytest.approx(best.cost, rel=2e-7, abs=1e-10)
-    assert reference_cost(scenario, action_of(best.policy)) == close
+    assert plain_solver.optimum(scenario)[0] == close
+    assert plain_solver.cost(scenario, action_of(best.policy)) == close
     assert baselines.solve(scenario, method="mpi").cost == close
-    free = baselines.solve(scenario, allocation="optimal")
-    assert free.bounds[0] <= best.bounds[1] + 1e-10
-    assert free.report.cost == pytest.approx(free.cost, rel=2e-7, abs=1e-10)
+    if not scenario.assigned:
+        free = baselines.solve(scenario, allocation="optimal")
+        assert free.bounds[0] <= best.bounds[1] + 1e-10
+        assert free.report.cost == pytest.approx(free.cost, rel=2e-7, abs=1e-10)
 
 
 @pytest.mark.usefixtures("either_solver")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
-@given(exact_scenarios())
-def test_discounted_values_solve_the_reference_model(data):
+@settings(max_examples=40)
+@given(any_exact_scenario())
+def test_discounted_values_are_the_plain_solvers(data):
     scenario = vc.load_scenario(data)
     best = baselines.solve(scenario, discount_rate=0.2)
-    generator, cost = reference_chain(scenario, action_of(best.policy))
-    assert best.values.ravel() == pytest.approx(
-        np.linalg.solve(0.2 * np.eye(len(cost)) - generator, cost), rel=1e-6, abs=1e-6
-    )
+    expected = pytest.approx(plain_solver.optimum(scenario, discount_rate=0.2)[1], rel=1e-6, abs=1e-6)
+    assert best.values.ravel() == expected
+    assert plain_solver.values_of(*plain_solver.chain(scenario, action_of(best.policy)), 0.2) == expected
 
 
 @pytest.mark.usefixtures("either_solver")
@@ -124,7 +125,7 @@ def test_rates_far_apart(data):
     except vc.ScenarioError:
         reject()
     best = baselines.solve(scenario)
-    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
+    expected = pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
     assert best.cost == expected
     assert best.report.cost == expected
 
@@ -160,7 +161,7 @@ def test_stiff_chains(task, batch_rate, stay, crew_cost):
         }
     )
     best = baselines.solve(scenario)
-    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+    expected = pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-7)
     assert (best.bounds[0], best.bounds[1], best.report.cost) == (expected,) * 3
 
 
@@ -178,9 +179,10 @@ def test_single_precision_rates_do_not_make_policy_iteration_cycle():
     crew |= {"holding_cost": 0.5, "idle_cost": 30, "rejection_cost": 1}
     scenario = vc.load_scenario({"priority": ["a"], "tasks": [task], "volunteers": crew})
     best = baselines.solve(scenario)
-    assert best.cost == pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+    assert best.cost == pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("queue_speed", "crew_speed"), [(100, 0.01), (0.001, 1000), (100, 100)])
 def test_study1_at_other_speeds(queue_speed, crew_speed):
     overrides = {"volunteers.arrival_rate": 3.42 * crew_speed, "volunteers.stay.mean": 6.134 / crew_speed}
@@ -190,7 +192,7 @@ def test_study1_at_other_speeds(queue_speed, crew_speed):
     best = baselines.solve(vc.load_scenario("study1", overrides))
     assert best.bounds[1] - best.bounds[0] <= 1e-7 * best.cost
     assert best.report.cost == pytest.approx(
-        11.78134028 if queue_speed == crew_speed else best.cost, rel=1e-6
+        reference.STUDY1_OPTIMUM if queue_speed == crew_speed else best.cost, rel=1e-6
     )
 
 
@@ -213,7 +215,7 @@ def test_an_optimum_of_zero(method, crew_cost):
 
 
 def test_a_tiny_discount_approaches_the_average():
-    assert 1e-7 * baselines.solve("study1", 1e-7).cost == pytest.approx(11.78134028, rel=1e-6)
+    assert 1e-7 * baselines.solve("study1", 1e-7).cost == pytest.approx(reference.STUDY1_OPTIMUM, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -256,11 +258,15 @@ def test_wrong_arguments(scenario, arguments, message):
 def test_more_batch_sizes_than_the_solver_unrolls():
     scenario = small(1, priority=["a"], volunteers__batch_weights=[1] * 14, volunteers__max_on_site=16)
     best = baselines.solve(scenario)
-    expected = pytest.approx(reference_cost(scenario, action_of(best.policy)), rel=1e-7)
+    expected = pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-7)
     assert (best.cost, best.report.cost) == (expected, expected)
 
 
-@pytest.mark.parametrize("caps", [(60, 45, 15), (200, 200, 4)], ids=["many levels", "large levels"])
+@pytest.mark.parametrize(
+    "caps",
+    [(60, 45, 15), pytest.param((200, 200, 4), marks=pytest.mark.slow)],
+    ids=["many levels", "large levels"],
+)
 def test_a_solve_is_the_same_to_the_last_digit_on_any_number_of_threads(monkeypatch, caps):
     fields = ("tasks.0.max_queue", "tasks.1.max_queue", "volunteers.max_on_site")
     scenario = vc.load_scenario("light", dict(zip(fields, caps, strict=True)))

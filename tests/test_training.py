@@ -6,8 +6,9 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
+import reference_values as reference
 import torch
-from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned, small_day
+from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned, small_day, solved
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
@@ -37,21 +38,24 @@ def test_sb3s_checker_has_no_warning(env_id):
         check_env(gym.make(env_id))
 
 
+@pytest.mark.slow
 def test_stock_ppo_learns_on_the_plain_env():
     scenario = small(1, volunteers__holding_cost=0, volunteers__idle_cost=0, volunteers__rejection_cost=2)
     model = PPO("MlpPolicy", gym.make(IDS[0], scenario=scenario), seed=0)
     before = vc.evaluate(model, scenario, deterministic=False).cost
-    assert vc.evaluate(model.learn(6_000), scenario, deterministic=False).cost < 0.98 * before
+    assert vc.evaluate(model.learn(2_048), scenario, deterministic=False).cost < 0.98 * before
 
 
+@pytest.mark.slow
 def test_dqn_learns_and_goes_on_learning():
     model = training.train("dqn", "study1", steps=100_000)
-    assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3  # admit-all is 13% off
+    assert vc.evaluate(model, "study1").gap(solved("study1")) < 3  # admit-all is 13% off
     model.learn(15_000, reset_num_timesteps=False)
     assert model.num_timesteps > 115_000
-    assert vc.evaluate(model, "study1").gap(baselines.solve("study1")) < 3
+    assert vc.evaluate(model, "study1").gap(solved("study1")) < 3
 
 
+@pytest.mark.slow
 def test_a_saved_model_needs_nothing_but_sb3(trained, tmp_path, python):
     trained.save(tmp_path / "agent")
     printed = python(
@@ -164,8 +168,10 @@ def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
 def test_sb3s_evaluate_policy_runs_a_baseline():
     envs = training.make_vec_env("study1", 200)
     envs.seed(0)
-    returns, _ = evaluate_policy(baselines.solve("study1").policy, envs, 200, return_episode_rewards=True)
-    assert -np.mean(returns) * 3.42 / 1000 == pytest.approx(11.78, rel=0.015)  # admit-all is 13% off
+    returns, _ = evaluate_policy(solved("study1").policy, envs, 200, return_episode_rewards=True)
+    assert -np.mean(returns) * 3.42 / 1000 == pytest.approx(
+        reference.STUDY1_OPTIMUM, rel=0.015
+    )  # admit-all is 13% off
 
 
 def test_the_vec_env_logs_episodes_and_refuses_plainly():
@@ -215,9 +221,10 @@ def test_agents_with_an_action_for_each_task_are_trained_saved_and_exported(
     assert min(first.volunteers_by_task) > 0
 
 
+@pytest.mark.slow
 def test_the_policy_by_task_learns():
     model = training.train("ppo", "warehouse", steps=50_000)
-    assert vc.evaluate(model, "warehouse").gap(21.319053) < 2  # admit-all is 4% off
+    assert vc.evaluate(model, "warehouse").gap(reference.WAREHOUSE_OPTIMUM) < 2  # admit-all is 4% off
 
 
 @pytest.mark.parametrize("native", [False, True])
@@ -235,6 +242,7 @@ def test_maskable_ppo_runs_and_is_scored_with_its_masks(native):
         vc.evaluate(model, "study1")
 
 
+@pytest.mark.slow
 def test_the_recipe_for_100_000_steps_beats_the_best_single_threshold():
     results = suite.run(partial(training.train, "ppo"), 100_000, range(3), ["study1"])
     assert np.median(results.gaps["study1"]) < 0.41

@@ -3,8 +3,8 @@ import re
 import gymnasium as gym
 import numpy as np
 import pytest
+import reference_values as reference
 from helpers import IDS, ROOT, small
-from quantecon.markov import DiscreteDP
 from scipy import sparse, stats
 from scipy.optimize import linprog
 
@@ -32,7 +32,10 @@ def test_a_linear_program_on_the_model_finds_our_optimum(allocate, collaborative
     assert model.rate * found.fun == pytest.approx(ours.cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
+    from quantecon.markov import DiscreteDP  # slow to import, and only this test needs it
+
     model, discount_rate = model_of("study1", False), 0.1
     states, factor = np.arange(len(model.states)), model.rate / (model.rate + discount_rate)
     problem = DiscreteDP(
@@ -43,7 +46,9 @@ def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
         np.repeat([0, 1], len(states)),
     )
     # A tick's cost is paid at its start, and the discounted tick is shorter by the same factor.
-    assert -factor * problem.solve("mpi", epsilon=1e-6, k=200).v[0] == pytest.approx(128.89983153, rel=1e-6)
+    assert -factor * problem.solve("mpi", epsilon=1e-6, k=200).v[0] == pytest.approx(
+        reference.DISCOUNTED_OPTIMUM, rel=1e-6
+    )
 
 
 def test_the_manuals_recipe_discounts_rejections_as_solve_does(capsys):
@@ -67,9 +72,9 @@ def test_sampled_transitions_match_the_model(tasks, collaborative, allocate, los
     env = gym.make(IDS[3], scenario=scenario, allocate=allocate).unwrapped
     model, actions = env.exact_model(), np.random.default_rng(0).integers(env.action_space.n, size=150_000)
     first = env.reset(seed=0)[0]
-    observations, rewards = zip(*(env.step(action)[:2] for action in actions), strict=True)
+    observations, rewards = zip(*(env.step(action)[:2] for action in actions.tolist()), strict=True)
     visited = model.index(np.array([first, *observations]))
-    assert model.states[visited[1:]].tolist() == np.array(observations).tolist()
+    np.testing.assert_array_equal(model.states[visited[1:]], np.array(observations))
     np.testing.assert_allclose(rewards, model.rewards[visited[:-1], actions], rtol=1e-12)
 
     chances = np.stack([matrix.toarray() for matrix in model.transitions])

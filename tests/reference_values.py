@@ -1,0 +1,70 @@
+"""Costs that were computed without this package, by source. They hold to the last decimal shown.
+
+The printed Tables 2 and 3 of Zayas-Cabán, Lodree and Kaufman (2020) are in baselines/paper, with the citation.
+"""
+
+# study1, by an independent sparse policy iteration. The first four were confirmed with the Storm model
+# checker and mdpsolver.
+STUDY1_OPTIMUM = 11.78134028
+STUDY1_LIMIT_9 = 11.82998539
+STUDY1_ADMIT_ALL = 13.34952766
+STUDY1_REJECT_ALL = 40
+
+# study1 with one change, by the same policy iteration.
+DISCOUNTED_OPTIMUM = 128.89983153  # at 0.1 an hour, from the empty site
+SLOW_FIRST_OPTIMUM = 11.88353071
+DEAR_VOLUNTEERS_OPTIMUM = 16.17390951  # their holding cost is 1
+DEAR_VOLUNTEERS_LIMIT_8 = 16.33229336
+FREE_VOLUNTEERS_OPTIMUM = 6.52653503
+LIGHT_OPTIMUM = 2.91708673  # 12 quick customers an hour
+LIGHT_LIMIT_2 = 3.06943123
+REJECTION_OPTIMUM = 17.07267853  # a rejection cost of 1
+COLLABORATIVE_OPTIMUM = 6.87040496
+FREE_ALLOCATION_OPTIMUM = 11.76971933
+WIDE_CAPS_OPTIMUM = 11.88070573  # caps of 150, 60 and 30
+
+# The assigned presets, by plain relative value iteration to 1e-8.
+WAREHOUSE_OPTIMUM = 21.319053
+CROWDED_WAREHOUSE_OPTIMUM = 24.030097  # at most 12 on site, a rejection cost of 0.5 and an idle cost of 0.25
+SHELTER_OPTIMUM = 24.917524
+
+# Their lower bounds, by column generation with scipy.optimize.linprog.
+WAREHOUSE_BOUND = 20.429628
+CROWDED_WAREHOUSE_BOUND = 21.982524
+SHELTER_BOUND = 21.305425
+COUNTY_BOUND = 99.126861
+
+# The following were given with the model's specification, which does not name the method for each.
+# study1 under limit 9, with another allocation.
+LONGEST_FIRST_LIMIT_9 = 11.83097483  # ties go to the quick task
+SLOW_FIRST_LIMIT_9 = 11.96385823
+# study1 with a lost cost of 1 on both tasks.
+LOST_COST_OPTIMUM = 11.91564330
+# study1 with a patience of 2 and 0.25 hours, and lost costs of 1 and 10.
+IMPATIENT_OPTIMUM = 13.39305397
+IMPATIENT_LIMIT_9 = 16.51855043
+IMPATIENT_SLOW_FIRST_OPTIMUM = 12.23564185
+# Totals for the day.
+SURGE_OPTIMUM = 175.729808
+SURGE_LIMIT_11 = 191.201471
+SURGE_HOURLY_LIMITS = 177.684390  # 4, 6, 9, 13, 12, 11, 9, 8, 7, 6, 6, 6
+# Rules for assigned volunteers.
+WAREHOUSE_INDEX_POLICY = 21.472216
+WAREHOUSE_TARGETS_8_6 = 21.493976
+WAREHOUSE_DEMAND_LIMIT_19 = 22.336045
+SHELTER_INDEX_POLICY = 25.03880
+COUNTY_INDEX_POLICY, COUNTY_INDEX_POLICY_ERROR = 102.07, 0.03  # simulated
+
+# One task, everyone admitted and a cap of 20,000, at 4 and at 6.8935 arrivals an hour. Confirmed by
+# eliminating the chain's levels one queue length at a time.
+LONG_QUEUE = 4.433433
+NEARLY_OVERLOADED_QUEUE = 268.4
+
+# The Erlang-A queue, by pyworkforce 0.5.4: arrival rate, service rate, patience and servers; then the share who
+# give up and the mean wait.
+ERLANG_A = [
+    (10 / 3, 1 / 3, 5, 13, 0.02496330363357157, 0.12481651816785785),
+    (10 / 3, 1 / 3, 5, 8, 0.23186413468671038, 1.159320673433552),
+    (24, 6, 1, 4, 0.11474958798017022, 0.11474958798017022),
+    (2, 1, 0.25, 1, 0.6247293788870637, 0.15618234472176593),
+]
