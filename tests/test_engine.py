@@ -15,6 +15,7 @@ import volconv_gym as vc
 # Both simulators start empty and measure the same hours, so the runs need not settle.
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 STEADY = {"hours": 8, "warmup": 1}
+SHORT_STAY = {"distribution": "observed", "hours": [0.3, 1.5]}
 ENGINE_RUNS = 4_000
 # A normal error passes this once in 150,000 comparisons, and this file makes about 700.
 STANDARD_ERRORS = 4.5
@@ -97,7 +98,7 @@ def scenarios(draw, kind, is_day):
         "arrival_rate": rate(1.5, 0.8, 3),
         "batch_weights": one_of([2, 1, 1], [1], [0, 1], [3, 0, 0, 1]),
         "stay": one_of(*STAYS),
-        "batch_stay": one_of({"distribution": "observed", "hours": [0.5, 2]}, None, *STAYS[1:3]),
+        "batch_stay": one_of(SHORT_STAY, None, *STAYS[1:3]),
         "holding_cost": one_of(0.8, 0, 2),
         "idle_cost": one_of(1.5, 0),
         "rejection_cost": one_of(1, 0, 3),
@@ -141,14 +142,14 @@ BY_TICKS = {
         volunteers__stay=STAYS[4],
     ),
     "collaborative": small(collaborative=True, volunteers__stay=STAYS[3]),
-    "day": small_day(volunteers__stay=STAYS[1], volunteers__batch_stay=STAYS[5]),
+    "day": small_day(volunteers__stay=STAYS[1], volunteers__batch_stay=SHORT_STAY),
 }
 # Only the event loop knows of patience and of crews.
 IMPATIENT = {"tasks__a__patience": 0.7, "tasks__a__lost_cost": 2}
 BY_EVENTS = {
     "priority": small(3, priority=["c", "a", "b"], **IMPATIENT),
     "collaborative day": small_day(collaborative=True, volunteers__stay=STAYS[2], **IMPATIENT),
-    "assigned": small_assigned(volunteers__batch_stay={"distribution": "observed", "hours": [0.5]}),
+    "assigned": small_assigned(volunteers__batch_stay=SHORT_STAY),
     "assigned day": small_assigned(horizon=4, collaborative=True, tasks__b__closing_cost=5),
 }
 RUNS = 800

@@ -58,7 +58,13 @@ def with_fixed_servers(tasks, servers):
     ("arrival_rate", "service_rate", "patience", "servers", "share", "wait"), reference.ERLANG_A
 )
 def test_erlang_a(arrival_rate, service_rate, patience, servers, share, wait):
-    task = {"name": "a", "arrival_rate": arrival_rate, "service_rate": service_rate, "patience": patience}
+    task = {
+        "name": "a",
+        "arrival_rate": arrival_rate,
+        "service_rate": service_rate,
+        "patience": patience,
+        "holding_cost": 1,
+    }
     fixed = with_fixed_servers([task], servers)
     simulated = vc.simulate(baselines.admit_all(fixed), fixed, hours=50_000 / arrival_rate)
     assert abs(simulated.gave_up_share - share) < 4 * simulated.stderr.gave_up_share < 0.03 * share
@@ -73,7 +79,14 @@ def test_erlang_a(arrival_rate, service_rate, patience, servers, share, wait):
 
 
 def test_giving_up_agrees_with_ciw():
-    task = {"name": "a", "arrival_rate": 5, "service_rate": 1.5, "patience": 0.6, "max_queue": 6}
+    task = {
+        "name": "a",
+        "arrival_rate": 5,
+        "service_rate": 1.5,
+        "patience": 0.6,
+        "max_queue": 6,
+        "holding_cost": 1,
+    }
     fixed, shares = with_fixed_servers([task], 3), []
     ours = vc.simulate(baselines.admit_all(fixed), fixed, hours=3_000)
     for seed in range(20):
