@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from volconv_gym._registry import register_envs as _register_envs
-from volconv_gym._support import ConvergenceError, ResultWarning
+from volconv_gym._support import ConvergenceError, ResultWarning, __version__
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from volconv_gym.evaluation import Report, evaluate, simulate
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
-__version__ = "0.3.0"
 __all__ = [
     "ConvergenceError",
     "Report",

@@ -9,15 +9,3 @@ from volconv_gym._linalg._linear import LinearSolver
 from volconv_gym._linalg._stencil import Stencil, blocks, threads_for
 from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._linalg._values import Values
-
-__all__ = [
-    "Band",
-    "Elimination",
-    "Exponential",
-    "LinearSolver",
-    "Stencil",
-    "Tiled",
-    "Values",
-    "blocks",
-    "threads_for",
-]

@@ -40,7 +40,7 @@ def _never_fatal() -> Iterator[None]:
 
 
 @dataclass(eq=False)
-class _Task:
+class _Work:
     label: str
     total: float
     unit: str
@@ -61,26 +61,26 @@ class _Task:
 
 
 class _Display:
-    """One thread draws all running tasks, so a task shows even while a kernel keeps its own thread busy."""
+    """One thread draws all running work, so work shows even while a kernel keeps its own thread busy."""
 
     def __init__(self) -> None:
-        self._tasks: list[_Task] = []
+        self._running: list[_Work] = []
         self._lock = threading.Lock()
         self._is_drawing = False
         self._bars: Any = None
         self._next_line = 0.0
 
-    def add(self, task: _Task) -> None:
+    def add(self, work: _Work) -> None:
         with self._lock:
-            self._tasks.append(task)
+            self._running.append(work)
             if not self._is_drawing:
                 self._is_drawing = True
                 threading.Thread(target=self._keep_drawing, name="volconv-progress", daemon=True).start()
 
-    def remove(self, task: _Task) -> None:
+    def remove(self, work: _Work) -> None:
         with self._lock:
-            self._tasks.remove(task)
-            if self._bars is not None and not self._tasks:
+            self._running.remove(work)
+            if self._bars is not None and not self._running:
                 with _never_fatal():
                     self._bars.stop()
                 self._bars = None
@@ -89,31 +89,31 @@ class _Display:
         while True:
             time.sleep(_SECONDS_BETWEEN_FRAMES)
             with self._lock:
-                if not self._tasks:
+                if not self._running:
                     self._is_drawing = False
                     return
-                if due := [task for task in self._tasks if time.monotonic() >= task.shown_from]:
+                if due := [work for work in self._running if time.monotonic() >= work.shown_from]:
                     with _never_fatal():
                         self._draw(due)
 
-    def _draw(self, tasks: list[_Task]) -> None:
+    def _draw(self, running: list[_Work]) -> None:
         # Not rich's own test: Jupyter sets FORCE_COLOR, and would store every frame of a bar.
         if sys.stderr.isatty():
-            self._draw_bars(tasks)
+            self._draw_bars(running)
         elif time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
-            say("; ".join(map(str, tasks)))
+            say("; ".join(map(str, running)))
 
-    def _draw_bars(self, tasks: list[_Task]) -> None:
+    def _draw_bars(self, running: list[_Work]) -> None:
         from rich.console import Console
         from rich.live import Live
         from rich.progress_bar import ProgressBar
         from rich.table import Table
 
         table = Table.grid(padding=(0, 1))
-        for task in tasks:
-            elapsed = f"{time.monotonic() - task.started:.0f} s"
-            table.add_row(task.label, ProgressBar(task.total, task.done, width=20), task.amount, elapsed)
+        for work in running:
+            elapsed = f"{time.monotonic() - work.started:.0f} s"
+            table.add_row(work.label, ProgressBar(work.total, work.done, width=20), work.amount, elapsed)
         if self._bars is None:
             console = Console(stderr=True, force_jupyter=False, markup=False, emoji=False, highlight=False)
             self._bars = Live(
@@ -140,18 +140,18 @@ def tracked(label: str, total: float = 1.0, unit: str = "", show: bool | None = 
     if sys.stderr is None or not (show is None or show):
         yield unwatched
         return
-    task = _Task(label, total, unit, time.monotonic() + (0.0 if show else _SECONDS_BEFORE_SHOWING))
+    work = _Work(label, total, unit, time.monotonic() + (0.0 if show else _SECONDS_BEFORE_SHOWING))
     display = _DISPLAYS.setdefault(os.getpid(), _Display())
-    display.add(task)
+    display.add(work)
     try:
-        yield task.advance
+        yield work.advance
     finally:
-        display.remove(task)
+        display.remove(work)
     if show:
-        task.advance(total)
-        say(task)
+        work.advance(total)
+        say(work)
 
 
 def stage(advance: Advance, start: float, end: float) -> Advance:
-    """For one stage of a task: takes the share of that stage, and reports it between ``start`` and ``end``."""
+    """For one stage of work: takes the share of that stage, and reports it between ``start`` and ``end``."""
     return lambda share: advance(start + share * (end - start))

@@ -10,7 +10,7 @@ from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.engine import DEMAND, NO_CAP, RULE, SCORE_TIE, TARGETS, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
-from volconv_gym.scenario import Scenario, ScenarioLike, crews, load_scenario, require_assigned
+from volconv_gym.scenario import Scenario, ScenarioLike, crews, load_scenario, require
 
 # A target that no crew reaches, and from which a crew's size still makes a difference to a score.
 _NO_TARGET = 10**9
@@ -55,7 +55,7 @@ class AssignsByScore(Policy):
 
 def _assigned(source: ScenarioLike, rule: str) -> Scenario:
     scenario = load_scenario(source)
-    require_assigned(scenario, rule, "use Threshold")
+    require(scenario, "assigned", by=rule, otherwise="use Threshold")
     return scenario
 
 

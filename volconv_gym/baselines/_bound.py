@@ -15,8 +15,7 @@ from volconv_gym.scenario import (
     ScenarioLike,
     consult,
     load_scenario,
-    require_assigned,
-    require_exact,
+    require,
 )
 
 
@@ -81,8 +80,10 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
     highest. It is the optimum for one task, loose for a few that compete for volunteers, and tight for many.
     """
     scenario = load_scenario(scenario)
-    require_assigned(scenario, "lower_bound or index_policy", "use solve, which gives the optimum")
-    require_exact(scenario, "lower_bound or index_policy", "tune a rule by simulation")
+    require(
+        scenario, "assigned", by="lower_bound or index_policy", otherwise="use solve, which gives the optimum"
+    )
+    require(scenario, "exact", by="lower_bound or index_policy", otherwise="tune a rule by simulation")
     consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)

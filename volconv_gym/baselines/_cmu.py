@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.exact import allocate
-from volconv_gym.scenario import ScenarioLike, cmu_order, load_scenario, require_pooled
+from volconv_gym.scenario import ScenarioLike, cmu_order, load_scenario, require
 
 
 def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayLike) -> Array:
@@ -15,7 +15,7 @@ def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayL
     in the scenario is not consulted.
     """
     scenario = load_scenario(scenario)
-    require_pooled(scenario, "the cμ rule", "each task is served by its own crew")
+    require(scenario, "shared", by="the cμ rule", otherwise="each task is served by its own crew")
     queues, volunteers = _counts("queues", queues), _counts("volunteers", volunteers)
     if queues.shape[-1:] != (len(scenario.tasks),) or volunteers.shape not in ((), queues.shape[:-1]):
         raise InputError(

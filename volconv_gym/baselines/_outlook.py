@@ -18,21 +18,10 @@ from volconv_gym.engine import (
     ObservationLayout,
 )
 from volconv_gym.envs import layout_of
-from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, load_scenario, require_pooled
+from volconv_gym.scenario import ScenarioLike, Trait, load_scenario, require
 
-
-def require_outlook(scenario: Scenario) -> None:
-    """Refuse a scenario whose env does not show the outlook."""
-    require_pooled(scenario, "the outlook rule", "use CrewTargets or LargestDemand")
-    if not layout_of(scenario).outlook:
-        reason = (
-            "is exact, so y already says how many will stay; use a Threshold, or tune 'batch'"
-            if scenario.horizon is None
-            else "has a horizon; use a Schedule, or tune 'schedule'"
-        )
-        raise ScenarioError(
-            f"the outlook rule needs an env that shows the outlook, and {scenario.name!r} {reason}"
-        )
+# An exact scenario's env does not show the outlook: there, y already says how many will stay.
+NEEDS_OF_OUTLOOK: tuple[Trait, ...] = ("shared", "steady", "inexact")
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,7 +45,7 @@ class OutlookRule(Rule):
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
-        require_outlook(scenario)
+        require(scenario, *NEEDS_OF_OUTLOOK, by="the outlook rule", otherwise="its env shows no outlook")
         if not (isinstance(self.limit, Real) and math.isfinite(self.limit)):
             raise InputError(f"limit must be a finite number, such as 9.5; got {self.limit!r}")
         self._settle(

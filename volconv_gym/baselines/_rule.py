@@ -4,13 +4,12 @@ from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from volconv_gym.engine import CompiledPolicy
 from volconv_gym.evaluation import Policy, Report
 
 
 @dataclass(frozen=True, repr=False)
 class Rule(Policy):
-    """An immutable policy with a few parameters, which runs inside the simulation loop.
+    """An immutable policy with a few parameters.
 
     Attributes:
         report: On a rule that ``tune`` returned, its exact score, or its score on fresh seeds.
@@ -26,9 +25,6 @@ class Rule(Policy):
         return (
             f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self.to_dict().items())})"
         )
-
-    def _compiled(self) -> CompiledPolicy:
-        raise NotImplementedError
 
     def _settle(self, **checked: Any) -> None:
         """Replace the constructor's arguments by their checked forms, as a frozen dataclass must."""

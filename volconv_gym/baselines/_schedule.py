@@ -12,7 +12,7 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.engine import CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
-from volconv_gym.scenario import ScenarioError, ScenarioLike, load_scenario
+from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require
 
 
 class _ByHour(Policy):
@@ -72,8 +72,7 @@ class Schedule(_ByHour, Rule):
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
-        if scenario.horizon is None:
-            raise ScenarioError(f"a schedule needs a horizon, and {scenario.name!r} has none; use Threshold")
+        require(scenario, "day", by="a schedule", otherwise="use Threshold")
         if np.ndim(np.array(self.limit, object)) != 1 or np.shape(self.from_hour) != (len(self.limit),):
             raise InputError(
                 "from_hour and limit must be lists of one length, as in from_hour=[0, 3], limit=[5, 12]; "
@@ -82,7 +81,7 @@ class Schedule(_ByHour, Rule):
         hours = tuple(non_negative("from_hour", hour) for hour in self.from_hour)
         if hours[:1] != (0,) or any(earlier >= later for earlier, later in pairwise(hours)):
             raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")
-        if late := [hour for hour in hours if hour >= scenario.horizon]:
+        if late := [hour for hour in hours if hour >= periods(scenario)[-1].end]:
             warn([f"from_hour: any limit from hour {late[0]:g} on is never used. Hours count from opening."])
         rules = tuple(Threshold(scenario, limit) for limit in self.limit)
         self._settle(

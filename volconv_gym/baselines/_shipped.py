@@ -6,23 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym._support import check_choice
-from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
+from volconv_gym.baselines._catalogue import BASELINES
 from volconv_gym.baselines._network import Network, load_agent
-from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._rule import Rule
-from volconv_gym.baselines._schedule import Schedule
-from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.scenario import Scenario, is_same_problem
 
 _SHIPPED = Path(__file__).with_name("weights")
 # Written by baselines/references.py.
 _REFERENCES = Path(__file__).with_name("references.json")
-_RULES: dict[str, Any] = {
-    "schedule": Schedule,
-    "targets": CrewTargets,
-    "demand": LargestDemand,
-    "outlook": OutlookRule,
-}
 
 
 def shipped_path(algorithm: str, preset: str) -> Path:
@@ -60,4 +51,4 @@ def stored_reference(scenario: Scenario) -> dict[str, Any] | None:
 def stored_rule(scenario: Scenario, family: str) -> Rule | None:
     """A preset's tuned rule, or ``None``."""
     arguments = (stored_reference(scenario) or {}).get("rules", {}).get(family)
-    return None if arguments is None else _RULES.get(family, Threshold)(scenario, **arguments)
+    return None if arguments is None else BASELINES[family].rule(scenario, **arguments)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from volconv_gym._support import Array, InputError, check_choice, warn
+from volconv_gym._support import Array, check_choice, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._tables import DayPolicy, TablePolicy
 from volconv_gym.evaluation import (
@@ -20,8 +20,7 @@ from volconv_gym.scenario import (
     ScenarioLike,
     consult,
     load_scenario,
-    require_exact,
-    require_pooled,
+    require,
     scenario_notes,
 )
 
@@ -86,7 +85,7 @@ def solve(
         progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)
-    require_exact(scenario, "solve", "tune a rule by simulation")
+    require(scenario, "exact", by="solve", otherwise="tune a rule by simulation")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     check_choice("method", method, ("auto", "mpi"))
     is_given = not isinstance(allocation, str)
@@ -94,11 +93,9 @@ def solve(
         check_choice("allocation", allocation, ("priority", "optimal"))
     is_free = not is_given and allocation == "optimal"
     if is_free:
-        require_pooled(scenario, 'allocation="optimal"', "leave it out")
-    if scenario.horizon is not None and (method == "mpi" or is_free):
-        raise InputError(
-            'a scenario with a horizon is solved with the default method, and not allocation="optimal"'
-        )
+        require(scenario, "shared", by='allocation="optimal"', otherwise="leave it out")
+    if method == "mpi" or is_free:
+        require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
     consult(scenario, "solved")
     warn(scenario_notes(scenario))
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:

@@ -13,6 +13,7 @@ from volconv_gym.baselines._assigning import CrewTargets
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.engine import NO_CAP, RULE, THRESHOLDS, CompiledPolicy, ObservationLayout
 from volconv_gym.scenario import (
+    Scenario,
     ScenarioError,
     ScenarioLike,
     load_scenario,
@@ -20,7 +21,7 @@ from volconv_gym.scenario import (
     mean_hours,
     offered_volunteers,
     periods,
-    require_pooled,
+    require,
 )
 
 # A workload that equals the rule's counts as low, whichever way its sum was rounded.
@@ -47,7 +48,7 @@ class Threshold(Rule):
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
-        require_pooled(scenario, "a threshold", "use CrewTargets or LargestDemand")
+        require(scenario, "shared", by="a threshold", otherwise="use CrewTargets or LargestDemand")
         checked: dict[str, Any] = {"scenario": scenario}
         for name in _COUNTS:
             if getattr(self, name) is not None:
@@ -110,18 +111,20 @@ class Threshold(Rule):
 
 def admit_all(scenario: ScenarioLike) -> Threshold | CrewTargets:
     """Admit every batch that fits; with assigned volunteers, to the smallest crew that has room."""
-    scenario = load_scenario(scenario)
-    return (
-        CrewTargets(scenario, [None] * len(scenario.tasks))
-        if scenario.assigned
-        else Threshold(scenario, None)
-    )
+    return same_limit(load_scenario(scenario), None)
 
 
 def reject_all(scenario: ScenarioLike) -> Threshold | CrewTargets:
     """Admit nobody."""
-    scenario = load_scenario(scenario)
-    return CrewTargets(scenario, [0] * len(scenario.tasks)) if scenario.assigned else Threshold(scenario, 0)
+    return same_limit(load_scenario(scenario), 0)
+
+
+def same_limit(scenario: Scenario, limit: int | None) -> Threshold | CrewTargets:
+    return (
+        CrewTargets(scenario, [limit] * len(scenario.tasks))
+        if scenario.assigned
+        else Threshold(scenario, limit)
+    )
 
 
 def stability_rule(scenario: ScenarioLike) -> Threshold:
@@ -131,9 +134,7 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
     is no such s.
     """
     scenario = load_scenario(scenario)
-    require_pooled(scenario, "the stability rule", "tune 'targets'")
-    if scenario.horizon is not None:
-        raise ScenarioError("the stability rule is for the long run; with a horizon, use tune_per_period")
+    require(scenario, "shared", "steady", by="the stability rule", otherwise="use tune, or tune_per_period")
     load, mean = sum(loads(scenario)), periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)
     if load >= mean:
         offered = offered_volunteers(scenario)

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
+from typer.core import TyperCommand
 
-from volconv_gym import __version__
-from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning
+from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -27,14 +27,16 @@ class Algorithm(StrEnum):
     dqn = "dqn"
 
 
-class Family(StrEnum):
-    single = "single"
-    two = "two"
-    batch = "batch"
-    outlook = "outlook"
-    schedule = "schedule"
-    targets = "targets"
-    demand = "demand"
+class _ListsBaselines(TyperCommand):
+    """Fills the baselines into the help only when it is shown, since their table is slow to import."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from volconv_gym.baselines import BASELINES, FAMILIES
+
+        for flag in cast(list[Any], self.params):
+            flag.help = flag.help and flag.help.replace("{baselines}", ", ".join(BASELINES))
+            flag.metavar = flag.metavar and flag.metavar.replace("{families}", "|".join(FAMILIES))
+        super().format_help(ctx, formatter)
 
 
 class Division(StrEnum):
@@ -52,10 +54,6 @@ class Allocation(StrEnum):
     optimal = "optimal"
 
 
-_BASELINES = (
-    "optimal, shipped, single, two, batch, outlook, schedule, per_period, stability, index, targets, demand, "
-    "admit_all"
-)
 _SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
 Source = Annotated[str, _SOURCE]
 Overrides = Annotated[
@@ -87,7 +85,7 @@ def volconv(
     """Admit disaster volunteers well, and learn how far from optimal a policy is."""
 
 
-@app.command()
+@app.command(cls=_ListsBaselines)
 def compare(
     source: Annotated[str | None, _SOURCE] = None,
     policy: Annotated[
@@ -115,7 +113,7 @@ def compare(
     ] = None,
     baseline: Annotated[
         list[str] | None,
-        typer.Option("--baselines", metavar="NAMES", help=f"Show only these, or none: {_BASELINES}."),
+        typer.Option("--baselines", metavar="NAMES", help="Show only these, or none: {baselines}."),
     ] = None,
     skip: Annotated[
         list[str] | None, typer.Option(metavar="NAMES", help="Leave out these baselines.")
@@ -200,13 +198,10 @@ def solve(
         )
 
 
-@app.command()
+@app.command(cls=_ListsBaselines)
 def tune(
     source: Source,
-    family: Annotated[
-        Family,
-        typer.Option(help="schedule is for a day; targets and demand are for assigned volunteers."),
-    ] = Family.single,
+    family: Annotated[str, typer.Option(metavar="{families}", help="The kind of rule.")] = "single",
     overrides: Overrides = None,
     seed: Seed = 0,
     simulate: Simulate = False,
@@ -221,7 +216,7 @@ def tune(
         from volconv_gym.cli._inputs import scenario_from
 
         method = "simulate" if simulate else "auto"
-        outputs.append(run_tune(scenario_from(source, overrides), family.value, method, seed, effort, jobs))
+        outputs.append(run_tune(scenario_from(source, overrides), family, method, seed, effort, jobs))
 
 
 @app.command()
@@ -327,7 +322,7 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
         if as_json:
             print(json.dumps(output.data, indent=2, allow_nan=False))
         else:
-            from volconv_gym.comparison import show
+            from volconv_gym._display import show
 
             show(output.parts)
         if output.exit_code:

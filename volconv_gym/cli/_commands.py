@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym import baselines, suite
+from volconv_gym._display import png
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym._support.progress import say
 from volconv_gym.cli._output import Output, destination, save
 from volconv_gym.comparison import (
-    ROW_NAMES,
     Comparison,
     Interrupted,
     PresetComparisons,
@@ -21,7 +21,6 @@ from volconv_gym.comparison import (
     compare_presets,
     describe_policy,
     describe_solution,
-    png,
 )
 from volconv_gym.evaluation import evaluate, simulate
 from volconv_gym.exact import is_solvable
@@ -83,7 +82,9 @@ def run_tune(
     scenario: Scenario, family: str, method: Any, seed: int, effort: float, jobs: int | None
 ) -> Output:
     rule = baselines.tune(scenario, family, method=method, seed=seed, effort=effort, jobs=jobs)
-    data, parts = describe_policy("tuning", ROW_NAMES[family], rule, rule.report, family=family, seed=seed)
+    data, parts = describe_policy(
+        "tuning", baselines.BASELINES[family].name, rule, rule.report, family=family, seed=seed
+    )
     parts.append(f"In Python: baselines.{rule!r}".replace("(", "(scenario, ", 1))
     if not rule.report.exact:
         parts.append("The runs in the table played no part in choosing the rule.")

@@ -7,9 +7,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from volconv_gym._display import Part, Saved
 from volconv_gym._support.files import InUseError, claimed
 from volconv_gym._support.progress import say
-from volconv_gym.comparison import Comparison, Part, PresetComparisons
 
 _HOME = Path("volconv-results")
 
@@ -47,7 +47,7 @@ def destination(
                 return
 
 
-def save(table: Comparison | PresetComparisons, folder: Path, overwrite: bool) -> None:
+def save(table: Saved, folder: Path, overwrite: bool) -> None:
     """Results that cannot go to ``folder`` are not lost, but kept in a new one."""
     try:
         table.save(folder, overwrite=overwrite)

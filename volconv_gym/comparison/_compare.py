@@ -8,17 +8,16 @@ from typing import Any
 from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
 from volconv_gym._support.threads import in_background
-from volconv_gym.baselines import LowerBound, Tuning, solve
-from volconv_gym.comparison._baselines import FAMILIES, ROW_NAMES, Baselines, Names, choose, main_baselines
-from volconv_gym.comparison._rows import Row, Scorer
+from volconv_gym.baselines import BASELINES, FAMILIES, LowerBound, Tuning, solve
+from volconv_gym.comparison._baselines import Baselines, Names, choose
+from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
 from volconv_gym.evaluation import Adapter, AllocationLike, MisfitError, PolicyError, PolicyLike
 from volconv_gym.exact import copies_that_fit
-from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, ScenarioLike, load_scenario
+from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, ScenarioLike, has, load_scenario
 
 _JOINT_OPTIMUM = "optimal, allocation too"
-# The order of the work, so that an interruption keeps the most rows.
-_QUICK_FIRST = ("optimal", "admit_all", "stability", "index", *FAMILIES, "per_period", "shipped")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -57,9 +56,8 @@ def compare(
         policies: By the names of their rows; each is whatever ``evaluate`` takes.
         factories: More rows by name, each a function from the scenario to a policy. They are called only
             once the other arguments have been checked, so they may train an agent.
-        baselines: The other rows: any of ``"optimal"``, ``"shipped"``, ``"single"``, ``"two"``, ``"batch"``,
-            ``"outlook"``, ``"schedule"``, ``"per_period"``, ``"stability"``, ``"index"``, ``"targets"``,
-            ``"demand"`` and ``"admit_all"``. By default, all that suit the scenario.
+        baselines: The other rows, by the keys that ``volconv compare --help`` lists, such as ``"optimal"`` or
+            ``"single"``. By default, all that suit the scenario.
         skip: Baselines to leave out.
         allocation: As in ``evaluate``, for ``policies``; the baselines keep the scenario's priority. With no
             policies, it is paired with the best admission and with the best single threshold.
@@ -77,11 +75,11 @@ def compare(
     scenario, policies = load_scenario(scenario), _named("policies", policies)
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
     scorer = Scorer(scenario, tuning, hours, warmup, replications)
-    if scorer.is_exact and (hours, warmup, replications) != (None, None, None):
+    if not scorer.samples and (hours, warmup, replications) != (None, None, None):
         raise InputError(
             f"{scenario.name!r} is scored exactly; to set hours, warmup or replications, add simulate=True (--simulate)"
         )
-    if allocation is not None and not scorer.is_exact:
+    if allocation is not None and scorer.samples:
         raise InputError(
             "an allocation can only be scored exactly: use an exact scenario, and do not simulate"
         )
@@ -117,16 +115,9 @@ def compare_presets(
         with tracked("Comparing", len(PRESETS), "presets", progress) as advance:
             for name in PRESETS:
                 scenario = load_scenario(name)
-                # A day has its own length.
-                scorer = Scorer(
-                    scenario,
-                    tuning,
-                    *((hours, warmup) if scenario.horizon is None else (None, None)),
-                    replications,
-                )
-                keys = choose(
-                    scorer, main_baselines(scorer) if baselines is None else baselines, skip, strict=False
-                )
+                lengths = (hours, warmup) if scenario.horizon is None else (None, None)  # a day has its own
+                scorer = Scorer(scenario, tuning, *lengths, replications)
+                keys = choose(scorer, baselines, skip, on_all_presets=True)
                 builder = _Builder(scorer, keys, deterministic, None, passes_over_misfits=True)
                 tables[name] = builder.run({**policies, **builder.made_by(factories)}, tuning.progress)
                 advance(len(tables))
@@ -165,11 +156,11 @@ class _Builder:
         allocation: AllocationLike | None,
         passes_over_misfits: bool = False,
     ) -> None:
-        self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer)
+        self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer.scenario, scorer.tuning)
         self._deterministic, self._allocation = deterministic, allocation
         self._passes_over_misfits = passes_over_misfits
         self._own: list[Row] = []
-        self._others: dict[str, list[Row]] = {key: [] for key in ROW_NAMES}
+        self._others: dict[str, list[Row]] = {key: [] for key in BASELINES}
         self._reference: Row | LowerBound | None = None
 
     def made_by(self, factories: Mapping[str, Callable[[Scenario], PolicyLike]]) -> dict[str, PolicyLike]:
@@ -181,7 +172,7 @@ class _Builder:
 
     def run(self, policies: Mapping[str, PolicyLike], progress: bool | None) -> Comparison:
         scenario = self._scorer.scenario
-        if taken := [name for name in policies if name in map(ROW_NAMES.get, self._keys)]:
+        if taken := [name for name in policies if name in (BASELINES[key].name for key in self._keys)]:
             raise InputError(f"{taken[0]!r} is the name of a baseline's row; give your policy another")
         try:
             with tracked(
@@ -202,8 +193,9 @@ class _Builder:
             if not self._passes_over_misfits:
                 with self._blaming(name):
                     Adapter(policy, scorer.scenario)
-        if families and scorer.needs_pilot:
-            scorer.set_replications_by(self._baselines.tuned(min(families, key=FAMILIES.index)))
+        if families and scorer.samples and scorer.replications is None:
+            simplest = min(families, key=lambda key: (not BASELINES[key].is_main, BASELINES[key].rounds))
+            scorer.set_replications_by(self._baselines.policy(simplest))
         for done, (name, policy) in enumerate(policies.items(), start=1):
             is_greedy = (
                 self._deterministic.get(name, True)
@@ -216,14 +208,16 @@ class _Builder:
         if self._allocation is not None and not policies:
             self._add_allocation_rows(self._allocation)
         # Asking a network about every state of a day takes as long as all other baselines together.
-        is_slow = scorer.is_exact and scorer.scenario.horizon is not None and "shipped" in self._keys
+        is_slow = scorer.integrates and "shipped" in self._keys
         has_room = is_slow and scorer.tuning.jobs != 1 and copies_that_fit(scorer.scenario) > 3
         with in_background(partial(self._add_baseline, "shipped"), has_room) as add_shipped:
-            if scorer.is_exact:
+            if not scorer.samples:
                 self._add_optimum()
-            elif scorer.scenario.assigned and scorer.scenario.is_exact:
+            elif has(scorer.scenario, *BASELINES["index"].needs):
                 self._reference = self._baselines.bound
-            for done, key in enumerate(sorted(self._keys, key=_QUICK_FIRST.index), start=len(policies) + 1):
+            # So that an interruption keeps the most rows.
+            quick_first = sorted(self._keys, key=lambda key: BASELINES[key].rounds)
+            for done, key in enumerate(quick_first, start=len(policies) + 1):
                 if key == "shipped":
                     add_shipped()
                 elif key != "optimal":
@@ -244,7 +238,7 @@ class _Builder:
         allocates = self._allocation is not None or any(
             one.allocates or one.allocation is not None for one in adapters
         )
-        if allocates and scenario.horizon is None:
+        if allocates and not scorer.integrates:
             joint = solve(scenario, allocation="optimal", progress=scorer.tuning.progress)
             optima.insert(0, scorer.optimal_row(_JOINT_OPTIMUM, joint))
         self._reference = optima[0]
@@ -256,7 +250,7 @@ class _Builder:
         best = solve(scorer.scenario, allocation=allocation, progress=scorer.tuning.progress)
         self._own.append(scorer.optimal_row("allocation, best admission", best))
         self._own.append(
-            scorer.row("allocation, single threshold", self._baselines.tuned("single"), True, allocation)
+            scorer.row("allocation, single threshold", self._baselines.policy("single"), True, allocation)
         )
 
     @contextmanager

@@ -1,15 +1,11 @@
 """Where each policy sends the volunteers, and whose customers are lost."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from volconv_gym.comparison._canvas import panels
-
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
+from volconv_gym._display import panels
+from volconv_gym.comparison._rows import Rows
 
 _MEASURES = {
     "volunteers_by_task": ("where the volunteers go", "mean size of the crew"),
@@ -17,8 +13,8 @@ _MEASURES = {
 }
 
 
-def draw_crews(table: "Comparison") -> Figure:
-    tasks, is_exact = table.scenario.tasks, all(row.report.exact for row in table.values())
+def draw_crews(table: Rows) -> Figure:
+    tasks, has_no_errors = table.scenario.tasks, all(row.report.exact for row in table.values())
     figure, grid = panels(2, 2, (5.2, max(1.2 + len(tasks) * (0.1 + 0.085 * len(table)), 3)))
     thickness = 0.8 / len(table)
     for axes, (measure, (title, label)) in zip(grid, _MEASURES.items(), strict=True):
@@ -29,10 +25,10 @@ def draw_crews(table: "Comparison") -> Figure:
                 np.arange(len(tasks)) + (number + 0.5) * thickness - 0.4,
                 getattr(report, measure),
                 0.9 * thickness,
-                xerr=None if is_exact else 1.96 * np.array(getattr(report.stderr, measure)),
+                xerr=None if has_no_errors else 1.96 * np.array(getattr(report.stderr, measure)),
                 label=f"{row.name}: {cost}"
-                + ("" if is_exact or report.unstable else f" ± {report.stderr.cost:.2f}"),
-                color="black" if row is table.reference and is_exact else None,
+                + ("" if has_no_errors or report.unstable else f" ± {report.stderr.cost:.2f}"),
+                color="black" if row is table.reference and has_no_errors else None,
             )
         axes.set(title=title, xlabel=label, xlim=(0, None), ylim=(len(tasks) - 0.5, -0.5))
         axes.set_yticks(range(len(tasks)), [task.name for task in tasks])
@@ -40,7 +36,7 @@ def draw_crews(table: "Comparison") -> Figure:
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(
         f"{table.scenario.name}: by task"
-        + ("" if is_exact else " (whiskers: 95% intervals; ±: standard error)"),
+        + ("" if has_no_errors else " (whiskers: 95% intervals; ±: standard error)"),
         fontsize=12,
     )
     return figure

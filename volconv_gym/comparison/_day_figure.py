@@ -1,21 +1,18 @@
 """The course of a day under each policy."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from volconv_gym.comparison._canvas import panels
+from volconv_gym._display import panels
+from volconv_gym.comparison._rows import Rows
 from volconv_gym.evaluation import PROFILE_DAYS, Adapter, admission_limits
 from volconv_gym.scenario import periods
 
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
 
-
-def draw_day(table: "Comparison") -> Figure:
+def draw_day(table: Rows) -> Figure:
     scenario = table.scenario
     figure, grid = panels(len(scenario.tasks) + 2, 2 if len(scenario.tasks) <= 2 else 3, (4.8, 2.9))
     *task_panels, crew_panel, limit_panel = grid

@@ -1,21 +1,17 @@
 """Choose the figure that suits a comparison."""
 
-from typing import TYPE_CHECKING
-
 from matplotlib.figure import Figure
 
+from volconv_gym._display import house_style
 from volconv_gym._support import InputError
-from volconv_gym.comparison._canvas import house_style
 from volconv_gym.comparison._crew_figure import draw_crews
 from volconv_gym.comparison._day_figure import draw_day
 from volconv_gym.comparison._map_figure import draw_maps
+from volconv_gym.comparison._rows import Rows
 from volconv_gym.comparison._trade_off_figure import draw_trade_off
 
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
 
-
-def draw(table: "Comparison") -> Figure:
+def draw(table: Rows) -> Figure:
     if not table:
         raise InputError("the comparison has no rows to draw; give a policy or a baseline")
     with house_style():

@@ -1,25 +1,22 @@
 """Where each policy admits and rejects, on an exact scenario without a horizon."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from volconv_gym._display import panels
 from volconv_gym._support import Array
-from volconv_gym.comparison._canvas import panels
-
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
+from volconv_gym.comparison._rows import Rows
 
 _REJECT_TO_ADMIT = LinearSegmentedColormap.from_list("decision", ["#d95f02", "#8c8c8c", "#1f5f99"])
 _RAREST_DECADE = -5
 _FAINTEST = 0.1
 
 
-def draw_maps(table: "Comparison") -> Figure:
+def draw_maps(table: Rows) -> Figure:
     figure, grid = panels(len(table) + 1, 5, (2.7, 2.3))
     for row, axes in zip(table.values(), grid, strict=False):
         assert row._admissions is not None

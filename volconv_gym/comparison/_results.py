@@ -1,34 +1,49 @@
-"""Results as JSON and CSV."""
+"""A comparison's rows as plain data, and the order of their CSV columns."""
 
-import csv
-import io
 import json
-import math
-import platform
-import sys
-from importlib.metadata import version
 from typing import Any
 
-from volconv_gym import __version__
+from volconv_gym._display import FORMAT_VERSION, Saved, finite
 from volconv_gym.baselines import PerPeriod, Rule
 from volconv_gym.comparison._rows import Row, Yardstick
+from volconv_gym.evaluation import MEASURES
 
-FORMAT_VERSION = 1
-TABLE_FILES = ("results.json", "results.csv")
-# What each release added to the CSV. Its columns follow all earlier ones, which so keep their places.
-_ADDED_COLUMNS = (
-    ("gave_up_share", "lost_by_task", "volunteers_by_task", "percent_above_bound", "gap", "notes"),
-    ("left_at_close",),
+
+def _with_errors(*measures: str) -> tuple[str, ...]:
+    return *measures, *(f"stderr_{measure}" for measure in measures)
+
+
+# The CSV's columns, as they were added. All those of one line come before any of the next, so none ever moves.
+_COLUMNS = (
+    (
+        *(
+            "scenario",
+            "policy",
+            *_with_errors(*MEASURES[:7]),
+            "replications",
+            "unstable",
+            "percent_above_optimal",
+        ),
+        *("difference_mean", "difference_stderr", "difference_low", "difference_high"),
+        *("rule", "seed", "format_version", "versions"),
+    ),
+    (*_with_errors(*MEASURES[7:10]), "notes", "percent_above_bound", "gap"),
+    *map(_with_errors, MEASURES[10:]),
 )
+_LINE_OF = {column: line for line, columns in enumerate(_COLUMNS) for column in columns}
 
 
-def document(kind: str, **content: Any) -> dict[str, Any]:
-    """``content`` with its format, that format's version, and the versions of the packages."""
-    versions = {"volconv-gym": __version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("gymnasium", "numpy", "scipy", "numba")}
-    if "stable_baselines3" in sys.modules:
-        versions |= {name: version(name) for name in ("stable-baselines3", "torch")}
-    return {"format": f"volconv-{kind}", "version": FORMAT_VERSION, **content, "versions": versions}
+class Tabular(Saved):
+    """What one comparison and those of all presets share."""
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A flat dict for each row, with the columns of ``results.csv``: ``pandas.DataFrame(table.to_records())``."""
+        data = self.to_dict()
+        tables = data.get("comparisons", [data])
+        return [_record(row, table, data["versions"]) for table in tables for row in table["rows"]]
+
+    def _columns(self, records: list[dict[str, Any]]) -> list[str]:
+        return sorted(super()._columns(records), key=lambda column: _LINE_OF[column.partition("[")[0]])
 
 
 def row_data(row: Row, yardstick: Yardstick) -> dict[str, Any]:
@@ -48,56 +63,26 @@ def row_data(row: Row, yardstick: Yardstick) -> dict[str, Any]:
     return data
 
 
-def finite(value: float) -> float | None:
-    """JSON has no infinity and no NaN, so those become ``None``."""
-    return value if math.isfinite(value) else None
-
-
-def records(data: dict[str, Any]) -> list[dict[str, Any]]:
-    """The rows of a comparison's or a suite's document, flattened."""
-    return [
-        _record(row, comparison, data["versions"])
-        for comparison in data.get("comparisons", [data])
-        for row in comparison["rows"]
-    ]
-
-
-def table_files(data: dict[str, Any]) -> tuple[str, str]:
-    """The contents of ``TABLE_FILES``."""
-    rows, text = records(data), io.StringIO()
-    columns = sorted(dict.fromkeys(column for row in rows for column in row), key=_release_of)
-    writer = csv.DictWriter(text, columns)
-    writer.writeheader()
-    writer.writerows({column: _as_text(cell) for column, cell in row.items()} for row in rows)
-    return json.dumps(data, indent=2, allow_nan=False) + "\n", text.getvalue()
-
-
-def _release_of(column: str) -> int:
-    name = column.removeprefix("stderr_").partition("[")[0]
-    return next((release for release, names in enumerate(_ADDED_COLUMNS, start=1) if name in names), 0)
-
-
-def _record(row: dict[str, Any], comparison: dict[str, Any], versions: dict[str, str]) -> dict[str, Any]:
-    tasks = [task["name"] for task in comparison["scenario"]["tasks"]]
-    record: dict[str, Any] = {"scenario": comparison["scenario"]["name"]}
-    for key, value in (row | {"notes": " ".join(row["notes"])}).items():
-        if key in ("rule", "rules"):
-            continue
-        for part, entry in value.items() if isinstance(value, dict) else [("", value)]:
-            column = f"{key}_{part}".rstrip("_")
-            if isinstance(entry, list):
-                record |= {f"{column}[{task}]": number for task, number in zip(tasks, entry, strict=True)}
-            else:
-                record[column] = entry
+def _record(row: dict[str, Any], table: dict[str, Any], versions: dict[str, str]) -> dict[str, Any]:
     rule = row.get("rule") or row.get("rules")
-    return record | {
+    cells = row | {
+        f"{key}_{part}": value for key in ("stderr", "difference") for part, value in row.get(key, {}).items()
+    }
+    cells |= {
+        "scenario": table["scenario"]["name"],
+        "notes": " ".join(row["notes"]),
         "rule": json.dumps(rule) if rule else "",
-        "seed": comparison["seed"],
+        "seed": table["seed"],
         "format_version": FORMAT_VERSION,
         "versions": " ".join(f"{name}=={number}" for name, number in versions.items()),
     }
-
-
-def _as_text(cell: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    record: dict[str, Any] = {}
+    for column in filter(cells.__contains__, _LINE_OF):
+        if isinstance(cells[column], list):
+            tasks = table["scenario"]["tasks"]
+            record |= {
+                f"{column}[{task['name']}]": cell for task, cell in zip(tasks, cells[column], strict=False)
+            }
+        else:
+            record[column] = cells[column]
+    return record

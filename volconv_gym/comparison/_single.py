@@ -2,12 +2,11 @@
 
 from typing import Any
 
+from volconv_gym._display import Part, document
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, solve
-from volconv_gym.comparison._display import Part
-from volconv_gym.comparison._results import document, row_data
-from volconv_gym.comparison._rows import Row
-from volconv_gym.comparison._table import Comparison
+from volconv_gym.comparison._results import row_data
+from volconv_gym.comparison._rows import Row, Rows
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
 
@@ -17,11 +16,8 @@ _NOTABLY_FULL = 1e-3
 
 def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any], list[Part]]:
     """With its bounds, and whether the caps shape it."""
-    scenario, (lower, upper), cap = (
-        solution.scenario,
-        solution.bounds,
-        solution.scenario.volunteers.max_on_site,
-    )
+    scenario, (lower, upper) = solution.scenario, solution.bounds
+    cap = scenario.volunteers.max_on_site
     with tracked("Evaluating the optimum") as advance:
         score = exact_score(
             Adapter(solution.policy, scenario), scenario, solution.discount_rate, None, True, advance
@@ -61,7 +57,7 @@ def describe_policy(
     if report.exact:
         best = solve(scenario)
         optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
-        table = Comparison(scenario, [optimal, row], optimal, (), {"method": "exact"})
+        table = Rows(scenario, [optimal, row], optimal, (), {"method": "exact"})
         row = table[name]
     data = document(
         kind, **row_data(row, "optimal" if report.exact else "row"), **details, scenario=scenario.to_dict()

@@ -2,17 +2,16 @@
 
 import math
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
 
+from volconv_gym._display import Grid, Part
 from volconv_gym.baselines import OutlookRule, PerPeriod, Rule
-from volconv_gym.comparison._display import Grid, Part
-from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._rows import Row, Rows
 from volconv_gym.evaluation import Report
 from volconv_gym.scenario import Scenario
-
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
 
 _LONGEST_RULE_LINE = 80
 _MOST_WAIT_COLUMNS = 4
@@ -21,7 +20,7 @@ _DISTANCES = {"optimal": "above\noptimal", "bound": "above\nbound", "row": "diff
 _NOTABLE_LOSS = 1e-4
 
 
-def comparison_parts(table: "Comparison") -> list[Part]:
+def comparison_parts(table: Rows) -> list[Part]:
     rows, reference = list(table.values()), table.reference
     if not rows or reference is None:
         return [f"{table.scenario.name}: no rows", *table.notes]
@@ -36,7 +35,7 @@ def comparison_parts(table: "Comparison") -> list[Part]:
     return [*parts, *table.notes, *losses, *warning_lines(rows)]
 
 
-def _outlook_lines(table: "Comparison", place: str = "") -> list[str]:
+def _outlook_lines(table: Rows, place: str = "") -> list[str]:
     """A row that sees more than another may lead it for that reason alone."""
     seeing = [row.name for row in table.values() if row._sees_outlook]
     return (
@@ -44,7 +43,7 @@ def _outlook_lines(table: "Comparison", place: str = "") -> list[str]:
     )
 
 
-def _reference_lines(table: "Comparison") -> list[str]:
+def _reference_lines(table: Rows) -> list[str]:
     reference = table.reference
     if reference is None or reference.name in table:
         return []
@@ -56,7 +55,7 @@ def _reference_lines(table: "Comparison") -> list[str]:
     return [f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}."]
 
 
-def preset_parts(tables: Sequence["Comparison"]) -> list[Part]:
+def preset_parts(tables: Sequence[Rows]) -> list[Part]:
     cells = [
         [table.scenario.name if not index else "", row.name, _cost(row.report), _from_reference(row, table)]
         for table in tables
@@ -85,34 +84,34 @@ def heading(scenario: Scenario, report: Report, discount_rate: float = 0.0) -> s
     return f"{scenario.name}: {what}, {how}"
 
 
-def measures_grid(scenario: Scenario, rows: Sequence[Row], table: "Comparison | None" = None) -> Grid:
+def measures_grid(scenario: Scenario, rows: Sequence[Row], table: Rows | None = None) -> Grid:
     """A line for each row; with its ``table``, also its distance from the reference."""
-    tasks = scenario.tasks if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else ()
-    headers = ["policy", "cost"]
-    if table is not None:
-        headers.append(_DISTANCES[table._yardstick])
-    headers += [*(f"wait, h\n{task.name}" for task in tasks), "on\nsite", "idle"]
-    has_patience = any(task.patience for task in scenario.tasks)
-    headers += ["gave\nup, %"] * has_patience
-    headers += ["left at\nclose"] * (scenario.horizon is not None)
-    lines = []
-    for row in rows:
-        report, errors = row.report, row.report.stderr
-        cells = [row.name, _cost(report), *([] if table is None else [_from_reference(row, table)])]
-        cells += [
-            _cell(report, report.waiting_time[at], errors.waiting_time[at], 4) for at in range(len(tasks))
+    names = [task.name for task in scenario.tasks] if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else []
+    # Each column's header, how to read it from a report or from its errors, and its decimals.
+    columns: list[tuple[str, Callable[[Any], float], int]] = [
+        *((f"wait, h\n{name}", partial(_of_task, "waiting_time", at), 4) for at, name in enumerate(names)),
+        ("on\nsite", attrgetter("volunteers"), 3),
+        ("idle", attrgetter("idle"), 3),
+    ]
+    if any(task.patience for task in scenario.tasks):
+        columns.append(("gave\nup, %", lambda measures: 100 * measures.gave_up_share, 2))
+    if any(any(row.report.left_at_close) for row in rows):
+        # The sum of the tasks' errors is at least that of their sum.
+        columns.append(("left at\nclose", lambda measures: sum(measures.left_at_close), 1))
+    lines = [
+        [row.name, _cost(row.report), *([] if table is None else [_from_reference(row, table)])]
+        + [
+            _cell(row.report, read(row.report), read(row.report.stderr), decimals)
+            for _, read, decimals in columns
         ]
-        cells += [
-            _cell(report, report.volunteers, errors.volunteers, 3),
-            _cell(report, report.idle, errors.idle, 3),
-        ]
-        if has_patience:
-            cells.append(_cell(report, 100 * report.gave_up_share, 100 * errors.gave_up_share, 2))
-        if scenario.horizon is not None:
-            # The tasks' errors are correlated, so they do not give the total's.
-            cells.append(f"{sum(report.left_at_close):.1f}")
-        lines.append(cells)
-    return Grid(headers, lines)
+        for row in rows
+    ]
+    distance = [] if table is None else [_DISTANCES[table._yardstick]]
+    return Grid(["policy", "cost", *distance, *(header for header, _, _ in columns)], lines)
+
+
+def _of_task(measure: str, task: int, measures: Any) -> float:
+    return float(getattr(measures, measure)[task])
 
 
 def rule_lines(rows: Sequence[Row]) -> list[str]:
@@ -186,7 +185,7 @@ def _number(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
 
 
-def _from_reference(row: Row, table: "Comparison") -> str:
+def _from_reference(row: Row, table: Rows) -> str:
     if table._yardstick == "bound" and table.reference is not None and math.isfinite(row.gap):
         return f"{row.gap:.2f}%\n±{100 * row.report.stderr.cost / (table.reference.cost or 1):.2f}%"
     if table._yardstick == "optimal":

@@ -1,23 +1,19 @@
 """Waiting customers against idle volunteers, for simulated policies."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from volconv_gym.comparison._canvas import panels
-from volconv_gym.comparison._rows import Row
-
-if TYPE_CHECKING:
-    from volconv_gym.comparison._table import Comparison
+from volconv_gym._display import panels
+from volconv_gym.comparison._rows import Row, Rows
 
 _MARKERS = "osD^vP*Xph"
 _MOST_TASK_PANELS = 4
 
 
-def draw_trade_off(table: "Comparison") -> Figure:
+def draw_trade_off(table: Rows) -> Figure:
     tasks = table.scenario.tasks
     figure, grid = panels(len(tasks), _MOST_TASK_PANELS, (4.6, 3.8))
     for index, (task, axes) in enumerate(zip(tasks, grid, strict=True)):

@@ -100,8 +100,7 @@ def _outlook_admits(rule: Record, rules: Record, observed: Array, site: Record, 
 def _table_action(table: Array, shape: Array, rules: Record, site: Record) -> int:
     index, crews = min(site.door, shape[0]) - 1, len(shape) - 1 - rules.tasks
     for crew in range(crews):
-        size = site.crew[crew] if rules.assigned else site.volunteers
-        index = index * shape[1 + crew] + min(size, shape[1 + crew] - 1)
+        index = index * shape[1 + crew] + min(site.crew[crew], shape[1 + crew] - 1)
     for task in range(rules.tasks):
         index = index * shape[1 + crews + task] + min(site.queue[task], shape[1 + crews + task] - 1)
     return int(table[index])

@@ -2,5 +2,3 @@
 
 from volconv_gym.envs._base import refuse_options
 from volconv_gym.envs._variants import ActionMask, layout_of, observation_space, variant_for
-
-__all__ = ["ActionMask", "layout_of", "observation_space", "refuse_options", "variant_for"]

@@ -2,8 +2,6 @@
 
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from volconv_gym.engine import Sites
 
 _LONGEST_BAR = 40
@@ -26,37 +24,24 @@ class Scene(NamedTuple):
 
 
 def describe(sites: Sites, index: int) -> Scene:
-    from volconv_gym.exact import (
-        volunteers_at_work,
-    )  # that layer is slow to import, and most envs never render
-
-    scenario, site = sites.scenario, sites.state[index]
-    count, on_site, door = len(scenario.tasks), int(site["volunteers"]), int(site["door"])
-    queues, crews = site["queue"][:count], site["crew"][:count] if scenario.assigned else np.array([on_site])
-    working = volunteers_at_work(scenario, queues[:, None], crews[:, None], site["order"][:count].tolist())[
-        :, 0
-    ].tolist()
-    rows = []
-    for at, (task, queue, busy) in enumerate(zip(scenario.tasks, queues.tolist(), working, strict=True)):
+    scenario, site, has_crews = sites.scenario, sites.state[index], sites.layout.crews
+    on_site, door = int(site["volunteers"]), int(site["door"])
+    free, rows, at_work = on_site, {}, 0
+    for at in site["order"][: len(scenario.tasks)].tolist():
+        queue, free = int(site["queue"][at]), int(site["crew"][at]) if has_crews else free
+        busy = free * (queue > 0) if scenario.collaborative else min(queue, free)
         served = min(busy, 1) if scenario.collaborative else busy
-        rows.append(
-            Row(
-                "customers",
-                task.name,
-                served,
-                queue - served,
-                f"{served} in service, {queue - served} waiting",
-            )
-        )
-        if scenario.assigned:
-            rows.append(_volunteers("  its crew", busy, int(crews[at])))
-    rows.append(_volunteers("volunteers", sum(working), on_site))
-    rows.append(Row("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
+        caption = f"{served} in service, {queue - served} waiting"
+        rows[at] = [Row("customers", scenario.tasks[at].name, served, queue - served, caption)]
+        rows[at] += [_volunteers("  its crew", busy, free)] * has_crews
+        free, at_work = free - busy, at_work + busy
+    bars = [*(row for at in sorted(rows) for row in rows[at]), _volunteers("volunteers", at_work, on_site)]
+    bars.append(Row("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
     last = int(site["last_decision"])
     decision = f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}" if last else "none yet"
-    if scenario.assigned and last > 0:
+    if has_crews and last > 0:
         decision += f" to {scenario.tasks[site['last_crew']].name}"
-    return Scene(f"{scenario.name}, hour {site['now']:.2f}", rows, decision)
+    return Scene(f"{scenario.name}, hour {site['now']:.2f}", bars, decision)
 
 
 def _volunteers(label: str, busy: int, present: int) -> Row:

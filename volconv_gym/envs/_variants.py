@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from volconv_gym._support import Array, InputError, warn
+from volconv_gym._support import Array, warn
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.scenario import (
     Scenario,
-    ScenarioError,
     ScenarioLike,
+    Trait,
     batch_probabilities,
     crews,
+    has,
     load_scenario,
-    require_exact,
+    require,
     scenario_notes,
 )
 
@@ -24,53 +25,39 @@ _LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 class Variant(NamedTuple):
-    """One env id: whether it is for days, for any stay law with the outlook, or for assigned volunteers."""
+    """One env id, and the traits of the scenarios that it takes."""
 
     env_id: str
     default_scenario: str
-    hour: bool = False
-    outlook: bool = False
-    assigned: bool = False
+    needs: tuple[Trait, ...]
+    shows_outlook: bool = False
 
     def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
+        is_day = scenario.horizon is not None
         return ObservationLayout(
-            len(scenario.tasks), self.assigned, scenario.horizon is not None, self.outlook and outlook
+            len(scenario.tasks), scenario.assigned, is_day, self.shows_outlook and outlook
         )
 
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         scenario = load_scenario(self.default_scenario if source is None else source)
-        misfit = ""
-        if scenario.assigned != self.assigned:
-            misfit = "has assigned = true" if scenario.assigned else "does not have assigned = true"
-        elif not self.assigned and (scenario.horizon is not None) != self.hour:
-            misfit = "has no horizon" if scenario.horizon is None else "has a horizon"
-        if misfit:
-            raise ScenarioError(
-                f"{scenario.name!r} {misfit}, so it does not fit {self.env_id}; use {variant_for(scenario).env_id}."
-            )
-        if not (self.hour or self.outlook or self.assigned):
-            require_exact(scenario, self.env_id, f"use {WEIBULL.env_id}")
-        if low_variance and scenario.horizon is not None:
-            raise InputError("low_variance needs a constant batch rate and no horizon; leave it out here")
+        require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
+        if low_variance:
+            require(scenario, "steady", by="low_variance", otherwise="leave it out")
         if isinstance(source, Scenario):  # any other source has just warned
             warn(scenario_notes(scenario))
         return scenario
 
 
-STANDARD = Variant("VolunteerConvergence-v0", "study1")
-WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", outlook=True)
-SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", hour=True)
-UNIFORMIZED = Variant("VolunteerConvergenceUniformized-v0", "study1")
-ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", assigned=True)
+STANDARD = Variant("VolunteerConvergence-v0", "study1", ("shared", "steady", "exact"))
+WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", ("shared", "steady"), shows_outlook=True)
+SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", ("shared", "day"))
+UNIFORMIZED = STANDARD._replace(env_id="VolunteerConvergenceUniformized-v0")
+ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", ("assigned",))
 
 
 def variant_for(scenario: Scenario) -> Variant:
     """The batch-step environment that suits a scenario."""
-    if scenario.assigned:
-        return ASSIGN
-    if scenario.horizon is not None:
-        return SURGE
-    return STANDARD if scenario.is_exact else WEIBULL
+    return next(variant for variant in (ASSIGN, SURGE, STANDARD, WEIBULL) if has(scenario, *variant.needs))
 
 
 def layout_of(scenario: Scenario) -> ObservationLayout:

@@ -40,7 +40,7 @@ class Adapter:
         self._is_first_call = True
         self.action_count = action_count(policy, scenario)
         self.layout = layout_read_by(policy, scenario, outlook)
-        self._mask = ActionMask(scenario) if scenario.assigned and self.caller.takes_masks else None
+        self._mask = ActionMask(scenario) if self.layout.crews and self.caller.takes_masks else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)
         # A subclass with its own predict must be asked, not replaced by its parent's rule.

@@ -8,7 +8,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.evaluation._policy import MisfitError, PolicyError
 from volconv_gym.exact import Chain, allocate
-from volconv_gym.scenario import Scenario, require_pooled, service_order
+from volconv_gym.scenario import Scenario, require, service_order
 
 # From the queues and the number on site to the volunteers on each task; or a table [x_1, …, x_n, y, task].
 AllocationLike = Callable[[Array, int], Any] | Array
@@ -20,21 +20,17 @@ def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
     if hasattr(policy, "_has_own_allocation"):  # a solver's table knows
         return allocation if policy._has_own_allocation else None
     tasks = len(scenario.tasks)
-    if (
-        not scenario.assigned
-        and isinstance(allocation, np.ndarray)
-        and (allocation.ndim, *allocation.shape[-1:]) == (tasks + 2, tasks)
-    ):
+    if isinstance(allocation, np.ndarray) and (allocation.ndim, *allocation.shape[-1:]) == (tasks + 2, tasks):
         *queues, volunteers = np.indices(allocation.shape[:-1]).reshape(tasks + 1, -1)
         by_priority = allocate(np.array(queues), volunteers, service_order(scenario), scenario.collaborative)
-        if np.array_equal(by_priority.T, allocation.reshape(-1, tasks)):
+        if not scenario.assigned and np.array_equal(by_priority.T, allocation.reshape(-1, tasks)):
             return None
     return allocation
 
 
 def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
     """The volunteers who work on each task (rows) in each state of ``chain`` (columns)."""
-    require_pooled(chain.scenario, "an allocation", "leave it out")
+    require(chain.scenario, "shared", by="an allocation", otherwise="leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
         # In another order, which shows up memory as well as random numbers.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._support import InputError, non_negative
+from volconv_gym._support import non_negative
 from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
@@ -16,7 +16,7 @@ from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
 from volconv_gym.exact import Chain, Control, Process, TickProcess, enough_memory, occupancy, run_day
-from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require_exact
+from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require
 
 
 class Score(NamedTuple):
@@ -56,7 +56,7 @@ def evaluate(
         progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)
-    require_exact(scenario, "evaluate", "use simulate")
+    require(scenario, "exact", by="evaluate", otherwise="use simulate")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     adapter = Adapter(policy, scenario, deterministic)
     with tracked(f"Evaluating on {scenario.name}", show=progress) as advance:
@@ -106,6 +106,6 @@ def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, adva
 
 def checked_discount_rate(discount_rate: float, scenario: Scenario) -> float:
     """The discount rate as a float, or an ``InputError``."""
-    if non_negative("discount_rate", discount_rate) and scenario.horizon is not None:
-        raise InputError("discount_rate does not apply to a scenario with a horizon; leave it out")
+    if non_negative("discount_rate", discount_rate):
+        require(scenario, "steady", by="discount_rate", otherwise="leave it out")
     return float(discount_rate)

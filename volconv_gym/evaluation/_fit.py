@@ -12,7 +12,7 @@ from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import layout_of, observation_space, variant_for
 from volconv_gym.evaluation._policy import MisfitError, Policy
-from volconv_gym.scenario import Scenario, batch_probabilities, loads
+from volconv_gym.scenario import Scenario, batch_probabilities, has, loads
 
 _IN_WRAPPERS = (
     "Score it in the wrappers that it was trained in, as in training.in_wrappers(model, scenario, "
@@ -69,7 +69,7 @@ def action_count(policy: Any, scenario: Scenario) -> int:
     """How many actions a policy chooses from: those of the scenario's env, or two for each task if it allocates."""
     wanted = layout_of(scenario).actions
     count = int(getattr(getattr(policy, "action_space", None), "n", wanted))
-    may_allocate = scenario.horizon is None and not scenario.assigned
+    may_allocate = has(scenario, "shared", "steady")  # as in the uniformized env
     if count != wanted and not (may_allocate and count == 2 * len(scenario.tasks)):
         raise MisfitError(f"the policy has {count} actions. {_wanted(scenario)}")
     return count

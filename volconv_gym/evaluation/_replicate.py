@@ -1,12 +1,15 @@
 """Run the replications of a simulation, and keep only their totals."""
 
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import (
@@ -20,7 +23,9 @@ from volconv_gym.engine import (
 )
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._hidden_state import Witness
-from volconv_gym.evaluation._stability import growing_queues
+from volconv_gym.evaluation._policy import MisfitError
+from volconv_gym.evaluation._report import Report
+from volconv_gym.evaluation._views import Profile
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods
 
@@ -28,6 +33,7 @@ from volconv_gym.scenario import Scenario, events_per_step, periods
 _EVENTS_PER_CALL = 5_000_000
 # What a batch costs by itself, counted in customer events.
 _EVENTS_PER_BATCH = 20
+_EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 1_000
 
 
 class Runs(NamedTuple):
@@ -56,7 +62,15 @@ def seed_words(seed: int, replications: int, purpose: tuple[int, ...] = ()) -> A
 
 @dataclass
 class Experiment:
-    """Runs of one scenario that end at the last of ``checkpoints``."""
+    """Runs of one scenario that end at the last of ``checkpoints``.
+
+    Attributes:
+        default_replications: How many runs to make when the user names no number.
+        runs_per_sample: How many of them tell about as much as one long run.
+    """
+
+    default_replications: ClassVar[int]
+    runs_per_sample: ClassVar[int]
 
     scenario: Scenario
     warmup: float
@@ -82,9 +96,14 @@ class Experiment:
 
     def growing_queues(self, runs: Runs) -> Array:
         """Which tasks are unstable."""
-        if self.scenario.horizon is not None:
-            return np.zeros(len(self.scenario.tasks), bool)
-        return growing_queues(self.scenario, runs.counts[..., 1:])
+        return np.zeros(len(self.scenario.tasks), bool)
+
+    def report(self, runs: Runs) -> Report:
+        raise NotImplementedError
+
+    def profile(self, adapter: Adapter, seed: int, jobs: int) -> Profile | None:
+        """The mean course of a run, where that is of interest."""
+        return None
 
     def runs_for_error(self, pilot: Runs, relative_error: float, most: int) -> int:
         """How many runs, at least the pilot's, bring the cost's standard error down to that share of it."""
@@ -95,6 +114,25 @@ class Experiment:
             np.clip(np.ceil((costs.std(ddof=1) / costs.mean() / relative_error) ** 2), len(costs), most)
         )
 
+    def run(self, adapter: Adapter, seeds: Array, jobs: int = 1, advance: Advance = unwatched) -> Runs:
+        """One run for each row of ``seeds``: in compiled code on ``jobs`` cores if the policy can, or else in step."""
+        if adapter.allocates or adapter.allocation is not None:
+            raise MisfitError(
+                "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
+                "score it with evaluate, on an exact scenario"
+            )
+        compiled = adapter.compiled()
+        if compiled is None:
+            return self._run_asking(adapter, seeds, advance)
+        size = int(np.clip(_EVENTS_PER_JOB / self.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
+        starts, parts = range(0, len(seeds), size), []
+        work = [partial(self.run_compiled, compiled, adapter.layout, seeds[at : at + size]) for at in starts]
+        with closing(run_jobs(work, jobs if len(work) > 1 else 1)) as finished:
+            for part in finished:
+                parts.append(part)
+                advance(min(len(parts) * size, len(seeds)))
+        return join_runs(parts)
+
     def run_compiled(self, policy: CompiledPolicy, layout: ObservationLayout, seeds: Array) -> Runs:
         sites, hours, snapshots = self._prepare(seeds, layout)
         decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
@@ -103,7 +141,7 @@ class Experiment:
             sites.make_room()
         return self._summarize(hours, snapshots)
 
-    def run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
+    def _run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
         """Runs of a policy that is asked from Python: all in step, unless they would share a function's memory."""
         end, witness = self.checkpoints[-1], Witness(adapter) if len(seeds) > 1 else None
         runs = self._run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / end), witness)
@@ -156,21 +194,12 @@ class Experiment:
             change = (last[field] - first[field]).astype(np.float64)
             return np.asarray(change[:, :tasks] if change.ndim > 1 else change)
 
-        totals = Totals(
-            hours=gained("now"),
-            cost=gained("cost"),
-            volunteer_hours=gained("volunteer_hours"),
-            idle_hours=gained("idle_hours"),
-            came=gained("came"),
-            rejected=gained("rejected"),
-            queue_hours=gained("queue_hours"),
-            waiting_hours=gained("waiting_hours"),
-            let_in=gained("arrived") - gained("lost"),
-            lost=gained("lost"),
-            gave_up=gained("gave_up"),
-            task_hours=gained("task_hours"),
-            left_at_close=last["queue"][:, :tasks] * float(self.scenario.horizon is not None),
-        )
+        apart = {
+            "hours": gained("now"),
+            "let_in": gained("arrived") - gained("lost"),
+            "left_at_close": last["queue"][:, :tasks] * (last["now"][:, None] == self.scenario.horizon) * 1.0,
+        }
+        totals = Totals(**{name: gained(name) for name in Totals._fields if name not in apart}, **apart)
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
         count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])
         return Runs(

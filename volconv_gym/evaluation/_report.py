@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, SupportsFloat
 
 import numpy as np
 from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError, warn
+from volconv_gym.evaluation._measures import RATIOS, Measures
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
@@ -24,28 +25,6 @@ class Estimate(NamedTuple):
     stderr: float
     low: float
     high: float
-
-
-@dataclass(frozen=True)
-class Measures:
-    """What a report measures, or the standard error of each."""
-
-    cost: float
-    waiting_time: tuple[float, ...]
-    queue_length: tuple[float, ...]
-    volunteers: float
-    idle: float
-    rejected_share: float
-    lost_share: float
-    _: KW_ONLY
-    gave_up_share: float = 0.0
-    lost_by_task: tuple[float, ...] = ()
-    volunteers_by_task: tuple[float, ...] = ()
-    left_at_close: tuple[float, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
-        return {measure.name: _plain(getattr(self, measure.name)) for measure in fields(Measures)}
 
 
 @dataclass(frozen=True)
@@ -137,7 +116,7 @@ def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
 
 def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:
     """The report of one hour's expected totals, or of one day's."""
-    values = {name: _ratio(top, bottom) for name, (top, bottom) in _ratios(totals).items()}
+    values = {name: _ratio(*terms(totals)) for name, terms in RATIOS.items()}
     values["cost"] = np.asarray(totals.cost / (discount_rate or 1.0))
     errors = {name: np.zeros_like(value) for name, value in values.items()}
     return Report(
@@ -154,7 +133,8 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
 def sampled_report(scenario: Scenario, totals: Totals, costs: Array, growing: Array) -> Report:
     """``totals`` and ``costs`` have a row per replication; ``growing`` marks the unstable tasks."""
     values, errors = {}, {}
-    for name, (top, bottom) in {**_ratios(totals), "cost": (costs, np.ones_like(costs))}.items():
+    ratios = {name: terms(totals) for name, terms in RATIOS.items()} | {"cost": (costs, np.ones_like(costs))}
+    for name, (top, bottom) in ratios.items():
         values[name] = _ratio(top.mean(axis=0), bottom.mean(axis=0))
         # The delta method for a ratio of means, which a replication without customers does not upset.
         deviation = top - np.where(np.isfinite(values[name]), values[name], 0.0) * bottom
@@ -185,22 +165,6 @@ def _closing_notes(scenario: Scenario, left: Array, let_in: Array) -> tuple[str,
     )
 
 
-def _ratios(totals: Totals) -> dict[str, tuple[Array, Array]]:
-    arrived = totals.lost + totals.let_in
-    return {
-        "waiting_time": (totals.waiting_hours, totals.let_in),
-        "queue_length": (totals.queue_hours, totals.hours[..., None]),
-        "volunteers": (totals.volunteer_hours, totals.hours),
-        "idle": (totals.idle_hours, totals.hours),
-        "rejected_share": (totals.rejected, totals.came),
-        "lost_share": (totals.lost.sum(axis=-1), arrived.sum(axis=-1)),
-        "gave_up_share": (totals.gave_up.sum(axis=-1), arrived.sum(axis=-1)),
-        "lost_by_task": (totals.lost + totals.gave_up, arrived),
-        "volunteers_by_task": (totals.task_hours, totals.hours[..., None]),
-        "left_at_close": (totals.left_at_close, np.ones_like(totals.left_at_close)),
-    }
-
-
 def _ratio(top: Array, bottom: Array) -> Array:
     """With 0/0 = 0: where nobody comes, nobody waits."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -227,9 +191,3 @@ def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
 
 def _typed(values: dict[str, Array]) -> dict[str, Any]:
     return {name: tuple(value.tolist()) if value.ndim else float(value) for name, value in values.items()}
-
-
-def _plain(value: float | tuple[float, ...]) -> Any:
-    if isinstance(value, tuple):
-        return [_plain(entry) for entry in value]
-    return value if math.isfinite(value) else None

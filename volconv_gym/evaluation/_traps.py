@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volconv_gym.evaluation._simulate import default_hours
+from volconv_gym.evaluation._experiments import default_hours
 from volconv_gym.exact import Occupancy, Process, occupancy
 
 # The share of the long-run cost by which a run of the default length must differ from it.

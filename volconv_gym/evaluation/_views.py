@@ -8,12 +8,9 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._replicate import Experiment, seed_words
-from volconv_gym.evaluation._simulate import replicate
 from volconv_gym.exact import Process
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers
 
-PROFILE_DAYS = 1_000
 _PROFILE_STEPS = 48
 
 
@@ -57,15 +54,6 @@ def admission_map(process: Process, shares: Array) -> AdmissionMap:
     weights = shares.reshape(chain.size, -1).sum(axis=1) + 1e-30
     visits = np.bincount(cells, weights).reshape(-1, customers.max() + 1)
     return AdmissionMap(np.bincount(cells, weights * admitted).reshape(visits.shape) / visits, visits)
-
-
-def simulated_profile(adapter: Adapter, scenario: Scenario, seed: int, jobs: int) -> Profile:
-    """The means of ``PROFILE_DAYS`` days."""
-    hours = profile_hours(scenario)
-    experiment = Experiment(scenario, 0.0, tuple(hours))
-    counts = replicate(experiment, adapter, seed_words(seed, PROFILE_DAYS), jobs).counts
-    means, errors = counts.mean(axis=0), counts.std(axis=0, ddof=1) / math.sqrt(len(counts))
-    return Profile(hours, means[:, 0], means[:, 1:], Profile(hours, errors[:, 0], errors[:, 1:]))
 
 
 def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> Array:

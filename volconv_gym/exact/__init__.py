@@ -13,31 +13,3 @@ from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above,
 from volconv_gym.exact._tabular import TabularModel, tabular_model
 from volconv_gym.exact._ticks import TickProcess
 from volconv_gym.exact._totals import Totals
-
-__all__ = [
-    "RELATIVE_GAP",
-    "Chain",
-    "Control",
-    "DayOptimum",
-    "Flow",
-    "Occupancy",
-    "Problem",
-    "Process",
-    "Stretch",
-    "TabularModel",
-    "TickProcess",
-    "Totals",
-    "Values",
-    "allocate",
-    "copies_that_fit",
-    "cost_unless_above",
-    "enough_memory",
-    "is_solvable",
-    "occupancy",
-    "relax",
-    "run_day",
-    "slices",
-    "solve_day",
-    "tabular_model",
-    "volunteers_at_work",
-]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.scenario import Scenario
+from volconv_gym.scenario import Scenario, crews
 
 
 def allocate(queues: Array, volunteers: Array, order: Sequence[int] | Array, collaborative: bool) -> Array:
@@ -25,8 +25,11 @@ def allocate(queues: Array, volunteers: Array, order: Sequence[int] | Array, col
     return working
 
 
-def volunteers_at_work(scenario: Scenario, queues: Array, crews: Array, order: Sequence[int]) -> Array:
-    """The volunteers who work on each task (rows) in each state (columns). ``crews`` has a row per crew."""
-    if not scenario.assigned:
-        return allocate(queues, crews[0], order, scenario.collaborative)
-    return np.asarray(crews * (queues > 0) if scenario.collaborative else np.minimum(queues, crews))
+def volunteers_at_work(scenario: Scenario, queues: Array, crew_sizes: Array) -> Array:
+    """The volunteers who work on each task (rows) in each state (columns). ``crew_sizes`` has a row per crew."""
+    working = np.empty_like(queues)
+    for crew, size in zip(crews(scenario), crew_sizes, strict=True):
+        working[crew.tasks] = allocate(
+            queues[crew.tasks], size, range(len(crew.tasks)), scenario.collaborative
+        )
+    return working

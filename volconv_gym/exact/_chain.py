@@ -21,7 +21,6 @@ from volconv_gym.scenario import (
     mean_hours,
     peak,
     periods,
-    service_order,
 )
 
 
@@ -104,7 +103,7 @@ class Chain:
         room_on_site = (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
         room = np.minimum(caps[:count] - self.crews, room_on_site)
         self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
-        self.working = volunteers_at_work(scenario, self.queues, self.crews, service_order(scenario))
+        self.working = volunteers_at_work(scenario, self.queues, self.crews)
         self.prices = np.zeros(len(self.batch_law))
         self.give_up_rates = give_up_rates(scenario)
         rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)

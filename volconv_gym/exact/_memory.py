@@ -9,6 +9,10 @@ from volconv_gym._support.resources import usable_memory
 from volconv_gym.scenario import Scenario, ScenarioError
 
 _USABLE_MEMORY = 0.8
+_ADVICE = (
+    "Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for volconv compare and tune). "
+    "Assigned volunteers also have baselines.lower_bound."
+)
 
 
 def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
@@ -18,7 +22,7 @@ def require_memory(scenario: Scenario, states: int, numbers_per_state: float) ->
         raise ScenarioError(
             f"{scenario.name!r} has {_rounded(states)} states and would need about "
             f"{_rounded(Decimal(needed) / 10**9)} GB "
-            f"of memory; this process may use {present / 1e9:.1f} GB. {_advice(scenario)}"
+            f"of memory; this process may use {present / 1e9:.1f} GB. {_ADVICE}"
         )
     return int(_USABLE_MEMORY * present / needed)
 
@@ -30,7 +34,7 @@ def enough_memory(scenario: Scenario) -> Iterator[None]:
         yield
     except MemoryError:
         raise ScenarioError(
-            f"{scenario.name!r} has too many states for the memory that is free. {_advice(scenario)}"
+            f"{scenario.name!r} has too many states for the memory that is free. {_ADVICE}"
         ) from None
 
 
@@ -38,11 +42,3 @@ def _rounded(number: int | Decimal) -> str:
     if number >= 10**15:
         return f"{Decimal(number):.1e}"
     return f"{number:,}" if isinstance(number, int) else f"{number:,.1f}"
-
-
-def _advice(scenario: Scenario) -> str:
-    if scenario.assigned:
-        return (
-            "Lower max_queue or max_crew, or use baselines.lower_bound and simulate, as volconv compare does."
-        )
-    return "Lower max_queue or max_on_site, or use simulate (--simulate for volconv compare and tune)."

@@ -34,7 +34,7 @@ class Relaxation(NamedTuple):
     gains: list[Array]
 
 
-class _Task:
+class _TaskProblem:
     """One task's own problem. Its chain charges the scenario's rejection cost, and the price of what it admits."""
 
     def __init__(self, scenario: Scenario, index: int) -> None:
@@ -68,7 +68,7 @@ class _Task:
 
 def relax(scenario: Scenario, advance: Advance = unwatched) -> Relaxation:
     """The bound comes from each task's certified lower bound, and so holds however far the prices got."""
-    tasks = [_Task(scenario, index) for index in range(len(scenario.tasks))]
+    tasks = [_TaskProblem(scenario, index) for index in range(len(scenario.tasks))]
     chain = tasks[0].chain
     batch_rates = chain.periods[0].batch_rate * chain.batch_law
     # Every task's chain charges for every batch that it does not take, and only one charge is real.
@@ -90,7 +90,7 @@ def relax(scenario: Scenario, advance: Advance = unwatched) -> Relaxation:
     return best._replace(bound=max(best.bound, 0.0))
 
 
-def _best_prices(tasks: list[_Task], batch_rates: Array) -> tuple[Array, float]:
+def _best_prices(tasks: list[_TaskProblem], batch_rates: Array) -> tuple[Array, float]:
     """The prices that maximize the bound if the known policies were all, and that maximum."""
     from scipy.optimize import linprog  # slow to import
 

@@ -28,6 +28,10 @@ class Totals(NamedTuple):
     # Those present at the horizon; 0 for any stretch that is not a whole day.
     left_at_close: Array
 
+    @property
+    def arrived(self) -> Array:
+        return np.asarray(self.lost + self.let_in)
+
 
 def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
     """What happens while the chain spends ``hours_in_state`` under ``control``."""

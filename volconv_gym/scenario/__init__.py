@@ -20,49 +20,5 @@ from volconv_gym.scenario._derived import (
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._load import PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step, peak
-from volconv_gym.scenario._requirements import (
-    is_overloaded,
-    require_assigned,
-    require_enough_volunteers,
-    require_exact,
-    require_pooled,
-)
+from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
-
-__all__ = [
-    "MAX_BATCH",
-    "MAX_TASKS",
-    "PRESETS",
-    "Period",
-    "Scenario",
-    "ScenarioError",
-    "ScenarioLike",
-    "Stay",
-    "batch_probabilities",
-    "can_explode",
-    "cmu_order",
-    "consult",
-    "crews",
-    "events_per_step",
-    "give_up_rates",
-    "is_overloaded",
-    "is_same_problem",
-    "load_scenario",
-    "loads",
-    "mean_hours",
-    "offered_volunteers",
-    "peak",
-    "periods",
-    "preset_path",
-    "require_assigned",
-    "require_enough_volunteers",
-    "require_exact",
-    "require_pooled",
-    "scenario_notes",
-    "service_order",
-    "shape_and_scale",
-    "suggest",
-    "task_alone",
-    "uniformization_rate",
-    "watching",
-]

@@ -23,8 +23,12 @@ class Period(NamedTuple):
 
 
 class Crew(NamedTuple):
-    """Volunteers who share their work. With a ``batch_stay``, a batch of two or more leaves together."""
+    """Volunteers who share their work. With a ``batch_stay``, a batch of two or more leaves together.
 
+    They fill their ``tasks`` in that order.
+    """
+
+    tasks: list[int]
     cap: int | None
     stay: Stay
     batch_stay: Stay | None
@@ -34,14 +38,17 @@ def crews(scenario: Scenario) -> list[Crew]:
     """The crews that a batch can join. Volunteers who move freely between tasks are one."""
     volunteers = scenario.volunteers
     if not scenario.assigned:
-        return [Crew(volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
+        keys = [name_key(task.name) for task in scenario.tasks]
+        order = [keys.index(name_key(name)) for name in scenario.priority or ()] or cmu_order(scenario)
+        return [Crew(order, volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
     return [
         Crew(
+            [index],
             min(filter(None, (task.max_crew, volunteers.max_on_site)), default=None),
             task.stay or volunteers.stay,
             volunteers.batch_stay and (task.stay or volunteers.batch_stay),
         )
-        for task in scenario.tasks
+        for index, task in enumerate(scenario.tasks)
     ]
 
 
@@ -109,8 +116,7 @@ def _cost_notes(scenario: Scenario) -> list[str]:
 
 
 def _minutes_notes(scenario: Scenario) -> list[str]:
-    if scenario.horizon is None:
-        return []
+    longest = max(scenario.horizon or math.inf, _LONGEST_LIKELY_HOURS)
     stays = {f"volunteers.{key}": getattr(scenario.volunteers, key) for key in ("stay", "batch_stay")}
     stays |= {f"tasks.{task.name}.stay": task.stay for task in scenario.tasks}
     means = {field: mean_hours(stay) for field, stay in stays.items() if stay}
@@ -119,7 +125,7 @@ def _minutes_notes(scenario: Scenario) -> list[str]:
         f"{field}: the mean is {mean:g} hours, on a day of {scenario.horizon:g}. Was that minutes? "
         f"Time is in hours, and {mean:g} minutes are {mean / 60:.3g}."
         for field, mean in means.items()
-        if mean > max(scenario.horizon, _LONGEST_LIKELY_HOURS)
+        if mean > longest
     ]
 
 
@@ -152,12 +158,7 @@ def cmu_order(scenario: Scenario) -> list[int]:
 
 def service_order(scenario: Scenario) -> list[int]:
     """Task indices in the order that volunteers fill them."""
-    if scenario.assigned:
-        return list(range(len(scenario.tasks)))
-    if scenario.priority is None:
-        return cmu_order(scenario)
-    keys = [name_key(task.name) for task in scenario.tasks]
-    return [keys.index(name_key(name)) for name in scenario.priority]
+    return [task for crew in crews(scenario) for task in crew.tasks]
 
 
 def batch_probabilities(scenario: Scenario) -> list[float]:

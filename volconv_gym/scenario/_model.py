@@ -1,5 +1,6 @@
 """The scenario format and its validation."""
 
+import math
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -140,10 +141,7 @@ class Scenario(Table):
 
         With assigned volunteers it must also have no horizon.
         """
-        is_capped = all(
-            task.max_queue and (task.max_crew or self.volunteers.max_on_site) for task in self.tasks
-        )
-        return self.is_markov and is_capped and not (self.assigned and self.horizon)
+        return not obstacles_to_exactness(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``load_scenario`` reads back."""
@@ -205,12 +203,31 @@ class Scenario(Table):
         return self
 
 
+def obstacles_to_exactness(scenario: Scenario) -> list[str]:
+    """What would have to change for a scenario to be exact."""
+    fixes, volunteers = [], scenario.volunteers
+    for task in scenario.tasks:
+        if task.max_queue is None:
+            fixes.append(f"set tasks.{task.name}.max_queue")
+        if not (task.max_crew or volunteers.max_on_site):
+            fixes.append(
+                f"set tasks.{task.name}.max_crew" if scenario.assigned else "set volunteers.max_on_site"
+            )
+        if (task.stay or volunteers.stay).distribution != "exponential":
+            fixes.append(f"make {f'tasks.{task.name}' if task.stay else 'volunteers'}.stay exponential")
+    if volunteers.batch_stay is not None:
+        fixes.append("remove volunteers.batch_stay")
+    if scenario.assigned and scenario.horizon:
+        fixes.append("remove horizon")
+    return list(dict.fromkeys(fixes))
+
+
 def events_per_step(scenario: Scenario) -> float:
     """A bound on the mean number of customer events between two batches."""
     volunteers = scenario.volunteers
     batches = volunteers.arrival_rate
     rarest = min(batches.rate) if isinstance(batches, PiecewiseRate) else batches
-    gap = 1 / max(rarest, 1 / scenario.horizon if scenario.horizon else 0.0)
+    gap = 1 / max(rarest, 1 / (scenario.horizon or math.inf))
     arrivals = sum(peak(task.arrival_rate) for task in scenario.tasks)
     on_site = peak(batches) * volunteer_hours_per_batch(volunteers)
     on_site = min(on_site, volunteers.max_on_site or on_site)

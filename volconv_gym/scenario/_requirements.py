@@ -1,51 +1,41 @@
-"""Refuse a scenario that does not suit what is asked of it, and say what would."""
+"""What kind of scenario one is; and how to refuse one that does not suit what is asked of it."""
 
 import math
+from collections.abc import Callable
+from typing import Literal
 
-from volconv_gym.scenario._derived import can_explode, crews, loads, offered_volunteers
+from volconv_gym.scenario._derived import can_explode, loads, offered_volunteers
 from volconv_gym.scenario._errors import ScenarioError
-from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._model import Scenario, obstacles_to_exactness
+
+Trait = Literal["day", "steady", "assigned", "shared", "exact", "inexact"]
+# Each trait's test, what to call it, and what to say of a scenario that lacks it.
+_TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
+    "day": (lambda scenario: scenario.horizon is not None, "a horizon", "has none"),
+    "steady": (lambda scenario: not has(scenario, "day"), "a steady scenario", "has a horizon"),
+    "assigned": (lambda scenario: scenario.assigned, "assigned = true", "lets volunteers move between tasks"),
+    "shared": (
+        lambda scenario: not scenario.assigned,
+        "volunteers who move between tasks",
+        "has assigned = true",
+    ),
+    "exact": (lambda scenario: scenario.is_exact, "an exact scenario", "is not one"),
+    "inexact": (lambda scenario: not scenario.is_exact, "a scenario that is simulated", "is exact"),
+}
 
 
-def require_exact(scenario: Scenario, purpose: str, otherwise: str) -> None:
-    """Refuse a scenario that is not exact, with the keys to change and what to do ``otherwise``."""
-    if scenario.is_exact:
-        return
-    fixes, volunteers = [], scenario.volunteers
-    for task in scenario.tasks:
-        if task.max_queue is None:
-            fixes.append(f"set tasks.{task.name}.max_queue")
-        if not (task.max_crew or volunteers.max_on_site):
-            fixes.append(
-                f"set tasks.{task.name}.max_crew" if scenario.assigned else "set volunteers.max_on_site"
-            )
-        if (task.stay or volunteers.stay).distribution != "exponential":
-            fixes.append(f"make {f'tasks.{task.name}' if task.stay else 'volunteers'}.stay exponential")
-    if volunteers.batch_stay is not None:
-        fixes.append("remove volunteers.batch_stay")
-    if scenario.assigned and scenario.horizon:
-        fixes.append("remove horizon")
-    raise ScenarioError(
-        f"{purpose} needs an exact scenario, and {scenario.name!r} is not one. "
-        f"Either {otherwise}, or {', '.join(dict.fromkeys(fixes))}."
-    )
+def has(scenario: Scenario, *traits: Trait) -> bool:
+    """Whether a scenario has all of these traits, as a table of envs or of baselines lists them."""
+    return all(_TRAITS[trait][0](scenario) for trait in traits)
 
 
-def require_assigned(scenario: Scenario, purpose: str, otherwise: str) -> None:
-    """Refuse a scenario in which volunteers move between tasks."""
-    if not scenario.assigned:
-        raise ScenarioError(
-            f"{purpose} needs assigned = true, and in {scenario.name!r} volunteers move between tasks; {otherwise}."
-        )
-
-
-def require_pooled(scenario: Scenario, purpose: str, otherwise: str) -> None:
-    """Refuse a scenario in which each task has its own crew."""
-    if scenario.assigned:
-        raise ScenarioError(
-            f"{purpose} needs volunteers who move between tasks, and {scenario.name!r} has assigned = true; "
-            f"{otherwise}."
-        )
+def require(scenario: Scenario, *traits: Trait, by: str, otherwise: str) -> None:
+    """Refuse a scenario that lacks a trait, with what needs it and what to do ``otherwise``."""
+    for trait in traits:
+        test, needed, lack = _TRAITS[trait]
+        if not test(scenario):
+            fixes = f", or {', '.join(obstacles_to_exactness(scenario))}" if trait == "exact" else ""
+            raise ScenarioError(f"{by} needs {needed}, and {scenario.name!r} {lack}; {otherwise}{fixes}.")
 
 
 def is_overloaded(scenario: Scenario) -> bool:
@@ -66,13 +56,9 @@ def _overload(scenario: Scenario) -> str:
     needs = [load * may for load, may in zip(loads(scenario), can_explode(scenario), strict=True)]
     if scenario.horizon is not None or not any(needs):
         return ""
-    for task, crew, need in (
-        zip(scenario.tasks, crews(scenario), needs, strict=True) if scenario.assigned else ()
-    ):
+    for task, need in zip(scenario.tasks, needs, strict=True):
         if task.max_crew and need >= task.max_crew:
-            return (
-                f"{task.name!r} needs {need:.4g} volunteers, and has at most {crew.cap}. Raise its max_crew"
-            )
+            return f"{task.name!r} needs {need:.4g} volunteers, and has at most {task.max_crew}. Raise its max_crew"
     supply = min(offered_volunteers(scenario), scenario.volunteers.max_on_site or math.inf)
     if sum(needs) < supply:
         return ""

@@ -1,50 +1,50 @@
 """One learner's results beside others: the gap on each preset, and the score."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
+from volconv_gym._display import house_style, panels
 from volconv_gym._support import Array
-from volconv_gym.comparison import house_style, panels
 from volconv_gym.suite._protocol import reference
-
-if TYPE_CHECKING:
-    from volconv_gym.suite._results import Results
 
 # In percent. The axis is linear below the first, and a gap above the second is drawn there.
 _SMALL_GAP, _HIGHEST_GAP = 0.1, 1_000
 
 
-def draw(own: "Results", lines: dict[str, list["Results"]]) -> Figure:
-    """A line for each label, through the budgets of its results."""
-    styles: list[dict[str, Any]] = [
-        {"color": "black", "marker": "*", "markersize": 10}
-        if group == [own]
-        else {"color": f"C{number}", "marker": "o", "markersize": 3}
-        for number, group in enumerate(lines.values())
-    ]
+class Point(NamedTuple):
+    """One budget's results: each seed's score on the presets that are shown, if it has them all, and its gaps."""
+
+    steps: int
+    scores: Array | None
+    gaps: dict[str, Array]
+
+
+def draw(lines: dict[str, list[Point]], own: str, presets: Sequence[str]) -> Figure:
+    """A line for each label. The ``own`` label gets a star if it has only one point."""
     with house_style():
-        figure, (score_panel, *gap_panels) = panels(len(own.presets) + 1, 4, (3.1, 2.6))
-        for (name, group), style in zip(lines.items(), styles, strict=True):
-            # A mean over other presets would not be the same score.
-            alike = [one for one in group if set(own.presets) <= set(one.presets)]
-            scores = [(one.steps, _seed_means(one, own.presets)) for one in alike]
+        figure, (score_panel, *gap_panels) = panels(len(presets) + 1, 4, (3.1, 2.6))
+        for number, (name, points) in enumerate(lines.items()):
+            style: dict[str, Any] = {"color": f"C{number}", "marker": "o", "markersize": 3}
+            if name == own and len(points) == 1:
+                style = {"color": "black", "marker": "*", "markersize": 10}
+            scores = [(one.steps, one.scores) for one in points if one.scores is not None]
             _draw_series(score_panel, scores, np.mean, label=name, **style)
-            for preset, axes in zip(own.presets, gap_panels, strict=True):
+            for preset, axes in zip(presets, gap_panels, strict=True):
                 gaps = [
-                    (one.steps, np.minimum(one.gaps[preset], _HIGHEST_GAP))
-                    for one in group
-                    if preset in one.presets
+                    (one.steps, one.gaps[preset].clip(max=_HIGHEST_GAP))
+                    for one in points
+                    if preset in one.gaps
                 ]
                 _draw_series(axes, gaps, np.median, **style)
         score_panel.set(title="score", ylabel="mean over these presets", ylim=(0, 1.05))
-        for preset, axes in zip(own.presets, gap_panels, strict=True):
+        for preset, axes in zip(presets, gap_panels, strict=True):
             _finish_gaps(axes, preset)
-        budgets = [one.steps for group in lines.values() for one in group]
+        budgets = [one.steps for points in lines.values() for one in points]
         for axes in (score_panel, *gap_panels):
             axes.set(xscale="log", xlabel="steps", xlim=(min(budgets) / 1.6, max(budgets) * 1.6))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -53,12 +53,6 @@ def draw(own: "Results", lines: dict[str, list["Results"]]) -> Figure:
         figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
         figure.suptitle("After each budget: the median gap, and the range over seeds", fontsize=12)
     return figure
-
-
-def _seed_means(results: "Results", presets: Sequence[str]) -> Array:
-    """A run that is missing counts as its preset's mean."""
-    scores = results.scores[:, [results.presets.index(preset) for preset in presets]]
-    return np.asarray(np.where(np.isnan(scores), np.nanmean(scores, axis=0), scores).mean(axis=1))
 
 
 def _draw_series(axes: Axes, points: list[tuple[int, Array]], centre: Any, **style: Any) -> None:

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from volconv_gym._display import document
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination, write_atomically
-from volconv_gym.comparison import document
 from volconv_gym.suite._protocol import PRESETS, VERSION
 from volconv_gym.suite._results import FILES, Results, Run, read_document
 

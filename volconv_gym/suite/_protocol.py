@@ -14,10 +14,8 @@ from volconv_gym.evaluation import (
     Report,
     announced,
     exact_score,
-    plan,
-    replicate,
+    experiment_for,
     seed_words,
-    summarize,
 )
 from volconv_gym.scenario import ScenarioError, load_scenario
 
@@ -120,8 +118,8 @@ def score_policy(
         except ConvergenceError as failure:
             notes.append(f"The policy was simulated, because {failure}")
     runs, hours, warmup = _RUNS.get(preset, _USUAL_RUNS)
-    experiment, seeds = plan(scenario, hours, warmup), seed_words(_SCORING_SEED, runs, _SCORING_KEY)
+    experiment, seeds = experiment_for(scenario, hours, warmup), seed_words(_SCORING_SEED, runs, _SCORING_KEY)
     adapter = Adapter(policy, scenario, deterministic)  # with no memory of the questions so far
     with tracked(f"Simulating {preset}", runs, "runs", progress) as advance:
-        runs_done = replicate(experiment, adapter, seeds, job_count(jobs), advance)
-    return announced(summarize(experiment, runs_done), (*adapter.notes, *notes))
+        runs_done = experiment.run(adapter, seeds, job_count(jobs), advance)
+    return announced(experiment.report(runs_done), (*adapter.notes, *notes))

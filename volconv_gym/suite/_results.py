@@ -1,7 +1,5 @@
 """The results of one learner at one budget, and their files."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Sequence
@@ -13,16 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtrit
 
+from volconv_gym._display import FORMAT_VERSION, Grid, Part, Saved, document, finite
 from volconv_gym._support import Array, InputError, PathLike
-from volconv_gym._support.files import check_destination, write_together
-from volconv_gym.comparison import Grid, Part, Shown, document, finite
 from volconv_gym.suite._protocol import BUDGETS, PRESETS, SEEDS, VERSION, reference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KIND, FORMAT_VERSION = "benchmark", 1
-FILES = ("results.json", "results.csv")
+KIND, FILES = "benchmark", Saved.FILES
 _PUBLISHED = Path(__file__).with_name("published")
 _CSV_COLUMNS = (
     *(
@@ -94,7 +90,7 @@ class Run:
 
 
 @dataclass(frozen=True, repr=False)
-class Results(Shown):
+class Results(Saved):
     """The result of ``suite.run``. It prints as a table, in a notebook too.
 
     Attributes:
@@ -110,6 +106,8 @@ class Results(Shown):
         sources: The learner's source; more than one if it was edited between runs.
         versions: Of the packages that were loaded when the runs ended.
     """
+
+    _JSON_INDENT = None
 
     name: str
     steps: int
@@ -201,29 +199,27 @@ class Results(Shown):
         )
         return data | {"versions": self.versions or data["versions"]}
 
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write ``results.json``, which ``suite.load`` reads, and ``results.csv``: both or neither."""
-        paths, records, text = [Path(folder) / name for name in FILES], self.to_records(), io.StringIO()
-        check_destination(paths, overwrite)
-        writer = csv.DictWriter(text, list(records[0]))
-        writer.writeheader()
-        writer.writerows(records)
-        contents = json.dumps(self.to_dict(), allow_nan=False) + "\n", text.getvalue()
-        write_together(dict(zip(paths, contents, strict=True)))
-
     def plot(self, beside: Sequence["Results"] | None = None) -> "Figure":
         """A matplotlib figure of the gaps and the score, beside other results: by default, the published ones."""
-        from volconv_gym.suite._figure import draw
+        from volconv_gym.suite._figure import Point, draw
 
         ours = published()
         others = [
             one for one in (ours if beside is None else beside) if one != self and one.version == self.version
         ]
         taken = {one.name for one in others if one in ours}
-        lines: dict[str, list[Results]] = {}
+        lines: dict[str, list[Point]] = {}
         for one in (*others, self):
-            lines.setdefault(one.name + " (yours)" * (one.name in taken and one not in ours), []).append(one)
-        return draw(self, lines)
+            label = one.name + " (yours)" * (one.name in taken and one not in ours)
+            lines.setdefault(label, []).append(Point(one.steps, one._seed_means(self.presets), one.gaps))
+        return draw(lines, label, self.presets)
+
+    def _seed_means(self, presets: Sequence[str]) -> Array | None:
+        """``None`` if any of the presets is missing. A missing run counts as its preset's mean."""
+        if not set(presets) <= set(self.presets):
+            return None
+        scores = self.scores[:, [self.presets.index(preset) for preset in presets]]
+        return np.asarray(np.where(np.isnan(scores), np.nanmean(scores, axis=0), scores).mean(axis=1))
 
     def _parts(self) -> list[Part]:
         rows, regrets = [], self.regrets

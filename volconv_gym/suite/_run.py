@@ -11,11 +11,11 @@ from math import inf, nan
 from pathlib import Path
 from typing import Any
 
+from volconv_gym._display import document
 from volconv_gym._support import InputError, PathLike, ResultWarning, check_choice, warn, whole_number
 from volconv_gym._support.files import claimed
 from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
-from volconv_gym.comparison import document
 from volconv_gym.evaluation import DivergedError, PolicyError, PolicyLike
 from volconv_gym.scenario import watching
 from volconv_gym.suite._folder import Finished, Folder, Key, Settings, timestamp
@@ -103,23 +103,23 @@ def can_resume(place: Path, seeds: Iterable[int], presets: Iterable[str], **sett
 def _perform(
     learn: Learn, source: str, settings: Settings, alone: bool, progress: bool | None, key: Key
 ) -> Finished:
-    task, best = Task(*key, settings.steps), reference(key[0])
-    show, budget, seconds = None if alone and progress is not False else False, task._budget, None
+    trial, best = Task(*key, settings.steps), reference(key[0])
+    show, budget, seconds = None if alone and progress is not False else False, trial._budget, None
     with _ONE_RUN_AT_A_TIME:
         started = time.perf_counter()
         try:
             with (
-                watching(task.scenario) as consulted,
+                watching(trial.scenario) as consulted,
                 tracked(
-                    f"Learning {task.preset}, seed {task.seed}", task.steps, "steps", show
+                    f"Learning {trial.preset}, seed {trial.seed}", trial.steps, "steps", show
                 ) as budget.advance,
             ):
-                policy = learn(task)
+                policy = learn(trial)
             seconds = time.perf_counter() - started
-            cost, stderr, notes = _score(policy, task.preset, settings.deterministic, alone, show)
+            cost, stderr, notes = _score(policy, trial.preset, settings.deterministic, alone, show)
         except Exception as failure:
             if not _has_diverged(failure):
-                failure.add_note(f"In the suite's run on {task.preset} with seed {task.seed}.")
+                failure.add_note(f"In the suite's run on {trial.preset} with seed {trial.seed}.")
                 raise
             cost, stderr, notes = inf, nan, [f"The run scores 0, because {DivergedError()}."]
     if consulted:
@@ -130,14 +130,14 @@ def _perform(
     if budget.showed_counts and settings.division == "general":
         notes.append('learn read the env\'s counts, so it belongs in division="structured" (--division).')
     seconds = round(time.perf_counter() - started if seconds is None else seconds, 2)
-    regret, curve = (budget.regret, tuple(budget.curve)) if task._has_regret else (None, ())
+    regret, curve = (budget.regret, tuple(budget.curve)) if trial._has_regret else (None, ())
     measures = cost, stderr, best.gap(cost), best.score(cost), budget.used, seconds, regret, curve
     run = Run(
-        task.preset,
-        task.seed,
+        trial.preset,
+        trial.seed,
         *measures,
         tuple(notes),
-        envs=tuple(task._calls),
+        envs=tuple(trial._calls),
         finished=timestamp(time.time()),
     )
     return Finished(run, source, loaded_versions() | document("")["versions"])

@@ -1,7 +1,6 @@
 """One run's preset, seed and budget, and the envs that it may learn from."""
 
 from functools import partial
-from importlib import import_module
 from itertools import count
 from typing import Any
 
@@ -79,8 +78,11 @@ class Task:
                 raise InputError("SB3 starts an ended env again in the same step; leave out autoreset_mode")
         envs = gym.make_vec(variant_for(self.scenario).env_id, n, scenario=self.preset, **arguments)
         counted = self._counted(CountedVectorEnv, envs)
-        # By name and only on request, since that layer needs torch.
-        return import_module("volconv_gym.training").NativeVecEnv(counted) if sb3 else counted
+        if not sb3:
+            return counted
+        from volconv_gym.training import NativeVecEnv  # it needs torch
+
+        return NativeVecEnv(counted)
 
     def _notice(self, method: str, arguments: dict[str, Any]) -> None:
         self._budget.require(0)
@@ -95,7 +97,7 @@ class Task:
         return kind(env, self._budget, partial(_own_seed, identity, next(self._envs_made)))
 
 
-def _own_seed(task: tuple[int, ...], env: int, seed: int | None, place: int) -> int:
+def _own_seed(trial: tuple[int, ...], env: int, seed: int | None, place: int) -> int:
     """SB3 gives env k the seed + k, so tasks with neighbouring seeds would otherwise share their experience."""
-    label = (*task, env, place) if seed is None else (*task, whole_number("seed", seed))
+    label = (*trial, env, place) if seed is None else (*trial, whole_number("seed", seed))
     return int(np.random.SeedSequence(list(str(label).encode())).generate_state(1, np.uint64)[0])

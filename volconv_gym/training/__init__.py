@@ -8,13 +8,10 @@ from volconv_gym._support import require_extra as _require_extra
 _require_extra("stable_baselines3", "agents", "Training or loading an SB3 agent")
 
 from volconv_gym.training._by_task import ByTaskPolicy
-from volconv_gym.training._export import export
-from volconv_gym.training._export import to_network as to_network
-from volconv_gym.training._saved import load_model as load_model
-from volconv_gym.training._saved import save_model as save_model
+from volconv_gym.training._export import export, to_network
+from volconv_gym.training._saved import load_model, save_model
 from volconv_gym.training._train import train
-from volconv_gym.training._vec_env import NativeVecEnv as NativeVecEnv
-from volconv_gym.training._vec_env import make_vec_env
+from volconv_gym.training._vec_env import NativeVecEnv, make_vec_env
 from volconv_gym.training._wrapped import in_wrappers
 
 __all__ = ["ByTaskPolicy", "export", "in_wrappers", "make_vec_env", "train"]

@@ -10,8 +10,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 
-from volconv_gym import __version__
-from volconv_gym._support import InputError, PathLike, warn
+from volconv_gym._support import InputError, PathLike, __version__, warn
 from volconv_gym.baselines import Network
 from volconv_gym.envs import observation_space
 from volconv_gym.evaluation import Adapter, DivergedError, attached_scaler

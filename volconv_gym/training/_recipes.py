@@ -5,40 +5,20 @@ from typing import Any, NamedTuple
 from stable_baselines3.common.utils import LinearSchedule
 from torch.nn import ReLU, Tanh
 
-from volconv_gym.scenario import Scenario
 from volconv_gym.training._by_task import ByTaskPolicy
 from volconv_gym.training._scaling import DQN, PPO
 
 LONG_RUNS = {"ppo": 5_000_000, "dqn": 4_000_000}
 
 # Each row holds from its number of steps up.
-_PPO_COLUMNS = (
-    "n_envs",
-    "n_steps",
-    "batch_size",
-    "n_epochs",
-    "gamma",
-    "gae_lambda",
-    "ent_coef",
-    "rate",
-    "activation",
-)
+_PPO_COLUMNS = "n_envs n_steps batch_size n_epochs gamma gae_lambda ent_coef rate activation"
 _PPO_ROWS = {
     3_000_000: (1024, 16, 1024, 2, 0.99, 0.3, 0.005, 1e-3, ReLU),
     500_000: (512, 8, 2048, 2, 0.98, 0.4, 0.01, 5e-3, ReLU),
     50_000: (128, 4, 256, 3, 0.98, 0.4, 0.04, 6e-3, ReLU),
     0: (64, 2, 128, 8, 0.95, 0.4, 0.1, 6e-3, Tanh),
 }
-_DQN_COLUMNS = (
-    "n_envs",
-    "batch_size",
-    "gradient_steps",
-    "exploration_final_eps",
-    "warmup",
-    "copies",
-    "rate",
-    "activation",
-)
+_DQN_COLUMNS = "n_envs batch_size gradient_steps exploration_final_eps warmup copies rate activation"
 _DQN_ROWS = {
     3_000_000: (512, 1024, 1, 0.2, 1 / 200, 200, 2e-3, Tanh),
     500_000: (512, 1024, 1, 0.1, 1 / 50, 100, 4e-3, ReLU),
@@ -56,11 +36,9 @@ class Recipe(NamedTuple):
     settings: dict[str, Any]
 
 
-def ppo(scenario: Scenario, steps: int, by_task: bool) -> Recipe:
+def ppo(steps: int, by_task: bool) -> Recipe:
     """Experience is noisy, so advantages lean on the critic. Short runs need small rollouts and much entropy."""
     settings = _settings(_PPO_COLUMNS, _PPO_ROWS, steps)
-    if scenario.horizon is not None:
-        settings["gamma"] = 1.0
     if by_task:
         settings["policy"] = ByTaskPolicy
         settings["ent_coef"] *= _BY_TASK_ENTROPY
@@ -68,7 +46,7 @@ def ppo(scenario: Scenario, steps: int, by_task: bool) -> Recipe:
     return _recipe(PPO, 0.3, settings)
 
 
-def dqn(scenario: Scenario, steps: int, by_task: bool) -> Recipe:
+def dqn(steps: int, by_task: bool) -> Recipe:
     """The actions' values are close, so it keeps exploring, and fits its network to small rewards."""
     settings = _settings(_DQN_COLUMNS, _DQN_ROWS, steps)
     settings |= {
@@ -76,15 +54,15 @@ def dqn(scenario: Scenario, steps: int, by_task: bool) -> Recipe:
         "learning_starts": round(steps * settings.pop("warmup")),
         "target_update_interval": max(steps // settings.pop("copies"), settings["n_envs"]),
         "train_freq": 1,
-        "gamma": 0.95 if scenario.horizon is None else 1.0,
+        "gamma": 0.95,
         "exploration_fraction": 0.2,
     }
     return _recipe(DQN, 0.1, settings)
 
 
-def _settings(columns: tuple[str, ...], rows: dict[int, Any], steps: int) -> dict[str, Any]:
+def _settings(columns: str, rows: dict[int, Any], steps: int) -> dict[str, Any]:
     row = next(row for least, row in rows.items() if steps >= least)
-    return {"policy": "MlpPolicy", **dict(zip(columns, row, strict=True))}
+    return {"policy": "MlpPolicy", **dict(zip(columns.split(), row, strict=True))}
 
 
 def _recipe(algorithm: type[PPO] | type[DQN], reward_scale: float, settings: dict[str, Any]) -> Recipe:

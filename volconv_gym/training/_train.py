@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from threading import RLock
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -15,7 +15,6 @@ from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Network
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
-from volconv_gym.suite import Task
 from volconv_gym.training._export import to_network
 from volconv_gym.training._recipes import LONG_RUNS, RECIPES
 from volconv_gym.training._scaling import Scaled
@@ -27,9 +26,20 @@ _WATCH_AT = (0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.
 _ONE_RUN_AT_A_TIME = RLock()
 
 
+@runtime_checkable
+class Trial(Protocol):
+    """A scenario that comes with its seed, its budget and its own envs, as a task of the suite does."""
+
+    scenario: Scenario
+    seed: int
+    steps: int
+
+    def make_vec_env(self, n: int, *, sb3: bool = False, **arguments: Any) -> Any: ...
+
+
 def train(
     algorithm: Literal["ppo", "dqn"],
-    scenario: ScenarioLike | Task,
+    scenario: ScenarioLike | Trial,
     seed: int = 0,
     steps: int | None = None,
     *,
@@ -57,7 +67,7 @@ def train(
     """
     check_choice("algorithm", algorithm, RECIPES)
     make_envs: Callable[..., Any]
-    if isinstance(scenario, Task):
+    if isinstance(scenario, Trial):
         if seed or steps is not None:
             raise InputError("a task of the suite sets the seed and the steps; leave them out")
         seed, steps, make_envs = scenario.seed, scenario.steps, partial(scenario.make_vec_env, sb3=True)
@@ -69,8 +79,10 @@ def train(
     seed, can_be_by_task = whole_number("seed", seed), scenario.assigned and algorithm == "ppo"
     if by_task and not can_be_by_task:
         raise InputError("by_task is for PPO on a scenario with assigned = true; leave it out")
-    recipe = RECIPES[algorithm](scenario, steps, can_be_by_task if by_task is None else by_task)
-    envs = make_envs(recipe.n_envs, low_variance=scenario.horizon is None, threads=1, outlook=outlook)
+    is_day = scenario.horizon is not None
+    recipe = RECIPES[algorithm](steps, can_be_by_task if by_task is None else by_task)
+    recipe.settings["gamma"] = 1.0 if is_day else recipe.settings["gamma"]  # a day ends by itself
+    envs = make_envs(recipe.n_envs, low_variance=not is_day, threads=1, outlook=outlook)
     scaled = Scaled(envs, recipe.reward_scale)
     with (
         repeatable(),

@@ -3,8 +3,6 @@
 Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
-from volconv_gym.wrappers._regret import RealSteps as RealSteps
-from volconv_gym.wrappers._regret import RecordRegret
-from volconv_gym.wrappers._regret import has_regret as has_regret
+from volconv_gym.wrappers._regret import RealSteps, RecordRegret, has_regret
 
 __all__ = ["RecordRegret"]

@@ -12,23 +12,23 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.baselines import solve
 from volconv_gym.envs import layout_of
 from volconv_gym.exact import is_solvable
-from volconv_gym.scenario import Scenario, ScenarioError, consult, crews, require_exact
+from volconv_gym.scenario import Scenario, Trait, consult, crews, has, require
+
+_NEEDS: tuple[Trait, ...] = ("exact", "steady")
 
 
 def has_regret(scenario: Scenario) -> bool:
     """Whether ``RecordRegret`` takes a scenario."""
-    return scenario.horizon is None and is_solvable(scenario)
+    return has(scenario, *_NEEDS) and is_solvable(scenario)
 
 
 class _Regrets:
     """Rejecting is worth v(x, y) + K·B, and admitting v(x, y + B). Regret is a worth minus the least one."""
 
     def __init__(self, scenario: Scenario) -> None:
-        require_exact(scenario, "RecordRegret", "score the final policy with simulate")
-        if scenario.horizon is not None:
-            raise ScenarioError(
-                f"RecordRegret needs a steady scenario, and {scenario.name!r} has a horizon; use evaluate"
-            )
+        require(
+            scenario, *_NEEDS, by="RecordRegret", otherwise="score the final policy with evaluate or simulate"
+        )
         values = solve(scenario).values
         assert values is not None
         layout, self._fee = layout_of(scenario), scenario.volunteers.rejection_cost

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
-from volconv_gym.baselines._selection import AnyRule, Selection
+from volconv_gym.baselines._search.selection import AnyRule, Selection
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, loads, offered_volunteers
 
 
@@ -57,7 +57,7 @@ def with_least_limits(
 
     for index, limit in enumerate(limits):
         # Beside a true minimum, noise would often pass a worse limit. So there the cost must be flat to the top.
-        if limit and (selection.is_exact or is_as_good(max(top, limit))) and is_as_good(limit - 1):
+        if limit and (not selection.samples or is_as_good(max(top, limit))) and is_as_good(limit - 1):
             least[index] = bisect_left(range(limit - 1), True, key=is_as_good)
     return make(least)
 

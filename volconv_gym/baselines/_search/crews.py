@@ -3,28 +3,30 @@
 from functools import partial
 
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
-from volconv_gym.baselines._line_search import (
+from volconv_gym.baselines._search.line import (
     best_limit,
     highest_limit,
     line_search,
     staffing_level,
     with_least_limits,
 )
-from volconv_gym.baselines._selection import Selection
-from volconv_gym.scenario import Scenario, crews, loads
+from volconv_gym.baselines._search.tuner import Tuner
+from volconv_gym.scenario import crews, loads
 
 _MOST_EXACT_SWEEPS, _MOST_SIMULATED_SWEEPS = 20, 2
 
 
-def best_demand_limit(scenario: Scenario, selection: Selection) -> LargestDemand:
+def best_demand_limit(tuner: Tuner) -> LargestDemand:
+    scenario, selection = tuner.scenario, tuner.selection
     limit = best_limit(selection, partial(LargestDemand, scenario), scenario)
     return with_least_limits(
         selection, lambda limits: LargestDemand(scenario, *limits), [limit], highest_limit(scenario)
     )
 
 
-def best_targets(scenario: Scenario, selection: Selection) -> CrewTargets:
+def best_targets(tuner: Tuner) -> CrewTargets:
     """From square-root staffing, shift all targets together and then each alone, until none moves."""
+    scenario, selection = tuner.scenario, tuner.selection
     # A target above the cap still matters, because it puts that crew first.
     tops = [2 * (crew.cap or highest_limit(scenario)) for crew in crews(scenario)]
     targets = [min(staffing_level(load), top // 2) for load, top in zip(loads(scenario), tops, strict=True)]
@@ -35,7 +37,7 @@ def best_targets(scenario: Scenario, selection: Selection) -> CrewTargets:
     def shifted(highest: int) -> CrewTargets:
         return CrewTargets(scenario, [max(target + highest - max(targets), 0) for target in targets])
 
-    for _ in range(_MOST_EXACT_SWEEPS if selection.is_exact else _MOST_SIMULATED_SWEEPS):
+    for _ in range(_MOST_SIMULATED_SWEEPS if selection.samples else _MOST_EXACT_SWEEPS):
         before = list(targets)
         targets = [
             target or 0

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.baselines._line_search import best_limit, highest_limit, stride, with_least_limits
 from volconv_gym.baselines._outlook import OutlookRule
-from volconv_gym.baselines._selection import SimulatedSelection
+from volconv_gym.baselines._search.line import best_limit, highest_limit, stride, with_least_limits
+from volconv_gym.baselines._search.selection import SimulatedSelection
+from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.engine import RULE_OUTLOOK_HOURS
 from volconv_gym.scenario import Scenario, batch_probabilities, loads, mean_hours
 
@@ -37,7 +38,9 @@ class Point(NamedTuple):
     urgency: float = 0.0
 
 
-def best_outlook_rule(scenario: Scenario, selection: SimulatedSelection) -> OutlookRule:
+def best_outlook_rule(tuner: Tuner) -> OutlookRule:
+    scenario, selection = tuner.scenario, tuner.selection
+    assert isinstance(selection, SimulatedSelection)  # no exact scenario shows the outlook
     point = Point(best_limit(selection, lambda limit: _rule(scenario, Point(limit)), scenario))
     steps = np.array(Point(stride(int(point.level)), 0.25, 1.0))
 

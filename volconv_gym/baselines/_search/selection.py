@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -19,12 +20,9 @@ from volconv_gym.evaluation import (
     Runs,
     Tabulator,
     exact_score,
+    experiment_for,
     join_runs,
-    plan,
-    replicate,
     seed_words,
-    shortest_fair_run,
-    summarize,
 )
 from volconv_gym.exact import (
     RELATIVE_GAP,
@@ -42,7 +40,6 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 # Standard errors, as shares of the cost at an effort of 1: of a difference that decides a step of the search,
 # of one that decides a family's winner, and of the winner's reported cost.
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
-_DAYS_PER_RUN = 16
 _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
 _MOST_EVENTS = 2e8
@@ -54,13 +51,12 @@ class Selection:
     """Picks among rules, and remembers their costs.
 
     Attributes:
-        is_exact: Whether costs are free of noise, so that a search may look wider and go on longer.
+        samples: Whether costs are noisy, so that a wider or longer search would mostly pick up luck.
         is_cheap: Whether a noisy run takes so few events that a search may go on a little longer.
         after_round: Called after each selection, to show progress.
     """
 
-    is_exact: bool
-    is_cheap = False
+    samples = is_cheap = False
     after_round: Callable[[], None] = staticmethod(lambda: None)
 
     def best(self, rules: Sequence[AnyRule], final: bool = False) -> AnyRule:
@@ -84,8 +80,6 @@ class Selection:
 class ExactSelection(Selection):
     """Starts each solve from the values of the best rule so far, and drops it once it cannot beat that."""
 
-    is_exact = True
-
     def __init__(self, scenario: Scenario, jobs: int) -> None:
         self._scenario = scenario
         room = copies_that_fit(scenario)
@@ -96,9 +90,7 @@ class ExactSelection(Selection):
         self._values: Values | None = None
 
     def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
-        # A day's solves gain nothing from one another, so none waits for the first.
-        first = rules if self._scenario.horizon is not None else rules[:1]
-        self._score(first, math.inf)
+        self._score(rules[:1], math.inf)
         self._score(rules, self._costs[rules[0]])
         least = min(self._costs[rule] for rule in rules)
         return next(rule for rule in rules if self._costs[rule] <= least * (1 + RELATIVE_GAP))
@@ -113,27 +105,44 @@ class ExactSelection(Selection):
         new = [
             rule for rule in rules if rule not in self._costs or self._bars[rule] < self._costs[rule] < bar
         ]
-        work = [partial(_exact_cost, rule, self._scenario, self._values, bar) for rule in new]
+        work = [partial(self._cost, rule, self._scenario, self._values, bar) for rule in new]
         least = bar
         for rule, (cost, values) in zip(new, run_jobs(work, self._jobs if len(work) > 1 else 1), strict=True):
-            self._costs[rule], self._bars[rule] = cost, math.inf if self._scenario.horizon else bar
+            self._costs[rule], self._bars[rule] = cost, bar
             if cost < least:
                 least, self._values = cost, values
 
     def report(self, rule: Rule, advance: Advance) -> Report:
         return exact_score(Adapter(rule, self._scenario), self._scenario, advance=advance).report
 
+    @staticmethod
+    def _cost(
+        rule: Rule, scenario: Scenario, start: Values | None, bar: float
+    ) -> tuple[float, Values | None]:
+        chain = Chain(scenario)
+        control = Control(Tabulator(Adapter(rule, scenario), chain).admit_at(0.0), chain.working)
+        return cost_unless_above(Process(chain, control), start, bar)
 
-def _exact_cost(
-    rule: Rule, scenario: Scenario, start: Values | None, bar: float
-) -> tuple[float, Values | None]:
-    adapter = Adapter(rule, scenario)
-    if scenario.horizon is not None:
-        return exact_score(adapter, scenario).report.cost, None
-    chain = Chain(scenario)
-    return cost_unless_above(
-        Process(chain, Control(Tabulator(adapter, chain).admit_at(0.0), chain.working)), start, bar
-    )
+
+class _ExactDaySelection(ExactSelection):
+    """A day's integrations gain nothing from one another, so none waits for the first, and none is cut short."""
+
+    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        self._score(rules, math.inf)
+        return super()._select(rules, final)
+
+    def _score(self, rules: list[AnyRule], bar: float) -> None:
+        super()._score(rules, math.inf)
+
+    @staticmethod
+    def _cost(
+        rule: Rule, scenario: Scenario, start: Values | None, bar: float
+    ) -> tuple[float, Values | None]:
+        return exact_score(Adapter(rule, scenario), scenario).report.cost, None
+
+
+def exact_selection(scenario: Scenario, jobs: int) -> ExactSelection:
+    return (ExactSelection if scenario.horizon is None else _ExactDaySelection)(scenario, jobs)
 
 
 class SimulatedSelection(Selection):
@@ -142,17 +151,15 @@ class SimulatedSelection(Selection):
     Each stage doubles the runs, and keeps the better half of the rules, less those that are surely worse.
     """
 
-    is_exact = False
+    samples = True
 
     def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float) -> None:
         self._jobs, self._seed, self._effort = jobs, seed, effort
-        is_day = scenario.horizon is not None
-        self._experiment = plan(scenario, None if is_day else shortest_fair_run(scenario), None)
-        self._experiment.couples_queues = True
-        self._unit = _DAYS_PER_RUN if is_day else 1
+        self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
+        self._unit = self._experiment.runs_per_sample
         self._affordable = _MOST_EVENTS / (self._unit * self._experiment.events_per_run)
         self._most_runs = max(effort * min(_MOST_RUNS, max(self._affordable, 16)), _FEWEST_RUNS)
-        self.is_cheap = not is_day and self._affordable >= _MOST_RUNS / 2 and effort >= 1
+        self.is_cheap = self._unit == 1 and self._affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
         self._runs: dict[Rule, dict[int, Runs]] = {}
@@ -205,11 +212,8 @@ class SimulatedSelection(Selection):
         # In halves, so that a last rule or two still keep two cores busy.
         halves = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], 2)
         new = [rule for rule in rules if runs not in self._runs.setdefault(rule, {})]
-        work = [
-            partial(self._experiment.run_compiled, rule._compiled(), rule._layout, half)
-            for rule in new
-            for half in halves
-        ]
+        adapters = [Adapter(rule, self._experiment.scenario) for rule in new]
+        work = [partial(self._experiment.run, adapter, half) for adapter in adapters for half in halves]
         results = list(run_jobs(work, self._jobs))
         for index, rule in enumerate(new):
             self._runs[rule][runs] = join_runs(results[2 * index : 2 * index + 2])
@@ -221,26 +225,17 @@ class SimulatedSelection(Selection):
 
     def report(self, rule: Rule, advance: Advance) -> Report:
         """On seeds that played no part in the choice."""
-        scenario = self._experiment.scenario
-        experiment = plan(scenario, None if scenario.horizon else shortest_fair_run(scenario), None)
+        experiment = replace(self._experiment, couples_queues=False)
         most = (
             max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * self._affordable, 32))), 2) * self._unit
         )
-        seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, scenario)
-        runs = replicate(experiment, adapter, seeds[: 32 * self._unit], self._jobs)
+        seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, experiment.scenario)
+        runs = experiment.run(adapter, seeds[: 32 * self._unit], self._jobs)
         done = len(runs.counts)
         needed = experiment.runs_for_error(runs, _REPORT_ERROR / math.sqrt(self._effort), most)
         if needed > done:
-            runs = join_runs(
-                [
-                    runs,
-                    replicate(
-                        experiment,
-                        adapter,
-                        seeds[done:needed],
-                        self._jobs,
-                        lambda more: advance((done + more) / needed),
-                    ),
-                ]
+            more = experiment.run(
+                adapter, seeds[done:needed], self._jobs, lambda more: advance((done + more) / needed)
             )
-        return summarize(experiment, runs)
+            runs = join_runs([runs, more])
+        return experiment.report(runs)

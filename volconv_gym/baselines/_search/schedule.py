@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.baselines._line_search import best_limit, highest_limit, stride, with_least_limits
 from volconv_gym.baselines._schedule import Schedule
-from volconv_gym.baselines._selection import Selection
+from volconv_gym.baselines._search.line import best_limit, highest_limit, stride, with_least_limits
+from volconv_gym.baselines._search.selection import Selection
+from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.exact import Chain, Control, Flow
 from volconv_gym.scenario import Period, Scenario, periods
@@ -19,14 +20,15 @@ _MOST_SIMULATED_MOVES = 4
 _TIE = 1e-9
 
 
-def best_schedule(scenario: Scenario, selection: Selection) -> Schedule:
+def best_schedule(tuner: Tuner) -> Schedule:
     """Start from the best fixed limit, and improve it slot by slot."""
+    scenario, selection = tuner.scenario, tuner.selection
     starts = _slot_starts(scenario)
     limits = [best_limit(selection, lambda limit: Threshold(scenario, limit), scenario)] * len(starts)
-    if selection.is_exact:
-        _Descent(Chain(scenario), starts).improve(limits, selection)
-    else:
+    if selection.samples:
         limits = _pattern_search(scenario, starts, limits, selection)
+    else:
+        _Descent(Chain(scenario), starts).improve(limits, selection)
     return with_least_limits(selection, partial(_schedule, scenario, starts), limits, highest_limit(scenario))
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym.baselines._line_search import (
+from volconv_gym.baselines._search.line import (
     best_limit,
     highest_limit,
     line_search,
     stride,
     with_least_limits,
 )
-from volconv_gym.baselines._selection import Selection
+from volconv_gym.baselines._search.selection import Selection
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.scenario import Scenario, batch_probabilities, loads
 
@@ -44,8 +44,8 @@ class ThresholdSearch:
         self._top = highest_limit(scenario)
         self._workloads = _workloads_to_try(scenario)
         # Among noisy costs, a wider grid or a longer climb would mostly pick up luck.
-        self._first_workloads = 16 if selection.is_exact else 8
-        self._most_moves = 100 if selection.is_exact else 8 if selection.is_cheap else 3
+        self._first_workloads = 8 if selection.samples else 16
+        self._most_moves = 8 if selection.is_cheap else 3 if selection.samples else 100
 
     def best(self, family: str) -> Threshold:
         point = self._single if family == "single" else self._two if family == "two" else self._batch
@@ -95,7 +95,7 @@ class ThresholdSearch:
     def _ceilings(self, centre: Point) -> Iterator[Point]:
         """A ceiling keeps large batches out, so it pairs with a higher limit."""
         slacks = sorted({self._no_ceiling * part // 4 for part in range(4)})
-        step = max(stride(centre.limit), self._no_ceiling // (8 if self._selection.is_exact else 4))
+        step = max(stride(centre.limit), self._no_ceiling // (4 if self._selection.samples else 8))
         for slack, waiting in product(slacks, (False, True)):
             for limit in range(centre.limit - step, centre.limit + self._no_ceiling - slack + 2, step):
                 yield Point(limit, limit, slack, slack, 0, waiting)

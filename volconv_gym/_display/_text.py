@@ -4,7 +4,7 @@ import io
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 _LINE_WIDTH = 80
 
@@ -18,22 +18,6 @@ class Grid(NamedTuple):
 
 
 Part = str | Grid
-
-
-class Shown:
-    """A result that prints as its ``_parts``, in a terminal and in a notebook."""
-
-    def _parts(self) -> list[Part]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return as_text(self._parts())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._parts())
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
 
 
 def show(parts: Sequence[Part], file: IO[str] | None = None) -> None:

@@ -1,21 +1,20 @@
 """The paper's suggestion for a changing day (section 4.1): treat each period as a steady state."""
 
-from typing import Any, cast
+from typing import Any
 
 from volconv_gym._support import non_negative
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._schedule import PerPeriod
+from volconv_gym.baselines._search.tuner import Method, Tuner, Tuning
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.baselines._tune import Method, Tuner, Tuning
 from volconv_gym.scenario import (
     Period,
     Scenario,
-    ScenarioError,
     ScenarioLike,
     is_overloaded,
     load_scenario,
     periods,
-    require_pooled,
+    require,
 )
 
 # A steady state only approximates its period, so a precise limit for it would be wasted.
@@ -36,9 +35,8 @@ def tune_per_period(
     A period whose uncapped queues no policy could carry admits everyone. The arguments are ``tune``'s.
     """
     scenario = load_scenario(scenario)
-    require_pooled(scenario, "a threshold per period", "tune 'targets'")
-    if scenario.horizon is None:
-        raise ScenarioError(f"{scenario.name!r} has no horizon, and so no periods; use tune")
+    require(scenario, "shared", "day", by="a threshold per period", otherwise="use tune")
+    tuning = Tuning(method, seed, non_negative("effort", effort) * _EFFORT_SHARE, jobs, False)
     day, rules = periods(scenario), []
     with tracked(f"Tuning each period of {scenario.name}", len(day), "periods", progress) as advance:
         for period in day:
@@ -47,15 +45,7 @@ def tune_per_period(
             elif is_overloaded(steady := _steady_state(scenario, period)):
                 rules.append(Threshold(scenario, None))
             else:
-                rules.append(
-                    cast(
-                        Threshold,
-                        Tuner(
-                            steady,
-                            Tuning(method, seed, non_negative("effort", effort) * _EFFORT_SHARE, jobs, False),
-                        ).best("single"),
-                    )
-                )
+                rules.append(Tuner(steady, tuning).thresholds.best("single"))
             advance(len(rules))
     return PerPeriod([period.start for period in day], rules)
 

@@ -1,0 +1,60 @@
+"""What the searches on one scenario share."""
+
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from volconv_gym._support import InputError, check_choice, non_negative, whole_number
+from volconv_gym._support.parallel import job_count
+from volconv_gym.baselines._bound import LowerBound, lower_bound
+from volconv_gym.baselines._search.selection import Selection, SimulatedSelection, exact_selection
+from volconv_gym.baselines._search.thresholds import ThresholdSearch
+from volconv_gym.exact import is_solvable
+from volconv_gym.scenario import Scenario, require
+
+Method = Literal["auto", "exact", "simulate"]
+
+
+class Tuning(NamedTuple):
+    """The keyword arguments of ``tune``."""
+
+    method: Method = "auto"
+    seed: int = 0
+    effort: float = 1.0
+    jobs: int | None = None
+    progress: bool | None = None
+
+    def samples(self, scenario: Scenario) -> bool:
+        """Whether policies are scored by simulation.
+
+        Assigned scenarios are often too large by nature, and are then simulated. Any other is more likely to have a
+        mistyped cap, so it is refused with its size.
+        """
+        if self.method != "auto":
+            return self.method == "simulate"
+        return not (is_solvable(scenario) if scenario.assigned else scenario.is_exact)
+
+
+class Tuner:
+    """Makes baselines for one scenario. What one search has learned serves the next."""
+
+    def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
+        check_choice("method", tuning.method, ("auto", "exact", "simulate"))
+        if tuning.method == "exact":
+            require(scenario, "exact", by="exact tuning", otherwise="tune by simulation")
+        if not non_negative("effort", tuning.effort):
+            raise InputError("effort must be above 0")
+        seed, jobs = whole_number("seed", tuning.seed), job_count(tuning.jobs)
+        self.scenario, self.tuning = scenario, tuning
+        self.selection: Selection
+        if tuning.samples(scenario):
+            self.selection = SimulatedSelection(scenario, jobs, seed, tuning.effort)
+        else:
+            self.selection = exact_selection(scenario, jobs)
+
+    @cached_property
+    def thresholds(self) -> ThresholdSearch:
+        return ThresholdSearch(self.scenario, self.selection)
+
+    @cached_property
+    def bound(self) -> LowerBound:
+        return lower_bound(self.scenario, progress=self.tuning.progress)

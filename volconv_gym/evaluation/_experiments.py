@@ -1,0 +1,68 @@
+"""The two kinds of simulation: days, and long runs. ``experiment_for`` chooses, once."""
+
+import math
+from dataclasses import replace
+
+from volconv_gym._support import Array, InputError, non_negative
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._replicate import Experiment, Runs, seed_words
+from volconv_gym.evaluation._report import Report, sampled_report
+from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
+from volconv_gym.evaluation._views import Profile, profile_hours
+from volconv_gym.scenario import Scenario, consult, crews, mean_hours, periods, require_enough_volunteers
+
+PROFILE_DAYS = 1_000
+_DEFAULT_HOURS, _STAYS_PER_RUN = 10_000.0, 300
+
+
+class Days(Experiment):
+    default_replications, runs_per_sample = 10_000, 16
+
+    def report(self, runs: Runs) -> Report:
+        return sampled_report(self.scenario, runs.totals, runs.totals.cost, self.growing_queues(runs))
+
+    def profile(self, adapter: Adapter, seed: int, jobs: int) -> Profile:
+        hours = profile_hours(self.scenario)
+        counts = (
+            Days(self.scenario, 0.0, tuple(hours)).run(adapter, seed_words(seed, PROFILE_DAYS), jobs).counts
+        )
+        means, errors = counts.mean(axis=0), counts.std(axis=0, ddof=1) / math.sqrt(len(counts))
+        return Profile(hours, means[:, 0], means[:, 1:], Profile(hours, errors[:, 0], errors[:, 1:]))
+
+
+class LongRuns(Experiment):
+    default_replications, runs_per_sample = 100, 1
+
+    def growing_queues(self, runs: Runs) -> Array:
+        return growing_queues(self.scenario, runs.counts[..., 1:])
+
+    def report(self, runs: Runs) -> Report:
+        costs = runs.totals.cost / runs.totals.hours
+        report = sampled_report(self.scenario, runs.totals, costs, self.growing_queues(runs))
+        notes = (
+            [] if report.unstable else unsettled_notes(self.scenario, self.measured_hours, runs.count_hours)
+        )
+        return replace(report, notes=tuple(notes))
+
+
+def experiment_for(
+    scenario: Scenario, hours: float | None = None, warmup: float | None = None, is_short: bool = False
+) -> Experiment:
+    """Check the lengths of a run and fill in their defaults. Refuses a scenario that no policy can carry."""
+    consult(scenario, "simulated")
+    if scenario.horizon is not None:
+        if hours not in (None, scenario.horizon) or warmup:
+            raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
+        return Days(scenario, 0.0, (scenario.horizon,))
+    require_enough_volunteers(scenario)
+    hours = default_hours(scenario, is_short) if hours is None else non_negative("hours", hours)
+    warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
+    if warmup >= hours:
+        raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
+    return LongRuns(scenario, warmup, stability_checkpoints(hours))
+
+
+def default_hours(scenario: Scenario, is_short: bool = False) -> float:
+    """Even a short run has so many stays, or gaps between batches, that a tenth is warm-up enough."""
+    slowest = max(*(mean_hours(crew.stay) for crew in crews(scenario)), 1 / periods(scenario)[0].batch_rate)
+    return max(_STAYS_PER_RUN * slowest, 0.0 if is_short else _DEFAULT_HOURS)

@@ -1,0 +1,46 @@
+"""The table of measures. Each is a ratio of two totals, from which exact and simulated reports both follow."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Annotated, Any
+
+import numpy as np
+
+from volconv_gym._display import finite
+from volconv_gym._support import Array
+from volconv_gym.exact import Totals
+
+ByTask = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a report measures, or the standard error of each. A new one goes last, as its CSV columns do."""
+
+    cost: float
+    waiting_time: Annotated[ByTask, lambda sums: (sums.waiting_hours, sums.let_in)]
+    queue_length: Annotated[ByTask, lambda sums: (sums.queue_hours, sums.hours[..., None])]
+    volunteers: Annotated[float, lambda sums: (sums.volunteer_hours, sums.hours)]
+    idle: Annotated[float, lambda sums: (sums.idle_hours, sums.hours)]
+    rejected_share: Annotated[float, lambda sums: (sums.rejected, sums.came)]
+    lost_share: Annotated[float, lambda sums: (sums.lost.sum(-1), sums.arrived.sum(-1))]
+    _: KW_ONLY
+    gave_up_share: Annotated[float, lambda sums: (sums.gave_up.sum(-1), sums.arrived.sum(-1))] = 0.0
+    lost_by_task: Annotated[ByTask, lambda sums: (sums.lost + sums.gave_up, sums.arrived)] = ()
+    volunteers_by_task: Annotated[ByTask, lambda sums: (sums.task_hours, sums.hours[..., None])] = ()
+    left_at_close: Annotated[ByTask, lambda sums: (sums.left_at_close, np.ones_like(sums.lost))] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
+        values = {name: getattr(self, name) for name in MEASURES}
+        return {
+            name: list(map(finite, value)) if isinstance(value, tuple) else finite(value)
+            for name, value in values.items()
+        }
+
+
+MEASURES = tuple(measure.name for measure in fields(Measures))
+# For each measure but the cost, from the totals to its numerator and its denominator.
+RATIOS: dict[str, Callable[[Totals], tuple[Array, Array]]] = {
+    name: Measures.__annotations__[name].__metadata__[0] for name in MEASURES[1:]
+}
