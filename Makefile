@@ -1,19 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test bench docs lowest clients notebooks figures
+.PHONY: run test test-slow bench docs lowest clients notebooks figures
 
 run: .venv/has-agents
 	$(BIN)/volconv compare study1 --train ppo
 
-test: .venv/has-dev docs
+test: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
-	$(BIN)/python tests/check_install.py
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m "not slow"
+
+test-slow: .venv/has-dev docs
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST) -m slow
 
 docs: .venv/has-dev
 	$(BIN)/mkdocs build
@@ -29,7 +32,7 @@ lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet torch==2.13.0
 	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev]" $$($(PYTHON) tests/lowest_versions.py)
-	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest --numprocesses 2 --dist worksteal
+	OMP_NUM_THREADS=1 .venv-lowest/bin/$(PYTEST)
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py

@@ -69,13 +69,16 @@ def score_table(published: list[suite.Results]) -> str:
 
 
 def headline() -> str:
-    """The README's table: each learner's median gap on some presets at each budget, and each entry's score."""
-    shown = [one for one in suite.published() if one.steps in suite.BUDGETS]
+    """The README's table: the best entry at each budget and the best stock one, with some presets' median gaps."""
+    entries = [
+        one for one in suite.published() if one.steps in suite.BUDGETS and one.presets == suite.PRESETS
+    ]
+    entries.sort(key=lambda one: -one.score)
+    stock = next(one for one in entries if "defaults" in one.name)
     rows = [
-        [one.name + ", one seed" * (len(one.seeds) == 1), f"{one.steps:,}"]
-        + [f"{one.score:.3f}" if one.presets == suite.PRESETS else ""]
+        [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
         + [percent(float(np.median(one.gaps[preset])), "%") for preset in HEADLINE_PRESETS]
-        for one in sorted(shown, key=lambda one: (one.steps, -one.score))
+        for one in (stock, *(next(one for one in entries if one.steps == steps) for steps in suite.BUDGETS))
     ]
     rules = [percent(best.gap(best.best_rule_cost), "%") for best in map(suite.reference, HEADLINE_PRESETS)]
     rows.append(["best tuned rule", "", f"{best_rule_score():.3f}", *rules])
@@ -130,8 +133,7 @@ def preset_section(preset: str, published: list[suite.Results]) -> str:
             f"The gaps are simulated: those under 20% have standard errors of {low:.2f} to {high:.2f} points."
         )
     header = ["policy", "steps", "seeds", "median gap, %", "best", "worst", "median regret"]
-    kind = "shipped PPO's cost" if best.kind == "shipped PPO" else best.kind
-    reference = f"The reference is the {kind}, {best.cost:.4f}."
+    reference = f"The reference is the {best.kind}, {best.cost:.4f}."
     return f"## {preset}\n\n{reference} {method}\n\n{table(header, rows)}"
 
 

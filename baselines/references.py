@@ -10,27 +10,20 @@ from study import HERE, save
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite
+from volconv_gym.baselines import BASELINES, FAMILIES, stored_rule
+from volconv_gym.scenario import has
 
 SHIPPED = HERE.parent / "volconv_gym/baselines/references.json"
 # Nobody waits for these searches, so the simulated ones can be far longer than by default.
 EFFORT = {"study2": 16.0, "county": 2.0}
-NAMES = {
-    "single": "best single threshold",
-    "two": "best two thresholds",
-    "batch": "best with ceilings",
-    "outlook": "best outlook rule",
-    "schedule": "best schedule",
-    "targets": "best crew targets",
-    "demand": "best largest demand",
-}
+NAMES = {family: BASELINES[family].name for family in FAMILIES}
 
 
-def families(scenario: vc.Scenario) -> tuple[str, ...]:
-    if scenario.assigned:
-        return "targets", "demand"
-    if scenario.horizon is not None:
-        return "single", "schedule"
-    return ("single", "two", "batch") if scenario.is_exact else ("single", "two", "batch", "outlook")
+def families(scenario: vc.Scenario) -> list[str]:
+    """Those that ``compare`` shows by default."""
+    is_day = scenario.horizon is not None
+    suited = [family for family in FAMILIES if has(scenario, *BASELINES[family].needs)]
+    return [family for family in suited if not (is_day and BASELINES[family].is_dear)]
 
 
 def reference_cost(preset: str) -> tuple[str, float]:
@@ -47,7 +40,7 @@ def entry(preset: str, to_tune: Collection[str] = tuple(NAMES)) -> dict[str, Any
     rules: dict[str, Any] = {
         family: baselines.tune(scenario, family, effort=EFFORT.get(preset, 1.0))
         if family in to_tune
-        else vc.compare(scenario, baselines=family)[NAMES[family]].policy
+        else stored_rule(scenario, family)
         for family in families(scenario)
     }
     candidates = {NAMES[family]: rule for family, rule in rules.items()}

@@ -48,7 +48,6 @@ def test_the_best_admission_under_an_allocation():
     assert (best.cost, best.report.cost) == pytest.approx((reference.SLOW_FIRST_OPTIMUM,) * 2, rel=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(), st.integers(0, 100))
 def test_arbitrary_allocations_that_idle_agree_with_the_plain_solver(data, salt):
     scenario = vc.load_scenario(data)

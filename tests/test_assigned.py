@@ -84,7 +84,6 @@ def test_tuning_on_warehouse():
 
 
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(assigned_scenarios())
 def test_the_bound_is_below_the_optimum_and_that_below_every_rule(data):
     scenario, slack = vc.load_scenario(data), {"rel": 3e-7, "abs": 1e-9}

@@ -62,7 +62,6 @@ def arbitrary_policies(draw):
 
 @pytest.mark.usefixtures("either_solver")
 @settings(max_examples=80)
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(arbitrary_policies())
 def test_arbitrary_policies_agree_with_the_plain_solver(case):
     scenario, policy = case

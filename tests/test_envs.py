@@ -176,7 +176,6 @@ def test_everyone_is_accounted_for(env_id):
     assert_nobody_vanishes(started(env_id), 900)
 
 
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(impatient=True))
 def test_everyone_is_accounted_for_in_random_scenarios(data):
     for env_id in (IDS[0], IDS[3]):

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import json
 
+import check_install
 import pytest
 from helpers import ROOT
 
@@ -83,6 +84,7 @@ def test_no_layer_goes_past_anothers_interface():
 
 def test_scripts_and_notebooks_use_only_public_names():
     sources = {path.name: path.read_text() for path in SCRIPTS}
+    del sources["references.py"]  # it writes the package's own data, from the table of baselines
     for path in ROOT.glob("notebooks/*.ipynb"):
         cells = json.loads(path.read_text())["cells"]
         sources[path.name] = "\n".join(
@@ -124,3 +126,8 @@ def test_the_public_names():
     for module, names in public.items():
         assert sorted(module.__all__) == names.split()
         assert all(hasattr(module, name) for name in module.__all__)
+
+
+@pytest.mark.slow
+def test_the_wheel_works_in_a_clean_environment_without_torch(tmp_path):
+    check_install.check(tmp_path, [])

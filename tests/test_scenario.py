@@ -29,7 +29,6 @@ def test_presets_say_why_they_exist_and_round_trip(name):
     assert vc.load_scenario(scenario.to_dict()) == scenario == pickle.loads(pickle.dumps(scenario))
 
 
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios())
 def test_random_scenarios_round_trip(data):
     scenario = vc.load_scenario(data)

@@ -117,7 +117,6 @@ def test_discounted_values_are_the_plain_solvers(data):
 
 
 @pytest.mark.usefixtures("either_solver")
-@pytest.mark.filterwarnings("ignore:Nothing in this scenario costs")
 @given(exact_scenarios(rates=(1e-3, 0.1, 10, 1e4)))
 def test_rates_far_apart(data):
     try:
