@@ -20,8 +20,9 @@ from volconv_gym._support.files import refuse_overwrite, write_atomically
 from volconv_gym.engine import NETWORK, WIDEST_LAYER, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
 
-# Version 2 added networks for assigned volunteers. Any other is still written as version 1.
-FORMAT, FORMAT_VERSION = "volconv-agent", 2
+# Version 2 added networks for assigned volunteers, and 3 those that read the number in briefing. A network is
+# written as the oldest version that can hold it.
+FORMAT, FORMAT_VERSION = "volconv-agent", 3
 _LARGEST_FILE_BYTES = 500_000_000
 # Products this small stay on one thread, where BLAS's own threads would stall whenever a core is busy; and so
 # many of them that a layer's output stays in the cache.
@@ -38,7 +39,8 @@ class Network(Policy):
     Attributes:
         layers: Each layer's weight, as outputs × inputs, and bias.
         metadata: The ``algorithm``, the ``activation``, the number of ``tasks``, whether volunteers are
-            ``assigned``, the ``scenario`` that it was trained on and the ``command`` that made it.
+            ``assigned``, whether it reads the ``briefing``, the ``scenario`` that it was trained on, and
+            the ``command`` that made it.
     """
 
     layers: list[tuple[Array, Array]] = field(repr=False)
@@ -50,7 +52,9 @@ class Network(Policy):
         self._is_greedy = self.metadata["algorithm"] == "dqn"
         self._by_task = self.layers[0][0].ndim == 3
         width, plain = self.layers[0][0].shape[-1], ObservationLayout(int(self.metadata["tasks"]))
-        plain = plain._replace(crews=bool(self.metadata.get("assigned")))
+        plain = plain._replace(
+            crews=bool(self.metadata.get("assigned")), briefing=bool(self.metadata.get("briefing"))
+        )
         layouts = (plain, plain._replace(hour=True), plain._replace(outlook=not plain.crews))
         by_width = {
             len(layout.task_columns[0]) if self._by_task else layout.width: layout for layout in layouts
@@ -133,7 +137,8 @@ class Network(Policy):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a weight file for ``load_agent``."""
         refuse_overwrite(Path(path), overwrite)
-        header = json.dumps({"format": FORMAT, "version": 2 if self._layout.crews else 1, **self.metadata})
+        version = 3 if self._layout.briefing else 1 + self._layout.crews
+        header = json.dumps({"format": FORMAT, "version": version, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
         for number, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}

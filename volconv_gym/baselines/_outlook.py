@@ -17,7 +17,6 @@ from volconv_gym.engine import (
     CompiledPolicy,
     ObservationLayout,
 )
-from volconv_gym.envs import layout_of
 from volconv_gym.scenario import ScenarioLike, Trait, load_scenario, require
 
 # An exact scenario's env does not show the outlook: there, y already says how many will stay.
@@ -57,7 +56,7 @@ class OutlookRule(Rule):
 
     @property
     def _layout(self) -> ObservationLayout:
-        return layout_of(load_scenario(self.scenario))
+        return ObservationLayout(len(load_scenario(self.scenario).tasks), outlook=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments after ``scenario`` that make this rule again."""

@@ -12,7 +12,7 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.engine import CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
-from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require
+from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require, since_opening, time_label
 
 
 class _ByHour(Policy):
@@ -51,9 +51,8 @@ class PerPeriod(_ByHour):
         self.from_hour, self.rules = tuple(from_hour), tuple(rules)
 
     def __str__(self) -> str:
-        return ". ".join(
-            f"From hour {hour:g}, {rule}" for hour, rule in zip(self.from_hour, self.rules, strict=True)
-        )
+        times = (time_label(load_scenario(self.rules[0].scenario), hour) for hour in self.from_hour)
+        return ". ".join(f"From {time}, {rule}" for time, rule in zip(times, self.rules, strict=True))
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,12 +61,12 @@ class Schedule(_ByHour, Rule):
 
     Attributes:
         scenario: One with a horizon.
-        from_hour: Hours since opening; they start at 0 and increase.
+        from_hour: Hours since opening; they start at 0 and increase. If the scenario ``opens``, also clock times.
         limit: One for each hour. ``None`` is no limit.
     """
 
     scenario: ScenarioLike
-    from_hour: Sequence[float]
+    from_hour: Sequence[Any]
     limit: Sequence[int | None]
 
     def __post_init__(self) -> None:
@@ -78,7 +77,9 @@ class Schedule(_ByHour, Rule):
                 "from_hour and limit must be lists of one length, as in from_hour=[0, 3], limit=[5, 12]; "
                 f"got {self.from_hour!r} and {self.limit!r}"
             )
-        hours = tuple(non_negative("from_hour", hour) for hour in self.from_hour)
+        hours = tuple(
+            non_negative("from_hour", since_opening(hour, scenario.opens)) for hour in self.from_hour
+        )
         if hours[:1] != (0,) or any(earlier >= later for earlier, later in pairwise(hours)):
             raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")
         if late := [hour for hour in hours if hour >= periods(scenario)[-1].end]:
@@ -93,5 +94,7 @@ class Schedule(_ByHour, Rule):
         return {"from_hour": list(self.from_hour), "limit": list(self.limit)}
 
     def __str__(self) -> str:
+        scenario = load_scenario(self.scenario)
         limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)
-        return f"admit if y < {limits}; from hour {', '.join(f'{hour:g}' for hour in self.from_hour)}"
+        times = ", ".join(time_label(scenario, hour) for hour in self.from_hour).replace(", hour ", ", ")
+        return f"admit if y < {limits}; from {times}"

@@ -37,7 +37,7 @@ class TablePolicy(_Table):
     Attributes:
         action: ``action[x_1, …, x_n, y, B − 1]``.
         admit: Where that action is not 0.
-        allocation: ``allocation[x_1, …, x_n, y]`` is the number of volunteers on each task.
+        allocation: ``allocation[x_1, …, x_n, y]`` is the number of servers, staff included, on each task.
     """
 
     def __init__(self, chain: Chain, control: Control, has_own_allocation: bool) -> None:

@@ -16,12 +16,13 @@ from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
     ScenarioLike,
+    has,
     load_scenario,
-    loads,
     mean_hours,
     offered_volunteers,
     periods,
     require,
+    unstaffed_loads,
 )
 
 # A workload that equals the rule's counts as low, whichever way its sum was rounded.
@@ -82,7 +83,12 @@ class Threshold(Rule):
             text += (
                 f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
             )
-        return text + ("; only if someone waits" if self.only_if_waiting else "")
+        waiting = (
+            "customers outnumber volunteers"
+            if has(load_scenario(self.scenario), "staffed")
+            else "someone waits"
+        )
+        return text + f"; only if {waiting}" * self.only_if_waiting
 
     @property
     def _high_limit(self) -> int | None:
@@ -130,12 +136,15 @@ def same_limit(scenario: Scenario, limit: int | None) -> Threshold | CrewTargets
 def stability_rule(scenario: ScenarioLike) -> Threshold:
     """The single threshold at the smallest s with Σ λᵢ/μᵢ < Σ_{k≤s} k·Poisson(k; batch rate × mean stay).
 
-    As in the paper, the formula counts each batch as one volunteer. Raises ``ScenarioError`` if there
-    is no such s.
+    Staff are taken off the load. As in the paper, the formula counts each batch as one volunteer. Raises
+    ``ScenarioError`` if there is no such s.
     """
     scenario = load_scenario(scenario)
     require(scenario, "shared", "steady", by="the stability rule", otherwise="use tune, or tune_per_period")
-    load, mean = sum(loads(scenario)), periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)
+    (load,), mean = (
+        unstaffed_loads(scenario),
+        periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay),
+    )
     if load >= mean:
         offered = offered_volunteers(scenario)
         verdict = f"With whole batches, {offered:.4g} would be on site, so that is no sign of overload"

@@ -6,7 +6,8 @@ from volconv_gym.exact import is_solvable
 from volconv_gym.scenario import PRESETS, load_scenario, preset_path
 
 _LEGEND = """
-# Every key. Time is in hours, a cost that is left out is 0, and a cap that is left out is none.
+# Every key. A cost that is left out is 0, and a cap that is left out is none.
+# Time is in hours, or is text with a unit: "90 s", "20 min", "1.5 h".
 #
 # At the top
 #   version, name, description
@@ -14,10 +15,14 @@ _LEGEND = """
 #   collaborative   true puts all volunteers on one customer
 #   assigned        true sends each batch to one task, where it stays
 #   horizon         makes the run one day of this length
+#   opens           the day's start, such as "09:00"; a from_hour may then be a clock time
+#   staff           servers who are always there; on a day, also { from_hour = [0, 3], count = [7, 3] }
 # In each [[tasks]]
 #   name
 #   arrival_rate    customers an hour; with a horizon, also { from_hour = [0, 3], rate = [30, 100] }
 #   service_rate    customers that one volunteer serves in an hour
+#   work            in place of service_rate: how long one customer takes, written like a stay
+#   target_wait     a customer who waits no longer than this is on time
 #   holding_cost    per hour, for each customer present
 #   waiting_cost    per hour, for each customer not in service
 #   closing_cost    for each customer left at the horizon
@@ -26,18 +31,20 @@ _LEGEND = """
 #   lost_cost       for each customer who gives up or finds the queue full
 #   max_crew        with assigned: a batch that would pass this at the task is rejected
 #   stay            with assigned: how long this task's crew stays, as below
+#   staff           with assigned: this task's own staff
 # In [volunteers]
 #   arrival_rate    batches an hour; may vary as above
 #   batch_weights   relative frequencies of the batch sizes 1, 2, ...
 #   stay            distribution = "exponential" with mean; "weibull", "gamma" or "lognormal" with
 #                   mean and sd; or "observed" with hours = [...]
 #   batch_stay      if given, a batch of two or more draws one such stay and leaves together
+#   briefing        how long after admission a volunteer starts to work
 #   holding_cost    per hour, for each volunteer on site
 #   idle_cost       per hour, for each volunteer without work
 #   rejection_cost  for each volunteer turned away
 #   max_on_site     a batch that would pass this is rejected
 #
-# The optimum is known if stays are exponential, there is no batch_stay, and every cap is set."""
+# The optimum is known if stays and work are exponential, there is no batch_stay or briefing, and every cap is set."""
 
 
 def describe_presets() -> str:

@@ -15,7 +15,7 @@ from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
 from volconv_gym.evaluation import Adapter, AllocationLike, MisfitError, PolicyError, PolicyLike
 from volconv_gym.exact import copies_that_fit
-from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, ScenarioLike, has, load_scenario
+from volconv_gym.scenario import BENCHMARK_PRESETS, Scenario, ScenarioError, ScenarioLike, has, load_scenario
 
 _JOINT_OPTIMUM = "optimal, allocation too"
 
@@ -103,17 +103,18 @@ def compare_presets(
     jobs: int | None = None,
     progress: bool | None = None,
 ) -> PresetComparisons:
-    """``compare`` on every preset, by default with the main baselines only. ``volconv compare --suite`` is this call.
+    """``compare`` on the benchmark's ten presets, by default with the main baselines only.
 
-    A policy that does not fit a preset is passed over with a note; any other failure is raised. A factory
-    may raise ``ScenarioError`` to pass. The arguments are ``compare``'s, and apply where they can.
+    ``volconv compare --suite`` is this call. A policy that does not fit a preset is passed over with a note; any
+    other failure is raised. A factory may raise ``ScenarioError`` to pass. The arguments are ``compare``'s,
+    and apply where they can.
     """
     policies, factories = _named("policies", policies), _named("factories", factories)
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
     tables: dict[str, Comparison] = {}
     try:
-        with tracked("Comparing", len(PRESETS), "presets", progress) as advance:
-            for name in PRESETS:
+        with tracked("Comparing", len(BENCHMARK_PRESETS), "presets", progress) as advance:
+            for name in BENCHMARK_PRESETS:
                 scenario = load_scenario(name)
                 lengths = (hours, warmup) if scenario.horizon is None else (None, None)  # a day has its own
                 scorer = Scorer(scenario, tuning, *lengths, replications)
@@ -130,7 +131,7 @@ def compare_presets(
     for name in (*policies, *factories):
         if not any(name in table for table in tables.values()):
             raise PolicyError(
-                f"{name} fits no preset. {next(note for note in tables[PRESETS[0]].notes if name in note)}"
+                f"{name} fits no preset. {next(note for note in tables[BENCHMARK_PRESETS[0]].notes if name in note)}"
             )
     return PresetComparisons(tables)
 

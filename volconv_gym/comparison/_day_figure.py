@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from volconv_gym._display import panels
 from volconv_gym.comparison._rows import Rows
 from volconv_gym.evaluation import PROFILE_DAYS, Adapter, admission_limits
-from volconv_gym.scenario import periods
+from volconv_gym.scenario import has, periods, time_label
 
 
 def draw_day(table: Rows) -> Figure:
@@ -43,14 +43,18 @@ def draw_day(table: Rows) -> Figure:
     )
     limit_panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     lines = [textwrap.fill(f"{reason}: {', '.join(names)}", 60) for reason, names in undrawn.items() if names]
+    clock = "hour" if scenario.opens is None else "time"
     for axes in grid:
-        axes.set(xlabel="hour", xlim=(0, scenario.horizon), ylim=(0, None))
+        axes.set(xlabel=clock, xlim=(0, scenario.horizon), ylim=(0, None))
+        if scenario.opens is not None:
+            axes.xaxis.set_major_formatter(lambda hour, _: time_label(scenario, hour)[:5])
         for period in periods(scenario)[1:]:
             axes.axvline(period.start, color="#dddddd", linewidth=1, zorder=0)
-    limit_panel.set_xlabel("\n".join(["hour", *lines]))
+    limit_panel.set_xlabel("\n".join([clock, *lines]))
     figure.legend(*crew_panel.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    changes = "rates or staff" if has(scenario, "staffed") else "rates"
     source = "" if row.report.exact else f", means of {PROFILE_DAYS:,} simulated days"
     figure.suptitle(
-        f"{scenario.name}: the day under each policy{source} (grey lines: rates change)", fontsize=12
+        f"{scenario.name}: the day under each policy{source} (grey lines: {changes} change)", fontsize=12
     )
     return figure

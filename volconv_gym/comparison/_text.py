@@ -11,7 +11,7 @@ from volconv_gym._display import Grid, Part
 from volconv_gym.baselines import OutlookRule, PerPeriod, Rule
 from volconv_gym.comparison._rows import Row, Rows
 from volconv_gym.evaluation import Report
-from volconv_gym.scenario import Scenario
+from volconv_gym.scenario import Scenario, has
 
 _LONGEST_RULE_LINE = 80
 _MOST_WAIT_COLUMNS = 4
@@ -31,6 +31,8 @@ def comparison_parts(table: Rows) -> list[Part]:
     ]
     best = reference.report if isinstance(reference, Row) else min(rows, key=lambda row: row.cost).report
     losses = loss_lines(table.scenario, best)
+    if best.exact and any(task.target_wait is not None for task in table.scenario.tasks):
+        losses.append("To see how many are on time, simulate (--simulate).")
     parts += [*_reference_lines(table), *rule_lines(rows), *_outlook_lines(table)]
     return [*parts, *table.notes, *losses, *warning_lines(rows)]
 
@@ -86,10 +88,17 @@ def heading(scenario: Scenario, report: Report, discount_rate: float = 0.0) -> s
 
 def measures_grid(scenario: Scenario, rows: Sequence[Row], table: Rows | None = None) -> Grid:
     """A line for each row; with its ``table``, also its distance from the reference."""
-    names = [task.name for task in scenario.tasks] if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else []
+    tasks = scenario.tasks if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else ()
+    # Where it is known how many are on time, that says more than the mean wait.
+    is_judged = [not math.isnan(rows[0].report.on_time[at]) for at in range(len(tasks))]
     # Each column's header, how to read it from a report or from its errors, and its decimals.
     columns: list[tuple[str, Callable[[Any], float], int]] = [
-        *((f"wait, h\n{name}", partial(_of_task, "waiting_time", at), 4) for at, name in enumerate(names)),
+        *(
+            (f"% on time\n{task.name}", partial(_of_task, "on_time", at, 100), 1)
+            if is_judged[at]
+            else (f"wait, h\n{task.name}", partial(_of_task, "waiting_time", at, 1), 4)
+            for at, task in enumerate(tasks)
+        ),
         ("on\nsite", attrgetter("volunteers"), 3),
         ("idle", attrgetter("idle"), 3),
     ]
@@ -110,8 +119,8 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: Rows | None = 
     return Grid(["policy", "cost", *distance, *(header for header, _, _ in columns)], lines)
 
 
-def _of_task(measure: str, task: int, measures: Any) -> float:
-    return float(getattr(measures, measure)[task])
+def _of_task(measure: str, task: int, scale: int, measures: Any) -> float:
+    return float(scale * getattr(measures, measure)[task])
 
 
 def rule_lines(rows: Sequence[Row]) -> list[str]:
@@ -139,7 +148,7 @@ def loss_lines(scenario: Scenario, report: Report) -> list[str]:
         if task.patience and not task.lost_cost and share >= _NOTABLE_LOSS
     ]:
         lines.append(f"Customers of {', '.join(free)} give up at no cost. Set lost_cost to price that.")
-    if report.volunteers == 0:
+    if report.volunteers == 0 and not has(scenario, "staffed"):
         return [
             "Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site.",
             *lines,

@@ -1,5 +1,6 @@
 """The compiled dynamics and random streams behind every environment and ``simulate``."""
 
+from volconv_gym.engine._crowd import ARRIVED, ON_TIME
 from volconv_gym.engine._layout import NO_CAP, SITE
 from volconv_gym.engine._networks import WIDEST_LAYER
 from volconv_gym.engine._observe import OUTLOOK_HOURS, RULE_OUTLOOK_HOURS, ObservationLayout
@@ -23,6 +24,7 @@ from volconv_gym.engine._steps import (
     HOLD,
     HOURS,
     RESTART,
+    RESUME,
     REWARD,
     step_one,
     step_uniformized,

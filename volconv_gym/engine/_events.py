@@ -1,4 +1,4 @@
-"""The customers' queues, one event at a time, while the number of volunteers is constant.
+"""The customers' queues, one event at a time, while the number of servers is constant.
 
 This costs more for each event than the ticks of ``_queues``, but wastes none. It serves where a tick rate has
 no useful bound: customers who give up, tasks with crews of their own, and service rates far apart.
@@ -8,7 +8,7 @@ import numpy as np
 
 from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._random import exponential, uniform
-from volconv_gym.engine._rates import teams_of
+from volconv_gym.engine._rates import ready_in, teams_of
 from volconv_gym.scenario import MAX_TASKS
 
 # True where this loop may be needed. With None, numba leaves it out, which saves a third of the time to compile.
@@ -18,26 +18,25 @@ ByEvents = bool | None
 @compiled
 def run_shared(rules: Record, period: Record, site: Record, hours: float) -> None:
     """All tasks, which the volunteers fill by priority."""
-    _run_events(rules, period, site, 0, rules.tasks, site.volunteers, hours)
+    _run_events(rules, period, site, 0, rules.tasks, hours)
 
 
 @compiled
 def run_own_crew(rules: Record, period: Record, site: Record, task: int, until: float) -> None:
     """One task with its own crew. It depends on no other, so it keeps its own clock and random stream."""
     site.queue_stream.position = site.task_position[task]
-    _run_events(rules, period, site, task, 1, site.crew[task], until - site.task_clock[task])
+    _run_events(rules, period, site, task, 1, until - site.task_clock[task])
     site.task_position[task], site.task_clock[task] = site.queue_stream.position, until
 
 
 @inlined
-def _run_events(
-    rules: Record, period: Record, site: Record, first: int, count: int, volunteers: int, hours: float
-) -> None:
-    """Run the ``count`` tasks from rank ``first``, which share ``volunteers``.
+def _run_events(rules: Record, period: Record, site: Record, first: int, count: int, hours: float) -> None:
+    """Run the ``count`` tasks from rank ``first``, which share the crew ``first``.
 
     What changes at every event is kept in local arrays, which for a single task become registers.
     """
-    teams, team_size = teams_of(rules, volunteers)
+    volunteers, ready, staff = site.crew[first], ready_in(site, first), period.staff[first]
+    teams, team_size = teams_of(rules, staff + ready)
     queues, in_service = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
     arrivals, losses, departures = (
         scratch(MAX_TASKS, np.int64),
@@ -49,7 +48,7 @@ def _run_events(
         queues[rank] = site.queue[site.order[first + rank]]
         arrivals[rank] = losses[rank] = departures[rank] = 0
         service_hours[rank] = waiting_hours[rank] = 0.0
-    left = hours
+    left, idle_staff_hours = hours, 0.0
     while True:
         free, rate = teams, 0.0
         for rank in range(count):
@@ -62,6 +61,8 @@ def _run_events(
         for rank in range(count):
             service_hours[rank] += gap * in_service[rank]
             waiting_hours[rank] += gap * (queues[rank] - in_service[rank])
+        if staff:  # they work first, so they are idle only when all volunteers are
+            idle_staff_hours += gap * max(free * team_size - ready, 0)
         if gap == left:
             break
         left, point = left - gap, uniform(site.queue_stream) * rate
@@ -75,7 +76,7 @@ def _run_events(
             losses[rank] += lost
             departures[rank] += served
 
-    idle_hours = volunteers * hours
+    idle_hours = (staff + ready) * hours - idle_staff_hours
     for rank in range(count):
         task, working_hours = site.order[first + rank], service_hours[rank] * team_size
         gave_up = site.queue[task] + arrivals[rank] - losses[rank] - departures[rank] - queues[rank]
@@ -89,7 +90,7 @@ def _run_events(
         )
         idle_hours -= working_hours
     # Rounding must not make a busy crew look idle.
-    idle_hours *= idle_hours > 1e-12 * volunteers * hours
+    idle_hours *= idle_hours > 1e-12 * (staff + ready) * hours
     site.volunteer_hours += volunteers * hours
     site.idle_hours += idle_hours
     site.cost += rules.volunteer_cost * volunteers * hours + rules.idle_cost * idle_hours
@@ -98,7 +99,7 @@ def _run_events(
 @compiled
 def fire(rules: Record, period: Record, site: Record, point: float) -> None:
     """The one event that owns ``point``, if any does, for volunteers who move between tasks."""
-    free, team_size = teams_of(rules, site.volunteers)
+    free, team_size = teams_of(rules, period.staff[0] + site.volunteers)
     for rank in range(rules.tasks):
         task = site.order[rank]
         in_service = min(site.queue[task], free)

@@ -46,18 +46,24 @@ STREAM = record(("position", np.uint64))
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
-    ("assigned max_crew[] anyone_gives_up anything_for_losses shows_hour shows_outlook", np.int64),
+    (
+        "assigned crews max_crew[] anyone_gives_up anything_for_losses shows_hour shows_outlook shows_briefing",
+        np.int64,
+    ),
     ("service_rate[] holding_cost[] waiting_cost[] closing_cost[] lost_cost[] give_up_rate[]", np.float64),
-    ("fastest_service horizon volunteer_cost idle_cost rejection_cost", np.float64),
+    ("fastest_service horizon volunteer_cost idle_cost rejection_cost briefing", np.float64),
     ("priority[]", np.uint64),
     # By crew. Volunteers who move between tasks are crew 0.
     ("stay[] batch_stay[]", LAW),
+    # By task, for following each customer. A task without a target has a negative one.
+    ("work[]", LAW),
+    ("target_wait[]", np.float64),
     ("batch_cdf", np.float64),
     batch_cdf=MAX_BATCH,
 )
-PERIOD = record(("end batch_rate total_arrival_rate arrival_rate[]", np.float64))
-# Volunteers who leave at the same moment.
-GROUP = record(("leaves came", np.float64), ("size crew", np.int64))
+PERIOD = record(("end batch_rate total_arrival_rate arrival_rate[]", np.float64), ("staff[]", np.int64))
+# Volunteers who leave at the same moment. They are `due` when their briefing ends, and then when they leave.
+GROUP = record(("due came leaves", np.float64), ("size crew", np.int32))
 SITE = record(
     # The state. `door` is the size of the batch that awaits a decision, or 0.
     ("now next_batch", np.float64),
@@ -83,6 +89,11 @@ SITE = record(
     ("couples_queues", np.int64),
     # Whether to run event by event where most ticks would be wasted. An env never does, to keep its trajectories.
     ("avoids_waste", np.int64),
+    # Where each customer is followed. A step that finds no room for one is paused, and must then be resumed.
+    ("customers logged arrivals_period is_paused is_opening", np.int64),
+    ("next_customer cost_at_door", np.float64),
+    # Those of each crew who are in their briefing; and each task's customers who were on time.
+    ("briefing[] on_time[]", np.int64),
 )
 
 
@@ -95,13 +106,20 @@ class World(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def pack(scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = False) -> World:
+def pack(
+    scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = False, shows_briefing: bool = False
+) -> World:
     tasks, volunteers = scenario.tasks, scenario.volunteers
     probabilities = batch_probabilities(scenario)
     observed: list[float] = []
     rules = np.zeros(1, RULES)
     rules["tasks"] = len(tasks)
-    rules["shows_hour"], rules["shows_outlook"] = shows_hour, shows_outlook
+    rules["shows_hour"], rules["shows_outlook"], rules["shows_briefing"] = (
+        shows_hour,
+        shows_outlook,
+        shows_briefing,
+    )
+    rules["crews"], rules["briefing"] = len(crews(scenario)), volunteers.briefing or 0.0
     rules["collaborative"] = scenario.collaborative
     rules["horizon"] = scenario.horizon or math.inf
     for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost", "lost_cost"):
@@ -129,14 +147,22 @@ def pack(scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = Fal
             if stay not in laws:
                 laws[stay] = _pack_law(stay, observed)
             rules[field][0, index] = laws[stay]
-    padding = (0.0,) * (MAX_TASKS - len(tasks))
+    for index, task in enumerate(tasks):
+        rules["target_wait"][0, index] = -1.0 if task.target_wait is None else task.target_wait
+        exponential = np.array((1.0, 1 / task.service_rate, EXPONENTIAL, 0, 0), LAW)
+        rules["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
     timetable = [
-        (p.end, p.batch_rate, sum(p.arrival_rates), p.arrival_rates + padding) for p in periods(scenario)
+        (one.end, one.batch_rate, sum(one.arrival_rates), _padded(one.arrival_rates), _padded(one.staff))
+        for one in periods(scenario)
     ]
     world = World(rules, np.array(timetable, PERIOD), np.array(observed, np.float64))
     for array in world:
         array.flags.writeable = False
     return world
+
+
+def _padded(values: tuple[float, ...]) -> tuple[float, ...]:
+    return values + (0,) * (MAX_TASKS - len(values))
 
 
 def _pack_law(stay: Stay, observed: list[float]) -> Array:

@@ -50,7 +50,7 @@ def network_action(
 @inlined
 def _column(shape: Array, tasks: int, task: int, at: int) -> int:
     """The observation's column for input ``at``; by task, as in ``ObservationLayout.task_columns``."""
-    return (task, tasks + 2 + task, tasks + 1, 2 * tasks + 2)[at] if shape[_BY_TASK] else at
+    return (task, tasks + 2 + task, tasks + 1, 2 * tasks + 2, 2 * tasks + 3)[at] if shape[_BY_TASK] else at
 
 
 @inlined

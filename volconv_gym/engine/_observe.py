@@ -1,4 +1,4 @@
-"""What a policy sees: ``[x_1, …, x_n, y, B]``, then the crews, the hour, the outlook or nothing."""
+"""What a policy sees: ``[x_1, …, x_n, y, B]``, then any of the crews, the hour, the outlook and those in briefing."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ class ObservationLayout(NamedTuple):
     crews: bool = False
     hour: bool = False
     outlook: bool = False
+    briefing: bool = False
 
     @property
     def volunteers(self) -> int:
@@ -40,9 +41,9 @@ class ObservationLayout(NamedTuple):
 
     @property
     def task_columns(self) -> list[list[int]]:
-        """For each task with its own crew, the columns that concern it: x_i, y_i, B and any hour."""
-        hour = [self.counts] * self.hour
-        return [[task, self.batch + 1 + task, self.batch, *hour] for task in range(self.tasks)]
+        """For each task with its own crew, the columns that concern it: x_i, y_i, B, and any after the counts."""
+        rest = range(self.counts, self.width)
+        return [[task, self.batch + 1 + task, self.batch, *rest] for task in range(self.tasks)]
 
     @property
     def counts(self) -> int:
@@ -51,7 +52,7 @@ class ObservationLayout(NamedTuple):
 
     @property
     def width(self) -> int:
-        return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS)
+        return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS) + self.briefing
 
     @property
     def actions(self) -> int:
@@ -65,7 +66,7 @@ class ObservationLayout(NamedTuple):
             queues[1:-1] = crews[1:-1] = ["…"]
         names = [*queues, "y", "B", *crews * self.crews]
         names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook
-        return f"[{', '.join(names)}]"
+        return f"[{', '.join(names + ['in briefing'] * self.briefing)}]"
 
 
 @compiled
@@ -84,6 +85,11 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
         outlook(rules, observed, site, roster, OUTLOOK_HOURS, expected)
         for index in range(_OUTLOOK_COLUMNS):
             out[tasks + 2 + index] = expected[index]
+    if rules.shows_briefing:
+        last = tasks + 2 + tasks * rules.assigned + rules.shows_hour + _OUTLOOK_COLUMNS * rules.shows_outlook
+        out[last] = 0
+        for crew in range(rules.crews):
+            out[last] += site.briefing[crew]
 
 
 @compiled

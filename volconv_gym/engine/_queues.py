@@ -1,4 +1,4 @@
-"""The customers' queues while the number of volunteers is constant.
+"""The customers' queues while the number of servers is constant.
 
 They run as a Poisson number of uniformized ticks. A tick is one random point below the tick rate, of
 which each possible event owns a stretch as long as its own rate: no logarithm and no branch. Given their
@@ -15,7 +15,7 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._events import ByEvents, run_shared
 from volconv_gym.engine._random import fill_uniform, poisson
-from volconv_gym.engine._rates import task_cost, teams_of
+from volconv_gym.engine._rates import ready_in, task_cost, teams_of
 
 _BLOCK = 256
 # Vector loops are padded to a multiple of this, which is cheaper than finishing them one by one.
@@ -29,7 +29,7 @@ _MOST_TICKS_PER_ARRIVAL = 20
 @compiled
 def run_queues(rules: Record, period: Record, site: Record, hours: float, by_events: ByEvents) -> None:
     """Run all queues, by ticks or else by events, for volunteers who move between tasks."""
-    rate = period.total_arrival_rate + site.volunteers * rules.fastest_service
+    rate = period.total_arrival_rate + (period.staff[0] + ready_in(site, 0)) * rules.fastest_service
     if by_events is not None:
         is_wasteful = site.avoids_waste and rate > _MOST_TICKS_PER_ARRIVAL * period.total_arrival_rate
         if rules.anyone_gives_up or is_wasteful:
@@ -46,7 +46,8 @@ def run_ticks(
     points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int32)
     states = ticks + then_rest
     weight = hours / states
-    teams, team_size = teams_of(rules, site.volunteers)
+    ready = ready_in(site, 0)
+    teams, team_size = teams_of(rules, period.staff[0] + ready)
     idle_teams = teams * states
     for start in range(0, states, _BLOCK):
         count = min(_BLOCK, states - start)
@@ -65,7 +66,10 @@ def run_ticks(
             site.waiting_hours[task] += weight * (present - in_service)
             site.cost += weight * task_cost(rules, task, present, in_service) + lost * rules.lost_cost[task]
             site.task_hours[task] += weight * in_service * team_size
-    idle_hours = weight * idle_teams * team_size
+        # Staff work first, so they are idle only when all volunteers are.
+        for index in range(count if period.staff[0] else 0):
+            idle_teams -= max(free[index] - ready, 0)
+    idle_hours = weight * idle_teams * min(team_size, ready)
     site.idle_hours += idle_hours
     site.volunteer_hours += site.volunteers * hours
     site.cost += rules.volunteer_cost * site.volunteers * hours + rules.idle_cost * idle_hours

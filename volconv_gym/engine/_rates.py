@@ -4,9 +4,15 @@ from volconv_gym._support.jit import Record, compiled, inlined
 
 
 @inlined
-def teams_of(rules: Record, volunteers: int) -> tuple[int, int]:
-    """How many customers these volunteers can serve at once, and how many of them serve each."""
-    return (min(volunteers, 1), volunteers) if rules.collaborative else (volunteers, 1)
+def ready_in(site: Record, crew: int) -> int:
+    """A crew's volunteers who are past their briefing. With its staff, they are its servers."""
+    return int(site.crew[crew] - site.briefing[crew])
+
+
+@inlined
+def teams_of(rules: Record, servers: int) -> tuple[int, int]:
+    """How many customers these servers can serve at once, and how many of them serve each."""
+    return (min(servers, 1), servers) if rules.collaborative else (servers, 1)
 
 
 @inlined
@@ -17,18 +23,17 @@ def task_cost(rules: Record, task: int, present: int, in_service: int) -> float:
 @compiled
 def cost_rate(rules: Record, period: Record, site: Record) -> float:
     """The expected cost per hour of the present state, lost customers included."""
-    free, team_size = teams_of(rules, site.volunteers)
-    cost = rules.volunteer_cost * site.volunteers
-    for rank in range(rules.tasks):
-        task = site.order[rank]
-        if rules.assigned:
-            free, team_size = teams_of(rules, site.crew[task])
-        present = site.queue[task]
-        in_service = min(present, free)
-        free -= in_service
-        losses = (present - in_service) * rules.give_up_rate[task]
-        losses += period.arrival_rate[task] * (present >= rules.max_queue[task])
-        cost += task_cost(rules, task, present, in_service) + rules.lost_cost[task] * losses
-        if rules.assigned or rank == rules.tasks - 1:
-            cost += rules.idle_cost * free * team_size
+    cost, rank = rules.volunteer_cost * site.volunteers, 0
+    for crew in range(rules.crews):
+        ready = ready_in(site, crew)
+        free, team_size = teams_of(rules, period.staff[crew] + ready)
+        for _ in range(rules.tasks // rules.crews):
+            task, rank = site.order[rank], rank + 1
+            present = site.queue[task]
+            in_service = min(present, free)
+            free -= in_service
+            losses = (present - in_service) * rules.give_up_rate[task]
+            losses += period.arrival_rate[task] * (present >= rules.max_queue[task])
+            cost += task_cost(rules, task, present, in_service) + rules.lost_cost[task] * losses
+        cost += rules.idle_cost * min(free * team_size, ready)
     return float(cost)

@@ -1,33 +1,53 @@
-"""The groups on site, as a binary heap with the next to leave at the front."""
+"""The groups on site, as a binary heap. At its front is the next whose briefing or stay ends."""
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled
+from volconv_gym._support.jit import Record, compiled, inlined
+
+
+@inlined
+def join(rules: Record, site: Record, roster: Array, crew: int, size: int, leaves: float) -> None:
+    site.volunteers += size
+    site.crew[crew] += size
+    site.briefing[crew] += size * (rules.briefing > 0.0)
+    due = min(site.now + rules.briefing, leaves) if rules.briefing else leaves
+    _push(site, roster, due, site.now, leaves, size, crew)
 
 
 @compiled
-def join(site: Record, roster: Array, crew: int, size: int, leaves: float) -> None:
+def move_on(rules: Record, site: Record, roster: Array) -> None:
+    """The group at the front ends its briefing, or leaves, or both."""
+    group = roster[0]
+    due, came, leaves, size, crew = group.due, group.came, group.leaves, group.size, group.crew
+    _pop(site, roster)
+    if rules.briefing and due <= came + rules.briefing:
+        site.briefing[crew] -= size
+    if due < leaves:
+        _push(site, roster, leaves, came, leaves, size, crew)
+    else:
+        site.volunteers -= size
+        site.crew[crew] -= size
+        site.left += size
+
+
+@inlined
+def _push(site: Record, roster: Array, due: float, came: float, leaves: float, size: int, crew: int) -> None:
     slot = site.groups
-    while slot > 0 and roster[(slot - 1) >> 1].leaves > leaves:
+    while slot > 0 and roster[(slot - 1) >> 1].due > due:
         roster[slot] = roster[(slot - 1) >> 1]
         slot = (slot - 1) >> 1
     group = roster[slot]
-    group.leaves, group.came, group.size, group.crew = leaves, site.now, size, crew
+    group.due, group.came, group.leaves, group.size, group.crew = due, came, leaves, size, crew
     site.groups += 1
-    site.volunteers += size
-    site.crew[crew] += size
 
 
-@compiled
-def leave(site: Record, roster: Array) -> None:
-    site.volunteers -= roster[0].size
-    site.crew[roster[0].crew] -= roster[0].size
-    site.left += roster[0].size
+@inlined
+def _pop(site: Record, roster: Array) -> None:
     site.groups -= 1
     last = roster[site.groups]
     slot, child = 0, 1
     while child < site.groups:
-        child += roster[child + 1].leaves < roster[child].leaves
-        if roster[child].leaves >= last.leaves:
+        child += roster[child + 1].due < roster[child].due
+        if roster[child].due >= last.due:
             break
         roster[slot] = roster[child]
         slot, child = child, 2 * child + 1

@@ -4,9 +4,11 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, kernel
+from volconv_gym.engine._crowd import Crowd, crowd_at
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._policies import CompiledPolicy, choose
 from volconv_gym.engine._site import advance, decide, is_crowded, open_site
+from volconv_gym.engine._steps import RESUME
 
 
 @kernel
@@ -16,6 +18,7 @@ def run_compiled(
     observed: Array,
     sites: Array,
     rosters: Array,
+    crowds: Crowd | None,
     hours: Array,
     snapshots: Array,
     policy: CompiledPolicy,
@@ -23,12 +26,13 @@ def run_compiled(
 ) -> int:
     """Run the sites one after another. Returns how many are finished.
 
-    Stops early after ``decisions`` decisions, or when a roster is crowded; call again to go on.
+    Stops early after ``decisions`` decisions, or when a site needs room; call again to go on.
     """
     for index in range(len(sites)):
-        site, roster = sites[index], rosters[index]
-        while _reach_door(rules[0], periods, site, roster, hours, snapshots[index]):
-            decide(rules[0], observed, site, roster, choose(policy, rules[0], observed, site, roster))
+        site, roster, crowd = sites[index], rosters[index], crowd_at(crowds, index)
+        while _reach_door(rules[0], periods, observed, site, roster, crowd, hours, snapshots[index]):
+            if site.door:
+                decide(rules[0], observed, site, roster, choose(policy, rules[0], observed, site, roster))
             decisions -= 1
             if decisions == 0 or is_crowded(rules[0], site, roster):
                 return index
@@ -42,6 +46,7 @@ def run_in_step(
     observed: Array,
     sites: Array,
     rosters: Array,
+    crowds: Crowd | None,
     hours: Array,
     snapshots: Array,
     actions: Array,
@@ -49,15 +54,17 @@ def run_in_step(
 ) -> tuple[float, bool]:
     """Apply one decision at every site and run to the next.
 
-    Returns the earliest hour at which a batch now waits (infinite if none does), and whether a roster
-    is crowded. A finished site keeps its last observation.
+    Returns the earliest hour at which a batch now waits (infinite if none does), and whether a site
+    needs room. A finished site keeps its last observation. With the action ``RESUME``, a batch goes on waiting.
     """
     earliest, crowded = np.inf, False
     for index in range(len(sites)):
-        site, roster = sites[index], rosters[index]
-        if site.door:
+        site, roster, crowd = sites[index], rosters[index], crowd_at(crowds, index)
+        if site.door and actions[index] != RESUME:
             decide(rules[0], observed, site, roster, actions[index])
-        if _reach_door(rules[0], periods, site, roster, hours, snapshots[index]):
+        if site.door or _reach_door(
+            rules[0], periods, observed, site, roster, crowd, hours, snapshots[index]
+        ):
             observe(rules[0], observed, site, roster, observations[index])
             earliest = min(earliest, site.now)
             crowded |= is_crowded(rules[0], site, roster)
@@ -66,13 +73,20 @@ def run_in_step(
 
 @compiled
 def _reach_door(
-    rules: Record, periods: Array, site: Record, roster: Array, hours: Array, snapshots: Array
+    rules: Record,
+    periods: Array,
+    observed: Array,
+    site: Record,
+    roster: Array,
+    crowd: Crowd | None,
+    hours: Array,
+    snapshots: Array,
 ) -> bool:
     """Run to the next batch, copying the site at each of ``hours`` on the way. False after the last."""
     if site.next_batch == 0.0:  # a new site
-        open_site(rules, periods, site)
+        open_site(rules, periods, site, crowd)
     while site.snapshots < len(hours):
-        if advance(rules, periods, site, roster, hours[site.snapshots], True):
+        if advance(rules, periods, observed, site, roster, crowd, hours[site.snapshots], True):
             return True
         snapshots[site.snapshots] = site
         site.snapshots += 1

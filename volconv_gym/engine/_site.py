@@ -4,10 +4,12 @@ import math
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym.engine._crowd import Crowd, clear
+from volconv_gym.engine._customers import close, run_customers
 from volconv_gym.engine._events import ByEvents, run_own_crew
 from volconv_gym.engine._queues import run_queues
 from volconv_gym.engine._random import branch, exponential, uniform
-from volconv_gym.engine._roster import join, leave
+from volconv_gym.engine._roster import join, move_on
 from volconv_gym.engine._stays import draw_stay
 
 # The labels of the streams that branch off the volunteers' at each batch. Those of the tasks follow.
@@ -15,41 +17,53 @@ _QUEUES, _STAYS, _FIRST_TASK = range(3)
 
 
 @compiled
-def open_site(rules: Record, periods: Array, site: Record) -> None:
+def open_site(rules: Record, periods: Array, site: Record, crowd: Crowd | None) -> None:
     """Start an episode from an empty site. The random streams run on."""
     site.now = site.cost = site.paid_until = site.volunteer_hours = site.idle_hours = 0.0
     site.period = site.door = site.volunteers = site.groups = site.last_decision = 0
-    site.came = site.rejected = site.left = 0
+    site.came = site.rejected = site.left = site.customers = site.logged = 0
+    site.arrivals_period = -1
     for task in range(rules.tasks):
         site.order[task] = rules.priority[task]
-        site.queue[task] = site.arrived[task] = site.lost[task] = site.served[task] = 0
-        site.crew[task] = site.gave_up[task] = 0
-        site.queue_hours[task] = site.waiting_hours[task] = site.task_hours[task] = site.task_clock[task] = (
-            0.0
-        )
+        site.queue[task] = site.arrived[task] = site.lost[task] = site.served[task] = site.gave_up[task] = 0
+        site.crew[task] = site.briefing[task] = site.on_time[task] = 0
+        site.queue_hours[task] = site.waiting_hours[task] = site.task_hours[task] = site.task_clock[task] = 0
+    if crowd is not None:
+        clear(crowd)
     _schedule_batch(periods, site)
     _restart_task_streams(rules, site)
 
 
 @compiled
 def advance(
-    rules: Record, periods: Array, site: Record, roster: Array, until: float, by_events: ByEvents
+    rules: Record,
+    periods: Array,
+    observed: Array,
+    site: Record,
+    roster: Array,
+    crowd: Crowd | None,
+    until: float,
+    by_events: ByEvents,
 ) -> bool:
-    """Run until a batch is at the door (True) or the clock reaches ``until`` (False)."""
+    """Run until a batch is at the door or the site is paused (True), or the clock reaches ``until`` (False)."""
     while True:
         period = periods[site.period]
-        departure = roster[0].leaves if site.groups else math.inf
-        stop = min(min(departure, site.next_batch), min(period.end, until))
-        if by_events is None or not rules.assigned:
+        group_due = roster[0].due if site.groups else math.inf
+        stop = min(min(group_due, site.next_batch), min(period.end, until))
+        if crowd is not None:
+            site.is_paused = not run_customers(rules, period, observed, site, crowd, stop)
+            if site.is_paused:
+                return True
+        elif by_events is None or not rules.assigned:
             run_queues(rules, period, site, stop - site.now, by_events)
-        elif stop == departure:
+        elif stop == group_due:
             run_own_crew(rules, period, site, roster[0].crew, stop)
         else:
             for task in range(rules.tasks):
                 run_own_crew(rules, period, site, task, stop)
         site.now = stop
-        if stop == departure:
-            leave(site, roster)
+        if stop == group_due:
+            move_on(rules, site, roster)
         elif stop == until:
             break
         elif stop == period.end:
@@ -64,6 +78,8 @@ def advance(
     if until == rules.horizon:
         for task in range(rules.tasks):
             site.cost += rules.closing_cost[task] * site.queue[task]
+        if crowd is not None:
+            close(rules, site, crowd)
     return False
 
 
@@ -108,7 +124,7 @@ def decide(rules: Record, observed: Array, site: Record, roster: Array, action: 
     for _ in range(size // group_size):
         stay = draw_stay(law, observed, stream)
         if comes_in:
-            join(site, roster, crew, group_size, site.now + stay)
+            join(rules, site, roster, crew, group_size, site.now + stay)
 
 
 @inlined
@@ -126,8 +142,8 @@ def _restart_task_streams(rules: Record, site: Record) -> None:
 
 @inlined
 def is_crowded(rules: Record, site: Record, roster: Array) -> bool:
-    """Whether the next batch might not fit in the roster, which Python must then enlarge."""
-    return bool(site.groups + rules.largest_batch > len(roster))
+    """Whether the next batch might not fit in the roster, or a customer does not. Python must then make room."""
+    return bool(site.groups + rules.largest_batch > len(roster) or site.is_paused)
 
 
 @compiled

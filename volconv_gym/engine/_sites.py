@@ -1,33 +1,54 @@
 """The Python handle on a number of independent sites."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from volconv_gym._support import Array
+from volconv_gym._support.resources import usable_memory
 from volconv_gym._support.threads import run_split
 from volconv_gym.engine._claims import blank_ledger
+from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._steps import CROWDED, step_many
-from volconv_gym.scenario import Scenario
+from volconv_gym.engine._steps import CROWDED, HOLD, RESUME, step_many
+from volconv_gym.scenario import Scenario, ScenarioError, follows_customers
 
 SEED_WORDS = 2
-_FIRST_ROSTER_SIZE = 16
+_FIRST_ROSTER_SIZE, _FIRST_CROWD_SIZE = 16, 64
+_MOST_HOURS_TALLIED = 168
 
 
 class Sites:
-    """The mutable state of ``count`` sites. ``arrays`` holds the leading arguments of every kernel."""
+    """The mutable state of ``count`` sites. ``arrays`` holds the leading arguments of every kernel.
 
-    def __init__(self, scenario: Scenario, count: int, layout: ObservationLayout) -> None:
+    Customers are followed one by one where the scenario needs it. They also are with ``measures``, if a task has a
+    target wait; and with ``logs``, which keeps the record of each.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        count: int,
+        layout: ObservationLayout,
+        measures: bool = False,
+        logs: bool = False,
+    ) -> None:
         self.scenario = scenario
         self.layout = layout
-        self.world = pack(scenario, layout.hour, layout.outlook)
+        self.world = pack(scenario, layout.hour, layout.outlook, layout.briefing)
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
-        self._set_rosters(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP))
+        has_targets = measures and any(task.target_wait is not None for task in scenario.tasks)
+        hours = math.ceil(min(scenario.horizon or math.inf, 1e9)) * has_targets
+        crowds = None
+        if follows_customers(scenario) or has_targets or logs:
+            tallied = hours if hours <= _MOST_HOURS_TALLIED else 0
+            crowds = empty_crowds(count, layout.tasks, _FIRST_CROWD_SIZE, tallied, _FIRST_CROWD_SIZE * logs)
+        self._hold(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP), crowds)
         self._has_stepped = False
 
     def seed(self, which: int | slice, words: Array) -> None:
@@ -48,8 +69,9 @@ class Sites:
         run_split(lambda thread, _: work(thread), threads, threads, may_steal=True)
         self._has_stepped = True
         observations, results = filled
-        if results[CROWDED].any():
-            self.make_room()
+        if results[CROWDED].any() and (paused := self.make_room()).any():
+            observations, resumed = self.step(np.where(paused, RESUME, HOLD), low_variance, threads)
+            results[:CROWDED, paused] = resumed[:, paused]
         return observations, results[:CROWDED]
 
     def count_rows(self) -> Array:
@@ -63,23 +85,46 @@ class Sites:
         """How many steps the first site has ever taken; a reset is none."""
         return int(self.state["answers"][0])
 
-    def make_room(self) -> None:
-        """Enlarge the rosters if the next batch might not fit, so that there is no hidden cap."""
-        if self.state["groups"].max() + self._largest_batch > self._rosters.shape[1]:
-            larger = np.zeros((len(self.state), 2 * self._rosters.shape[1]), GROUP)
-            larger[:, : self._rosters.shape[1]] = self._rosters
-            self._set_rosters(larger)
+    def make_room(self) -> Array:
+        """Enlarge whatever is full, so that there is no hidden cap. Returns which sites are paused."""
+        state, rosters, crowds = self.state, self.rosters, self.crowds
+        if state["groups"].max() + self._largest_batch > rosters.shape[1]:
+            rosters = np.hstack([rosters, np.zeros_like(rosters)], dtype=GROUP)
+        if crowds is not None and state["is_paused"].any():
+            crowds = self._larger(crowds)
+        self._hold(rosters, crowds)
+        return np.asarray(state["is_paused"] > 0)
 
-    def _set_rosters(self, rosters: Array) -> None:
-        self._rosters = rosters
-        self.arrays = (*self.world, self.state, rosters)
+    def _larger(self, crowds: Crowd) -> Crowd:
+        present, (count, tasks, hours, _) = self.state["customers"], crowds.tallies.shape
+        if 4 * sum(array.nbytes for array in crowds) > usable_memory():
+            raise ScenarioError(
+                f"a queue of {self.scenario.name!r} has grown to {present.max():,} customers, too many to follow one "
+                "by one. It seems to grow without bound under this policy; give the tasks a patience or a max_queue"
+            )
+        room = max(crowds.calendar.shape[1], 2 * present.max())
+        log_room = crowds.log.shape[1] and max(
+            crowds.log.shape[1], 2 * (self.state["logged"] + present).max()
+        )
+        larger = empty_crowds(count, tasks, room, hours, log_room)
+        for new, old in zip(larger, crowds, strict=True):
+            new[:, : old.shape[1]] = old
+        return larger
+
+    def _hold(self, rosters: Array, crowds: Crowd | None) -> None:
+        self.rosters, self.crowds = rosters, crowds
+        self.arrays = (*self.world, self.state, rosters, crowds)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.scenario, self.layout, self.state.tobytes(), self._rosters.tobytes()
+        arrays = self.state, self.rosters, *(self.crowds or ())
+        return self.scenario, self.layout, [(array.tobytes(), array.dtype, array.shape) for array in arrays]
 
     def __setstate__(self, stored: tuple[Any, ...]) -> None:
         # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
-        scenario, layout, state, rosters = stored
-        Sites.__init__(self, scenario, len(state) // SITE.itemsize, layout)
-        self.state = np.frombuffer(bytearray(state), SITE)
-        self._set_rosters(np.frombuffer(bytearray(rosters), GROUP).reshape(len(self.state), -1))
+        scenario, layout, parts = stored
+        state, rosters, *crowds = (
+            np.frombuffer(bytearray(raw), kind).reshape(shape) for raw, kind, shape in parts
+        )
+        Sites.__init__(self, scenario, len(state), layout)
+        self.state = state
+        self._hold(rosters, Crowd(*crowds) if crowds else None)

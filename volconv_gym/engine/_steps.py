@@ -7,6 +7,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined, kernel, prefetch
 from volconv_gym.engine._claims import claim, finish, is_finished_soon
+from volconv_gym.engine._crowd import Crowd, crowd_at
 from volconv_gym.engine._events import ByEvents, fire
 from volconv_gym.engine._observe import observe
 from volconv_gym.engine._queues import run_ticks
@@ -15,7 +16,7 @@ from volconv_gym.engine._rates import cost_rate
 from volconv_gym.engine._site import advance, answer_door, decide, is_crowded, knock, open_site
 
 # The commands that are not actions.
-RESTART, HOLD = -1, -2
+RESTART, HOLD, RESUME = -1, -2, -3
 # The rows of the array that `step_many` fills.
 REWARD, COST, HOURS, ENDED, CROWDED = range(5)
 _GROUPS_FETCHED = 10
@@ -28,15 +29,16 @@ def step_one(
     observed: Array,
     sites: Array,
     rosters: Array,
+    crowds: Crowd | None,
     command: int,
     low_variance: bool,
     by_events: ByEvents,
     observation: Array,
 ) -> tuple[float, float, float, bool, bool]:
-    """Returns the reward, cost and hours, whether the episode ended, and whether the roster is crowded."""
+    """Returns the reward, cost and hours, whether the episode ended, and whether the site needs room."""
     site, roster = sites[0], rosters[0]
     reward, cost, hours, ended = _step(
-        rules[0], periods, observed, site, roster, command, low_variance, by_events
+        rules[0], periods, observed, site, roster, crowd_at(crowds, 0), command, low_variance, by_events
     )
     observe(rules[0], observed, site, roster, observation)
     return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
@@ -49,6 +51,7 @@ def step_many(
     observed: Array,
     sites: Array,
     rosters: Array,
+    crowds: Crowd | None,
     commands: Array,
     low_variance: bool,
     by_events: ByEvents,
@@ -66,8 +69,9 @@ def step_many(
                 site, roster = sites[index], rosters[index]
                 _fetch_ahead(sites, rosters, index + 1)
                 if commands[index] != HOLD:
+                    crowd, command = crowd_at(crowds, index), commands[index]
                     reward, cost, hours, ended = _step(
-                        rules[0], periods, observed, site, roster, commands[index], low_variance, by_events
+                        rules[0], periods, observed, site, roster, crowd, command, low_variance, by_events
                     )
                     results[REWARD, index], results[COST, index] = reward, cost
                     results[HOURS, index], results[ENDED, index] = hours, ended
@@ -94,25 +98,30 @@ def _step(
     observed: Array,
     site: Record,
     roster: Array,
+    crowd: Crowd | None,
     command: int,
     low_variance: bool,
     by_events: ByEvents,
 ) -> tuple[float, float, float, bool]:
     if command == RESTART:
-        open_site(rules, periods, site)
-        advance(rules, periods, site, roster, rules.horizon, by_events)
-        # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
-        if rules.horizon == math.inf:
-            site.cost, site.paid_until = 0.0, site.now
+        open_site(rules, periods, site, crowd)
+    elif command != RESUME:
+        decide(rules, observed, site, roster, command)
+    if command != RESUME:
+        site.is_opening, site.cost_at_door = command == RESTART, site.cost
+    ended = site.now == rules.horizon or not advance(
+        rules, periods, observed, site, roster, crowd, rules.horizon, by_events
+    )
+    # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
+    if site.is_paused or (site.is_opening and rules.horizon < math.inf):
         return 0.0, 0.0, 0.0, False
-    decide(rules, observed, site, roster, command)
-    rejection_cost = site.cost
-    ended = site.now == rules.horizon or not advance(rules, periods, site, roster, rules.horizon, by_events)
     cost, hours = site.cost, site.now - site.paid_until
     site.cost, site.paid_until = 0.0, site.now
+    if site.is_opening:
+        return 0.0, 0.0, 0.0, False
     if low_variance:
         return (
-            -rejection_cost - cost_rate(rules, periods[0], site) / periods[0].batch_rate,
+            -site.cost_at_door - cost_rate(rules, periods[0], site) / periods[0].batch_rate,
             cost,
             hours,
             ended,
@@ -128,11 +137,11 @@ def step_uniformized(
     rules, period, site = all_rules[0], periods[0], sites[0]
     site.cost = 0.0
     if command == RESTART:
-        open_site(rules, periods, site)
+        open_site(rules, periods, site, None)
     else:
         size = site.door
         if answer_door(rules, site, command):
-            site.volunteers += size
+            site.crew[0] = site.volunteers = site.volunteers + size
         _put_first(rules, site, first)
         _uniformized_event(rules, period, site, rate)
     for task in range(rules.tasks):
@@ -166,5 +175,5 @@ def _uniformized_event(rules: Record, period: Record, site: Record, rate: float)
     if draw < period.batch_rate:
         knock(rules, site)
     elif draw < volunteer_rate:
-        site.volunteers -= 1
+        site.crew[0] = site.volunteers = site.volunteers - 1
         site.left += 1

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine import RESTART, step_one
+from volconv_gym.engine import RESTART, RESUME, step_one
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
 from volconv_gym.scenario import ScenarioLike
@@ -28,8 +28,14 @@ class BatchEnv(SiteEnv):
 
     def _restart(self) -> Array:
         observation = np.empty(self._width, np.float32)
-        step_one(*self._sites.arrays, RESTART, self._low_variance, self._sites.by_events, observation)
+        self._run(RESTART, observation)
         return observation
+
+    def _run(self, command: int, observation: Array) -> tuple[float, float, float, bool]:
+        """Give a command, and make room for its customers until it has run to the end."""
+        sites = self._sites
+        result = step_one(*sites.arrays, command, self._low_variance, sites.by_events, observation)
+        return self._run(RESUME, observation) if result[4] and sites.make_room()[0] else result[:4]
 
     def step(self, action: Any) -> StepResult:
         # Python's overhead is most of a step, so the usual actions skip the full check.
@@ -40,8 +46,8 @@ class BatchEnv(SiteEnv):
         reward, cost, hours, ended, crowded = step_one(
             *self._sites.arrays, action, self._low_variance, self._sites.by_events, observation
         )
-        if crowded:
-            self._sites.make_room()
+        if crowded and self._sites.make_room()[0]:
+            reward, cost, hours, ended = self._run(RESUME, observation)
         if ended:
             self._is_running = False
         if self.render_mode:
@@ -90,7 +96,7 @@ class WeibullEnv(BatchEnv):
 
     ## Observations
     ``[x_1, …, x_n, y, B]`` and the outlook: how many of those on site are expected to be there still in
-    0.5, 1, 2 and 4 hours, given how long each has stayed.
+    0.5, 1, 2 and 4 hours, given how long each has stayed. With a briefing, the number in it comes last.
 
     ## Actions, rewards, start, end, arguments
     As ``VolunteerConvergence-v0``. The default scenario is ``"study2"``. ``outlook=False`` leaves out
@@ -110,7 +116,7 @@ class SurgeEnv(BatchEnv):
     As ``VolunteerConvergence-v0``.
 
     ## Observations
-    ``[x_1, …, x_n, y, B, hour]``. B is 0 at the horizon.
+    ``[x_1, …, x_n, y, B, hour]``. B is 0 at the horizon. With a briefing, the number in it comes last.
 
     ## Rewards
     Minus the cost until the next batch. The first step also pays for the time before it and the last
@@ -142,7 +148,8 @@ class AssignEnv(BatchEnv):
     actions that do what they say.
 
     ## Observations
-    ``[x_1, …, x_n, y, B, y_1, …, y_n]`` as float32, where y_i is task i's crew; then the hour, with a horizon.
+    ``[x_1, …, x_n, y, B, y_1, …, y_n]`` as float32, where y_i is task i's crew; then the hour, with a horizon;
+    and then the number in briefing, with a briefing.
 
     ## Rewards, start
     As ``VolunteerConvergence-v0`` or, with a horizon, as ``VolunteerConvergenceSurge-v0``. ``reset`` returns the

@@ -2,7 +2,10 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from volconv_gym.engine import Sites
+from volconv_gym.scenario import Scenario, crews, has, periods, time_label
 
 _LONGEST_BAR = 40
 
@@ -25,35 +28,49 @@ class Scene(NamedTuple):
 
 def describe(sites: Sites, index: int) -> Scene:
     scenario, site, has_crews = sites.scenario, sites.state[index], sites.layout.crews
-    on_site, door = int(site["volunteers"]), int(site["door"])
-    free, rows, at_work = on_site, {}, 0
-    for at in site["order"][: len(scenario.tasks)].tolist():
-        queue, free = int(site["queue"][at]), int(site["crew"][at]) if has_crews else free
-        busy = free * (queue > 0) if scenario.collaborative else min(queue, free)
-        served = min(busy, 1) if scenario.collaborative else busy
-        caption = f"{served} in service, {queue - served} waiting"
-        rows[at] = [Row("customers", scenario.tasks[at].name, served, queue - served, caption)]
-        rows[at] += [_volunteers("  its crew", busy, free)] * has_crews
-        free, at_work = free - busy, at_work + busy
-    bars = [*(row for at in sorted(rows) for row in rows[at]), _volunteers("volunteers", at_work, on_site)]
+    by_task: dict[int, list[Row]] = {}
+    everyone, door = np.zeros(5, int), int(site["door"])
+    for number, crew in enumerate(crews(scenario)):
+        staff, briefing = periods(scenario)[site["period"]].staff[number], int(site["briefing"][number])
+        ready = int(site["crew"][number]) - briefing
+        free = staff + ready
+        for task in (task for task in site["order"][: len(scenario.tasks)].tolist() if task in crew.tasks):
+            queue = int(site["queue"][task])
+            busy = free * (queue > 0) if scenario.collaborative else min(queue, free)
+            served, free = min(busy, 1) if scenario.collaborative else busy, free - busy
+            caption = f"{served} in service, {queue - served} waiting"
+            by_task[task] = [Row("customers", scenario.tasks[task].name, served, queue - served, caption)]
+        idle = min(free, ready)  # staff work first
+        servers = [ready - idle, idle, briefing, staff - (free - idle), free - idle]
+        everyone += servers
+        by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers) * has_crews
+    bars = [row for task in sorted(by_task) for row in by_task[task]]
+    bars += _server_rows(scenario, "volunteers", "staff", everyone.tolist())
     bars.append(Row("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
     last = int(site["last_decision"])
     decision = f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}" if last else "none yet"
     if has_crews and last > 0:
         decision += f" to {scenario.tasks[site['last_crew']].name}"
-    return Scene(f"{scenario.name}, hour {site['now']:.2f}", bars, decision)
+    when = f"hour {site['now']:.2f}" if scenario.opens is None else time_label(scenario, site["now"])
+    return Scene(f"{scenario.name}, {when}", bars, decision)
 
 
-def _volunteers(label: str, busy: int, present: int) -> Row:
-    return Row("volunteers", label, busy, present - busy, f"{busy} busy, {present - busy} idle")
+def _server_rows(scenario: Scenario, volunteers: str, staff: str, counts: list[int]) -> list[Row]:
+    """Which rows there are depends on the scenario alone, so that all frames have one size."""
+    busy, idle, briefing, busy_staff, idle_staff = counts
+    in_briefing = f", {briefing} in briefing" * bool(scenario.volunteers.briefing)
+    rows = [Row("volunteers", volunteers, busy, idle + briefing, f"{busy} busy, {idle} idle{in_briefing}")]
+    if has(scenario, "staffed"):
+        rows.append(Row("volunteers", staff, busy_staff, idle_staff, f"{busy_staff} busy, {idle_staff} idle"))
+    return rows
 
 
 def as_text(scene: Scene) -> str:
     rows = scene.rows
     width = max(len(label) for label in ("last decision", *(row.label for row in rows)))
-    lines = [scene.title]
+    caption_width, lines = max(27, *(len(row.caption) for row in rows)), [scene.title]
     for row in rows:
         bar = ("#" * min(row.active, _LONGEST_BAR) + "." * min(row.inactive, _LONGEST_BAR))[:_LONGEST_BAR]
         more = "+" if row.active + row.inactive > _LONGEST_BAR else ""
-        lines.append(f"{row.label:<{width}}  {row.caption:<27} {bar}{more}".rstrip())
+        lines.append(f"{row.label:<{width}}  {row.caption:<{caption_width}} {bar}{more}".rstrip())
     return "\n".join([*lines, f"{'last decision':<{width}}  {scene.last_decision}", ""])

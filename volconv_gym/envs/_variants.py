@@ -33,10 +33,12 @@ class Variant(NamedTuple):
     shows_outlook: bool = False
 
     def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
-        is_day = scenario.horizon is not None
-        return ObservationLayout(
-            len(scenario.tasks), scenario.assigned, is_day, self.shows_outlook and outlook
+        shown = (
+            scenario.horizon is not None,
+            self.shows_outlook and outlook,
+            bool(scenario.volunteers.briefing),
         )
+        return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown)
 
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         scenario = load_scenario(self.default_scenario if source is None else source)
@@ -76,7 +78,8 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
         len(batch_probabilities(scenario)),
     ]
     high += crew_caps * layout.crews
-    high += [(scenario.horizon or 0.0) if layout.hour else on_site] * (layout.width - layout.counts)
+    high += [scenario.horizon or 0.0] * layout.hour
+    high += [on_site] * (layout.width - len(high))
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
 
 

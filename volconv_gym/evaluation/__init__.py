@@ -6,7 +6,7 @@ from volconv_gym.evaluation._answers import as_actions, as_probabilities
 from volconv_gym.evaluation._caller import Caller
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._experiments import PROFILE_DAYS, experiment_for
-from volconv_gym.evaluation._fit import attached_scaler
+from volconv_gym.evaluation._fit import attached_scaler, layout_read_by
 from volconv_gym.evaluation._measures import MEASURES
 from volconv_gym.evaluation._policy import (
     DivergedError,

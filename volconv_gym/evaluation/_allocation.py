@@ -30,7 +30,7 @@ def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
 
 def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
     """The volunteers who work on each task (rows) in each state of ``chain`` (columns)."""
-    require(chain.scenario, "shared", by="an allocation", otherwise="leave it out")
+    require(chain.scenario, "shared", "unstaffed", by="an allocation", otherwise="leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
         # In another order, which shows up memory as well as random numbers.

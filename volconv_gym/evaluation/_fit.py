@@ -31,10 +31,11 @@ def layout_read_by(policy: Any, scenario: Scenario, outlook: bool = True) -> Obs
     One that does not say what it reads gets the columns of the scenario's env, with or without the ``outlook``.
     """
     shown = layout_of(scenario)
+    plain = ObservationLayout(shown.tasks, shown.crews)
     readable = (
-        shown,
-        shown._replace(hour=False, outlook=False),
-        shown._replace(hour=False, outlook=not shown.crews),
+        *(shown._replace(**dict.fromkeys(unread, False)) for unread in ((), ("outlook",), ("briefing",))),
+        plain,
+        plain._replace(outlook=not shown.crews),
     )
     if isinstance(policy, Policy):
         if policy._layout.crews != shown.crews:
@@ -179,13 +180,15 @@ def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -
         fits &= batch == ours[layout.batch] or batch < on_site
         if layout.outlook:
             fits &= (high[layout.counts :] == on_site).all()
+        if layout.briefing:
+            fits &= high[-1] == on_site
         if layout.crews:
             fits &= on_site <= high[layout.crew_columns].sum()
         if layout.hour and not len(seen):
-            fits &= high[-1] == ours[-1] or batch == ours[layout.batch]
+            fits &= high[layout.counts] == ours[layout.counts] or batch == ours[layout.batch]
     if layout.crews:
         fits &= np.array_equal(seen[:, layout.volunteers], seen[:, layout.crew_columns].sum(axis=1))
     if layout.hour and len(seen):
-        fits &= not _are_counts(seen[:, -1]) or (seen[:, -1] == high[-1]).all()
+        fits &= not _are_counts(hours := seen[:, layout.counts]) or (hours == high[layout.counts]).all()
     bounds = ", ".join(f"{bound:g}" if bound < _UNBOUNDED else "none" for bound in high)
     return "" if fits else f"its columns, with the caps [{bounds}], are another env's and not {layout}"

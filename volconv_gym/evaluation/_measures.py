@@ -1,7 +1,7 @@
 """The table of measures. Each is a ratio of two totals, from which exact and simulated reports both follow."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Annotated, Any
 
 import numpy as np
@@ -29,18 +29,24 @@ class Measures:
     lost_by_task: Annotated[ByTask, lambda sums: (sums.lost + sums.gave_up, sums.arrived)] = ()
     volunteers_by_task: Annotated[ByTask, lambda sums: (sums.task_hours, sums.hours[..., None])] = ()
     left_at_close: Annotated[ByTask, lambda sums: (sums.left_at_close, np.ones_like(sums.lost))] = ()
+    # Not compared, since NaN would make a report differ from its own copy.
+    on_time: Annotated[ByTask, lambda sums: (sums.on_time, sums.arrived)] = field(default=(), compare=False)
+    on_time_by_hour: tuple[ByTask, ...] = field(default=(), compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
-        values = {name: getattr(self, name) for name in MEASURES}
-        return {
-            name: list(map(finite, value)) if isinstance(value, tuple) else finite(value)
-            for name, value in values.items()
-        }
+        return {measure.name: _plain(getattr(self, measure.name)) for measure in fields(Measures)}
 
 
-MEASURES = tuple(measure.name for measure in fields(Measures))
-# For each measure but the cost, from the totals to its numerator and its denominator.
+def _plain(value: Any) -> Any:
+    return list(map(_plain, value)) if isinstance(value, tuple) else finite(value)
+
+
+# For each measure that is a ratio, from the totals to its numerator and its denominator.
 RATIOS: dict[str, Callable[[Totals], tuple[Array, Array]]] = {
-    name: Measures.__annotations__[name].__metadata__[0] for name in MEASURES[1:]
+    name: kind.__metadata__[0]
+    for name, kind in Measures.__annotations__.items()
+    if hasattr(kind, "__metadata__")
 }
+# Those that are a number, or a number for each task.
+MEASURES = ("cost", *RATIOS)

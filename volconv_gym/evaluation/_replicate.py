@@ -13,6 +13,7 @@ from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import (
+    RESUME,
     SEED_WORDS,
     SITE,
     CompiledPolicy,
@@ -39,12 +40,14 @@ _EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 1_000
 class Runs(NamedTuple):
     """A row per replication: its totals after the warm-up, and ``[y, x_1, …, x_n]`` at each checkpoint.
 
-    ``count_hours`` has the integrals of those counts up to each of the experiment's ``measured_hours``.
+    ``count_hours`` has the integrals of those counts up to each of the experiment's ``measured_hours``. ``tallies``
+    has, by task and hour of arrival, how many ``ARRIVED`` and how many were ``ON_TIME``, if that is known.
     """
 
     totals: Totals
     counts: Array
     count_hours: Array
+    tallies: Array
 
 
 def join_runs(parts: Iterable[Runs]) -> Runs:
@@ -139,7 +142,7 @@ class Experiment:
         while run_compiled(*sites.arrays, hours, snapshots, policy, decisions) < len(seeds):
             stop_if_abandoned()
             sites.make_room()
-        return self._summarize(hours, snapshots)
+        return self._summarize(sites, hours, snapshots)
 
     def _run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
         """Runs of a policy that is asked from Python: all in step, unless they would share a function's memory."""
@@ -166,27 +169,28 @@ class Experiment:
         observations[:, adapter.layout.batch] = 1
         while True:
             earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, actions, observations)
+            while crowded and sites.make_room().any():
+                waiting = np.full_like(actions, RESUME)
+                earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, waiting, observations)
             report_hour(min(earliest, hours[-1]))
             if witness and witness.function_changes_its_answers(is_last=earliest == np.inf):
                 return None
             if earliest == np.inf:
-                return self._summarize(hours, snapshots)
-            if crowded:
-                sites.make_room()
+                return self._summarize(sites, hours, snapshots)
             answers = adapter.answers(observations.copy())
             if witness:
                 witness.notice(observations, answers)
             actions[:] = adapter.actions(answers, coin)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
-        sites = Sites(self.scenario, len(seeds), layout)
+        sites = Sites(self.scenario, len(seeds), layout, measures=True)
         sites.seed(slice(None), seeds)
         sites.state["couples_queues"] = self.couples_queues
         sites.state["avoids_waste"] = True
         hours = np.unique(np.array([self.warmup, *self.checkpoints], np.float64))
         return sites, hours, np.zeros((len(seeds), len(hours)), SITE)
 
-    def _summarize(self, hours: Array, snapshots: Array) -> Runs:
+    def _summarize(self, sites: Sites, hours: Array, snapshots: Array) -> Runs:
         first, last = snapshots[:, np.searchsorted(hours, self.warmup)], snapshots[:, -1]
         tasks = len(self.scenario.tasks)
 
@@ -194,7 +198,9 @@ class Experiment:
             change = (last[field] - first[field]).astype(np.float64)
             return np.asarray(change[:, :tasks] if change.ndim > 1 else change)
 
+        has_target = [task.target_wait is not None for task in self.scenario.tasks]
         apart = {
+            "on_time": np.where(has_target, gained("on_time"), np.nan),
             "hours": gained("now"),
             "let_in": gained("arrived") - gained("lost"),
             "left_at_close": last["queue"][:, :tasks] * (last["now"][:, None] == self.scenario.horizon) * 1.0,
@@ -202,6 +208,6 @@ class Experiment:
         totals = Totals(**{name: gained(name) for name in Totals._fields if name not in apart}, **apart)
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
         count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])
-        return Runs(
-            totals, counts[:, np.searchsorted(hours, self.checkpoints)], count_hours[:, hours >= self.warmup]
-        )
+        tallies = np.zeros((len(last), tasks, 0, 2)) if sites.crowds is None else sites.crowds.tallies
+        at_checkpoints = counts[:, np.searchsorted(hours, self.checkpoints)]
+        return Runs(totals, at_checkpoints, count_hours[:, hours >= self.warmup], tallies)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from volconv_gym._support import Array, InputError, warn
+from volconv_gym.engine import ARRIVED, ON_TIME
 from volconv_gym.evaluation._measures import RATIOS, Measures
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
@@ -43,6 +44,9 @@ class Report(Measures):
         lost_by_task: Per task, the share of its customers who are lost in either way.
         volunteers_by_task: Per task, the mean size of its crew or, if volunteers move freely, the mean at work on it.
         left_at_close: Per task, the mean number waiting or in service at the horizon; 0 if there is none.
+        on_time: Per task, the share of its arrivals who wait no longer than its ``target_wait``, and are served or
+            are in service at closing. It is simulated: NaN from ``evaluate``, and for a task without a target.
+        on_time_by_hour: On a day of up to 168 hours, the same per task and per hour of arrival; NaN where nobody comes.
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
@@ -118,7 +122,8 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
     """The report of one hour's expected totals, or of one day's."""
     values = {name: _ratio(*terms(totals)) for name, terms in RATIOS.items()}
     values["cost"] = np.asarray(totals.cost / (discount_rate or 1.0))
-    errors = {name: np.zeros_like(value) for name, value in values.items()}
+    values["on_time_by_hour"] = np.zeros((len(scenario.tasks), 0))
+    errors = {name: np.where(np.isnan(value), math.nan, 0.0) for name, value in values.items()}
     return Report(
         **_typed(values),
         stderr=Measures(**_typed(errors)),
@@ -130,15 +135,23 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
     )
 
 
-def sampled_report(scenario: Scenario, totals: Totals, costs: Array, growing: Array) -> Report:
-    """``totals`` and ``costs`` have a row per replication; ``growing`` marks the unstable tasks."""
+def sampled_report(
+    scenario: Scenario, totals: Totals, costs: Array, growing: Array, tallies: Array
+) -> Report:
+    """All but ``growing``, which marks the unstable tasks, have a row per replication."""
     values, errors = {}, {}
     ratios = {name: terms(totals) for name, terms in RATIOS.items()} | {"cost": (costs, np.ones_like(costs))}
+    is_known = np.isfinite(totals.on_time[0])[:, None] & tallies[..., ARRIVED].any(axis=0)
+    ratios["on_time_by_hour"] = np.where(is_known, tallies[..., ON_TIME], math.nan), tallies[..., ARRIVED]
     for name, (top, bottom) in ratios.items():
         values[name] = _ratio(top.mean(axis=0), bottom.mean(axis=0))
         # The delta method for a ratio of means, which a replication without customers does not upset.
         deviation = top - np.where(np.isfinite(values[name]), values[name], 0.0) * bottom
         errors[name] = _ratio(_standard_error(deviation), bottom.mean(axis=0))
+    # A long run judges a few who came during its warm-up. And where nobody comes, nobody is late.
+    values["on_time"] = np.where(
+        totals.arrived.any(axis=0), values["on_time"].clip(max=1), values["on_time"] + 1
+    )
     for name, diverges in (("cost", growing.any()), ("waiting_time", growing), ("queue_length", growing)):
         values[name] = np.where(diverges, math.inf, values[name])
         errors[name] = np.where(np.isinf(values[name]), math.nan, errors[name])
@@ -190,4 +203,8 @@ def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
 
 
 def _typed(values: dict[str, Array]) -> dict[str, Any]:
-    return {name: tuple(value.tolist()) if value.ndim else float(value) for name, value in values.items()}
+    return {name: _nested(value.tolist()) for name, value in values.items()}
+
+
+def _nested(value: Any) -> Any:
+    return tuple(map(_nested, value)) if isinstance(value, list) else float(value)

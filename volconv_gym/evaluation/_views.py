@@ -62,7 +62,7 @@ def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> 
     It is infinite where the batch is admitted whenever it fits, and NaN for a policy that needs more to decide.
     """
     layout, size = adapter.layout, 1 + int(np.argmax(batch_probabilities(scenario)))
-    if layout.outlook:
+    if layout.outlook or layout.briefing:
         return np.full(len(profile.hours), np.nan)
     most = crews(scenario)[0].cap or min(math.ceil(2 * offered_volunteers(scenario)) + 10 * size, 10_000)
     levels = max(most - size + 1, 1)

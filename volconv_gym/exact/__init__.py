@@ -1,7 +1,7 @@
 """An exact scenario as a Markov chain: the value of one policy, and the optimum."""
 
 from volconv_gym._linalg import Values
-from volconv_gym.exact._allocation import allocate, volunteers_at_work
+from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._bounds import RELATIVE_GAP
 from volconv_gym.exact._chain import Chain, Control, copies_that_fit, is_solvable
 from volconv_gym.exact._day import Flow, Stretch, run_day

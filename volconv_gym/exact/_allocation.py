@@ -25,8 +25,8 @@ def allocate(queues: Array, volunteers: Array, order: Sequence[int] | Array, col
     return working
 
 
-def volunteers_at_work(scenario: Scenario, queues: Array, crew_sizes: Array) -> Array:
-    """The volunteers who work on each task (rows) in each state (columns). ``crew_sizes`` has a row per crew."""
+def servers_at_work(scenario: Scenario, queues: Array, crew_sizes: Array) -> Array:
+    """The servers who work on each task (rows) in each state (columns). ``crew_sizes`` has a row per crew."""
     working = np.empty_like(queues)
     for crew, size in zip(crews(scenario), crew_sizes, strict=True):
         working[crew.tasks] = allocate(

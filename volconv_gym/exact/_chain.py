@@ -9,7 +9,7 @@ import numpy as np
 from volconv_gym._linalg import Band, LinearSolver, Stencil, Tiled, Values, blocks, threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.threads import run_split
-from volconv_gym.exact._allocation import allocate, volunteers_at_work
+from volconv_gym.exact._allocation import allocate, servers_at_work
 from volconv_gym.exact._memory import require_memory
 from volconv_gym.scenario import (
     Period,
@@ -28,7 +28,7 @@ class Control(NamedTuple):
     """A policy on the chain. The last axis of each array runs over the states.
 
     ``admit[c, B − 1]`` is the probability of sending a batch of B to crew c, and 0 where it does not fit.
-    ``working[i]`` is the number of volunteers who work on task i.
+    ``working[i]`` is the number of servers, staff and volunteers, who work on task i.
     """
 
     admit: Array
@@ -76,7 +76,7 @@ class Chain:
     Attributes:
         crews, queues: The size of each in every state.
         fits: Whether a crew has room for a batch, with the axes of ``Control.admit``.
-        working: The volunteers on each task in every state: by priority, unless it is replaced.
+        working: The servers on each task in every state, in the first period: by priority, unless it is replaced.
         prices: A charge for admitting a batch of each size; 0, unless it is replaced.
     """
 
@@ -103,11 +103,21 @@ class Chain:
         room_on_site = (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
         room = np.minimum(caps[:count] - self.crews, room_on_site)
         self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
-        self.working = volunteers_at_work(scenario, self.queues, self.crews)
+        self.working = servers_at_work(scenario, self.queues, self.servers(self.periods[0]))
         self.prices = np.zeros(len(self.batch_law))
         self.give_up_rates = give_up_rates(scenario)
         rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
         self.slowest_rate = min(rate for rate in rates if rate)
+
+    def servers(self, period: Period) -> Array:
+        """Each crew with its staff, in every state."""
+        return self.crews + np.array(period.staff, np.int32)[:, None] if any(period.staff) else self.crews
+
+    def by_priority(self, admit: Array, period: Period) -> Control:
+        """The control that admits so, and puts a period's servers to work as usual."""
+        if period.staff == self.periods[0].staff:
+            return Control(admit, self.working)
+        return Control(admit, servers_at_work(self.scenario, self.queues, self.servers(period)))
 
     def admissions(self) -> list[tuple[int, int]]:
         """Each (crew, batch size) that can ever be admitted."""
@@ -155,7 +165,7 @@ class Chain:
             charge = self.prices[size - 1] * period.batch_rate * self.batch_law[size - 1]
             cost += charge * control.admit[crew, size - 1]
         if volunteers.idle_cost:
-            cost += volunteers.idle_cost * self.idle(control)
+            cost += volunteers.idle_cost * self.idle(control, period)
         if volunteers.rejection_cost:
             cost += volunteers.rejection_cost * period.batch_rate * self.rejected_per_batch(control)
         return cost
@@ -172,8 +182,15 @@ class Chain:
         """The rate at which a task's customers give up."""
         return np.asarray(self.give_up_rates[task] * self.waiting(control, task))
 
-    def idle(self, control: Control) -> Array:
-        return np.asarray(self.volunteers - control.working.sum(axis=0))
+    def idle(self, control: Control, period: Period) -> Array:
+        """Staff work first, so volunteers are the first to be idle."""
+        by_crew = zip(crews(self.scenario), self.crews, self.servers(period), strict=True)
+        return np.asarray(
+            sum(
+                np.minimum(size, servers - control.working[crew.tasks].sum(axis=0))
+                for crew, size, servers in by_crew
+            )
+        )
 
     def rejected_per_batch(self, control: Control) -> Array:
         rejected: Array = np.full(self.size, self.mean_batch)
@@ -205,7 +222,8 @@ class Chain:
 
     def best_allocation(self, values: Values) -> Array:
         """The allocation without needless idling that saves most, given the states' values."""
-        team = self.volunteers if self.scenario.collaborative else 1
+        (servers,) = self.servers(self.periods[0])
+        team = servers if self.scenario.collaborative else 1
         saving = [
             # A customer in service no longer gives up, which would cost, but would also shorten the queue.
             (team * task.service_rate - give_up) * values.drop(-stride)
@@ -216,7 +234,7 @@ class Chain:
             )
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")
-        return allocate(self.queues, self.volunteers, order, self.scenario.collaborative)
+        return allocate(self.queues, servers, order, self.scenario.collaborative)
 
     def tiled(self, matrix: Stencil) -> Tiled:
         return Tiled(matrix, self.size // self.level_size)

@@ -9,7 +9,7 @@ import numpy as np
 from volconv_gym._linalg import Exponential, Stencil
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._chain import Chain
 from volconv_gym.exact._totals import Totals, add_totals, totals
 from volconv_gym.scenario import Period
 
@@ -45,7 +45,7 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
     for period, within in groupby(stretches, key=lambda stretch: stretch.period):
         spent, spent_admitting = np.zeros(chain.size), np.zeros(chain.fits.shape)
         for _, start, end, admit in within:
-            flow = Flow(chain, chain.matrix(Control(admit, chain.working), period).transposed())
+            flow = Flow(chain, chain.matrix(chain.by_priority(admit, period), period).transposed())
             for begin, stop in pairwise([start, *hours[(start < hours) & (hours < end)], end]):
                 probability, in_state = flow.carry(probability, stop - begin)
                 spent += in_state
@@ -56,7 +56,7 @@ def run_day(chain: Chain, stretches: Iterable[Stretch], hours: Array, advance: A
                     )
                 advance(stop / chain.periods[-1].end)
         # Every total is linear in the decisions, so their mean over the period stands for them all.
-        mean_control = Control(spent_admitting / np.maximum(spent, 1e-300), chain.working)
+        mean_control = chain.by_priority(spent_admitting / np.maximum(spent, 1e-300), period)
         parts.append(totals(chain, mean_control, period, spent))
     whole = add_totals(parts)
     cost = whole.cost + (chain.closing_cost() * probability).sum()

@@ -12,7 +12,7 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.jit import fusing_kernel, scratch
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import in_background, stop_if_abandoned
-from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._chain import Chain
 from volconv_gym.exact._memory import require_memory
 from volconv_gym.scenario import Period
 
@@ -69,7 +69,6 @@ def solve_day(chain: Chain, advance: Advance = unwatched) -> DayOptimum:
 
 def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOptimum:
     day = list(slices(chain))
-    reject_all = Control(np.zeros_like(chain.fits), chain.working)
     # The kernel takes batch sizes three at a time, so they are padded with sizes that never come.
     sizes = np.array([size for _, size in chain.admissions()], np.int64)
     shares, sizes = (np.pad(part, (0, -len(sizes) % 3)) for part in (chain.batch_law[sizes - 1], sizes))
@@ -80,6 +79,7 @@ def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOpt
     values, at_step_start, current = chain.closing_cost(), np.empty(chain.size), None
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
+            reject_all = chain.by_priority(np.zeros_like(chain.fits), period)
             current, matrix = period, chain.matrix(reject_all, period)
             fastest = matrix.diagonal.max() + period.batch_rate
             moves = len(matrix.offsets) - len(chain.admissions())

@@ -16,7 +16,7 @@ from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._bounds import RELATIVE_GAP, Bounds
 from volconv_gym.exact._chain import Chain, Control, most_wanted
-from volconv_gym.scenario import loads, service_order
+from volconv_gym.scenario import service_order, unstaffed_loads
 
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.
@@ -52,7 +52,7 @@ def _staffing(chain: Chain) -> Array:
         work = queues[index] / task.service_rate
         delay = delay + (task.holding_cost + task.waiting_cost) * queues[index] * (work_ahead + work / 2)
         work_ahead = work_ahead + work
-    stay, load = scenario.volunteers.holding_cost / chain.leaving_rates[0], sum(loads(scenario))
+    stay, load = scenario.volunteers.holding_cost / chain.leaving_rates[0], unstaffed_loads(scenario)[0]
     return np.asarray(load + np.sqrt(queues.sum(axis=0) + (delay / stay if stay else 0.0)))
 
 
@@ -117,7 +117,7 @@ class Problem(NamedTuple):
         """Staffing for the load and the backlog, which is near enough to save a round or two."""
         chain = self.chain
         if chain.scenario.assigned:
-            wanted = np.array(loads(chain.scenario))[:, None] + np.sqrt(chain.queues) - chain.crews
+            wanted = np.array(unstaffed_loads(chain.scenario))[:, None] + np.sqrt(chain.queues) - chain.crews
             admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
         else:
             admit = chain.fits & (np.arange(chain.shape[0])[:, None] <= _staffing(chain)).ravel()

@@ -20,7 +20,7 @@ from volconv_gym.scenario import service_order, uniformization_rate
 def serving_first(chain: Chain, first: int) -> Array:
     """The volunteers on each task when ``first`` comes first, and the others follow by priority."""
     order = [first, *(task for task in service_order(chain.scenario) if task != first)]
-    return allocate(chain.queues, chain.volunteers, order, chain.scenario.collaborative)
+    return allocate(chain.queues, chain.servers(chain.periods[0])[0], order, chain.scenario.collaborative)
 
 
 class TickProcess(Process):

@@ -27,6 +27,8 @@ class Totals(NamedTuple):
     task_hours: Array
     # Those present at the horizon; 0 for any stretch that is not a whole day.
     left_at_close: Array
+    # Those who waited no longer than their target; unknown (NaN) without one, and unless each is followed.
+    on_time: Array
 
     @property
     def arrived(self) -> Array:
@@ -46,7 +48,7 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         hours=hours,
         cost=total(chain.cost_rate(control, period)),
         volunteer_hours=total(chain.volunteers),
-        idle_hours=total(chain.idle(control)),
+        idle_hours=total(chain.idle(control, period)),
         came=period.batch_rate * chain.mean_batch * hours,
         rejected=period.batch_rate * total(chain.rejected_per_batch(control)),
         queue_hours=total(chain.queues),
@@ -56,6 +58,7 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         gave_up=waiting_hours * chain.give_up_rates,
         task_hours=total(chain.crews if chain.scenario.assigned else control.working),
         left_at_close=np.zeros(len(arrival_rates)),
+        on_time=np.full(len(arrival_rates), np.nan),
     )
 
 

@@ -1,25 +1,24 @@
 """Quantities that follow from a scenario, for the layers that compute with it."""
 
 import math
-from bisect import bisect_right
 from typing import NamedTuple
 
 from volconv_gym.scenario._fields import name_key
-from volconv_gym.scenario._model import PiecewiseRate, Scenario, volunteer_hours_per_batch
+from volconv_gym.scenario._model import Scenario, timetables, volunteer_hours_per_batch
+from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
 
 _LABELS = {"name", "description"}
-# A mean stay or patience above this many hours, on a day that is shorter still, was probably given in minutes.
-_LONGEST_LIKELY_HOURS = 12
 
 
 class Period(NamedTuple):
-    """A stretch of time with constant arrival rates."""
+    """A stretch of time with constant arrival rates, and constant ``staff`` beside each crew."""
 
     start: float
     end: float
     batch_rate: float
     arrival_rates: tuple[float, ...]
+    staff: tuple[int, ...]
 
 
 class Crew(NamedTuple):
@@ -32,6 +31,7 @@ class Crew(NamedTuple):
     cap: int | None
     stay: Stay
     batch_stay: Stay | None
+    staff: Timetable
 
 
 def crews(scenario: Scenario) -> list[Crew]:
@@ -40,13 +40,14 @@ def crews(scenario: Scenario) -> list[Crew]:
     if not scenario.assigned:
         keys = [name_key(task.name) for task in scenario.tasks]
         order = [keys.index(name_key(name)) for name in scenario.priority or ()] or cmu_order(scenario)
-        return [Crew(order, volunteers.max_on_site, volunteers.stay, volunteers.batch_stay)]
+        return [Crew(order, volunteers.max_on_site, volunteers.stay, volunteers.batch_stay, scenario.staff)]
     return [
         Crew(
             [index],
             min(filter(None, (task.max_crew, volunteers.max_on_site)), default=None),
             task.stay or volunteers.stay,
             volunteers.batch_stay and (task.stay or volunteers.batch_stay),
+            task.staff,
         )
         for index, task in enumerate(scenario.tasks)
     ]
@@ -55,13 +56,15 @@ def crews(scenario: Scenario) -> list[Crew]:
 def task_alone(scenario: Scenario, index: int) -> Scenario:
     """One task of an assigned scenario, with the whole stream of batches to itself."""
     data, crew = scenario.to_dict(), crews(scenario)[index]
-    task = data["tasks"][index] | {"max_crew": None, "stay": None}
+    task = data["tasks"][index] | {"max_crew": None, "stay": None, "staff": None}
     volunteers = data["volunteers"] | {
         "max_on_site": crew.cap,
         "stay": crew.stay,
         "batch_stay": crew.batch_stay,
     }
-    return Scenario(**data | {"assigned": False, "tasks": [task], "volunteers": volunteers})
+    return Scenario(
+        **data | {"assigned": False, "staff": crew.staff, "tasks": [task], "volunteers": volunteers}
+    )
 
 
 def is_same_problem(one: Scenario, other: Scenario) -> bool:
@@ -81,72 +84,47 @@ def can_explode(scenario: Scenario) -> list[bool]:
 
 def periods(scenario: Scenario) -> list[Period]:
     """The periods in order; without a horizon, one that never ends."""
-    rates = [scenario.volunteers.arrival_rate, *(task.arrival_rate for task in scenario.tasks)]
-    horizon = scenario.horizon or math.inf
-    changes = {hour for rate in rates if isinstance(rate, PiecewiseRate) for hour in rate.from_hour}
-    starts = sorted(hour for hour in changes | {0.0} if hour < horizon)
-    result = []
-    for start, end in zip(starts, [*starts[1:], horizon], strict=True):
-        batch_rate, *arrival_rates = (_rate_at(rate, start) for rate in rates)
-        result.append(Period(start, end, batch_rate, tuple(arrival_rates)))
-    return result
-
-
-def scenario_notes(scenario: Scenario) -> list[str]:
-    """What a scenario says, but its author is unlikely to mean."""
-    return [*_unused_rate_notes(scenario), *_cost_notes(scenario), *_minutes_notes(scenario)]
-
-
-def _cost_notes(scenario: Scenario) -> list[str]:
-    volunteers = scenario.volunteers
-    costs = [volunteers.holding_cost, volunteers.idle_cost, volunteers.rejection_cost]
-    for task, never_loses in zip(scenario.tasks, can_explode(scenario), strict=True):
-        costs += [
-            task.holding_cost,
-            task.waiting_cost,
-            task.closing_cost,
-            0 if never_loses else task.lost_cost,
-        ]
-    if any(costs):
-        return []
+    horizon, staffs = scenario.horizon or math.inf, [crew.staff for crew in crews(scenario)]
+    starts = sorted({hour for one in timetables(scenario).values() for hour in steps(one) if hour < horizon})
     return [
-        "Nothing in this scenario costs anything, so all policies cost the same and none is the best. "
-        "Set costs, such as a task's waiting_cost and volunteers.idle_cost."
+        Period(
+            start,
+            end,
+            value_at(scenario.volunteers.arrival_rate, start),
+            tuple(value_at(task.arrival_rate, start) for task in scenario.tasks),
+            tuple(int(value_at(staff, start)) for staff in staffs),
+        )
+        for start, end in zip(starts, [*starts[1:], horizon], strict=True)
     ]
 
 
-def _minutes_notes(scenario: Scenario) -> list[str]:
-    longest = max(scenario.horizon or math.inf, _LONGEST_LIKELY_HOURS)
-    stays = {f"volunteers.{key}": getattr(scenario.volunteers, key) for key in ("stay", "batch_stay")}
-    stays |= {f"tasks.{task.name}.stay": task.stay for task in scenario.tasks}
-    means = {field: mean_hours(stay) for field, stay in stays.items() if stay}
-    means |= {f"tasks.{task.name}.patience": task.patience for task in scenario.tasks if task.patience}
+def follows_customers(scenario: Scenario) -> bool:
+    """Whether counts are not enough for its dynamics, because some work is not exponential."""
+    return any(task.work and task.work.distribution != "exponential" for task in scenario.tasks)
+
+
+def time_label(scenario: Scenario, hour: float) -> str:
+    """An hour of the day for a reader: by the clock if the scenario says when it opens, as in "09:30" or "hour 0.5"."""
+    if scenario.opens is None:
+        return f"hour {hour:g}"
+    hours, minutes = divmod(round(60 * (scenario.opens + hour)), 60)
+    return f"{hours % 24:02}:{minutes:02}" + (f" on day {hours // 24 + 1}" if hour >= 24 else "")
+
+
+def unstaffed_loads(scenario: Scenario) -> list[float]:
+    """For each crew, the volunteers that its work keeps busy beside the staff, in its busiest period."""
+    tasks = scenario.tasks
     return [
-        f"{field}: the mean is {mean:g} hours, on a day of {scenario.horizon:g}. Was that minutes? "
-        f"Time is in hours, and {mean:g} minutes are {mean / 60:.3g}."
-        for field, mean in means.items()
-        if mean > longest
+        max(
+            0.0,
+            *(
+                sum(period.arrival_rates[at] / tasks[at].service_rate for at in sorted(crew.tasks))
+                - period.staff[index]
+                for period in periods(scenario)
+            ),
+        )
+        for index, crew in enumerate(crews(scenario))
     ]
-
-
-def _unused_rate_notes(scenario: Scenario) -> list[str]:
-    rates = {f"tasks.{task.name}": task.arrival_rate for task in scenario.tasks}
-    notes, horizon = [], scenario.horizon or math.inf
-    for field, rate in {**rates, "volunteers": scenario.volunteers.arrival_rate}.items():
-        changes = zip(rate.from_hour, rate.rate, strict=True) if isinstance(rate, PiecewiseRate) else ()
-        # A rate of 0 from the horizon on only says that the day is over.
-        if late := [
-            f"{hour:g}" for hour, value in changes if hour >= horizon and (hour, value) != (horizon, 0)
-        ]:
-            notes.append(
-                f"{field}.arrival_rate: the rates from hour {' and '.join(late)} are never used, because the "
-                f"horizon is {horizon:g}. Hours count from opening, not by the clock."
-            )
-    return notes
-
-
-def _rate_at(rate: float | PiecewiseRate, hour: float) -> float:
-    return rate.rate[bisect_right(rate.from_hour, hour) - 1] if isinstance(rate, PiecewiseRate) else rate
 
 
 def cmu_order(scenario: Scenario) -> list[int]:
@@ -199,4 +177,5 @@ def uniformization_rate(scenario: Scenario) -> float:
         + sum(period.arrival_rates)
         + (volunteers.max_on_site or 0) * per_volunteer
         + giving_up
+        + period.staff[0] * max(task.service_rate for task in scenario.tasks)
     )

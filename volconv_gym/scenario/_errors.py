@@ -44,7 +44,7 @@ def explain(failure: ValidationError, data: Mapping[str, Any]) -> ScenarioError:
             problem = str(error["ctx"]["error"])
         elif (where, error["type"]) == (("tasks",), "tuple_type"):
             problem = "must be a list; in a file, start each task with [[tasks]], in double brackets"
-        elif error["type"] == "model_type" and {"stay", "batch_stay"} & set(where):
+        elif error["type"] == "model_type" and {"stay", "batch_stay", "work"} & set(where):
             problem = 'must be a table that names its law, such as { distribution = "exponential", mean = 4 }'
         elif error["type"] in _ADVICE:
             problem = _ADVICE[error["type"]].format(**error.get("ctx", {}))

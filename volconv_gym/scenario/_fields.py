@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, mod
 from volconv_gym.scenario._errors import ScenarioError, suggest
 
 SMALLEST, LARGEST = 1e-9, 1e9
-MAX_NAME_LENGTH = 100
+MAX_NAME_LENGTH, MAX_STAFF = 100, 100_000
 
 
 def normal_key(key: object) -> str:
@@ -68,6 +68,12 @@ def _cap(value: Any) -> int:
     return int(number)
 
 
+def _count(value: Any) -> int:
+    if not _number(value).is_integer() or _number(value) > MAX_STAFF:
+        raise ValueError(f"must be a whole number, at most {MAX_STAFF:,}; got {value!r}")
+    return int(_number(value))
+
+
 def _name(text: str) -> str:
     name = unicodedata.normalize("NFC", text).strip()
     has_control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
@@ -79,6 +85,7 @@ def _name(text: str) -> str:
 NonNegative = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[NonNegative, AfterValidator(_positive)]
 Cap = Annotated[int, BeforeValidator(_cap)]
+Count = Annotated[int, BeforeValidator(_count)]
 Name = Annotated[str, AfterValidator(_name)]
 
 

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym._support import PathLike, warn
-from volconv_gym.scenario._derived import scenario_notes
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_NAME_LENGTH, normal_key, normal_keys
 from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._notes import scenario_notes
 from volconv_gym.scenario._overrides import with_overrides
 from volconv_gym.scenario._toml import read_toml
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
-# The benchmark suite, in the order of its tables.
-PRESETS = (
+# In the order of their tables.
+BENCHMARK_PRESETS = (
     "study1",
     "light",
     "rejection",
@@ -28,6 +28,7 @@ PRESETS = (
     "shelter",
     "county",
 )
+PRESETS = (*BENCHMARK_PRESETS, "pantry")
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:

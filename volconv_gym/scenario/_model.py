@@ -1,69 +1,58 @@
 """The scenario format and its validation."""
 
 import math
-from collections.abc import Mapping
-from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
 from volconv_gym.scenario._fields import Cap, Name, NonNegative, Positive, Table, name_key, normal_keys
+from volconv_gym.scenario._piecewise import (
+    PiecewiseRate as PiecewiseRate,
+)  # where released pickles look for it
+from volconv_gym.scenario._piecewise import Rate, Staff, Timetable, peak, steps
 from volconv_gym.scenario._stays import Stay, mean_hours
+from volconv_gym.scenario._time import Hours, PositiveHours, TimeOfDay, opening_hour, without_clock_times
 
-FORMAT_VERSION = 2
-# What version 2 added. A scenario that uses none of it is written as version 1, which older releases read too.
+FORMAT_VERSION = 3
+# A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
 _TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
+_KEYS_OF_VERSION_3 = ("staff", "opens", "work", "target_wait", "briefing")
+_SHARED_TWINS = {"max_crew": "volunteers.max_on_site", "stay": "volunteers.stay", "staff": "staff at the top"}
 MAX_TASKS = 16
 MAX_BATCH = 1_000
-MAX_RATE_CHANGES = 1_000
 MAX_EVENTS_PER_STEP = 1e8
 
 
-class PiecewiseRate(Table):
-    """``rate[k]`` holds from ``from_hour[k]`` until the next entry."""
-
-    model_config = ConfigDict(title="a piecewise arrival_rate")
-
-    from_hour: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_RATE_CHANGES)]
-    rate: tuple[NonNegative, ...]
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if len(self.from_hour) != len(self.rate):
-            raise ValueError("from_hour and rate must have the same length: give one rate for each hour")
-        if self.from_hour[0] != 0 or any(a >= b for a, b in pairwise(self.from_hour)):
-            raise ValueError(f"from_hour must start at 0 and increase; got {list(self.from_hour)}")
-        return self
-
-
-Rate = Annotated[
-    Annotated[NonNegative, Tag("<constant>")] | Annotated[PiecewiseRate, Tag("<piecewise>")],
-    Discriminator(lambda rate: "<piecewise>" if isinstance(rate, Mapping | PiecewiseRate) else "<constant>"),
-]
-
-
-def peak(rate: float | PiecewiseRate) -> float:
-    """The highest value of a rate."""
-    return max(rate.rate) if isinstance(rate, PiecewiseRate) else rate
-
-
 class Task(Table):
-    """One kind of work, with its own queue of customers."""
+    """One kind of work, with its own queue of customers. With a ``work`` law, ``service_rate`` is 1 ÷ its mean."""
 
     model_config = ConfigDict(title="a [[tasks]] table")
 
     name: Name
     arrival_rate: Rate
-    service_rate: Positive
+    service_rate: Positive = 0.0
     holding_cost: NonNegative = 0.0
     waiting_cost: NonNegative = 0.0
     closing_cost: NonNegative = 0.0
     max_queue: Cap | None = None
-    patience: Positive | None = None
+    patience: PositiveHours | None = None
     lost_cost: NonNegative = 0.0
     max_crew: Cap | None = None
     stay: Stay | None = None
+    work: Stay | None = None
+    target_wait: Hours | None = None
+    staff: Staff | None = None
+
+    @model_validator(mode="after")
+    def _has_one_speed(self) -> Self:
+        rate = 1 / mean_hours(self.work) if self.work else self.service_rate
+        if not rate:
+            raise ValueError("service_rate: is missing; add it, or a work law")
+        if self.service_rate not in (0, rate):
+            raise ValueError("has both service_rate and work; keep one")
+        object.__setattr__(self, "service_rate", rate)
+        return self
 
 
 class Volunteers(Table):
@@ -79,6 +68,7 @@ class Volunteers(Table):
     idle_cost: NonNegative = 0.0
     rejection_cost: NonNegative = 0.0
     max_on_site: Cap | None = None
+    briefing: Hours | None = None
 
     @field_validator("batch_weights")
     @classmethod
@@ -108,32 +98,39 @@ class Scenario(Table):
     version: int = 1
     name: Name = "scenario"
     description: str = ""
-    horizon: Positive | None = None
+    horizon: PositiveHours | None = None
     collaborative: bool = False
     assigned: bool = False
     priority: tuple[Name, ...] | None = None
     tasks: Annotated[tuple[Task, ...], Field(min_length=1, max_length=MAX_TASKS)]
     volunteers: Volunteers
+    opens: TimeOfDay | None = None
+    staff: Staff | None = None
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)
         _require_readable(data.pop("version", FORMAT_VERSION))
+        if (opens := opening_hour(data.get("opens"))) is not None:
+            data = without_clock_times(data, opens)
         try:
             super().__init__(**data)
-            if self.assigned or any(
-                getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2
-            ):
-                super().__init__(**data | {"version": 2})
+            if (version := self._least_version()) > 1:
+                super().__init__(**data | {"version": version})
         except ValidationError as failure:
             raise explain(failure, data) from None
 
+    def _least_version(self) -> int:
+        tables = (self, self.volunteers, *self.tasks)
+        if any(getattr(table, key, None) is not None for table in tables for key in _KEYS_OF_VERSION_3):
+            return 3
+        return 1 + any(
+            [self.assigned, *(getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2)]
+        )
+
     @property
     def is_markov(self) -> bool:
-        """Whether stays are exponential and everyone leaves alone."""
-        stays = (task.stay or self.volunteers.stay for task in self.tasks)
-        return (
-            all(stay.distribution == "exponential" for stay in stays) and self.volunteers.batch_stay is None
-        )
+        """Whether stays and work are exponential, everyone leaves alone, and there is no briefing."""
+        return not _obstacles_to_markov(self)
 
     @property
     def is_exact(self) -> bool:
@@ -146,7 +143,11 @@ class Scenario(Table):
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``load_scenario`` reads back."""
         newer: Any = {"assigned": True, "tasks": {"__all__": set(_TASK_KEYS_OF_VERSION_2)}}
-        return self.model_dump(mode="json", exclude_none=True, exclude=newer if self.version == 1 else None)
+        data = self.model_dump(mode="json", exclude_none=True, exclude=newer if self.version == 1 else None)
+        for task in data["tasks"]:
+            if "work" in task:
+                del task["service_rate"]
+        return data
 
     @model_validator(mode="after")
     def _every_key_has_a_meaning(self) -> Self:
@@ -154,12 +155,16 @@ class Scenario(Table):
             raise ValueError(
                 "priority: has no meaning when each task has its own crew; remove it, or assigned = true"
             )
+        if self.assigned and self.staff is not None:
+            raise ValueError(
+                "staff: with assigned = true, each task has its own; move it into the [[tasks]] tables"
+            )
         for task in self.tasks:
-            for key, shared in (("max_crew", "max_on_site"), ("stay", "stay")):
+            for key, shared in _SHARED_TWINS.items():
                 if getattr(task, key) is not None and not self.assigned:
                     raise ValueError(
                         f"tasks.{task.name}.{key}: has no meaning while volunteers move between tasks. "
-                        f"Set assigned = true at the top, or use volunteers.{shared}"
+                        f"Set assigned = true at the top, or use {shared}"
                     )
         return self
 
@@ -181,10 +186,12 @@ class Scenario(Table):
     def _fits_its_horizon(self) -> Self:
         if self.horizon is not None:
             return self
-        rates = {f"tasks.{task.name}": task.arrival_rate for task in self.tasks}
-        for field, rate in {**rates, "volunteers": self.volunteers.arrival_rate}.items():
-            if isinstance(rate, PiecewiseRate):
-                raise ValueError(f"{field}.arrival_rate: a rate that varies needs a horizon; add one")
+        for field, timetable in timetables(self).items():
+            if isinstance(timetable, Table):
+                what = "a rate" if field.endswith("rate") else "a number"
+                raise ValueError(f"{field}: {what} that varies needs a horizon; add one")
+        if self.opens is not None:
+            raise ValueError("opens: is the start of a day; add a horizon, the length of that day")
         for task in self.tasks:
             if task.closing_cost:
                 raise ValueError(f"tasks.{task.name}.closing_cost: is paid at the horizon; add a horizon")
@@ -203,20 +210,41 @@ class Scenario(Table):
         return self
 
 
+def timetables(scenario: Scenario) -> dict[str, Timetable]:
+    """Whatever may change during a day, by the name of its field."""
+    found: dict[str, Timetable] = {
+        f"tasks.{task.name}.arrival_rate": task.arrival_rate for task in scenario.tasks
+    }
+    found |= {"volunteers.arrival_rate": scenario.volunteers.arrival_rate, "staff": scenario.staff}
+    return found | {f"tasks.{task.name}.staff": task.staff for task in scenario.tasks}
+
+
+def _obstacles_to_markov(scenario: Scenario) -> list[str]:
+    volunteers = scenario.volunteers
+    laws = {f"tasks.{task.name}.work": task.work for task in scenario.tasks}
+    for task in scenario.tasks:
+        laws[f"tasks.{task.name}.stay" if task.stay else "volunteers.stay"] = task.stay or volunteers.stay
+    fixes = [
+        f"make {field} exponential"
+        for field, law in laws.items()
+        if law and law.distribution != "exponential"
+    ]
+    return fixes + [
+        f"remove volunteers.{key}" for key in ("batch_stay", "briefing") if getattr(volunteers, key)
+    ]
+
+
 def obstacles_to_exactness(scenario: Scenario) -> list[str]:
     """What would have to change for a scenario to be exact."""
-    fixes, volunteers = [], scenario.volunteers
+    fixes = []
     for task in scenario.tasks:
         if task.max_queue is None:
             fixes.append(f"set tasks.{task.name}.max_queue")
-        if not (task.max_crew or volunteers.max_on_site):
+        if not (task.max_crew or scenario.volunteers.max_on_site):
             fixes.append(
                 f"set tasks.{task.name}.max_crew" if scenario.assigned else "set volunteers.max_on_site"
             )
-        if (task.stay or volunteers.stay).distribution != "exponential":
-            fixes.append(f"make {f'tasks.{task.name}' if task.stay else 'volunteers'}.stay exponential")
-    if volunteers.batch_stay is not None:
-        fixes.append("remove volunteers.batch_stay")
+    fixes += _obstacles_to_markov(scenario)
     if scenario.assigned and scenario.horizon:
         fixes.append("remove horizon")
     return list(dict.fromkeys(fixes))
@@ -226,11 +254,12 @@ def events_per_step(scenario: Scenario) -> float:
     """A bound on the mean number of customer events between two batches."""
     volunteers = scenario.volunteers
     batches = volunteers.arrival_rate
-    rarest = min(batches.rate) if isinstance(batches, PiecewiseRate) else batches
+    rarest = min(steps(batches).values())
     gap = 1 / max(rarest, 1 / (scenario.horizon or math.inf))
     arrivals = sum(peak(task.arrival_rate) for task in scenario.tasks)
     on_site = peak(batches) * volunteer_hours_per_batch(volunteers)
     on_site = min(on_site, volunteers.max_on_site or on_site)
+    on_site += sum(map(peak, (scenario.staff, *(task.staff for task in scenario.tasks))))
     return gap * (arrivals + on_site * max(task.service_rate for task in scenario.tasks))
 
 

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from volconv_gym.scenario._derived import can_explode, loads, offered_volunteers
+from volconv_gym.scenario._derived import can_explode, crews, loads, offered_volunteers, periods
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._model import Scenario, obstacles_to_exactness
+from volconv_gym.scenario._piecewise import peak
 
-Trait = Literal["day", "steady", "assigned", "shared", "exact", "inexact"]
+Trait = Literal["day", "steady", "assigned", "shared", "exact", "inexact", "staffed", "unstaffed"]
 # Each trait's test, what to call it, and what to say of a scenario that lacks it.
 _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
     "day": (lambda scenario: scenario.horizon is not None, "a horizon", "has none"),
@@ -21,6 +22,8 @@ _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
     ),
     "exact": (lambda scenario: scenario.is_exact, "an exact scenario", "is not one"),
     "inexact": (lambda scenario: not scenario.is_exact, "a scenario that is simulated", "is exact"),
+    "staffed": (lambda scenario: any(peak(crew.staff) for crew in crews(scenario)), "staff", "has none"),
+    "unstaffed": (lambda scenario: not has(scenario, "staffed"), "a scenario without staff", "has some"),
 }
 
 
@@ -56,11 +59,16 @@ def _overload(scenario: Scenario) -> str:
     needs = [load * may for load, may in zip(loads(scenario), can_explode(scenario), strict=True)]
     if scenario.horizon is not None or not any(needs):
         return ""
-    for task, need in zip(scenario.tasks, needs, strict=True):
+    staff = periods(scenario)[0].staff
+    needs = [
+        max(sum(needs[at] for at in crew.tasks) - on_duty, 0)
+        for crew, on_duty in zip(crews(scenario), staff, strict=True)
+    ]
+    for task, need in zip(scenario.tasks, needs, strict=False):
         if task.max_crew and need >= task.max_crew:
             return f"{task.name!r} needs {need:.4g} volunteers, and has at most {task.max_crew}. Raise its max_crew"
     supply = min(offered_volunteers(scenario), scenario.volunteers.max_on_site or math.inf)
-    if sum(needs) < supply:
+    if sum(needs) < supply or not any(needs):
         return ""
     return (
         f"its uncapped tasks need {sum(needs):.4g} volunteers on average, and even admit-all has at most "

@@ -1,4 +1,4 @@
-"""The laws of how long a volunteer stays."""
+"""The laws of how long a volunteer stays, and of how much work a customer needs."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from volconv_gym.scenario._errors import suggest
-from volconv_gym.scenario._fields import Positive, Table, normal_key
+from volconv_gym.scenario._fields import Table, normal_key
+from volconv_gym.scenario._time import PositiveHours
 
 MIN_SPREAD, MAX_SPREAD = 1e-3, 20.0
 MAX_OBSERVED_STAYS = 100_000
@@ -42,14 +43,16 @@ _KEYS = {"exponential": ("mean",), **dict.fromkeys(_FITS, ("mean", "sd")), "obse
 
 
 class Stay(Table):
-    """A stay law: a ``distribution`` with its ``mean`` and ``sd``, or the ``hours`` that were observed."""
+    """The law of a stay or of work: a ``distribution`` with its ``mean`` and ``sd``, or the observed ``hours``."""
 
-    model_config = ConfigDict(title="a stay")
+    model_config = ConfigDict(title="a stay or a work law")
 
     distribution: str
-    mean: Positive | None = None
-    sd: Positive | None = None
-    hours: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_OBSERVED_STAYS)] | None = None
+    mean: PositiveHours | None = None
+    sd: PositiveHours | None = None
+    hours: Annotated[tuple[PositiveHours, ...], Field(min_length=1, max_length=MAX_OBSERVED_STAYS)] | None = (
+        None
+    )
 
     @field_validator("distribution")
     @classmethod
@@ -68,7 +71,7 @@ class Stay(Table):
         if self.mean and self.sd and not MIN_SPREAD <= self.sd / self.mean <= MAX_SPREAD:
             raise ValueError(
                 f"sd must be {MIN_SPREAD:g} to {MAX_SPREAD:g} times the mean. "
-                'For a fixed stay, use distribution = "observed" with one entry in hours'
+                'For a fixed time, use distribution = "observed" with one entry in hours'
             )
         return self
 

@@ -59,7 +59,7 @@ class _ActorAndCritic(nn.Module):
 class ByTaskPolicy(ActorCriticPolicy):
     """For ``PPO(ByTaskPolicy, env)`` on ``VolunteerConvergenceAssign-v0``.
 
-    Each task is scored by a small network of its own queue, its own crew, the batch and any hour. Rejecting
+    Each task is scored by a small network of its own queue, its own crew, the batch and any later columns. Rejecting
     scores 0, and the value is a sum of such terms. What one task learns thus serves the others.
     """
 
@@ -69,9 +69,10 @@ class ByTaskPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         plain = ObservationLayout(int(getattr(self.action_space, "n", 0)) - 1, crews=True)
+        # Only the widths matter, so one more column may also be the number in briefing.
         layouts = [
             layout
-            for layout in (plain, plain._replace(hour=True))
+            for layout in (plain, plain._replace(hour=True), plain._replace(hour=True, briefing=True))
             if self.observation_space.shape == (layout.width,)
         ]
         if not layouts:

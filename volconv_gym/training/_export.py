@@ -13,7 +13,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from volconv_gym._support import InputError, PathLike, __version__, warn
 from volconv_gym.baselines import Network
 from volconv_gym.envs import observation_space
-from volconv_gym.evaluation import Adapter, DivergedError, attached_scaler
+from volconv_gym.evaluation import Adapter, DivergedError, attached_scaler, layout_read_by
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 from volconv_gym.training._scaling import folded, input_scaling
@@ -76,11 +76,16 @@ def to_network(model: BaseAlgorithm, scenario: Scenario) -> Network:
     later = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [folded(first, mean[columns], spread[columns])]
     layers += [folded(layer, *input_scaling(None, layer.in_features)) for layer in later]
+    layout = layout_read_by(model, scenario)
     metadata = {
         "algorithm": algorithm,
         "activation": _ACTIVATIONS[policy.activation_fn],
         "tasks": len(scenario.tasks),
-        **({"assigned": True} if scenario.assigned else {}),
+        **{
+            key: True
+            for key, is_read in (("assigned", layout.crews), ("briefing", layout.briefing))
+            if is_read
+        },
         "scenario": scenario.to_dict(),
         "steps": int(model.num_timesteps),
         "seed": model.seed,

@@ -51,7 +51,9 @@ def in_wrappers(
     """
     scenario = load_scenario(scenario)
     shown, wanted, faults = layout_of(scenario), getattr(model, "observation_space", None), []
-    for layout in dict.fromkeys((shown, shown._replace(hour=False, outlook=False))):
+    for layout in dict.fromkeys(
+        (shown, shown._replace(outlook=False), ObservationLayout(shown.tasks, shown.crews))
+    ):
         policy = Wrapped(model, scenario, layout, wrapper, vec_wrapper)
         try:
             given = policy.wrapped_space()

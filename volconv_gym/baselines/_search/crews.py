@@ -11,7 +11,7 @@ from volconv_gym.baselines._search.line import (
     with_least_limits,
 )
 from volconv_gym.baselines._search.tuner import Tuner
-from volconv_gym.scenario import crews, loads
+from volconv_gym.scenario import crews, unstaffed_loads
 
 _MOST_EXACT_SWEEPS, _MOST_SIMULATED_SWEEPS = 20, 2
 
@@ -29,7 +29,9 @@ def best_targets(tuner: Tuner) -> CrewTargets:
     scenario, selection = tuner.scenario, tuner.selection
     # A target above the cap still matters, because it puts that crew first.
     tops = [2 * (crew.cap or highest_limit(scenario)) for crew in crews(scenario)]
-    targets = [min(staffing_level(load), top // 2) for load, top in zip(loads(scenario), tops, strict=True)]
+    targets = [
+        min(staffing_level(load), top // 2) for load, top in zip(unstaffed_loads(scenario), tops, strict=True)
+    ]
 
     def with_target(task: int, target: int) -> CrewTargets:
         return CrewTargets(scenario, [*targets[:task], target, *targets[task + 1 :]])

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from volconv_gym.baselines._search.selection import AnyRule, Selection
-from volconv_gym.scenario import Scenario, batch_probabilities, crews, loads, offered_volunteers
+from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers, unstaffed_loads
 
 
 def staffing_level(load: float) -> int:
@@ -65,7 +65,7 @@ def with_least_limits(
 def best_limit(selection: Selection, make: Callable[[int], AnyRule], scenario: Scenario) -> int:
     """The best limit on the number on site. Admitting nobody or everybody can be a minimum of its own."""
     top = highest_limit(scenario)
-    found = line_search(selection, make, staffing_level(sum(loads(scenario))), top)
+    found = line_search(selection, make, staffing_level(sum(unstaffed_loads(scenario))), top)
     candidates = {make(limit): limit for limit in (found, 0, top)}
     best = candidates[selection.best(list(candidates))]
     return found if best == found else line_search(selection, make, best, top)

@@ -1,5 +1,6 @@
 """The paper's suggestion for a changing day (section 4.1): treat each period as a steady state."""
 
+from dataclasses import replace
 from typing import Any
 
 from volconv_gym._support import non_negative
@@ -45,15 +46,15 @@ def tune_per_period(
             elif is_overloaded(steady := _steady_state(scenario, period)):
                 rules.append(Threshold(scenario, None))
             else:
-                rules.append(Tuner(steady, tuning).thresholds.best("single"))
+                rules.append(replace(Tuner(steady, tuning).thresholds.best("single"), scenario=scenario))
             advance(len(rules))
     return PerPeriod([period.start for period in day], rules)
 
 
 def _steady_state(scenario: Scenario, period: Period) -> Scenario:
     data: dict[str, Any] = scenario.to_dict()
-    del data["horizon"]
+    data |= {"horizon": None, "opens": None, "staff": period.staff[0] or None}
     data["volunteers"]["arrival_rate"] = period.batch_rate
     for task, rate in zip(data["tasks"], period.arrival_rates, strict=True):
-        task.update(arrival_rate=rate, closing_cost=0)
+        task.update(arrival_rate=rate, closing_cost=0, target_wait=None)
     return Scenario(**data)

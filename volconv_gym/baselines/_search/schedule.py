@@ -100,9 +100,9 @@ class _Descent:
 
     def _parts(self, slot: int, limit: int) -> list[tuple[Control, Period, float]]:
         chain, (start, end) = self._chain, self._slots[slot]
-        control = Control(chain.fits & (chain.volunteers < limit), chain.working)
+        admit = chain.fits & (chain.volunteers < limit)
         overlaps = ((period, min(period.end, end) - max(period.start, start)) for period in chain.periods)
-        return [(control, period, hours) for period, hours in overlaps if hours > 0]
+        return [(chain.by_priority(admit, period), period, hours) for period, hours in overlaps if hours > 0]
 
     def _forth(self, slot: int, limit: int, probability: Array, to_go: Array) -> tuple[float, Array]:
         """The expected cost from the slot's start to the end of the day, and the distribution after the slot."""

@@ -1,0 +1,169 @@
+"""The customers' queues, one customer at a time, while the number of servers is constant.
+
+This is the slowest of the three loops. It serves where counts are not enough: for work that is not exponential, and
+to tell how long each customer waits. All that is random about a customer is drawn on arrival, so every policy meets
+the same customers.
+"""
+
+import math
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym.engine._crowd import ARRIVED, ON_TIME, Crowd, join_line, leave_line, set_due
+from volconv_gym.engine._random import exponential, uniform
+from volconv_gym.engine._rates import ready_in, task_cost, teams_of
+from volconv_gym.engine._stays import draw_stay
+
+
+@compiled
+def run_customers(
+    rules: Record, period: Record, observed: Array, site: Record, crowd: Crowd, until: float
+) -> bool:
+    """Run to the hour ``until``. False if it stops before, because the crowd needs more room."""
+    if site.arrivals_period != site.period:  # arrivals have no memory, so a new rate starts afresh
+        site.arrivals_period, site.next_customer = site.period, _next_arrival(period, site)
+    if rules.collaborative:  # the team may have changed its size
+        for task in range(rules.tasks):
+            _serve_front(site, crowd, task, 0, 0)
+    while True:
+        idle = _put_to_work(rules, period, site, crowd)
+        due = crowd.calendar[0].due if site.customers else math.inf
+        _pass_time(rules, site, crowd, idle, min(min(due, site.next_customer), until))
+        if site.now == until:
+            return True
+        if site.now == due:
+            _depart(rules, site, crowd)
+        elif site.customers == len(crowd.calendar) or 0 < len(crowd.log) == site.logged + site.customers:
+            return False
+        else:
+            _arrive(rules, period, observed, site, crowd)
+
+
+@compiled
+def close(rules: Record, site: Record, crowd: Crowd) -> None:
+    """Judge those who are still there at the horizon."""
+    for entry in range(site.customers):
+        _judge(rules, site, crowd, crowd.customers[crowd.calendar[entry].customer])
+
+
+@inlined
+def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> int:
+    """Each crew fills its tasks in order, with its staff first. Returns the volunteers who are left idle."""
+    idle = rank = 0
+    for crew in range(rules.crews):
+        ready = ready_in(site, crew)
+        free, team_size = teams_of(rules, period.staff[crew] + ready)
+        for _ in range(rules.tasks // rules.crews):
+            task, rank = int(np.int64(site.order[rank])), rank + 1
+            in_service = min(site.queue[task], free)
+            _serve_front(site, crowd, task, in_service, team_size)
+            free -= in_service
+        idle += min(free * team_size, ready)
+    return idle
+
+
+@inlined
+def _serve_front(site: Record, crowd: Crowd, task: int, count: int, team_size: int) -> None:
+    """Start or interrupt services, until just the first ``count`` of a line are served."""
+    line = crowd.lines[task]
+    while line.in_service != count:
+        starts = line.in_service < count
+        index = line.first_waiting if starts else crowd.customers[line.first_waiting].before
+        line.first_waiting = crowd.customers[index].after if starts else index
+        line.in_service += 1 if starts else -1
+        _set_helpers(site, crowd, index, team_size if starts else 0)
+
+
+@inlined
+def _set_helpers(site: Record, crowd: Crowd, index: int, helpers: int) -> None:
+    """One who is interrupted keeps the work done, and patience runs down only while waiting."""
+    customer = crowd.customers[index]
+    _bring_up_to_date(customer, site.now)
+    customer.helpers = helpers
+    if helpers and math.isnan(customer.started):
+        customer.started = site.now
+    hours = customer.work / helpers if helpers else customer.patience - customer.waited
+    set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + max(hours, 0.0))
+
+
+@inlined
+def _bring_up_to_date(customer: Record, now: float) -> None:
+    customer.work -= (now - customer.since) * customer.helpers
+    customer.waited += (now - customer.since) * (customer.helpers == 0)
+    customer.since = now
+
+
+@inlined
+def _pass_time(rules: Record, site: Record, crowd: Crowd, idle: int, until: float) -> None:
+    hours, site.now = until - site.now, until
+    cost_per_hour = rules.volunteer_cost * site.volunteers + rules.idle_cost * idle
+    for task in range(rules.tasks):
+        present, in_service = site.queue[task], crowd.lines[task].in_service
+        at_work = in_service * crowd.customers[crowd.customers[task].after].helpers
+        site.queue_hours[task] += hours * present
+        site.waiting_hours[task] += hours * (present - in_service)
+        site.task_hours[task] += hours * (site.crew[task] if rules.assigned else at_work)
+        cost_per_hour += task_cost(rules, task, present, in_service)
+    site.volunteer_hours += hours * site.volunteers
+    site.idle_hours += hours * idle
+    site.cost += hours * cost_per_hour
+
+
+@inlined
+def _next_arrival(period: Record, site: Record) -> float:
+    return float(site.now + exponential(site.queue_stream) / period.total_arrival_rate)
+
+
+@inlined
+def _arrive(rules: Record, period: Record, observed: Array, site: Record, crowd: Crowd) -> None:
+    task, point = 0, uniform(site.queue_stream) * period.total_arrival_rate
+    while point >= period.arrival_rate[task] and task < rules.tasks - 1:
+        task, point = task + 1, point - period.arrival_rate[task]
+    work = draw_stay(rules.work[task], observed, site.queue_stream)
+    patience = exponential(site.queue_stream) / rules.give_up_rate[task]
+    site.next_customer = _next_arrival(period, site)
+    site.arrived[task] += 1
+    _tally(crowd, task, site.now, ARRIVED)
+    if site.queue[task] >= rules.max_queue[task]:
+        site.lost[task] += 1
+        site.cost += rules.lost_cost[task]
+        return
+    index = join_line(crowd, site, task)
+    customer = crowd.customers[index]
+    customer.arrived = customer.since = site.now
+    customer.started, customer.work, customer.patience = math.nan, work, patience
+    customer.waited, customer.helpers = 0.0, 0
+    set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + patience)
+
+
+@inlined
+def _depart(rules: Record, site: Record, crowd: Crowd) -> None:
+    """The first in the calendar has been served, or gives up."""
+    index = crowd.calendar[0].customer
+    customer = crowd.customers[index]
+    if customer.helpers:
+        site.served[customer.task] += 1
+    else:
+        site.gave_up[customer.task] += 1
+        site.cost += rules.lost_cost[customer.task]
+    _judge(rules, site, crowd, customer)
+    leave_line(crowd, site, index)
+
+
+@inlined
+def _judge(rules: Record, site: Record, crowd: Crowd, customer: Record) -> None:
+    _bring_up_to_date(customer, site.now)
+    if customer.helpers and customer.waited <= rules.target_wait[customer.task]:
+        site.on_time[customer.task] += 1
+        _tally(crowd, customer.task, customer.arrived, ON_TIME)
+    if len(crowd.log):
+        crowd.log[site.logged] = customer
+        site.logged += 1
+
+
+@inlined
+def _tally(crowd: Crowd, task: int, arrived: float, what: int) -> None:
+    if arrived < crowd.tallies.shape[1]:
+        crowd.tallies[task, int(arrived), what] += 1

@@ -1,0 +1,74 @@
+"""Notes on a scenario that is valid, but probably not what was meant."""
+
+import math
+
+from volconv_gym.scenario._derived import can_explode
+from volconv_gym.scenario._model import Scenario, timetables
+from volconv_gym.scenario._piecewise import steps
+from volconv_gym.scenario._stays import Stay, mean_hours
+
+# A mean stay or patience above this many hours, on a day that is shorter still, was probably given in minutes.
+_LONGEST_LIKELY_HOURS = 12
+
+
+def scenario_notes(scenario: Scenario) -> list[str]:
+    """What a scenario says, but its author is unlikely to mean."""
+    return [*_unused_rate_notes(scenario), *_cost_notes(scenario), *_minutes_notes(scenario)]
+
+
+def _cost_notes(scenario: Scenario) -> list[str]:
+    volunteers = scenario.volunteers
+    costs = [volunteers.holding_cost, volunteers.idle_cost, volunteers.rejection_cost]
+    for task, never_loses in zip(scenario.tasks, can_explode(scenario), strict=True):
+        costs += [
+            task.holding_cost,
+            task.waiting_cost,
+            task.closing_cost,
+            0 if never_loses else task.lost_cost,
+        ]
+    # A target is reason enough to plan by.
+    if any(costs) or any(task.target_wait is not None for task in scenario.tasks):
+        return []
+    return [
+        "Nothing in this scenario costs anything, so all policies cost the same and none is the best. "
+        "Set costs, such as a task's waiting_cost and volunteers.idle_cost."
+    ]
+
+
+def _minutes_notes(scenario: Scenario) -> list[str]:
+    volunteers, horizon = scenario.volunteers, scenario.horizon or math.inf
+    long_ones = {f"volunteers.{key}": getattr(volunteers, key) for key in ("stay", "batch_stay")}
+    short_ones = {"volunteers.briefing": volunteers.briefing}
+    for task in scenario.tasks:
+        long_ones |= {f"tasks.{task.name}.{key}": getattr(task, key) for key in ("stay", "patience")}
+        short_ones |= {f"tasks.{task.name}.{key}": getattr(task, key) for key in ("work", "target_wait")}
+    longest = dict.fromkeys(long_ones, max(horizon, _LONGEST_LIKELY_HOURS)) | dict.fromkeys(
+        short_ones, horizon / 2
+    )
+    longest["volunteers.briefing"] = min(horizon / 2, mean_hours(volunteers.stay))
+    means = {
+        field: mean_hours(given) if isinstance(given, Stay) else given or 0.0
+        for field, given in (long_ones | short_ones).items()
+    }
+    beside = f"on a day of {horizon:g}" if horizon < math.inf else "longer than a stay"
+    return [
+        f"{field}: the mean is {mean:g} hours, {beside}. Was that minutes? A number is hours; "
+        f'for {mean / 60:.3g} hours, write "{mean:g} min".'
+        for field, mean in means.items()
+        if mean > longest[field]
+    ]
+
+
+def _unused_rate_notes(scenario: Scenario) -> list[str]:
+    notes, horizon = [], scenario.horizon or math.inf
+    for field, timetable in timetables(scenario).items():
+        # A value of 0 from the horizon on only says that the day is over.
+        changes = steps(timetable).items()
+        if late := [
+            f"{hour:g}" for hour, value in changes if hour >= horizon and (hour, value) != (horizon, 0)
+        ]:
+            notes.append(
+                f"{field}: the {'rates' if field.endswith('rate') else 'numbers'} from hour {' and '.join(late)} are "
+                f"never used, because the horizon is {horizon:g}. Hours count from opening, not by the clock."
+            )
+    return notes
