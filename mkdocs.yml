@@ -22,6 +22,7 @@ plugins:
 nav:
   - The problem: index.md
   - model.md
+  - planning.md
   - environments.md
   - scenarios.md
   - evaluation.md

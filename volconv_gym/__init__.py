@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from volconv_gym import wrappers as wrappers
     from volconv_gym.comparison import compare, compare_presets
     from volconv_gym.evaluation import Report, evaluate, simulate
+    from volconv_gym.planning import plan
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "compare_presets",
     "evaluate",
     "load_scenario",
+    "plan",
     "simulate",
 ]
 
@@ -41,6 +43,7 @@ _LAYER_OF = {
     "compare_presets": "comparison",
     "evaluate": "evaluation",
     "load_scenario": "scenario",
+    "plan": "planning",
     "simulate": "evaluation",
 }
 

@@ -13,6 +13,7 @@ import typer
 from typer.core import TyperCommand
 
 from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
+from volconv_gym._support.progress import say
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -176,6 +177,31 @@ def _split(lists: list[str]) -> list[str]:
 
 
 @app.command()
+def plan(
+    source: Source,
+    on_time: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="As in 80%. Without it, the plan has the least cost.")
+    ] = None,
+    overrides: Overrides = None,
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    jobs: Jobs = None,
+    out: Annotated[
+        Path | None, typer.Option(help="An .html file; by default a new one in volconv-results.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the limits for the door, and save them as one sheet to print."""
+    with _running(as_json) as outputs:
+        from volconv_gym.cli._inputs import scenario_from
+        from volconv_gym.cli._plan import run_plan
+
+        scenario = scenario_from(source, overrides)
+        outputs.append(run_plan(scenario, on_time, out, overwrite, seed=seed, effort=effort, jobs=jobs))
+
+
+@app.command()
 def solve(
     source: Source,
     discount_rate: Annotated[float, typer.Option(help="Per hour; 0 is the long-run average.")] = 0.0,
@@ -313,10 +339,10 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
                 stack.enter_context(on_cluster(cluster))
             yield outputs
     except (InputError, MissingExtraError, OSError, ConvergenceError) as failure:
-        print(f"Error: {failure}", *getattr(failure, "__notes__", ()), sep="\n", file=sys.stderr)
+        say("\n".join([f"Error: {failure}", *getattr(failure, "__notes__", ())]))
         raise typer.Exit(1 if isinstance(failure, ConvergenceError) else 2) from None
     except MemoryError:
-        print("Error: out of memory. Lower the caps, or the number of replications.", file=sys.stderr)
+        say("Error: out of memory. Lower the caps, or the number of replications.")
         raise typer.Exit(2) from None
     for output in outputs:
         if as_json:
