@@ -5,7 +5,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import plain_solver
 from hypothesis import strategies as st
 
 import volconv_gym as vc
@@ -71,6 +70,21 @@ def small_assigned(**overrides):
     return small(**crews | own | overrides)
 
 
+_REAL = {"tasks__a__work": STAYS[4] | {"mean": 0.5, "sd": 0.3}, "volunteers__briefing": 0.4}
+# An env id and its arguments. The queues of the second outgrow their first room in the middle of a step.
+REAL_CENTRES = [
+    (IDS[2], {"scenario": "pantry"}),
+    (
+        IDS[1],
+        {
+            "scenario": small(tasks__a__arrival_rate=150, tasks__a__max_queue=None, staff=1, **_REAL),
+            "low_variance": True,
+        },
+    ),
+    (ASSIGN_ID, {"scenario": small_assigned(horizon=4, tasks__b__staff=1, **_REAL)}),
+]
+
+
 def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
     """Service rate 1, holding cost 1, and volunteers who come alone for a mean of 6 hours."""
     task = {
@@ -131,8 +145,16 @@ def assigned_scenarios(draw):
     return data
 
 
+@st.composite
+def staffed_scenarios(draw):
+    data = draw(exact_scenarios(impatient=True) | assigned_scenarios())
+    for part in data["tasks"] if data.get("assigned") else [data]:
+        part["staff"] = draw(st.sampled_from([1, 2, 0]))
+    return data
+
+
 def any_exact_scenario():
-    return exact_scenarios() | exact_scenarios(impatient=True) | assigned_scenarios()
+    return exact_scenarios() | exact_scenarios(impatient=True) | assigned_scenarios() | staffed_scenarios()
 
 
 @cache
@@ -145,9 +167,6 @@ def action_of(policy):
     return lambda observation: policy.predict(observation)[0]
 
 
-reference_chain = plain_solver.chain
-
-
 def assert_within_error(samples, expected):
     """The mean of independent samples is within four standard errors, and those errors are informative."""
     samples = np.asarray(samples, float)
@@ -157,7 +176,7 @@ def assert_within_error(samples, expected):
 
 
 def assert_reports_agree(simulated, exact):
-    for name in (measure.name for measure in fields(simulated.stderr)):
+    for name in (measure.name for measure in fields(simulated.stderr) if measure.compare):
         distance = np.abs(np.subtract(getattr(simulated, name), getattr(exact, name)))
         if name == "lost_by_task":  # a loss too rare for the runs to see has no standard error
             distance[np.less(exact.lost_by_task, 1e-5)] = 0

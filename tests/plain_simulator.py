@@ -14,7 +14,9 @@ from scipy.optimize import brentq
 class Customer:
     task: int
     work: float  # volunteer-hours still needed
-    patience: float  # hours of waiting still to be borne
+    patience: float  # the most hours of waiting that they bear
+    arrived: float
+    waited: float = 0.0
     helpers: int = 0
 
 
@@ -25,6 +27,8 @@ class Group:
     size: int
     crew: int  # their task if they are assigned, or else 0
     leaves: float
+    is_briefed: bool
+    briefing_ends: float
 
 
 class Site:
@@ -46,33 +50,43 @@ class Site:
             if hour <= until:
                 happen(*arguments)
 
-    def crews(self):
+    def crews(self, only_briefed=False):
         sizes = [0] * len(self.tasks)
         for group in self.groups:
-            sizes[group.crew] += group.size
+            sizes[group.crew] += group.size * (group.is_briefed or not only_briefed)
         return sizes
 
     def put_to_work(self):
-        free = self.crews()
+        ready = self.crews(only_briefed=True)
+        free = [size + staff for size, staff in zip(ready, staff_at(self.scenario, self.now), strict=True)]
         for task in self.order:
             crew = task if self.scenario.assigned else 0
             for customer in self.queues[task]:
                 customer.helpers = free[crew] if self.scenario.collaborative else min(free[crew], 1)
                 free[crew] -= customer.helpers
-        self.idle = free
+        self.idle = list(map(min, free, ready))  # staff work first
 
     def coming_events(self):
         """The hour of each, unless another comes first, and the call that makes it happen."""
         yield self.next_batch, self.batch_comes
         for group in self.groups:
             yield group.leaves, self.groups.remove, group
+            if not group.is_briefed:
+                yield group.briefing_ends, setattr, group, "is_briefed", True
+        for part in (self.scenario, *self.tasks):  # a change of staff only needs the work shared out again
+            yield from ((hour, int) for hour in getattr(part.staff, "from_hour", ()) if hour > self.now)
         for task, queue in enumerate(self.queues):
             yield self.next_customer[task], self.customer_comes, task
             for customer in queue:
                 if customer.helpers:
                     yield self.now + customer.work / customer.helpers, self.customer_goes, customer, "served"
                 else:
-                    yield self.now + customer.patience, self.customer_goes, customer, "gave_up"
+                    yield (
+                        self.now + customer.patience - customer.waited,
+                        self.customer_goes,
+                        customer,
+                        "gave_up",
+                    )
 
     def pass_time(self, until):
         hours, self.now = until - self.now, until
@@ -85,22 +99,31 @@ class Site:
                     customer.work -= hours * customer.helpers
                     self.total["work_hours"][task] += hours * customer.helpers
                 else:
-                    customer.patience -= hours
+                    customer.waited += hours
                     self.total["waiting_hours"][task] += hours
 
     def customer_comes(self, task):
         spec, queue = self.tasks[task], self.queues[task]
         self.next_customer[task] = self.next_arrival(spec.arrival_rate)
         self.total["arrived"][task] += 1
+        self.total["arrived", int(self.now)][task] += 1
         if len(queue) == spec.max_queue:
             self.total["lost"][task] += 1
         else:
             patience = self.rng.expovariate(1 / spec.patience) if spec.patience else math.inf
-            queue.append(Customer(task, self.rng.expovariate(spec.service_rate), patience))
+            work = draw(spec.work, self.rng) if spec.work else self.rng.expovariate(spec.service_rate)
+            queue.append(Customer(task, work, patience, self.now))
 
     def customer_goes(self, customer, fate):
         self.queues[customer.task].remove(customer)
         self.total[fate][customer.task] += 1
+        self.judge(customer)
+
+    def judge(self, customer):
+        target = self.tasks[customer.task].target_wait
+        if customer.helpers and target is not None and customer.waited <= target:
+            self.total["on_time"][customer.task] += 1
+            self.total["on_time", int(customer.arrived)][customer.task] += 1
 
     def batch_comes(self):
         volunteers, crews = self.volunteers, self.crews()
@@ -108,6 +131,7 @@ class Site:
         [size] = self.rng.choices(range(1, len(volunteers.batch_weights) + 1), volunteers.batch_weights)
         row = [*map(len, self.queues), sum(crews), size]
         row += crews * self.scenario.assigned + [self.now] * bool(self.scenario.horizon)
+        row += [sum(crews) - sum(self.crews(only_briefed=True))] * bool(volunteers.briefing)
         crew = int(self.policy(row)) - 1
         self.total["came"][0] += size
         if (
@@ -120,24 +144,26 @@ class Site:
         together = size > 1 and volunteers.batch_stay
         law = self.tasks[crew].stay or (volunteers.batch_stay if together else volunteers.stay)
         for members in [size] if together else [1] * size:
-            self.groups.append(Group(members, crew, self.now + draw(law, self.rng)))
+            leaves, briefing = self.now + draw(law, self.rng), volunteers.briefing or 0
+            self.groups.append(Group(members, crew, leaves, not briefing, self.now + briefing))
 
     def next_arrival(self, rate):
         """Candidates come at the highest rate, and each is real with the chance rate ÷ highest."""
-        starts, rates = (rate.from_hour, rate.rate) if hasattr(rate, "from_hour") else ([0], [rate])
-        hour = self.now
-        while max(rates) and hour < (self.scenario.horizon or math.inf):
-            hour += self.rng.expovariate(max(rates))
-            if self.rng.random() * max(rates) < rates[sum(start <= hour for start in starts) - 1]:
+        hour, highest = self.now, max(getattr(rate, "rate", [rate]))
+        while highest and hour < (self.scenario.horizon or math.inf):
+            hour += self.rng.expovariate(highest)
+            if self.rng.random() * highest < value_at(rate, hour):
                 return hour
         return math.inf
 
     def measures(self, hours):
         """Each of a report's measures over the last ``hours``, as a numerator and a denominator."""
+        is_day, volunteers = bool(self.scenario.horizon), self.volunteers
+        for customer in (customer for queue in self.queues for customer in queue if is_day):
+            self.judge(customer)
         total = defaultdict(
             lambda: np.zeros(len(self.tasks)), {k: np.array(v) for k, v in self.total.items()}
         )
-        is_day, volunteers = bool(self.scenario.horizon), self.volunteers
         left = np.array([len(queue) * is_day for queue in self.queues])
         cost = sum(
             spec.holding_cost * total["queue_hours"][task]
@@ -161,7 +187,28 @@ class Site:
             "lost_by_task": (total["lost"] + total["gave_up"], total["arrived"]),
             "volunteers_by_task": (total["crew_hours" if self.scenario.assigned else "work_hours"], hours),
             "left_at_close": (left, 1),
+            "on_time": (total["on_time"], total["arrived"]),
+            "on_time_by_hour": [
+                np.array([total[what, hour] for hour in range(math.ceil(hours))])
+                for what in ("on_time", "arrived")
+            ],
         }
+
+
+def value_at(timetable, hour):
+    """Of a rate or of staff, which may be constant or left out."""
+    if not hasattr(timetable, "from_hour"):
+        return timetable or 0
+    values = timetable.rate if hasattr(timetable, "rate") else timetable.count
+    return values[sum(start <= hour for start in timetable.from_hour) - 1]
+
+
+def staff_at(scenario, hour):
+    """By crew, where shared volunteers are crew 0."""
+    return [
+        value_at(task.staff, hour) + value_at(scenario.staff, hour) * (task is scenario.tasks[0])
+        for task in scenario.tasks
+    ]
 
 
 def serving_order(scenario):

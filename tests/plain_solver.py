@@ -8,7 +8,7 @@ import math
 from itertools import pairwise, product
 
 import numpy as np
-from plain_simulator import serving_order
+from plain_simulator import serving_order, staff_at, value_at
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -32,7 +32,7 @@ class Model:
         self.number = {state: index for index, state in enumerate(self.states)}
         weights = np.array(volunteers.batch_weights)
         self.sizes = np.flatnonzero(weights) + 1
-        self.batch_rates = rate_at(volunteers.arrival_rate, hour) * weights[weights > 0] / weights.sum()
+        self.batch_rates = value_at(volunteers.arrival_rate, hour) * weights[weights > 0] / weights.sum()
 
         self.moves, self.cost_rate = np.zeros((len(self.states),) * 2), np.zeros(len(self.states))
         for index, state in enumerate(self.states):
@@ -47,10 +47,10 @@ class Model:
     def shifted(self, state, axis, change):
         return self.number[(*state[:axis], state[axis] + change, *state[axis + 1 :])]
 
-    def at_work(self, queues, crews):
+    def at_work(self, queues, servers):
         if self.allocation:
-            return self.allocation(np.array(queues), crews[0])
-        working, free = [0] * self.n, list(crews)
+            return self.allocation(np.array(queues), servers[0])
+        working, free = [0] * self.n, list(servers)
         for task in serving_order(self.scenario):
             crew = task if self.scenario.assigned else 0
             needed = math.inf if self.scenario.collaborative and queues[task] else queues[task]
@@ -61,12 +61,16 @@ class Model:
     def cost_rate_and_events(self, state):
         """An event changes one axis of the state by one, at some rate."""
         queues, crews, volunteers = state[: self.n], state[self.n :], self.scenario.volunteers
-        working = self.at_work(queues, crews)
-        cost = volunteers.holding_cost * sum(crews) + volunteers.idle_cost * (sum(crews) - sum(working))
+        servers = [
+            size + staff for size, staff in zip(crews, staff_at(self.scenario, self.hour), strict=False)
+        ]
+        working = self.at_work(queues, servers)
+        free = np.subtract(servers, working if self.scenario.assigned else sum(working))
+        cost = volunteers.holding_cost * sum(crews) + volunteers.idle_cost * np.minimum(free, crews).sum()
         events = [(self.n + crew, -1, crews[crew] / stay) for crew, stay in enumerate(self.stays)]
         for i, task in enumerate(self.scenario.tasks):
             waiting = queues[i] - (min(working[i], 1) if self.scenario.collaborative else working[i])
-            arriving, is_full = rate_at(task.arrival_rate, self.hour), queues[i] == task.max_queue
+            arriving, is_full = value_at(task.arrival_rate, self.hour), queues[i] == task.max_queue
             giving_up = waiting / task.patience if task.patience else 0
             cost += task.holding_cost * queues[i] + task.waiting_cost * waiting
             cost += task.lost_cost * (giving_up + arriving * is_full)
@@ -126,12 +130,6 @@ class Model:
         return long_run_shares(generator[np.ix_(order, order)]) @ cost_rate[order]
 
 
-def rate_at(rate, hour):
-    return (
-        rate.rate[sum(start <= hour for start in rate.from_hour) - 1] if hasattr(rate, "from_hour") else rate
-    )
-
-
 def long_run_shares(rates):
     """By the subtraction-free elimination of Grassmann, Taksar and Heyman. State 0 must recur."""
     rates, shares = rates.copy(), np.ones(len(rates))
@@ -156,6 +154,7 @@ def values_of(generator, cost_rate, discount_rate):
 def day_backwards(scenario, allocation, changes=()):
     """The closing costs by state; and from last to first, each stretch's hours and model."""
     rates = [part.arrival_rate for part in (*scenario.tasks, scenario.volunteers)]
+    rates += [part.staff for part in (*scenario.tasks, scenario)]
     starts = {0, *changes, *(hour for rate in rates for hour in getattr(rate, "from_hour", ()))}
     hours = [*sorted(hour for hour in starts if hour < scenario.horizon), scenario.horizon]
     stretches = [

@@ -68,3 +68,16 @@ ERLANG_A = [
     (24, 6, 1, 4, 0.11474958798017022, 0.11474958798017022),
     (2, 1, 0.25, 1, 0.6247293788870637, 0.15618234472176593),
 ]
+
+# A real centre. study1 with 3 staff and an idle cost of 0.25.
+STAFFED_OPTIMUM = 10.78137791
+STAFFED_LIMIT_6 = 10.92028164
+# pantry under these hourly limits, from an independent simulator: the cost and its standard error, the shares on time
+# (with standard errors of at most 0.0015), and those left at closing. Each uses 38.64 ± 0.03 volunteer-hours.
+PANTRY_LIMITS = (2, 4, 5, 5, 6, 7, 7, 7)
+PANTRY = {
+    "as it is": (112.8, 0.4, (0.987, 0.828), (5.74, 2.51)),
+    "no briefing": (91.6, 0.4, (0.992, 0.883), (5.53, 2.31)),
+    "no staff": (1159, 2, (0.393, 0.105), (10.18, 4.33)),
+    "exponential work": (116.9, 0.6, (0.983, 0.825), (5.87, 2.43)),
+}

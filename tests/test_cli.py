@@ -133,14 +133,17 @@ def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
         "compare", "--suite", "--factory", "rules.py:make", "--policy", "agent.npz", "--no-shipped", *QUICK
     )
     found = {entry["scenario"]["name"]: rows_of(entry) for entry in printed["comparisons"]}
-    assert tuple(found) == PRESETS
+    assert tuple(found) == vc.suite.PRESETS
     assert [rows.get("rules.py:make", {}).get("rule") for rows in found.values()] == [{"limit": 12}] * 7 + [
         None
     ] * 3
     assert all(
         rows.keys() & {"best with ceilings", "best schedule", "best crew targets"} for rows in found.values()
     )
-    assert [name for name, rows in found.items() if "agent.npz" not in rows] == ["three_tasks", *PRESETS[7:]]
+    assert [name for name, rows in found.items() if "agent.npz" not in rows] == [
+        "three_tasks",
+        *PRESETS[7:10],
+    ]
 
 
 def test_names_stay_text_and_results_are_never_overwritten_unasked():

@@ -1,4 +1,4 @@
-"""Both loops of the engine against the plain simulator."""
+"""All three loops of the engine against the plain simulator."""
 
 from dataclasses import fields
 from functools import cache
@@ -16,8 +16,14 @@ import volconv_gym as vc
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 STEADY = {"hours": 8, "warmup": 1}
 SHORT_STAY = {"distribution": "observed", "hours": [0.3, 1.5]}
+WORKS = [
+    {"distribution": "lognormal", "mean": 0.5, "sd": 0.2},
+    {"distribution": "observed", "hours": [0.6]},
+    {"distribution": "gamma", "mean": 0.4, "sd": 0.7},
+    None,
+]
 ENGINE_RUNS = 4_000
-# A normal error passes this once in 150,000 comparisons, and this file makes about 700.
+# A normal error passes this once in 150,000 comparisons, and this file makes about 1,500.
 STANDARD_ERRORS = 4.5
 
 
@@ -30,8 +36,9 @@ class Policy:
     def __call__(self, row):
         n = len(self.scenario.tasks)
         queues, on_site, size, crews = row[:n], row[n], row[n + 1], row[n + 2 : 2 * n + 2]
-        hour = row[-1] if self.scenario.horizon else 0
-        admit = on_site + size / 2 < self.limit + queues[0] / 2 - queues[-1] / 4 - hour / 3
+        in_briefing = row[-1] if self.scenario.volunteers.briefing else 0
+        hour = row[-1 - bool(self.scenario.volunteers.briefing)] if self.scenario.horizon else 0
+        admit = on_site + size / 2 + in_briefing < self.limit + queues[0] / 2 - queues[-1] / 4 - hour / 3
         return admit * (1 + (np.subtract(queues, crews).argmax(axis=0) if self.scenario.assigned else 0))
 
     def predict(self, observation, **_):
@@ -56,10 +63,17 @@ def disagreements(scenario, runs, limit=4, engine_changes=None):
     plain, found = by_plain_simulator(scenario, limit, runs), {}
     for name in (measure.name for measure in fields(report.stderr)):
         (expected, plain_error), error = plain[name], np.array(getattr(report.stderr, name))
+        if not error.size:  # there are no hours in the long run
+            continue
         # Few runs may miss a rare event, and then show no error. The engine's many runs say what it would be.
         plain_error = np.maximum(plain_error, error * np.sqrt(ENGINE_RUNS / runs))
         margin = STANDARD_ERRORS * np.hypot(error, plain_error) + 1e-9
-        if not np.all(np.abs(getattr(report, name) - expected) <= margin):
+        # Shares on time are NaN without a target, and then only.
+        is_judged = [task.target_wait is not None or "on_time" not in name for task in scenario.tasks]
+        distance = np.abs(getattr(report, name) - expected)
+        if name == "on_time_by_hour":
+            distance[np.isnan(distance) & (expected == 0)] = margin[np.isnan(margin)] = 0
+        if not np.all((distance <= margin)[is_judged] if error.ndim else distance <= margin):
             found[name] = getattr(report, name), expected, margin
     return found
 
@@ -109,7 +123,16 @@ def scenarios(draw, kind, is_day):
         tasks[0] |= {"patience": one_of(0.7, 0.2, 3), "max_queue": one_of(4, None)}
     if kind == "rates far apart":
         tasks[-1]["service_rate"] = one_of(60, 1e4)
-    if kind == "assigned":
+    if "real" in kind:
+        volunteers["briefing"] = one_of(0.4, None, 1)
+        for part in tasks if "assigned" in kind else [data]:
+            part["staff"] = one_of(1, None, 2, *[{"from_hour": [0, 1.7, 3], "count": [2, 0, 1]}] * is_day)
+    for task in tasks if "followed" in kind else ():
+        work = one_of(*WORKS)
+        task |= {"work": work, "target_wait": one_of(0.3, 0, None), "patience": one_of(0.7, None)}
+        if work:
+            del task["service_rate"]
+    if "assigned" in kind:
         for task in tasks:
             task |= {
                 "max_crew": one_of(3, None, 2),
@@ -122,16 +145,28 @@ def scenarios(draw, kind, is_day):
 
 
 @pytest.mark.parametrize("is_day", [False, True], ids=["steady", "day"])
-@pytest.mark.parametrize("kind", ["patient", "impatient", "assigned", "rates far apart"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "patient",
+        "impatient",
+        "assigned",
+        "rates far apart",
+        "real",
+        "real, followed",
+        "real, followed, assigned",
+    ],
+)
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.data())
 def test_random_scenarios(kind, is_day, data):
-    """The patient mostly run by ticks, and the next two only by events. The last change loops with y."""
+    """The patient mostly run by ticks, and the next two only by events. Rates far apart change loops with y."""
     scenario = vc.load_scenario(data.draw(scenarios(kind, is_day)))
     assert disagreements(scenario, runs=150, limit=data.draw(st.sampled_from([4, 2, 7]))) == {}
 
 
 # Each feature on each loop and on more runs, whatever the random scenarios happen to hold.
+SHIFTS = {"from_hour": [0, 2], "count": [2, 1]}
 BY_TICKS = {
     "cmu": small(3, tasks__b__lost_cost=4),
     "priority, no caps": small(
@@ -143,6 +178,8 @@ BY_TICKS = {
     ),
     "collaborative": small(collaborative=True, volunteers__stay=STAYS[3]),
     "day": small_day(volunteers__stay=STAYS[1], volunteers__batch_stay=SHORT_STAY),
+    "staff and briefing": small(staff=2, volunteers__briefing=0.5),
+    "collaborative shifts": small_day(collaborative=True, staff=SHIFTS, volunteers__briefing=0.5),
 }
 # Only the event loop knows of patience and of crews.
 IMPATIENT = {"tasks__a__patience": 0.7, "tasks__a__lost_cost": 2}
@@ -151,6 +188,17 @@ BY_EVENTS = {
     "collaborative day": small_day(collaborative=True, volunteers__stay=STAYS[2], **IMPATIENT),
     "assigned": small_assigned(volunteers__batch_stay=SHORT_STAY),
     "assigned day": small_assigned(horizon=4, collaborative=True, tasks__b__closing_cost=5),
+    "shifts and briefing": small_day(staff=SHIFTS, volunteers__briefing=0.5, **IMPATIENT),
+    "assigned staff": small_assigned(tasks__a__staff=2, volunteers__briefing=0.5),
+}
+# Work that is not exponential, or a target, needs each customer. Task a is the one that is interrupted.
+REGULAR = {"tasks__a__work": WORKS[1]}
+TARGETS = {"tasks__a__target_wait": 0.3, "tasks__b__target_wait": 0}
+BY_CUSTOMER = {
+    "exponential": small(**TARGETS, **IMPATIENT),
+    "regular day": small_day(staff=SHIFTS, volunteers__briefing=0.5, **REGULAR, **TARGETS, **IMPATIENT),
+    "collaborative": small(collaborative=True, staff=1, **REGULAR, **TARGETS),
+    "assigned day": small_assigned(horizon=4, tasks__b__staff=SHIFTS, **REGULAR, **TARGETS),
 }
 RUNS = 800
 
@@ -164,6 +212,24 @@ def test_the_tick_loop(scenario):
 @pytest.mark.parametrize("scenario", BY_EVENTS.values(), ids=BY_EVENTS)
 def test_the_event_loop(scenario):
     assert disagreements(scenario, RUNS) == {}
+
+
+@pytest.mark.parametrize("scenario", BY_CUSTOMER.values(), ids=BY_CUSTOMER)
+def test_the_customer_loop(scenario):
+    assert disagreements(scenario, RUNS) == {}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"tasks.a.work": {"distribution": "exponential", "mean": 0.6}},
+        {"tasks.a.target_wait": 0.4},
+        {"volunteers.briefing": 0.7},
+    ],
+    ids=str,
+)
+def test_another_law_target_or_briefing_would_be_caught(change):
+    assert disagreements(BY_CUSTOMER["regular day"], RUNS, engine_changes=change)
 
 
 def test_a_scenario_that_runs_by_events_is_not_taken_for_one_of_ticks():

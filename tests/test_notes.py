@@ -2,8 +2,9 @@
 
 import gymnasium as gym
 import numpy as np
+import plain_solver
 import pytest
-from helpers import IDS, one_task, reference_chain, small_day
+from helpers import IDS, one_task, small_day
 from unsettled import false_alarms
 
 import volconv_gym as vc
@@ -33,7 +34,7 @@ def test_a_regime_that_no_run_reaches():
     def barrier(row):
         return row[1] != 4 or row[0] >= 24
 
-    generator, cost = reference_chain(scenario, barrier)
+    generator, cost = plain_solver.chain(scenario, barrier)
     early = np.linalg.solve(np.eye(len(cost)) - 10_000 * generator, cost)[0]
     noted(
         vc.evaluate, barrier, scenario, match=f"another regime.*10,000 hours from empty it costs {early:.6g}"

@@ -27,7 +27,7 @@ import volconv_gym as vc
 from volconv_gym import baselines, suite
 from volconv_gym.baselines import stored_reference, stored_rule
 from volconv_gym.cli._app import app
-from volconv_gym.scenario import PRESETS
+from volconv_gym.scenario import BENCHMARK_PRESETS as PRESETS
 from volconv_gym.wrappers import RecordRegret
 
 SMALL = {"steps": 500, "seeds": range(2), "presets": ["study1", "light"]}

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from helpers import BATCH_IDS, IDS, assert_same
+from helpers import BATCH_IDS, IDS, REAL_CENTRES, assert_same
 
 import volconv_gym as vc
 
@@ -16,7 +16,11 @@ ENVS = 5
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     ("env_id", "arguments"),
-    [*((env_id, {}) for env_id in BATCH_IDS), (IDS[1], {"outlook": False, "reset_info": True})],
+    [
+        *((env_id, {}) for env_id in BATCH_IDS),
+        (IDS[1], {"outlook": False, "reset_info": True}),
+        *REAL_CENTRES,
+    ],
 )
 def test_trajectories_equal_sync_vector_envs(env_id, arguments, mode):
     native = gym.make_vec(env_id, ENVS, autoreset_mode=mode, max_episode_steps=23, threads=2, **arguments)

@@ -29,8 +29,8 @@ def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
 
 
 def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
-    """The volunteers who work on each task (rows) in each state of ``chain`` (columns)."""
-    require(chain.scenario, "shared", "unstaffed", by="an allocation", otherwise="leave it out")
+    """The servers, staff and volunteers, who work on each task (rows) in each state of ``chain`` (columns)."""
+    require(chain.scenario, "shared", "fixed staff", by="an allocation", otherwise="leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
         # In another order, which shows up memory as well as random numbers.
@@ -75,10 +75,11 @@ def _call(allocation: Callable[[Array, int], Any], chain: Chain, states: Array) 
 
 
 def _require_feasible(working: Array, chain: Chain) -> None:
-    most = np.where(chain.queues > 0, chain.volunteers, 0) if chain.scenario.collaborative else chain.queues
+    servers = chain.servers(chain.periods[0])[0]
+    most = np.where(chain.queues > 0, servers, 0) if chain.scenario.collaborative else chain.queues
     faults = {
         "give whole numbers, at least 0": ~((working >= 0) & (working == np.floor(working))).all(axis=0),
-        "use no more volunteers than are on site": working.sum(axis=0) > chain.volunteers,
+        "use no more volunteers than are on site": working.sum(axis=0) > servers,
         "leave volunteers idle who have no customer to serve": (working > most).any(axis=0),
     }
     for fix, is_wrong in faults.items():

@@ -52,7 +52,8 @@ def evaluate(
             other measures weigh time by the same discount.
         allocation: Where volunteers work, in place of the scenario's priority: a function from
             ``(queues, volunteers)`` to the volunteers on each task, who may add up to fewer; or an array
-            of those, indexed ``[x_1, …, x_n, y]``. By default, the policy's own ``allocation`` if it has one.
+            of those, indexed ``[x_1, …, x_n, y]``. Staff are placed with them, and count in the answer. By
+            default, the policy's own ``allocation`` if it has one.
         progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)

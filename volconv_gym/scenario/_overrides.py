@@ -18,6 +18,9 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
             if not isinstance(table, dict):
                 raise ScenarioError(f"{field}: {parent!r} has no fields; set it as a whole")
         table[key] = value
+        # A task has one of these two, so setting one clears the other.
+        if value is not None and (other := {"work": "service_rate", "service_rate": "work"}.get(key)):
+            table.pop(other, None)
     return Scenario(**data)
 
 
