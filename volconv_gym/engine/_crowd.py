@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, inlined
 from volconv_gym.engine._layout import record
 
 CUSTOMER = record(
     # `work` is what is left, and `waited` what has been borne, as of the hour `since`. `started` is NaN at first.
     ("arrived started since work waited patience", np.float64),
-    # `helpers` is 0 while waiting. `entry` is the customer's place in the calendar.
-    ("task helpers entry before after", np.int64),
+    # `helpers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
+    ("task helpers entry before after", np.uint32),
 )
-ENTRY = record(("due", np.float64), ("customer", np.int64))
+ENTRY = record(("due", np.float64), ("customer", np.uint32))
 # Those in service are the front of a line.
-LINE = record(("in_service first_waiting", np.int64))
+LINE = record(("in_service", np.int64), ("first_waiting", np.uint32))
 ARRIVED, ON_TIME = range(2)
 
 
@@ -103,7 +103,7 @@ def leave_line(crowd: Crowd, site: Record, index: int) -> None:
     last.customer = index
 
 
-@compiled
+@inlined
 def set_due(customers: Array, calendar: Array, entries: int, index: int, due: float) -> None:
     """Move a customer to the place in the calendar for the hour ``due``."""
     entry = customers[index].entry

@@ -56,7 +56,7 @@ def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> i
         ready = ready_in(site, crew)
         free, team_size = teams_of(rules, period.staff[crew] + ready)
         for _ in range(rules.tasks // rules.crews):
-            task, rank = int(np.int64(site.order[rank])), rank + 1
+            task, rank = int(np.uint32(site.order[rank])), rank + 1
             in_service = min(site.queue[task], free)
             _serve_front(site, crowd, task, in_service, team_size)
             free -= in_service
@@ -122,7 +122,8 @@ def _arrive(rules: Record, period: Record, observed: Array, site: Record, crowd:
     while point >= period.arrival_rate[task] and task < rules.tasks - 1:
         task, point = task + 1, point - period.arrival_rate[task]
     work = draw_stay(rules.work[task], observed, site.queue_stream)
-    patience = exponential(site.queue_stream) / rules.give_up_rate[task]
+    give_up_rate = rules.give_up_rate[task]
+    patience = exponential(site.queue_stream) / give_up_rate if give_up_rate else math.inf
     site.next_customer = _next_arrival(period, site)
     site.arrived[task] += 1
     _tally(crowd, task, site.now, ARRIVED)
