@@ -76,6 +76,7 @@ def test_the_index_policy_on_county():
     assert abs(report.cost - reference.COUNTY_INDEX_POLICY) < 4 * error < 0.3
 
 
+@pytest.mark.slow
 def test_tuning_on_warehouse():
     assert baselines.tune("warehouse", "targets").targets == (8, 6)
     assert baselines.tune("warehouse", "demand").report.cost <= reference.WAREHOUSE_DEMAND_LIMIT_19

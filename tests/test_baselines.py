@@ -111,6 +111,7 @@ def test_tuning_by_simulation_nears_the_exact_winner_on_any_number_of_cores():
     assert abs(rules[0].report.cost - exact.cost) < 4 * rules[0].report.stderr.cost
 
 
+@pytest.mark.slow
 def test_tuning_study2_beats_the_papers_best_rule():
     report = baselines.tune("study2", "batch", effort=0.2).report
     assert report.interval()[1] < 0.885

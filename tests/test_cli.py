@@ -91,6 +91,7 @@ def test_compare_study1():
     assert imread(folder / "figure.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_compare_study2_simulates_and_pairs():
     Path("eight.py").write_text("def admit(obs):\n    return obs[2] + obs[3] <= 8")
     arguments = ["compare", "study2", "--policy", "eight.py:admit", "--no-shipped", *QUICK]
@@ -118,6 +119,7 @@ def test_compare_a_day(method):
     assert imread("day/figure.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
     shrunk = {"tasks.0.max_queue": 5, "tasks.1.max_queue": 2}
     few = {f"tasks.{task}.max_crew": 3 for task in range(3)}
@@ -290,6 +292,7 @@ def test_tune():
     assert "played no part" in run("tune", "study2", "--effort", "0.02").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "file"), [("ppo", "a.zip"), ("dqn", "a.zip"), ("ppo", "a.npz")])
 def test_a_trained_agent_comes_back_through_compare(algorithm, file):
     trained = data("train", "study1", *TINY, "--algorithm", algorithm, "--steps", "2000", "--out", file)
@@ -300,6 +303,7 @@ def test_a_trained_agent_comes_back_through_compare(algorithm, file):
     run("train", "study1", "--out", file, code=2)
 
 
+@pytest.mark.slow
 def test_training_outlives_the_pipe_that_watched_it():
     command = [
         sys.executable,

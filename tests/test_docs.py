@@ -26,6 +26,7 @@ def promises(code):
     return [comments[line] for line in ends if line in comments]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"],
@@ -56,6 +57,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
     monkeypatch.setenv("VOLCONV_QUICK", "1")

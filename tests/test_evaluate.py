@@ -108,7 +108,7 @@ class Recurrent:
     [
         (lambda _: 2, "got 2"),
         (lambda _: 0.3, "deterministic=False"),
-        (lambda _: math.nan, "got nan"),
+        (lambda _: math.nan, "diverged"),
         (lambda row: 1 if row[0] < 5 else None, "returned None"),
         (lambda _: RANDOM.random() < 0.5, "two answers"),
         (lambda _: "1", "once for each observation"),

@@ -24,9 +24,10 @@ LIMIT_9 = 11.82998539
 SHORT = {"hours": 300, "replications": 6}
 TINY = ["--set", "tasks.0.max_queue=4", "--set", "tasks.1.max_queue=2", "--set", "volunteers.max_on_site=4"]
 RESCALE = partial(wrappers.RescaleObservation, min_obs=np.float32(-1), max_obs=np.float32(1))
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The policy (gets trapped|takes ages)", "ignore:The simulation"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:The policy (gets trapped|takes ages)", "ignore:The simulation"),
+]
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 import importlib
 
+import pytest
 from helpers import ROOT
 from numba.extending import is_jitted
 
@@ -41,6 +42,7 @@ print(env.step(1))
 """
 
 
+@pytest.mark.slow
 def test_without_numbas_private_parts_the_results_are_the_same(python, tmp_path):
     usual = python(WORK)
     assert usual.startswith("2 [1 7]")

@@ -66,6 +66,7 @@ def test_a_function_costs_what_the_same_rule_does_with_state(replications):
     assert hidden.cost == shown.cost
 
 
+@pytest.mark.slow
 def test_a_days_quota_costs_what_it_does_in_the_env():
     scenario, rule, costs = small_day(), Quota(), np.zeros(3_000)
     env = gym.make("VolunteerConvergenceSurge-v0", scenario=scenario)

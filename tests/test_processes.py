@@ -41,6 +41,7 @@ def test_a_warm_start_neither_compiles_nor_loads_the_compilers_libraries(python)
     assert second == [first[0], "False"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", ["fork", "spawn", "forkserver"])
 def test_workers_of_every_start_method(python, context):
     code = f"""
@@ -77,6 +78,7 @@ def test_switching_the_compiler_off_is_refused_in_one_line():
     assert (done.returncode, "NUMBA_DISABLE_JIT" in line, "Unset it" in line) == (2, True, True)
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_a_cache(python, tmp_path):
     # Root ignores permissions, so a file stands wherever a cache folder would go.
     copy = shutil.copytree(
@@ -95,6 +97,7 @@ def test_with_nowhere_to_write_a_cache(python, tmp_path):
     assert reward == python(STEP)
 
 
+@pytest.mark.slow
 def test_workers_start_together_on_a_cold_cache_and_a_damaged_one_heals(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     workers = [
@@ -114,6 +117,7 @@ def test_workers_start_together_on_a_cold_cache_and_a_damaged_one_heals(python, 
         assert min(file.stat().st_size for file in files) > 100
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an enforced address-space limit")
 def test_a_solve_too_large_for_ulimit_is_refused_in_one_line(python):
     code = """
@@ -160,12 +164,14 @@ def test_kernels_take_read_only_inputs():
     assert experiment.run_compiled(frozen, table._layout, seeds).totals.cost.tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_solve_does_not_depend_on_the_number_of_threads(python):
     code = "from volconv_gym.cli import main; import sys; sys.argv[1:] = 'solve three_tasks --json'.split(); main()"
     one, two = (python(code, OPENBLAS_NUM_THREADS=count, OMP_NUM_THREADS=count) for count in "12")
     assert json.loads(one) == json.loads(two)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "work",
     [

@@ -37,6 +37,7 @@ def test_a_policy_that_flickers_between_readings_is_refused():
         vc.evaluate(lambda row: int(row[4] * 120 + 0.5) % 2, small_day())
 
 
+@pytest.mark.slow
 def test_tuning_on_surge():
     rule = baselines.tune("surge", "schedule")
     assert rule.report == vc.evaluate(rule, "surge")
@@ -53,6 +54,7 @@ def test_no_single_hour_of_a_tuned_schedule_can_be_improved():
         assert vc.evaluate(near, scenario).cost >= rule.report.cost * (1 - 1e-8)
 
 
+@pytest.mark.slow
 def test_tuning_a_large_day_by_simulation():
     rule = baselines.tune(ROOT / "benchmarks/scenarios/large_day.toml", "schedule", effort=0.25)
     assert rule.report.interval()[1] < 1229  # the cost of 75 until hour 3, then 105

@@ -276,6 +276,7 @@ def test_results_are_not_overwritten_and_a_newer_file_is_refused():
         suite.load("out")
 
 
+@pytest.mark.slow
 def test_a_policy_with_memory_is_simulated_on_seeds_that_simulate_cannot_have():
     class Remembering:
         def predict(self, observation, **_):
@@ -302,6 +303,7 @@ def test_wrong_arguments(arguments, message):
         suite.run(learn, **arguments)
 
 
+@pytest.mark.slow
 def test_the_command_runs_on_two_cores_and_names_a_bugs_line():
     Path("mine.py").write_text(
         "def learn(task):\n    limit = {'study1': 9}[task.preset]\n    return lambda obs: obs[2] < limit"
@@ -318,6 +320,7 @@ def test_the_command_runs_on_two_cores_and_names_a_bugs_line():
     assert ("2 of 4 runs were reused" in mended["notes"][0], len(mended["sources"])) == (True, 2)
 
 
+@pytest.mark.slow
 def test_commands_keep_out_of_each_others_folders_and_one_that_was_killed_resumes():
     Path("mine.py").write_text(
         "import os, time\n"
@@ -344,6 +347,7 @@ def test_commands_keep_out_of_each_others_folders_and_one_that_was_killed_resume
     assert "figure.png in volconv-results/mine-3\n" in CliRunner().invoke(app, flags).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_shipped_references_are_current(preset):
     scenario, stored = vc.load_scenario(preset), suite.reference(preset)
@@ -361,11 +365,13 @@ def test_the_shipped_references_are_current(preset):
     assert (stored.best_rule_cost < stored.cost) == (kind == "shipped PPO")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["study1", "light", "warehouse"])
 def test_the_shipped_rules_are_what_tuning_finds(preset):
     assert references.entry(preset)["rules"] == stored_reference(vc.load_scenario(preset))["rules"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "released_cost"), [("single", 0.930), ("batch", 0.8283)])
 def test_the_shipped_rules_for_study2_are_no_worse_than_the_first_releases(family, released_cost):
     report = vc.simulate(stored_rule(vc.load_scenario("study2"), family), "study2", replications=200)

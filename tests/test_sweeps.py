@@ -16,6 +16,8 @@ from volconv_gym import baselines, suite
 from volconv_gym._support import InputError
 from volconv_gym._support.parallel import on_cluster, run_jobs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster():
@@ -82,3 +84,12 @@ def test_a_job_that_kills_every_worker_is_told_in_one_line(cluster):
     cluster.cluster.scheduler.allowed_failures = 0
     with on_cluster(cluster.scheduler.address), pytest.raises(InputError, match="died on the cluster"):
         list(run_jobs([lambda: os._exit(1)], 2, prefer="processes"))
+
+
+def test_the_pantry_script_in_short():
+    flags = ["--steps", "200", "--seeds", "1", "--effort", "0.01", "--days", "100"]
+    done = subprocess.run(
+        [sys.executable, ROOT / "agents/train_pantry.py", *flags], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert all(row in done.stdout for row in ("PPO, seed 0", "best schedule"))

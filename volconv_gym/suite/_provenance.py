@@ -24,7 +24,8 @@ def source_of(learn: Any) -> str:
     if hasattr(learn, "__source__"):  # as the command reads it
         return f"{heading}{learn.__source__}"
     definition = learn if inspect.isroutine(learn) else type(learn)
-    for holder in (inspect.getmodule(definition), definition):
+    module = inspect.getmodule(definition)
+    for holder in (module, definition) if hasattr(module, "__file__") else (definition,):
         with suppress(OSError, TypeError):  # typed at a prompt
             return heading + inspect.getsource(holder)  # type: ignore[arg-type]
     return heading
