@@ -48,15 +48,23 @@ class LongRuns(Experiment):
 
 
 def experiment_for(
-    scenario: Scenario, hours: float | None = None, warmup: float | None = None, is_short: bool = False
+    scenario: Scenario,
+    hours: float | None = None,
+    warmup: float | None = None,
+    is_short: bool = False,
+    may_overload: bool = False,
 ) -> Experiment:
-    """Check the lengths of a run and fill in their defaults. Refuses a scenario that no policy can carry."""
+    """Check the lengths of a run and fill in their defaults.
+
+    Refuses a scenario that no policy can carry, unless it ``may_overload``.
+    """
     consult(scenario, "simulated")
     if scenario.horizon is not None:
         if hours not in (None, scenario.horizon) or warmup:
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")
         return Days(scenario, 0.0, (scenario.horizon,))
-    require_enough_volunteers(scenario)
+    if not may_overload:
+        require_enough_volunteers(scenario)
     hours = default_hours(scenario, is_short) if hours is None else non_negative("hours", hours)
     warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
     if warmup >= hours:

@@ -22,7 +22,7 @@ from volconv_gym.scenario._derived import (
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
-from volconv_gym.scenario._notes import scenario_notes
+from volconv_gym.scenario._notes import costs_anything, scenario_notes
 from volconv_gym.scenario._piecewise import peak
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale

@@ -16,7 +16,8 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     return [*_unused_rate_notes(scenario), *_cost_notes(scenario), *_minutes_notes(scenario)]
 
 
-def _cost_notes(scenario: Scenario) -> list[str]:
+def costs_anything(scenario: Scenario) -> bool:
+    """Whether any of its costs can ever be paid."""
     volunteers = scenario.volunteers
     costs = [volunteers.holding_cost, volunteers.idle_cost, volunteers.rejection_cost]
     for task, never_loses in zip(scenario.tasks, can_explode(scenario), strict=True):
@@ -26,8 +27,12 @@ def _cost_notes(scenario: Scenario) -> list[str]:
             task.closing_cost,
             0 if never_loses else task.lost_cost,
         ]
+    return any(costs)
+
+
+def _cost_notes(scenario: Scenario) -> list[str]:
     # A target is reason enough to plan by.
-    if any(costs) or any(task.target_wait is not None for task in scenario.tasks):
+    if costs_anything(scenario) or any(task.target_wait is not None for task in scenario.tasks):
         return []
     return [
         "Nothing in this scenario costs anything, so all policies cost the same and none is the best. "
