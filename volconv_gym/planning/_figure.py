@@ -42,12 +42,12 @@ def figure(plan: Findings) -> tuple[str, int]:
     if plan._profile is None:
         body, height = _bars(plan), _ROW * len(plan.scenario.tasks) + 36
     else:
-        upper = _panel(plan.scenario, "People at work", _people(plan, plan._profile))
+        upper = _panel(plan.scenario, "People on site", _people(plan, plan._profile))
         lower = _panel(plan.scenario, *_customers(plan, plan._profile))
         body, height = f'{upper}<g transform="translate(0 {_PANEL})">{lower}</g>', 2 * _PANEL
     label = "Each task's waits" if plan._profile is None else "Volunteers and customers through the day"
     return (
-        f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{label}" font-size="11">{body}</svg>',
+        f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{label}"><g font-size="11">{body}</g></svg>',
         height,
     )
 
@@ -145,7 +145,7 @@ def _bars(plan: Findings) -> str:
             report.stderr.on_time,
         )
     left, bottom = 160, 18 + _ROW * len(values)
-    scale = 440 / (1.0 if target else max(filter(math.isfinite, (*values, 1 / 60))))
+    scale = 380 / (1.0 if target else max(filter(math.isfinite, (*values, 1 / 60))))
     parts = [_text(0, 11, title, 'font-weight="bold"')]
     for task, (value, error, grows) in enumerate(zip(values, errors, plan._outcome.growing, strict=True)):
         y, length, label = 18 + _ROW * task, 0.0, "the queue keeps growing" if grows else "no target wait"
@@ -153,7 +153,7 @@ def _bars(plan: Findings) -> str:
             length, label = scale * value, amount(factor * value, factor * error, " ", unit)
         parts.append(f'<rect x="{left}" y="{y}" width="{length:.1f}" height="{_ROW - 4}" fill="#9cc7e4"/>')
         parts.append(_text(left - 6, y + 9.5, short_name(scenario, task), 'text-anchor="end"'))
-        parts.append(_text(left + 4, y + 9.5, label))
+        parts.append(_text(left + 388, y + 9.5, label))
     if target is not None:
         parts.append(_path(f"M{left + scale * target:.1f} 14V{bottom + 2}", _TARGET))
         parts.append(

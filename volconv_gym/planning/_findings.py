@@ -12,6 +12,8 @@ from volconv_gym.scenario import Scenario
 
 # A share within so many standard errors of the target is too close to call.
 _CLOSE = 2
+# With fewer, a standard error would itself be a guess.
+_FEWEST_RUNS = 16
 
 
 class Outcome(NamedTuple):
@@ -32,7 +34,7 @@ class Outcome(NamedTuple):
 
 
 def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
-    (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, share))
+    (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, max(share, min(_FEWEST_RUNS / trials.size, 1))))
     totals, (_, margins, errors) = runs.totals, trials.score(runs)
     unserved = ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1))
     left = ratio(totals.left_at_close.sum(axis=1), np.ones_like(totals.hours))

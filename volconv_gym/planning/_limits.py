@@ -10,7 +10,7 @@ from volconv_gym.baselines import CrewTargets, Schedule, Threshold, highest_limi
 from volconv_gym.scenario import Scenario, crews, periods
 
 PlainRule = Schedule | Threshold | CrewTargets
-_MOST_HOURS, _SLOTS = 24, 12
+_MOST_SLOTS, _FEW_CHANGES = 24, 12
 
 
 class Limits:
@@ -23,7 +23,8 @@ class Limits:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self.top = scenario, highest_limit(scenario)
+        self._scenario, most = scenario, highest_limit(scenario)
+        self.top = min(most, max(crew.cap or most for crew in crews(scenario)))
         self._starts = [0.0] if scenario.assigned else _slot_starts(scenario)
         speeds = np.array([task.service_rate for task in scenario.tasks])
         loads, staff = [], []
@@ -66,7 +67,8 @@ class Limits:
 def _slot_starts(scenario: Scenario) -> list[float]:
     """Whole hours, a few at a time beyond one day; and the changes of rates and staff, if they are few."""
     horizon = scenario.horizon or 1.0
-    step = 1 if horizon <= _MOST_HOURS else math.ceil(horizon / _SLOTS)
+    whole_days = 24 * math.ceil(horizon / 24 / _MOST_SLOTS)
+    step = next((hours for hours in (1, 2, 4, 6, 12) if horizon <= hours * _MOST_SLOTS), whole_days)
     changes = {period.start for period in periods(scenario)}
     hours = set(map(float, range(0, math.ceil(horizon), step)))
-    return sorted(hours | changes if len(changes) <= _SLOTS else hours)
+    return sorted(hours | changes if len(changes) <= _FEW_CHANGES else hours)

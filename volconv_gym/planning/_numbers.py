@@ -1,7 +1,9 @@
 """A plan's numbers as text, each with its standard error, and its two tables."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+
+import numpy as np
 
 from volconv_gym._display import Grid
 from volconv_gym.planning._changes import WHAT_IFS
@@ -9,7 +11,6 @@ from volconv_gym.planning._findings import Findings, Outcome
 from volconv_gym.scenario import Scenario
 
 _LONGEST_NAME = 24
-_GROWS = "keeps growing"
 
 
 def targeted(scenario: Scenario) -> list[int]:
@@ -47,7 +48,7 @@ def _on_time(outcome: Outcome, task: int) -> str:
 
 def _wait(outcome: Outcome, task: int) -> str:
     hours, error = outcome.report.waiting_time[task], outcome.report.stderr.waiting_time[task]
-    return _GROWS if outcome.growing[task] else amount(60 * hours, 60 * error, unit=" min")
+    return "keeps growing" if outcome.growing[task] else amount(60 * hours, 60 * error, unit=" min")
 
 
 def task_table(plan: Findings) -> Grid:
@@ -72,41 +73,44 @@ def task_table(plan: Findings) -> Grid:
 
 def what_if_table(plan: Findings) -> Grid:
     scenario, outcomes = plan.scenario, [plan._outcome, *plan._what_ifs.values()]
-    every, hours = range(len(scenario.tasks)), scenario.horizon or 1.0
-    rows: dict[str, Callable[[Outcome], str]] = {}
+    reports, hours = [outcome.report for outcome in outcomes], scenario.horizon or 1.0
+    rows = []
 
-    def worst(
-        outcome: Outcome, cell: Callable[[Outcome, int], str], badness: Sequence[float], among: Sequence[int]
-    ) -> str:
-        task = max(among, key=lambda task: (outcome.growing[task], badness[task]))
-        text = cell(outcome, task)
-        return text + (" " if "\n" in text else "\n") + short_name(scenario, task) if len(among) > 1 else text
+    def worst(label: str, cell: Callable[[Outcome, int], str], tasks: list[int]) -> list[str]:
+        """A row of each case's worst task, which is named once if it is always the same."""
+        cells, names = list(map(cell, outcomes, tasks)), [short_name(scenario, task) for task in tasks]
+        if len(set(tasks)) == 1:
+            return [f"{label}: {names[0]}", *cells]
+        return [label, *(f"{text}\n{name}" for text, name in zip(cells, names, strict=True))]
 
     if plan.on_time is not None:
-        rows["Target met?"] = lambda outcome: _is_met(plan, outcome)
-    if timed := targeted(scenario):
-        rows["On time" + ", worst task" * (len(timed) > 1)] = lambda outcome: worst(
-            outcome, _on_time, [-share for share in outcome.report.on_time], timed
-        )
-    rows["Average wait" + ", worst task" * (len(every) > 1)] = lambda outcome: worst(
-        outcome, _wait, outcome.report.waiting_time, every
-    )
-    rows["Customers who leave unserved"] = lambda outcome: percent(*outcome.unserved)
+        rows.append(["Target met?", *(_is_met(plan, outcome) for outcome in outcomes)])
+    if targeted(scenario):
+        rows.append(worst("Least on time", _on_time, [least_on_time(plan, outcome) for outcome in outcomes]))
+    slowest = [int(np.where(one.growing, np.inf, one.report.waiting_time).argmax()) for one in outcomes]
+    rows.append(worst("Longest average wait", _wait, slowest))
+    rows.append(["Customers who leave unserved", *(percent(*outcome.unserved) for outcome in outcomes)])
     if scenario.horizon:
-        rows["Customers left at closing"] = lambda outcome: amount(*outcome.left)
-    rows["Volunteers turned away"] = lambda outcome: percent(
-        outcome.report.rejected_share, outcome.report.stderr.rejected_share
-    )
-    rows["Volunteer-hours" if scenario.horizon else "Volunteers here"] = lambda outcome: amount(
-        hours * outcome.report.volunteers, hours * outcome.report.stderr.volunteers
-    )
+        rows.append(["Customers left at closing", *(amount(*outcome.left) for outcome in outcomes)])
+    turned_away = (percent(report.rejected_share, report.stderr.rejected_share) for report in reports)
+    used = (amount(hours * report.volunteers, hours * report.stderr.volunteers) for report in reports)
+    rows.append(["Volunteers turned away", *turned_away])
+    rows.append(["Volunteer-hours" if scenario.horizon else "Volunteers here", *used])
     # Each label breaks before its last word.
-    headers = ["", "As expected", *("\n".join(label.rsplit(" ", 1)) for label, _, _ in WHAT_IFS.values())]
-    return Grid(headers, [[label, *map(cell, outcomes)] for label, cell in rows.items()])
+    labels = ("\n".join(label.rsplit(" ", 1)) for label, _, _ in WHAT_IFS.values())
+    return Grid(["", "As expected", *labels], rows)
+
+
+def least_on_time(plan: Findings, outcome: Outcome) -> int:
+    return min(
+        targeted(plan.scenario), key=lambda task: (not outcome.growing[task], outcome.report.on_time[task])
+    )
+
+
+def is_borderline(plan: Findings, outcome: Outcome) -> bool:
+    """Whether a target that counts as met is missed by less than sampling error."""
+    return outcome.report.on_time[least_on_time(plan, outcome)] < (plan.on_time or 0.0)
 
 
 def _is_met(plan: Findings, outcome: Outcome) -> str:
-    if not outcome.meets_target:
-        return "no"
-    lowest = min(outcome.report.on_time[task] for task in targeted(plan.scenario))
-    return "yes" if lowest >= (plan.on_time or 0.0) else "borderline"
+    return "no" if not outcome.meets_target else "borderline" if is_borderline(plan, outcome) else "yes"

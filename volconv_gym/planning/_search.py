@@ -31,7 +31,7 @@ def fewest_hours(trials: Trials, advance: Advance) -> tuple[PlainRule, bool]:
     # Crews may yet do better with the same people, shared out differently.
     if not trials.scenario.assigned and not trials.confirms(everyone := limits.everyone(limits.guess)):
         return everyone, False
-    numbers = limits.guess + limits.top - limits.guess.min()
+    numbers = _start(trials, limits)
     for done, (share, stride, rounds) in enumerate(_STAGES, start=1):
         seeds, steps = trials.seeds(SEARCH_SEEDS, share), np.round(stride * np.sqrt(limits.loads)).clip(1)
         numbers = _lowered(trials, limits, numbers, seeds)
@@ -46,6 +46,18 @@ def fewest_hours(trials: Trials, advance: Advance) -> tuple[PlainRule, bool]:
         if trials.confirms(rule):
             return rule, True
     return everyone, False
+
+
+def _start(trials: Trials, limits: Limits) -> Array:
+    """Numbers that follow the load or, if those do worse, as where it changes faster than people leave, flat ones."""
+    seeds, shapes = (
+        trials.seeds(SEARCH_SEEDS, _STAGES[0][0]),
+        (limits.guess - limits.guess.min(), 0 * limits.guess),
+    )
+    starts = [_lowered(trials, limits, shape + limits.top, seeds) for shape in shapes]
+    scores = map(trials.score, trials.run([limits.rule(numbers) for numbers in starts], seeds))
+    ranks = [(-score.margins.clip(max=0).sum(), score.hours) for score in scores]
+    return starts[ranks.index(min(ranks))]
 
 
 def _lowered(trials: Trials, limits: Limits, numbers: Array, seeds: Array) -> Array:

@@ -30,11 +30,12 @@ p { margin-top: .3em }
 .verdict b { display: block; font-size: 1.2em }
 ul { list-style: none; column-gap: 1em }
 li { break-inside: avoid }
-svg { display: block; width: 100%; margin-top: .7em }
+svg { display: block; width: 100%; max-width: 60em; margin-top: .7em }
 table { width: 100%; table-layout: fixed; border-collapse: collapse }
 th, td { padding: .1em 0 .1em .6em; text-align: right; vertical-align: top; border-bottom: 1px solid #ccc }
 th { vertical-align: bottom; border-color: #111 }
 tr > :first-child { width: 33%; padding-left: 0; text-align: left }
+small { display: inline-block }
 small, .small { font-size: .8em; color: #444 }
 """
 _BY_TASK, _WHAT_IF = "What customers can expect", "Under this plan, if arrivals differ"
@@ -72,7 +73,7 @@ def as_sheet(plan: Findings) -> str:
         _text("h2", "At the door", 1.15, 1.1),
         _instructions(lines),
         _text("p", how),
-        _Block(svg, lambda width: 0.7 + width * height / WIDTH),
+        _Block(svg, lambda width: 0.7 + min(width, 60) * height / WIDTH),
         _text("p", words.worst_hour(plan)),
         _text("h2", _BY_TASK, 1.15, 1.1),
         _table(task_table(plan)),
@@ -147,8 +148,8 @@ def _table(grid: Grid) -> _Block:
     """The first column takes a third of the width, and the others share the rest."""
 
     def cell(text: str) -> str:
-        value, _, error = text.partition("\n")
-        return f"<td>{escape(value)}" + (f" <small>{escape(error)}</small>" if error else "") + "</td>"
+        value, *rest = map(escape, text.split("\n"))
+        return f"<td>{value}{''.join(f' <small>{line}</small>' for line in rest)}</td>"
 
     def height(width: float) -> float:
         widths = [width / 3] + [width * 2 / 3 / (len(grid.headers) - 1) - 0.6] * (len(grid.headers) - 1)

@@ -7,7 +7,16 @@ import numpy as np
 
 from volconv_gym.baselines import CrewTargets, Schedule, Threshold
 from volconv_gym.planning._findings import Findings
-from volconv_gym.planning._numbers import duration, percent, short_name, target_percent, targeted
+from volconv_gym.planning._numbers import (
+    amount,
+    duration,
+    is_borderline,
+    least_on_time,
+    percent,
+    short_name,
+    target_percent,
+    targeted,
+)
 from volconv_gym.scenario import Scenario, crews, time_label
 
 
@@ -22,10 +31,8 @@ def verdict(plan: Findings) -> tuple[str, str]:
     """The headline, and what backs it."""
     report, horizon = plan.report, plan.scenario.horizon
     hours, error = (value * (horizon or 1) for value in (report.volunteers, report.stderr.volunteers))
-    amount = f"{hours:,.1f} ± {max(error, 0.01):.2f}"
-    uses = (
-        f"It uses {amount} volunteer-hours." if horizon else f"It keeps {amount} volunteers here on average."
-    )
+    used = amount(hours, error, " ")
+    uses = f"It uses {used} volunteer-hours." if horizon else f"It keeps {used} volunteers here on average."
     is_nobody = set(limits_of(plan)) == {0}
     if plan.on_time is None:
         headline = (
@@ -44,23 +51,25 @@ def verdict(plan: Findings) -> tuple[str, str]:
             f"In its last check, this plan fell short of {target}.",
             f"{_reached(plan)} Plan again with more effort.",
         )
-    is_close = min(report.on_time[task] for task in targeted(plan.scenario)) < plan.on_time
-    only_just = ", but only within the margin of error" if is_close else ""
-    if is_nobody:
-        return (
-            f"Staff alone meet {target}{only_just}.",
-            f"{_reached(plan)} No volunteers are needed for that.",
-        )
-    return f"This plan meets {target}{only_just}.", f"{_reached(plan)} {uses}"
+    only_just = ", but only within the margin of error" if is_borderline(plan, plan._outcome) else ""
+    who, uses = (
+        ("Staff alone meet", "No volunteers are needed for that.") if is_nobody else ("This plan meets", uses)
+    )
+    return f"{who} {target}{only_just}.", f"{_reached(plan)} {uses}{_unprotected(plan.scenario)}"
+
+
+def _unprotected(scenario: Scenario) -> str:
+    names = [short_name(scenario, at) for at, task in enumerate(scenario.tasks) if task.target_wait is None]
+    return f" It does not protect the waits for {', '.join(names)}, where no target is set." if names else ""
 
 
 def _reached(plan: Findings) -> str:
     scenario, report = plan.scenario, plan.report
-    worst = min(targeted(scenario), key=report.on_time.__getitem__)
+    worst = least_on_time(plan, plan._outcome)
     which = ", the task that does worst," if len(targeted(scenario)) > 1 else ","
     return _growth(plan) or (
         f"For {short_name(scenario, worst)}{which} {percent(report.on_time[worst], report.stderr.on_time[worst], ' ')} "
-        f"of customers wait {duration(scenario.tasks[worst].target_wait or 0.0)} or less."
+        f"of customers are served after a wait of {duration(scenario.tasks[worst].target_wait or 0.0)} or less."
     )
 
 
@@ -73,8 +82,11 @@ def _more_staff(plan: Findings) -> str:
     scenario, needs = plan.scenario, plan.more_staff
     places = [f" for {short_name(scenario, crew)}" * scenario.assigned for crew in range(len(needs))]
     sentences = []
-    if enough := [f"{more} more staff{place}" for more, place in zip(needs, places, strict=True) if more]:
-        sentences.append(f"With everyone admitted, it would take {', '.join(enough)}, at all hours.")
+    if enough := [f"{more}{place}" for more, place in zip(needs, places, strict=True) if more]:
+        many = f"more staff at all hours: {', '.join(enough)}"
+        sentences.append(
+            f"To meet it would take {many if scenario.assigned else f'{needs[0]} more staff at all hours'}."
+        )
     for more, place, crew in zip(needs, places, crews(scenario), strict=True):
         if more is None:
             is_capped = any(scenario.tasks[task].max_queue for task in crew.tasks)
@@ -102,10 +114,10 @@ def door(plan: Findings) -> tuple[list[tuple[str, str]], str]:
         )
         how = ["Hours count from opening."] * (scenario.horizon is not None and scenario.opens is None)
     if any(limits):
-        briefed = ", even in their briefing" if scenario.volunteers.briefing else ""
+        briefed = ", including those being briefed" if scenario.volunteers.briefing else ""
         how.append(
-            f"Take a group whole, even if that goes over the number. Count every volunteer{briefed}, but no staff. "
-            "Send nobody home."
+            "Take the whole group, even if that goes over the number, and send nobody home. Count every "
+            f"volunteer{briefed}, but no staff."
         )
     if (cap := scenario.volunteers.max_on_site) and set(limits) != {0}:
         how.append(f"Turn away a group that would bring the site above {cap} volunteers.")
@@ -130,7 +142,11 @@ def _crew(target: int | None, cap: int | None) -> str:
 def span(scenario: Scenario, start: float, end: float) -> str:
     if scenario.opens is None:
         return f"Hours {start:.4g}–{end:.4g}"
-    return f"{time_label(scenario, start)}–{time_label(scenario, end)}"
+    times = [time_label(scenario, hour).partition(" on ")[0] for hour in (start, end)]
+    if (scenario.horizon or 0.0) <= 24:
+        return "–".join(times)
+    first, last = (int(scenario.opens + hour) // 24 + 1 for hour in (start, end))
+    return f"Day {first}, {times[0]} to day {last}, {times[1]}"
 
 
 def worst_hour(plan: Findings) -> str:
@@ -139,24 +155,18 @@ def worst_hour(plan: Findings) -> str:
     if not np.isfinite(shares).any():
         return ""
     task, hour = map(int, np.unravel_index(np.nanargmin(shares), shares.shape))
+    when = span(scenario, hour, min(hour + 1, scenario.horizon or math.inf)).lower()
     share = percent(shares[task, hour], plan.report.stderr.on_time_by_hour[task][hour], " ")
     return (
         "The target is for the day as a whole. "
         * (plan.on_time is not None)
-        + f"The worst hour is {span(scenario, hour, min(hour + 1, scenario.horizon or math.inf))}, when {share} of "
+        + f"The worst hour is {when}, when {share} of "
         f"those who come for {short_name(scenario, task)} are on time."
     )
 
 
 def notes(plan: Findings) -> list[str]:
     scenario, found = plan.scenario, list(plan.report.notes)
-    others = [
-        short_name(scenario, task) for task in range(len(scenario.tasks)) if task not in targeted(scenario)
-    ]
-    if plan.on_time is not None and others:
-        found.insert(
-            0, f"No target wait is set for {', '.join(others)}, so the plan does not protect those waits."
-        )
     # All that a steady simulation notes is that it has not settled.
     if scenario.horizon is None and any(report.notes for report in plan.what_if.values()):
         found.append("With other arrivals, a simulation had not settled, so waits may be longer than shown.")
