@@ -98,7 +98,7 @@ def test_crew_targets_are_those_of_brute_force():
 
 
 def test_a_lucky_winner_is_not_taken_for_one_that_meets_the_target():
-    """With six limits and few runs, the search alone would miss the target about every second time."""
+    """With six limits and few runs, the search alone misses the target on three of these seeds."""
     scenario = day(6)
     for seed in range(8):
         plan = vc.plan(scenario, 0.7, seed=seed, effort=0.02, jobs=1)
@@ -147,7 +147,6 @@ def test_staff_alone_may_do():
     assert repr(plan).startswith("Staff alone meet the target")
 
 
-@pytest.mark.filterwarnings("ignore:The simulation has not settled")  # the dock only just keeps up
 def test_a_task_without_a_target_is_named_and_its_queue_is_kept_from_exploding(tmp_path):
     other = {"name": "dock", "arrival_rate": 6, "patience": None, "target_wait": None}
     plan = vc.plan(centre({}, other, assigned=True), 0.7, **QUICK)

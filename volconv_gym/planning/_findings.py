@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 
 def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
     (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, max(share, min(_FEWEST_RUNS / trials.size, 1))))
-    totals, (_, margins, errors) = runs.totals, trials.score(runs)
+    totals, (_, margins, errors) = runs.totals, trials.score(runs, is_wary=False)
     unserved = ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1))
     left = ratio(totals.left_at_close.sum(axis=1), np.ones_like(totals.hours))
     return Outcome(

@@ -21,6 +21,8 @@ _EVENTS, _FEWEST_SAMPLES, _MOST_SAMPLES = 1.6e7, 32, 1_024
 _EARLY, _AT_END, _HOPELESS = 0.9999, 0.975, 0.95
 # The jobs into which a lone rule's runs are split.
 _PARTS = 4
+# As a share of a long run. A queue that only just fails to keep up has a mean wait of a few percent.
+_LONGEST_WAIT = 0.01
 
 
 class Score(NamedTuple):
@@ -80,8 +82,12 @@ class Trials:
         seen = self.experiment.growing_queues(runs)
         return seen if seen.any() else np.array(can_explode(self.scenario)) & is_overloaded(self.scenario)
 
-    def score(self, runs: Runs) -> Score:
+    def score(self, runs: Runs, is_wary: bool = True) -> Score:
+        """If ``is_wary``, a queue with very long waits counts as growing, since runs cannot tell the two apart."""
         totals, growing = runs.totals, self.growing(runs)
+        if is_wary and self.scenario.horizon is None:
+            waits, _ = ratio(totals.waiting_hours, totals.let_in)
+            growing = growing | (waits > _LONGEST_WAIT * totals.hours.mean()) & can_explode(self.scenario)
         shares, errors = ratio(totals.on_time, totals.arrived)
         counts = np.isfinite(shares) & totals.arrived.any(axis=0) & ~growing
         margins = np.where(counts, shares - (self.target or 0.0), np.where(growing, -1.0, 1.0))

@@ -33,16 +33,12 @@ def verdict(plan: Findings) -> tuple[str, str]:
     hours, error = (value * (horizon or 1) for value in (report.volunteers, report.stderr.volunteers))
     used = amount(hours, error, " ")
     uses = f"It uses {used} volunteer-hours." if horizon else f"It keeps {used} volunteers here on average."
-    is_nobody = set(limits_of(plan)) == {0}
+    if is_nobody := set(limits_of(plan)) == {0}:
+        uses = "It admits no volunteers."
     if plan.on_time is None:
-        headline = (
-            "The least cost found comes from admitting nobody."
-            if is_nobody
-            else "This plan has the least cost found."
-        )
         cost = f"{report.cost:,.2f} ± {report.stderr.cost:,.2f} {'in all' if horizon else 'an hour'}"
-        backing = f"It costs {cost}, in the units of the scenario's costs. {'' if is_nobody else uses}"
-        return headline, _growth(plan) or backing.strip()
+        backing = f"It costs {cost}, in the units of the scenario's costs. {uses}"
+        return "This plan has the least cost found.", _growth(plan) or backing
     target = f"the target of {target_percent(plan.on_time)} on time"
     if plan.more_staff:
         return f"Even admitting everyone falls short of {target}.", f"{_reached(plan)} {_more_staff(plan)}"
@@ -52,9 +48,7 @@ def verdict(plan: Findings) -> tuple[str, str]:
             f"{_reached(plan)} Plan again with more effort.",
         )
     only_just = ", but only within the margin of error" if is_borderline(plan, plan._outcome) else ""
-    who, uses = (
-        ("Staff alone meet", "No volunteers are needed for that.") if is_nobody else ("This plan meets", uses)
-    )
+    who = "Staff alone meet" if is_nobody else "This plan meets"
     return f"{who} {target}{only_just}.", f"{_reached(plan)} {uses}{_unprotected(plan.scenario)}"
 
 
