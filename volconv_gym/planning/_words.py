@@ -160,10 +160,10 @@ def worst_hour(plan: Findings) -> str:
 
 
 def notes(plan: Findings) -> list[str]:
-    scenario, found = plan.scenario, list(plan.report.notes)
-    # All that a steady simulation notes is that it has not settled.
-    if scenario.horizon is None and any(report.notes for report in plan.what_if.values()):
-        found.append("With other arrivals, a simulation had not settled, so waits may be longer than shown.")
+    """The note on a run that has not settled is reworded, because its advice is for ``simulate``."""
+    found = [note for note in plan.report.notes if "not settled" not in note]
+    if any("not settled" in note for one in (plan.report, *plan.what_if.values()) for note in one.notes):
+        found.append("A simulation had not settled, so in the long run waits may be longer than shown.")
     return found
 
 
