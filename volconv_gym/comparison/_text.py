@@ -190,7 +190,7 @@ def _cell(report: Report, value: float, error: float, decimals: int) -> str:
 def _number(value: float, decimals: int) -> str:
     """Fixed decimals, so that a column lines up, unless that would hide the value or its size."""
     if 1e-12 < abs(value) < 0.6 * 10.0**-decimals:
-        return f"{value:.1e}"
+        return f"{value:.1g}" if abs(value) >= 1e-3 else f"{value:.1e}"
     return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
 
 
