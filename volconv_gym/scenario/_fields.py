@@ -20,6 +20,7 @@ def normal_key(key: object) -> str:
 
 
 def normal_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    """The table with its keys in lower case and with underscores."""
     result: dict[str, Any] = {}
     for key, value in table.items():
         if normal_key(key) in result:

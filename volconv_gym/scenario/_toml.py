@@ -41,6 +41,7 @@ _HINTS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The content of a file, not yet checked as a scenario."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -48,7 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ScenarioError(f"cannot be read: {failure.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise ScenarioError(f"is past the size limit of {MAX_FILE_BYTES:,} bytes. Is it a scenario file?")
-    text = raw.decode(_encoding(raw), errors="replace").lstrip("\ufeff")
+    text = raw.decode(encoding_of(raw), errors="replace").lstrip("\ufeff")
     lines = _ODD_SPACE.sub(_plain_space, re.sub(r"\r*\n|\r", "\n", text)).split("\n")
     try:
         data = tomllib.loads("\n".join(lines))
@@ -68,7 +69,8 @@ def _plain_space(found: re.Match[str]) -> str:
     return {"wide": " ", "invisible": ""}.get(found.lastgroup or "", found[0])
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The encoding that the first bytes of a file show, or else UTF-8."""
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
