@@ -31,7 +31,7 @@ clients:
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet torch==2.13.0
-	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev]" $$($(PYTHON) tests/lowest_versions.py)
+	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev,fit]" $$($(PYTHON) tests/lowest_versions.py)
 	OMP_NUM_THREADS=1 .venv-lowest/bin/$(PYTEST)
 
 bench: .venv/has-bench
@@ -57,9 +57,9 @@ $(BIN)/pip:
 	touch $@
 
 .venv/has-dev: .venv/has-agents
-	$(INSTALL) --editable ".[cluster,dev]"
+	$(INSTALL) --editable ".[cluster,dev,fit]"
 	touch $@
 
 .venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) --editable ".[bench]"
+	$(INSTALL) --editable ".[bench,fit]"
 	touch $@

@@ -23,6 +23,7 @@ nav:
   - The problem: index.md
   - model.md
   - planning.md
+  - records.md
   - environments.md
   - scenarios.md
   - evaluation.md

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from processes import CHECKOUT
 
-GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits")
+GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits", "fitting")
 FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ USE = """
 import importlib.resources, importlib.util, sys
 import gymnasium as gym
 import numpy as np
-assert importlib.util.find_spec("torch") is None
+assert importlib.util.find_spec("torch") is None and importlib.util.find_spec("pandas") is None
 for kind in ("", "Weibull", "Surge", "Uniformized", "Assign"):
     env = gym.make(f"volconv_gym:VolunteerConvergence{kind}-v0")
     env.reset(seed=0)
@@ -52,6 +52,7 @@ def check(folder, requirements):
     assert (
         "[cluster]" in run(scripts / "volconv", "tune", "study1", "--cluster", "127.0.0.1:1", code=2).stderr
     )
+    assert "[fit]" in run(scripts / "volconv", "fit", "--volunteers", "sheet.csv", code=2).stderr
     print(f"The install works without torch: {versions}")
 
 

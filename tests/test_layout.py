@@ -114,7 +114,7 @@ def test_the_public_names():
     """A name may join these lists, but may never leave them."""
     public = {
         vc: "ConvergenceError Report ResultWarning Scenario ScenarioError compare compare_presets evaluate "
-        "load_scenario plan simulate",
+        "fit load_scenario plan records simulate",
         vc.baselines: "CrewTargets LargestDemand OutlookRule Schedule Solution Threshold admit_all cmu_allocation "
         "index_policy load_agent lower_bound pretrained reject_all solve stability_rule tune tune_per_period",
         vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS Task VERSION load published reference "

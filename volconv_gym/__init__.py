@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from volconv_gym import wrappers as wrappers
     from volconv_gym.comparison import compare, compare_presets
     from volconv_gym.evaluation import Report, evaluate, simulate
+    from volconv_gym.fitting import fit, records
     from volconv_gym.planning import plan
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
 
@@ -29,8 +30,10 @@ __all__ = [
     "compare",
     "compare_presets",
     "evaluate",
+    "fit",
     "load_scenario",
     "plan",
+    "records",
     "simulate",
 ]
 
@@ -42,8 +45,10 @@ _LAYER_OF = {
     "compare": "comparison",
     "compare_presets": "comparison",
     "evaluate": "evaluation",
+    "fit": "fitting",
     "load_scenario": "scenario",
     "plan": "planning",
+    "records": "fitting",
     "simulate": "evaluation",
 }
 

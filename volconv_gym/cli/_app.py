@@ -177,6 +177,50 @@ def _split(lists: list[str]) -> list[str]:
 
 
 @app.command()
+def fit(
+    volunteers: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The sign-in sheet: CSV or .xlsx.")
+    ] = None,
+    customers: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The log of customers, likewise.")
+    ] = None,
+    base: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Part of a scenario, with costs, staff and targets.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=HEADING", help='As in "in=Signed in"; "task=" ignores one.'),
+    ] = None,
+    steady: Annotated[
+        bool, typer.Option("--steady", help="One rate for the day, not one for each hour.")
+    ] = False,
+    dates: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/25.")] = None,
+    numbers: Annotated[
+        str | None, typer.Option(metavar="clock|hours", help="Whether 9.50 is 9:50 or 9:30.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1252.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="As in America/Chicago.")] = None,
+    blank_ends: Annotated[
+        str, typer.Option(metavar="unknown|closing", help="closing: a blank end means still there then.")
+    ] = "unknown",
+    out: Annotated[
+        Path | None, typer.Option(help="A .toml file; by default a new one in volconv-results.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a scenario from a centre's records; save it and a figure."""
+    with _running(as_json) as outputs:
+        from volconv_gym.cli._fit import run_fit
+
+        inputs = {"volunteers": volunteers, "customers": customers, "base": base}
+        reading = {"dates": dates, "numbers": numbers, "encoding": encoding, "timezone": timezone}
+        outputs.append(
+            run_fit(column or [], out, overwrite, steady=steady, blank_ends=blank_ends, **inputs, **reading)
+        )
+
+
+@app.command()
 def plan(
     source: Source,
     on_time: Annotated[

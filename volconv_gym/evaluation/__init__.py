@@ -20,4 +20,5 @@ from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Estimate, Report, announced
 from volconv_gym.evaluation._simulate import simulate
 from volconv_gym.evaluation._tabulate import Tabulator
+from volconv_gym.evaluation._trace import trace
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_limits

@@ -1,0 +1,48 @@
+"""The time and memory of ``fit`` on a million rows of CSV, beside a quarter as many."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from processes import python
+from timing import Line, at_most, require_agreement, verdict
+
+# A day of the pantry has about 467 rows.
+_DAYS = 2_160
+_WRITE = """
+import sys, volconv_gym as vc
+tables = vc.records(vc.baselines.admit_all("pantry"), "pantry", days=int(sys.argv[1]))
+for table, path in zip(tables, sys.argv[2:]):
+    table.to_csv(path, index=False)
+print(sum(map(len, tables)))
+"""
+_FIT = """
+import json, resource, sys, time, volconv_gym as vc
+fit = vc.fit
+start = time.perf_counter()
+stay = fit(*sys.argv[1:], base="pantry").estimates["volunteers.stay.mean"]
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.perf_counter() - start, peak / 1e9, stay.value, stay.stderr]))
+"""
+
+
+def fitted(days: int) -> tuple[int, float, float]:
+    """The rows, the seconds and the peak gigabytes. Each step has a process, so that the peak is the fit's own."""
+    with TemporaryDirectory() as folder:
+        paths = [str(Path(folder) / name) for name in ("sheet.csv", "log.csv")]
+        rows = int(python("-c", _WRITE, str(days), *paths))
+        seconds, gigabytes, stay, error = json.loads(python("-c", _FIT, *paths))
+    require_agreement("the mean stay", stay, 3, 4 * error)
+    return rows, seconds, gigabytes
+
+
+def measure(rounds: int) -> Iterator[Line]:
+    """Each runs once, however many rounds are asked for."""
+    (fewer, quicker, _), (rows, seconds, gigabytes) = fitted(_DAYS // 4), fitted(_DAYS)
+    yield Line(
+        f"`fit`, {rows:,} rows of CSV", f"{seconds:.1f} s", target="≤ 15 s", met=verdict(seconds <= 15)
+    )
+    yield Line("its peak memory", f"{gigabytes:.2f} GB", target="≤ 1 GB", met=verdict(gigabytes <= 1))
+    times = f"{1e6 * seconds / rows:.1f} µs", f"{fewer:,} rows, {1e6 * quicker / fewer:.1f} µs"
+    yield Line("its time for a row", *times, *at_most(seconds / rows / (quicker / fewer), 1.5))

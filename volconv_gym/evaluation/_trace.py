@@ -1,0 +1,62 @@
+"""Run a policy and keep every volunteer and customer, where ``simulate`` keeps only totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine import RESUME, SITE, Sites, run_in_step
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._policy import MisfitError, PolicyLike
+from volconv_gym.evaluation._replicate import seed_words
+from volconv_gym.scenario import Scenario
+
+
+class Trace(NamedTuple):
+    """The engine's records of those who were let in, each beside the number of its run."""
+
+    groups: Array
+    group_runs: Array
+    customers: Array
+    customer_runs: Array
+
+
+def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed: int) -> Trace:
+    """Runs of ``hours`` each from an empty site, which meet the volunteers that ``simulate`` does for that seed."""
+    adapter, seeds = Adapter(policy, scenario), seed_words(seed, runs)
+    if adapter.allocates or adapter.allocation is not None:
+        raise MisfitError(
+            "a simulation assigns volunteers by priority, and this policy has its own allocation"
+        )
+    # Those who are still there at the end are logged only at a horizon.
+    sites = Sites(scenario.model_copy(update={"horizon": hours}), runs, adapter.layout, logs=True)
+    sites.seed(slice(None), seeds)
+    state, end, snapshots = sites.state, np.array([hours], np.float64), np.zeros((runs, 1), SITE)
+    coin, resume = np.random.default_rng(seeds[0]), np.full(runs, RESUME)
+    observations = np.zeros((runs, adapter.layout.width), np.float32)
+    observations[:, adapter.layout.batch] = 1
+    groups, group_runs = [sites.rosters[0, :0]], [np.zeros(0, np.int64)]
+    while True:
+        earliest, crowded = run_in_step(*sites.arrays, end, snapshots, resume, observations)
+        if crowded and sites.make_room().any():
+            continue
+        if earliest == np.inf:
+            break
+        actions = adapter.actions(adapter.answers(observations.copy()), coin).astype(np.int64)
+        # With no hour to run to, the sites only decide, so even the shortest stay is still on the roster.
+        run_in_step(*sites.arrays, end[:0], snapshots, actions, observations)
+        is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])
+        groups.append(sites.rosters[is_new])
+        group_runs.append(is_new.nonzero()[0])
+    assert sites.crowds is not None
+    is_logged = _first(state["logged"], sites.crowds.log)
+    return Trace(
+        np.concatenate(groups),
+        np.concatenate(group_runs),
+        sites.crowds.log[is_logged],
+        is_logged.nonzero()[0],
+    )
+
+
+def _first(counts: Array, rows: Array) -> Array:
+    return np.asarray(np.arange(rows.shape[1]) < counts[:, None])

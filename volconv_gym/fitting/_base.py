@@ -1,0 +1,98 @@
+"""The base: any part of a scenario, which gives whatever the records cannot."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from volconv_gym.fitting._table import HOUR
+from volconv_gym.scenario import (
+    PRESETS,
+    PositiveHours,
+    Scenario,
+    ScenarioError,
+    ScenarioLike,
+    name_key,
+    normal_keys,
+    opening_hour,
+    preset_path,
+    read_toml,
+)
+
+_NEEDS = {
+    "arrival_rate": "arrival_rate = 4",
+    "stay": 'stay = { distribution = "exponential", mean = "3 h" }',
+    "work": 'work = { distribution = "exponential", mean = "10 min" }',
+}
+
+
+def read_base(source: ScenarioLike | None) -> dict[str, Any]:
+    """Plain data with a list of ``tasks`` that have names, and a table of ``volunteers``."""
+    data: Any = source or {}
+    if isinstance(source, str | os.PathLike):
+        try:
+            data = read_toml(preset_path(str(source)) if source in PRESETS else Path(source).expanduser())
+        except ScenarioError as failure:
+            raise ScenarioError(f"{source}: {failure}") from None
+    data = _plain(data.to_dict() if isinstance(data, Scenario) else data)
+    if not isinstance(data, dict):
+        raise ScenarioError(
+            f"base is a preset's name, a TOML path, a dict or a Scenario; got {type(data).__name__}"
+        )
+    tasks = data.setdefault("tasks", [])
+    if not isinstance(tasks, list) or not all(
+        isinstance(t, dict) and isinstance(t.get("name"), str) for t in tasks
+    ):
+        raise ScenarioError("base: start each task with [[tasks]], in double brackets, and give it a name")
+    if len({name_key(task["name"]) for task in tasks}) < len(tasks):
+        raise ScenarioError("base: two tasks have the same name")
+    if not isinstance(data.setdefault("volunteers", {}), dict):
+        raise ScenarioError("base: volunteers must be a table, headed [volunteers]")
+    return data
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in normal_keys(value).items() if entry is not None}
+    return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def given_hours(base: Mapping[str, Any]) -> tuple[float | None, float | None]:
+    """The base's ``opens`` and ``horizon`` in seconds, where it has them."""
+    opens = opening_hour(base.get("opens"))
+    if opens is None and "opens" in base:
+        raise ScenarioError('base: opens must be a time of day, such as "09:00"')
+    try:
+        horizon = TypeAdapter(PositiveHours).validate_python(base.get("horizon", 24))
+    except ValidationError:
+        horizon = None
+    if horizon is None or horizon > 24:
+        raise ScenarioError("base: horizon must be the hours from opening to closing, at most 24")
+    return None if opens is None else round(opens * HOUR), round(
+        horizon * HOUR
+    ) if "horizon" in base else None
+
+
+def overlay(base: Mapping[str, Any], estimates: Mapping[str, Any]) -> dict[str, Any]:
+    """One table of the base under what the records tell of it, with the estimates first."""
+    known = {key: value for key, value in estimates.items() if value is not None}
+    stale = {*known, "service_rate"} if "work" in known else set(known)
+    return known | {key: value for key, value in base.items() if key not in stale}
+
+
+def require_whole(data: Mapping[str, Any], notes: list[str]) -> None:
+    """Say what neither the records nor the base gave, and how to write it."""
+    tables = [("[volunteers]", data["volunteers"], ("arrival_rate", "stay"))]
+    for task in data["tasks"] or [{"name": "customers"}]:
+        needed = ("arrival_rate",) if "service_rate" in task else ("arrival_rate", "work")
+        tables.append((f'[[tasks]]\n  name = "{task["name"]}"', task, needed))
+    lines = [
+        "\n  ".join([f"  {heading}", *missing])
+        for heading, table, keys in tables
+        if (missing := [_NEEDS[key] for key in keys if key not in table])
+    ]
+    if lines:
+        start = "The records do not tell these, so put them in the base file (--base), with your own numbers:"
+        raise ScenarioError("\n".join([start, *lines, *notes]))

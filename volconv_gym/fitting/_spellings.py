@@ -1,0 +1,72 @@
+"""What one cell says, for the many ways to write a date and a time of day."""
+
+import datetime
+import math
+import re
+import unicodedata
+
+from volconv_gym.fitting._table import DAY, HOUR, MINUTE
+
+ORDERS = ("dmy", "mdy", "ymd")
+NUMBER = re.compile(r"\d*[.,]?\d+")
+SPREADSHEET_EPOCH, LEAST_SERIAL, MOST_SERIAL = 25_569, 20_000, 80_000
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = re.compile(rf"(?<![a-z])({'|'.join(_MONTHS)})[a-z]*")
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b")
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hrs)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?"
+)
+# A clock time ends the cell. After a date it has a colon, am or pm, or else just one point.
+_DATE_THEN_CLOCK = re.compile(
+    r"(?:|(.*?)[ t])(\d\d?(?:[:h]\d\d.*|(?:\.\d\d)?(?: ?(?:[ap]\.? ?(?:m\.?)?|h|hrs))|\.\d\d))"
+)
+
+
+def split(text: str) -> tuple[str, str]:
+    """The date and the time of day in a cell. Either may be empty."""
+    if len(text) == 19 and text[10] in " T" and text[13] == ":" == text[16]:  # as programs write it: the bulk
+        return text[:10], text[11:]
+    text = unicodedata.normalize("NFKC", text).lower().replace("12 noon", "noon").replace("noon", "12 pm")
+    if NUMBER.fullmatch(text):
+        return "", text.replace(",", ".")
+    found = _DATE_THEN_CLOCK.fullmatch(text.replace("midnight", "12 am"))
+    return (found[1] or "", found[2]) if found else (text, "")
+
+
+def clock(text: str) -> tuple[float, float, bool]:
+    """Seconds since midnight, the offset from UTC, and whether it says am or pm. What it does not say is NaN."""
+    if not (found := _CLOCK.fullmatch(text)):
+        return math.nan, math.nan, False
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    half, zone = found[4], found[5] or ""
+    if half and hour <= 12:
+        hour = hour % 12 + 12 * (half == "p")
+    seconds = hour * HOUR + minute * MINUTE + second
+    if seconds > DAY or max(minute, second) > 59 or (half == "a" and hour > 12):
+        return math.nan, math.nan, False
+    offset = 0.0 if zone else math.nan
+    if zone[1:2].isdigit():
+        offset = int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[-2:]) * MINUTE)
+    return seconds, offset, bool(half)
+
+
+def date(text: str, order: str) -> float:
+    """Days since 1970, or NaN. ``order`` counts only where the text leaves it open."""
+    text = _FILLER.sub("", text)
+    month = _MONTH.search(text)
+    parts = re.findall(r"\d+", text)
+    if re.search(r"[a-z]", _MONTH.sub("", text)) or not parts:
+        return math.nan
+    if len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    order = "ymd" if len(parts[0]) == 4 else order
+    fields = {"y": "2000"}  # a leap year, for dates that have none
+    if month:
+        order, fields["m"] = order.replace("m", ""), str(_MONTHS.index(month[1]) + 1)
+    try:
+        fields |= zip(order if len(parts) == len(order) else order.replace("y", ""), parts, strict=True)
+        year = int(fields["y"]) + 2000 * (len(fields["y"]) <= 2)
+        days = (datetime.date(year, int(fields["m"]), int(fields["d"])) - datetime.date(1970, 1, 1)).days
+    except (ValueError, OverflowError):
+        return math.nan
+    return days if LEAST_SERIAL < days + SPREADSHEET_EPOCH < MOST_SERIAL else math.nan

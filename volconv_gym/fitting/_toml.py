@@ -1,0 +1,83 @@
+"""Write a scenario for a person to read and edit: each number says where it came from."""
+
+import json
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from volconv_gym.fitting._numbers import Measured, Remarked
+from volconv_gym.fitting._table import counted
+
+_PREFACE = """\
+# Fitted to a centre's records by `volconv fit`. Rates are per hour. Edit whatever you know better.
+# ± is a standard error: the true value lies within two of them about 19 times in 20."""
+
+
+def rounded(number: Measured) -> tuple[float, float, str]:
+    """The value and its error, to the error's second digit, and their unit."""
+    factor, unit = (1, "") if not number.is_duration else (60, " min") if number.value < 2 else (1, " h")
+    value, error = factor * number.value, factor * number.stderr
+    digits = 1 - math.floor(math.log10(max(min(error, value or error), 1e-6 * value)))
+    return round(value, digits), round(error, digits), unit
+
+
+def shown(number: Measured) -> tuple[str, str]:
+    value, error, unit = rounded(number)
+    return f"{value:.10g}{unit}", f"± {error:.10g}{unit}"
+
+
+def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Whatever is in nested tables, by dotted keys."""
+    if isinstance(value, Mapping):
+        for key, entry in value.items():
+            yield from leaves(entry, f"{path}.{key}" if path else key)
+    else:
+        yield path, value
+
+
+def values(tree: Any) -> Any:
+    """The data of the scenario, exactly as the file has it."""
+    if isinstance(tree, Measured):
+        return shown(tree)[0] if tree.is_duration else rounded(tree)[0]
+    if isinstance(tree, Mapping):
+        return {key: values(entry) for key, entry in tree.items()}
+    if isinstance(tree, list):
+        return [values(entry) for entry in tree]
+    return tree.value if isinstance(tree, Remarked) else tree
+
+
+def as_toml(tree: Mapping[str, Any], notes: list[str]) -> str:
+    top = {key: value for key, value in tree.items() if key not in ("tasks", "volunteers")}
+    lines = [_PREFACE, *_lines(top)]
+    for task in tree["tasks"]:
+        lines += ["", "[[tasks]]", *_lines(task)]
+    return "\n".join([*lines, "", "[volunteers]", *_lines(tree["volunteers"]), "", *notes, ""])
+
+
+def _lines(table: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in leaves(table):
+        if isinstance(value, list) and value and isinstance(value[0], Measured):
+            yield f"{key} = ["
+            yield from (
+                f"    {_literal(values(entry)) + ',':<8}  # {entry.label}: {_source(entry)}"
+                for entry in value
+            )
+            yield "]"
+        else:
+            comment = "" if key in ("version", "name") else f"  # {_source(value)}"
+            yield f"{key} = {_literal(values(value))}{comment}"
+
+
+def _source(value: Any) -> str:
+    if isinstance(value, Measured):
+        return f"{shown(value)[1]}, {counted(value.rows, 'row')}"
+    return value.remark if isinstance(value, Remarked) else "from base"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, numbers.Real):
+        return str(value).lower()
+    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
