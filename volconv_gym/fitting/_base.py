@@ -7,14 +7,13 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from volconv_gym.fitting._table import HOUR
+from volconv_gym.fitting._table import HOUR, key_of
 from volconv_gym.scenario import (
     PRESETS,
     PositiveHours,
     Scenario,
     ScenarioError,
     ScenarioLike,
-    name_key,
     normal_keys,
     opening_hour,
     preset_path,
@@ -46,7 +45,7 @@ def read_base(source: ScenarioLike | None) -> dict[str, Any]:
         isinstance(t, dict) and isinstance(t.get("name"), str) for t in tasks
     ):
         raise ScenarioError("base: start each task with [[tasks]], in double brackets, and give it a name")
-    if len({name_key(task["name"]) for task in tasks}) < len(tasks):
+    if len({key_of(task["name"]) or task["name"] for task in tasks}) < len(tasks):
         raise ScenarioError("base: two tasks have the same name")
     if not isinstance(data.setdefault("volunteers", {}), dict):
         raise ScenarioError("base: volunteers must be a table, headed [volunteers]")

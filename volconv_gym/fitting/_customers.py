@@ -14,11 +14,11 @@ from volconv_gym.fitting._times import spans
 
 def estimate_tasks(table: Table, days: Array, names: list[str], found: Findings) -> dict[str, dict[str, Any]]:
     """The keys of each task that has rows."""
-    is_timed = {"started", "ended"} <= set(table.headings)
+    is_timed = {"started", "ended"} <= set(table.rows)
     if is_timed:
         _measure(table, found)
     else:
-        lacking = "ended" if "started" in table.headings else "started"
+        lacking = "ended" if "started" in table.rows else "started"
         found.notes.append(
             f"customers: with no column for {lacking!r}, the log tells nothing of work or patience. If there is one, "
             f"name it with {column_option(lacking)}."
@@ -65,8 +65,8 @@ def _patience(name: str, rows: pd.DataFrame, days: Array, found: Findings) -> Me
     gave_up, waited = (np.bincount(day, rows[column], len(days)) for column in ("gave_up", "waited"))
     if not count or not waited.any():
         found.notes.append(
-            f"Nobody waited for {name} and then gave up, in {waited.sum():,.1f} hours of waiting. Unless the base has a "
-            "patience, its customers wait for ever."
+            f"Nobody waited for {name} and then gave up, in {waited.sum():,.1f} hours of waiting. Unless the base has "
+            "a patience, its customers wait for ever."
         )
         return None
     found.warn_if_thin(f"the patience of {name}", count, "who gave up")
@@ -75,7 +75,7 @@ def _patience(name: str, rows: pd.DataFrame, days: Array, found: Findings) -> Me
 
 
 def _warn_of_interruptions(name: str, served: pd.DataFrame, others: pd.DataFrame, found: Findings) -> None:
-    """A pause is in no log. Its sign is that others are served at once while this task has a line and work under way."""
+    """No log shows a pause. A sign of one is that others are served at once, while this task has a line."""
     at_once = others["started"][others["started"] - others["arrived"] < MINUTE].to_numpy()
 
     def during(first: str, last: str) -> Array:
@@ -86,6 +86,6 @@ def _warn_of_interruptions(name: str, served: pd.DataFrame, others: pd.DataFrame
     ahead = int(np.sum(during("arrived", "started") & during("started", "ended")))
     if ahead > max(10, 0.05 * len(served)):
         found.notes.append(
-            f"The work of {name} may be overstated: {ahead:,} customers of other tasks were served at once while it had "
-            "a line. If helpers broke off its work for them, those pauses are counted as work."
+            f"The work of {name} may be overstated: {ahead:,} customers of other tasks were served at once while it "
+            "had a line. If helpers broke off its work for them, those pauses are counted as work."
         )

@@ -37,13 +37,9 @@ def draw(name: str, curves: Sequence[Curve], hours: Hours) -> "Figure":
 def _lengths(axes: "Axes", curve: Curve) -> None:
     longest = curve.x[min(np.sum(curve.recorded > 0.002), len(curve.x) - 1)]
     factor, unit = (60, "minutes") if longest < 2 else (1, "hours")
-    axes.fill_between(factor * curve.x, curve.recorded, step="post", color=_RECORDED, linewidth=0)
-    axes.plot(
-        factor * curve.x,
-        curve.fitted,
-        color=_FITTED,
-        drawstyle="steps-post" if len(curve.x) < 40 else "default",
-    )
+    x = factor * np.append(0, curve.x)
+    axes.fill_between(x, np.append(1, curve.recorded), color=_RECORDED, linewidth=0)
+    axes.plot(x, np.append(1, curve.fitted), color=_FITTED)
     axes.set(xlabel=unit, ylabel="share that lasts longer", xlim=(0, factor * longest or 1))
 
 

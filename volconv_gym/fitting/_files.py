@@ -82,7 +82,13 @@ def _text(kind: str, raw: bytes, options: Options) -> tuple[pd.DataFrame, Sequen
         raise InputError(
             f"there is no encoding {options.encoding!r}; try {option('encoding', 'cp1252')}"
         ) from None
-    text = re.sub(r"\r+\n?", "\n", text).replace("\0", "").rstrip("\x1a")
+    text = (
+        text.replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .replace("\0", "")
+        .rstrip("\x1a")
+    )
     lines = text[:_HEAD_LETTERS].split("\n")[:_HEAD_ROWS]
     by_separator = {
         mark: _header(

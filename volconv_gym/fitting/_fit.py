@@ -137,6 +137,11 @@ def _top(data: Mapping[str, Any], rows: int, found: Findings) -> dict[str, Any]:
     top: dict[str, Any] = {"version": 3, "name": "centre"}
     if hours.closes or not found.steady:
         top |= {"opens": Remarked(hours.label(0), remark), "horizon": Remarked(hours.length / HOUR, remark)}
+    if not hours.closes and not found.steady:
+        found.notes.append(
+            "The centre never closes, but rates by hour need a day that starts with nobody there. For one that runs "
+            "on, use --steady (steady=True in Python)."
+        )
     if "opens" not in data and "from_hour" in repr(data):
         found.notes.append(
             f"The base has no opens, so its hours count from {hours.label(0)}, where the records begin."

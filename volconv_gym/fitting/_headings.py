@@ -1,12 +1,11 @@
 """Find the header among a table's first rows, and tell which column is which."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym._support import InputError
-from volconv_gym.fitting._table import column_option
+from volconv_gym.fitting._table import column_option, key_of
 from volconv_gym.scenario import suggest
 
 _CAME = "in|(sign|check|clock)(ed)?in|arrived?|arrival"
@@ -43,13 +42,9 @@ _PERSON = (
 PERSON = "person"
 
 
-def _key(heading: Any) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(heading)).casefold())
-
-
 def _plain(heading: Any) -> str:
     """Without a remark in brackets, as in "Time in (24h)"."""
-    return _key(re.sub(r"\(.*\)|\[.*\]", "", str(heading)))
+    return key_of(re.sub(r"\(.*\)|\[.*\]", "", str(heading)))
 
 
 def check_names(columns: Mapping[str, str | None]) -> None:
@@ -67,7 +62,7 @@ def matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) ->
         name: columns[key] for name in _HEADINGS[kind] for key in (name, f"{kind}.{name}") if key in columns
     }
     found = {
-        name: [at for at, cell in enumerate(row) if heading and _key(cell) == _key(heading)]
+        name: [at for at, cell in enumerate(row) if heading and key_of(cell) == key_of(heading)]
         for name, heading in given.items()
     }
     taken = {at for places in found.values() for at in places}
@@ -116,6 +111,6 @@ def check_used(columns: Mapping[str, str | None], used: Mapping[str, Mapping[str
     """Refuse a heading that no table has. ``used`` has each table's headings by our names."""
     for key, heading in columns.items():
         only, _, name = key.rpartition(".")
-        theirs = [_key(found.get(name, "")) for kind, found in used.items() if only in ("", kind)]
-        if heading and _key(heading) not in theirs:
+        theirs = [key_of(found.get(name, "")) for kind, found in used.items() if only in ("", kind)]
+        if heading and key_of(heading) not in theirs:
             raise InputError(f"columns: no table has the heading {heading!r} that was given for {key!r}.")

@@ -37,12 +37,12 @@ class Hours(NamedTuple):
 
 
 def is_pile(moments: Array) -> Array:
-    """Which moments are at a minute of the day that has far more of them than the hour around it."""
+    """Which moments are at a minute of the day that has far more of them than any in the hour around it."""
     known = ~np.isnan(moments)
     minutes = (np.where(known, moments, 0) % DAY // MINUTE).astype(int)
     counts = np.bincount(minutes[known], minlength=1440)
-    around = sum(np.roll(counts, shift) for shift in range(-30, 31)) - counts
-    return np.asarray(known & ((counts >= 3) & (counts > around))[minutes])
+    around = np.max([np.roll(counts, shift) for shift in range(-30, 31) if shift], axis=0)
+    return np.asarray(known & (counts > 3 * np.maximum(around, 1))[minutes])
 
 
 def find_hours(arrivals: Array, ends: Array, opens: float | None, length: float | None) -> Hours:
@@ -51,7 +51,7 @@ def find_hours(arrivals: Array, ends: Array, opens: float | None, length: float 
     ends = ends[~np.isnan(ends)]
     moments = np.concatenate([arrivals, ends[~is_pile(ends)]]) % DAY
     counts = np.bincount((moments // HOUR).astype(int), minlength=24)
-    busy = np.flatnonzero(counts > _QUIET * np.average(counts, weights=counts))
+    busy = np.flatnonzero(counts > _QUIET * np.average(counts, weights=counts) + (len(moments) > 100))
     gaps = np.diff(busy, append=busy[0] + 24)
     if gaps.max() == 1:
         return Hours(opens or 0.0, length or DAY)
@@ -59,13 +59,13 @@ def find_hours(arrivals: Array, ends: Array, opens: float | None, length: float 
     came, went = (arrivals - first) % DAY, (ends - first) % DAY
     if opens is None:
         opens = (first + came.min() // _QUARTER * _QUARTER) % DAY
-    # If people are all signed out at once near the end, that is closing.
-    closing = went[is_pile(ends) & (went >= np.quantile(came, 0.95)) & (went <= span + HOUR)]
-    if len(closing):
+    # The last pile of ends is closing, unless it stands alone in the night, as a default of 23:59 does.
+    reach = np.where((ends + MINUTE) % DAY <= MINUTE, HOUR, 6 * HOUR)
+    closing = went[is_pile(ends) & (went >= np.quantile(came, 0.95)) & (went <= span + reach)]
+    latest = max(came[came < span].max(initial=0) + 1, went[went <= span].max(initial=0))
+    last = math.ceil(latest / _QUARTER) * _QUARTER
+    if len(closing) and closing.max() > latest - HOUR:
         last = round(closing.max() / MINUTE) * MINUTE
-    else:
-        latest = max(came[came < span].max(initial=0) + 1, went[went <= span].max(initial=0))
-        last = math.ceil(latest / _QUARTER) * _QUARTER
     return Hours(opens, length or (first + last - opens) % DAY or DAY)
 
 
@@ -75,7 +75,8 @@ def place(table: Table, names: Sequence[str], hours: Hours, blank_ends: str) -> 
     day, time = np.divmod(table.rows[names[0]] - hours.opens + early, DAY)
     table.rows = table.rows.assign(day=day, time=time - early)
     span = f"{hours.label(0)} to {hours.label(hours.length)}"
-    table.leave_out(table.rows["time"] >= hours.length, f"arrived outside the opening hours, {span}")
+    why = f"arrived outside the opening hours, {span}. To change those, set opens and horizon in the base"
+    table.leave_out(table.rows["time"] >= hours.length, why)
     rows = table.rows
     table.tell(rows["time"] < 0, "arrived shortly before opening, and counted in the first hour")
     rows["time"] = rows["time"].clip(lower=0)

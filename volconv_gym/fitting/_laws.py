@@ -139,7 +139,9 @@ def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | No
     numbers = zip(("mean", "sd")[: len(best.point)], best.mean_and_sd, np.sqrt(variances), strict=False)
     fitted = sample.at_least(best.law, best.point)[1]
     title = f"{what[0].upper()}{what[1:]} ({best.law})"
-    found.curves.append(Curve(title, "share", sample.ticks * sample.tick, sample.recorded_survival(), fitted))
+    found.curves.append(
+        Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
+    )
     remark = f"chosen by likelihood; {lengths.rows[lengths.is_cut].sum():,} of {rows:,} rows were cut short"
     return {"distribution": Remarked(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)

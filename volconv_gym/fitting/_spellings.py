@@ -52,7 +52,7 @@ def clock(text: str) -> tuple[float, float, bool]:
 
 def date(text: str, order: str) -> float:
     """Days since 1970, or NaN. ``order`` counts only where the text leaves it open."""
-    text = _FILLER.sub("", text)
+    text = _FILLER.sub("", text.lower())
     month = _MONTH.search(text)
     parts = re.findall(r"\d+", text)
     if re.search(r"[a-z]", _MONTH.sub("", text)) or not parts:

@@ -3,6 +3,8 @@
 A message names a row and a column, and never quotes a cell: any cell may hold a person's name.
 """
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,7 +15,24 @@ import pandas as pd
 from volconv_gym._support import Array, InputError
 
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
-_BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null"}
+_BLANKS = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "nat",
+    "<na>",
+    "none",
+    "null",
+    "#ref!",
+    "#value!",
+}
 
 
 class Options(NamedTuple):
@@ -43,6 +62,12 @@ def tidy(cell: Any) -> str:
     """A cell as one line of text, which is empty for "NA" and the like."""
     text = " ".join(str(cell).split()).strip("\u200b\ufeff'")
     return "" if text.lower() in _BLANKS else text
+
+
+def key_of(text: Any) -> str:
+    """Headings or labels that differ only in letter case, width, spaces or punctuation have one key."""
+    folded = unicodedata.normalize("NFKC", str(text)).casefold()
+    return folded if folded.isalnum() else re.sub(r"[\W_]+", "", folded)
 
 
 def distinct(cells: "pd.Series[Any] | Array") -> tuple[Array, list[str]]:

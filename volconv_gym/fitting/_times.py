@@ -82,17 +82,15 @@ def _read(table: Table, names: list[str], options: Options, opens: float | None)
     date_at, clock_at = np.empty((2, len(names), len(table.rows)), np.int32)
     for at, name in enumerate(names):
         codes, texts = distinct(table.rows[name])
-        places = np.empty((len(texts), 2), np.int32)
-        for code, (date, clock) in enumerate(map(spelling.split, texts)):
-            if spelling.NUMBER.fullmatch(clock):
-                date, clock = _serial(clock, name == "date")
+        date_places, clock_places = [], []
+        for date, clock in map(spelling.split, texts):
+            if ":" not in clock and spelling.NUMBER.fullmatch(clock):
+                date, clock = _serial(clock, name == "date") if not date else (date, f"{clock}h")
             elif date.startswith(("1899-12-3", "1900-01-01")):  # a spreadsheet's day 0
                 date = ""
-            places[code] = (
-                date_texts.setdefault(date, len(date_texts)),
-                clock_texts.setdefault(clock, len(clock_texts)),
-            )
-        date_at[at], clock_at[at] = places[codes].T
+            date_places.append(date_texts.setdefault(date, len(date_texts)))
+            clock_places.append(clock_texts.setdefault(clock, len(clock_texts)))
+        date_at[at], clock_at[at] = np.array([date_places, clock_places])[:, codes]
 
     def refusal(places: Array) -> _Refuse:
         def refuse(texts: Array, problem: str) -> InputError:
@@ -175,22 +173,18 @@ def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse:
 
 
 def _add_afternoons(table: Table, seconds: Array, uses: Array, opens: float | None, refuse: _Refuse) -> None:
-    """Times with neither am nor pm, which go from 12 to 1 and never to 13, are on a twelve-hour clock."""
-    is_early = (uses > 0) & (seconds >= HOUR) & (seconds < 6 * HOUR)
-    if (
-        uses[(seconds >= 13 * HOUR) | (seconds < HOUR)].any()
-        or uses[is_early].sum() <= 0.05 * uses[seconds >= 0].sum()
-    ):
+    """Times with neither am nor pm that never reach 13:00 may be on a twelve-hour clock."""
+    if uses[(seconds >= 13 * HOUR) | (seconds < HOUR)].any():
         return
-    if opens is None:
+    is_early = (uses > 0) & (seconds < min(6 * HOUR if opens is None else opens - HOUR, 12 * HOUR))
+    if uses[is_early].sum() <= 0.05 * uses[seconds >= 0].sum():
+        return
+    if opens is not None:
+        seconds[is_early] += 12 * HOUR
+        table.notes.append(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.")
+    elif uses[seconds > 12 * HOUR].any():
         raise refuse(
-            is_early, 'this could be am or pm. Write which, or put opens = "09:00", say, in the base file'
-        )
-    is_afternoon = (uses > 0) & (seconds < min(opens - HOUR, 12 * HOUR))
-    seconds[is_afternoon] += 12 * HOUR
-    if is_afternoon.any():
-        table.notes.append(
-            f"{table.kind}: times with no am or pm that lie well before opening were taken as pm."
+            is_early, 'this could be am or pm. Write which, or put opens = "09:00", say, in the base'
         )
 
 
@@ -207,7 +201,7 @@ def spans(table: Table, start: Any, end: Any, timezone: str | None) -> tuple[Arr
         table.tell(is_lost, "counted as arrivals only: a time is in the hour when the clocks changed")
         return true_start, true_end
     night = pd.to_datetime((end - HOUR) // DAY * DAY, unit="s")
-    may_change = (night.dayofweek == 6) & night.month.isin([3, 4, 9, 10, 11])
+    may_change = (night.day_of_week == 6) & night.month.isin([3, 4, 9, 10, 11])
     table.tell(
         may_change & (start < (end - HOUR) // DAY * DAY + 3 * HOUR),
         "on a Sunday night in spring or autumn may be an hour off, if the clocks changed. To allow for it, give the "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array
+from volconv_gym.fitting._hours import is_pile
 from volconv_gym.fitting._laws import Lengths, fit_law, survival
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, arrival_rate, ratio
 from volconv_gym.fitting._rows import labels
@@ -14,7 +15,8 @@ from volconv_gym.fitting._times import spans
 from volconv_gym.scenario import MAX_BATCH
 
 # A group takes a while to sign in or out, and so does everyone at closing.
-_SIGNING = 10 * MINUTE
+_SIGNING, _WINDING_DOWN = 10 * MINUTE, 30 * MINUTE
+_NO_GROUP = ("individual", "alone", "solo", "self", "single", "no", "walkin")
 _TURNED_AWAY = (
     "A sheet lists only those who were admitted. If any were turned away, more come than volunteers.arrival_rate "
     "says, above all at busy hours; raise it by hand."
@@ -41,7 +43,7 @@ def find_batches(table: Table) -> None:
         table.rows["batch"] = np.arange(len(table.rows))
         return
     if "group" in table.rows:
-        label, wait = labels(table.rows["group"]), _SIGNING
+        label, wait = labels(table.rows["group"], _NO_GROUP), _SIGNING
     else:
         label, wait = np.zeros(len(table.rows)), 0
         table.notes.append(
@@ -110,7 +112,7 @@ def _shares(batches: pd.DataFrame, days: Array) -> list[Measured]:
 def _stays(table: Table, found: Findings) -> pd.DataFrame:
     rows = table.rows
     # To censor everyone from a fixed time before closing loses a little, and biases nothing.
-    limit = rows["closing"] - _SIGNING * found.hours.closes
+    limit = rows["closing"] - min(_WINDING_DOWN, found.hours.length / 8) * found.hours.closes
     if found.hours.closes:
         out = rows["out"].where(rows["known"])
         last = out.groupby(rows["day"]).transform("max")
@@ -124,7 +126,12 @@ def _stays(table: Table, found: Findings) -> pd.DataFrame:
     is_cut = rows["out"] >= limit
     table.tell(
         is_cut & rows["known"],
-        "still there at closing counted as cut short. If they had left without signing out, the stay is too long",
+        "still there at or just before closing counted as cut short. If they had gone without signing out, the "
+        "stay comes out too long",
+    )
+    table.tell(
+        is_pile(rows["out"].to_numpy()) & rows["known"] & ~is_cut,
+        "signed out at a time of day that many share, and taken as true. If that is closing, set horizon in the base",
     )
     start, end = spans(
         table, rows["in"], np.maximum(np.minimum(rows["out"], limit), rows["in"]), found.timezone
@@ -140,7 +147,7 @@ def _leave_together(stays: pd.DataFrame, found: Findings) -> bool:
     as_one = (groups["end"].max() - groups["end"].min())[seen] <= _SIGNING / 2
     if 0.2 < as_one.mean() < 0.8:
         found.notes.append(
-            f"volunteers: {as_one.mean():.0%} of groups left together. A scenario has all or none do so, and follows most."
+            f"volunteers: {as_one.mean():.0%} of groups left together. In a scenario all do or none, so most decide."
         )
     return bool(as_one.mean() > 0.5)
 

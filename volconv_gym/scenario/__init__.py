@@ -20,7 +20,7 @@ from volconv_gym.scenario._derived import (
     unstaffed_loads,
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
-from volconv_gym.scenario._fields import name_key, normal_keys
+from volconv_gym.scenario._fields import normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
 from volconv_gym.scenario._notes import costs_anything, scenario_notes
