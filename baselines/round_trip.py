@@ -109,7 +109,7 @@ def pantry_trials(seeds: range) -> Iterator[tuple[Any, float]]:
 
 
 def write_up(scale: float) -> str:
-    seeds = range(max(round(200 * scale), 2))
+    seeds = range(max(round(100 * scale), 2))
     even, uneven = errors(seeds), errors(seeds, uneven=True)
     rows = [
         [kind, f"{len(even[kind]):,}"]

@@ -1,20 +1,40 @@
 import ast
 import io
+import itertools
 import re
+import shlex
 import tokenize
 
 import nbformat
 import pytest
 from helpers import ROOT
 from nbclient import NotebookClient
+from typer.testing import CliRunner
 
 import volconv_gym as vc
+from volconv_gym.cli._app import app
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+# The pages whose `volconv` commands are quick enough to run.
+WITH_COMMANDS = ("planning.md", "records.md")
+
+
+def fenced(page):
+    """Each block's language and text, in order."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return [text for kind, text in fenced(page) if kind == language]
+
+
+def run_commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        if line.startswith("volconv "):
+            result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, f"{line}\n{result.stderr}"
 
 
 def promises(code):
@@ -37,13 +57,25 @@ def promises(code):
 )  # agents trained for seconds
 def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for number, text in enumerate(blocks(page, "toml")):
-        (tmp_path / f"mine{number or ''}.toml").write_text(text)
+    # A TOML block is saved under the name in its first line, or else as mine.toml, mine1.toml and so on.
+    unnamed, names = (f"mine{number or ''}.toml" for number in itertools.count()), {"__name__": "__main__"}
+    for text in blocks(page, "toml"):
+        named = re.match(r"# (\w+\.toml)\n", text)
+        (tmp_path / (named[1] if named else next(unnamed))).write_text(text)
+    for language, text in fenced(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh" and page.name in WITH_COMMANDS:
+            run_commands(text)
     code = "\n".join(blocks(page, "python"))
-    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     printed = capsys.readouterr().out.splitlines()
     assert printed
     assert [line for line in promises(code) if line not in printed] == [], printed
+
+
+def test_a_command_that_fails_is_caught():
+    with pytest.raises(AssertionError, match="no-such-preset"):
+        run_commands("pip install .\nvolconv plan \\\n  no-such-preset")
 
 
 def test_the_readme_promises_a_result_and_a_promise_may_span_lines():

@@ -126,6 +126,9 @@ def test_a_coarse_clock_does_not_widen_a_law():
     sheet = sheet_of(np.random.default_rng(0).gamma(9, 0.5 / 9, 4000))
     sheet[["in", "out"]] = sheet[["in", "out"]].apply(lambda times: times.dt.floor("15min"))
     assert near(vc.fit(sheet, base=TASK).estimates["volunteers.stay.sd"], 0.5 / 3)
+    hourly = sheet_of(np.random.default_rng(0).gamma(9, 1 / 3, 8000))
+    hourly[["in", "out"]] = hourly[["in", "out"]].apply(lambda times: times.dt.floor("h"))
+    assert near(vc.fit(hourly, base=TASK).estimates["volunteers.stay.mean"], 3)
 
 
 def test_a_fixed_shift_is_fitted_and_suspected():
@@ -224,6 +227,7 @@ def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, 
 
 @pytest.mark.slow
 def test_a_plan_made_on_the_fitted_pantry_holds_on_the_true_one():
+    """The first three of the ten seeds in docs/records.md. Four of the later ones overshoot by more."""
     shares = [share for _, share in round_trip.pantry_trials(range(3))]
     assert shares == pytest.approx([round_trip.TARGET] * 3, abs=0.03)
 

@@ -80,6 +80,7 @@ def refusal(source, **options):
         lambda time: time.hour + time.minute / 100,
         lambda time: (time - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1),
         lambda time: time.time(),
+        lambda time: time - time.normalize(),
     ],
 )
 def test_spellings_of_the_clock(clock):

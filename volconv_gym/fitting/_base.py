@@ -83,7 +83,9 @@ def overlay(base: Mapping[str, Any], estimates: Mapping[str, Any]) -> dict[str, 
 
 def require_whole(data: Mapping[str, Any], notes: list[str]) -> None:
     """Say what neither the records nor the base gave, and how to write it."""
-    tables = [("[volunteers]", data["volunteers"], ("arrival_rate", "stay"))]
+    tables: list[tuple[str, Any, tuple[str, ...]]] = [
+        ("[volunteers]", data["volunteers"], ("arrival_rate", "stay"))
+    ]
     for task in data["tasks"] or [{"name": "customers"}]:
         needed = ("arrival_rate",) if "service_rate" in task else ("arrival_rate", "work")
         tables.append((f'[[tasks]]\n  name = "{task["name"]}"', task, needed))

@@ -35,7 +35,7 @@ def draw(name: str, curves: Sequence[Curve], hours: Hours) -> "Figure":
 
 
 def _lengths(axes: "Axes", curve: Curve) -> None:
-    longest = curve.x[min(np.sum(curve.recorded > 0.002), len(curve.x) - 1)]
+    longest = curve.x[min(int(np.sum(curve.recorded > 0.002)), len(curve.x) - 1)]
     factor, unit = (60, "minutes") if longest < 2 else (1, "hours")
     x = factor * np.append(0, curve.x)
     axes.fill_between(x, np.append(1, curve.recorded), color=_RECORDED, linewidth=0)

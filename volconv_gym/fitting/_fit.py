@@ -74,7 +74,8 @@ def fit(
     if sheet:
         find_batches(sheet)
     days = {kind: _days(table, tables, found) for kind, table in tables.items()}
-    keys, stays = {}, {}
+    keys: dict[str, Any] = {}
+    stays: dict[str, Any] = {}
     if sheet:
         keys, stays = estimate_volunteers(sheet, days["volunteers"], _crews(sheet, names, data), found)
         if keys["stay"]:

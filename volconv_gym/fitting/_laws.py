@@ -5,18 +5,20 @@ is the mean of the survival function over ((k − 1)δ, kδ). That is the likeli
 difference from k to k + 1 is that of a whole one. SciPy's own censored fit takes no counts and gives no errors.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
 from volconv_gym.fitting._table import HOUR
 from volconv_gym.scenario import Stay, shape_and_scale
 
 LEAST_WHOLE = 5
-_SURVIVAL = {
+_SURVIVAL: dict[str, Callable[[float, Array], Array]] = {
     "exponential": lambda shape, x: np.exp(-x),
     "gamma": special.gammaincc,
     "lognormal": lambda shape, x: special.ndtr(-np.log(x) / shape),
@@ -50,7 +52,7 @@ class _Fit(NamedTuple):
 def survival(law: str, mean: float, sd: float, hours: Array) -> Array:
     stay = Stay.model_construct(distribution=law, mean=mean, sd=None if law == "exponential" else sd)
     shape, scale = shape_and_scale(stay)
-    return np.asarray(_SURVIVAL[law](shape, np.maximum(hours / scale, 1e-300)))  # type: ignore[operator]
+    return np.asarray(_SURVIVAL[law](shape, np.maximum(hours / scale, 1e-300)))
 
 
 class _Sample:
@@ -61,7 +63,10 @@ class _Sample:
         # The clock's own tick, or a longer one that is still far too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
         tick = max(t for t in _TICKS if t == 1 or t <= negligible or np.mean(times % t == 0) > 0.95)
-        ticks = lengths.end // tick - lengths.start // tick
+        # An end that is known to be past a moment between two ticks was recorded at the later one, or after.
+        ticks = (
+            np.where(lengths.is_cut, np.ceil(lengths.end / tick), lengths.end // tick) - lengths.start // tick
+        )
         kinds, self.kind, self.counts = np.unique(
             2 * ticks + lengths.is_cut, return_inverse=True, return_counts=True
         )
@@ -81,28 +86,29 @@ class _Sample:
 
     def fit(self, law: str) -> _Fit:
         guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_cut].sum())
-        size = 1 if law == "exponential" else 2
-        best = optimize.minimize(
-            lambda point: -(self.counts @ self.logs(law, point)),
-            [guess, 0.0][:size],
+        start = np.array([guess] if law == "exponential" else [guess, 0.0])
+        bounds = [(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
+        options = {"initial_simplex": start - 0.3 * np.eye(len(start) + 1, len(start)), "fatol": 1e-3}
+        best = optimize.minimize(  # type: ignore[call-overload]
+            lambda point: -float(self.counts @ self.logs(law, point)),
+            start,
             method="Nelder-Mead",
-            bounds=[(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS][:size],
-            options={"initial_simplex": [guess, 0.0][:size] - 0.3 * np.eye(size + 1, size), "fatol": 1e-3},
+            bounds=bounds[: len(start)],
+            options=options,
         )
+        if not best.success:
+            raise ConvergenceError(f"the fit of a {law} law did not converge: {best.message}")
         return _Fit(law, -best.fun, best.x)
 
     def variances(self, fit: _Fit) -> Array:
         """Of the logarithms of the mean and the sd: by the days' scatter, but never below the model's own."""
         steps = _STEP * np.eye(len(fit.point))
 
-        def scores(point: Array) -> Array:
-            return np.array(
-                [self.logs(fit.law, point + s) - self.logs(fit.law, point - s) for s in steps]
-            ) / (2 * _STEP)
+        def slopes(function: Callable[[Array], Array], point: Array) -> Array:
+            return np.array([(function(point + s) - function(point - s)) / (2 * _STEP) for s in steps])
 
-        curvature = np.array(
-            [(scores(fit.point - s) - scores(fit.point + s)) @ self.counts for s in steps]
-        ) / (2 * _STEP)
+        scores = partial(slopes, partial(self.logs, fit.law))
+        curvature = -slopes(scores, fit.point) @ self.counts
         combine = np.tri(2, len(steps))
         lever = combine @ np.linalg.pinv(curvature)
         by_day = lever @ np.array([np.bincount(self.day, score[self.kind]) for score in scores(fit.point)])

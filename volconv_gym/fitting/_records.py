@@ -36,7 +36,7 @@ def records(
 
     def clock(day: Array, hour: Array) -> pd.DatetimeIndex:
         minutes = np.floor(60 * ((scenario.opens or 0) + np.minimum(hour, hours)) + 1e-9) + 1440 * day
-        return _FIRST_DAY + pd.to_timedelta(minutes, unit="min")
+        return pd.DatetimeIndex(_FIRST_DAY + pd.to_timedelta(minutes, unit="min"))
 
     order = np.lexsort((groups["came"], group_days))
     people, day = (np.repeat(each[order], groups["size"][order]) for each in (groups, group_days))

@@ -34,7 +34,7 @@ def read_rows(kind: str, source: Source, options: Options, opens: float | None) 
         if name in table.rows and not any(map(tidy, table.rows[name])):
             table.notes.append(f"{kind}: the column {table.headings[name]!r} is empty.")
             del table.rows[name]
-    names, people = time_columns(table), [name for name in table.rows if str(name).startswith(PERSON)]
+    names, people = time_columns(table), [name for name in table.headings if name.startswith(PERSON)]
     if "task" in table.rows:
         _hide_people(table, people)
     for name in people:

@@ -42,7 +42,7 @@ def read_times(table: Table, names: list[str], options: Options, opens: float | 
     dates = _fill_dates(table, names[0], dates, is_bad_date, clock[0])
     table.rows = rows = table.rows.drop(columns="date", errors="ignore")
     rows[names[0]] = latest = dates * DAY + clock[0]
-    rows["overnight"], rows["unreadable"] = False, unreadable[1 : len(names)].any(axis=0)
+    rows["overnight"], rows["unreadable"] = False, np.asarray(unreadable[1 : len(names)].any(axis=0))
     for at, name in enumerate(names[1:], start=1):
         after = latest + (clock[at] - latest + SKEW) % DAY - SKEW
         rows["overnight"] |= np.isnan(day[at]) & (after // DAY > latest // DAY)
@@ -86,7 +86,7 @@ def _read(table: Table, names: list[str], options: Options, opens: float | None)
         for date, clock in map(spelling.split, texts):
             if ":" not in clock and spelling.NUMBER.fullmatch(clock):
                 date, clock = _serial(clock, name == "date") if not date else (date, f"{clock}h")
-            elif date.startswith(("1899-12-3", "1900-01-01")):  # a spreadsheet's day 0
+            elif date.startswith(("1899-12-3", "1900-01-01", "0 days")):  # a spreadsheet's day 0
                 date = ""
             date_places.append(date_texts.setdefault(date, len(date_texts)))
             clock_places.append(clock_texts.setdefault(clock, len(clock_texts)))

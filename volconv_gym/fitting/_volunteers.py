@@ -137,7 +137,7 @@ def _stays(table: Table, found: Findings) -> pd.DataFrame:
         table, rows["in"], np.maximum(np.minimum(rows["out"], limit), rows["in"]), found.timezone
     )
     stays = rows.assign(start=start, end=end, is_cut=is_cut, rows=1)
-    return stays[rows["known"] & ~np.isnan(start + end)]
+    return stays[rows["known"] & stays["start"].notna() & stays["end"].notna()]
 
 
 def _leave_together(stays: pd.DataFrame, found: Findings) -> bool:
@@ -177,7 +177,7 @@ def _on_site(rows: pd.DataFrame, keys: dict[str, Any], days: int, found: Finding
         )
         for law, weight in laws
     )
-    filled = np.convolve(coming, staying)[: len(span)]
+    filled = np.convolve(coming, np.asarray(staying))[: len(span)]
     fitted = (filled + np.append(0, filled[:-1])) / 2
     by_clock = (values.reshape(-1, len(times)).sum(axis=0) for values in (recorded, fitted))
     return Curve("Volunteers on site", "mean number", times / HOUR, next(by_clock), next(by_clock))
