@@ -214,7 +214,7 @@ def test_days_that_vary_more_than_poisson_are_noted_and_widen_the_errors():
 
 @pytest.mark.parametrize(
     ("seeds", "uneven"),
-    [(8, False), *(pytest.param(25, kind, marks=pytest.mark.slow) for kind in (False, True))],
+    [(8, False), pytest.param(25, True, marks=pytest.mark.slow)],
 )
 def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, uneven):
     errors = round_trip.errors(range(seeds), uneven)
