@@ -5,5 +5,5 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["agents"], *extras["cluster"]):
+for requirement in (*project["dependencies"], *extras["agents"], *extras["cluster"], *extras["fit"]):
     print(requirement.replace(">=", "=="))

@@ -75,5 +75,6 @@ def test_an_exact_day_has_the_note_too():
 def test_the_new_columns_come_after_all_released_ones(tmp_path):
     vc.compare(small_day(), baselines="admit_all").save(tmp_path)
     columns = next(csv.reader((tmp_path / "results.csv").read_text().splitlines()))
-    new = [f"{kind}left_at_close[{task}]" for kind in ("", "stderr_") for task in "ab"]
-    assert columns[-4:] == new
+    measures = ("left_at_close", "on_time")
+    new = [f"{kind}{name}[{task}]" for name in measures for kind in ("", "stderr_") for task in "ab"]
+    assert columns[-8:] == new

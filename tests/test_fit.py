@@ -82,7 +82,7 @@ def test_records_are_the_days_that_simulate_runs(policy):
     assert not (log["ended"] < log["started"]).any()
 
 
-def test_the_pantry_comes_back_and_its_pauses_are_noted():
+def test_the_pantry_comes_back():
     fitted = fitted_pantry()
     assert (fitted.scenario.opens, fitted.scenario.horizon) == (9, 8)
     truths = {
@@ -93,14 +93,31 @@ def test_the_pantry_comes_back_and_its_pauses_are_noted():
         "tasks.groceries.arrival_rate.rate.1": 70,
         "tasks.groceries.work.mean": 0.1,
         "tasks.groceries.work.sd": 0.05,
+        "tasks.casework.work.mean": 25 / 60,
+        "tasks.casework.work.sd": 10 / 60,
     }
     assert [name for name, truth in truths.items() if not near(fitted.estimates[name], truth)] == []
     assert fitted.scenario.tasks[0].work.distribution == "lognormal"
     assert fitted.scenario.volunteers.briefing == pytest.approx(1 / 3)
-    assert says(fitted, "work of casework may be overstated")
+    assert says(fitted, "may then have been paused")
     assert says(fitted, "turned away")
-    assert not says(fitted, "work of groceries may")
+    assert not says(fitted, "overstated")
     assert not says(fitted, "Poisson")
+
+
+@pytest.mark.parametrize(
+    ("staff", "problem"),
+    [
+        ({"from_hour": ["09:00", "12:00"], "count": [7, 3]}, None),
+        (None, "takes the sheet"),
+        (0, "too little"),
+    ],
+)
+def test_pauses_are_kept_out_of_work_if_helpers_can_be_counted(staff, problem):
+    tables = vc.records(baselines.Threshold("pantry", 5), "pantry", days=60)
+    fitted = vc.fit(*tables, base={"opens": "09:00", "staff": staff, "volunteers": {"briefing": "20 min"}})
+    assert near(fitted.estimates["tasks.casework.work.mean"], 25 / 60) == (problem is None)
+    assert says(fitted, problem) if problem else not says(fitted, "overstated")
 
 
 def test_a_censored_law_is_scipys_where_the_plain_mean_is_far_off():

@@ -96,7 +96,7 @@ def test_scripts_and_notebooks_use_only_public_names():
 
 
 @pytest.mark.parametrize(
-    "layer", ["_linalg", *(path.parent.name for path in PACKAGE.glob("[!_]*/__init__.py"))]
+    "layer", ["_linalg", "_display", *(path.parent.name for path in PACKAGE.glob("[!_]*/__init__.py"))]
 )
 def test_whatever_crosses_a_layer_has_a_docstring(layer):
     module = importlib.import_module(f"volconv_gym.{layer}")

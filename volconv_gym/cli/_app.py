@@ -120,7 +120,7 @@ def compare(
         list[str] | None, typer.Option(metavar="NAMES", help="Leave out these baselines.")
     ] = None,
     suite: Annotated[
-        bool, typer.Option("--suite", help="Score on every preset, in place of SCENARIO.")
+        bool, typer.Option("--suite", help="Score on the benchmark's presets, in place of SCENARIO.")
     ] = False,
     shipped: Annotated[bool, typer.Option(help="List the shipped agents.")] = True,
     stochastic: Annotated[

@@ -1,5 +1,6 @@
 """What the log of customers tells of each task: its arrivals, its work and its customers' patience."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,21 @@ import pandas as pd
 from volconv_gym._support import Array
 from volconv_gym.fitting._laws import Lengths, fit_law
 from volconv_gym.fitting._numbers import Findings, Measured, arrival_rate, ratio
-from volconv_gym.fitting._table import HOUR, MINUTE, Table, column_option
+from volconv_gym.fitting._pauses import shortages
+from volconv_gym.fitting._table import HOUR, Table, column_option
 from volconv_gym.fitting._times import spans
 
+# If fewer services than this share were free of shortages, the helpers were probably miscounted.
+_LEAST_UNTOUCHED = 0.2
 
-def estimate_tasks(table: Table, days: Array, names: list[str], found: Findings) -> dict[str, dict[str, Any]]:
+
+def estimate_tasks(
+    table: Table, sheet: Table | None, base: Mapping[str, Any], days: Array, names: list[str], found: Findings
+) -> dict[str, dict[str, Any]]:
     """The keys of each task that has rows."""
     is_timed = {"started", "ended"} <= set(table.rows)
     if is_timed:
-        _measure(table, found)
+        _measure(table, _sure_until(table, shortages(table, sheet, base, found.hours), len(names)), found)
     else:
         lacking = "ended" if "started" in table.rows else "started"
         found.notes.append(
@@ -35,18 +42,44 @@ def estimate_tasks(table: Table, days: Array, names: list[str], found: Findings)
             lengths = Lengths(*(served[field].to_numpy() for field in Lengths._fields))
             tasks[name]["work"] = fit_law(f"the work of {name}", lengths, found)
             tasks[name]["patience"] = _patience(name, rows[rows["waited"].notna()], days, found)
-            _warn_of_interruptions(name, served, everyone[everyone["task"] != at], found)
     return tasks
 
 
-def _measure(table: Table, found: Findings) -> None:
+def _sure_until(table: Table, short: Array | None, tasks: int) -> Any:
+    """For each row, until when its work surely went on without a pause.
+
+    To censor there biases nothing, even if helpers are undercounted, since it depends only on what came before.
+    """
+    rows = table.rows
+    if short is not None:
+        first = np.append(short, np.inf)[np.searchsorted(short, rows["started"].fillna(np.inf))]
+        is_touched = rows["known"] & (first < np.minimum(rows["ended"], rows["closing"]))
+        if is_touched.sum() <= (1 - _LEAST_UNTOUCHED) * rows["started"].count():
+            table.tell(
+                is_touched,
+                "counted as work only until more were in service than there were helpers, since it may then have "
+                "been paused",
+            )
+            # A row that ends later lasted past that moment.
+            return np.where(is_touched, first + 1, np.inf)
+    if short is not None or tasks > 1:
+        why = "takes" if short is None else "would leave too little, so check"
+        table.notes.append(
+            "customers: work may be overstated, since any pause is counted in it. To allow for pauses "
+            f"{why} the sheet, and the staff in the base (0 if there are none)."
+        )
+    return np.inf
+
+
+def _measure(table: Table, sure_until: Any, found: Findings) -> None:
     """Give each row the ``start`` and ``end`` of its work, the hours that it ``waited``, and whether it ``gave_up``."""
     rows = table.rows
     started, ended, closing = rows["started"], rows["ended"], rows["closing"]
     # Work may well be finished after closing, but whether it was is not known. So it counts only until then.
-    rows["is_cut"] = ended >= closing
-    table.tell(rows["is_cut"] & rows["known"], "still there at closing counted as cut short")
-    rows["start"], rows["end"] = spans(table, started, np.minimum(ended, closing), found.timezone)
+    table.tell((ended >= closing) & rows["known"], "still there at closing counted as cut short")
+    limit = np.minimum(closing, sure_until)
+    rows["is_cut"] = ended >= limit
+    rows["start"], rows["end"] = spans(table, started, np.minimum(ended, limit), found.timezone)
     rows["gave_up"] = started.isna() & rows["known"] & ~rows["is_cut"]
     # A start tells the wait, even if the end is blank.
     is_sound = rows["known"] | (started.notna() & ended.isna() & ~rows["backwards"])
@@ -72,20 +105,3 @@ def _patience(name: str, rows: pd.DataFrame, days: Array, found: Findings) -> Me
     found.warn_if_thin(f"the patience of {name}", count, "who gave up")
     rate, error = ratio(gave_up, waited, count)
     return Measured(1 / rate, error / rate**2, len(rows), is_duration=True)
-
-
-def _warn_of_interruptions(name: str, served: pd.DataFrame, others: pd.DataFrame, found: Findings) -> None:
-    """No log shows a pause. A sign of one is that others are served at once, while this task has a line."""
-    at_once = others["started"][others["started"] - others["arrived"] < MINUTE].to_numpy()
-
-    def during(first: str, last: str) -> Array:
-        lasting = served[served[last] > served[first]]
-        begun, over = np.sort(lasting[first]), np.sort(lasting[last])
-        return np.asarray(np.searchsorted(begun, at_once) > np.searchsorted(over, at_once, "right"))
-
-    ahead = int(np.sum(during("arrived", "started") & during("started", "ended")))
-    if ahead > max(10, 0.05 * len(served)):
-        found.notes.append(
-            f"The work of {name} may be overstated: {ahead:,} customers of other tasks were served at once while it "
-            "had a line. If helpers broke off its work for them, those pauses are counted as work."
-        )

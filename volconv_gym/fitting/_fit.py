@@ -80,7 +80,7 @@ def fit(
         keys, stays = estimate_volunteers(sheet, days["volunteers"], _crews(sheet, names, data), found)
         if keys["stay"]:
             data["volunteers"].pop("batch_stay", None)
-    tasks = estimate_tasks(log, days["customers"], names, found) if log else {}
+    tasks = estimate_tasks(log, sheet, data, days["customers"], names, found) if log else {}
 
     given = {task["name"]: task for task in data["tasks"]}
     tree = top | {

@@ -24,8 +24,8 @@ from volconv_gym.scenario._fields import normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
 from volconv_gym.scenario._notes import costs_anything, scenario_notes
-from volconv_gym.scenario._piecewise import peak
+from volconv_gym.scenario._piecewise import Staff, peak, steps
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
-from volconv_gym.scenario._time import PositiveHours, opening_hour, since_opening
+from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times
 from volconv_gym.scenario._toml import encoding_of, read_toml

@@ -48,7 +48,7 @@ class Task(Table):
     def _has_one_speed(self) -> Self:
         rate = 1 / mean_hours(self.work) if self.work else self.service_rate
         if not rate:
-            raise ValueError("service_rate: is missing; add it, or a work law")
+            raise ValueError("service_rate is missing; add it, or a work law")
         if self.service_rate not in (0, rate):
             raise ValueError("has both service_rate and work; keep one")
         object.__setattr__(self, "service_rate", rate)

@@ -1,0 +1,43 @@
+"""When work may have been paused. No log shows a pause, but it shows more in service than there were helpers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from volconv_gym._support import Array
+from volconv_gym.fitting._hours import Hours
+from volconv_gym.fitting._table import DAY, HOUR, Table
+from volconv_gym.scenario import Hours as Duration
+from volconv_gym.scenario import Staff, steps, without_clock_times
+
+
+def shortages(log: Table, sheet: Table | None, base: Mapping[str, Any], hours: Hours) -> Array | None:
+    """The moments that left too few helpers for all who were in service; ``None`` if helpers cannot be counted."""
+    given = [table["staff"] for table in (base, *base["tasks"]) if "staff" in table]
+    if not given or sheet is None or "out" not in sheet.rows:
+        return None
+    try:
+        staffs = TypeAdapter(list[Staff]).validate_python(without_clock_times(given, hours.opens / HOUR))
+        briefing = HOUR * TypeAdapter(Duration).validate_python(base["volunteers"].get("briefing", 0))
+    except ValidationError:  # the scenario will name the field
+        return None
+    served, people = log.rows[log.rows["known"] & log.rows["started"].notna()], sheet.rows
+    left = people["out"].where(people["known"], people["closing"])
+    # From when until when, and how many more helpers were needed meanwhile.
+    stretches = [
+        (served["started"], served["ended"], 1),
+        (np.minimum(people["in"] + briefing, left), left, -people["size"]),
+    ]
+    opening = np.unique(served["day"]) * DAY + hours.opens
+    for staff in map(steps, staffs):
+        edges = np.minimum([*(HOUR * hour for hour in staff), DAY], DAY)
+        stretches += [
+            (opening + edges[at], opening + edges[at + 1], -n) for at, n in enumerate(staff.values())
+        ]
+    starts, ends, needs = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*each) for each in stretches), strict=True)
+    )
+    moments, which = np.unique(np.concatenate([starts, ends]), return_inverse=True)
+    return np.asarray(moments[np.bincount(which, np.concatenate([needs, -needs])).cumsum() > 0])
