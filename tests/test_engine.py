@@ -223,7 +223,7 @@ def test_the_customer_loop(scenario):
     "change",
     [
         {"tasks.a.work": {"distribution": "exponential", "mean": 0.6}},
-        {"tasks.a.target_wait": 0.4},
+        {"tasks.a.target_wait": 0.6},
         {"volunteers.briefing": 0.7},
     ],
     ids=str,
