@@ -35,6 +35,19 @@ print([name for name in ("torch", "matplotlib") if name in sys.modules])
     assert python(code).split() == ["[]", "[]"]
 
 
+def test_without_pandas_only_fitting_fails(python):
+    code = """
+import sys
+sys.modules["pandas"] = None
+from volconv_gym import *
+try:
+    fit("sheet.csv")
+except ImportError as refusal:
+    print(refusal)
+"""
+    assert 'pip install ".[fit]"' in python(code)
+
+
 def test_a_warm_start_neither_compiles_nor_loads_the_compilers_libraries(python):
     code = STEP + 'import sys; print("numba.np.arraymath" in sys.modules)'
     first, second = python(code).split(), python(code).split()

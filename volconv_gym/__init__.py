@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from volconv_gym._registry import register_envs as _register_envs
 from volconv_gym._support import ConvergenceError, ResultWarning, __version__
+from volconv_gym._support import MissingExtraError as _MissingExtraError
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
@@ -58,7 +59,11 @@ if not TYPE_CHECKING:
         if name in ("baselines", "suite", "training", "wrappers"):
             return import_module(f"{__name__}.{name}")
         if name in _LAYER_OF:
-            return getattr(import_module(f"{__name__}.{_LAYER_OF[name]}"), name)
+            try:
+                return getattr(import_module(f"{__name__}.{_LAYER_OF[name]}"), name)
+            except _MissingExtraError:
+                # Only a call fails, so that `import *` and help() need no extra.
+                return lambda *_, **__: import_module(f"{__name__}.{_LAYER_OF[name]}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
