@@ -38,7 +38,8 @@ def real_events(report: vc.Report) -> float:
 
 def measure(rounds: int) -> Iterator[Line]:
     scenario = vc.load_scenario("study2")
-    rule, seeds, mean_stays = baselines.Threshold(scenario, 12), count(), []
+    rule, seeds = baselines.Threshold(scenario, 12), count()
+    mean_stays: list[Any] = []
     events = real_events(vc.simulate(rule, scenario, hours=HOURS, replications=REPLICATIONS, progress=False))
 
     def ours(jobs: int) -> float:
@@ -114,7 +115,8 @@ def _staffed_site(size: int) -> vc.Scenario:
 
 def _each_customer(rounds: int) -> Iterator[Line]:
     """The loop that follows each customer: beside Ciw, and with ten times the customers and the staff."""
-    seeds, their_stays, arrivals = count(), [], sum(rate for rate, _ in WORK.values())
+    seeds, arrivals = count(), sum(rate for rate, _ in WORK.values())
+    their_stays: list[Any] = []
     sites = {size: _staffed_site(size) for size in (1, 10)}
 
     def simulate(size: int) -> vc.Report:

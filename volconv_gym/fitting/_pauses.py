@@ -26,7 +26,7 @@ def shortages(log: Table, sheet: Table | None, base: Mapping[str, Any], hours: H
     served, people = log.rows[log.rows["known"] & log.rows["started"].notna()], sheet.rows
     left = people["out"].where(people["known"], people["closing"])
     # From when until when, and how many more helpers were needed meanwhile.
-    stretches = [
+    stretches: list[Any] = [
         (served["started"], served["ended"], 1),
         (np.minimum(people["in"] + briefing, left), left, -people["size"]),
     ]
