@@ -177,7 +177,7 @@ def test_sb3s_evaluate_policy_runs_a_baseline():
 def test_the_vec_env_logs_episodes_and_refuses_plainly():
     model = PPO("MlpPolicy", training.make_vec_env("surge", 4), n_steps=64, seed=0).learn(256)
     assert -600 < np.mean([episode["r"] for episode in model.ep_info_buffer]) < -150
-    with pytest.raises(ValueError, match="unknown options"):
+    with pytest.raises(ValueError, match="no options"):
         model.env.set_options({"scenario": "light"})
     with pytest.raises(ValueError, match="no compiled vector env"):
         training.make_vec_env("study1", env_id=IDS[3])

@@ -19,6 +19,12 @@ def register_envs() -> None:
             vector_entry_point=f"volconv_gym.envs._vector:{name}VectorEnv",
             max_episode_steps=steps,
         )
+    gym.register(
+        "VolunteerConvergenceNewSite-v0",
+        entry_point="volconv_gym.envs._new_site:NewSiteEnv",
+        vector_entry_point="volconv_gym.envs._new_site:NewSiteVectorEnv",
+        max_episode_steps=100,
+    )
     # On study1 this is about as many hours as 1,000 batches.
     gym.register(
         "VolunteerConvergenceUniformized-v0",

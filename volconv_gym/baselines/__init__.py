@@ -7,7 +7,8 @@ from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
 from volconv_gym.baselines._bound import LowerBound, index_policy, lower_bound
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._cmu import cmu_allocation
-from volconv_gym.baselines._network import Network, load_agent
+from volconv_gym.baselines._estimates import estimate_rates, estimate_sites, site_features
+from volconv_gym.baselines._network import Network, load_agent, site_network
 from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule import PerPeriod, Schedule
@@ -15,24 +16,31 @@ from volconv_gym.baselines._search.line import best_limit, highest_limit, with_l
 from volconv_gym.baselines._search.per_period import tune_per_period
 from volconv_gym.baselines._search.tuner import Tuner, Tuning
 from volconv_gym.baselines._shipped import pretrained, shipped_agents, stored_reference, stored_rule
+from volconv_gym.baselines._site_rules import EstimateThenSolve, SquareRootStaffing
 from volconv_gym.baselines._solve import Solution, solve
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all, stability_rule
 from volconv_gym.baselines._tune import make_baseline, tune
 
 __all__ = [
     "CrewTargets",
+    "EstimateThenSolve",
     "LargestDemand",
     "OutlookRule",
     "Schedule",
     "Solution",
+    "SquareRootStaffing",
     "Threshold",
     "admit_all",
     "cmu_allocation",
+    "estimate_rates",
+    "estimate_sites",
     "index_policy",
     "load_agent",
     "lower_bound",
     "pretrained",
     "reject_all",
+    "site_features",
+    "site_network",
     "solve",
     "stability_rule",
     "tune",

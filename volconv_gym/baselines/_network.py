@@ -8,21 +8,25 @@ import json
 import math
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from volconv_gym._support import Array, InputError, PathLike, check_choice
 from volconv_gym._support.files import refuse_overwrite, write_atomically
+from volconv_gym.baselines._estimates import FEATURES, NEW_SITE_LAYOUT, site_features
 from volconv_gym.engine import NETWORK, WIDEST_LAYER, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
+from volconv_gym.scenario import NEW_SITES
 
-# Version 2 added networks for assigned volunteers, and 3 those that read the number in briefing. A network is
-# written as the oldest version that can hold it.
-FORMAT, FORMAT_VERSION = "volconv-agent", 3
+# Version 2 added networks for assigned volunteers, 3 those that read the number in briefing, and 4 those for new
+# sites. A network is written as the oldest version that can hold it.
+FORMAT, FORMAT_VERSION = "volconv-agent", 4
 _LARGEST_FILE_BYTES = 500_000_000
 # Products this small stay on one thread, where BLAS's own threads would stall whenever a core is busy; and so
 # many of them that a layer's output stays in the cache.
@@ -34,7 +38,7 @@ class Network(Policy):
     """A multilayer perceptron from a raw observation to a score for each action.
 
     If its first layer has a leading axis of tasks, it scores each task from that task's own columns, and
-    rejecting scores 0.
+    rejecting scores 0. One for new sites reads the observation's ``site_features``.
 
     Attributes:
         layers: Each layer's weight, as outputs × inputs, and bias.
@@ -59,6 +63,8 @@ class Network(Policy):
         by_width = {
             len(layout.task_columns[0]) if self._by_task else layout.width: layout for layout in layouts
         }
+        if self.metadata.get("scenario") == NEW_SITES:
+            by_width = {FEATURES: NEW_SITE_LAYOUT}
         if width not in by_width or self._by_task > plain.crews:
             raise InputError(f"a network with {width} inputs does not fit a scenario of {plain.tasks} tasks")
         self._columns = by_width[width]
@@ -83,8 +89,9 @@ class Network(Policy):
         """A row of scores, one for each action, for each observation."""
         layout, groups = self._layout, math.ceil(len(rows) / _ROWS_PER_PRODUCT)
         group_size = min(len(rows), _ROWS_PER_PRODUCT)
-        inputs = np.zeros((groups, group_size, layout.width), np.float32)
-        inputs.reshape(-1, layout.width)[: len(rows)] = rows[:, : layout.width]
+        rows = site_features(rows) if layout.totals else rows[:, : layout.width]
+        inputs = np.zeros((groups, group_size, rows.shape[1]), np.float32)
+        inputs.reshape(-1, rows.shape[1])[: len(rows)] = rows
         scores = np.zeros((groups, group_size, layout.actions), np.float32)
         layers = [
             (
@@ -137,7 +144,7 @@ class Network(Policy):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a weight file for ``load_agent``."""
         refuse_overwrite(Path(path), overwrite)
-        version = 3 if self._layout.briefing else 1 + self._layout.crews
+        version = 4 if self._layout.totals else 3 if self._layout.briefing else 1 + self._layout.crews
         header = json.dumps({"format": FORMAT, "version": version, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
         for number, (weight, bias) in enumerate(self.layers):
@@ -145,6 +152,32 @@ class Network(Policy):
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **arrays)
         write_atomically(Path(path), buffer.getvalue())
+
+
+def site_network(
+    layers: Sequence[tuple[ArrayLike, ArrayLike]], activation: str, algorithm: str, **metadata: Any
+) -> Network:
+    """A policy for new sites that runs without torch, and can be saved as a weight file with ``.save(path)``.
+
+    Args:
+        layers: Each layer's weight, as outputs × inputs, and bias: from ``site_features`` to a score for rejecting
+            and one for admitting.
+        activation: ``"tanh"`` or ``"relu"``, between the layers.
+        algorithm: A label. Scores are logits, unless it is ``"dqn"``.
+        metadata: Anything else to keep, as JSON.
+    """
+    arrays = [(np.array(weight, np.float32), np.array(bias, np.float32)) for weight, bias in layers]
+    if not arrays or arrays[0][0].shape[1:] != (FEATURES,):
+        raise InputError(
+            f"the first layer's weight must be outputs × {FEATURES}, the number of site_features"
+        )
+    known = {
+        "algorithm": algorithm,
+        "activation": activation,
+        "tasks": NEW_SITE_LAYOUT.tasks,
+        "scenario": NEW_SITES,
+    }
+    return Network(arrays, metadata | known)
 
 
 def load_agent(path: PathLike) -> Network:

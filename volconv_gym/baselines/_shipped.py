@@ -28,7 +28,8 @@ def shipped_agents() -> list[tuple[str, str]]:
 
 def pretrained(algorithm: str, scenario: str = "study1") -> Network:
     """A shipped agent: ``"ppo"`` or ``"dqn"`` for ``"study1"`` and ``"study2"``, or ``"ppo"`` for ``"surge"``,
-    ``"warehouse"``, ``"shelter"`` and ``"county"``.
+    ``"warehouse"``, ``"shelter"`` and ``"county"``. For ``"new_sites"`` there are ``"ppo"`` and ``"regret"``, which
+    was trained on other sites' exact regret.
 
     It runs without torch. ``.metadata["command"]`` says how it was made.
     """

@@ -16,7 +16,7 @@ from volconv_gym.baselines import (
 )
 from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.evaluation import Adapter, MisfitError, PolicyLike
-from volconv_gym.scenario import Scenario, ScenarioError, has, suggest
+from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, has, suggest
 
 Names = Iterable[str] | str
 
@@ -80,7 +80,7 @@ class Baselines(Tuner):
 
     def _shipped(self) -> Iterator[tuple[str, PolicyLike]]:
         for algorithm, preset in shipped_agents():
-            if preset == self.scenario.name:
+            if preset == self.scenario.name and preset in PRESETS:
                 agent = pretrained(algorithm, preset)
                 is_changed = Scenario(**agent.metadata["scenario"]) != self.scenario
                 name = f"{algorithm.upper()}, shipped{' for the preset' * is_changed}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.scenario import (
+    LARGEST_SITE_BATCH,
     MAX_BATCH,
     MAX_TASKS,
     Scenario,
@@ -46,10 +47,8 @@ STREAM = record(("position", np.uint64))
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
-    (
-        "assigned crews max_crew[] anyone_gives_up anything_for_losses shows_hour shows_outlook shows_briefing",
-        np.int64,
-    ),
+    ("assigned crews max_crew[] anyone_gives_up anything_for_losses", np.int64),
+    ("shows_hour shows_outlook shows_briefing shows_totals", np.int64),
     ("service_rate[] holding_cost[] waiting_cost[] closing_cost[] lost_cost[] give_up_rate[]", np.float64),
     ("fastest_service horizon volunteer_cost idle_cost rejection_cost briefing", np.float64),
     ("priority[]", np.uint64),
@@ -94,6 +93,9 @@ SITE = record(
     ("next_customer cost_at_door", np.float64),
     # Those of each crew who are in their briefing; and each task's customers who were on time.
     ("briefing[] on_time[]", np.int64),
+    # By size, and counted only where the totals are shown.
+    ("batches", np.int64),
+    batches=LARGEST_SITE_BATCH,
 )
 
 
@@ -106,19 +108,15 @@ class World(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def pack(
-    scenario: Scenario, shows_hour: bool = False, shows_outlook: bool = False, shows_briefing: bool = False
-) -> World:
+def pack(scenario: Scenario, **shows: bool) -> World:
+    """``shows`` names the optional columns of an observation, as ``ObservationLayout`` does."""
     tasks, volunteers = scenario.tasks, scenario.volunteers
     probabilities = batch_probabilities(scenario)
     observed: list[float] = []
     rules = np.zeros(1, RULES)
     rules["tasks"] = len(tasks)
-    rules["shows_hour"], rules["shows_outlook"], rules["shows_briefing"] = (
-        shows_hour,
-        shows_outlook,
-        shows_briefing,
-    )
+    for columns, is_shown in shows.items():
+        rules[f"shows_{columns}"] = is_shown
     rules["crews"], rules["briefing"] = len(crews(scenario)), volunteers.briefing or 0.0
     rules["collaborative"] = scenario.collaborative
     rules["horizon"] = scenario.horizon or math.inf

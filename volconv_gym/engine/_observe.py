@@ -1,4 +1,4 @@
-"""What a policy sees: ``[x_1, …, x_n, y, B]``, then any of the crews, the hour, the outlook and those in briefing."""
+"""What a policy sees: ``[x_1, …, x_n, y, B]``, then the crews, hour, outlook, briefing or a new site's totals."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,31 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, scratch
 from volconv_gym.engine._site import stay_law
 from volconv_gym.engine._stays import survival
+from volconv_gym.scenario import LARGEST_SITE_BATCH
 
 OUTLOOK_HOURS = (0.5, 1.0, 2.0, 4.0)
 _OUTLOOK_COLUMNS = len(OUTLOOK_HOURS)
 # The one column of the outlook that the outlook rule reads.
 RULE_OUTLOOK_HOURS = OUTLOOK_HOURS[1]
+_TASK_TOTALS = [
+    (name, np.float32) for name in ("arrived", "served", "service_hours", "gave_up", "waiting_hours")
+]
+# Gives names to the columns of a new site's observation.
+NEW_SITE_ROW = np.dtype(
+    [
+        ("queue", np.float32, 2),
+        ("volunteers", np.float32),
+        ("batch", np.float32),
+        ("holding_cost", np.float32, 2),
+        ("lost_cost", np.float32, 2),
+        ("rejection_cost", np.float32),
+        ("hours", np.float32),
+        ("batches", np.float32, LARGEST_SITE_BATCH),
+        ("left", np.float32),
+        ("volunteer_hours", np.float32),
+        ("tasks", _TASK_TOTALS, 2),
+    ]
+)
 
 
 class ObservationLayout(NamedTuple):
@@ -23,6 +43,7 @@ class ObservationLayout(NamedTuple):
     hour: bool = False
     outlook: bool = False
     briefing: bool = False
+    totals: bool = False
 
     @property
     def volunteers(self) -> int:
@@ -52,6 +73,8 @@ class ObservationLayout(NamedTuple):
 
     @property
     def width(self) -> int:
+        if self.totals:
+            return NEW_SITE_ROW.itemsize // np.float32().itemsize
         return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS) + self.briefing
 
     @property
@@ -66,7 +89,8 @@ class ObservationLayout(NamedTuple):
             queues[1:-1] = crews[1:-1] = ["…"]
         names = [*queues, "y", "B", *crews * self.crews]
         names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook
-        return f"[{', '.join(names + ['in briefing'] * self.briefing)}]"
+        names += ["in briefing"] * self.briefing + ["a new site's costs and totals"] * self.totals
+        return f"[{', '.join(names)}]"
 
 
 @compiled
@@ -90,6 +114,25 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
         out[last] = 0
         for crew in range(rules.crews):
             out[last] += site.briefing[crew]
+    if rules.shows_totals:
+        _observe_totals(rules, site, out)
+
+
+@compiled
+def _observe_totals(rules: Record, site: Record, out: Array) -> None:
+    """The columns after B, in the order of ``NEW_SITE_ROW``."""
+    out[8], out[9], out[14], out[15] = rules.rejection_cost, site.now, site.left, site.volunteer_hours
+    for size in range(LARGEST_SITE_BATCH):
+        out[10 + size] = site.batches[size]
+    for task in range(rules.tasks):
+        out[4 + task], out[6 + task] = rules.holding_cost[task], rules.lost_cost[task]
+        first, waited = 16 + 5 * task, site.waiting_hours[task]
+        out[first], out[first + 1] = site.arrived[task], site.served[task]
+        out[first + 2], out[first + 3], out[first + 4] = (
+            site.queue_hours[task] - waited,
+            site.gave_up[task],
+            waited,
+        )
 
 
 @compiled

@@ -28,6 +28,8 @@ def open_site(rules: Record, periods: Array, site: Record, crowd: Crowd | None) 
         site.queue[task] = site.arrived[task] = site.lost[task] = site.served[task] = site.gave_up[task] = 0
         site.crew[task] = site.briefing[task] = site.on_time[task] = 0
         site.queue_hours[task] = site.waiting_hours[task] = site.task_hours[task] = site.task_clock[task] = 0
+    for size in range(len(site.batches) * rules.shows_totals):
+        site.batches[size] = 0
     if crowd is not None:
         clear(crowd)
     _schedule_batch(periods, site)
@@ -92,6 +94,8 @@ def knock(rules: Record, site: Record) -> None:
         size += draw > rules.batch_cdf[smaller]
     site.door = size
     site.came += size
+    if rules.shows_totals:
+        site.batches[size - 1] += 1
 
 
 @inlined

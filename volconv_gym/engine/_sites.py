@@ -38,7 +38,9 @@ class Sites:
     ) -> None:
         self.scenario = scenario
         self.layout = layout
-        self.world = pack(scenario, layout.hour, layout.outlook, layout.briefing)
+        self.world = pack(
+            scenario, hour=layout.hour, outlook=layout.outlook, briefing=layout.briefing, totals=layout.totals
+        )
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
@@ -73,6 +75,9 @@ class Sites:
             observations, resumed = self.step(np.where(paused, RESUME, HOLD), low_variance, threads)
             results[:CROWDED, paused] = resumed[:, paused]
         return observations, results[:CROWDED]
+
+    def scenario_at(self, index: int) -> Scenario:
+        return self.scenario
 
     def count_rows(self) -> Array:
         """For each site, the columns of its observation that hold head counts."""

@@ -66,17 +66,26 @@ def step_many(
         start, stop = claim(ledger, part)
         while start < stop:
             for index in range(start, stop):
-                site, roster = sites[index], rosters[index]
+                # Sites share their rules and periods, or each has its own rules and one endless period.
+                site, roster, own = sites[index], rosters[index], min(index, len(rules) - 1)
                 _fetch_ahead(sites, rosters, index + 1)
                 if commands[index] != HOLD:
                     crowd, command = crowd_at(crowds, index), commands[index]
                     reward, cost, hours, ended = _step(
-                        rules[0], periods, observed, site, roster, crowd, command, low_variance, by_events
+                        rules[own],
+                        periods[own:],
+                        observed,
+                        site,
+                        roster,
+                        crowd,
+                        command,
+                        low_variance,
+                        by_events,
                     )
                     results[REWARD, index], results[COST, index] = reward, cost
                     results[HOURS, index], results[ENDED, index] = hours, ended
-                observe(rules[0], observed, site, roster, observations[index])
-                results[CROWDED, index] = is_crowded(rules[0], site, roster)
+                observe(rules[own], observed, site, roster, observations[index])
+                results[CROWDED, index] = is_crowded(rules[own], site, roster)
             finish(ledger, part, stop - start)
             start, stop = claim(ledger, part)
     return thread == 0 and is_finished_soon(ledger)

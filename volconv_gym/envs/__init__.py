@@ -1,4 +1,3 @@
 """The Gymnasium environments. Users reach them through ``gym.make``; this is what other layers need."""
 
-from volconv_gym.envs._base import refuse_options
-from volconv_gym.envs._variants import ActionMask, layout_of, observation_space, variant_for
+from volconv_gym.envs._variants import NEW_SITE, ActionMask, layout_of, observation_space, variant_for

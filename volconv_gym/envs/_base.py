@@ -17,9 +17,12 @@ StepResult = tuple[Array, float, bool, bool, dict[str, Any]]
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:
-    """No env takes options at reset, and none may ignore them."""
+    """For the options that an env has no use for, and must not ignore."""
     if options:
-        raise InputError(f"reset got the unknown options {list(options)}; choose a scenario in gym.make")
+        raise InputError(
+            f"reset got the unknown options {list(options)}; choose a scenario in gym.make. Only "
+            'VolunteerConvergenceNewSite-v0 takes one at reset, as options={"scenario": mine}'
+        )
 
 
 def describe_actions(count: int) -> str:
@@ -29,8 +32,13 @@ def describe_actions(count: int) -> str:
 class PlainSpec:
     """Keeps an env's spec fit for JSON, as datasets need, whatever form the scenario was given in."""
 
-    scenario: Scenario
+    _sites: Sites
     _spec: EnvSpec | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The site's numbers."""
+        return self._sites.scenario_at(0)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -56,7 +64,6 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         render_mode: str | None,
         reset_info: bool,
     ) -> None:
-        self.scenario = scenario
         self.metadata = dict(self.metadata)
         self.render_mode = render_mode
         self._reset_info = bool(reset_info)
@@ -64,7 +71,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         self.action_space = gym.spaces.Discrete(actions)
         self._actions = actions
         self._width = layout.width
-        self._sites = Sites(scenario, 1, layout)
+        self._sites = self._variant.sites(scenario, 1, layout)
         self._renderer = Renderer(self._sites, render_mode)
         self._seeded_from: np.random.Generator | None = None
         self._is_running = False
@@ -98,7 +105,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
     @property
     def counts(self) -> dict[str, Any]:
         """Head counts since the episode began; those of customers have an entry per task."""
-        site, tasks = self._sites.state[0], len(self.scenario.tasks)
+        site, tasks = self._sites.state[0], self._sites.layout.tasks
         volunteers = {
             "arrived": "came",
             "rejected": "rejected",

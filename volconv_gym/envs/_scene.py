@@ -27,7 +27,7 @@ class Scene(NamedTuple):
 
 
 def describe(sites: Sites, index: int) -> Scene:
-    scenario, site, has_crews = sites.scenario, sites.state[index], sites.layout.crews
+    scenario, site, has_crews = sites.scenario_at(index), sites.state[index], sites.layout.crews
     by_task: dict[int, list[Row]] = {}
     everyone, door = np.zeros(5, int), int(site["door"])
     for number, crew in enumerate(crews(scenario)):

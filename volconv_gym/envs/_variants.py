@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from volconv_gym._support import Array, warn
-from volconv_gym.engine import ObservationLayout
+from volconv_gym._support import Array, InputError, warn
+from volconv_gym.engine import NewSites, ObservationLayout, Sites
 from volconv_gym.scenario import (
+    SITE_SHAPE,
     Scenario,
     ScenarioLike,
     Trait,
@@ -28,19 +29,28 @@ class Variant(NamedTuple):
     """One env id, and the traits of the scenarios that it takes."""
 
     env_id: str
-    default_scenario: str
+    default_scenario: ScenarioLike
     needs: tuple[Trait, ...]
     shows_outlook: bool = False
+    draws_sites: bool = False
 
     def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
         shown = (
             scenario.horizon is not None,
             self.shows_outlook and outlook,
             bool(scenario.volunteers.briefing),
+            self.draws_sites,
         )
         return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown)
 
+    def sites(self, scenario: Scenario, count: int, layout: ObservationLayout) -> Sites:
+        return NewSites(count, layout) if self.draws_sites else Sites(scenario, count, layout)
+
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
+        if self.draws_sites and source is not None:
+            raise InputError(
+                f'{self.env_id} draws its sites; to give one, call reset(options={{"scenario": mine}})'
+            )
         scenario = load_scenario(self.default_scenario if source is None else source)
         require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
         if low_variance:
@@ -55,6 +65,7 @@ WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", ("shared", "steady
 SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", ("shared", "day"))
 UNIFORMIZED = STANDARD._replace(env_id="VolunteerConvergenceUniformized-v0")
 ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", ("assigned",))
+NEW_SITE = Variant("VolunteerConvergenceNewSite-v0", SITE_SHAPE, STANDARD.needs, draws_sites=True)
 
 
 def variant_for(scenario: Scenario) -> Variant:
@@ -79,7 +90,7 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
     ]
     high += crew_caps * layout.crews
     high += [scenario.horizon or 0.0] * layout.hour
-    high += [on_site] * (layout.width - len(high))
+    high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
 
 

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym._support.resources import usable_cores
-from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD, Sites
+from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec, describe_actions, refuse_options
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
@@ -45,7 +45,7 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         reset_info: bool = False,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.scenario = self._variant.load(scenario, low_variance)
+        loaded = self._variant.load(scenario, low_variance)
         self.render_mode = render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {
@@ -53,23 +53,23 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             "render_fps": RENDER_FPS,
             "autoreset_mode": self.autoreset_mode,
         }
-        layout = self._variant.layout(self.scenario, outlook)
+        layout = self._variant.layout(loaded, outlook)
         self._actions = layout.actions
-        self._mask = _variants.ActionMask(self.scenario) if layout.crews else None
+        self._mask = _variants.ActionMask(loaded) if layout.crews else None
         self._reset_info = bool(reset_info) or layout.crews
-        self.single_observation_space = _variants.observation_space(self.scenario, layout)
+        self.single_observation_space = _variants.observation_space(loaded, layout)
         self.single_action_space = Discrete(layout.actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         if threads is None:
-            worthwhile = int(self.num_envs * events_per_step(self.scenario) / _EVENTS_PER_THREAD)
+            worthwhile = int(self.num_envs * events_per_step(loaded) / _EVENTS_PER_THREAD)
             threads = max(min(worthwhile, usable_cores()), 1)
         self._threads = min(whole_number("threads", threads, 1), self.num_envs)
         # To gym.make, −1 means no limit.
         unlimited = max_episode_steps in (None, -1)
         self._step_limit = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._low_variance = bool(low_variance)
-        self._sites = Sites(self.scenario, self.num_envs, layout)
+        self._sites = self._variant.sites(loaded, self.num_envs, layout)
         self._renderer = Renderer(self._sites, render_mode)
         self._steps = np.zeros(self.num_envs, np.int64)
         self._is_seeded = np.zeros(self.num_envs, bool)

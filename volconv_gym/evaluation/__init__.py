@@ -7,6 +7,7 @@ from volconv_gym.evaluation._caller import Caller
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._experiments import PROFILE_DAYS, experiment_for
 from volconv_gym.evaluation._fit import attached_scaler, layout_read_by
+from volconv_gym.evaluation._hidden_state import Witness
 from volconv_gym.evaluation._measures import MEASURES
 from volconv_gym.evaluation._policy import (
     DivergedError,
@@ -17,7 +18,7 @@ from volconv_gym.evaluation._policy import (
     PolicyLike,
 )
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
-from volconv_gym.evaluation._report import Estimate, Report, announced
+from volconv_gym.evaluation._report import Estimate, Report, announced, estimate_mean
 from volconv_gym.evaluation._simulate import simulate
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._trace import trace

@@ -32,14 +32,19 @@ class Adapter:
     """
 
     def __init__(
-        self, policy: PolicyLike, scenario: Scenario, deterministic: bool = True, outlook: bool = True
+        self,
+        policy: PolicyLike,
+        scenario: Scenario,
+        deterministic: bool = True,
+        outlook: bool = True,
+        totals: bool = False,
     ) -> None:
         self.caller = Caller(policy)
         self._policy: Any = policy
         self._deterministic = deterministic
         self._is_first_call = True
         self.action_count = action_count(policy, scenario)
-        self.layout = layout_read_by(policy, scenario, outlook)
+        self.layout = layout_read_by(policy, scenario, outlook, totals)
         self._mask = ActionMask(scenario) if self.layout.crews and self.caller.takes_masks else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)

@@ -25,12 +25,15 @@ _UNBOUNDED = 1e30
 _STANDARDIZED, _CLEARLY_RAW = 2.5, 4.0
 
 
-def layout_read_by(policy: Any, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
+def layout_read_by(
+    policy: Any, scenario: Scenario, outlook: bool = True, totals: bool = False
+) -> ObservationLayout:
     """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do.
 
-    One that does not say what it reads gets the columns of the scenario's env, with or without the ``outlook``.
+    One that does not say what it reads gets the columns of the scenario's env, with or without the ``outlook``; or
+    with ``totals``, those of a new site.
     """
-    shown = layout_of(scenario)
+    shown = layout_of(scenario)._replace(totals=totals)
     plain = ObservationLayout(shown.tasks, shown.crews)
     readable = (
         *(shown._replace(**dict.fromkeys(unread, False)) for unread in ((), ("outlook",), ("briefing",))),
@@ -47,7 +50,10 @@ def layout_read_by(policy: Any, scenario: Scenario, outlook: bool = True) -> Obs
                 f"the policy is for {policy._layout.tasks} tasks, and {scenario.name!r} has {shown.tasks}"
             )
         if policy._layout not in readable:
-            raise MisfitError(f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}")
+            advice = ". Score it with suite.score_new_sites" * policy._layout.totals
+            raise MisfitError(
+                f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}{advice}"
+            )
         return policy._layout
     space = getattr(policy, "observation_space", None)
     if space is None:

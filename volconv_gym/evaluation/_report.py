@@ -190,6 +190,11 @@ def _standard_error(samples: Array) -> Array:
     return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
 
 
+def estimate_mean(samples: Array, confidence: float = 0.95) -> Estimate:
+    """The mean of independent samples."""
+    return _estimate(float(samples.mean()), samples, confidence)
+
+
 def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
     if not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")

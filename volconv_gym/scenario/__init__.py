@@ -23,6 +23,17 @@ from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
+from volconv_gym.scenario._new_sites import (
+    GENERATOR_VERSION,
+    LARGEST_SITE_BATCH,
+    NEW_SITES,
+    SITE_BATCHES,
+    SITE_NUMBERS,
+    SITE_SHAPE,
+    draw_sites,
+    site_numbers,
+    site_scenario,
+)
 from volconv_gym.scenario._notes import costs_anything, scenario_notes
 from volconv_gym.scenario._piecewise import Staff, peak, steps
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers

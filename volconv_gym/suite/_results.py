@@ -289,7 +289,7 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
     except (LookupError, TypeError, ValueError):
         found = None
     if found != f"volconv-{kind}":
-        raise InputError(f"{path} is damaged, or was not written by suite.run; move it away")
+        raise InputError(f"{path} is damaged, or its format is not volconv-{kind}; move it away")
     if version != FORMAT_VERSION:
         raise InputError(
             f"{path} has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym"

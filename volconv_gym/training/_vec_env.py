@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.envs import refuse_options, variant_for
-from volconv_gym.scenario import ScenarioLike, load_scenario
+from volconv_gym.envs import NEW_SITE, variant_for
+from volconv_gym.scenario import NEW_SITES, ScenarioLike, load_scenario
 
 _STEP_KEYS = ("cost", "hours", "action_mask", "regret")
 
@@ -23,8 +23,14 @@ def make_vec_env(
     """An SB3 ``VecEnv`` that steps all its environments in one compiled call.
 
     ``env_id`` defaults to the batch-step environment that suits the scenario. Other arguments, such as
-    ``low_variance``, go to ``gym.make_vec``.
+    ``low_variance``, go to ``gym.make_vec``. The scenario ``"new_sites"`` gives ``VolunteerConvergenceNewSite-v0``.
     """
+    if scenario == NEW_SITES:
+        return NativeVecEnv(
+            gym.make_vec(
+                env_id or NEW_SITE.env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+            )
+        )
     scenario = load_scenario(scenario)
     env_id = env_id or variant_for(scenario).env_id
     if gym.spec(env_id.rpartition(":")[2]).vector_entry_point is None:
@@ -56,8 +62,10 @@ class NativeVecEnv(VecEnv):
         return observations
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
-        for entry in options if isinstance(options, list) else [options]:
-            refuse_options(entry)
+        if any(options) if isinstance(options, list) else options:
+            raise InputError(
+                "these envs take no options at reset; choose a scenario in make_vec_env, or use a DummyVecEnv"
+            )
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions

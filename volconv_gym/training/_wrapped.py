@@ -22,7 +22,7 @@ from volconv_gym.evaluation import (
     as_probabilities,
     sb3_probabilities,
 )
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.scenario import NEW_SITES, SITE_SHAPE, Scenario, ScenarioLike, load_scenario
 
 Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 VecWrapper = Callable[[VecEnv], VecEnv]
@@ -44,13 +44,14 @@ def in_wrappers(
 
     Args:
         model: Any policy that ``evaluate`` takes.
-        scenario: The one that it was trained on. The policy can then be scored on others.
+        scenario: The one that it was trained on, or ``"new_sites"``. The policy can then be scored on others.
         wrapper: Puts the Gymnasium wrappers around one env: ``lambda env: RescaleObservation(env, -1, 1)``.
             One that makes masks may read the observation, or ``present`` and ``at_door`` in ``env.unwrapped.counts``.
         vec_wrapper: Puts SB3's around a ``VecEnv``: ``lambda envs: VecNormalize.load("stats.pkl", envs)``.
     """
-    scenario = load_scenario(scenario)
-    shown, wanted, faults = layout_of(scenario), getattr(model, "observation_space", None), []
+    is_new_site, wanted, faults = scenario == NEW_SITES, getattr(model, "observation_space", None), []
+    scenario = SITE_SHAPE if is_new_site else load_scenario(scenario)
+    shown = layout_of(scenario)._replace(totals=is_new_site)
     for layout in dict.fromkeys(
         (shown, shown._replace(outlook=False), ObservationLayout(shown.tasks, shown.crews))
     ):

@@ -3,6 +3,6 @@
 Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
-from volconv_gym.wrappers._regret import RealSteps, RecordRegret, has_regret
+from volconv_gym.wrappers._regret import RealSteps, RecordRegret, Regrets, has_regret
 
 __all__ = ["RecordRegret"]

@@ -1,5 +1,6 @@
 """The regret of each decision: how much more it costs, in the long run, than the best one would have."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, SupportsFloat
 
@@ -22,15 +23,10 @@ def has_regret(scenario: Scenario) -> bool:
     return has(scenario, *_NEEDS) and is_solvable(scenario)
 
 
-class _Regrets:
+class Regrets:
     """Rejecting is worth v(x, y) + K·B, and admitting v(x, y + B). Regret is a worth minus the least one."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        require(
-            scenario, *_NEEDS, by="RecordRegret", otherwise="score the final policy with evaluate or simulate"
-        )
-        values = solve(scenario).values
-        assert values is not None
+    def __init__(self, scenario: Scenario, values: Array) -> None:
         layout, self._fee = layout_of(scenario), scenario.volunteers.rejection_cost
         self._values, self._on_site, self._batch = values.flatten(), layout.volunteers, layout.batch
         self._crews = layout.crew_columns if layout.crews else slice(layout.volunteers, layout.volunteers + 1)
@@ -57,8 +53,31 @@ class _Regrets:
         return np.asarray(worths[np.arange(len(rows)), actions] - worths.min(axis=1))
 
 
-# The many envs of one training share a solve.
-_regrets_of = lru_cache(maxsize=8)(_Regrets)
+@lru_cache(maxsize=8)  # the many envs of one training share a solve
+def _regrets_of(scenario: Scenario) -> Regrets:
+    require(
+        scenario, *_NEEDS, by="RecordRegret", otherwise="score the final policy with evaluate or simulate"
+    )
+    values = solve(scenario).values
+    assert values is not None
+    return Regrets(scenario, values)
+
+
+class _SiteRegrets:
+    """For envs that each have a site of their own, which is solved before its first step."""
+
+    def __init__(self) -> None:
+        self._by_env: list[Regrets] = []
+        self._by_site: dict[Scenario, Regrets] = {}
+
+    def follow(self, sites: Sequence[Scenario]) -> None:
+        known = self._by_site
+        self._by_site = {site: known.get(site) or _regrets_of(site) for site in sites}
+        self._by_env = [self._by_site[site] for site in sites]
+
+    def __call__(self, rows: Array, actions: Array) -> Array:
+        by_env = zip(self._by_env, rows[:, None], actions[:, None], strict=True)
+        return np.concatenate([regrets(row, action) for regrets, row, action in by_env])
 
 
 def _check_wrappers(env: Any) -> None:
@@ -72,10 +91,20 @@ def _check_wrappers(env: Any) -> None:
         _check_wrappers(single)
 
 
-def _regrets_for(env: Any, scenario: Any, action_space: Any) -> _Regrets:
-    if not isinstance(scenario, Scenario):
-        raise InputError("RecordRegret wraps an env of this package, as gym.make or gym.make_vec gives it")
+def _regrets_for(env: Any, read: Callable[[str], Sequence[Any]], action_space: Any) -> Regrets | _SiteRegrets:
+    """``read`` gives an attribute of each bare env."""
+    try:
+        draws_sites = {variant.draws_sites for variant in read("_variant")}
+    except AttributeError:
+        raise InputError(
+            "RecordRegret wraps an env of this package, as gym.make or gym.make_vec gives it"
+        ) from None
     _check_wrappers(env)
+    if draws_sites == {True}:
+        return _SiteRegrets()
+    scenario, *others = set(read("scenario"))
+    if others:
+        raise InputError("these envs have different scenarios; wrap each single env in RecordRegret")
     consult(scenario, "solved")
     regrets = _regrets_of(scenario)
     if action_space.n != regrets.actions:
@@ -89,7 +118,7 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     For any way of choosing actions, the batch rate × the mean regret per step is the cost per hour above the
     optimum. It takes a single or a vector env on an exact scenario without a horizon, and reads the true state,
     so observation and reward wrappers may sit on either side of it, and so may ``Autoreset``: a step that only
-    resets has no regret. Making it solves the scenario.
+    resets has no regret. Making it solves the scenario; on new sites, each episode's first step solves its site.
     """
 
     def __new__(cls, env: Any = None) -> Any:
@@ -97,8 +126,9 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         return _RecordVectorRegret(env) if isinstance(env, VectorEnv) else super().__new__(cls)
 
     def __init__(self, env: Any) -> None:
+        base = getattr(env, "unwrapped", None)
         self._regrets = _regrets_for(
-            env, getattr(getattr(env, "unwrapped", None), "scenario", None), env.action_space
+            env, lambda name: [getattr(base, name)], getattr(env, "action_space", None)
         )
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
@@ -114,6 +144,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """As the env's, with the action's regret in ``info``."""
         rows, before = self._sites.count_rows(), self._sites.answers
+        if isinstance(self._regrets, _SiteRegrets) and rows.any():  # before a reset, the env will refuse
+            self._regrets.follow([self._sites.scenario_at(0)])
         observation, reward, terminated, truncated, info = self.env.step(action)
         steps = self._sites.answers - before
         if steps > 1:
@@ -130,10 +162,8 @@ class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
         super().__init__(env)
         base: Any = env.unwrapped
         self._is_native = hasattr(base, "_state_rows")
-        scenarios = {base.scenario} if self._is_native else set(base.get_attr("scenario"))
-        if len(scenarios) > 1:
-            raise InputError("these envs have different scenarios; wrap each single env in RecordRegret")
-        self._regrets = _regrets_for(env, scenarios.pop(), env.single_action_space)
+        read = (lambda name: [getattr(base, name)]) if self._is_native else base.get_attr
+        self._regrets = _regrets_for(env, read, env.single_action_space)
         self.autoreset_mode = RealSteps(env).mode
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -144,6 +174,8 @@ class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         base: Any = self.unwrapped
         rows = base._state_rows() if self._is_native else np.array(base.call("_state_row"))
+        if isinstance(self._regrets, _SiteRegrets) and rows.any():
+            self._regrets.follow(base.scenarios if self._is_native else base.get_attr("scenario"))
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         regrets = self._regrets(rows, np.asarray(actions, np.int64))
         # As with its cost, the regret of a last step moves to `final_info` if the env starts again at once.

@@ -1,0 +1,79 @@
+"""Sites that each have numbers of their own, and get new ones for each episode."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.engine._layout import World
+from volconv_gym.engine._observe import ObservationLayout
+from volconv_gym.engine._sites import Sites
+from volconv_gym.scenario import SITE_NUMBERS, SITE_SHAPE, Scenario, draw_sites, site_numbers, site_scenario
+
+
+class NewSites(Sites):
+    """Its world has rules and a period for each site. Call ``renew`` or ``move_to`` before each ``RESTART``."""
+
+    def __init__(self, count: int, layout: ObservationLayout) -> None:
+        super().__init__(SITE_SHAPE, count, layout)
+        self.state["couples_queues"] = True
+        self._rules, self._periods = self.world.rules.repeat(count), self.world.periods.repeat(count)
+        # Read-only like any other world, so that the same compiled kernels serve.
+        self.world = World(self._rules.view(), self._periods.view(), self.world.observed)
+        self.world.rules.flags.writeable = self.world.periods.flags.writeable = False
+        self._hold(self.rosters, None)
+        self._numbers, self._scenarios = np.zeros(count, SITE_NUMBERS), dict[int, Scenario]()
+        self._origins, self._episodes = np.zeros((2, count), np.uint64)
+
+    def seed(self, which: int | slice, words: Array) -> None:
+        self._origins[which], self._episodes[which] = words[..., 0], 0
+
+    def renew(self, which: Sequence[int], given: Mapping[int, Scenario]) -> None:
+        """Move on to the next training sites. Their labels are never those of test sites."""
+        origins, episodes = self._origins[which].tolist(), self._episodes[which].tolist()
+        labels = [f"training {origin} {episode}" for origin, episode in zip(origins, episodes, strict=True)]
+        self._episodes[which] += np.uint64(1)
+        self.move_to(which, labels, given)
+
+    def move_to(self, which: Sequence[int], labels: Sequence[str], given: Mapping[int, Scenario]) -> None:
+        """Take the sites with these labels. One that is ``given`` for an index takes only its random numbers."""
+        self._numbers[which], words = draw_sites(labels)
+        for index in which:
+            self._scenarios.pop(index, None)
+            if index in given:
+                self._scenarios[index], self._numbers[index] = given[index], site_numbers(given[index])
+        self.state["volunteer_stream"]["position"][which] = words[:, 0]
+        self.state["queue_stream"]["position"][which] = words[:, 1]
+        self._pack(which)
+
+    def scenario_at(self, index: int) -> Scenario:
+        if index not in self._scenarios:
+            if not self._numbers["stay"][index]:
+                raise AttributeError("there is no scenario until reset() has drawn a site")
+            self._scenarios[index] = site_scenario(self._numbers[index])
+        return self._scenarios[index]
+
+    def _pack(self, which: Sequence[int]) -> None:
+        numbers, rules, periods, tasks = self._numbers[which], self._rules, self._periods, self.layout.tasks
+        for name in ("service_rate", "holding_cost", "lost_cost"):
+            rules[name][which, :tasks] = numbers[name]
+        rules["give_up_rate"][which, :tasks] = 1 / numbers["patience"]
+        rules["rejection_cost"][which] = numbers["rejection_cost"]
+        rules["stay"]["scale"][which, 0] = numbers["stay"]
+        cumulative = numbers["batch_weights"].cumsum(axis=1)
+        rules["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
+        periods["batch_rate"][which] = numbers["batch_rate"]
+        periods["arrival_rate"][which, :tasks] = numbers["arrival_rate"]
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return super().__getstate__(), self._numbers, self._scenarios, self._origins, self._episodes
+
+    def __setstate__(self, stored: tuple[Any, ...]) -> None:
+        super().__setstate__(stored[0])
+        state, rosters = self.state, self.rosters
+        NewSites.__init__(self, len(state), self.layout)
+        self.state = state
+        self._hold(rosters, None)
+        self._numbers, self._scenarios, self._origins, self._episodes = (part.copy() for part in stored[1:])
+        self._pack(np.flatnonzero(self._numbers["stay"]).tolist())
