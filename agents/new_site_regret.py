@@ -4,7 +4,6 @@ In each round it opens every training site, and then learns the better action in
 counts as much as the worse action would add to the gap, so the loss is least for the action of least expected regret.
 """
 
-from functools import cache
 from typing import Any
 
 import gymnasium as gym
@@ -27,9 +26,9 @@ def scaled_values(site: vc.Scenario) -> tuple[NDArray[Any], float]:
     return scale * np.asarray(best.values, np.float32), scale * site.volunteers.rejection_cost
 
 
-@cache
+@joblib.Memory("agents/runs", verbose=0).cache  # type: ignore[untyped-decorator]
 def training_sites(count: int) -> tuple[list[vc.Scenario], NDArray[Any], NDArray[Any]]:
-    """All seeds share them, since solving takes most of the time."""
+    """Solving takes most of the time, so all seeds share them, from disk: 68 kB for each site."""
     envs: Any = gym.make_vec(ENV_ID, count)
     envs.reset(seed=0)
     values, fees = zip(*joblib.Parallel(-1)(map(joblib.delayed(scaled_values), envs.scenarios)), strict=True)
@@ -44,7 +43,9 @@ def gains_of_admitting(observations: NDArray[Any], values: NDArray[Any], fees: N
     return np.asarray(fits * (rejected + fees * batch - admitted), np.float32)
 
 
-def train(seed: int, sites: int = 10_000, rounds: int = 20, width: int = 128, rate: float = 3e-3, decay: float = 0.1) -> Any:
+def train(
+    seed: int, sites: int = 10_000, rounds: int = 20, width: int = 128, rate: float = 3e-3, decay: float = 0.1
+) -> Any:
     scenarios, values, fees = training_sites(sites)
     envs = gym.make_vec(ENV_ID, sites, threads=1)
     inputs = baselines.site_features(envs.reset(seed=seed * sites)[0]).shape[1]
@@ -67,7 +68,7 @@ def train(seed: int, sites: int = 10_000, rounds: int = 20, width: int = 128, ra
             with torch.no_grad():
                 observations = envs.step(network(features).argmax(dim=1).numpy())[0]
         features, gains = map(torch.cat, zip(*met, strict=True))
-        for rows in torch.randperm(len(gains)).split(ROWS_PER_UPDATE):
+        for rows in torch.split(torch.randperm(len(gains)), ROWS_PER_UPDATE):
             reject, admit = network(features[rows]).unbind(dim=1)
             losses = gains[rows].abs() * torch.nn.functional.softplus(gains[rows].sign() * (reject - admit))
             optimizer.zero_grad()

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's PPO as it comes: one env, the raw observation and the plain reward. Results: docs/new-sites.md."""
+"""SB3's PPO as it comes: one env, the raw observation and the plain reward. Results: docs/new-sites.md."""
 
 import gymnasium as gym
 from new_sites import ENV_ID, main

@@ -32,7 +32,9 @@ class Prepared(VecEnvWrapper):
         self.reward_scale, self.first_seed = reward_scale, seed * envs
 
     def reset(self) -> Any:
-        self.seed(self.first_seed)  # SB3 gives env k the seed + k, so neighbouring runs would share their sites
+        self.seed(
+            self.first_seed
+        )  # SB3 gives env k the seed + k, so neighbouring runs would share their sites
         return self.shown(self.venv.reset())
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -56,7 +58,9 @@ def frozen(modules: Iterable[torch.nn.Module], algorithm: str, **metadata: Any) 
     """Linear layers with ReLU between them, as a network that runs without torch."""
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear]
-    return baselines.site_network(layers, "relu", algorithm, command=f"python agents/new_site_{algorithm}.py", **metadata)
+    return baselines.site_network(
+        layers, "relu", algorithm, command=f"python agents/new_site_{algorithm}.py", **metadata
+    )
 
 
 def flags_for(description: str | None) -> argparse.ArgumentParser:

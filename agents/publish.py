@@ -31,6 +31,7 @@ class Row(NamedTuple):
     steps: int
     seeds: Sequence[int] = suite.SEEDS
     presets: Sequence[str] = suite.PRESETS
+    division: str = "general"
 
     @property
     def key(self) -> str:
@@ -65,7 +66,8 @@ def main(rows: list[Row], description: str | None) -> None:
             presets = [preset for preset in row.presets if preset in (flags.scenario or row.presets)]
             if presets and row.key in (flags.row or [row.key]):
                 out = flags.runs / row.key
-                learn = partial(row.learn, keep=None if flags.cluster else out / "weights")
+                has_weights = row.division == "general" and not flags.cluster
+                learn = partial(row.learn, keep=out / "weights") if has_weights else row.learn
                 print(
                     suite.run(
                         learn,
@@ -75,6 +77,7 @@ def main(rows: list[Row], description: str | None) -> None:
                         out,
                         name=row.name,
                         jobs=flags.jobs,
+                        division=row.division,
                     ),
                     "\n",
                     flush=True,

@@ -9,7 +9,7 @@ from importlib import import_module
 
 from processes import CHECKOUT
 
-GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits", "fitting")
+GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits", "fitting", "scoring")
 FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 
 if __name__ == "__main__":

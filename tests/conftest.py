@@ -28,6 +28,12 @@ def pytest_collection_finish():
     gc.freeze()  # or every full collection would walk through all that torch and the rest have imported
 
 
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """The tests neither read nor fill the user's cache of solved sites."""
+    os.environ["VOLCONV_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def python(tmp_path):
     """Run code in a new interpreter, in an empty folder, and return what it printed."""

@@ -352,7 +352,7 @@ def test_clock_times(tmp_path):
         ({"staff.count": [7]}, "one count for each hour"),
         ({"tasks.casework.staff": 1}, "tasks.casework.staff: has no meaning"),
         ({"assigned": True, "priority": None}, "staff: with assigned = true, each task has its own"),
-        ({"tasks.casework.work": None}, "service_rate: is missing; add it, or a work law"),
+        ({"tasks.casework.work": None}, "tasks.casework: service_rate is missing; add it, or a work law"),
         ({"tasks.casework.work": "25 min"}, "tasks.casework.work: must be a table that names its law"),
         ({"horizon": None}, "needs a horizon"),
     ],

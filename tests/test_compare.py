@@ -38,7 +38,9 @@ def test_records_and_files_agree(table, tmp_path):
     table.save(tmp_path / "out")
     lines = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
     cells = [{key: str(value) for key, value in record.items()} for record in table.to_records()]
-    assert lines == [{key: "" if cell == "nan" else cell for key, cell in row.items()} for row in cells]
+    assert lines == [
+        {key: "" if cell in ("nan", "None") else cell for key, cell in row.items()} for row in cells
+    ]
     assert json.loads((tmp_path / "out/results.json").read_text()) == table.to_dict()
     with pytest.raises(FileExistsError):
         table.save(tmp_path / "out")

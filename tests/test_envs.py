@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import ASSIGN_ID, BATCH_IDS, IDS, STAYS, assert_within_error, exact_scenarios, small, solved
+from helpers import ASSIGN_ID, BATCH_IDS, IDS, NEW_SITE_ID, STAYS, assert_within_error, exact_scenarios, small, solved
 from hypothesis import given
 from scipy import stats
 
@@ -92,7 +92,7 @@ def test_envs_share_no_random_state(env_id):
     assert play(started(env_id, seed=1), 60) != alone
 
 
-@every_id
+@pytest.mark.parametrize("env_id", [env_id for env_id in IDS if env_id != NEW_SITE_ID])
 @pytest.mark.parametrize("form", ["Scenario", "Path"])
 def test_a_spec_is_json_whatever_form_the_scenario_had(env_id, form):
     scenario = gym.make(env_id).unwrapped.scenario

@@ -115,10 +115,11 @@ def test_the_public_names():
     public = {
         vc: "ConvergenceError Report ResultWarning Scenario ScenarioError compare compare_presets evaluate "
         "fit load_scenario plan records simulate",
-        vc.baselines: "CrewTargets LargestDemand OutlookRule Schedule Solution Threshold admit_all cmu_allocation "
-        "index_policy load_agent lower_bound pretrained reject_all solve stability_rule tune tune_per_period",
-        vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS Task VERSION load published reference "
-        "run score_policy",
+        vc.baselines: "CrewTargets EstimateThenSolve LargestDemand OutlookRule Schedule Solution SquareRootStaffing "
+        "Threshold admit_all cmu_allocation estimate_rates estimate_sites index_policy load_agent lower_bound "
+        "pretrained reject_all site_features site_network solve stability_rule tune tune_per_period",
+        vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS SiteScore Task VERSION load "
+        "load_new_sites published reference run score_new_sites score_policy",
         vc.training: "ByTaskPolicy export in_wrappers make_vec_env train",
         vc.wrappers: "RecordRegret",
     }

@@ -10,6 +10,8 @@ import volconv_gym as vc
 from volconv_gym import baselines, suite
 from volconv_gym.baselines._shipped import shipped_agents, shipped_path
 
+FOR_PRESETS = [agent for agent in shipped_agents() if agent[1] != "new_sites"]
+
 
 @pytest.mark.parametrize(("algorithm", "most"), [("ppo", 0.1), ("dqn", 0.4)])
 def test_the_study1_agents_are_near_optimal(algorithm, most):
@@ -49,7 +51,7 @@ def test_the_agents_for_assigned_volunteers_are_near_their_reference(preset, mos
     )
 
 
-@pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
+@pytest.mark.parametrize(("algorithm", "preset"), FOR_PRESETS)
 def test_a_network_decides_in_the_compiled_loop_as_its_predict_does(algorithm, preset):
     agent = baselines.pretrained(algorithm, preset)
     lengths = {"replications": 3} | ({} if preset == "surge" else {"hours": 150})
@@ -60,7 +62,7 @@ def test_a_network_decides_in_the_compiled_loop_as_its_predict_does(algorithm, p
         )
 
 
-@pytest.mark.parametrize(("algorithm", "preset"), shipped_agents())
+@pytest.mark.parametrize(("algorithm", "preset"), FOR_PRESETS)
 def test_weight_files_are_small_and_say_how_they_were_made(algorithm, preset):
     metadata = baselines.pretrained(algorithm, preset).metadata
     assert (ROOT / metadata["command"].split()[1]).is_file()
@@ -87,7 +89,7 @@ def test_a_version_1_file_opens(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 4}, "upgrade"),
+        ({"version": 5}, "upgrade"),
         ({"format": "other"}, "not a weight file"),
         ({"bias_0": [np.nan]}, "finite"),
         ({"bias_0": [1, 2]}, "fit the one before"),

@@ -14,6 +14,7 @@ from typer.core import TyperCommand
 
 from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
 from volconv_gym._support.progress import say
+from volconv_gym.cli._flags import SOURCE, Algorithm, Allocation, AsJson, Cluster, Division, Effort, Folder, Jobs, ListsBaselines, Method, Overrides, Overwrite, Seed, Simulate, Source, Statistics, Steps
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -21,54 +22,6 @@ if TYPE_CHECKING:
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-
-
-class Algorithm(StrEnum):
-    ppo = "ppo"
-    dqn = "dqn"
-
-
-class _ListsBaselines(TyperCommand):
-    """Fills the baselines into the help only when it is shown, since their table is slow to import."""
-
-    def format_help(self, ctx: Any, formatter: Any) -> None:
-        from volconv_gym.baselines import BASELINES, FAMILIES
-
-        for flag in cast(list[Any], self.params):
-            flag.help = flag.help and flag.help.replace("{baselines}", ", ".join(BASELINES))
-            flag.metavar = flag.metavar and flag.metavar.replace("{families}", "|".join(FAMILIES))
-        super().format_help(ctx, formatter)
-
-
-class Division(StrEnum):
-    general = "general"
-    structured = "structured"
-
-
-class Method(StrEnum):
-    auto = "auto"
-    mpi = "mpi"
-
-
-class Allocation(StrEnum):
-    priority = "priority"
-    optimal = "optimal"
-
-
-_SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
-Source = Annotated[str, _SOURCE]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in tasks.quick.arrival_rate=12."),
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For training, tuning and simulation.")]
-Steps = Annotated[int | None, typer.Option(min=1, help="Training steps; by default, the recipe's.")]
-Simulate = Annotated[bool, typer.Option("--simulate", help="Simulate even if the scenario is exact.")]
-Effort = Annotated[float, typer.Option(help="Scales the simulated runs spent on tuning.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
-Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at --out.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -86,19 +39,14 @@ def volconv(
     """Admit disaster volunteers well, and learn how far from optimal a policy is."""
 
 
-@app.command(cls=_ListsBaselines)
+@app.command(cls=ListsBaselines)
 def compare(
-    source: Annotated[str | None, _SOURCE] = None,
+    source: Annotated[str | None, SOURCE] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE", help="Add file.py:function, an SB3 .zip (both run code) or an .npz."),
     ] = None,
-    vecnormalize: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."
-        ),
-    ] = None,
+    vecnormalize: Statistics = None,
     factory: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE", help="Add file.py:function, from a scenario to a policy."),
@@ -136,7 +84,7 @@ def compare(
     effort: Effort = 1.0,
     jobs: Jobs = None,
     cluster: Cluster = None,
-    out: Annotated[Path | None, typer.Option(help="Folder; by default a new one in volconv-results.")] = None,
+    out: Folder = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -268,7 +216,7 @@ def solve(
         )
 
 
-@app.command(cls=_ListsBaselines)
+@app.command(cls=ListsBaselines)
 def tune(
     source: Source,
     family: Annotated[str, typer.Option(metavar="{families}", help="The kind of rule.")] = "single",
@@ -355,6 +303,33 @@ def suite(
         learn = PortableFunction(learner)
         with blaming([learner]):
             outputs.append(run_suite(learn, out, jobs or -1, **settings))
+
+
+@app.command()
+def new_sites(
+    policies: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="POLICY...",
+            help="file.py:function, an SB3 .zip (both run code) or an .npz; or one of ours: admit-all, fixed-limit, "
+            "square-root, estimate-then-solve, ppo, regret.",
+        ),
+    ],
+    sites: Annotated[int, typer.Option(min=2, help="How many sites.")] = 500,
+    seed: Annotated[int | None, typer.Option(min=0, help="Draw a fresh set, in place of the test sites.")] = None,
+    vecnormalize: Statistics = None,
+    stochastic: Annotated[bool, typer.Option("--stochastic", help="Let your policies draw their actions.")] = False,
+    jobs: Jobs = None,
+    out: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score policies at sites that they have never seen; save a table and a figure."""
+    with _running(as_json) as outputs:
+        from volconv_gym.cli._new_sites import run_new_sites
+
+        settings = {"sites": sites, "seed": seed, "jobs": jobs}
+        outputs.append(run_new_sites(policies, vecnormalize or [], stochastic, out, overwrite, **settings))
 
 
 @app.command()

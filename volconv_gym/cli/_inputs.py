@@ -114,7 +114,7 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
 
             return load_model(candidate, statistics)
     fault = f"{text} is no policy, or is damaged" if path.is_file() else f"there is no file {text!r}"
-    raise InputError(f"{fault}. --policy takes file.py:function, an SB3 .zip or an .npz")
+    raise InputError(f"{fault}. A policy is file.py:function, an SB3 .zip or an .npz")
 
 
 def load_name(text: str) -> Any:

@@ -44,9 +44,8 @@ class SiteScore(Saved):
     @classmethod
     def of(cls, name: str, gaps: Array, seed: int | None, notes: tuple[str, ...]) -> Self:
         """From the gap of each site (rows) and batch (columns)."""
-        return cls(
-            name, np.add.reduceat(gaps, _SPAN_STARTS, axis=1) / (SPAN_ENDS - _SPAN_STARTS), seed, notes
-        )
+        spans = np.add.reduceat(gaps, _SPAN_STARTS, axis=1) / (SPAN_ENDS - _SPAN_STARTS)
+        return cls(name, spans.round(6), seed, notes)
 
     @property
     def gaps(self) -> Array:
@@ -105,11 +104,10 @@ class SiteScores(Saved):
     FILES, _JSON_INDENT = SiteScore.FILES, None
 
     def __init__(self, scores: Sequence[SiteScore], beside: Sequence[SiteScore] | None = None) -> None:
-        first, names = scores[0], {score.name for score in scores}
         if beside is None:
-            ours = load_new_sites() if first.seed is None else []
-            beside = [one for one in ours if one._sites == first._sites and one.name not in names]
-            beside = [one for one in beside if ", seed " not in one.name]
+            # An agent's further seeds are left out, and so is a row that the scores repeat.
+            ours = [one for one in load_new_sites() if one._sites == scores[0]._sites and ", seed " not in one.name]
+            beside = [one for one in ours if not any(np.allclose(one.spans, own.spans) for own in scores)]
         self._own, self._shown = scores, [*scores, *beside]
 
     def to_dict(self) -> dict[str, Any]:

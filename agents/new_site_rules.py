@@ -1,0 +1,66 @@
+"""Tune the rules for new sites on sites that are not the test's, and score the best. Results: docs/new-sites.md.
+
+What it finds are the defaults of the rules' classes.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from new_sites import TUNING_SEED, flags_for, score_and_keep
+
+from volconv_gym import baselines, suite
+
+
+def climb(make: Callable[..., Any], start: dict[str, float], steps: dict[str, float], sites: int) -> Any:
+    """Move one number at a time, for as long as that lowers the gap."""
+
+    @cache
+    def gap(*values: float) -> float:
+        rule = make(**dict(zip(start, values, strict=True)))
+        score = suite.score_new_sites(rule, sites, TUNING_SEED, progress=False)
+        print(f"{score.gap:.3f} {rule!r}", flush=True)
+        return score.gap
+
+    best, previous = start, None
+    while best != previous:
+        previous = best
+        for name, step in steps.items():
+            for sign in (1, -1):
+                while (tried := best | {name: best[name] + sign * step})[name] >= 0:
+                    if gap(*tried.values()) >= gap(*best.values()):
+                        break
+                    best = tried
+    return make(**best)
+
+
+def fixed_limit(sites: int = 1_000) -> Any:
+    # A threshold takes from its scenario only the number of tasks.
+    return climb(partial(baselines.Threshold, "study1"), {"limit": 9}, {"limit": 1}, sites)
+
+
+def square_root_staffing(sites: int = 1_000) -> Any:
+    start = {"safety": 1.5, "extra": 1, "per_batch": 0.5, "prior_weight": 1.125}
+    return climb(baselines.SquareRootStaffing, start, dict.fromkeys(start, 0.25) | {"safety": 0.125}, sites)
+
+
+def estimate_then_solve(sites: int = 400) -> Any:
+    """The search solves seldom, to save time; the rule that it returns solves three times as often."""
+    start, steps = {"margin": 0.25, "prior_weight": 0.75}, {"margin": 0.25, "prior_weight": 0.5}
+    return replace(climb(partial(baselines.EstimateThenSolve, growth=2), start, steps, sites), growth=1.25)
+
+
+RULES: dict[str, Callable[[], Any]] = {
+    "admit all": lambda: baselines.admit_all("study1"),
+    "best fixed limit": fixed_limit,
+    "square-root staffing": square_root_staffing,
+    "estimate, then solve": estimate_then_solve,
+}
+
+if __name__ == "__main__":
+    parser = flags_for(__doc__)
+    parser.add_argument("--rule", action="append", choices=RULES, help="by default, all")
+    flags = parser.parse_args()
+    for name in flags.rule or RULES:
+        score_and_keep(name, RULES[name], flags)

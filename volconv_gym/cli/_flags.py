@@ -1,0 +1,63 @@
+"""The kinds of flag that the commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+from typer.core import TyperCommand
+
+
+class Algorithm(StrEnum):
+    ppo = "ppo"
+    dqn = "dqn"
+
+
+class ListsBaselines(TyperCommand):
+    """Fills the baselines into the help only when it is shown, since their table is slow to import."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from volconv_gym.baselines import BASELINES, FAMILIES
+
+        for flag in cast(list[Any], self.params):
+            flag.help = flag.help and flag.help.replace("{baselines}", ", ".join(BASELINES))
+            flag.metavar = flag.metavar and flag.metavar.replace("{families}", "|".join(FAMILIES))
+        super().format_help(ctx, formatter)
+
+
+class Division(StrEnum):
+    general = "general"
+    structured = "structured"
+
+
+class Method(StrEnum):
+    auto = "auto"
+    mpi = "mpi"
+
+
+class Allocation(StrEnum):
+    priority = "priority"
+    optimal = "optimal"
+
+
+SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
+Source = Annotated[str, SOURCE]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in tasks.quick.arrival_rate=12."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For training, tuning and simulation.")]
+Steps = Annotated[int | None, typer.Option(min=1, help="Training steps; by default, the recipe's.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Simulate even if the scenario is exact.")]
+Effort = Annotated[float, typer.Option(help="Scales the simulated runs spent on tuning.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at --out.")]
+
+
+Statistics = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."),
+]
+Folder = Annotated[Path | None, typer.Option(help="Folder; by default a new one in volconv-results.")]

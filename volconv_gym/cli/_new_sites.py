@@ -1,0 +1,42 @@
+"""The Python call behind ``new-sites``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from volconv_gym import baselines
+from volconv_gym._support.files import check_destination
+from volconv_gym.cli._inputs import blaming, entries
+from volconv_gym.cli._output import Output, destination, save
+from volconv_gym.scenario import NEW_SITES, SITE_SHAPE
+from volconv_gym.suite import SiteScores, score_new_sites
+
+_BEST_FIXED_LIMIT = 9
+_OURS: dict[str, Callable[[], Any]] = {
+    "admit-all": lambda: baselines.admit_all(SITE_SHAPE),
+    "fixed-limit": lambda: baselines.Threshold(SITE_SHAPE, _BEST_FIXED_LIMIT),
+    "square-root": baselines.SquareRootStaffing,
+    "estimate-then-solve": baselines.EstimateThenSolve,
+    "ppo": lambda: baselines.pretrained("ppo", NEW_SITES),
+    "regret": lambda: baselines.pretrained("regret", NEW_SITES),
+}
+
+
+def run_new_sites(
+    texts: list[str], statistics: list[str], stochastic: bool, out: Path | None, overwrite: bool, **settings: Any
+) -> Output:
+    """Each text is one of our names, or else a file as for ``compare``."""
+    files = [text for text in texts if text not in _OURS]
+    loaded = iter(entries(files, statistics, [], stochastic).policies.items())
+    policies = dict((text, _OURS[text]()) if text in _OURS else next(loaded) for text in texts)
+    with destination(out, "new-sites") as folder:
+        check_destination([folder / file for file in SiteScores.FILES], overwrite)
+        with blaming(files):
+            table = SiteScores(
+                [
+                    score_new_sites(policy, name=name, deterministic=name in _OURS or not stochastic, **settings)
+                    for name, policy in policies.items()
+                ]
+            )
+        save(table, folder, overwrite)
+    return Output(table.to_dict(), table._parts())
