@@ -33,6 +33,7 @@ nav:
   - trust.md
   - benchmark.md
   - results.md
+  - new-sites.md
   - agents.md
   - libraries.md
   - paper.md

@@ -7,7 +7,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.utils import LinearSchedule
 
 
-def train(seed: int, steps: int = 20_000_000, **changes: Any) -> Any:
+def train(seed: int, steps: int = 20_000_000) -> Any:
     settings: dict[str, Any] = {
         "buffer_size": 1_000_000,
         "learning_starts": steps // 200,
@@ -20,7 +20,7 @@ def train(seed: int, steps: int = 20_000_000, **changes: Any) -> Any:
         "learning_rate": LinearSchedule(2e-3, 0.0, end_fraction=1.0),
     }
     envs = Prepared(1024, seed, reward_scale=0.1)
-    model = DQN("MlpPolicy", envs, seed=seed, device="cpu", **settings | changes).learn(steps)
+    model = DQN("MlpPolicy", envs, seed=seed, device="cpu", **settings).learn(steps)
     return frozen(model.q_net.q_net, "dqn", seed=seed, steps=model.num_timesteps)
 
 

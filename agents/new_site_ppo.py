@@ -8,20 +8,20 @@ from stable_baselines3.common.utils import LinearSchedule
 from torch.nn import ReLU
 
 
-def train(seed: int, steps: int = 60_000_000, **changes: Any) -> Any:
+def train(seed: int, steps: int = 50_000_000) -> Any:
     settings: dict[str, Any] = {
         # A rollout is one episode at each env, so that it holds sites of every age.
         "n_steps": 100,
         "batch_size": 2048,
         "n_epochs": 1,
-        "gamma": 0.95,
-        "gae_lambda": 0.5,
-        "ent_coef": 0.005,
+        "gamma": 0.98,
+        "gae_lambda": 0.7,
+        "ent_coef": 0.002,
         "learning_rate": LinearSchedule(2e-3, 0.0, end_fraction=1.0),
-        "policy_kwargs": {"activation_fn": ReLU, "net_arch": {"pi": [64, 64], "vf": [64, 64]}},
+        "policy_kwargs": {"activation_fn": ReLU},
     }
     envs = Prepared(1024, seed, reward_scale=0.3)
-    model = PPO("MlpPolicy", envs, seed=seed, device="cpu", **settings | changes).learn(steps)
+    model = PPO("MlpPolicy", envs, seed=seed, device="cpu", **settings).learn(steps)
     layers = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     return frozen(layers, "ppo", seed=seed, steps=model.num_timesteps)
 

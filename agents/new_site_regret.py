@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 import volconv_gym as vc
 from volconv_gym import baselines
 
-BATCHES, ROWS_PER_UPDATE = 100, 1024
+BATCHES, ROWS_PER_UPDATE, WIDTH = 100, 1024, 64
 
 
 def scaled_values(site: vc.Scenario) -> tuple[NDArray[Any], float]:
@@ -43,23 +43,21 @@ def gains_of_admitting(observations: NDArray[Any], values: NDArray[Any], fees: N
     return np.asarray(fits * (rejected + fees * batch - admitted), np.float32)
 
 
-def train(
-    seed: int, sites: int = 10_000, rounds: int = 20, width: int = 128, rate: float = 3e-3, decay: float = 0.1
-) -> Any:
+def train(seed: int, sites: int = 10_000, rounds: int = 16) -> Any:
     scenarios, values, fees = training_sites(sites)
     envs = gym.make_vec(ENV_ID, sites, threads=1)
     inputs = baselines.site_features(envs.reset(seed=seed * sites)[0]).shape[1]
     torch.manual_seed(seed)
     network = torch.nn.Sequential(
-        torch.nn.Linear(inputs, width),
+        torch.nn.Linear(inputs, WIDTH),
         torch.nn.ReLU(),
-        torch.nn.Linear(width, width),
+        torch.nn.Linear(WIDTH, WIDTH),
         torch.nn.ReLU(),
-        torch.nn.Linear(width, 2),
+        torch.nn.Linear(WIDTH, 2),
     )
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
+    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.1, fused=True)
     updates = rounds * -(-sites * BATCHES // ROWS_PER_UPDATE)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, updates, pct_start=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 3e-3, updates, pct_start=0.05)
     for _ in range(rounds):
         observations, met = envs.reset(options={"scenario": scenarios})[0], []
         for _ in range(BATCHES):

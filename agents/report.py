@@ -17,18 +17,22 @@ README = DOCS.parent / "README.md"
 INTRODUCTION = """\
 # Our results
 
-Written by `python agents/report.py`, from the runs of `python agents/train_ppo.py` and `python agents/train_dqn.py`.
+Written by `python agents/report.py`, from the runs of `train_ppo.py`, `train_dqn.py` and `estimate_then_solve.py` beside it.
 `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
 Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
 Those runs and the long ones, of 4 or 5 million steps, are not entries. A run is "unstable" if a queue grows without
 end; the figure draws it at 1,000%.
 
-- All are in [the general division](benchmark.md#two-divisions). With assigned volunteers, our PPO's network knows
+- "Estimate, then solve" is in [the structured division](benchmark.md#two-divisions). It acts at random, counts events,
+  regresses the costs, and solves the site that it has estimated; on `county` it takes that site's index policy, and on
+  `study2` its best outlook rule. Its regret is that of acting at random. Its 1,000 steps are fewer than an entry's.
+  It leaves almost no room above: the presets measure general learners, and [new sites](new-sites.md) are the open problem.
+- PPO and DQN are in the general division. With assigned volunteers, our PPO's network knows
   which columns of the observation belong to which task.
 - On `study2`, the agents' lead over plain rules is one of information. They see
   [the outlook](environments.md#observations-actions-and-rewards). PPO without it does no better than the best plain
   rule, and a rule of three numbers that reads it beats the shipped PPO.
-- These runs were made before a task's envs drew their random numbers from the whole task. Run again, each row would
+- The runs of PPO and DQN were made before a task's envs drew their random numbers from the whole task. Run again, each row would
   come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared experience,
   but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files hold no
   source.
@@ -69,16 +73,18 @@ def score_table(published: list[suite.Results]) -> str:
 
 
 def headline() -> str:
-    """The README's table: the best entry at each budget and the best stock one, with some presets' median gaps."""
-    entries = [
-        one for one in suite.published() if one.steps in suite.BUDGETS and one.presets == suite.PRESETS
-    ]
-    entries.sort(key=lambda one: -one.score)
-    stock = next(one for one in entries if "defaults" in one.name)
+    """The README's table, with some presets' median gaps: the best stock and general entries, and the structured one."""
+    whole = sorted(
+        (one for one in suite.published() if one.presets == suite.PRESETS), key=lambda one: -one.score
+    )
+    general = [one for one in whole if one.steps in suite.BUDGETS and one.division != "structured"]
+    shown = [next(one for one in general if "defaults" in one.name)]
+    shown += [next(one for one in general if one.steps == steps) for steps in suite.BUDGETS[::2]]
+    shown += [one for one in whole[::-1] if one.division == "structured"]
     rows = [
         [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
         + [percent(float(np.median(one.gaps[preset])), "%") for preset in HEADLINE_PRESETS]
-        for one in (stock, *(next(one for one in entries if one.steps == steps) for steps in suite.BUDGETS))
+        for one in shown
     ]
     rules = [percent(best.gap(best.best_rule_cost), "%") for best in map(suite.reference, HEADLINE_PRESETS)]
     rows.append(["best tuned rule", "", f"{best_rule_score():.3f}", *rules])

@@ -19,4 +19,6 @@ def measure(rounds: int) -> Iterator[Line]:
     with TemporaryDirectory() as cache:
         first, *later = (seconds(lambda: python("-c", _SCORE, cache)) for _ in range(1 + rounds))
     for what, taken, most in (("first time", first, 60), ("after that", median(later), 5)):
-        yield Line(f"`score_new_sites`, {what}", f"{taken:.1f} s", target=f"≤ {most} s", met=verdict(taken <= most))
+        yield Line(
+            f"`score_new_sites`, {what}", f"{taken:.1f} s", target=f"≤ {most} s", met=verdict(taken <= most)
+        )

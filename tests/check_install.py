@@ -17,7 +17,7 @@ import importlib.resources, importlib.util, sys
 import gymnasium as gym
 import numpy as np
 assert importlib.util.find_spec("torch") is None and importlib.util.find_spec("pandas") is None
-for kind in ("", "Weibull", "Surge", "Uniformized", "Assign"):
+for kind in ("", "Weibull", "Surge", "Uniformized", "Assign", "NewSite"):
     env = gym.make(f"volconv_gym:VolunteerConvergence{kind}-v0")
     env.reset(seed=0)
     assert env.step(1)[1] <= 0
@@ -26,6 +26,8 @@ envs.reset(seed=0)
 assert envs.step(np.ones(2, int))[1].shape == (2,)
 from volconv_gym import suite
 assert suite.published() and suite.reference("county").kind == "lower bound"
+from volconv_gym import baselines
+assert suite.load_new_sites() and baselines.pretrained("regret", "new_sites").predict(env.reset()[0])[0] in (0, 1)
 assert (importlib.resources.files("volconv_gym") / "py.typed").is_file()
 print(f"Python {sys.version.split()[0]}, Gymnasium {gym.__version__}, NumPy {np.__version__}")
 """

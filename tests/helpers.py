@@ -11,7 +11,9 @@ import volconv_gym as vc
 from volconv_gym import baselines
 
 ROOT = Path(__file__).parent.parent
-IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign", "NewSite")]
+IDS = [
+    f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign", "NewSite")
+]
 ASSIGN_ID, NEW_SITE_ID = IDS[4:]
 BATCH_IDS = [*IDS[:3], ASSIGN_ID, NEW_SITE_ID]
 STAYS = [

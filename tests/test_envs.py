@@ -7,7 +7,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import ASSIGN_ID, BATCH_IDS, IDS, NEW_SITE_ID, STAYS, assert_within_error, exact_scenarios, small, solved
+from helpers import (
+    ASSIGN_ID,
+    BATCH_IDS,
+    IDS,
+    NEW_SITE_ID,
+    STAYS,
+    assert_within_error,
+    exact_scenarios,
+    small,
+    solved,
+)
 from hypothesis import given
 from scipy import stats
 

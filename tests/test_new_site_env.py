@@ -55,7 +55,10 @@ def test_version_1_needs_no_numpy_and_never_changes():
     draws = [(int.from_bytes(digest[at : at + 8], "little") >> 11) / 2**53 for at in range(16, 128, 8)]
     assert SITE.volunteers.stay.mean == round(2 * 4 ** draws[1], 5)
     assert SITE.volunteers.rejection_cost == round(draws[13], 5)
-    assert hashlib.sha256(draw_sites([f"test {index}" for index in range(500)])[0]).hexdigest()[:16] == "86be2c8ac877b326"
+    assert (
+        hashlib.sha256(draw_sites([f"test {index}" for index in range(500)])[0]).hexdigest()[:16]
+        == "86be2c8ac877b326"
+    )
     rows, rewards, _ = episode()
     assert (rows[-1, 9], rewards.sum()) == pytest.approx((59.584801, -943.18894), rel=1e-6)
 
@@ -116,8 +119,12 @@ def test_the_totals_estimate_each_envs_own_site():
         for key in ("arrival_rate", "service_rate", "patience", "lost_cost"):
             assert estimate[key] == pytest.approx([getattr(task, key) for task in site.tasks], rel=0.06)
         crew = site.volunteers
-        assert [estimate["batch_rate"], estimate["stay"]] == pytest.approx([crew.arrival_rate, crew.stay.mean], rel=0.04)
-        assert estimate["batch_weights"] == pytest.approx(np.divide(crew.batch_weights, sum(crew.batch_weights)), abs=0.015)
+        assert [estimate["batch_rate"], estimate["stay"]] == pytest.approx(
+            [crew.arrival_rate, crew.stay.mean], rel=0.04
+        )
+        assert estimate["batch_weights"] == pytest.approx(
+            np.divide(crew.batch_weights, sum(crew.batch_weights)), abs=0.015
+        )
 
 
 @settings(max_examples=3)
@@ -130,7 +137,9 @@ def test_on_a_given_site_the_mean_cost_agrees_with_evaluate(label, low_variance)
     for step in range(700):
         rows, rewards, *_ = envs.step(rows[:, 2] < 8)
         total -= rewards * (step >= 200)
-    assert_within_error(total / 500 * site.volunteers.arrival_rate, vc.evaluate(baselines.Threshold(site, 8), site).cost)
+    assert_within_error(
+        total / 500 * site.volunteers.arrival_rate, vc.evaluate(baselines.Threshold(site, 8), site).cost
+    )
 
 
 def test_a_given_site_lasts_one_episode_and_keeps_its_names():
@@ -165,7 +174,9 @@ def test_a_site_of_another_shape_is_refused_and_changes_nothing(site, fix):
     env = gym.make(NEW_SITE_ID)
     env.reset(seed=0)
     with pytest.raises(vc.ScenarioError, match=fix):
-        env.reset(seed=1, options={"scenario": vc.load_scenario(SITE, site) if isinstance(site, dict) else site})
+        env.reset(
+            seed=1, options={"scenario": vc.load_scenario(SITE, site) if isinstance(site, dict) else site}
+        )
     assert np.array_equal(env.step(1)[0], episode(steps=1)[0][1])
 
 

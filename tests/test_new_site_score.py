@@ -136,7 +136,9 @@ def test_a_damaged_cache_is_rebuilt_and_a_sound_one_needs_no_solve(tmp_path, mon
         file.write_bytes(content)
     damaged = [file.read_bytes() for file in files]
     assert gap() == expected
-    assert [file.read_bytes() == content for file, content in zip(files, damaged, strict=True)] == [True] + [False] * 4
+    assert [file.read_bytes() == content for file, content in zip(files, damaged, strict=True)] == [True] + [
+        False
+    ] * 4
     with monkeypatch.context() as patch:
         patch.setattr("volconv_gym.suite._solved_sites.solve", None)
         assert gap() == expected
@@ -189,7 +191,9 @@ def test_a_network_is_saved_as_version_4_and_reads_the_features(tmp_path):
     rows = watched(below(5))[1].reshape(-1, 26)
     features, coin = baselines.site_features(rows), np.random.default_rng(0)
     first, second = coin.normal(size=(8, features.shape[1])), coin.normal(size=(2, 8))
-    baselines.site_network([(first, np.zeros(8)), (second, [0, 1])], "tanh", "mine").save(tmp_path / "mine.npz")
+    baselines.site_network([(first, np.zeros(8)), (second, [0, 1])], "tanh", "mine").save(
+        tmp_path / "mine.npz"
+    )
     expected = (np.tanh(features @ first.T) @ second.T + [0, 1]).argmax(axis=1)
     assert np.array_equal(baselines.load_agent(tmp_path / "mine.npz").predict(rows)[0], expected)
     assert 0.1 < expected.mean() < 0.9
@@ -214,7 +218,9 @@ def test_what_ships_scores_as_published(tmp_path):
         command = ["new-sites", *names, "--sites", str(sites), "--out", str(tmp_path), "--overwrite"]
         assert CliRunner().invoke(app, command).exit_code == 0
         for score in suite.load_new_sites(tmp_path):
-            assert score.spans == pytest.approx(PUBLISHED[names[score.name]].spans[:sites], abs=1e-4), score.name
+            assert score.spans == pytest.approx(PUBLISHED[names[score.name]].spans[:sites], abs=1e-4), (
+                score.name
+            )
 
 
 def test_the_page_gives_every_published_gap():

@@ -11,7 +11,10 @@ from volconv_gym import baselines, suite
 def numbers(data):
     """Each rate, stay and cost of a scenario's dict, by its dotted name. Of a day's rates, those of hour 5."""
     found = {}
-    for place, table in [*((f"tasks.{at}", task) for at, task in enumerate(data["tasks"])), ("volunteers", data["volunteers"])]:
+    for place, table in [
+        *((f"tasks.{at}", task) for at, task in enumerate(data["tasks"])),
+        ("volunteers", data["volunteers"]),
+    ]:
         for key, value in table.items():
             if isinstance(value, dict) and "rate" in value:
                 found[f"{place}.{key}"] = value["rate"][np.searchsorted(value["from_hour"], 5, "right") - 1]

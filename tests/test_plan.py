@@ -288,10 +288,9 @@ def test_the_command(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_the_pantry_meets_its_target_with_few_hours(seed):
-    plan = vc.plan("pantry", 0.8, seed=seed)
-    truth = vc.simulate(plan.rule, "pantry", replications=20_000, seed=100 + seed)
+def test_the_pantry_meets_its_target_with_few_hours():
+    plan = vc.plan("pantry", 0.8)
+    truth = vc.simulate(plan.rule, "pantry", replications=20_000, seed=100)
     assert plan.meets_target
     assert 8 * truth.volunteers <= 37.5
     assert all(

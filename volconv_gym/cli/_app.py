@@ -5,16 +5,33 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
 from volconv_gym._support.progress import say
-from volconv_gym.cli._flags import SOURCE, Algorithm, Allocation, AsJson, Cluster, Division, Effort, Folder, Jobs, ListsBaselines, Method, Overrides, Overwrite, Seed, Simulate, Source, Statistics, Steps
+from volconv_gym.cli._flags import (
+    SOURCE,
+    Algorithm,
+    Allocation,
+    AsJson,
+    Cluster,
+    Division,
+    Effort,
+    Folder,
+    Jobs,
+    ListsBaselines,
+    Method,
+    Overrides,
+    Overwrite,
+    Seed,
+    Simulate,
+    Source,
+    Statistics,
+    Steps,
+)
 
 if TYPE_CHECKING:
     from volconv_gym.cli._output import Output
@@ -316,9 +333,13 @@ def new_sites(
         ),
     ],
     sites: Annotated[int, typer.Option(min=2, help="How many sites.")] = 500,
-    seed: Annotated[int | None, typer.Option(min=0, help="Draw a fresh set, in place of the test sites.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Draw a fresh set, in place of the test sites.")
+    ] = None,
     vecnormalize: Statistics = None,
-    stochastic: Annotated[bool, typer.Option("--stochastic", help="Let your policies draw their actions.")] = False,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Let your policies draw their actions.")
+    ] = False,
     jobs: Jobs = None,
     out: Folder = None,
     overwrite: Overwrite = False,

@@ -58,6 +58,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at
 
 Statistics = Annotated[
     list[str] | None,
-    typer.Option(metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."),
+    typer.Option(
+        metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."
+    ),
 ]
 Folder = Annotated[Path | None, typer.Option(help="Folder; by default a new one in volconv-results.")]

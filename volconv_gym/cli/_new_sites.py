@@ -23,7 +23,12 @@ _OURS: dict[str, Callable[[], Any]] = {
 
 
 def run_new_sites(
-    texts: list[str], statistics: list[str], stochastic: bool, out: Path | None, overwrite: bool, **settings: Any
+    texts: list[str],
+    statistics: list[str],
+    stochastic: bool,
+    out: Path | None,
+    overwrite: bool,
+    **settings: Any,
 ) -> Output:
     """Each text is one of our names, or else a file as for ``compare``."""
     files = [text for text in texts if text not in _OURS]
@@ -34,7 +39,9 @@ def run_new_sites(
         with blaming(files):
             table = SiteScores(
                 [
-                    score_new_sites(policy, name=name, deterministic=name in _OURS or not stochastic, **settings)
+                    score_new_sites(
+                        policy, name=name, deterministic=name in _OURS or not stochastic, **settings
+                    )
                     for name, policy in policies.items()
                 ]
             )

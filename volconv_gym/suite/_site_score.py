@@ -106,7 +106,11 @@ class SiteScores(Saved):
     def __init__(self, scores: Sequence[SiteScore], beside: Sequence[SiteScore] | None = None) -> None:
         if beside is None:
             # An agent's further seeds are left out, and so is a row that the scores repeat.
-            ours = [one for one in load_new_sites() if one._sites == scores[0]._sites and ", seed " not in one.name]
+            ours = [
+                one
+                for one in load_new_sites()
+                if one._sites == scores[0]._sites and ", seed " not in one.name
+            ]
             beside = [one for one in ours if not any(np.allclose(one.spans, own.spans) for own in scores)]
         self._own, self._shown = scores, [*scores, *beside]
 
