@@ -8,9 +8,17 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from new_sites import TUNING_SEED, flags_for, score_and_keep
+from scipy.optimize import minimize
 
 from volconv_gym import baselines, suite
+
+
+def tuning_gap(rule: Any, sites: int) -> float:
+    gap = suite.score_new_sites(rule, sites, TUNING_SEED, progress=False).gap
+    print(f"{gap:.3f} {rule!r}", flush=True)
+    return gap
 
 
 def climb(make: Callable[..., Any], start: dict[str, float], steps: dict[str, float], sites: int) -> Any:
@@ -18,10 +26,7 @@ def climb(make: Callable[..., Any], start: dict[str, float], steps: dict[str, fl
 
     @cache
     def gap(*values: float) -> float:
-        rule = make(**dict(zip(start, values, strict=True)))
-        score = suite.score_new_sites(rule, sites, TUNING_SEED, progress=False)
-        print(f"{score.gap:.3f} {rule!r}", flush=True)
-        return score.gap
+        return tuning_gap(make(**dict(zip(start, values, strict=True))), sites)
 
     best, previous = start, None
     while best != previous:
@@ -41,8 +46,18 @@ def fixed_limit(sites: int = 1_000) -> Any:
 
 
 def square_root_staffing(sites: int = 1_000) -> Any:
-    start = {"safety": 1.5, "extra": 1, "per_batch": 0.5, "prior_weight": 1.125}
-    return climb(baselines.SquareRootStaffing, start, dict.fromkeys(start, 0.25) | {"safety": 0.125}, sites)
+    """Its four numbers trade off against each other, so moving one at a time stalls."""
+
+    def rule(values: Any) -> Any:
+        return baselines.SquareRootStaffing(*abs(values).round(2).tolist())
+
+    start = np.array([1.5, 1, 0.5, 1])
+    options: Any = {"initial_simplex": [start, *(start + np.diag(start))], "xatol": 0.05, "fatol": 0.002}
+    return rule(
+        minimize(
+            lambda values: tuning_gap(rule(values), sites), start, method="Nelder-Mead", options=options
+        ).x
+    )
 
 
 def estimate_then_solve(sites: int = 400) -> Any:

@@ -32,9 +32,8 @@ class Prepared(VecEnvWrapper):
         self.reward_scale, self.first_seed = reward_scale, seed * envs
 
     def reset(self) -> Any:
-        self.seed(
-            self.first_seed
-        )  # SB3 gives env k the seed + k, so neighbouring runs would share their sites
+        # SB3 gives env k the seed + k, so neighbouring runs would share their sites.
+        self.seed(self.first_seed)
         return self.shown(self.venv.reset())
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -1,4 +1,4 @@
-"""Write docs/results.md, its figure and the README's table from the published results."""
+"""Write docs/results.md, two figures and the README's table from the published results."""
 
 import argparse
 import re
@@ -17,25 +17,26 @@ README = DOCS.parent / "README.md"
 INTRODUCTION = """\
 # Our results
 
-Written by `python agents/report.py`, from the runs of `train_ppo.py`, `train_dqn.py` and `estimate_then_solve.py` beside it.
-`suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults" is
-Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
+Written by `python agents/report.py`, from the runs of `train_ppo.py`, `train_dqn.py` and `estimate_then_solve.py`
+beside it. `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults"
+is Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
 Those runs and the long ones, of 4 or 5 million steps, are not entries. A run is "unstable" if a queue grows without
 end; the figure draws it at 1,000%.
 
 - "Estimate, then solve" is in [the structured division](benchmark.md#two-divisions). It acts at random, counts events,
   regresses the costs, and solves the site that it has estimated; on `county` it takes that site's index policy, and on
   `study2` its best outlook rule. Its regret is that of acting at random. Its 1,000 steps are fewer than an entry's.
-  It leaves almost no room above: the presets measure general learners, and [new sites](new-sites.md) are the open problem.
+  It leaves almost no room above: the presets measure general learners, and [new sites](new-sites.md) are the open
+  problem.
 - PPO and DQN are in the general division. With assigned volunteers, our PPO's network knows
   which columns of the observation belong to which task.
 - On `study2`, the agents' lead over plain rules is one of information. They see
   [the outlook](environments.md#observations-actions-and-rewards). PPO without it does no better than the best plain
   rule, and a rule of three numbers that reads it beats the shipped PPO.
-- The runs of PPO and DQN were made before a task's envs drew their random numbers from the whole task. Run again, each row would
-  come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared experience,
-  but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files hold no
-  source.
+- The runs of PPO and DQN were made before a task's envs drew their random numbers from the whole task. Run again, each
+  row would come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared
+  experience, but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files
+  hold no source.
 
 ![The gaps and the score at each budget](results.png)"""
 
@@ -73,7 +74,7 @@ def score_table(published: list[suite.Results]) -> str:
 
 
 def headline() -> str:
-    """The README's table, with some presets' median gaps: the best stock and general entries, and the structured one."""
+    """The README's table: the best stock and general entries, and the structured one, with some median gaps."""
     whole = sorted(
         (one for one in suite.published() if one.presets == suite.PRESETS), key=lambda one: -one.score
     )
@@ -158,8 +159,10 @@ if __name__ == "__main__":
     if parser.parse_args().overwrite:
         entry = next(one for one in suite.published() if (one.name, one.steps) == ("PPO", 100_000))
         entry.plot().savefig(DOCS / ".results.png", dpi=110)
+        ppo = next(one for one in suite.load_new_sites() if one.name == "PPO")
+        ppo.plot().savefig(DOCS / ".new-sites.png", dpi=110)
         (DOCS / ".results.md").write_text(page(), encoding="utf-8")
-        for name in ("results.png", "results.md"):
+        for name in ("results.png", "new-sites.png", "results.md"):
             (DOCS / f".{name}").replace(DOCS / name)
         text = re.sub(r"^\| learner .*(\n\|.*)*", headline(), README.read_text(encoding="utf-8"), flags=re.M)
         (DOCS / ".README.md").write_text(text, encoding="utf-8")

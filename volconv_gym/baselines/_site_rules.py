@@ -34,10 +34,10 @@ class SquareRootStaffing(_SiteRule):
     ``prior_weight`` is that of ``estimate_sites``.
     """
 
-    safety: float = 1.5
-    extra: float = 1.0
-    per_batch: float = 0.5
-    prior_weight: float = 1.0
+    safety: float = 1.25
+    extra: float = 1.78
+    per_batch: float = 0.26
+    prior_weight: float = 2.19
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         seen, site = named_columns(rows), estimate_sites(rows, self.prior_weight)
@@ -64,9 +64,9 @@ class EstimateThenSolve(_SiteRule):
             volunteers cost more than too many.
     """
 
-    growth: float = 2.0
-    prior_weight: float = 1.0
-    margin: float = 0.0
+    growth: float = 1.25
+    prior_weight: float = 2.75
+    margin: float = 0.25
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

@@ -11,7 +11,7 @@ from volconv_gym.cli._output import Output, destination, save
 from volconv_gym.scenario import NEW_SITES, SITE_SHAPE
 from volconv_gym.suite import SiteScores, score_new_sites
 
-_BEST_FIXED_LIMIT = 9
+_BEST_FIXED_LIMIT = 10
 _OURS: dict[str, Callable[[], Any]] = {
     "admit-all": lambda: baselines.admit_all(SITE_SHAPE),
     "fixed-limit": lambda: baselines.Threshold(SITE_SHAPE, _BEST_FIXED_LIMIT),
