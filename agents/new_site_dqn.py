@@ -7,7 +7,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.utils import LinearSchedule
 
 
-def train(seed: int, steps: int = 20_000_000) -> Any:
+def train(seed: int, steps: int = 50_000_000) -> Any:
     settings: dict[str, Any] = {
         "buffer_size": 1_000_000,
         "learning_starts": steps // 200,

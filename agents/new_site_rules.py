@@ -51,13 +51,12 @@ def square_root_staffing(sites: int = 1_000) -> Any:
     def rule(values: Any) -> Any:
         return baselines.SquareRootStaffing(*abs(values).round(2).tolist())
 
+    def gap(values: Any) -> float:
+        return tuning_gap(rule(values), sites)
+
     start = np.array([1.5, 1, 0.5, 1])
     options: Any = {"initial_simplex": [start, *(start + np.diag(start))], "xatol": 0.05, "fatol": 0.002}
-    return rule(
-        minimize(
-            lambda values: tuning_gap(rule(values), sites), start, method="Nelder-Mead", options=options
-        ).x
-    )
+    return rule(minimize(gap, start, method="Nelder-Mead", options=options).x)
 
 
 def estimate_then_solve(sites: int = 400) -> Any:

@@ -219,7 +219,8 @@ def test_a_saved_entry_says_how_to_run_it_again():
     assert saved["versions"].keys() >= {"torch", "stable-baselines3", "volconv-gym", "python", "hypothesis"}
     labels = [text.get_text() for text in loaded.plot().legends[0].get_texts()]
     assert {"PPO", "PPO (yours)"} <= set(labels)
-    assert not any("yours" in text.get_text() for text in suite.published()[0].plot().legends[0].get_texts())
+    labels = [text.get_text() for text in suite.published()[0].plot().legends[0].get_texts()]
+    assert [label for label in labels if "(" in label] == ["estimate, then solve (structured)"]
 
 
 def test_starting_an_env_again_is_no_step():
@@ -394,6 +395,7 @@ def test_the_published_results_agree_with_the_references_and_with_the_page():
         (one.name, one.steps) for one in published if (one.presets, one.seeds) == (suite.PRESETS, suite.SEEDS)
     }
     assert entries >= set(product(["PPO", "DQN"], suite.BUDGETS))
+    assert next(one.score for one in published if (one.division, one.steps) == ("structured", 10_000)) >= 0.95
     for one in published:
         for run in one.runs:
             best = suite.reference(run.preset)

@@ -211,6 +211,7 @@ class Results(Saved):
         lines: dict[str, list[Point]] = {}
         for one in (*others, self):
             label = one.name + " (yours)" * (one.name in taken and one not in ours)
+            label += " (structured)" * (one.division == "structured" and self.division != "structured")
             lines.setdefault(label, []).append(Point(one.steps, one._seed_means(self.presets), one.gaps))
         return draw(lines, label, self.presets)
 
