@@ -136,12 +136,13 @@ def public_surface():
     }
     for env_id in env_ids():
         env = returned[env_id] = gym.make(env_id).unwrapped
+        env.reset(seed=0)  # a new site has no scenario before that
         surface[f"gym.make({env_id})"] = parameters(type(env))
         if gym.spec(env_id).vector_entry_point:
             surface[f"gym.make_vec({env_id})"] = parameters(type(gym.make_vec(env_id, 1)))
     for label, instance in returned.items():
         surface |= {f"{label}: {name}": value for name, value in members(instance).items()}
-    for command in (info.callback.__name__ for info in app.registered_commands):
+    for command in (info.name or info.callback.__name__ for info in app.registered_commands):
         usage = CliRunner().invoke(app, [command, "--help"]).stdout
         for flag, choices in re.findall(r"^  (--[\w-]+)(?: [<\[]?(\w+\|[\w|]+))?", usage, re.M):
             surface |= dict.fromkeys(
