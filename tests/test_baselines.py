@@ -91,6 +91,7 @@ def test_tuning_searches_only_if_waiting():
 
 
 @pytest.mark.filterwarnings("ignore:The policy gets trapped")
+@pytest.mark.slow
 def test_tuning_matches_an_exhaustive_search():
     scenario = small(1, volunteers__batch_weights=[1, 1], volunteers__max_on_site=4, tasks__a__max_queue=4)
 

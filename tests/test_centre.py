@@ -250,6 +250,7 @@ def test_on_time_is_unknown_without_a_target_or_a_simulation():
     assert "To see how many are on time" in str(vc.compare(scenario, baselines=["admit_all"]))
 
 
+@pytest.mark.slow
 def test_compare_shows_clock_times_and_who_is_on_time(tmp_path):
     table = vc.compare("pantry", baselines=["schedule", "per_period"], effort=0.02, replications=200)
     assert all(text in str(table) for text in ("% on time", "from 09:00, ", "From 12:00, "))
@@ -264,6 +265,7 @@ def test_compare_shows_clock_times_and_who_is_on_time(tmp_path):
         (small(staff=1, volunteers__briefing=0.3), ["single", "outlook"]),
     ],
 )
+@pytest.mark.slow
 def test_steady_and_assigned_centres_are_tuned(scenario, families):
     table = vc.compare(scenario, baselines=[*families, "admit_all"], effort=0.05, replications=100)
     assert all(row.cost <= table["admit all"].cost for row in table.values())

@@ -107,6 +107,7 @@ def test_compare_study2_simulates_and_pairs():
 
 
 @pytest.mark.parametrize("method", [[], ["--simulate", "--effort", "0.02", "--replications", "50"]])
+@pytest.mark.slow
 def test_compare_a_day(method):
     rows = rows_of(data("compare", "surge", *TINY, "--set", "horizon=5", "--out", "day", *method))
     assert {
@@ -148,6 +149,7 @@ def test_the_suite_scores_a_factory_and_passes_over_a_misfit(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_results_are_never_overwritten_unasked():
     names = ["--set", "name==1+1", "--set", 'tasks.0.name="[bold]"', "--set", "tasks.1.name=$x^$"]
     table = run("compare", "study1", *TINY, *names).stdout
@@ -163,6 +165,7 @@ def test_names_stay_text_and_results_are_never_overwritten_unasked():
     assert saved.read_text().startswith("scenario,")
 
 
+@pytest.mark.slow
 def test_results_are_replaced_all_or_nothing(monkeypatch):
     run("compare", "study1", *TINY, "--out", "out")
     before, replace = {path: path.read_bytes() for path in Path("out").iterdir()}, Path.replace
@@ -322,6 +325,7 @@ def test_training_outlives_the_pipe_that_watched_it():
     assert (child.returncode, Path("a.zip").exists()) == (0, True)
 
 
+@pytest.mark.slow
 def test_every_command_claims_its_place_at_the_start():
     Path("meanwhile.py").write_text(
         "import subprocess, sys\n"

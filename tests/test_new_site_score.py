@@ -82,6 +82,7 @@ def test_every_form_of_a_policy_scores_alike():
     assert surely.gap == suite.score_new_sites(forms[0], FEW).gap
 
 
+@pytest.mark.slow
 def test_sb3_models_are_shown_what_they_were_trained_on(tmp_path):
     def trained(envs):
         return PPO("MlpPolicy", envs, n_steps=101, batch_size=202, n_epochs=1, seed=0).learn(1)

@@ -26,6 +26,7 @@ def numbers(data):
 
 
 @pytest.mark.parametrize("preset", ["rejection", "collaborative", "surge", "warehouse"])
+@pytest.mark.slow
 def test_the_structured_entry_finds_the_numbers_and_reads_none(preset):
     task = suite.Task(preset, seed=100, steps=10_000)
     log, true = entry.explore(task), numbers(task.scenario.to_dict())

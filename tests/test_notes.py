@@ -59,6 +59,7 @@ def test_a_run_that_is_too_short_for_the_volunteers_to_gather():
     noted(vc.simulate, baselines.admit_all("study2"), "study2", hours=10, match="number of volunteers")
 
 
+@pytest.mark.slow
 def test_false_alarms_are_rare():
     alarms = [
         false_alarms(name, runs=100, hours=1_000, replications=5) for name in ("study1", "light", "study2")

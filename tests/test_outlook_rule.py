@@ -56,11 +56,13 @@ def test_wrong_numbers(wrong):
         OutlookRule("study2", **{"limit": 9} | wrong)
 
 
+@pytest.mark.slow
 def test_the_stored_rule_beats_the_shipped_agent_on_study2():
     report = suite.score_policy(baselines.stored_rule(vc.load_scenario("study2"), "outlook"), "study2")
     assert report.cost <= 0.796 < suite.reference("study2").cost
 
 
+@pytest.mark.slow
 def test_a_short_search_beats_every_threshold_on_study2():
     assert baselines.tune("study2", "outlook", effort=0.2).report.interval()[1] < 0.829
 

@@ -97,6 +97,7 @@ def test_crew_targets_are_those_of_brute_force():
     assert vc.plan(scenario, 0.8, **QUICK).rule == min(meeting, key=lambda rule: reports[rule].volunteers)
 
 
+@pytest.mark.slow
 def test_a_lucky_winner_is_not_taken_for_one_that_meets_the_target():
     """With six limits and few runs, the search alone misses the target on three of these seeds."""
     scenario = day(6)
@@ -268,6 +269,7 @@ def test_save_overwrites_nothing_unasked(day_plan, tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

@@ -27,6 +27,7 @@ def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrix
     )
 
 
+@pytest.mark.slow
 def test_coarse_grids_halve_the_sweeps_of_a_solve_with_long_queues(monkeypatch):
     caps = {"tasks.quick.max_queue": 150, "tasks.slow.max_queue": 60, "volunteers.max_on_site": 20}
     scenario, bicgstab, sweeps = vc.load_scenario("study1", caps), _linear.bicgstab, []
