@@ -18,7 +18,10 @@ def make_baseline(tuner: Tuner, key: str) -> Any:
     with tracked(f"Tuning {key!r} on {tuner.scenario.name}", show=tuner.tuning.progress) as advance:
         # A search does not know its length, so the share levels off if it runs long.
         tuner.selection.after_round = lambda: advance(1 - 0.1 ** (next(rounds) / baseline.rounds))
-        return baseline.make(tuner)
+        try:
+            return baseline.make(tuner)
+        finally:
+            del tuner.selection.after_round  # later selections are no part of this search
 
 
 def tune(
