@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from released.record import ENTRY, decisions, learn, public_surface, trajectory
+from released.record import ENTRY, FIT, PLAN, centre_scores, decisions, learn, public_surface, trajectory
 from stable_baselines3 import DQN, PPO
 from typer.testing import CliRunner
 
@@ -141,3 +141,53 @@ def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
             old = {key: old[key] for key in ("preset", "seed", "cost", "score", "steps_used")}
         assert_holds(new, old)
     assert_keeps_columns(folder, release)
+
+
+@for_each("centre/scores.json")
+def test_stored_agents_of_a_real_centre_cost_what_they_did(release):
+    if np.__version__.startswith("1."):
+        pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
+    assert centre_scores(release) == pytest.approx(stored(release, "scores.json"), rel=1e-9)
+
+
+def assert_keeps_keys(today, released):
+    """For results that a better search or estimator may change."""
+    for key, value in released.items():
+        assert key in today
+        if isinstance(value, dict):
+            assert_keeps_keys(today[key], value)
+
+
+def printed_by(command, release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "centre"))
+    done = CliRunner().invoke(app, [*command, "--json"])
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@for_each("centre/plan.json")
+def test_a_stored_plan_gives_its_rule_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
+    released = stored(release, "plan.json")
+    assert_keeps_keys(printed_by(PLAN, release, tmp_path, monkeypatch), released)
+    scenario, report = vc.load_scenario(released["scenario"]), released["report"]
+    assert scenario == vc.load_scenario(release / "centre.toml")
+    rule = getattr(baselines, released["rule"].pop("kind"))(scenario, **released["rule"])
+    again = vc.simulate(rule, scenario)
+    assert again.on_time == pytest.approx(report["on_time"], abs=4 * report["stderr"]["on_time"][0])
+
+
+@for_each("centre/fit.json")
+def test_a_stored_fit_loads_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
+    released = stored(release, "fit.json")
+    assert vc.load_scenario(release / "fitted.toml") == vc.load_scenario(released["scenario"])
+    assert_keeps_keys(printed_by(FIT, release, tmp_path, monkeypatch), released)
+
+
+@for_each("new-sites/results.json")
+def test_stored_scores_at_new_sites_load_and_come_out_again(release):
+    released = stored(release, "results.json")
+    del released["versions"]
+    (loaded,) = suite.load_new_sites(release)
+    assert_holds(loaded.to_dict(), released)
+    again = suite.score_new_sites(baselines.load_agent(release / "weights.npz"), released["sites"], jobs=1)
+    assert again.gaps == pytest.approx(loaded.gaps, abs=1e-4)

@@ -11,10 +11,12 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from stable_baselines3 import PPO
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -58,14 +60,47 @@ ASSIGNED = (
         "max_queue = 3", 'max_queue = 3\nmax_crew = 2\nstay = { distribution = "exponential", mean = 3 }'
     )
 )
+CENTRE = """\
+version = 3
+name = "stored centre"
+opens = "09:30"
+horizon = "3 h"
+staff = { from_hour = ["09:30", "11:00"], count = [2, 1] }
+
+[[tasks]]
+name = "a"
+arrival_rate = { from_hour = [0, 1], rate = [12, 20] }
+work = { distribution = "lognormal", mean = "8 min", sd = "3 min" }
+patience = "40 min"
+target_wait = "10 min"
+waiting_cost = 4
+closing_cost = 1
+
+[volunteers]
+arrival_rate = 3
+batch_weights = [3, 1]
+stay = { distribution = "gamma", mean = 1.5, sd = 0.5 }
+briefing = "15 min"
+holding_cost = 1
+"""
 IMPATIENT = vc.load_scenario("study2", {"tasks.quick.patience": 0.5, "tasks.quick.lost_cost": 1}).to_dict()
+ASSIGNED_CENTRE = vc.load_scenario(
+    tomllib.loads(CENTRE), {"assigned": True, "collaborative": True, "staff": None, "tasks.a.staff": 1}
+).to_dict()
 VARIATIONS = {
     "VolunteerConvergence-v0": [{"low_variance": True}, {"scenario": "collaborative"}],
     "VolunteerConvergenceWeibull-v0": [{"outlook": False}, {"scenario": IMPATIENT}],
+    "VolunteerConvergenceSurge-v0": [{"scenario": "pantry"}],
     "VolunteerConvergenceUniformized-v0": [{"allocate": True}],
-    "VolunteerConvergenceAssign-v0": [{"scenario": "county", "low_variance": True}],
+    "VolunteerConvergenceAssign-v0": [
+        {"scenario": "county", "low_variance": True},
+        {"scenario": ASSIGNED_CENTRE},
+    ],
 }
 ENTRY = {"steps": 100, "seeds": [0, 1], "presets": ["light", "study2"]}
+# The commands whose JSON is stored, run in the centre's folder.
+PLAN = ["plan", "centre.toml", "--on-time", "80%", "--effort", "0.05"]
+FIT = ["fit", "--volunteers", "sheet.csv", "--customers", "log.csv", "--base", "centre.toml"]
 
 
 def learn(task):
@@ -109,7 +144,15 @@ def public_surface():
     day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, **steady})
     best = baselines.solve("light")
     table, results = vc.compare(day, baselines=["schedule"]), suite.published()[0]
+    centre = vc.load_scenario(tomllib.loads(CENTRE))
+    sheet, log = vc.records(baselines.admit_all(centre), centre, days=10)
+    fitted = vc.fit(volunteers=sheet, customers=log, base=centre)
     returned = {
+        "plan": vc.plan(centre, 0.5, effort=0.01),
+        "fitted": fitted,
+        "fitted number": fitted.estimates["volunteers.stay.mean"],
+        "site score": suite.load_new_sites()[0],
+        "outlook rule": baselines.OutlookRule("study2", 10, 0.8, 1),
         "comparison": table,
         "row": table["best schedule"],
         "profile": table["best schedule"].profile,
@@ -193,11 +236,51 @@ def record_site(folder, text):
         }
     training.export(model, scenario, folder / "weights.npz")
     write_by_line(folder / "policies.json", policies | {"weights.npz": policies["ppo.zip"]})
-    subprocess.run(
-        [sys.executable, "-m", "volconv_gym", "compare", "scenario.toml", "--out", "."],
-        cwd=folder,
-        check=True,
-    )
+    volconv(folder, "compare", "scenario.toml", "--out", ".")
+    (folder / "figure.png").unlink()
+
+
+def volconv(folder, *arguments):
+    """What the command prints."""
+    command = [sys.executable, "-m", "volconv_gym", *arguments]
+    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def centre_scores(folder):
+    """The simulated cost of each stored agent of the centre."""
+    agents = {
+        "ppo.zip": PPO.load(folder / "ppo.zip"),
+        "weights.npz": baselines.load_agent(folder / "weights.npz"),
+    }
+    return {
+        name: vc.simulate(agent, folder / "centre.toml", replications=200).cost
+        for name, agent in agents.items()
+    }
+
+
+def record_centre(folder):
+    """A real centre's file, agents that read its briefing, its plan, its records and their fit."""
+    folder.mkdir()
+    scenario = folder / "centre.toml"
+    scenario.write_text(CENTRE)
+    model = training.train("ppo", scenario, steps=50_000)
+    model.save(folder / "ppo.zip")
+    training.export(model, scenario, folder / "weights.npz")
+    write_by_line(folder / "scores.json", centre_scores(folder))
+    sheet, log = vc.records(baselines.admit_all(scenario), scenario, days=6)
+    sheet.to_csv(folder / "sheet.csv", index=False)
+    log.to_csv(folder / "log.csv", index=False)
+    write_by_line(folder / "plan.json", json.loads(volconv(folder, *PLAN, "--out", "plan.html", "--json")))
+    write_by_line(folder / "fit.json", json.loads(volconv(folder, *FIT, "--out", "fitted.toml", "--json")))
+    (folder / "plan.html").unlink()
+    (folder / "fitted.png").unlink()
+
+
+def record_new_sites(folder):
+    """A network for new sites, and its scores."""
+    folder.mkdir()
+    baselines.pretrained("regret", "new_sites").save(folder / "weights.npz")
+    volconv(folder, "new-sites", "weights.npz", "--sites", "3", "--out", ".")
     (folder / "figure.png").unlink()
 
 
@@ -217,6 +300,8 @@ def record(folder):
     record_site(folder, SCENARIO)
     record_site(folder / "assigned", ASSIGNED)
     suite.run(learn, **ENTRY, out=folder / "entry")
+    record_centre(folder / "centre")
+    record_new_sites(folder / "new-sites")
 
 
 if __name__ == "__main__":
