@@ -73,6 +73,8 @@ def small_assigned(**overrides):
 
 
 _REAL = {"tasks__a__work": STAYS[4] | {"mean": 0.5, "sd": 0.3}, "volunteers__briefing": 0.4}
+_LUNCH = {"breaks": [[0.2, 0.6], [2, 3]]}
+_VARYING = {"day_variation": 0.5, "volunteers__day_variation": 0.2}
 # An env id and its arguments. The queues of the second outgrow their first room in the middle of a step.
 REAL_CENTRES = [
     (IDS[2], {"scenario": "pantry"}),
@@ -84,6 +86,12 @@ REAL_CENTRES = [
         },
     ),
     (ASSIGN_ID, {"scenario": small_assigned(horizon=4, tasks__b__staff=1, **_REAL)}),
+    # The line at opening outgrows the first room.
+    (IDS[2], {"scenario": vc.load_scenario("flood", {"tasks.0.waiting_at_opening": 150, **_LUNCH})}),
+    (
+        ASSIGN_ID,
+        {"scenario": small_assigned(horizon=9, tasks__b__staff=1, **_VARYING, **_LUNCH, **_REAL)},
+    ),
 ]
 
 
@@ -152,7 +160,7 @@ def staffed_scenarios(draw):
     data = draw(exact_scenarios(impatient=True) | assigned_scenarios())
     for part in data["tasks"] if data.get("assigned") else [data]:
         part["staff"] = draw(st.sampled_from([1, 2, 0]))
-    return data
+    return data | {"availability": draw(st.sampled_from([0.6, None]))}
 
 
 def any_exact_scenario():

@@ -39,8 +39,13 @@ class Site:
         self.policy, self.rng, self.order = policy, rng, serving_order(scenario)
         self.now, self.queues, self.groups = 0.0, [[] for _ in self.tasks], []
         self.total = defaultdict(lambda: [0.0] * len(self.tasks))
-        self.next_customer = [self.next_arrival(task.arrival_rate) for task in self.tasks]
-        self.next_batch = self.next_arrival(self.volunteers.arrival_rate)
+        self.demand = day_factor(scenario.day_variation, rng)
+        self.supply = day_factor(self.volunteers.day_variation, rng)
+        self.next_customer = [self.next_arrival(task.arrival_rate, self.demand) for task in self.tasks]
+        self.next_batch = self.next_arrival(self.volunteers.arrival_rate, self.supply)
+        for task, spec in enumerate(self.tasks):
+            for _ in range(poisson((spec.waiting_at_opening or 0) * self.demand, rng)):
+                self.customer_comes(task)
 
     def run(self, until):
         while self.now < until:
@@ -59,12 +64,15 @@ class Site:
     def put_to_work(self):
         ready = self.crews(only_briefed=True)
         free = [size + staff for size, staff in zip(ready, staff_at(self.scenario, self.now), strict=True)]
+        on_break = any(start <= self.now < end for start, end in self.scenario.breaks or ())
         for task in self.order:
             crew = task if self.scenario.assigned else 0
             for customer in self.queues[task]:
+                if on_break and not customer.helpers:
+                    continue
                 customer.helpers = free[crew] if self.scenario.collaborative else min(free[crew], 1)
                 free[crew] -= customer.helpers
-        self.idle = list(map(min, free, ready))  # staff work first
+        self.idle = [0] * len(free) if on_break else list(map(min, free, ready))  # staff work first
 
     def coming_events(self):
         """The hour of each, unless another comes first, and the call that makes it happen."""
@@ -75,6 +83,8 @@ class Site:
                 yield group.briefing_ends, setattr, group, "is_briefed", True
         for part in (self.scenario, *self.tasks):  # a change of staff only needs the work shared out again
             yield from ((hour, int) for hour in getattr(part.staff, "from_hour", ()) if hour > self.now)
+        for start_and_end in self.scenario.breaks or ():  # and so does a break
+            yield from ((hour, int) for hour in start_and_end if hour > self.now)
         for task, queue in enumerate(self.queues):
             yield self.next_customer[task], self.customer_comes, task
             for customer in queue:
@@ -104,7 +114,7 @@ class Site:
 
     def customer_comes(self, task):
         spec, queue = self.tasks[task], self.queues[task]
-        self.next_customer[task] = self.next_arrival(spec.arrival_rate)
+        self.next_customer[task] = self.next_arrival(spec.arrival_rate, self.demand)
         self.total["arrived"][task] += 1
         self.total["arrived", int(self.now)][task] += 1
         if len(queue) == spec.max_queue:
@@ -112,7 +122,7 @@ class Site:
         else:
             patience = self.rng.expovariate(1 / spec.patience) if spec.patience else math.inf
             work = draw(spec.work, self.rng) if spec.work else self.rng.expovariate(spec.service_rate)
-            queue.append(Customer(task, work, patience, self.now))
+            queue.append(Customer(task, work / (self.scenario.availability or 1), patience, self.now))
 
     def customer_goes(self, customer, fate):
         self.queues[customer.task].remove(customer)
@@ -127,7 +137,7 @@ class Site:
 
     def batch_comes(self):
         volunteers, crews = self.volunteers, self.crews()
-        self.next_batch = self.next_arrival(volunteers.arrival_rate)
+        self.next_batch = self.next_arrival(volunteers.arrival_rate, self.supply)
         [size] = self.rng.choices(range(1, len(volunteers.batch_weights) + 1), volunteers.batch_weights)
         row = [*map(len, self.queues), sum(crews), size]
         row += crews * self.scenario.assigned + [self.now] * bool(self.scenario.horizon)
@@ -147,11 +157,11 @@ class Site:
             leaves, briefing = self.now + draw(law, self.rng), volunteers.briefing or 0
             self.groups.append(Group(members, crew, leaves, not briefing, self.now + briefing))
 
-    def next_arrival(self, rate):
+    def next_arrival(self, rate, factor):
         """Candidates come at the highest rate, and each is real with the chance rate ÷ highest."""
         hour, highest = self.now, max(getattr(rate, "rate", [rate]))
         while highest and hour < (self.scenario.horizon or math.inf):
-            hour += self.rng.expovariate(highest)
+            hour += self.rng.expovariate(highest * factor)
             if self.rng.random() * highest < value_at(rate, hour):
                 return hour
         return math.inf
@@ -193,6 +203,18 @@ class Site:
                 for what in ("on_time", "arrived")
             ],
         }
+
+
+def day_factor(sd, rng):
+    return rng.gammavariate(1 / sd**2, sd**2) if sd else 1
+
+
+def poisson(mean, rng):
+    """How many events of a stream with rate 1 come before the hour ``mean``."""
+    count, hour = 0, rng.expovariate(1) if mean else math.inf
+    while hour < mean:
+        count, hour = count + 1, hour + rng.expovariate(1)
+    return count
 
 
 def value_at(timetable, hour):
@@ -245,8 +267,9 @@ def simulate(policy, scenario, replications, hours=None, warmup=0, seed=0):
     rng, hours, runs = random.Random(seed), scenario.horizon or hours, []
     for _ in range(replications):
         site = Site(scenario, policy, rng)
-        site.run(warmup)
-        site.total.clear()
+        if warmup:
+            site.run(warmup)
+            site.total.clear()
         site.run(hours)
         runs.append(site.measures(hours - warmup))
     return {name: ratio_of_means([run[name] for run in runs]) for name in runs[0]}

@@ -74,7 +74,8 @@ class Model:
             giving_up = waiting / task.patience if task.patience else 0
             cost += task.holding_cost * queues[i] + task.waiting_cost * waiting
             cost += task.lost_cost * (giving_up + arriving * is_full)
-            events += [(i, 1, arriving * (not is_full)), (i, -1, working[i] * task.service_rate + giving_up)]
+            served = working[i] * task.service_rate * (self.scenario.availability or 1)
+            events += [(i, 1, arriving * (not is_full)), (i, -1, served + giving_up)]
         return cost, events
 
     def answers(self, state, size):

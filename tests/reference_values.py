@@ -81,3 +81,28 @@ PANTRY = {
     "no staff": (1159, 2, (0.393, 0.105), (10.18, 4.33)),
     "exponential work": (116.9, 0.6, (0.983, 0.825), (5.87, 2.43)),
 }
+
+# Real days, from an independent simulator on 20,000 days each. pantry under PANTRY_LIMITS with one change: the cost and
+# the volunteer-hours, each with its standard error, and the shares on time, whose errors are at most 0.0022.
+REAL_PANTRY = [
+    ({"day_variation": 0.25}, (160.6, 1.3), (38.63, 0.03), (0.973, 0.716)),
+    ({"volunteers.day_variation": 0.4}, (127.4, 0.6), (37.27, 0.05), (0.980, 0.799)),
+    (
+        {"tasks.0.waiting_at_opening": 30, "tasks.1.waiting_at_opening": 2},
+        (215.6, 0.5),
+        (38.57, 0.03),
+        (0.919, 0.736),
+    ),
+    ({"breaks": [["12:30", "13:00"]]}, (172.2, 0.4), (38.62, 0.03), (0.946, 0.775)),
+    ({"availability": 0.85}, (180.9, 0.6), (38.62, 0.03), (0.972, 0.631)),
+]
+# The same under these limits, with one more for every 4 customers.
+CROWD_PANTRY_LIMITS = (0, 2, 3, 3, 4, 5, 5, 5)
+CROWD_PANTRY = ({"day_variation": 0.25}, (156.4, 1.1), (36.42, 0.04), (0.973, 0.721))
+# flood: the hourly limits and one_more_per; the volunteer-hours and the share on time, each with its standard error;
+# the share on time on the worst day in ten; and the share of days that reach 80%.
+FLOOD = [
+    ((1, 3, 6, 6, 2, 1, 0, 0), None, (28.03, 0.03), (0.441, 0.003), 0.02, 0.39),
+    ((6, 9, 10, 12, 5, 5, 4, 1), None, (61.46, 0.03), (0.806, 0.002), 0.56, 0.81),
+    ((-2, -1, 2, 2, -1, -2, -2, -6), 4, (43.62, 0.13), (0.801, 0.001), 0.66, 0.69),
+]

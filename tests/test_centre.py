@@ -28,7 +28,7 @@ from volconv_gym.wrappers import RecordRegret
 
 SHIFTS = {"from_hour": [0, 2], "count": [2, 1]}
 every_centre = pytest.mark.parametrize(
-    ("env_id", "arguments"), REAL_CENTRES, ids=["day", "steady", "assigned"]
+    ("env_id", "arguments"), REAL_CENTRES, ids=["day", "steady", "assigned", "real day", "assigned real day"]
 )
 
 

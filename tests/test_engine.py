@@ -127,6 +127,13 @@ def scenarios(draw, kind, is_day):
         volunteers["briefing"] = one_of(0.4, None, 1)
         for part in tasks if "assigned" in kind else [data]:
             part["staff"] = one_of(1, None, 2, *[{"from_hour": [0, 1.7, 3], "count": [2, 0, 1]}] * is_day)
+    if "real" in kind:
+        data["availability"] = one_of(0.7, None)
+    if "followed" in kind and is_day:
+        data["day_variation"], volunteers["day_variation"] = one_of(0.5, None), one_of(0.6, None, 1.2)
+        data["breaks"] = one_of([[1.5, 2.2]], None, [[0, 0.5], [2, 3], [2.5, 6]])
+        for task in tasks:
+            task["waiting_at_opening"] = one_of(4, None, 0.5)
     for task in tasks if "followed" in kind else ():
         work = one_of(*WORKS)
         task |= {"work": work, "target_wait": one_of(0.3, 0, None), "patience": one_of(0.7, None)}
@@ -194,11 +201,22 @@ BY_EVENTS = {
 # Work that is not exponential, or a target, needs each customer. Task a is the one that is interrupted.
 REGULAR = {"tasks__a__work": WORKS[1]}
 TARGETS = {"tasks__a__target_wait": 0.3, "tasks__b__target_wait": 0}
+REAL_DAY = {
+    "day_variation": 0.6,
+    "volunteers__day_variation": 0.8,
+    "tasks__a__waiting_at_opening": 3,
+    "tasks__b__waiting_at_opening": 1,
+    "breaks": [[1.5, 2.5]],
+    "availability": 0.7,
+}
 BY_CUSTOMER = {
     "exponential": small(**TARGETS, **IMPATIENT),
     "regular day": small_day(staff=SHIFTS, volunteers__briefing=0.5, **REGULAR, **TARGETS, **IMPATIENT),
     "collaborative": small(collaborative=True, staff=1, **REGULAR, **TARGETS),
     "assigned day": small_assigned(horizon=4, tasks__b__staff=SHIFTS, **REGULAR, **TARGETS),
+    "real day": small_day(staff=1, **REAL_DAY, **TARGETS, **IMPATIENT),
+    "collaborative real day": small_day(collaborative=True, **REAL_DAY, **REGULAR, **TARGETS),
+    "assigned real day": small_assigned(horizon=4, tasks__b__staff=1, **REAL_DAY, **TARGETS),
 }
 RUNS = 800
 
@@ -230,6 +248,11 @@ def test_the_customer_loop(scenario):
 )
 def test_another_law_target_or_briefing_would_be_caught(change):
     assert disagreements(BY_CUSTOMER["regular day"], RUNS, engine_changes=change)
+
+
+@pytest.mark.parametrize("key", REAL_DAY)
+def test_a_key_of_real_days_that_did_nothing_would_be_caught(key):
+    assert disagreements(BY_CUSTOMER["real day"], RUNS, engine_changes={key.replace("__", "."): None})
 
 
 def test_a_scenario_that_runs_by_events_is_not_taken_for_one_of_ticks():

@@ -38,6 +38,10 @@ def accepts_every_call(new, old):
         "VAR_KEYWORD"
     ]:  # pydantic shows a model's fields only once it is built
         return all(kind in ("KEYWORD_ONLY", "VAR_KEYWORD") for _, kind, _ in new)
+    required = [name for name, _, default in old if default is None]
+    new = [
+        [name, kind, None if name in required else default] for name, kind, default in new
+    ]  # may be optional now
     by_position = [entry for entry in old if entry[1] != "KEYWORD_ONLY" and entry[1] != "VAR_KEYWORD"]
     added = [entry for entry in new if entry not in old]
     return (

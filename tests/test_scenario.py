@@ -74,7 +74,7 @@ def test_a_scenario_is_immutable():
             [{"name": "a", "arrival_rate": 1}],
             "^tasks.a: service_rate is missing; add it, or a work law$",
         ),
-        ("volunteers.arrival_rate", 0, "unless the scenario has a horizon"),
+        ("volunteers.arrival_rate", 0, "unless the scenario has staff or a horizon"),
         ("volunteers.batch_weights", [0, 0], "batch_weights: are all 0"),
         ("volunteers.batch_weights", [1] * 1001, "limit of 1000"),
         ("volunteers.stay.distribution", "weibul", "Did you mean 'weibull'"),
@@ -82,7 +82,7 @@ def test_a_scenario_is_immutable():
         ("volunteers.stay.sd", 1, "remove 'sd'"),
         ("priority", ["quick"], "every task once"),
         ("priority", ["quick", "slo"], "Did you mean 'slow'"),
-        ("version", 4, "upgrade volconv-gym"),
+        ("version", 5, "upgrade volconv-gym"),
     ],
 )
 def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
@@ -92,7 +92,7 @@ def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
 
 def test_a_newer_version_is_reported_before_its_new_keys():
     with pytest.raises(ValueError, match=r"^version"):
-        vc.load_scenario({"version": 4, "shifts": 3})
+        vc.load_scenario({"version": 5, "shifts": 3})
 
 
 @pytest.mark.parametrize(

@@ -75,3 +75,48 @@ def test_tuning_a_large_day_by_simulation():
 def test_wrong_schedules(scenario, hours, limits, message):
     with pytest.raises(ValueError, match=message):
         Schedule(scenario, hours, limits)
+
+
+def test_a_schedule_that_follows_the_crowd_runs_and_scores_as_the_same_function_does():
+    def by_hand(row):
+        return row[2] < (-1 if row[4] < 1.7 else 99 if row[4] < 2.6 else 1) + (row[0] + row[1]) // 2
+
+    rule = Schedule(small_day(), [0, 1.7, 2.6], [-1, None, 1], one_more_per=2)
+    assert Schedule(small_day(), **rule.to_dict()) == rule != Schedule(small_day(), [0], [1])
+    assert rule._compiled() is not None
+    assert vc.simulate(rule, small_day(), replications=300) == vc.simulate(
+        by_hand, small_day(), replications=300
+    )
+    assert vc.evaluate(by_hand, small_day()).cost == pytest.approx(
+        vc.evaluate(rule, small_day()).cost, rel=1e-7
+    )
+    with pytest.raises(ValueError, match="one_more_per must be a whole number, at least 1"):
+        Schedule(small_day(), [0], [1], one_more_per=0)
+
+
+def test_following_the_crowd_costs_less_than_the_clock_and_no_less_than_the_optimum():
+    scenario = small_day(tasks__a__max_queue=12, tasks__a__waiting_cost=3, volunteers__max_on_site=8)
+    table = vc.compare(scenario, baselines=["optimal", "schedule", "crowd"])
+    assert table["optimal"].cost < table["best crowd schedule"].cost < table["best schedule"].cost
+    assert table["best crowd schedule"].policy.one_more_per >= 1
+
+
+def starts(hours, rates, horizon):
+    changes = {"tasks.0.arrival_rate": {"from_hour": hours, "rate": rates}, "horizon": horizon}
+    return baselines.slot_starts(vc.load_scenario("flood", changes))
+
+
+def test_slots_are_whole_hours_and_changes_and_none_is_very_short():
+    assert starts([0, 2], [20, 35], 5) == [0, 1, 2, 3, 4]
+    assert starts([0, 1.5], [20, 35], 3) == [0, 1, 1.5, 2]
+    assert starts([0, 2.1], [20, 35], 4.1) == [0, 1, 2.1, 3]
+    assert starts([0], [20], 0.1) == [0]
+    assert starts((np.arange(16) / 4).tolist(), list(range(16)), 4) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("dawn", [0, 2])
+def test_slots_follow_day_and_night_for_a_fortnight_of_hourly_rates(dawn):
+    rates = [30 - hour // 24 if (hour - dawn) % 24 < 12 else 2 for hour in range(336)]
+    found = starts(list(range(336)), rates, 336)
+    assert set(range(dawn, 336, 12)) <= set(found)
+    assert len(found) <= 30

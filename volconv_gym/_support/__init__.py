@@ -11,6 +11,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
@@ -45,6 +46,11 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
             f"{purpose} needs the '{extra}' extra, volconv-gym[{extra}] ({failure}). "
             f'In a clone of the project, run: pip install ".[{extra}]"'
         ) from None
+
+
+def user_path(path: PathLike) -> Path:
+    """For every path that a user gives, so that ``~`` is their home folder."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser raises if there is no such user
 
 
 def whole_number(name: str, value: Any, minimum: int = 0) -> int:

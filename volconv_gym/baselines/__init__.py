@@ -14,6 +14,7 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule import PerPeriod, Schedule
 from volconv_gym.baselines._search.line import best_limit, highest_limit, with_least_limits
 from volconv_gym.baselines._search.per_period import tune_per_period
+from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
 from volconv_gym.baselines._search.tuner import Tuner, Tuning
 from volconv_gym.baselines._shipped import pretrained, shipped_agents, stored_reference, stored_rule
 from volconv_gym.baselines._site_rules import EstimateThenSolve, SquareRootStaffing

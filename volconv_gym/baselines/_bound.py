@@ -84,6 +84,7 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
         scenario, "assigned", by="lower_bound or index_policy", otherwise="use solve, which gives the optimum"
     )
     require(scenario, "exact", by="lower_bound or index_policy", otherwise="tune a rule by simulation")
+    require(scenario, "volunteers", by="lower_bound or index_policy", otherwise="use evaluate or simulate")
     consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)

@@ -9,7 +9,7 @@ from volconv_gym.baselines._schedule import Schedule
 from volconv_gym.baselines._search.crews import best_demand_limit, best_targets
 from volconv_gym.baselines._search.outlook import best_outlook_rule
 from volconv_gym.baselines._search.per_period import tune_per_period
-from volconv_gym.baselines._search.schedule import best_schedule
+from volconv_gym.baselines._search.schedule import best_crowd_schedule, best_schedule
 from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.baselines._threshold import Threshold, admit_all, stability_rule
 from volconv_gym.scenario import Trait
@@ -53,12 +53,23 @@ def _stability(tuner: Tuner) -> Threshold:
 BASELINES = {
     "optimal": Baseline("optimal", ("exact",)),
     "shipped": Baseline("shipped agents", rounds=100),
-    "index": Baseline("index policy", ("assigned", "exact"), lambda tuner: tuner.bound.policy, 1),
+    "index": Baseline(
+        "index policy", ("assigned", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 1
+    ),
     "targets": Baseline("best crew targets", ("assigned",), best_targets, 30, CrewTargets),
     "demand": Baseline(
         "best largest demand", ("assigned",), best_demand_limit, 8, LargestDemand, is_main=False
     ),
     "schedule": Baseline("best schedule", ("shared", "day"), best_schedule, 45, Schedule),
+    "crowd": Baseline(
+        "best crowd schedule",
+        ("shared", "day"),
+        best_crowd_schedule,
+        90,
+        Schedule,
+        is_main=False,
+        is_dear=True,
+    ),
     "single": Baseline("best single threshold", ("shared",), _thresholds("single"), 8, Threshold),
     "two": Baseline(
         "best two thresholds", ("shared",), _thresholds("two"), 14, Threshold, is_main=False, is_dear=True
@@ -66,7 +77,7 @@ BASELINES = {
     "batch": Baseline("best with ceilings", ("shared",), _thresholds("batch"), 20, Threshold, is_dear=True),
     "outlook": Baseline("best outlook rule", NEEDS_OF_OUTLOOK, best_outlook_rule, 21, OutlookRule),
     "per_period": Baseline("threshold per period", ("shared", "day"), _per_period, 60, is_main=False),
-    "stability": Baseline("stability rule", ("shared", "steady"), _stability, is_main=False),
+    "stability": Baseline("stability rule", ("shared", "steady", "volunteers"), _stability, is_main=False),
     "admit_all": Baseline("admit all", (), lambda tuner: admit_all(tuner.scenario), is_main=False),
 }
 FAMILIES = tuple(key for key, baseline in BASELINES.items() if baseline.rule)

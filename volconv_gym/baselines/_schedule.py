@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from volconv_gym._support import Array, InputError, non_negative, warn
+from volconv_gym._support import Array, InputError, non_negative, warn, whole_number
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.engine import CompiledPolicy, ObservationLayout
+from volconv_gym.engine import NO_CAP, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
 from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require, since_opening, time_label
+
+_LOWEST_LIMIT = -1_000_000
 
 
 class _ByHour(Policy):
@@ -25,14 +27,10 @@ class _ByHour(Policy):
     def _layout(self) -> ObservationLayout:
         return self.rules[0]._layout._replace(hour=True)
 
-    def _actions(self, rows: Array, deterministic: bool) -> Array:
-        in_force = (
-            np.searchsorted(np.array(self.from_hour, np.float32), rows[:, -1].astype(np.float32), "right") - 1
-        )
-        admits = np.zeros(len(rows), bool)
-        for index in np.flatnonzero(np.bincount(np.maximum(in_force, 0))).tolist():
-            admits[in_force == index] = self.rules[index].predict(rows[in_force == index])[0]
-        return admits
+    def _in_force(self, rows: Array) -> Array:
+        """For each observation, the index of its rule."""
+        hours = rows[:, -1].astype(np.float32)
+        return np.maximum(np.searchsorted(np.array(self.from_hour, np.float32), hours, "right") - 1, 0)
 
     def _compiled(self) -> CompiledPolicy:
         parts = [rule._compiled() for rule in self.rules]
@@ -50,6 +48,12 @@ class PerPeriod(_ByHour):
     def __init__(self, from_hour: list[float], rules: list[Threshold]) -> None:
         self.from_hour, self.rules = tuple(from_hour), tuple(rules)
 
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
+        in_force, admits = self._in_force(rows), np.zeros(len(rows), bool)
+        for index in np.flatnonzero(np.bincount(in_force)).tolist():
+            admits[in_force == index] = self.rules[index].predict(rows[in_force == index])[0]
+        return admits
+
     def __str__(self) -> str:
         times = (time_label(load_scenario(self.rules[0].scenario), hour) for hour in self.from_hour)
         return ". ".join(f"From {time}, {rule}" for time, rule in zip(times, self.rules, strict=True))
@@ -59,15 +63,21 @@ class PerPeriod(_ByHour):
 class Schedule(_ByHour, Rule):
     """A limit by hour: from ``from_hour[k]``, admit a batch if fewer than ``limit[k]`` are on site.
 
+    With ``one_more_per``, the limit also follows the crowd: it is ``limit[k] + customers // one_more_per``, where
+    the customers are all who wait or are in service.
+
     Attributes:
         scenario: One with a horizon.
         from_hour: Hours since opening; they start at 0 and increase. If the scenario ``opens``, also clock times.
-        limit: One for each hour. ``None`` is no limit.
+        limit: One for each hour. ``None`` is no limit. With ``one_more_per``, a limit may be negative.
+        one_more_per: How many more customers raise the limit by one.
+        rules: For each hour, the ``Threshold`` that is in force while no customer is there.
     """
 
     scenario: ScenarioLike
     from_hour: Sequence[Any]
     limit: Sequence[int | None]
+    one_more_per: int | None = None
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
@@ -84,17 +94,40 @@ class Schedule(_ByHour, Rule):
             raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")
         if late := [hour for hour in hours if hour >= periods(scenario)[-1].end]:
             warn([f"from_hour: any limit from hour {late[0]:g} on is never used. Hours count from opening."])
-        rules = tuple(Threshold(scenario, limit) for limit in self.limit)
-        self._settle(
-            scenario=scenario, from_hour=hours, limit=tuple(rule.limit for rule in rules), rules=rules
-        )
+        lowest = 0
+        if self.one_more_per is not None:
+            self._settle(one_more_per=whole_number("one_more_per", self.one_more_per, 1))
+            lowest = _LOWEST_LIMIT
+        limits = tuple(None if one is None else whole_number("limit", one, lowest) for one in self.limit)
+        rules = tuple(Threshold(scenario, None if limit is None else max(limit, 0)) for limit in limits)
+        self._settle(scenario=scenario, from_hour=hours, limit=limits, rules=rules)
+
+    def _compiled(self) -> CompiledPolicy:
+        policy = super()._compiled()
+        if self.one_more_per is not None:
+            policy.parameters["one_more_per"] = min(self.one_more_per, NO_CAP)
+            for thresholds, limit in zip(policy.parameters, self.limit, strict=True):
+                if limit is not None and limit < 0:
+                    thresholds["limit"] = limit
+        return policy
+
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
+        layout = self._layout
+        limits = np.array([np.inf if limit is None else limit for limit in self.limit], float)[
+            self._in_force(rows)
+        ]
+        if self.one_more_per is not None:
+            limits += rows[:, : layout.tasks].sum(axis=1) // self.one_more_per
+        return np.asarray(rows[:, layout.volunteers] < limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments after ``scenario`` that make this rule again."""
-        return {"from_hour": list(self.from_hour), "limit": list(self.limit)}
+        crowd = {} if self.one_more_per is None else {"one_more_per": self.one_more_per}
+        return {"from_hour": list(self.from_hour), "limit": list(self.limit), **crowd}
 
     def __str__(self) -> str:
         scenario = load_scenario(self.scenario)
         limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)
         times = ", ".join(time_label(scenario, hour) for hour in self.from_hour).replace(", hour ", ", ")
-        return f"admit if y < {limits}; from {times}"
+        crowd = f"; and one more for every {self.one_more_per} customers" if self.one_more_per else ""
+        return f"admit if y < {limits}; from {times}{crowd}"

@@ -42,7 +42,8 @@ def tune(
     Args:
         scenario: Whatever ``load_scenario`` takes.
         family: ``"single"`` tunes the ``limit`` of a ``Threshold``; ``"two"`` adds ``high_limit`` and
-            ``workload``; ``"batch"`` adds both ceilings. With a horizon, ``"schedule"`` tunes a ``Schedule``.
+            ``workload``; ``"batch"`` adds both ceilings. With a horizon, ``"schedule"`` tunes a ``Schedule``, and
+            ``"crowd"`` one with ``one_more_per``.
             Where the env shows the outlook, ``"outlook"`` tunes an ``OutlookRule``.
             With assigned volunteers, ``"targets"`` tunes ``CrewTargets``, and ``"demand"`` ``LargestDemand``.
         method: ``"auto"`` evaluates exactly where it can, and otherwise simulates. Simulation drops poor

@@ -15,11 +15,15 @@ _LEGEND = """
 #   collaborative   true puts all volunteers on one customer
 #   assigned        true sends each batch to one task, where it stays
 #   horizon         makes the run one day of this length
-#   opens           the day's start, such as "09:00"; a from_hour may then be a clock time
+#   opens           the day's start, such as "09:00"; a from_hour or a break may then be a clock time
 #   staff           servers who are always there; on a day, also { from_hour = [0, 3], count = [7, 3] }
+#   availability    the share of a server's time that goes to customers, such as 0.85
+#   breaks          on a day: when no service starts, such as [["12:30", "13:00"]]
+#   day_variation   on a day: the sd of a factor, with mean 1, on each day's customers
 # In each [[tasks]]
 #   name
 #   arrival_rate    customers an hour; with a horizon, also { from_hour = [0, 3], rate = [30, 100] }
+#   waiting_at_opening   on a day: the mean number who are there when the doors open
 #   service_rate    customers that one volunteer serves in an hour
 #   work            in place of service_rate: how long one customer takes, written like a stay
 #   target_wait     a customer who waits no longer than this is on time
@@ -33,7 +37,8 @@ _LEGEND = """
 #   stay            with assigned: how long this task's crew stays, as below
 #   staff           with assigned: this task's own staff
 # In [volunteers]
-#   arrival_rate    batches an hour; may vary as above
+#   arrival_rate    batches an hour; may vary as above. With staff, it may be 0, or the table may be left out
+#   day_variation   on a day: as above, for the batches
 #   batch_weights   relative frequencies of the batch sizes 1, 2, ...
 #   stay            distribution = "exponential" with mean; "weibull", "gamma" or "lognormal" with
 #                   mean and sd; or "observed" with hours = [...]
@@ -44,7 +49,8 @@ _LEGEND = """
 #   rejection_cost  for each volunteer turned away
 #   max_on_site     a batch that would pass this is rejected
 #
-# The optimum is known if stays and work are exponential, there is no batch_stay or briefing, and every cap is set."""
+# The optimum is known if stays and work are exponential, every cap is set, and there is no batch_stay, briefing,
+# day_variation, waiting_at_opening or breaks."""
 
 
 def describe_presets() -> str:

@@ -53,6 +53,8 @@ def draw_day(table: Rows) -> Figure:
     limit_panel.set_xlabel("\n".join([clock, *lines]))
     figure.legend(*crew_panel.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     changes = "rates or staff" if has(scenario, "staffed") else "rates"
+    if scenario.breaks:
+        changes = "rates, staff or breaks"
     source = "" if row.report.exact else f", means of {PROFILE_DAYS:,} simulated days"
     figure.suptitle(
         f"{scenario.name}: the day under each policy{source} (grey lines: {changes} change)", fontsize=12

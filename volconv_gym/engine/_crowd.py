@@ -15,6 +15,8 @@ from volconv_gym.engine._layout import record
 CUSTOMER = record(
     # `work` is what is left, and `waited` what has been borne, as of the hour `since`. `started` is NaN at first.
     ("arrived started since work waited patience", np.float64),
+    # The last `pause` hours of `work` hold the server but not the customer, who can leave at `work_ends`.
+    ("pause work_ends", np.float64),
     # `helpers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
     ("task helpers entry before after", np.uint32),
 )

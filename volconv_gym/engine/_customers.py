@@ -1,8 +1,8 @@
 """The customers' queues, one customer at a time, while the number of servers is constant.
 
-This is the slowest of the three loops. It serves where counts are not enough: for work that is not exponential, and
-to tell how long each customer waits. All that is random about a customer is drawn on arrival, so every policy meets
-the same customers.
+This is the slowest of the three loops. It serves where counts are not enough: for work that is not exponential, for
+breaks, and to tell how long each customer waits. It also has the line at opening and the day's factor on arrivals.
+All that is random about a customer is drawn on arrival, so every policy meets the same customers.
 """
 
 import math
@@ -22,11 +22,16 @@ def run_customers(
     rules: Record, period: Record, observed: Array, site: Record, crowd: Crowd, until: float
 ) -> bool:
     """Run to the hour ``until``. False if it stops before, because the crowd needs more room."""
+    while site.at_opening and until > 0.0:  # a snapshot at hour 0 is of the site before they come in
+        if _is_full(site, crowd):
+            return False
+        task = _pick_task(rules, site, rules.waiting_at_opening, rules.total_waiting_at_opening)
+        _arrive(rules, observed, site, crowd, task)
+        site.at_opening -= 1
     if site.arrivals_period != site.period:  # arrivals have no memory, so a new rate starts afresh
         site.arrivals_period, site.next_customer = site.period, _next_arrival(period, site)
-    if rules.collaborative:  # the team may have changed its size
-        for task in range(rules.tasks):
-            _serve_front(site, crowd, task, 0, 0)
+    if rules.collaborative:
+        _resize_teams(rules, period, site, crowd)
     while True:
         idle = _put_to_work(rules, period, site, crowd)
         due = crowd.calendar[0].due if site.customers else math.inf
@@ -35,10 +40,12 @@ def run_customers(
             return True
         if site.now == due:
             _depart(rules, site, crowd)
-        elif site.customers == len(crowd.calendar) or 0 < len(crowd.log) == site.logged + site.customers:
+        elif _is_full(site, crowd):
             return False
         else:
-            _arrive(rules, period, observed, site, crowd)
+            task = _pick_task(rules, site, period.arrival_rate, period.total_arrival_rate)
+            _arrive(rules, observed, site, crowd, task)
+            site.next_customer = _next_arrival(period, site)
 
 
 @compiled
@@ -46,6 +53,21 @@ def close(rules: Record, site: Record, crowd: Crowd) -> None:
     """Judge those who are still there at the horizon."""
     for entry in range(site.customers):
         _judge(rules, site, crowd, crowd.customers[crowd.calendar[entry].customer])
+
+
+@inlined
+def _is_full(site: Record, crowd: Crowd) -> bool:
+    return bool(site.customers == len(crowd.calendar) or 0 < len(crowd.log) == site.logged + site.customers)
+
+
+@inlined
+def _resize_teams(rules: Record, period: Record, site: Record, crowd: Crowd) -> None:
+    """A service that is under way goes on with the crew as it is now."""
+    for task in range(rules.tasks):
+        crew = task if rules.assigned else 0
+        team_size = period.staff[crew] + ready_in(site, crew)
+        if crowd.lines[task].in_service and team_size:
+            _set_helpers(site, crowd, crowd.customers[task].after, team_size)
 
 
 @inlined
@@ -57,11 +79,12 @@ def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> i
         free, team_size = teams_of(rules, period.staff[crew] + ready)
         for _ in range(rules.tasks // rules.crews):
             task, rank = int(np.uint32(site.order[rank])), rank + 1
-            in_service = min(site.queue[task], free)
+            # In a break no service starts, so only those who are in service can be.
+            in_service = min(crowd.lines[task].in_service if period.is_break else site.queue[task], free)
             _serve_front(site, crowd, task, in_service, team_size)
             free -= in_service
         idle += min(free * team_size, ready)
-    return idle
+    return 0 if period.is_break else idle
 
 
 @inlined
@@ -84,6 +107,8 @@ def _set_helpers(site: Record, crowd: Crowd, index: int, helpers: int) -> None:
     customer.helpers = helpers
     if helpers and math.isnan(customer.started):
         customer.started = site.now
+    if customer.work > customer.pause:
+        customer.work_ends = site.now + (customer.work - customer.pause) / helpers if helpers else math.inf
     hours = customer.work / helpers if helpers else customer.patience - customer.waited
     set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + max(hours, 0.0))
 
@@ -113,18 +138,22 @@ def _pass_time(rules: Record, site: Record, crowd: Crowd, idle: int, until: floa
 
 @inlined
 def _next_arrival(period: Record, site: Record) -> float:
-    return float(site.now + exponential(site.queue_stream) / period.total_arrival_rate)
+    return float(site.now + exponential(site.queue_stream) / (period.total_arrival_rate * site.demand))
 
 
 @inlined
-def _arrive(rules: Record, period: Record, observed: Array, site: Record, crowd: Crowd) -> None:
-    task, point = 0, uniform(site.queue_stream) * period.total_arrival_rate
-    while point >= period.arrival_rate[task] and task < rules.tasks - 1:
-        task, point = task + 1, point - period.arrival_rate[task]
+def _pick_task(rules: Record, site: Record, weights: Array, total: float) -> int:
+    task, point = 0, uniform(site.queue_stream) * total
+    while point >= weights[task] and task < rules.tasks - 1:
+        task, point = task + 1, point - weights[task]
+    return task
+
+
+@inlined
+def _arrive(rules: Record, observed: Array, site: Record, crowd: Crowd, task: int) -> None:
     work = draw_stay(rules.work[task], observed, site.queue_stream)
     give_up_rate = rules.give_up_rate[task]
     patience = exponential(site.queue_stream) / give_up_rate if give_up_rate else math.inf
-    site.next_customer = _next_arrival(period, site)
     site.arrived[task] += 1
     _tally(crowd, task, site.now, ARRIVED)
     if site.queue[task] >= rules.max_queue[task]:
@@ -134,7 +163,8 @@ def _arrive(rules: Record, period: Record, observed: Array, site: Record, crowd:
     index = join_line(crowd, site, task)
     customer = crowd.customers[index]
     customer.arrived = customer.since = site.now
-    customer.started, customer.work, customer.patience = math.nan, work, patience
+    customer.started, customer.work, customer.patience = math.nan, work / rules.availability, patience
+    customer.pause, customer.work_ends = customer.work - work, math.inf
     customer.waited, customer.helpers = 0.0, 0
     set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + patience)
 

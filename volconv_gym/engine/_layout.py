@@ -18,6 +18,7 @@ from volconv_gym.scenario import (
     give_up_rates,
     periods,
     service_order,
+    service_rates,
     shape_and_scale,
 )
 
@@ -56,11 +57,14 @@ RULES = record(
     ("stay[] batch_stay[]", LAW),
     # By task, for following each customer. A task without a target has a negative one.
     ("work[]", LAW),
-    ("target_wait[]", np.float64),
+    ("target_wait[] waiting_at_opening[]", np.float64),
+    ("availability demand_variation supply_variation total_waiting_at_opening", np.float64),
     ("batch_cdf", np.float64),
     batch_cdf=MAX_BATCH,
 )
-PERIOD = record(("end batch_rate total_arrival_rate arrival_rate[]", np.float64), ("staff[]", np.int64))
+PERIOD = record(
+    ("end batch_rate total_arrival_rate arrival_rate[]", np.float64), ("staff[] is_break", np.int64)
+)
 # Volunteers who leave at the same moment. They are `due` when their briefing ends, and then when they leave.
 GROUP = record(("due came leaves", np.float64), ("size crew", np.int32))
 SITE = record(
@@ -91,6 +95,9 @@ SITE = record(
     # Where each customer is followed. A step that finds no room for one is paused, and must then be resumed.
     ("customers logged arrivals_period is_paused is_opening", np.int64),
     ("next_customer cost_at_door", np.float64),
+    # The day's factors on the arrivals of customers and of batches; and those at the doors who have yet to get in.
+    ("demand supply", np.float64),
+    ("at_opening", np.int64),
     # Those of each crew who are in their briefing; and each task's customers who were on time.
     ("briefing[] on_time[]", np.int64),
     # By size, and counted only where the totals are shown.
@@ -120,11 +127,16 @@ def pack(scenario: Scenario, **shows: bool) -> World:
     rules["crews"], rules["briefing"] = len(crews(scenario)), volunteers.briefing or 0.0
     rules["collaborative"] = scenario.collaborative
     rules["horizon"] = scenario.horizon or math.inf
-    for field in ("service_rate", "holding_cost", "waiting_cost", "closing_cost", "lost_cost"):
-        rules[field][0, : len(tasks)] = [getattr(task, field) for task in tasks]
+    for field in ("holding_cost", "waiting_cost", "closing_cost", "lost_cost", "waiting_at_opening"):
+        rules[field][0, : len(tasks)] = [getattr(task, field) or 0.0 for task in tasks]
+    rules["total_waiting_at_opening"] = rules["waiting_at_opening"].sum()
+    rules["demand_variation"] = scenario.day_variation or 0.0
+    rules["supply_variation"] = volunteers.day_variation or 0.0
+    rules["availability"] = scenario.availability or 1.0
+    rules["service_rate"][0, : len(tasks)] = service_rates(scenario)
     rules["max_queue"][0, : len(tasks)] = [task.max_queue or NO_CAP for task in tasks]
     rules["priority"][0, : len(tasks)] = service_order(scenario)
-    rules["fastest_service"] = max(task.service_rate for task in tasks)
+    rules["fastest_service"] = max(service_rates(scenario))
     rules["max_on_site"] = volunteers.max_on_site or NO_CAP
     rules["volunteer_cost"] = volunteers.holding_cost
     rules["idle_cost"] = volunteers.idle_cost
@@ -150,7 +162,14 @@ def pack(scenario: Scenario, **shows: bool) -> World:
         exponential = np.array((1.0, 1 / task.service_rate, EXPONENTIAL, 0, 0), LAW)
         rules["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
     timetable = [
-        (one.end, one.batch_rate, sum(one.arrival_rates), _padded(one.arrival_rates), _padded(one.staff))
+        (
+            one.end,
+            one.batch_rate,
+            sum(one.arrival_rates),
+            _padded(one.arrival_rates),
+            _padded(one.staff),
+            one.is_break,
+        )
         for one in periods(scenario)
     ]
     world = World(rules, np.array(timetable, PERIOD), np.array(observed, np.float64))

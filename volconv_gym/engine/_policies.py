@@ -18,6 +18,8 @@ RULE = record(
     # Thresholds. Index 0 of `limit` and `ceiling` holds up to the workload, and index 1 above it.
     ("from_hour workload per_customer[]", np.float64),
     ("limit ceiling only_if_waiting", np.int64),
+    # Unless it is 0, the limit rises by one for every so many customers present.
+    ("one_more_per", np.int64),
     # The outlook rule, which takes its workload from `per_customer` too.
     ("outlook_limit batch_factor workload_factor", np.float64),
     # Rules that assign. A batch goes only where it fits under the caps that the rule was made for.
@@ -80,7 +82,8 @@ def _threshold_admits(rule: Record, tasks: int, site: Record) -> int:
     if rule.only_if_waiting and site.volunteers >= customers:
         return 0
     side = int(workload > rule.workload)
-    return int(site.volunteers < rule.limit[side] and site.volunteers + site.door <= rule.ceiling[side])
+    limit = rule.limit[side] + (customers // rule.one_more_per if rule.one_more_per else 0)
+    return int(site.volunteers < limit and site.volunteers + site.door <= rule.ceiling[side])
 
 
 @compiled

@@ -81,6 +81,12 @@ def gamma(stream: Record, shape: float) -> float:
 
 
 @compiled
+def day_factor(stream: Record, sd: float) -> float:
+    """A gamma draw with the mean 1. With an ``sd`` of 0, nothing is drawn."""
+    return gamma(stream, 1.0 / (sd * sd)) * sd * sd if sd else 1.0
+
+
+@compiled
 def poisson(stream: Record, mean: float) -> int:
     """Inversion for a small mean, otherwise Hörmann's transformed rejection (PTRS, 1993)."""
     if mean < _SMALL_POISSON_MEAN:

@@ -8,7 +8,7 @@ from volconv_gym.engine._crowd import Crowd, clear
 from volconv_gym.engine._customers import close, run_customers
 from volconv_gym.engine._events import ByEvents, run_own_crew
 from volconv_gym.engine._queues import run_queues
-from volconv_gym.engine._random import branch, exponential, uniform
+from volconv_gym.engine._random import branch, day_factor, exponential, poisson, uniform
 from volconv_gym.engine._roster import join, move_on
 from volconv_gym.engine._stays import draw_stay
 
@@ -22,7 +22,7 @@ def open_site(rules: Record, periods: Array, site: Record, crowd: Crowd | None) 
     site.now = site.cost = site.paid_until = site.volunteer_hours = site.idle_hours = 0.0
     site.period = site.door = site.volunteers = site.groups = site.last_decision = 0
     site.came = site.rejected = site.left = site.customers = site.logged = 0
-    site.arrivals_period = -1
+    site.arrivals_period, site.supply = -1, 1.0
     for task in range(rules.tasks):
         site.order[task] = rules.priority[task]
         site.queue[task] = site.arrived[task] = site.lost[task] = site.served[task] = site.gave_up[task] = 0
@@ -32,6 +32,10 @@ def open_site(rules: Record, periods: Array, site: Record, crowd: Crowd | None) 
         site.batches[size] = 0
     if crowd is not None:
         clear(crowd)
+        site.supply = day_factor(site.volunteer_stream, rules.supply_variation)
+        site.demand = day_factor(site.queue_stream, rules.demand_variation)
+        expected = rules.total_waiting_at_opening * site.demand
+        site.at_opening = poisson(site.queue_stream, expected) if expected else 0
     _schedule_batch(periods, site)
     _restart_task_streams(rules, site)
 
@@ -153,7 +157,7 @@ def is_crowded(rules: Record, site: Record, roster: Array) -> bool:
 @compiled
 def _schedule_batch(periods: Array, site: Record) -> None:
     """Spend one exponential draw against the batch rate, period by period."""
-    budget, start = exponential(site.volunteer_stream), site.now
+    budget, start = exponential(site.volunteer_stream) / site.supply, site.now
     site.next_batch = math.inf
     for index in range(site.period, len(periods)):
         period = periods[index]

@@ -30,22 +30,26 @@ def describe(sites: Sites, index: int) -> Scene:
     scenario, site, has_crews = sites.scenario_at(index), sites.state[index], sites.layout.crews
     by_task: dict[int, list[Row]] = {}
     everyone, door = np.zeros(5, int), int(site["door"])
+    period = periods(scenario)[site["period"]]
+    spare = "on a break" if period.is_break else "idle"
     for number, crew in enumerate(crews(scenario)):
-        staff, briefing = periods(scenario)[site["period"]].staff[number], int(site["briefing"][number])
+        staff, briefing = period.staff[number], int(site["briefing"][number])
         ready = int(site["crew"][number]) - briefing
         free = staff + ready
         for task in (task for task in site["order"][: len(scenario.tasks)].tolist() if task in crew.tasks):
-            queue = int(site["queue"][task])
-            busy = free * (queue > 0) if scenario.collaborative else min(queue, free)
+            queue = may_be_served = int(site["queue"][task])
+            if sites.crowds is not None and period.is_break:
+                may_be_served = int(sites.crowds.lines["in_service"][index, task])
+            busy = free * (may_be_served > 0) if scenario.collaborative else min(may_be_served, free)
             served, free = min(busy, 1) if scenario.collaborative else busy, free - busy
             caption = f"{served} in service, {queue - served} waiting"
             by_task[task] = [Row("customers", scenario.tasks[task].name, served, queue - served, caption)]
         idle = min(free, ready)  # staff work first
         servers = [ready - idle, idle, briefing, staff - (free - idle), free - idle]
         everyone += servers
-        by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers) * has_crews
+        by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers, spare) * has_crews
     bars = [row for task in sorted(by_task) for row in by_task[task]]
-    bars += _server_rows(scenario, "volunteers", "staff", everyone.tolist())
+    bars += _server_rows(scenario, "volunteers", "staff", everyone.tolist(), spare)
     bars.append(Row("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
     last = int(site["last_decision"])
     decision = f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}" if last else "none yet"
@@ -55,13 +59,15 @@ def describe(sites: Sites, index: int) -> Scene:
     return Scene(f"{scenario.name}, {when}", bars, decision)
 
 
-def _server_rows(scenario: Scenario, volunteers: str, staff: str, counts: list[int]) -> list[Row]:
+def _server_rows(scenario: Scenario, volunteers: str, staff: str, counts: list[int], spare: str) -> list[Row]:
     """Which rows there are depends on the scenario alone, so that all frames have one size."""
     busy, idle, briefing, busy_staff, idle_staff = counts
     in_briefing = f", {briefing} in briefing" * bool(scenario.volunteers.briefing)
-    rows = [Row("volunteers", volunteers, busy, idle + briefing, f"{busy} busy, {idle} idle{in_briefing}")]
+    rows = [Row("volunteers", volunteers, busy, idle + briefing, f"{busy} busy, {idle} {spare}{in_briefing}")]
     if has(scenario, "staffed"):
-        rows.append(Row("volunteers", staff, busy_staff, idle_staff, f"{busy_staff} busy, {idle_staff} idle"))
+        rows.append(
+            Row("volunteers", staff, busy_staff, idle_staff, f"{busy_staff} busy, {idle_staff} {spare}")
+        )
     return rows
 
 

@@ -53,6 +53,13 @@ class Variant(NamedTuple):
             )
         scenario = load_scenario(self.default_scenario if source is None else source)
         require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
+        if has(scenario, "steady"):  # without a batch, the first step would never come
+            require(
+                scenario,
+                "volunteers",
+                by=self.env_id,
+                otherwise="there is nothing to decide, so use simulate",
+            )
         if low_variance:
             require(scenario, "steady", by="low_variance", otherwise="leave it out")
         if isinstance(source, Scenario):  # any other source has just warned

@@ -9,7 +9,15 @@ from volconv_gym.evaluation._replicate import Experiment, Runs, seed_words
 from volconv_gym.evaluation._report import Report, sampled_report
 from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
 from volconv_gym.evaluation._views import Profile, profile_hours
-from volconv_gym.scenario import Scenario, consult, crews, mean_hours, periods, require_enough_volunteers
+from volconv_gym.scenario import (
+    Scenario,
+    consult,
+    crews,
+    mean_hours,
+    periods,
+    require_enough_volunteers,
+    unstaffed_loads,
+)
 
 PROFILE_DAYS = 1_000
 _DEFAULT_HOURS, _STAYS_PER_RUN = 10_000.0, 300
@@ -74,5 +82,9 @@ def experiment_for(
 
 def default_hours(scenario: Scenario, is_short: bool = False) -> float:
     """Even a short run has so many stays, or gaps between batches, that a tenth is warm-up enough."""
-    slowest = max(*(mean_hours(crew.stay) for crew in crews(scenario)), 1 / periods(scenario)[0].batch_rate)
+    slowest = max(mean_hours(crew.stay) for crew in crews(scenario))
+    batch_rate = periods(scenario)[0].batch_rate
+    # Where the staff can carry the work alone, no backlog builds up between batches, however rare they are.
+    if batch_rate and any(unstaffed_loads(scenario)):
+        slowest = max(slowest, 1 / batch_rate)
     return max(_STAYS_PER_RUN * slowest, 0.0 if is_short else _DEFAULT_HOURS)

@@ -95,7 +95,8 @@ class Experiment:
             * (2 * sum(period.arrival_rates) + _EVENTS_PER_BATCH * period.batch_rate)
             for period in periods(scenario)
         )
-        return sum(by_period) + _EVENTS_PER_BATCH
+        at_opening = sum(task.waiting_at_opening or 0 for task in scenario.tasks)
+        return sum(by_period) + 2 * at_opening + _EVENTS_PER_BATCH
 
     def growing_queues(self, runs: Runs) -> Array:
         """Which tasks are unstable."""

@@ -32,7 +32,8 @@ def simulate(
         policy: Anything with SB3's ``predict``, or a function from one observation to an action.
         scenario: Whatever ``load_scenario`` takes.
         hours: The length of a run, warm-up included; by default 10,000, or 300 mean stays or gaps
-            between batches if that is more. With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
+            between batches if that is more; gaps count only if the staff cannot do all the work.
+            With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
         warmup: The hours to discard; a tenth of ``hours`` by default.
         replications: 100 by default, or 10,000 days.
         seed: The result depends on it, and not on ``jobs``.

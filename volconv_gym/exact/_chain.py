@@ -21,6 +21,7 @@ from volconv_gym.scenario import (
     mean_hours,
     peak,
     periods,
+    service_rates,
 )
 
 
@@ -105,7 +106,7 @@ class Chain:
         self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
         self.working = servers_at_work(scenario, self.queues, self.servers(self.periods[0]))
         self.prices = np.zeros(len(self.batch_law))
-        self.give_up_rates = give_up_rates(scenario)
+        self.service_rates, self.give_up_rates = service_rates(scenario), give_up_rates(scenario)
         rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
         self.slowest_rate = min(rate for rate in rates if rate)
 
@@ -139,9 +140,9 @@ class Chain:
         for index, (task, stride) in enumerate(zip(self.scenario.tasks, self.queue_strides, strict=True)):
             if self.shape[len(self.crews) + index] > 1:
                 moves[stride] = self.has_room[index], period.arrival_rates[index]
-                moves[-stride] = control.working[index], task.service_rate
+                moves[-stride] = control.working[index], self.service_rates[index]
                 if task.patience:
-                    served = control.working[index] * task.service_rate
+                    served = control.working[index] * self.service_rates[index]
                     moves[-stride] = served + self.giving_up(control, index), 1.0
         for crew, size in self.admissions():
             rate = period.batch_rate * self.batch_law[size - 1]
@@ -226,11 +227,9 @@ class Chain:
         team = servers if self.scenario.collaborative else 1
         saving = [
             # A customer in service no longer gives up, which would cost, but would also shorten the queue.
-            (team * task.service_rate - give_up) * values.drop(-stride)
-            + task.waiting_cost
-            + give_up * task.lost_cost
-            for task, stride, give_up in zip(
-                self.scenario.tasks, self.queue_strides, self.give_up_rates, strict=True
+            (team * service - give_up) * values.drop(-stride) + task.waiting_cost + give_up * task.lost_cost
+            for task, stride, service, give_up in zip(
+                self.scenario.tasks, self.queue_strides, self.service_rates, self.give_up_rates, strict=True
             )
         ]
         order = np.argsort(-np.array(saving), axis=0, kind="stable")

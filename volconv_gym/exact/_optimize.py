@@ -49,7 +49,7 @@ def _staffing(chain: Chain) -> Array:
     delay = work_ahead = np.zeros(chain.level_size)
     for index in service_order(scenario):
         task = scenario.tasks[index]
-        work = queues[index] / task.service_rate
+        work = queues[index] / chain.service_rates[index]
         delay = delay + (task.holding_cost + task.waiting_cost) * queues[index] * (work_ahead + work / 2)
         work_ahead = work_ahead + work
     stay, load = scenario.volunteers.holding_cost / chain.leaving_rates[0], unstaffed_loads(scenario)[0]

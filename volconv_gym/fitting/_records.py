@@ -16,7 +16,8 @@ def records(
     """Simulate the sign-in sheet and the log of customers, as ``fit`` reads them. Needs the ``fit`` extra.
 
     Times are cut to the minute, and whoever is still there at closing is signed out then. ``started`` is when service
-    first began: as in a real log, a later pause does not show, nor does giving up during one. Those whom the policy or
+    first began: as in a real log, a later pause does not show, nor does giving up during one. ``ended`` comes after
+    the work alone, though an ``availability`` below 1 holds the server for longer. Those whom the policy or
     a cap turned away are in neither table.
 
     Args:
@@ -54,7 +55,7 @@ def records(
             "task": names[customers["task"]],
             "arrived": clock(day, customers["arrived"]),
             "started": clock(day, customers["started"]),
-            "ended": clock(day, customers["since"]),
+            "ended": clock(day, np.minimum(customers["work_ends"], customers["since"])),
         }
     )
     for table in (sheet, log):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from volconv_gym.scenario._fields import name_key
-from volconv_gym.scenario._model import Scenario, timetables, volunteer_hours_per_batch
+from volconv_gym.scenario._model import Scenario, real_day_fields, timetables, volunteer_hours_per_batch
 from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
 
@@ -12,13 +12,17 @@ _LABELS = {"name", "description"}
 
 
 class Period(NamedTuple):
-    """A stretch of time with constant arrival rates, and constant ``staff`` beside each crew."""
+    """A stretch of time with constant arrival rates, and constant ``staff`` beside each crew.
+
+    It lies either wholly in a break or wholly outside.
+    """
 
     start: float
     end: float
     batch_rate: float
     arrival_rates: tuple[float, ...]
     staff: tuple[int, ...]
+    is_break: bool
 
 
 class Crew(NamedTuple):
@@ -72,6 +76,11 @@ def is_same_problem(one: Scenario, other: Scenario) -> bool:
     return one.model_dump(exclude=_LABELS) == other.model_dump(exclude=_LABELS)
 
 
+def service_rates(scenario: Scenario) -> list[float]:
+    """For each task, the customers that one server gets through in an hour, at the scenario's availability."""
+    return [task.service_rate * (scenario.availability or 1.0) for task in scenario.tasks]
+
+
 def give_up_rates(scenario: Scenario) -> list[float]:
     """For each task, the rate at which one waiting customer gives up."""
     return [1 / task.patience if task.patience else 0.0 for task in scenario.tasks]
@@ -85,7 +94,9 @@ def can_explode(scenario: Scenario) -> list[bool]:
 def periods(scenario: Scenario) -> list[Period]:
     """The periods in order; without a horizon, one that never ends."""
     horizon, staffs = scenario.horizon or math.inf, [crew.staff for crew in crews(scenario)]
-    starts = sorted({hour for one in timetables(scenario).values() for hour in steps(one) if hour < horizon})
+    breaks = scenario.breaks or ()
+    changes = {hour for hours in (*map(steps, timetables(scenario).values()), *breaks) for hour in hours}
+    starts = sorted(hour for hour in changes if hour < horizon)
     return [
         Period(
             start,
@@ -93,14 +104,21 @@ def periods(scenario: Scenario) -> list[Period]:
             value_at(scenario.volunteers.arrival_rate, start),
             tuple(value_at(task.arrival_rate, start) for task in scenario.tasks),
             tuple(int(value_at(staff, start)) for staff in staffs),
+            any(begins <= start < ends for begins, ends in breaks),
         )
         for start, end in zip(starts, [*starts[1:], horizon], strict=True)
     ]
 
 
 def follows_customers(scenario: Scenario) -> bool:
-    """Whether counts are not enough for its dynamics, because some work is not exponential."""
-    return any(task.work and task.work.distribution != "exponential" for task in scenario.tasks)
+    """Whether its dynamics run in the loop that follows each customer."""
+    has_work_law = any(task.work and task.work.distribution != "exponential" for task in scenario.tasks)
+    return has_work_law or bool(real_day_fields(scenario))
+
+
+def days_vary(scenario: Scenario) -> bool:
+    """Whether each day draws a factor on the customers' or the volunteers' arrivals."""
+    return bool(scenario.day_variation or scenario.volunteers.day_variation)
 
 
 def time_label(scenario: Scenario, hour: float) -> str:
@@ -113,13 +131,12 @@ def time_label(scenario: Scenario, hour: float) -> str:
 
 def unstaffed_loads(scenario: Scenario) -> list[float]:
     """For each crew, the volunteers that its work keeps busy beside the staff, in its busiest period."""
-    tasks = scenario.tasks
+    rates = service_rates(scenario)
     return [
         max(
             0.0,
             *(
-                sum(period.arrival_rates[at] / tasks[at].service_rate for at in sorted(crew.tasks))
-                - period.staff[index]
+                sum(period.arrival_rates[at] / rates[at] for at in sorted(crew.tasks)) - period.staff[index]
                 for period in periods(scenario)
             ),
         )
@@ -149,8 +166,9 @@ def batch_probabilities(scenario: Scenario) -> list[float]:
 
 def loads(scenario: Scenario) -> list[float]:
     """The volunteers that each task keeps busy, λ/μ, in the busiest period."""
+    rates = service_rates(scenario)
     by_period = [
-        [rate / task.service_rate for rate, task in zip(period.arrival_rates, scenario.tasks, strict=True)]
+        [coming / served for coming, served in zip(period.arrival_rates, rates, strict=True)]
         for period in periods(scenario)
     ]
     return max(by_period, key=sum)
@@ -167,7 +185,8 @@ def offered_volunteers(scenario: Scenario) -> float:
 def uniformization_rate(scenario: Scenario) -> float:
     """The ticks per hour of the uniformized env: at least the total rate of events in any state."""
     period, volunteers = periods(scenario)[0], scenario.volunteers
-    per_volunteer = max(task.service_rate for task in scenario.tasks) + 1 / mean_hours(volunteers.stay)
+    fastest = max(service_rates(scenario))
+    per_volunteer = fastest + 1 / mean_hours(volunteers.stay)
     giving_up = sum(
         (task.max_queue or 0) * rate
         for task, rate in zip(scenario.tasks, give_up_rates(scenario), strict=True)
@@ -177,5 +196,5 @@ def uniformization_rate(scenario: Scenario) -> float:
         + sum(period.arrival_rates)
         + (volunteers.max_on_site or 0) * per_volunteer
         + giving_up
-        + period.staff[0] * max(task.service_rate for task in scenario.tasks)
+        + period.staff[0] * fastest
     )

@@ -13,6 +13,7 @@ from volconv_gym.scenario._errors import ScenarioError, suggest
 
 SMALLEST, LARGEST = 1e-9, 1e9
 MAX_NAME_LENGTH, MAX_STAFF = 100, 100_000
+MAX_VARIATION = 2
 
 
 def normal_key(key: object) -> str:
@@ -75,6 +76,21 @@ def _count(value: Any) -> int:
     return int(_number(value))
 
 
+def _without_percent_sign(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return _number(value.strip().removesuffix("%")) / 100
+    return value
+
+
+def _at_most(most: float) -> AfterValidator:
+    def check(share: float) -> float:
+        if share > most:
+            raise ValueError(f'must be at most {most:g}; got {share:g}. For {share:g}%, write "{share:g}%"')
+        return share
+
+    return AfterValidator(check)
+
+
 def _name(text: str) -> str:
     name = unicodedata.normalize("NFC", text).strip()
     has_control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
@@ -87,6 +103,9 @@ NonNegative = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[NonNegative, AfterValidator(_positive)]
 Cap = Annotated[int, BeforeValidator(_cap)]
 Count = Annotated[int, BeforeValidator(_count)]
+Share = Annotated[Positive, BeforeValidator(_without_percent_sign), _at_most(1)]
+# A standard deviation as a share of its mean.
+Variation = Annotated[NonNegative, BeforeValidator(_without_percent_sign), _at_most(MAX_VARIATION)]
 Name = Annotated[str, AfterValidator(_name)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from volconv_gym._support import PathLike, warn
+from volconv_gym._support import PathLike, user_path, warn
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_NAME_LENGTH, normal_key, normal_keys
 from volconv_gym.scenario._model import Scenario
@@ -28,7 +28,7 @@ BENCHMARK_PRESETS = (
     "shelter",
     "county",
 )
-PRESETS = (*BENCHMARK_PRESETS, "pantry")
+PRESETS = (*BENCHMARK_PRESETS, "pantry", "flood")
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -44,7 +44,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     elif isinstance(source, str) and normal_key(source) in PRESETS:
         scenario = _load_file(preset_path(source))
     elif isinstance(source, str | os.PathLike):
-        scenario = _load_file(Path(source).expanduser())
+        scenario = _load_file(user_path(source))
     else:
         raise ScenarioError(
             f"a scenario is a preset's name, a TOML path, a dict or a Scenario; got {type(source).__name__}"

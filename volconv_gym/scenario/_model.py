@@ -1,23 +1,42 @@
 """The scenario format and its validation."""
 
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Self, cast
 
-from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
-from volconv_gym.scenario._fields import Cap, Name, NonNegative, Positive, Table, name_key, normal_keys
+from volconv_gym.scenario._fields import (
+    Cap,
+    Name,
+    NonNegative,
+    Positive,
+    Share,
+    Table,
+    Variation,
+    name_key,
+    normal_keys,
+)
 from volconv_gym.scenario._piecewise import (
     PiecewiseRate as PiecewiseRate,
 )  # where released pickles look for it
 from volconv_gym.scenario._piecewise import Rate, Staff, Timetable, peak, steps
 from volconv_gym.scenario._stays import Stay, mean_hours
-from volconv_gym.scenario._time import Hours, PositiveHours, TimeOfDay, opening_hour, without_clock_times
+from volconv_gym.scenario._time import (
+    Breaks,
+    Hours,
+    PositiveHours,
+    TimeOfDay,
+    opening_hour,
+    without_clock_times,
+)
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
 _TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
 _KEYS_OF_VERSION_3 = ("staff", "opens", "work", "target_wait", "briefing")
+_KEYS_OF_VERSION_4 = ("day_variation", "waiting_at_opening", "breaks", "availability")
 _SHARED_TWINS = {"max_crew": "volunteers.max_on_site", "stay": "volunteers.stay", "staff": "staff at the top"}
 MAX_TASKS = 16
 MAX_BATCH = 1_000
@@ -43,6 +62,7 @@ class Task(Table):
     work: Stay | None = None
     target_wait: Hours | None = None
     staff: Staff | None = None
+    waiting_at_opening: NonNegative | None = None
 
     @model_validator(mode="after")
     def _has_one_speed(self) -> Self:
@@ -55,6 +75,10 @@ class Task(Table):
         return self
 
 
+class _NoStay(Stay):
+    """Stands in where no volunteers come. It is never written out, so it cannot pass for a real stay."""
+
+
 class Volunteers(Table):
     """How volunteers come, stay and cost."""
 
@@ -62,13 +86,23 @@ class Volunteers(Table):
 
     arrival_rate: Rate
     batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = (1.0,)
-    stay: Stay
+    stay: Stay = Field(default=cast(Stay, None), validate_default=True)
     batch_stay: Stay | None = None
     holding_cost: NonNegative = 0.0
     idle_cost: NonNegative = 0.0
     rejection_cost: NonNegative = 0.0
     max_on_site: Cap | None = None
     briefing: Hours | None = None
+    day_variation: Variation | None = None
+
+    @field_validator("stay", mode="wrap")
+    @classmethod
+    def _needed_if_any_come(cls, stay: Any, check: Callable[[Any], Stay], given: ValidationInfo) -> Stay:
+        if stay is not None:
+            return check(stay)
+        if peak(given.data.get("arrival_rate", 1)):
+            raise ValueError("is missing; add it")
+        return _NoStay(distribution="exponential", mean=1)
 
     @field_validator("batch_weights")
     @classmethod
@@ -103,9 +137,12 @@ class Scenario(Table):
     assigned: bool = False
     priority: tuple[Name, ...] | None = None
     tasks: Annotated[tuple[Task, ...], Field(min_length=1, max_length=MAX_TASKS)]
-    volunteers: Volunteers
+    volunteers: Volunteers = Field(default_factory=lambda: Volunteers(arrival_rate=0))
     opens: TimeOfDay | None = None
     staff: Staff | None = None
+    day_variation: Variation | None = None
+    breaks: Breaks | None = None
+    availability: Share | None = None
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)
@@ -121,15 +158,25 @@ class Scenario(Table):
 
     def _least_version(self) -> int:
         tables = (self, self.volunteers, *self.tasks)
-        if any(getattr(table, key, None) is not None for table in tables for key in _KEYS_OF_VERSION_3):
+
+        def uses(keys: tuple[str, ...]) -> bool:
+            return any(getattr(table, key, None) is not None for table in tables for key in keys)
+
+        never_has_volunteers = self.horizon is None and self.volunteers.arrival_rate == 0
+        if uses(_KEYS_OF_VERSION_4) or never_has_volunteers or isinstance(self.volunteers.stay, _NoStay):
+            return 4
+        if uses(_KEYS_OF_VERSION_3):
             return 3
-        return 1 + any(
-            [self.assigned, *(getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2)]
-        )
+        if self.assigned or any(getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2):
+            return 2
+        return 1
 
     @property
     def is_markov(self) -> bool:
-        """Whether stays and work are exponential, everyone leaves alone, and there is no briefing."""
+        """Whether stays and work are exponential, everyone leaves alone, and there is no briefing.
+
+        A day must also have no ``day_variation``, ``waiting_at_opening`` or ``breaks``.
+        """
         return not _obstacles_to_markov(self)
 
     @property
@@ -142,8 +189,14 @@ class Scenario(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``load_scenario`` reads back."""
+        return self._dump("json")
+
+    def _dump(self, mode: str) -> dict[str, Any]:
+        """In pydantic's ``"python"`` mode, a duration remembers that it was written with a unit."""
         newer: Any = {"assigned": True, "tasks": {"__all__": set(_TASK_KEYS_OF_VERSION_2)}}
-        data = self.model_dump(mode="json", exclude_none=True, exclude=newer if self.version == 1 else None)
+        data = self.model_dump(mode=mode, exclude_none=True, exclude=newer if self.version == 1 else None)
+        if isinstance(self.volunteers.stay, _NoStay):
+            del data["volunteers"]["stay"]
         for task in data["tasks"]:
             if "work" in task:
                 del task["service_rate"]
@@ -195,8 +248,20 @@ class Scenario(Table):
         for task in self.tasks:
             if task.closing_cost:
                 raise ValueError(f"tasks.{task.name}.closing_cost: is paid at the horizon; add a horizon")
-        if self.volunteers.arrival_rate == 0:
-            raise ValueError("volunteers.arrival_rate: must be above 0 unless the scenario has a horizon")
+        if fields := real_day_fields(self):
+            raise ValueError(f"{fields[0]}: describes a day; add a horizon, the length of that day")
+        return self
+
+    @model_validator(mode="after")
+    def _has_servers(self) -> Self:
+        if any(peak(table.staff) for table in (self, *self.tasks)):
+            return self
+        if "volunteers" not in self.model_fields_set:
+            raise ValueError("volunteers: is missing; add it, or set staff for a centre without volunteers")
+        if self.volunteers.arrival_rate == 0 and self.horizon is None:
+            raise ValueError(
+                "volunteers.arrival_rate: must be above 0 unless the scenario has staff or a horizon"
+            )
         return self
 
     @model_validator(mode="after")
@@ -219,6 +284,17 @@ def timetables(scenario: Scenario) -> dict[str, Timetable]:
     return found | {f"tasks.{task.name}.staff": task.staff for task in scenario.tasks}
 
 
+def real_day_fields(scenario: Scenario) -> list[str]:
+    """The fields in use that need a horizon, and the loop that follows each customer."""
+    values = {
+        "day_variation": scenario.day_variation,
+        "volunteers.day_variation": scenario.volunteers.day_variation,
+        "breaks": scenario.breaks,
+        **{f"tasks.{task.name}.waiting_at_opening": task.waiting_at_opening for task in scenario.tasks},
+    }
+    return [field for field, value in values.items() if value]
+
+
 def _obstacles_to_markov(scenario: Scenario) -> list[str]:
     volunteers = scenario.volunteers
     laws = {f"tasks.{task.name}.work": task.work for task in scenario.tasks}
@@ -229,9 +305,8 @@ def _obstacles_to_markov(scenario: Scenario) -> list[str]:
         for field, law in laws.items()
         if law and law.distribution != "exponential"
     ]
-    return fixes + [
-        f"remove volunteers.{key}" for key in ("batch_stay", "briefing") if getattr(volunteers, key)
-    ]
+    fixes += [f"remove volunteers.{key}" for key in ("batch_stay", "briefing") if getattr(volunteers, key)]
+    return fixes + [f"remove {field}" for field in real_day_fields(scenario)]
 
 
 def obstacles_to_exactness(scenario: Scenario) -> list[str]:
@@ -255,12 +330,14 @@ def events_per_step(scenario: Scenario) -> float:
     volunteers = scenario.volunteers
     batches = volunteers.arrival_rate
     rarest = min(steps(batches).values())
-    gap = 1 / max(rarest, 1 / (scenario.horizon or math.inf))
+    # A steady centre without volunteers has no steps, so an hour stands in for one.
+    gap = 1 / (max(rarest, 1 / (scenario.horizon or math.inf)) or 1.0)
     arrivals = sum(peak(task.arrival_rate) for task in scenario.tasks)
     on_site = peak(batches) * volunteer_hours_per_batch(volunteers)
     on_site = min(on_site, volunteers.max_on_site or on_site)
     on_site += sum(map(peak, (scenario.staff, *(task.staff for task in scenario.tasks))))
-    return gap * (arrivals + on_site * max(task.service_rate for task in scenario.tasks))
+    at_opening = sum(task.waiting_at_opening or 0 for task in scenario.tasks)
+    return at_opening + gap * (arrivals + on_site * max(task.service_rate for task in scenario.tasks))
 
 
 def _require_readable(version: Any) -> None:

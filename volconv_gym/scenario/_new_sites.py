@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.scenario._derived import batch_probabilities, service_order
+from volconv_gym.scenario._derived import batch_probabilities, service_order, service_rates
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._model import Scenario
 from volconv_gym.scenario._requirements import require
@@ -99,6 +99,7 @@ def site_numbers(scenario: Scenario) -> Array:
     for key in _BY_TASK:
         values = [getattr(task, key) for task in scenario.tasks]
         numbers[key] = [math.inf if value is None else value for value in values]
+    numbers["service_rate"] = service_rates(scenario)
     numbers["batch_rate"], numbers["rejection_cost"] = volunteers.arrival_rate, volunteers.rejection_cost
     numbers["stay"], numbers["batch_weights"][: len(shares)] = volunteers.stay.mean, shares
     return numbers

@@ -6,6 +6,7 @@ from volconv_gym.scenario._derived import can_explode
 from volconv_gym.scenario._model import Scenario, timetables
 from volconv_gym.scenario._piecewise import steps
 from volconv_gym.scenario._stays import Stay, mean_hours
+from volconv_gym.scenario._time import WrittenWithUnit
 
 # A mean stay or patience above this many hours, on a day that is shorter still, was probably given in minutes.
 _LONGEST_LIKELY_HOURS = 12
@@ -13,7 +14,12 @@ _LONGEST_LIKELY_HOURS = 12
 
 def scenario_notes(scenario: Scenario) -> list[str]:
     """What a scenario says, but its author is unlikely to mean."""
-    return [*_unused_rate_notes(scenario), *_cost_notes(scenario), *_minutes_notes(scenario)]
+    return [
+        *_unused_rate_notes(scenario),
+        *_unused_break_notes(scenario),
+        *_cost_notes(scenario),
+        *_minutes_notes(scenario),
+    ]
 
 
 def costs_anything(scenario: Scenario) -> bool:
@@ -52,8 +58,9 @@ def _minutes_notes(scenario: Scenario) -> list[str]:
     )
     longest["volunteers.briefing"] = min(horizon / 2, mean_hours(volunteers.stay))
     means = {
-        field: mean_hours(given) if isinstance(given, Stay) else given or 0.0
+        field: mean_hours(given) if isinstance(given, Stay) else given
         for field, given in (long_ones | short_ones).items()
+        if given and not _has_unit(given)
     }
     beside = f"on a day of {horizon:g}" if horizon < math.inf else "longer than a stay"
     return [
@@ -61,6 +68,20 @@ def _minutes_notes(scenario: Scenario) -> list[str]:
         f'for {mean / 60:.3g} hours, write "{mean:g} min".'
         for field, mean in means.items()
         if mean > longest[field]
+    ]
+
+
+def _has_unit(given: Stay | float) -> bool:
+    durations = (given.hours or [given.mean]) if isinstance(given, Stay) else [given]
+    return all(isinstance(hours, WrittenWithUnit) for hours in durations)
+
+
+def _unused_break_notes(scenario: Scenario) -> list[str]:
+    return [
+        f"breaks: the break from hour {start:g} is never used, because the horizon is {scenario.horizon:g}. "
+        'A number counts hours from opening; write a clock time in quotes, as in "12:30".'
+        for start, _ in scenario.breaks or ()
+        if start >= (scenario.horizon or math.inf)
     ]
 
 

@@ -9,7 +9,7 @@ from volconv_gym.scenario._model import Scenario
 
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    data = scenario.to_dict()
+    data = scenario._dump("python")
     for field, value in overrides.items():
         table, path = _start(data, field)
         *parents, key = (normal_key(part) for part in path.split("."))

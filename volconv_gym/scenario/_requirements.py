@@ -9,7 +9,9 @@ from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._model import Scenario, obstacles_to_exactness
 from volconv_gym.scenario._piecewise import peak
 
-Trait = Literal["day", "steady", "assigned", "shared", "exact", "inexact", "staffed", "fixed staff"]
+Trait = Literal[
+    "day", "steady", "assigned", "shared", "exact", "inexact", "staffed", "fixed staff", "volunteers"
+]
 # Each trait's test, what to call it, and what to say of a scenario that lacks it.
 _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
     "day": (lambda scenario: scenario.horizon is not None, "a horizon", "has none"),
@@ -23,6 +25,11 @@ _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
     "exact": (lambda scenario: scenario.is_exact, "an exact scenario", "is not one"),
     "inexact": (lambda scenario: not scenario.is_exact, "a scenario that is simulated", "is exact"),
     "staffed": (lambda scenario: any(peak(crew.staff) for crew in crews(scenario)), "staff", "has none"),
+    "volunteers": (
+        lambda scenario: peak(scenario.volunteers.arrival_rate) > 0,
+        "volunteers who come",
+        "has none",
+    ),
     "fixed staff": (
         lambda scenario: len({period.staff for period in periods(scenario)}) == 1,
         "the same staff all day",

@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from volconv_gym.scenario._fields import NonNegative, Positive, normal_key
 
+MAX_BREAKS = 500
 _PER_HOUR = {"s|secs?|seconds?": 3600, "m|mins?|minutes?": 60, "h|hrs?|hours?": 1, "d|days?": 1 / 24}
 _TERM = rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(_PER_HOUR)})(?![a-z])\s*"
 _CLOCK = r"(\d\d?)(?::([0-5]\d)(?::([0-5]\d))?)?\s*(?:([ap])\.?m\.?)?"
@@ -30,18 +31,16 @@ def since_opening(value: Any, opens: float | None) -> Any:
     return value if hours is None or opens is None else round((hours - opens) % 24, 12)
 
 
-def without_clock_times(data: Any, opens: float | None) -> Any:
-    """A scenario's data, with each ``from_hour`` counted from opening."""
+def without_clock_times(data: Any, opens: float | None, may_be_clock: bool = False) -> Any:
+    """A scenario's data, with each ``from_hour`` and each break counted from opening."""
     if isinstance(data, list | tuple):
-        return [without_clock_times(entry, opens) for entry in data]
-    if not isinstance(data, Mapping):
-        return data
-    return {
-        key: [since_opening(hour, opens) for hour in value]
-        if normal_key(key) == "from_hour" and isinstance(value, list | tuple)
-        else without_clock_times(value, opens)
-        for key, value in data.items()
-    }
+        return [without_clock_times(entry, opens, may_be_clock) for entry in data]
+    if isinstance(data, Mapping):
+        return {
+            key: without_clock_times(value, opens, normal_key(key) in ("from_hour", "breaks"))
+            for key, value in data.items()
+        }
+    return since_opening(data, opens) if may_be_clock else data
 
 
 def opening_hour(value: Any) -> float | None:
@@ -57,23 +56,52 @@ def _opens(value: Any) -> float:
     return hours
 
 
-def _duration(value: Any) -> Any:
+class WrittenWithUnit(float):
+    """Hours that were written with a unit, so nobody need ask whether minutes were meant."""
+
+
+def _duration(value: Any, check_number: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, WrittenWithUnit):
+        return WrittenWithUnit(check_number(value))
     if clock_hours(value) is not None:
         raise ValueError(
             f'{str(value)!r} is a clock time. Write a duration, such as "1 h 30 min"; '
-            'only a from_hour may be a clock time, with opens = "09:00" at the top'
+            'only a from_hour or a break may be a clock time, with opens = "09:00" at the top'
         )
     text = value.strip().lower() if isinstance(value, str) else ""
     if re.fullmatch(f"(?:{_TERM})+", text):
-        return sum(
+        hours = sum(
             float(number) / next(count for units, count in _PER_HOUR.items() if re.fullmatch(units, unit))
             for number, unit in re.findall(_TERM, text)
         )
+        return WrittenWithUnit(check_number(hours))
     if re.search(r"\d\s*[a-df-z]", text):
         raise ValueError(f'must be hours, or text such as "90 s", "20 min" or "1.5 h"; got {value!r}')
-    return value
+    return check_number(value)
 
 
-Hours = Annotated[NonNegative, BeforeValidator(_duration)]
-PositiveHours = Annotated[Positive, BeforeValidator(_duration)]
+def _pairs(breaks: Any) -> Any:
+    is_list = isinstance(breaks, list | tuple)
+    if not (is_list and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in breaks)):
+        raise ValueError('must be a list of [from, to] pairs, in double brackets: [["12:30", "13:00"]]')
+    return breaks
+
+
+def _in_order(start_and_end: tuple[float, float]) -> tuple[float, float]:
+    start, end = start_and_end
+    if start >= end:
+        raise ValueError(
+            f"a break must end after it starts; got {start:g} to {end:g} hours from opening. "
+            "A break cannot start before opening"
+        )
+    return start_and_end
+
+
+Hours = Annotated[NonNegative, WrapValidator(_duration)]
+PositiveHours = Annotated[Positive, WrapValidator(_duration)]
 TimeOfDay = Annotated[float, BeforeValidator(_opens)]
+Breaks = Annotated[
+    tuple[Annotated[tuple[Hours, Hours], AfterValidator(_in_order)], ...],
+    Field(max_length=MAX_BREAKS),
+    BeforeValidator(_pairs),
+]

@@ -20,7 +20,8 @@ def stride(limit: int) -> int:
 
 def highest_limit(scenario: Scenario) -> int:
     """The cap on site, or else a number that even admit-all seldom reaches."""
-    offered, largest_batch = offered_volunteers(scenario), len(batch_probabilities(scenario))
+    generous_day = 1 + 4 * (scenario.volunteers.day_variation or 0)
+    offered, largest_batch = generous_day * offered_volunteers(scenario), len(batch_probabilities(scenario))
     seldom_reached = math.ceil(offered + 5 * math.sqrt(offered * largest_batch)) + largest_batch
     room = sum(crew.cap or seldom_reached for crew in crews(scenario))
     return min(scenario.volunteers.max_on_site or room, room, seldom_reached)

@@ -1,21 +1,28 @@
 """Tune a limit for each hour on the day's own cost."""
 
-import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.baselines._schedule import Schedule
-from volconv_gym.baselines._search.line import best_limit, highest_limit, stride, with_least_limits
+from volconv_gym.baselines._search.line import (
+    best_limit,
+    highest_limit,
+    line_search,
+    staffing_level,
+    stride,
+    with_least_limits,
+)
 from volconv_gym.baselines._search.selection import Selection
+from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
 from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.exact import Chain, Control, Flow
-from volconv_gym.scenario import Period, Scenario, periods
+from volconv_gym.scenario import Period, loads, unstaffed_loads
 
-_SLOTS, _MOST_SLOTS = 12, 24
 _MOST_SIMULATED_MOVES = 4
 _TIE = 1e-9
 
@@ -23,43 +30,58 @@ _TIE = 1e-9
 def best_schedule(tuner: Tuner) -> Schedule:
     """Start from the best fixed limit, and improve it slot by slot."""
     scenario, selection = tuner.scenario, tuner.selection
-    starts = _slot_starts(scenario)
+    starts, top = slot_starts(scenario), highest_limit(scenario)
+    make = partial(schedule_of, scenario, starts)
     limits = [best_limit(selection, lambda limit: Threshold(scenario, limit), scenario)] * len(starts)
     if selection.samples:
-        limits = _pattern_search(scenario, starts, limits, selection)
+        limits = _pattern_search(selection, make, limits, top, 4 * stride(limits[0]))
     else:
         _Descent(Chain(scenario), starts).improve(limits, selection)
-    return with_least_limits(selection, partial(_schedule, scenario, starts), limits, highest_limit(scenario))
+    return with_least_limits(selection, make, limits, top)
 
 
-def _slot_starts(scenario: Scenario) -> list[float]:
-    """Whole hours, or twelfths of a day that is very short or long; and the changes of rates, if they are few."""
-    horizon = scenario.horizon or 0.0
-    step = 1.0 if _SLOTS / 2 <= horizon <= _MOST_SLOTS else horizon / _SLOTS
-    grid = {float(f"{slot * step:.6g}") for slot in range(math.ceil(horizon / step - 1e-6))}
-    changes = {period.start for period in periods(scenario)}
-    return sorted(grid | changes if len(changes) <= _SLOTS else grid)
+def best_crowd_schedule(tuner: Tuner) -> Schedule:
+    """Choose ``one_more_per`` with one limit for the whole day, and then improve the limits slot by slot.
 
+    The searches count from 0, so they work on each limit's height above the lowest.
+    """
+    scenario, selection = tuner.scenario, tuner.selection
+    starts, usual = slot_starts(scenario), staffing_level(sum(unstaffed_loads(scenario)))
 
-def _schedule(scenario: Scenario, starts: list[float], limits: list[int]) -> Schedule:
-    changes = [slot for slot in range(len(starts)) if not slot or limits[slot] != limits[slot - 1]]
-    return Schedule(scenario, [starts[slot] for slot in changes], [limits[slot] for slot in changes])
+    def make(one_more_per: int, heights: list[int]) -> Schedule:
+        lowest = lowest_limit(scenario, one_more_per)
+        return schedule_of(scenario, starts, [lowest + height for height in heights], one_more_per)
+
+    def top(one_more_per: int) -> int:
+        return highest_limit(scenario) - lowest_limit(scenario, one_more_per)
+
+    @cache
+    def best_flat(place: int) -> Schedule:
+        step = CROWD_STEPS[place]
+        guess = usual - round(sum(loads(scenario)) / step) - lowest_limit(scenario, step)
+        height = line_search(selection, lambda flat: make(step, [flat] * len(starts)), guess, top(step))
+        return make(step, [height] * len(starts))
+
+    place = line_search(selection, best_flat, CROWD_STEPS.index(4), len(CROWD_STEPS) - 1)
+    step = CROWD_STEPS[place]
+    heights = [(best_flat(place).limit[0] or 0) - lowest_limit(scenario, step)] * len(starts)
+    heights = _pattern_search(selection, partial(make, step), heights, top(step), 3 * stride(usual))
+    return with_least_limits(selection, partial(make, step), heights, top(step))
 
 
 def _pattern_search(
-    scenario: Scenario, starts: list[float], limits: list[int], selection: Selection
+    selection: Selection, make: Callable[[list[int]], Schedule], limits: list[int], top: int, step: int
 ) -> list[int]:
     """One slot's effect drowns in noise, so move blocks of slots: first long ones by large steps, then shorter."""
-    top, step = highest_limit(scenario), 4 * stride(limits[0])
-    for parts in (2, 4, 6, len(starts)):
-        blocks = [block for block in np.array_split(np.arange(len(starts)), parts) if len(block)]
+    slots = np.arange(len(limits))
+    for parts in (2, 4, 6, len(slots)):
+        blocks = [block for block in np.array_split(slots, parts) if len(block)]
         for block in blocks:
             for _ in range(_MOST_SIMULATED_MOVES):
                 moves = [
-                    np.clip(limits + change * np.isin(range(len(starts)), block), 0, top)
-                    for change in (0, -step, step)
+                    np.clip(limits + change * np.isin(slots, block), 0, top) for change in (0, -step, step)
                 ]
-                candidates = {_schedule(scenario, starts, move.tolist()): move.tolist() for move in moves}
+                candidates = {make(move.tolist()): move.tolist() for move in moves}
                 previous, limits = limits, candidates[selection.best(list(candidates), final=True)]
                 if limits == previous:
                     break
