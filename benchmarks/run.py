@@ -9,7 +9,17 @@ from importlib import import_module
 
 from processes import CHECKOUT
 
-GROUPS = ("simulation", "stepping", "solving", "startup", "scaling", "waits", "fitting", "scoring")
+GROUPS = (
+    "simulation",
+    "stepping",
+    "solving",
+    "startup",
+    "scaling",
+    "waits",
+    "planning",
+    "fitting",
+    "scoring",
+)
 FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 
 if __name__ == "__main__":

@@ -6,12 +6,16 @@ import re
 from html.parser import HTMLParser
 from itertools import product
 
+import numpy as np
 import pytest
+import reference_values as reference
 from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym.baselines import CrewTargets, Schedule, Threshold
 from volconv_gym.cli._app import app
+from volconv_gym.planning._outcome import outcome_of
+from volconv_gym.planning._trials import Trials
 
 DESK = {"name": "desk", "arrival_rate": 8, "service_rate": 4, "patience": 1, "target_wait": "10 min"}
 VOLUNTEERS = {"arrival_rate": 5, "stay": {"distribution": "exponential", "mean": 1.5}}
@@ -52,6 +56,7 @@ class Sheet(HTMLParser):
         self.source = (folder / "plan.html").read_text(encoding="utf-8")
         self.feed(self.source.partition("</style>")[2])
         self.text = " ".join(" ".join(self.texts).split())
+        self.door_page, _, self.manager_page = self.text.partition("For the manager")
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -139,7 +144,7 @@ def test_each_crew_is_told_its_own_shortage(tmp_path):
     more = least_staff(0.9, 8, 4, 1 / 6) - 3
     assert plan.more_staff == (more, 0, None)
     text = Sheet(plan, tmp_path).text
-    assert f"more staff at all hours: {more} for desk. No number of staff would do for hatch" in text
+    assert f"{more} more staff for desk at all hours. No number of staff would do for hatch" in text
 
 
 def test_staff_alone_may_do():
@@ -240,9 +245,7 @@ def test_a_longer_plan_is_printed_smaller(day_plan, tmp_path):
         Sheet(plan, tmp_path)
         for plan in (day_plan, vc.plan(centre(*tasks, horizon=2, staff=9), 0.5, **QUICK))
     ]
-    short, long = (
-        float(re.search(r"print { body { font-size: ([\d.]+)pt", sheet.source)[1]) for sheet in sheets
-    )
+    short, long = (float(re.search(r"#page-1 { font-size: ([\d.]+)pt", sheet.source)[1]) for sheet in sheets)
     assert short >= 10 > 8 > long >= 6
     assert all(task["name"] in sheets[1].text for task in tasks)
 
@@ -298,3 +301,177 @@ def test_the_pantry_meets_its_target_with_few_hours():
     assert all(
         share >= 0.8 - 2 * error for share, error in zip(truth.on_time, truth.stderr.on_time, strict=True)
     )
+
+
+def varying_day(sd=0.6, **top):
+    rate = {"from_hour": [0, 1, 2], "rate": [20, 40, 25]}
+    helpers = VOLUNTEERS | {"arrival_rate": 20, "holding_cost": 1}
+    task = {"arrival_rate": rate, "closing_cost": 1, "waiting_cost": 4}
+    return centre(task, volunteers=helpers, horizon=3, opens="09:00", staff=2, day_variation=sd, **top)
+
+
+@pytest.fixture(scope="module")
+def crowd_plan():
+    return vc.plan(varying_day(), 0.8, today=12, **QUICK)
+
+
+def test_the_door_follows_the_crowd_only_if_days_vary_and_that_saves_a_tenth(crowd_plan):
+    clock = vc.plan(varying_day(), 0.8, door="clock", **QUICK)
+    assert (clock.rule.one_more_per, crowd_plan.rule.one_more_per > 1) == (None, True)
+    assert crowd_plan.report.volunteers < 0.9 * clock.report.volunteers
+    truth = vc.simulate(crowd_plan.rule, crowd_plan.scenario, seed=5)
+    assert truth.on_time[0] >= 0.8 - 2 * truth.stderr.on_time[0]
+    assert vc.plan(varying_day(None), 0.8, **QUICK).rule.one_more_per is None
+    assert vc.plan(varying_day(None), 0.8, door="crowd", **QUICK).rule.one_more_per
+    # Volunteers who come so seldom cannot answer a crowd in time.
+    late = vc.load_scenario(varying_day(0.05), {"volunteers.briefing": 0.7, "staff": 6})
+    assert vc.plan(late, 0.8, **QUICK).rule.one_more_per is None
+
+
+def test_the_table_at_the_door_is_the_rule_and_has_no_negative_number(crowd_plan, tmp_path):
+    sheet, rule = Sheet(crowd_plan, tmp_path), crowd_plan.rule
+    table = re.search(r'class="lookup".*?</table>', sheet.source, re.DOTALL)[0]
+    starts = [int(hour) - 9 for hour in re.findall(r"<th>(\d\d):00–", table)]
+    rows = [re.findall(r">([\w ]+)<", row) for row in table.split("<tr>")[2:]]
+    assert starts == list(rule.from_hour)
+    told = []
+    for crowd, *cells in rows:
+        fewest, most = map(int, crowd.split(" to "))
+        told += range(fewest, most + 1)
+        for customers, (hour, cell), here in product(
+            (fewest, most), zip(starts, cells, strict=True), range(40)
+        ):
+            limit = 0 if cell == "none" else int(cell)
+            assert rule.predict([customers, here, 1, hour + 0.5])[0] == (here < limit)
+    assert told == list(range(len(told)))
+    assert len(told) > 20
+    assert not re.search(r"[-−]\d", sheet.door_page)
+    example = (
+        r"(\d\d):00–\S+ With (\d+) to \d+ customers here, admit a group while fewer than (\d+) volunteers"
+    )
+    hour, customers, limit = map(int, re.search(example, sheet.text).groups())
+    assert [rule.predict([customers, here, 1, hour - 9])[0] for here in (limit - 1, limit)] == [1, 0]
+
+
+def test_the_managers_page_has_the_plans_own_numbers(crowd_plan, day_plan, tmp_path):
+    sheet, today = Sheet(crowd_plan, tmp_path), crowd_plan.today
+    truth = vc.simulate(Threshold(crowd_plan.scenario, 12), crowd_plan.scenario)
+    assert abs(today.on_time[0] - truth.on_time[0]) < 4 * math.hypot(
+        today.stderr.on_time[0], truth.stderr.on_time[0]
+    )
+    assert f"Today's limit of 12 {3 * today.volunteers:.1f} ±" in sheet.manager_page
+    assert f"worst day in ten, at most {crowd_plan.bad_day:.1%} ±" in sheet.manager_page
+    assert "About 85 customers a day" in sheet.manager_page
+    assert "differs from the average by 60%" in sheet.manager_page
+    assert "average days" not in sheet.text
+    assert "assumes average days" in Sheet(day_plan, tmp_path).door_page
+    assert day_plan.today is None
+    json.dumps(crowd_plan.to_dict(), allow_nan=False)
+
+
+def test_the_curve_rises_through_the_plan_to_admitting_everyone(crowd_plan):
+    hours, shares = np.array(crowd_plan.curve).T
+    assert len(hours) == 5
+    assert min(np.diff(hours).min(), np.diff(shares).min()) > 0
+    assert (3 * crowd_plan.report.volunteers, crowd_plan.report.on_time[0]) in crowd_plan.curve[1:-1]
+    everyone = vc.simulate(vc.baselines.admit_all(crowd_plan.scenario), crowd_plan.scenario)
+    assert crowd_plan.curve[-1] == pytest.approx((3 * everyone.volunteers, everyone.on_time[0]), rel=0.02)
+
+
+@pytest.mark.parametrize("case", reference.FLOOD)
+def test_the_floods_bad_days_are_those_of_the_reference(case):
+    limits, one_more_per, _, _, bad_day, good_days = case
+    trials = Trials(vc.load_scenario("flood"), 0.8, seed=0, effort=0.3, jobs=1)
+    outcome = outcome_of(trials, Schedule("flood", range(8), limits, one_more_per))
+    # The reference has four times the days, and two decimals.
+    for (value, error), expected in ((outcome.bad_day, bad_day), (outcome.good_days, good_days)):
+        assert abs(value - expected) <= 4 * math.hypot(error, error / 2) + 0.005
+
+
+def test_a_shortfall_in_the_first_hour_asks_for_staff_in_that_hour(tmp_path):
+    task = {"arrival_rate": {"from_hour": [0, 1], "rate": [30, 8]}, "closing_cost": 1, "patience": "20 min"}
+    scenario = centre(
+        task, volunteers=VOLUNTEERS | {"briefing": 0.7, "arrival_rate": 40}, horizon=4, opens="09:00"
+    )
+    plan = vc.plan(scenario, 0.8, **QUICK)
+    (shift,) = plan.to_dict()["more_staff_by_hour"]
+    assert (shift["start"], shift["end"]) == (0, 1)
+    text = Sheet(plan, tmp_path).text
+    assert f"{shift['staff']} more staff during 09:00–10:00" in text
+    assert "at all hours" not in text
+    for staff, is_enough in ((shift["staff"], True), (shift["staff"] - 1, False)):
+        staffed = vc.load_scenario(scenario, {"staff": {"from_hour": [0, 1], "count": [staff, 0]}})
+        assert (vc.simulate(plan.rule, staffed, replications=3_000).on_time[0] >= 0.8) == is_enough
+
+
+def test_a_plan_that_meets_its_target_names_the_hour_that_only_staff_could_mend(tmp_path):
+    scenario = centre(volunteers=VOLUNTEERS | {"briefing": 0.7, "arrival_rate": 30}, horizon=8, opens="09:00")
+    plan = vc.plan(scenario, 0.7, **QUICK)
+    assert plan.meets_target
+    assert "of those who come during 09:00–10:00 are on time" in Sheet(plan, tmp_path).manager_page
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"batch_weights": [0, 0, 0, 1], "max_on_site": 3}, "No group fits: the smallest has 4 people"),
+        (
+            {"batch_weights": [1, 0, 0, 1], "max_on_site": 1},
+            "80% of volunteers come in groups that do not fit",
+        ),
+        ({"briefing": "4 h"}, "The briefing of 4 h takes up the whole of an average stay"),
+    ],
+)
+def test_a_plan_says_why_volunteers_cannot_help(change, reason):
+    plan = vc.plan(centre(volunteers=VOLUNTEERS | change, staff=1), 0.9, effort=0.01, jobs=1)
+    assert reason in " ".join(repr(plan).split())
+
+
+def test_limits_follow_day_and_night_for_a_fortnight():
+    rate = {"from_hour": list(range(0, 336, 12)), "rate": [10, 0.5] * 14}
+    scenario = centre(
+        {"arrival_rate": rate}, volunteers=VOLUNTEERS | {"arrival_rate": 2}, horizon=336, staff=1
+    )
+    plan, by_hand = vc.plan(scenario, 0.6, **QUICK), Schedule(scenario, rate["from_hour"], [3, 0] * 14)
+    report = vc.simulate(by_hand, scenario, replications=200)
+    assert report.on_time[0] > 0.6
+    assert plan.report.volunteers < report.volunteers
+
+
+@pytest.mark.parametrize("hours", [4, 5])
+def test_the_cheapest_plan_changes_on_whole_hours_too(hours):
+    scenario = vc.load_scenario(varying_day(None), {"horizon": hours})
+    assert set(vc.plan(scenario, **QUICK).rule.from_hour) <= set(range(hours))
+
+
+@pytest.mark.parametrize(
+    ("top", "arguments", "message"),
+    [
+        ({}, {"door": "crowd"}, "follows the crowd needs a horizon"),
+        ({"horizon": 2, "assigned": True}, {"door": "crowd"}, "follows the crowd needs volunteers who move"),
+        ({"assigned": True}, {"today": 3}, "today, a limit for the whole site, needs volunteers who move"),
+        ({}, {"today": -1}, "today must be a whole number"),
+        ({}, {"door": "queue"}, "door must be one of"),
+    ],
+)
+def test_a_door_or_a_present_limit_that_cannot_work_is_refused(top, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        vc.plan(centre(**top), 0.8, **arguments)
+
+
+def test_no_rule_is_called_best_where_nothing_costs_and_a_note_points_to_plan():
+    table = vc.compare(day(staff=3).to_dict() | {"tasks": [DESK]}, {"mine": lambda row: 1}, replications=50)
+    assert list(table) == ["mine", "admit all"]
+    assert "volconv plan" in " ".join(table.notes)
+    with pytest.warns(vc.ResultWarning, match="volconv plan"):
+        vc.baselines.tune(centre(volunteers=VOLUNTEERS | {"holding_cost": 1}), effort=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("door", "most_hours"), [("auto", 45), ("clock", 63)])
+def test_the_flood_meets_its_target_with_few_hours(door, most_hours):
+    plan = vc.plan("flood", 0.8, door=door)
+    truth = vc.simulate(plan.rule, "flood", seed=100)
+    assert plan.meets_target
+    assert 8 * truth.volunteers <= most_hours
+    assert truth.on_time[0] >= 0.8 - 2 * truth.stderr.on_time[0]

@@ -86,10 +86,11 @@ def test_a_job_that_kills_every_worker_is_told_in_one_line(cluster):
         list(run_jobs([lambda: os._exit(1)], 2, prefer="processes"))
 
 
-def test_the_pantry_script_in_short():
+@pytest.mark.parametrize(("preset", "row"), [("pantry", "PPO, seed 0"), ("flood", "PPO, 8 frames, seed 0")])
+def test_the_scripts_for_real_days_in_short(preset, row):
     flags = ["--steps", "200", "--seeds", "1", "--effort", "0.01", "--days", "100"]
     done = subprocess.run(
-        [sys.executable, ROOT / "agents/train_pantry.py", *flags], capture_output=True, text=True
+        [sys.executable, ROOT / f"agents/train_{preset}.py", *flags], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert all(row in done.stdout for row in ("PPO, seed 0", "best schedule"))
+    assert all(name in done.stdout for name in (row, "best schedule", "best crowd schedule"))

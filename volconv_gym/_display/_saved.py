@@ -7,11 +7,10 @@ import math
 import platform
 import sys
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from volconv_gym._display._text import Part, as_html, as_text
-from volconv_gym._support import PathLike, __version__
+from volconv_gym._support import PathLike, __version__, user_path
 from volconv_gym._support.files import check_destination, write_together
 
 FORMAT_VERSION = 1
@@ -50,7 +49,7 @@ class Saved:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write ``results.json``, ``results.csv`` and, for one comparison, ``figure.png``: all of them or none."""
-        paths = [Path(folder) / name for name in self.FILES]
+        paths = [user_path(folder) / name for name in self.FILES]
         check_destination(paths, overwrite)
         write_together(dict(zip(paths, self._contents(), strict=True)))
 

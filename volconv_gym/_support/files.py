@@ -77,13 +77,14 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
     replaced: list[Path] = []
     try:
         for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with drafts[path].open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        for path, backup in backups.items():
-            shutil.copy2(path, backup)
+            with _naming(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with drafts[path].open("wb") as file:
+                    file.write(content.encode() if isinstance(content, str) else content)
+                    file.flush()
+                    os.fsync(file.fileno())
+                if path in backups:
+                    shutil.copy2(path, backups[path])
         for path, draft in drafts.items():
             _replace(draft, path)
             replaced.append(path)
@@ -98,6 +99,20 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
         for leftover in (*drafts.values(), *backups.values()):
             if leftover.exists():
                 leftover.unlink()
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """The system's own error names no file, or only the draft."""
+    try:
+        yield
+    except OSError as failure:
+        named = type(failure)(
+            f"cannot write {path} ({failure.strerror or failure}), so nothing there was changed. "
+            "Make room, or choose another place."
+        )
+        named.errno = failure.errno
+        raise named from None
 
 
 def _replace(draft: Path, path: Path) -> None:

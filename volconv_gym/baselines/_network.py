@@ -10,14 +10,13 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from volconv_gym._support import Array, InputError, PathLike, check_choice
+from volconv_gym._support import Array, InputError, PathLike, check_choice, user_path
 from volconv_gym._support.files import refuse_overwrite, write_atomically
 from volconv_gym.baselines._estimates import FEATURES, NEW_SITE_LAYOUT, site_features
 from volconv_gym.engine import NETWORK, WIDEST_LAYER, CompiledPolicy, ObservationLayout
@@ -143,7 +142,7 @@ class Network(Policy):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a weight file for ``load_agent``."""
-        refuse_overwrite(Path(path), overwrite)
+        refuse_overwrite(user_path(path), overwrite)
         version = 4 if self._layout.totals else 3 if self._layout.briefing else 1 + self._layout.crews
         header = json.dumps({"format": FORMAT, "version": version, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
@@ -151,7 +150,7 @@ class Network(Policy):
             arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **arrays)
-        write_atomically(Path(path), buffer.getvalue())
+        write_atomically(user_path(path), buffer.getvalue())
 
 
 def site_network(
@@ -183,7 +182,7 @@ def site_network(
 def load_agent(path: PathLike) -> Network:
     """Load a weight file that ``training.export`` wrote. It needs no torch and runs no code from the file."""
     try:
-        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             if sum(entry.file_size for entry in archive.zip.infolist()) > _LARGEST_FILE_BYTES:
                 raise InputError(f"it unpacks to more than {_LARGEST_FILE_BYTES:,} bytes")
             metadata = json.loads(archive["header"].tobytes())

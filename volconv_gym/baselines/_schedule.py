@@ -129,5 +129,7 @@ class Schedule(_ByHour, Rule):
         scenario = load_scenario(self.scenario)
         limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)
         times = ", ".join(time_label(scenario, hour) for hour in self.from_hour).replace(", hour ", ", ")
-        crowd = f"; and one more for every {self.one_more_per} customers" if self.one_more_per else ""
-        return f"admit if y < {limits}; from {times}{crowd}"
+        if self.one_more_per is None:
+            return f"admit if y < {limits}; from {times}"
+        customers = "customer" if self.one_more_per == 1 else f"{self.one_more_per} customers"
+        return f"admit if y < {limits}; from {times}; and one more for every {customers}"

@@ -19,6 +19,7 @@ from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
     consult,
+    ignored_target_notes,
     load_scenario,
     require,
     scenario_notes,
@@ -97,7 +98,7 @@ def solve(
     if method == "mpi" or is_free:
         require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
     consult(scenario, "solved")
-    warn(scenario_notes(scenario))
+    warn([*scenario_notes(scenario), *ignored_target_notes(scenario)])
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
         chain = Chain(scenario)
         if not isinstance(allocation, str):

@@ -8,7 +8,7 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._search.tuner import Method, Tuner, Tuning
 from volconv_gym.evaluation import announced
-from volconv_gym.scenario import ScenarioLike, has, load_scenario, require
+from volconv_gym.scenario import ScenarioLike, has, ignored_target_notes, load_scenario, require
 
 
 def make_baseline(tuner: Tuner, key: str) -> Any:
@@ -60,4 +60,6 @@ def tune(
     tuner = Tuner(scenario, Tuning(method, seed, effort, jobs, progress))
     rule = make_baseline(tuner, family)
     with tracked("Scoring the winner", show=progress and None) as advance:
-        return rule._with_report(announced(tuner.selection.report(rule, advance)))
+        return rule._with_report(
+            announced(tuner.selection.report(rule, advance), ignored_target_notes(scenario))
+        )

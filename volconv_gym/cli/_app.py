@@ -19,6 +19,7 @@ from volconv_gym.cli._flags import (
     AsJson,
     Cluster,
     Division,
+    Door,
     Effort,
     Folder,
     Jobs,
@@ -191,6 +192,12 @@ def plan(
     on_time: Annotated[
         str | None, typer.Option(metavar="SHARE", help="As in 80%. Without it, the plan has the least cost.")
     ] = None,
+    door: Annotated[
+        Door, typer.Option(help="Whether limits follow only the clock, or the crowd of customers too.")
+    ] = Door.auto,
+    today: Annotated[
+        int | None, typer.Option(min=0, metavar="LIMIT", help="The limit in use now, to set beside the plan.")
+    ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     effort: Effort = 1.0,
@@ -201,13 +208,14 @@ def plan(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Find the limits for the door, and save them as one sheet to print."""
+    """Find the limits for the door, and save them as a sheet to print."""
     with _running(as_json) as outputs:
         from volconv_gym.cli._inputs import scenario_from
         from volconv_gym.cli._plan import run_plan
 
         scenario = scenario_from(source, overrides)
-        outputs.append(run_plan(scenario, on_time, out, overwrite, seed=seed, effort=effort, jobs=jobs))
+        settings = {"door": door.value, "today": today, "seed": seed, "effort": effort, "jobs": jobs}
+        outputs.append(run_plan(scenario, on_time, out, overwrite, **settings))
 
 
 @app.command()
@@ -391,5 +399,8 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
             from volconv_gym._display import show
 
             show(output.parts)
+        if output.failure:
+            say(f"Error: {output.failure}")
+            raise typer.Exit(2)
         if output.exit_code:
             raise typer.Exit(output.exit_code)

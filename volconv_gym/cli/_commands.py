@@ -12,7 +12,7 @@ from volconv_gym._display import png
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym._support.progress import say
-from volconv_gym.cli._output import Output, destination, save
+from volconv_gym.cli._output import Output, destination, saved_table
 from volconv_gym.comparison import (
     Comparison,
     Interrupted,
@@ -52,10 +52,8 @@ def run_compare(
             # Whole results are never replaced by a part.
             is_free = not any((folder / file).exists() for file in kind.FILES)
             with destination(folder if is_free else None, name) as place:
-                save(stop.table, place, overwrite=False)
-            return Output(stop.table.to_dict(), stop.table._parts(), _INTERRUPTED)
-        save(table, folder, overwrite)
-    return Output(table.to_dict(), table._parts())
+                return saved_table(stop.table, place, overwrite=False)._replace(exit_code=_INTERRUPTED)
+        return saved_table(table, folder, overwrite)
 
 
 def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Output:

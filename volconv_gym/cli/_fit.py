@@ -7,7 +7,7 @@ from typing import Any
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination
 from volconv_gym._support.progress import say
-from volconv_gym.cli._output import Output, destination
+from volconv_gym.cli._output import Output, after_saving, destination
 from volconv_gym.fitting import Fitted, fit
 
 
@@ -24,7 +24,13 @@ def run_fit(mappings: list[str], out: Path | None, overwrite: bool, **settings: 
         files = Fitted.files(path)
         check_destination(files, overwrite)
         fitted = fit(columns=columns, **settings)
-        fitted.save(path, overwrite=overwrite)
-    say(f"Saved {files[0]} and {files[1]}\n")
+
+        def write() -> None:
+            fitted.save(path, overwrite=overwrite)
+            say(f"Saved {files[0]} and {files[1]}\n")
+
+        output = after_saving(Output(fitted.to_dict() | {"path": str(path)}, fitted._parts()), write)
+    if output.failure:
+        return output
     next_step = f"Check the file and the figure, then run: volconv plan {shlex.quote(str(path))}"
-    return Output(fitted.to_dict() | {"path": str(path)}, [*fitted._parts(), "", next_step])
+    return output._replace(parts=[*output.parts, "", next_step])

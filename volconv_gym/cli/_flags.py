@@ -30,6 +30,12 @@ class Division(StrEnum):
     structured = "structured"
 
 
+class Door(StrEnum):
+    auto = "auto"
+    clock = "clock"
+    crowd = "crowd"
+
+
 class Method(StrEnum):
     auto = "auto"
     mpi = "mpi"

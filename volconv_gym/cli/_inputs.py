@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from volconv_gym._support import InputError
+from volconv_gym._support import InputError, user_path
 from volconv_gym.baselines import load_agent
 from volconv_gym.evaluation import PolicyError
 from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
@@ -58,7 +58,7 @@ def entries(policies: list[str], statistics: list[str], factories: list[str], st
         raise InputError(
             f"give --vecnormalize once for each SB3 zip ({len(zips)} here), in order; 'none' skips a zip"
         )
-    files = (None if text.lower() == "none" else Path(text) for text in statistics)
+    files = (None if text.lower() == "none" else user_path(text) for text in statistics)
     names = _distinct_names([*policies, *factories])
     loaded = [_load_policy(text, next(files, None) if _is_zip(text) else None) for text in policies]
     return Entries(
@@ -102,13 +102,13 @@ def _train(algorithm: Any, seed: int, steps: int | None, scenario: Scenario) -> 
 
 
 def _load_policy(text: str, statistics: Path | None) -> Any:
-    path = Path(text)
+    path = user_path(text)
     if _names_code(text):
         return load_name(text)
     if path.suffix == ".npz":
         return load_agent(path)
     # SB3 adds .zip to a name that lacks it.
-    for candidate in (path, Path(f"{text}.zip")):
+    for candidate in (path, user_path(f"{text}.zip")):
         if zipfile.is_zipfile(candidate):
             from volconv_gym.training import load_model
 
@@ -122,7 +122,7 @@ def load_name(text: str) -> Any:
     file, _, name = text.rpartition(":")
     if not file.endswith(".py") or not name:
         raise InputError(f"name the file and the function in it, as in rules.py:admit; got {text!r}")
-    path = Path(file)
+    path = user_path(file)
     spec = importlib.util.spec_from_file_location(f"volconv_user_{path.stem}", path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise InputError(f"there is no file {file!r}")
@@ -145,7 +145,7 @@ class PortableFunction:
         if not callable(load_name(text)):
             raise InputError(f"{text} is no function")
         file, _, self.__name__ = text.rpartition(":")
-        self._file = Path(file).resolve()
+        self._file = user_path(file).resolve()
         self.__source__ = importlib.util.decode_source(self._file.read_bytes())
 
     def __call__(self, *arguments: Any) -> Any:
@@ -177,7 +177,7 @@ def _import_from(folder: Path) -> None:
 def blaming(texts: list[str]) -> Iterator[None]:
     """Report an exception from the user's files, which ``texts`` name, by its line and without a traceback."""
     files = {
-        Path(file).resolve(): file
+        user_path(file).resolve(): file
         for file in (text.rpartition(":")[0] for text in texts if _names_code(text))
     }
     try:

@@ -7,7 +7,7 @@ from typing import Any
 from volconv_gym import baselines
 from volconv_gym._support.files import check_destination
 from volconv_gym.cli._inputs import blaming, entries
-from volconv_gym.cli._output import Output, destination, save
+from volconv_gym.cli._output import Output, destination, saved_table
 from volconv_gym.scenario import NEW_SITES, SITE_SHAPE
 from volconv_gym.suite import SiteScores, score_new_sites
 
@@ -45,5 +45,4 @@ def run_new_sites(
                     for name, policy in policies.items()
                 ]
             )
-        save(table, folder, overwrite)
-    return Output(table.to_dict(), table._parts())
+        return saved_table(table, folder, overwrite)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym._support.progress import say
-from volconv_gym.cli._output import Output, destination
+from volconv_gym.cli._output import Output, after_saving, destination
 from volconv_gym.planning import check_sheet_path, plan
 from volconv_gym.scenario import Scenario
 
@@ -19,6 +19,9 @@ def run_plan(
     with destination(out, f"{scenario.name}-plan", ".html") as path:
         check_sheet_path(path, overwrite)
         found = plan(scenario, on_time, **settings)
-        found.save(path, overwrite=overwrite)
-    say(f"Saved {path}. Open it in a browser to print it.\n")
-    return Output(found.to_dict() | {"path": str(path)}, found._parts())
+
+        def write() -> None:
+            found.save(path, overwrite=overwrite)
+            say(f"Saved {path}. Open it in a browser to print it.\n")
+
+        return after_saving(Output(found.to_dict() | {"path": str(path)}, found._parts()), write)

@@ -16,7 +16,15 @@ from volconv_gym.baselines import (
 )
 from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.evaluation import Adapter, MisfitError, PolicyLike
-from volconv_gym.scenario import PRESETS, Scenario, ScenarioError, has, suggest
+from volconv_gym.scenario import (
+    PRESETS,
+    Scenario,
+    ScenarioError,
+    costs_anything,
+    has,
+    ignored_target_notes,
+    suggest,
+)
 
 Names = Iterable[str] | str
 
@@ -37,6 +45,8 @@ def choose(scorer: Scorer, wanted: Names | None, skipped: Names, on_all_presets:
             f"the baseline {misfits[0]!r} does not apply to {scorer.scenario.name!r}"
             f"{' when it is simulated' * scorer.samples}. Choose from: {', '.join(possible)}"
         )
+    if not costs_anything(scorer.scenario):  # all policies cost the same, so none may be called best
+        skipped += [key for key in possible if key not in ("stability", "admit_all")]
     return [key for key in possible if key in chosen and key not in skipped]
 
 
@@ -55,7 +65,7 @@ class Baselines(Tuner):
     def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
         super().__init__(scenario, tuning)
         self._made: dict[str, Any] = {}
-        self.notes: list[str] = []
+        self.notes = ignored_target_notes(scenario)
 
     def policies(self, key: str) -> Iterator[tuple[str, PolicyLike]]:
         """The name and the policy of each row that a baseline gives."""

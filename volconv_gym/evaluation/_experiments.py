@@ -16,6 +16,7 @@ from volconv_gym.scenario import (
     mean_hours,
     periods,
     require_enough_volunteers,
+    service_rates,
     unstaffed_loads,
 )
 
@@ -82,9 +83,10 @@ def experiment_for(
 
 def default_hours(scenario: Scenario, is_short: bool = False) -> float:
     """Even a short run has so many stays, or gaps between batches, that a tenth is warm-up enough."""
-    slowest = max(mean_hours(crew.stay) for crew in crews(scenario))
     batch_rate = periods(scenario)[0].batch_rate
-    # Where the staff can carry the work alone, no backlog builds up between batches, however rare they are.
-    if batch_rate and any(unstaffed_loads(scenario)):
-        slowest = max(slowest, 1 / batch_rate)
+    gap = 1 / batch_rate if batch_rate else math.inf
+    if not (batch_rate and any(unstaffed_loads(scenario))):
+        # No backlog builds up for volunteers to clear, so however rare they are, the work sets the pace.
+        gap = min(gap, max(1.0, 1 / min(service_rates(scenario))))
+    slowest = max(gap, *(mean_hours(crew.stay) for crew in crews(scenario)))
     return max(_STAYS_PER_RUN * slowest, 0.0 if is_short else _DEFAULT_HOURS)

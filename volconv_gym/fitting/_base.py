@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from volconv_gym._support import user_path
 from volconv_gym.fitting._table import HOUR, key_of
 from volconv_gym.scenario import (
     PRESETS,
@@ -32,7 +32,7 @@ def read_base(source: ScenarioLike | None) -> dict[str, Any]:
     data: Any = source or {}
     if isinstance(source, str | os.PathLike):
         try:
-            data = read_toml(preset_path(str(source)) if source in PRESETS else Path(source).expanduser())
+            data = read_toml(preset_path(str(source)) if source in PRESETS else user_path(source))
         except ScenarioError as failure:
             raise ScenarioError(f"{source}: {failure}") from None
     data = _plain(data.to_dict() if isinstance(data, Scenario) else data)

@@ -8,12 +8,11 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from volconv_gym._support import InputError, PathLike, require_extra
+from volconv_gym._support import InputError, PathLike, require_extra, user_path
 from volconv_gym.fitting._headings import choose, lacking, matches
 from volconv_gym.fitting._table import Options, Table, option
 from volconv_gym.scenario import encoding_of
@@ -49,7 +48,7 @@ def read_table(kind: str, source: Source, options: Options) -> Table:
 def _content(kind: str, name: str) -> tuple[bytes, str]:
     """A file's bytes, and the worksheet that follows a # in its name."""
     found = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
-    path = Path(found[1] if found else name).expanduser()
+    path = user_path(found[1] if found else name)
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)

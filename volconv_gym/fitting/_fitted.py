@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from volconv_gym._display import Grid, Part, as_html, as_text, document, png
-from volconv_gym._support import InputError, PathLike
+from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.files import check_destination, write_together
 from volconv_gym.fitting._figure import draw
 from volconv_gym.fitting._numbers import Findings, Measured
@@ -60,7 +60,7 @@ class Fitted:
         """The two files that ``save`` writes."""
         if Path(path).suffix.lower() != ".toml":
             raise InputError(f"a scenario file ends in .toml; got {path}")
-        return [Path(path).expanduser(), Path(path).expanduser().with_suffix(".png")]
+        return [user_path(path), user_path(path).with_suffix(".png")]
 
     def to_dict(self) -> dict[str, Any]:
         """What ``volconv fit --json`` prints."""

@@ -1,4 +1,7 @@
-"""The sheet's figure as inline SVG: the course of a day or, if there is none, a bar for each task."""
+"""The sheet's figures as inline SVG: the course of a day or, if there is none, a bar for each task.
+
+Positions are percentages and the text is not scaled, so the labels stay readable at any width.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,12 +14,13 @@ from volconv_gym._support import Array
 from volconv_gym.baselines import Schedule
 from volconv_gym.evaluation import Profile
 from volconv_gym.planning._findings import Findings
-from volconv_gym.planning._numbers import amount, short_name, target_percent, targeted
+from volconv_gym.planning._layout import Block, text_height
+from volconv_gym.planning._numbers import amount, short_name, target_percent
+from volconv_gym.planning._outcome import targeted
 from volconv_gym.scenario import Scenario, periods, time_label
 
-WIDTH = 700
-# The plot's edges, with the legend to its right; and the height of a panel, and of a bar's row.
-_LEFT, _RIGHT, _PANEL, _ROW = 36, 530, 122, 15
+# In ems, as in the sheet's style: a plot with its margins, and a row of bars.
+_PLOT_HEIGHT, _BAR_HEIGHT = 7.8, 1.3
 # They differ in dashes too, for a printer without colour.
 _TASK_LINES = (
     'stroke="#17608f" stroke-width="2"',
@@ -37,19 +41,13 @@ class _Line(NamedTuple):
     values: Array
 
 
-def figure(plan: Findings) -> tuple[str, int]:
-    """The SVG, and its height at a width of ``WIDTH``."""
+def figures(plan: Findings) -> list[Block]:
     if plan._profile is None:
-        body, height = _bars(plan), _ROW * len(plan.scenario.tasks) + 36
-    else:
-        upper = _panel(plan.scenario, "People on site", _people(plan, plan._profile))
-        lower = _panel(plan.scenario, *_customers(plan, plan._profile))
-        body, height = f'{upper}<g transform="translate(0 {_PANEL})">{lower}</g>', 2 * _PANEL
-    label = "Each task's waits" if plan._profile is None else "Volunteers and customers through the day"
-    return (
-        f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{label}"><g font-size="11">{body}</g></svg>',
-        height,
-    )
+        return [_bars(plan)]
+    return [
+        _plot(plan.scenario, "People on site", _people(plan, plan._profile)),
+        _plot(plan.scenario, *_customers(plan, plan._profile)),
+    ]
 
 
 def _steps(
@@ -61,7 +59,7 @@ def _steps(
 def _people(plan: Findings, profile: Profile) -> list[_Line]:
     rule, end = plan.rule, profile.hours[-1]
     lines = [_Line("volunteers, on average", _AVERAGE, profile.hours, profile.volunteers)]
-    if isinstance(rule, Schedule) and any(rule.limit):
+    if isinstance(rule, Schedule) and any(rule.limit) and not rule.one_more_per:
         lines.append(_steps("limit at the door", _LIMIT, rule.from_hour, end, rule.limit))
     staff = {period.start: sum(period.staff) for period in periods(plan.scenario)}
     if any(staff.values()):
@@ -86,93 +84,92 @@ def _customers(plan: Findings, profile: Profile) -> tuple[str, list[_Line], str]
     ]
     if plan.on_time is not None:
         lines.append(_steps("target for the whole day", _TARGET, [0], end, [100 * plan.on_time]))
-    return "Customers on time, by the hour in which they come", lines, "%"
+    return "On time, by hour of arrival", lines, "%"
 
 
-def _panel(scenario: Scenario, title: str, lines: list[_Line], unit: str = "") -> str:
-    end, floor, height = scenario.horizon or 1.0, _PANEL - 22, _PANEL - 44
+def _plot(scenario: Scenario, title: str, lines: list[_Line], unit: str = "") -> Block:
+    end = scenario.horizon or 1.0
     highest = 100.0 if unit else max(1.0, *(np.nanmax(line.values) for line in lines))
-    step = _round_step(highest / 5)
+    step = _round_step(highest / 4)
     top = step * math.ceil(highest / step)
-
-    def x(hour: float) -> float:
-        return _LEFT + (_RIGHT - _LEFT) * hour / end
-
-    parts = [_text(0, 11, title, 'font-weight="bold"')]
+    parts = []
     for level in range(0, top + 1, step):
-        y = floor - height * level / top
-        parts.append(_path(f"M{_LEFT} {y:.1f}H{_RIGHT}", 'stroke="#ddd"'))
-        parts.append(_text(_LEFT - 5, y + 4, f"{level}{unit}", 'text-anchor="end"'))
-    every = next((hours for hours in (0.25, 1, 2, 3, 6) if end <= 9 * hours), 24 * math.ceil(end / 24 / 7))
-    for hour in np.arange(0, end + 1e-9, every).tolist():
-        label = time_label(scenario, hour)
-        # Ticks that are whole days apart would all show one time.
-        label = (
-            label.partition(" on ")[0] if every < 24 or scenario.opens is None else f"day {hour // 24 + 1:g}"
-        )
-        parts.append(_path(f"M{x(hour):.1f} {floor}v4", 'stroke="#888"'))
-        parts.append(_text(x(hour), floor + 15, label, 'text-anchor="middle"'))
-    for row, line in enumerate(lines):
-        points = (
-            f"{x(hour):.1f} {floor - height * value / top:.1f}" if math.isfinite(value) else "|"
-            for hour, value in zip(line.hours, line.values, strict=True)
-        )
-        pieces = filter(str.strip, " ".join(points).split("|"))
-        parts.append(
-            _path("".join(f"M{piece}" for piece in pieces) + f"M{_RIGHT + 8} {28 + 16 * row}h18", line.style)
-        )
-        parts.append(_text(_RIGHT + 30, 32 + 16 * row, line.label))
-    return "".join(parts)
+        y = f"{100 - 100 * level / top:.2f}%"
+        parts.append(f'<line x2="100%" y1="{y}" y2="{y}" stroke="#ddd"/>')
+        parts.append(f'<text x="-5" y="{y}" dy=".35em" text-anchor="end">{level}{unit}</text>')
+    for hour, label in _ticks(scenario).items():
+        x = f"{100 * hour / end:.2f}%"
+        parts.append(f'<line x1="{x}" x2="{x}" y1="100%" y2="105%" stroke="#888"/>')
+        parts.append(f'<text x="{x}" y="100%" dy="1.3em" text-anchor="middle">{label}</text>')
+    paths = "".join(
+        _path(100 * line.hours / end, 100 - 100 * line.values / top, line.style) for line in lines
+    )
+    parts.append(f'<svg viewBox="0 0 100 100" preserveAspectRatio="none" overflow="visible">{paths}</svg>')
+    keys = "".join(
+        f' <span><svg width="20" height="8"><path d="M0 4h20" {line.style}/></svg> {escape(line.label)}</span>'
+        for line in lines
+    )
+    if scenario.opens is None:
+        title += " (hours from opening)"
+    caption = "      ".join([title, *(line.label for line in lines)])
+    return Block(
+        f"<figure><figcaption><b>{title}</b>{keys}</figcaption>"
+        f'<svg class="plot" role="img" aria-label="{title}">{"".join(parts)}</svg></figure>',
+        lambda width: _PLOT_HEIGHT + text_height(caption, width),
+    )
 
 
-def _bars(plan: Findings) -> str:
+def _ticks(scenario: Scenario) -> dict[float, str]:
+    """At most nine labels, which is what a phone has room for."""
+    end = scenario.horizon or 1.0
+    every = next((hours for hours in (0.25, 1, 2, 3, 6) if end < 9 * hours), 24 * math.ceil(end / 24 / 6))
+    hours = np.arange(0, end + 1e-9, every).tolist()
+    if scenario.opens is None:
+        return {hour: f"{hour:g}" for hour in hours}
+    if every >= 24:  # ticks that are whole days apart would all show one time
+        return {hour: f"day {hour // 24 + 1:g}" for hour in hours}
+    return {hour: time_label(scenario, hour).partition(" on ")[0] for hour in hours}
+
+
+def _path(xs: Array, ys: Array, style: str) -> str:
+    """The pen is lifted wherever a value is NaN."""
+    moves, pen = [], "M"
+    for x, y in zip(xs, ys, strict=True):
+        if math.isfinite(y):
+            moves.append(f"{pen}{x:.2f} {y:.1f}")
+        pen = "L" if math.isfinite(y) else "M"
+    return f'<path d="{"".join(moves)}" fill="none" vector-effect="non-scaling-stroke" {style}/>'
+
+
+def _bars(plan: Findings) -> Block:
     """The shares on time if there is a target, and otherwise the waits."""
-    scenario, report, target = plan.scenario, plan.report, plan.on_time
+    report, target = plan.report, plan.on_time
     if target is None:
-        title, unit, factor, values, errors = (
-            "Average wait",
-            " min",
-            60,
-            report.waiting_time,
-            report.stderr.waiting_time,
-        )
+        title, unit, factor, mark = "Average wait", " min", 60, ""
+        values, errors = report.waiting_time, report.stderr.waiting_time
+        longest = max(filter(math.isfinite, (*values, 1 / 60)))
     else:
-        title, unit, factor, values, errors = (
-            "Customers on time",
+        title, unit, factor = (
+            f"Customers on time (the line is the target of {target_percent(target)})",
             "%",
             100,
-            report.on_time,
-            report.stderr.on_time,
         )
-    left, bottom = 160, 18 + _ROW * len(values)
-    scale = 380 / (1.0 if target else max(filter(math.isfinite, (*values, 1 / 60))))
-    parts = [_text(0, 11, title, 'font-weight="bold"')]
+        values, errors, longest = report.on_time, report.stderr.on_time, 1.0
+        mark = f'<line x1="{target:.2%}" x2="{target:.2%}" y2="100%" {_TARGET}/>'
+    rows = []
     for task, (value, error, grows) in enumerate(zip(values, errors, plan._outcome.growing, strict=True)):
-        y, length, label = 18 + _ROW * task, 0.0, "the queue keeps growing" if grows else "no target wait"
+        length, label = 0.0, "keeps growing" if grows else "no target wait"
         if math.isfinite(value) and not grows:
-            length, label = scale * value, amount(factor * value, factor * error, " ", unit)
-        parts.append(f'<rect x="{left}" y="{y}" width="{length:.1f}" height="{_ROW - 4}" fill="#9cc7e4"/>')
-        parts.append(_text(left - 6, y + 9.5, short_name(scenario, task), 'text-anchor="end"'))
-        parts.append(_text(left + 388, y + 9.5, label))
-    if target is not None:
-        parts.append(_path(f"M{left + scale * target:.1f} 14V{bottom + 2}", _TARGET))
-        parts.append(
-            _text(
-                left + scale * target, bottom + 13, f"target {target_percent(target)}", 'text-anchor="middle"'
-            )
-        )
-    return "".join(parts)
+            length, label = value / longest, amount(factor * value, factor * error, " ", unit)
+        bar = f'<svg><rect y="15%" width="{length:.2%}" height="70%" fill="#9cc7e4"/>{mark}</svg>'
+        rows.append(f"<span>{escape(short_name(plan.scenario, task))}</span>{bar}<span>{label}</span>")
+    return Block(
+        f'<figure><figcaption><b>{title}</b></figcaption><div class="bars">{"".join(rows)}</div></figure>',
+        lambda width: 0.6 + text_height(title, width) + _BAR_HEIGHT * len(rows),
+    )
 
 
 def _round_step(least: float) -> int:
     """The first of 1, 2, 5, 10, 20, … that is at least so large."""
     power = int(10 ** math.floor(math.log10(max(least, 1))))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
-
-
-def _path(data: str, style: str) -> str:
-    return f'<path d="{data}" fill="none" {style}/>'
-
-
-def _text(x: float, y: float, text: str, style: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" {style}>{escape(text)}</text>'

@@ -3,53 +3,31 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from volconv_gym.evaluation import Profile, Report
+from volconv_gym.planning._alternatives import Alternative
 from volconv_gym.planning._limits import PlainRule
-from volconv_gym.planning._trials import REPORT_SEEDS, Trials, ratio
+from volconv_gym.planning._outcome import Outcome
+from volconv_gym.planning._staff import Shift
 from volconv_gym.scenario import Scenario
 
-# A share within so many standard errors of the target is too close to call.
-_CLOSE = 2
-# With fewer, a standard error would itself be a guess.
-_FEWEST_RUNS = 16
 
+class CurvePoint(NamedTuple):
+    """The volunteer-hours of a rule, and its worst task's share on time."""
 
-class Outcome(NamedTuple):
-    """A rule in one scenario, on seeds that played no part in choosing it.
-
-    Attributes:
-        growing: Per task, whether its queue grows without bound.
-        meets_target: Whether no queue does, and no task misses the target by more than sampling error.
-        unserved: The share of all customers who give up or find their queue full, and its standard error.
-        left: The number of all customers present at closing, and its standard error.
-    """
-
-    report: Report
-    growing: tuple[bool, ...]
-    meets_target: bool | None
-    unserved: tuple[float, float]
-    left: tuple[float, float]
-
-
-def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
-    (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, max(share, min(_FEWEST_RUNS / trials.size, 1))))
-    totals, (_, margins, errors) = runs.totals, trials.score(runs, is_wary=False)
-    unserved = ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1))
-    left = ratio(totals.left_at_close.sum(axis=1), np.ones_like(totals.hours))
-    return Outcome(
-        trials.experiment.report(runs),
-        tuple(trials.growing(runs).tolist()),
-        None if trials.target is None else bool((margins >= -_CLOSE * errors).all()),
-        (float(unserved[0]), float(unserved[1])),
-        (float(left[0]), float(left[1])),
-    )
+    volunteer_hours: float
+    on_time: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
-    """The fields of ``Plan``, which describes them."""
+    """The fields of ``Plan``, which describes the public ones.
+
+    Attributes:
+        _shifts: On a day, the hours in which ``more_staff`` are needed.
+        _trade_off: The plan among other rules, up to admitting everyone.
+        _today: The centre's present limit.
+        _other_door: The plan for the kind of door that was not chosen.
+    """
 
     scenario: Scenario
     on_time: float | None
@@ -60,6 +38,10 @@ class Findings:
     _outcome: Outcome
     _what_ifs: dict[str, Outcome]
     _profile: Profile | None
+    _shifts: list[Shift]
+    _trade_off: list[Alternative]
+    _today: Alternative | None
+    _other_door: Alternative | None
 
     @property
     def report(self) -> Report:
@@ -72,3 +54,15 @@ class Findings:
     @property
     def what_if(self) -> dict[str, Report]:
         return {key: outcome.report for key, outcome in self._what_ifs.items()}
+
+    @property
+    def bad_day(self) -> float | None:
+        return None if self._outcome.bad_day is None else self._outcome.bad_day.value
+
+    @property
+    def curve(self) -> list[CurvePoint]:
+        return [CurvePoint(outcome.hours.value, outcome.on_time.value) for _, outcome in self._trade_off]
+
+    @property
+    def today(self) -> Report | None:
+        return None if self._today is None else self._today.outcome.report

@@ -2,32 +2,26 @@
 
 import numbers
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from volconv_gym._display import Part, as_html, as_text, document
-from volconv_gym._support import InputError, PathLike, non_negative, whole_number
+from volconv_gym._display import Part, as_html, as_text, document, finite
+from volconv_gym._support import InputError, PathLike, check_choice, non_negative, user_path, whole_number
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import stage, tracked
-from volconv_gym.baselines import (
-    Threshold,
-    Tuner,
-    Tuning,
-    best_limit,
-    highest_limit,
-    make_baseline,
-    with_least_limits,
-)
+from volconv_gym.baselines import Threshold
 from volconv_gym.evaluation import Adapter, announced
-from volconv_gym.planning._changes import WHAT_IFS, staff_needed, with_arrivals
-from volconv_gym.planning._findings import Findings, outcome_of
-from volconv_gym.planning._limits import PlainRule
-from volconv_gym.planning._search import fewest_hours
+from volconv_gym.planning._alternatives import ALTERNATIVE_SHARE, Alternative, trade_off
+from volconv_gym.planning._changes import WHAT_IFS
+from volconv_gym.planning._choice import Door, choose
+from volconv_gym.planning._findings import Findings
+from volconv_gym.planning._limits import PlainRule, crowd_step
+from volconv_gym.planning._outcome import Outcome, Sampled, outcome_of
 from volconv_gym.planning._sheet import as_parts, as_sheet
+from volconv_gym.planning._staff import shifts_needed, staff_at_all_hours
 from volconv_gym.planning._trials import Trials
-from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, costs_anything, load_scenario
+from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, costs_anything, load_scenario, require
 
 _WHAT_IF_SHARE = 1 / 4
 
@@ -45,12 +39,18 @@ class Plan(Findings):
         more_staff: Empty, unless admitting everyone falls short. Then, how many more staff at all hours would do:
             one number, or one for each task if assigned. ``None`` stands where no number would.
         what_if: The rule's reports under ``"more_demand"``, ``"less_demand"`` and ``"fewer_volunteers"``, each by 25%.
+        bad_day: The share on time on the worst day in ten, for the task where that is least; ``None`` without a
+            horizon or a target wait.
+        curve: About five points ``(volunteer_hours, on_time)``, from lower limits through the plan to admitting
+            everyone. The share is the worst task's. Without a horizon, the hours are those of one hour.
+        today: The ``Report`` of the limit that was given as ``today``, or ``None``.
     """
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the sheet: one HTML page that needs no other file, and prints on one sheet of A4 or Letter."""
-        check_sheet_path(Path(path), overwrite)
-        write_atomically(Path(path), as_sheet(self))
+        """Write an HTML file that needs no other. It prints as two pages: one for the door, one for the manager."""
+        file = user_path(path)
+        check_sheet_path(file, overwrite)
+        write_atomically(file, as_sheet(self))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with its format's version."""
@@ -63,6 +63,10 @@ class Plan(Findings):
             rule={"kind": type(self.rule).__name__, **self.rule.to_dict()},
             report=self.report.to_dict(),
             what_if={key: report.to_dict() for key, report in self.what_if.items()},
+            **_summary(self._outcome),
+            more_staff_by_hour=[shift._asdict() for shift in self._shifts],
+            curve=[{"label": label, **_summary(outcome)} for label, outcome in self._trade_off],
+            today=self.today and self.today.to_dict(),
             seed=self.seed,
             effort=self.effort,
         )
@@ -77,6 +81,18 @@ class Plan(Findings):
         return as_html(self._parts())
 
 
+def _summary(outcome: Outcome) -> dict[str, Any]:
+    def with_error(figure: Sampled | None) -> dict[str, float | None] | None:
+        return figure and {"value": finite(figure.value), "stderr": finite(figure.error)}
+
+    return {
+        "volunteer_hours": with_error(outcome.hours),
+        "least_on_time": with_error(outcome.on_time),
+        "bad_day": with_error(outcome.bad_day),
+        "days_on_target": with_error(outcome.good_days),
+    }
+
+
 def check_sheet_path(path: Path, overwrite: bool) -> None:
     """Refuse a place where the sheet cannot go, or where a browser would not open it."""
     if path.suffix.lower() not in (".html", ".htm"):
@@ -88,6 +104,8 @@ def plan(
     scenario: ScenarioLike,
     on_time: float | str | None = None,
     *,
+    door: Door = "auto",
+    today: int | None = None,
     seed: int = 0,
     effort: float = 1.0,
     jobs: int | None = None,
@@ -102,6 +120,10 @@ def plan(
         scenario: Whatever ``load_scenario`` takes.
         on_time: The share of customers who should wait no longer than their task's ``target_wait``, as ``0.8`` or
             ``"80%"``. It holds over the whole day, for each task that has one. Without it, the plan has the least cost.
+        door: On a day with shared volunteers, whether the limit depends only on the ``"clock"``, or on the
+            ``"crowd"`` of customers too. ``"auto"`` follows the crowd only if days vary and that saves a tenth of the
+            volunteer-hours, or of the cost if there is no target.
+        today: The fixed limit on the number of volunteers that the centre uses now, to set beside the plan.
         seed: The result depends on it, and not on ``jobs``.
         effort: Scales the number of simulated runs.
         jobs: The cores to use; all by default.
@@ -109,28 +131,51 @@ def plan(
     """
     scenario, target = load_scenario(scenario), None if on_time is None else _share(on_time)
     _require_an_aim(scenario, target)
+    check_choice("door", door, ("auto", "clock", "crowd"))
+    if door == "crowd":
+        require(scenario, "shared", "day", by="a door that follows the crowd", otherwise="leave out door")
+    if today is not None:
+        today = whole_number("today", today)
+        require(scenario, "shared", by="today, a limit for the whole site,", otherwise="leave it out")
     if not non_negative("effort", effort):
         raise InputError("effort must be above 0")
     trials = Trials(scenario, target, whole_number("seed", seed), effort, job_count(jobs))
     with tracked(f"Planning {scenario.name}", show=progress) as advance:
-        if target is None:
-            rule, is_confirmed = (
-                _least_cost(Tuner(scenario, Tuning("auto", seed, effort, jobs, progress))),
-                True,
-            )
-        else:
-            rule, is_confirmed = fewest_hours(trials, stage(advance, 0, 0.8))
-        advance(0.8)
+        rule, is_confirmed, passed_over = choose(trials, door, progress, stage(advance, 0, 0.7))
         outcome = outcome_of(trials, rule)
-        more_staff = () if is_confirmed or outcome.meets_target else staff_needed(trials, rule)
+        more_staff = () if is_confirmed or outcome.meets_target else staff_at_all_hours(trials, rule)
+        shifts = shifts_needed(trials, rule, more_staff)
+        advance(0.8)
+        others = trade_off(trials, rule, outcome, is_everyone=not is_confirmed)
         advance(0.9)
         what_ifs = {
-            key: outcome_of(trials.of(with_arrivals(scenario, *factors)), rule, _WHAT_IF_SHARE)
-            for key, (_, *factors) in WHAT_IFS.items()
+            key: outcome_of(trials.of(what_if.applied_to(scenario)), rule, _WHAT_IF_SHARE)
+            for key, what_if in WHAT_IFS.items()
         }
-        profile = trials.experiment.profile(Adapter(rule, scenario), trials.seed, trials.jobs)
-    outcome = outcome._replace(report=announced(outcome.report))
-    return Plan(scenario, target, rule, more_staff, trials.seed, float(effort), outcome, what_ifs, profile)
+        return Plan(
+            scenario,
+            target,
+            rule,
+            more_staff,
+            trials.seed,
+            float(effort),
+            _what_ifs=what_ifs,
+            _profile=trials.experiment.profile(Adapter(rule, scenario), trials.seed, trials.jobs),
+            _shifts=shifts,
+            _trade_off=others,
+            _today=None if today is None else _present_limit(trials, today),
+            _other_door=None if passed_over is None else _other_door(trials, passed_over),
+            _outcome=outcome._replace(report=announced(outcome.report)),
+        )
+
+
+def _present_limit(trials: Trials, limit: int) -> Alternative:
+    return Alternative(f"Today's limit of {limit}", outcome_of(trials, Threshold(trials.scenario, limit)))
+
+
+def _other_door(trials: Trials, rule: PlainRule) -> Alternative:
+    label = "A plan that counts the crowd" if crowd_step(rule) else "A plan by the clock alone"
+    return Alternative(label, outcome_of(trials, rule, ALTERNATIVE_SHARE))
 
 
 def _share(on_time: Any) -> float:
@@ -157,15 +202,3 @@ def _require_an_aim(scenario: Scenario, target: float | None) -> None:
             f"nothing in {scenario.name!r} costs anything, so no plan is the cheapest; give a target with on_time "
             "(--on-time 80%), or set costs, such as a task's waiting_cost and volunteers.holding_cost."
         )
-
-
-def _least_cost(tuner: Tuner) -> PlainRule:
-    scenario, selection = tuner.scenario, tuner.selection
-    if scenario.assigned or scenario.horizon:
-        rule: PlainRule = make_baseline(tuner, "targets" if scenario.assigned else "schedule")
-        return rule
-    # The family "single" may add a condition on the queues, which the sheet has no words for.
-    limit = best_limit(selection, partial(Threshold, scenario), scenario)
-    return with_least_limits(
-        selection, lambda limits: Threshold(scenario, limits[0]), [limit], highest_limit(scenario)
-    )

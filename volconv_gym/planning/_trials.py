@@ -12,11 +12,13 @@ from volconv_gym._support import Array
 from volconv_gym._support.parallel import run_jobs
 from volconv_gym.baselines import Rule
 from volconv_gym.evaluation import Adapter, Runs, experiment_for, join_runs, seed_words
-from volconv_gym.scenario import Scenario, can_explode, is_overloaded
+from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
 
 SEARCH_SEEDS, CONFIRM_SEEDS, REPORT_SEEDS = (5, 0), (5, 1), (5, 2)
 # A full trial takes about so many events, within these numbers of long runs, or of their worth in days.
 _EVENTS, _FEWEST_SAMPLES, _MOST_SAMPLES = 1.6e7, 32, 1_024
+# Days that vary are far noisier, and a plan pays for noise with spare volunteers.
+_MORE_IF_DAYS_VARY = 3
 # How sure a confirmation must be: to pass early, to pass at its end, and to give up.
 _EARLY, _AT_END, _HOPELESS = 0.9999, 0.975, 0.95
 # The jobs into which a lone rule's runs are split.
@@ -57,6 +59,8 @@ class Trials:
         samples = np.clip(
             _EVENTS / self.experiment.events_per_run / self._unit, _FEWEST_SAMPLES, _MOST_SAMPLES
         )
+        if days_vary(scenario):
+            samples *= _MORE_IF_DAYS_VARY
         self.size = max(round(effort * samples), 8) * self._unit
 
     def of(self, scenario: Scenario) -> "Trials":

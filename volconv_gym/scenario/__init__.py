@@ -36,8 +36,8 @@ from volconv_gym.scenario._new_sites import (
     site_numbers,
     site_scenario,
 )
-from volconv_gym.scenario._notes import costs_anything, scenario_notes
-from volconv_gym.scenario._piecewise import Staff, peak, steps
+from volconv_gym.scenario._notes import costs_anything, ignored_target_notes, scenario_notes
+from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
 from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times

@@ -254,7 +254,7 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _has_servers(self) -> Self:
-        if any(peak(table.staff) for table in (self, *self.tasks)):
+        if peak(self.staff) or any(peak(task.staff) for task in self.tasks):
             return self
         if "volunteers" not in self.model_fields_set:
             raise ValueError("volunteers: is missing; add it, or set staff for a centre without volunteers")

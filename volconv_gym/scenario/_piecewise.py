@@ -74,6 +74,7 @@ def steps(timetable: Timetable) -> dict[float, float]:
 
 
 def value_at(timetable: Timetable, hour: float) -> float:
+    """The value of a rate, or of the staff, at an hour of the day."""
     if not isinstance(timetable, Table):
         return timetable or 0
     values = timetable.rate if isinstance(timetable, PiecewiseRate) else timetable.count

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from volconv_gym._display import FORMAT_VERSION, Grid, Part, Saved, document, finite
-from volconv_gym._support import Array, InputError, PathLike
+from volconv_gym._support import Array, InputError, PathLike, user_path
 from volconv_gym.suite._protocol import BUDGETS, PRESETS, SEEDS, VERSION, reference
 
 if TYPE_CHECKING:
@@ -300,7 +300,8 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
 
 def load(path: PathLike) -> Results:
     """Read saved results, from their folder or from their ``results.json``."""
-    file = Path(path) / FILES[0] if Path(path).is_dir() else Path(path)
+    place = user_path(path)
+    file = place / FILES[0] if place.is_dir() else place
     data = read_document(file, KIND)
     try:
         runs, grid = tuple(map(Run.from_dict, data["runs"])), (tuple(data["presets"]), tuple(data["seeds"]))

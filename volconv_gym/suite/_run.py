@@ -12,7 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym._display import document
-from volconv_gym._support import InputError, PathLike, ResultWarning, check_choice, warn, whole_number
+from volconv_gym._support import (
+    InputError,
+    PathLike,
+    ResultWarning,
+    check_choice,
+    user_path,
+    warn,
+    whole_number,
+)
 from volconv_gym._support.files import claimed
 from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
@@ -72,7 +80,7 @@ def run(
     )
     check_choice("division", division, DIVISIONS)
     settings = Settings(name or name_of(learn), steps, bool(deterministic), division)
-    keys, place = list(product(presets, seeds)), None if out is None else Path(out)
+    keys, place = list(product(presets, seeds)), None if out is None else user_path(out)
     perform = partial(_perform, learn, source_of(learn), settings, job_count(jobs) == 1, progress)
     with nullcontext() if place is None else claimed(place / FILES[0]):
         folder = Folder(place, settings)

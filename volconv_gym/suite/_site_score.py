@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from volconv_gym._display import Grid, Part, Saved, document, house_style, panels, png
-from volconv_gym._support import Array, InputError, PathLike
+from volconv_gym._support import Array, InputError, PathLike, user_path
 from volconv_gym.evaluation import Estimate, estimate_mean
 from volconv_gym.scenario import GENERATOR_VERSION, SITE_BATCHES
 from volconv_gym.suite._results import read_document
@@ -89,7 +89,9 @@ class SiteScore(Saved):
         return len(self.spans), self.seed, self.generator
 
     def _over_first(self, batches: int) -> Array:
-        return np.asarray(self.spans @ ((SPAN_ENDS - _SPAN_STARTS) * (batches >= SPAN_ENDS)) / batches)
+        lengths = np.where(batches >= SPAN_ENDS, SPAN_ENDS - _SPAN_STARTS, 0)
+        # A matrix product would round a site's gap differently as the number of sites changes.
+        return np.asarray((self.spans * lengths).sum(axis=1) / batches)
 
     def _parts(self) -> list[Part]:
         return SiteScores([self])._parts()
@@ -195,7 +197,8 @@ def load_new_sites(path: PathLike | None = None) -> list[SiteScore]:
             (score for file in _PUBLISHED.glob("*.json") for score in load_new_sites(file)),
             key=lambda score: -score.gap,
         )
-    file = Path(path) / SiteScore.FILES[0] if Path(path).is_dir() else Path(path)
+    place = user_path(path)
+    file = place / SiteScore.FILES[0] if place.is_dir() else place
     data = read_document(file, _KIND)
     try:
         shape = data["sites"], len(SPAN_ENDS)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from platformdirs import user_cache_path
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, user_path
 from volconv_gym._support.files import write_atomically
 from volconv_gym.baselines import solve
 from volconv_gym.scenario import Scenario
@@ -26,7 +26,10 @@ class Optimum(NamedTuple):
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("VOLCONV_CACHE") or user_cache_path("volconv-gym")) / f"sites-{_CACHE_VERSION}"
+    return (
+        user_path(os.environ.get("VOLCONV_CACHE") or user_cache_path("volconv-gym"))
+        / f"sites-{_CACHE_VERSION}"
+    )
 
 
 def optimum_of(site: Scenario) -> Optimum:

@@ -9,6 +9,8 @@ from volconv_gym.training._by_task import ByTaskPolicy
 from volconv_gym.training._scaling import DQN, PPO
 
 LONG_RUNS = {"ppo": 5_000_000, "dqn": 4_000_000}
+# No observation shows the day's factor, so the critic is biased, and advantages must lean on the rewards.
+GAE_LAMBDA_IF_DAYS_VARY = 0.95
 
 # Each row holds from its number of steps up.
 _PPO_COLUMNS = "n_envs n_steps batch_size n_epochs gamma gae_lambda ent_coef rate activation"

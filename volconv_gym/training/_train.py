@@ -14,9 +14,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Network
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.scenario import Scenario, ScenarioLike, days_vary, load_scenario
 from volconv_gym.training._export import to_network
-from volconv_gym.training._recipes import LONG_RUNS, RECIPES
+from volconv_gym.training._recipes import GAE_LAMBDA_IF_DAYS_VARY, LONG_RUNS, RECIPES
 from volconv_gym.training._scaling import Scaled
 from volconv_gym.training._vec_env import make_vec_env
 
@@ -82,6 +82,8 @@ def train(
     is_day = scenario.horizon is not None
     recipe = RECIPES[algorithm](steps, can_be_by_task if by_task is None else by_task)
     recipe.settings["gamma"] = 1.0 if is_day else recipe.settings["gamma"]  # a day ends by itself
+    if days_vary(scenario) and algorithm == "ppo":
+        recipe.settings["gae_lambda"] = GAE_LAMBDA_IF_DAYS_VARY
     envs = make_envs(recipe.n_envs, low_variance=not is_day, threads=1, outlook=outlook)
     scaled = Scaled(envs, recipe.reward_scale)
     with (

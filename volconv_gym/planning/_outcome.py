@@ -1,0 +1,111 @@
+"""What a rule achieves, on seeds that played no part in choosing it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation import Report
+from volconv_gym.planning._limits import PlainRule
+from volconv_gym.planning._trials import REPORT_SEEDS, Trials, ratio
+from volconv_gym.scenario import Scenario
+
+# A share within so many standard errors of the target is too close to call.
+CLOSE = 2
+# With fewer, a standard error would itself be a guess.
+_FEWEST_RUNS = 16
+_BAD_DAY_QUANTILE = 0.1
+
+
+class Sampled(NamedTuple):
+    """A simulated figure and its standard error."""
+
+    value: float
+    error: float
+
+
+class Outcome(NamedTuple):
+    """A rule in one scenario.
+
+    Attributes:
+        growing: Per task, whether its queue grows without bound.
+        meets_target: Whether no queue does, and no task misses the target by more than sampling error.
+        is_settled: False if long runs were too short to forget their start.
+        hours: The volunteer-hours of a day, or of one hour if there is no horizon.
+        unserved: The share of all customers who give up or find their queue full.
+        left: The number of all customers present at closing.
+        worst_task: Of the tasks with a target wait, the one with the least share on time.
+        bad_day: The 10% quantile of a day's own share on time, for the task where that is least.
+        good_days: The share of days on which every task reaches the target.
+    """
+
+    report: Report
+    growing: tuple[bool, ...]
+    meets_target: bool | None
+    is_settled: bool
+    hours: Sampled
+    unserved: Sampled
+    left: Sampled
+    worst_task: int | None
+    bad_day: Sampled | None
+    good_days: Sampled | None
+
+    @property
+    def on_time(self) -> Sampled:
+        """The worst task's share on time; NaN if no task has a target wait."""
+        if self.worst_task is None:
+            return Sampled(math.nan, math.nan)
+        if self.growing[self.worst_task]:
+            return Sampled(0.0, 0.0)
+        return Sampled(self.report.on_time[self.worst_task], self.report.stderr.on_time[self.worst_task])
+
+
+def targeted(scenario: Scenario) -> list[int]:
+    """The tasks that have a target wait."""
+    return [index for index, task in enumerate(scenario.tasks) if task.target_wait is not None]
+
+
+def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
+    """From that share of a full trial."""
+    scenario, tasks = trials.scenario, targeted(trials.scenario)
+    (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, max(share, min(_FEWEST_RUNS / trials.size, 1))))
+    totals, report, growing = runs.totals, trials.experiment.report(runs), trials.growing(runs)
+    _, margins, errors = trials.score(runs, is_wary=False)
+    bad_day = good_days = None
+    if scenario.horizon and tasks:
+        # On a day when nobody comes, nobody is late.
+        arrived, on_time = totals.arrived[:, tasks], totals.on_time[:, tasks]
+        daily_shares = np.where(arrived > 0, on_time / arrived.clip(min=1), 1.0)
+        bad_day = min(_quantile(shares, _BAD_DAY_QUANTILE) for shares in daily_shares.T)
+        if trials.target is not None:
+            good_days = _mean(daily_shares.min(axis=1) >= trials.target)
+    length = scenario.horizon or 1.0
+    return Outcome(
+        report,
+        tuple(growing.tolist()),
+        meets_target=None if trials.target is None else bool((margins >= -CLOSE * errors).all()),
+        # The report of long runs has no other notes.
+        is_settled=bool(scenario.horizon) or not report.notes,
+        hours=Sampled(length * report.volunteers, length * report.stderr.volunteers),
+        unserved=_ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1)),
+        left=_mean(totals.left_at_close.sum(axis=1)),
+        worst_task=min(tasks, key=lambda task: (not growing[task], report.on_time[task]), default=None),
+        bad_day=bad_day,
+        good_days=good_days,
+    )
+
+
+def _ratio(top: Array, bottom: Array) -> Sampled:
+    return Sampled(*map(float, ratio(top, bottom)))
+
+
+def _mean(samples: Array) -> Sampled:
+    return _ratio(samples, np.ones(len(samples)))
+
+
+def _quantile(samples: Array, level: float) -> Sampled:
+    """The error is half the distance between the quantiles that lie one binomial standard error to each side."""
+    spread = math.sqrt(level * (1 - level) / len(samples))
+    low, middle, high = np.quantile(samples, [max(level - spread, 0), level, level + spread]).tolist()
+    return Sampled(middle, (high - low) / 2)

@@ -1,0 +1,108 @@
+"""A plan's tables: by task, beside other rules, and under other arrivals."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from volconv_gym._display import Grid
+from volconv_gym.planning._changes import WHAT_IFS
+from volconv_gym.planning._findings import Findings
+from volconv_gym.planning._numbers import LONGEST_NAME, amount, duration, percent, short_name
+from volconv_gym.planning._outcome import Outcome, targeted
+
+
+def _on_time(outcome: Outcome, task: int) -> str:
+    if math.isnan(share := outcome.report.on_time[task]):
+        return "–"
+    return "falls to 0%" if outcome.growing[task] else percent(share, outcome.report.stderr.on_time[task])
+
+
+def _wait(outcome: Outcome, task: int) -> str:
+    hours, error = outcome.report.waiting_time[task], outcome.report.stderr.waiting_time[task]
+    return "keeps growing" if outcome.growing[task] else amount(60 * hours, 60 * error, unit=" min")
+
+
+def _cost(outcome: Outcome) -> str:
+    return (
+        "keeps growing" if any(outcome.growing) else amount(outcome.report.cost, outcome.report.stderr.cost)
+    )
+
+
+def _hours_label(plan: Findings) -> str:
+    return "Volunteer-hours" if plan.scenario.horizon else "Volunteers here"
+
+
+def _by_columns(columns: dict[str, list[str]]) -> Grid:
+    return Grid(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
+
+
+def task_table(plan: Findings) -> Grid:
+    scenario, outcome, report, errors = plan.scenario, plan._outcome, plan.report, plan.report.stderr
+    tasks, every = scenario.tasks, range(len(scenario.tasks))
+    columns = {
+        "Task": [
+            task.name if len(task.name) <= LONGEST_NAME else f"{task.name} ({number})"
+            for number, task in enumerate(tasks, start=1)
+        ]
+    }
+    if targeted(scenario):
+        columns["Target wait"] = [
+            "–" if task.target_wait is None else duration(task.target_wait) for task in tasks
+        ]
+        columns["On time"] = [_on_time(outcome, task) for task in every]
+    columns["Average wait"] = [_wait(outcome, task) for task in every]
+    columns["Leave unserved"] = list(map(percent, report.lost_by_task, errors.lost_by_task))
+    if scenario.horizon:
+        columns["Left at closing"] = list(map(amount, report.left_at_close, errors.left_at_close))
+    return _by_columns(columns)
+
+
+def trade_off_table(plan: Findings) -> Grid:
+    """The plan beside other limits, the other kind of door, and the centre's present limit."""
+    rows = [*plan._trade_off, *filter(None, (plan._other_door, plan._today))]
+    outcomes = [outcome for _, outcome in rows]
+    columns = {"": [label for label, _ in rows], _hours_label(plan): [amount(*one.hours) for one in outcomes]}
+    if plan.on_time is None:
+        columns["Cost"] = list(map(_cost, outcomes))
+    if targeted(plan.scenario):
+        columns["On time"] = [_on_time(one, one.worst_task or 0) for one in outcomes]
+    if bad_days := [percent(*one.bad_day) for one in outcomes if one.bad_day]:
+        columns["Worst day\nin ten"] = bad_days
+    if good_days := [percent(*one.good_days) for one in outcomes if one.good_days]:
+        columns["Days on\ntarget"] = good_days
+    return _by_columns(columns)
+
+
+def what_if_table(plan: Findings) -> Grid:
+    scenario, outcomes = plan.scenario, [plan._outcome, *plan._what_ifs.values()]
+    reports, rows = [outcome.report for outcome in outcomes], []
+
+    def worst(label: str, cell: Callable[[Outcome, int], str], tasks: list[int]) -> list[str]:
+        """A row of each case's worst task, which is named once if it is always the same."""
+        cells, names = list(map(cell, outcomes, tasks)), [short_name(scenario, task) for task in tasks]
+        if len(set(tasks)) == 1:
+            return [f"{label}: {names[0]}", *cells]
+        return [label, *(f"{text}\n{name}" for text, name in zip(cells, names, strict=True))]
+
+    if plan.on_time is not None:
+        rows.append(["Target met?", *(_is_met(plan, outcome) for outcome in outcomes)])
+    if targeted(scenario):
+        rows.append(worst("Least on time", _on_time, [outcome.worst_task or 0 for outcome in outcomes]))
+    slowest = [int(np.where(one.growing, np.inf, one.report.waiting_time).argmax()) for one in outcomes]
+    rows.append(worst("Longest average wait", _wait, slowest))
+    rows.append(["Customers who leave unserved", *(percent(*outcome.unserved) for outcome in outcomes)])
+    if scenario.horizon:
+        rows.append(["Customers left at closing", *(amount(*outcome.left) for outcome in outcomes)])
+    turned_away = (percent(report.rejected_share, report.stderr.rejected_share) for report in reports)
+    rows.append(["Volunteers turned away", *turned_away])
+    rows.append([_hours_label(plan), *(amount(*outcome.hours) for outcome in outcomes)])
+    # Each label breaks before its last word.
+    labels = ("\n".join(what_if.label.rsplit(" ", 1)) for what_if in WHAT_IFS.values())
+    return Grid(["", "As expected", *labels], rows)
+
+
+def _is_met(plan: Findings, outcome: Outcome) -> str:
+    if not outcome.meets_target:
+        return "no"
+    return "borderline" if outcome.on_time.value < (plan.on_time or 0.0) else "yes"
