@@ -1,8 +1,9 @@
 """How functions are compiled and cached."""
 
+import gc
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -70,7 +71,20 @@ def kernel(function: Function, **options: Any) -> Function:
             dispatcher = njit(cache=True, **_OPTIONS, **options)(function)
         else:
             dispatcher._cache = _HealingCache(function)
+    dispatcher.compile = _without_garbage_collection()(dispatcher.compile)
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and collecting among them would take a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def reordering_kernel(function: Function) -> Function:
@@ -91,6 +105,11 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper that is merged into its callers. Only compiled code may call it."""
     return cast(Function, njit(forceinline=True, **_INTERNAL)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A large helper with few callers. It is compiled only as a part of each, and not once more by itself."""
+    return cast(Function, njit(inline="always", **_INTERNAL)(function))
 
 
 def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:

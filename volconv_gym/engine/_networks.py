@@ -23,7 +23,7 @@ def network_action(
 ) -> int:
     row = scratch(WIDEST_LAYER, np.float32)
     signal, out = scratch(WIDEST_LAYER, np.float32), scratch(WIDEST_LAYER, np.float32)
-    observe(rules, observed, site, roster, row)
+    observe(rules, observed, site, roster, True, row)
     first_size, copies = (shape[_WIDTHS] + 1) * shape[_WIDTHS + 1], rules.tasks if shape[_BY_TASK] else 1
     action, best = 0, np.float32(0.0 if shape[_BY_TASK] else -np.inf)
     for copy in range(copies):

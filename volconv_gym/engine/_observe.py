@@ -14,6 +14,8 @@ OUTLOOK_HOURS = (0.5, 1.0, 2.0, 4.0)
 _OUTLOOK_COLUMNS = len(OUTLOOK_HOURS)
 # The one column of the outlook that the outlook rule reads.
 RULE_OUTLOOK_HOURS = OUTLOOK_HOURS[1]
+# True where the outlook or the totals may be shown. With None, numba leaves both out, and compiles sooner.
+IsWide = bool | None
 _TASK_TOTALS = [
     (name, np.float32) for name in ("arrived", "served", "service_hours", "gave_up", "waiting_hours")
 ]
@@ -94,7 +96,7 @@ class ObservationLayout(NamedTuple):
 
 
 @compiled
-def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Array) -> None:
+def observe(rules: Record, observed: Array, site: Record, roster: Array, is_wide: IsWide, out: Array) -> None:
     tasks = rules.tasks
     for task in range(tasks):
         out[task] = site.queue[task]
@@ -104,7 +106,7 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
         out[tasks + 2 + task] = site.crew[task]
     if rules.shows_hour:
         out[tasks + 2 + tasks * rules.assigned] = site.now
-    if rules.shows_outlook:
+    if is_wide is not None and rules.shows_outlook:
         expected = scratch(_OUTLOOK_COLUMNS, np.float64)
         outlook(rules, observed, site, roster, OUTLOOK_HOURS, expected)
         for index in range(_OUTLOOK_COLUMNS):
@@ -114,7 +116,7 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, out: Ar
         out[last] = 0
         for crew in range(rules.crews):
             out[last] += site.briefing[crew]
-    if rules.shows_totals:
+    if is_wide is not None and rules.shows_totals:
         _observe_totals(rules, site, out)
 
 

@@ -65,7 +65,7 @@ def run_in_step(
         if site.door or _reach_door(
             rules[0], periods, observed, site, roster, crowd, hours, snapshots[index]
         ):
-            observe(rules[0], observed, site, roster, observations[index])
+            observe(rules[0], observed, site, roster, True, observations[index])
             earliest = min(earliest, site.now)
             crowded |= is_crowded(rules[0], site, roster)
     return earliest, crowded

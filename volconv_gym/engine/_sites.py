@@ -42,6 +42,7 @@ class Sites:
             scenario, hour=layout.hour, outlook=layout.outlook, briefing=layout.briefing, totals=layout.totals
         )
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
+        self.is_wide = True if layout.outlook or layout.totals else None
         self.state = np.zeros(count, SITE)
         self._largest_batch = int(self.world.rules["largest_batch"][0])
         has_targets = measures and any(task.target_wait is not None for task in scenario.tasks)
@@ -67,7 +68,9 @@ class Sites:
         threads, count = threads if self._has_stepped else 1, len(self.state)
         filled = np.empty((count, self.layout.width), np.float32), np.empty((CROWDED + 1, count))
         ledger = blank_ledger(count, threads).copy()
-        work = partial(step_many, *self.arrays, commands, low_variance, self.by_events, *filled, ledger)
+        work = partial(
+            step_many, *self.arrays, commands, low_variance, self.by_events, self.is_wide, *filled, ledger
+        )
         run_split(lambda thread, _: work(thread), threads, threads, may_steal=True)
         self._has_stepped = True
         observations, results = filled

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, inlined, kernel, prefetch
+from volconv_gym._support.jit import Record, compiled, inlined, kernel, pasted, prefetch
 from volconv_gym.engine._claims import claim, finish, is_finished_soon
 from volconv_gym.engine._crowd import Crowd, crowd_at
 from volconv_gym.engine._events import ByEvents, fire
-from volconv_gym.engine._observe import observe
+from volconv_gym.engine._observe import IsWide, observe
 from volconv_gym.engine._queues import run_ticks
 from volconv_gym.engine._random import uniform
 from volconv_gym.engine._rates import cost_rate
@@ -33,6 +33,7 @@ def step_one(
     command: int,
     low_variance: bool,
     by_events: ByEvents,
+    is_wide: IsWide,
     observation: Array,
 ) -> tuple[float, float, float, bool, bool]:
     """Returns the reward, cost and hours, whether the episode ended, and whether the site needs room."""
@@ -40,7 +41,7 @@ def step_one(
     reward, cost, hours, ended = _step(
         rules[0], periods, observed, site, roster, crowd_at(crowds, 0), command, low_variance, by_events
     )
-    observe(rules[0], observed, site, roster, observation)
+    observe(rules[0], observed, site, roster, is_wide, observation)
     return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
 
 
@@ -55,6 +56,7 @@ def step_many(
     commands: Array,
     low_variance: bool,
     by_events: ByEvents,
+    is_wide: IsWide,
     observations: Array,
     results: Array,
     ledger: Array,
@@ -84,7 +86,7 @@ def step_many(
                     )
                     results[REWARD, index], results[COST, index] = reward, cost
                     results[HOURS, index], results[ENDED, index] = hours, ended
-                observe(rules[own], observed, site, roster, observations[index])
+                observe(rules[own], observed, site, roster, is_wide, observations[index])
                 results[CROWDED, index] = is_crowded(rules[own], site, roster)
             finish(ledger, part, stop - start)
             start, stop = claim(ledger, part)
@@ -100,7 +102,7 @@ def _fetch_ahead(sites: Array, rosters: Array, index: int) -> None:
             prefetch(rosters[index, group])
 
 
-@compiled
+@pasted
 def _step(
     rules: Record,
     periods: Array,

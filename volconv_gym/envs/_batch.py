@@ -34,7 +34,9 @@ class BatchEnv(SiteEnv):
     def _run(self, command: int, observation: Array) -> tuple[float, float, float, bool]:
         """Give a command, and make room for its customers until it has run to the end."""
         sites = self._sites
-        result = step_one(*sites.arrays, command, self._low_variance, sites.by_events, observation)
+        result = step_one(
+            *sites.arrays, command, self._low_variance, sites.by_events, sites.is_wide, observation
+        )
         return self._run(RESUME, observation) if result[4] and sites.make_room()[0] else result[:4]
 
     def step(self, action: Any) -> StepResult:
@@ -42,11 +44,11 @@ class BatchEnv(SiteEnv):
         kind = type(action)
         if not ((kind is int or kind is np.int64) and 0 <= action < self._actions and self._is_running):
             action = self._checked(action)
-        observation = np.empty(self._width, np.float32)
+        observation, sites = np.empty(self._width, np.float32), self._sites
         reward, cost, hours, ended, crowded = step_one(
-            *self._sites.arrays, action, self._low_variance, self._sites.by_events, observation
+            *sites.arrays, action, self._low_variance, sites.by_events, sites.is_wide, observation
         )
-        if crowded and self._sites.make_room()[0]:
+        if crowded and sites.make_room()[0]:
             reward, cost, hours, ended = self._run(RESUME, observation)
         if ended:
             self._is_running = False
