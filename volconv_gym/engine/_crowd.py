@@ -15,7 +15,7 @@ from volconv_gym.engine._layout import record
 CUSTOMER = record(
     # `work` is what is left, and `waited` what has been borne, as of the hour `since`. `started` is NaN at first.
     ("arrived started since work waited patience", np.float64),
-    # The last `pause` hours of `work` hold the server but not the customer, who can leave at `work_ends`.
+    # The last `pause` hours of `work` hold the server but not the customer, who can then leave early, at `work_ends`.
     ("pause work_ends", np.float64),
     # `helpers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
     ("task helpers entry before after", np.uint32),
@@ -123,6 +123,7 @@ def set_due(customers: Array, calendar: Array, entries: int, index: int, due: fl
 
 @inlined
 def _move(customers: Array, calendar: Array, source: int, target: int) -> int:
-    calendar[target] = calendar[source]
-    customers[calendar[target].customer].entry = target
+    # Field by field, since one wide load would stall on the two narrow stores that have just written the entry.
+    due, customer = calendar[source].due, calendar[source].customer
+    calendar[target].due, calendar[target].customer, customers[customer].entry = due, customer, target
     return source

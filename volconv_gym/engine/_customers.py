@@ -25,27 +25,40 @@ def run_customers(
     while site.at_opening and until > 0.0:  # a snapshot at hour 0 is of the site before they come in
         if _is_full(site, crowd):
             return False
-        task = _pick_task(rules, site, rules.waiting_at_opening, rules.total_waiting_at_opening)
-        _arrive(rules, observed, site, crowd, task)
+        task = _pick_task(rules, site.queue_stream, rules.waiting_at_opening, rules.total_waiting_at_opening)
+        work, patience = _draw_needs(rules, observed, site.queue_stream, task)
+        _arrive(rules, site, crowd, task, work, patience, False)
         site.at_opening -= 1
     if site.arrivals_period != site.period:  # arrivals have no memory, so a new rate starts afresh
-        site.arrivals_period, site.next_customer = site.period, _next_arrival(period, site)
+        site.arrivals_period = site.period
+        site.next_customer = site.now + _gap(period, site, site.queue_stream)
+        _draw_ahead(rules, period, observed, site)
+    elif site.drawn_from != site.queue_stream.position:  # the stream has been restarted
+        _draw_ahead(rules, period, observed, site)
     if rules.collaborative:
         _resize_teams(rules, period, site, crowd)
+    spare, idle = _put_to_work(rules, period, site, crowd)
     while True:
-        idle = _put_to_work(rules, period, site, crowd)
         due = crowd.calendar[0].due if site.customers else math.inf
         _pass_time(rules, site, crowd, idle, min(min(due, site.next_customer), until))
         if site.now == until:
             return True
+        present = site.customers
         if site.now == due:
             _depart(rules, site, crowd)
         elif _is_full(site, crowd):
             return False
         else:
-            task = _pick_task(rules, site, period.arrival_rate, period.total_arrival_rate)
-            _arrive(rules, observed, site, crowd, task)
-            site.next_customer = _next_arrival(period, site)
+            task, work, patience = site.next_task, site.next_work, site.next_patience
+            site.next_customer = site.now + site.next_gap
+            site.queue_stream.position = site.ahead_stream.position
+            _draw_ahead(rules, period, observed, site)
+            _arrive(rules, site, crowd, task, work, patience, spare > 0)
+        if spare:  # nobody waits, so nobody else's service changes
+            spare -= site.customers - present
+            idle = min(spare, ready_in(site, 0))
+        else:
+            spare, idle = _put_to_work(rules, period, site, crowd)
 
 
 @compiled
@@ -71,20 +84,25 @@ def _resize_teams(rules: Record, period: Record, site: Record, crowd: Crowd) -> 
 
 
 @inlined
-def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> int:
-    """Each crew fills its tasks in order, with its staff first. Returns the volunteers who are left idle."""
-    idle = rank = 0
+def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int]:
+    """Each crew fills its tasks in order, with its staff first.
+
+    Returns the spare servers who would each take the next customer of any task, and the volunteers who are idle.
+    """
+    idle = rank = free = 0
     for crew in range(rules.crews):
         ready = ready_in(site, crew)
         free, team_size = teams_of(rules, period.staff[crew] + ready)
-        for _ in range(rules.tasks // rules.crews):
+        for _ in range(1 if rules.assigned else rules.tasks):
             task, rank = int(np.uint32(site.order[rank])), rank + 1
             # In a break no service starts, so only those who are in service can be.
             in_service = min(crowd.lines[task].in_service if period.is_break else site.queue[task], free)
             _serve_front(site, crowd, task, in_service, team_size)
             free -= in_service
         idle += min(free * team_size, ready)
-    return 0 if period.is_break else idle
+    if period.is_break:
+        return 0, 0
+    return (0 if rules.assigned or rules.collaborative else free), idle
 
 
 @inlined
@@ -126,7 +144,9 @@ def _pass_time(rules: Record, site: Record, crowd: Crowd, idle: int, until: floa
     cost_per_hour = rules.volunteer_cost * site.volunteers + rules.idle_cost * idle
     for task in range(rules.tasks):
         present, in_service = site.queue[task], crowd.lines[task].in_service
-        at_work = in_service * crowd.customers[crowd.customers[task].after].helpers
+        at_work = in_service
+        if rules.collaborative:
+            at_work *= crowd.customers[crowd.customers[task].after].helpers
         site.queue_hours[task] += hours * present
         site.waiting_hours[task] += hours * (present - in_service)
         site.task_hours[task] += hours * (site.crew[task] if rules.assigned else at_work)
@@ -137,23 +157,41 @@ def _pass_time(rules: Record, site: Record, crowd: Crowd, idle: int, until: floa
 
 
 @inlined
-def _next_arrival(period: Record, site: Record) -> float:
-    return float(site.now + exponential(site.queue_stream) / (period.total_arrival_rate * site.demand))
+def _draw_ahead(rules: Record, period: Record, observed: Array, site: Record) -> None:
+    """Draw the next customer early, from a copy of the stream, so that no event waits for the logarithms."""
+    stream = site.ahead_stream
+    site.drawn_from = stream.position = site.queue_stream.position
+    site.next_task = _pick_task(rules, stream, period.arrival_rate, period.total_arrival_rate)
+    site.next_work, site.next_patience = _draw_needs(rules, observed, stream, site.next_task)
+    site.next_gap = _gap(period, site, stream)
 
 
 @inlined
-def _pick_task(rules: Record, site: Record, weights: Array, total: float) -> int:
-    task, point = 0, uniform(site.queue_stream) * total
+def _gap(period: Record, site: Record, stream: Record) -> float:
+    return float(exponential(stream) / (period.total_arrival_rate * site.demand))
+
+
+@inlined
+def _pick_task(rules: Record, stream: Record, weights: Array, total: float) -> int:
+    task, point = 0, uniform(stream) * total
     while point >= weights[task] and task < rules.tasks - 1:
         task, point = task + 1, point - weights[task]
     return task
 
 
 @inlined
-def _arrive(rules: Record, observed: Array, site: Record, crowd: Crowd, task: int) -> None:
-    work = draw_stay(rules.work[task], observed, site.queue_stream)
+def _draw_needs(rules: Record, observed: Array, stream: Record, task: int) -> tuple[float, float]:
+    """The work and the patience of a new customer."""
+    work = draw_stay(rules.work[task], observed, stream)
     give_up_rate = rules.give_up_rate[task]
-    patience = exponential(site.queue_stream) / give_up_rate if give_up_rate else math.inf
+    return work, exponential(stream) / give_up_rate if give_up_rate else math.inf
+
+
+@inlined
+def _arrive(
+    rules: Record, site: Record, crowd: Crowd, task: int, work: float, patience: float, starts: bool
+) -> None:
+    """If the customer ``starts`` at once, a spare server takes them."""
     site.arrived[task] += 1
     _tally(crowd, task, site.now, ARRIVED)
     if site.queue[task] >= rules.max_queue[task]:
@@ -163,10 +201,15 @@ def _arrive(rules: Record, observed: Array, site: Record, crowd: Crowd, task: in
     index = join_line(crowd, site, task)
     customer = crowd.customers[index]
     customer.arrived = customer.since = site.now
-    customer.started, customer.work, customer.patience = math.nan, work / rules.availability, patience
+    customer.work, customer.patience, customer.waited = work / rules.availability, patience, 0.0
     customer.pause, customer.work_ends = customer.work - work, math.inf
-    customer.waited, customer.helpers = 0.0, 0
-    set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + patience)
+    customer.started, customer.helpers, hours = math.nan, 0, patience
+    if starts:
+        line = crowd.lines[task]
+        line.in_service, line.first_waiting = line.in_service + 1, task
+        customer.started, customer.helpers, hours = site.now, 1, customer.work
+        customer.work_ends = site.now + work
+    set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + hours)
 
 
 @inlined

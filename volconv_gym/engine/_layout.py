@@ -95,6 +95,10 @@ SITE = record(
     # Where each customer is followed. A step that finds no room for one is paused, and must then be resumed.
     ("customers logged arrivals_period is_paused is_opening", np.int64),
     ("next_customer cost_at_door", np.float64),
+    # The next customer, drawn early from `ahead_stream`, a copy of the queue stream as it stood at `drawn_from`.
+    ("next_work next_patience next_gap", np.float64),
+    ("next_task drawn_from", np.uint64),
+    ("ahead_stream", STREAM),
     # The day's factors on the arrivals of customers and of batches; and those at the doors who have yet to get in.
     ("demand supply", np.float64),
     ("at_opening", np.int64),

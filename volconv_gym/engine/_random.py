@@ -59,7 +59,7 @@ def exponential(stream: Record) -> float:
     return -math.log(uniform(stream))
 
 
-@compiled
+@inlined
 def normal(stream: Record) -> float:
     return math.sqrt(2.0 * exponential(stream)) * math.cos(2.0 * math.pi * uniform(stream))
 
