@@ -9,7 +9,8 @@ import pytest
 import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym._support import InputError
-from volconv_gym.fitting import _files, _laws
+from volconv_gym.fitting._estimating import _laws
+from volconv_gym.fitting._reading import _files
 
 BASE = {"tasks": [{"name": "help", "arrival_rate": 1, "service_rate": 2, "waiting_cost": 1}]}
 PEOPLE = {"volunteers": {"arrival_rate": 1, "stay": {"distribution": "exponential", "mean": 1}}}

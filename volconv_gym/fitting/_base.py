@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import user_path
-from volconv_gym.fitting._table import HOUR, key_of
+from volconv_gym.fitting._reading import Given, key_of
+from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import (
     PRESETS,
     PositiveHours,
@@ -58,8 +59,7 @@ def _plain(value: Any) -> Any:
     return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
 
 
-def given_hours(base: Mapping[str, Any]) -> tuple[float | None, float | None]:
-    """The base's ``opens`` and ``horizon`` in seconds, where it has them."""
+def given_by(base: Mapping[str, Any]) -> Given:
     opens = opening_hour(base.get("opens"))
     if opens is None and "opens" in base:
         raise ScenarioError('base: opens must be a time of day, such as "09:00"')
@@ -69,16 +69,12 @@ def given_hours(base: Mapping[str, Any]) -> tuple[float | None, float | None]:
         horizon = None
     if horizon is None or horizon > 24:
         raise ScenarioError("base: horizon must be the hours from opening to closing, at most 24")
-    return None if opens is None else round(opens * HOUR), round(
-        horizon * HOUR
-    ) if "horizon" in base else None
-
-
-def overlay(base: Mapping[str, Any], estimates: Mapping[str, Any]) -> dict[str, Any]:
-    """One table of the base under what the records tell of it, with the estimates first."""
-    known = {key: value for key, value in estimates.items() if value is not None}
-    stale = {*known, "service_rate"} if "work" in known else set(known)
-    return known | {key: value for key, value in base.items() if key not in stale}
+    return Given(
+        opens=None if opens is None else round(opens * HOUR),
+        length=round(horizon * HOUR) if "horizon" in base else None,
+        task_names=[task["name"] for task in base["tasks"]],
+        is_assigned=base.get("assigned") is True,
+    )
 
 
 def require_whole(data: Mapping[str, Any], notes: list[str]) -> None:

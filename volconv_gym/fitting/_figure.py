@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from volconv_gym._display import house_style, panels
-from volconv_gym.fitting._hours import Hours
 from volconv_gym.fitting._numbers import Curve
-from volconv_gym.fitting._table import HOUR
+from volconv_gym.fitting._records import HOUR, OpeningHours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 _RECORDED, _FITTED = "0.72", "C0"
 
 
-def draw(name: str, curves: Sequence[Curve], hours: Hours) -> "Figure":
+def draw(name: str, curves: Sequence[Curve], hours: OpeningHours) -> "Figure":
     with house_style():
         figure, all_axes = panels(len(curves), 4, (3.3, 2.6))
         for axes, curve in zip(all_axes, curves, strict=True):
@@ -43,7 +42,7 @@ def _lengths(axes: "Axes", curve: Curve) -> None:
     axes.set(xlabel=unit, ylabel="share that lasts longer", xlim=(0, factor * longest or 1))
 
 
-def _day(axes: "Axes", curve: Curve, hours: Hours) -> None:
+def _day(axes: "Axes", curve: Curve, hours: OpeningHours) -> None:
     if curve.errors is None:
         axes.fill_between(curve.x, curve.recorded, color=_RECORDED, linewidth=0)
         axes.plot(curve.x, curve.fitted, color=_FITTED)

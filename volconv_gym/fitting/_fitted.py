@@ -9,6 +9,7 @@ from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.files import check_destination, write_together
 from volconv_gym.fitting._figure import draw
 from volconv_gym.fitting._numbers import Findings, Measured
+from volconv_gym.fitting._records import OpeningHours
 from volconv_gym.fitting._toml import as_toml, leaves, shown, values
 from volconv_gym.scenario import Scenario, scenario_notes
 
@@ -26,9 +27,12 @@ class Fitted:
             of a list count from 0, as in ``"tasks.groceries.arrival_rate.rate.0"``.
     """
 
-    def __init__(self, tree: dict[str, Any], summary: list[str], found: Findings) -> None:
+    def __init__(
+        self, tree: dict[str, Any], summary: list[str], found: Findings, hours: OpeningHours
+    ) -> None:
+        self._hours = hours
         self.scenario = Scenario(**values(tree))
-        self.notes = (*found.notes, *scenario_notes(self.scenario))
+        self.notes = (*found.notes.texts, *scenario_notes(self.scenario))
         self._tree, self._summary, self._found = tree | {"version": self.scenario.version}, summary, found
         tables = {"volunteers": tree["volunteers"], "tasks": {task["name"]: task for task in tree["tasks"]}}
         self._fields = dict(leaves(tables))
@@ -43,7 +47,7 @@ class Fitted:
 
     def plot(self) -> "Figure":
         """The model beside the records: arrivals by hour, stays, work, and the number on site."""
-        return draw(self.scenario.name, self._found.curves, self._found.hours)
+        return draw(self.scenario.name, self._found.curves, self._hours)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario to a ``.toml`` file, and the figure beside it as ``.png``: both or neither."""

@@ -1,63 +1,118 @@
-"""The two tables that a centre would have kept, from a simulation."""
+"""The records of a centre, as reading hands them to the estimators. No file, heading or cell is left in them.
+
+A moment is in seconds since 1970 on the centre's wall clock, and NaN where it is unknown.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from volconv_gym._support import Array, InputError, whole_number
-from volconv_gym.evaluation import PolicyLike, trace
-from volconv_gym.scenario import ScenarioLike, load_scenario
+from volconv_gym._support import Array
 
-_FIRST_DAY = pd.Timestamp("2025-01-06")
+MINUTE, HOUR, DAY = 60, 3_600, 86_400
 
 
-def records(
-    policy: PolicyLike, scenario: ScenarioLike, *, days: int = 30, seed: int = 0
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Simulate the sign-in sheet and the log of customers, as ``fit`` reads them. Needs the ``fit`` extra.
+class OpeningHours(NamedTuple):
+    """In seconds: from midnight to opening, and from then to closing."""
 
-    Times are cut to the minute, and whoever is still there at closing is signed out then. ``started`` is when service
-    first began: as in a real log, a later pause does not show, nor does giving up during one. ``ended`` comes after
-    the work alone, though an ``availability`` below 1 holds the server for longer. Those whom the policy or
-    a cap turned away are in neither table.
+    opens: float
+    length: float
 
-    Args:
-        policy: Whatever ``simulate`` takes. Only under ``admit_all`` does the sheet show how many come.
-        scenario: Whatever ``load_scenario`` takes. Without a horizon, the days are one run round the clock.
-        days: How many days the tables cover.
-        seed: With a horizon, the days are those of ``simulate`` with this seed.
+    @property
+    def closes(self) -> bool:
+        return self.length < DAY
+
+    @property
+    def edges(self) -> Array:
+        """The whole hours from opening, and closing. A rest of under half an hour joins the last hour."""
+        return np.append(np.arange(max(round(self.length / HOUR + 1e-9), 1)) * HOUR, self.length)
+
+    def label(self, seconds: float) -> str:
+        """The clock time, so many seconds after opening."""
+        hours, minutes = divmod(round((self.opens + seconds) / MINUTE), 60)
+        return f"{hours % 24:02}:{minutes:02}"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Arrays with an entry for each row of a table.
+
+    Attributes:
+        kind: ``"volunteers"`` or ``"customers"``.
+        number: The row's number, as a spreadsheet shows it.
     """
-    scenario, days = load_scenario(scenario), whole_number("days", days, 1)
-    if (scenario.horizon or 0) > 24:
-        raise InputError(f"records are kept by the day, and the horizon is {scenario.horizon:g} hours")
-    runs, hours = (days, scenario.horizon) if scenario.horizon else (1, 24.0 * days)
-    groups, group_days, customers, customer_days = trace(
-        policy, scenario, runs, hours, whole_number("seed", seed)
-    )
-    names = np.array([task.name for task in scenario.tasks], object)
 
-    def clock(day: Array, hour: Array) -> pd.DatetimeIndex:
-        minutes = np.floor(60 * ((scenario.opens or 0) + np.minimum(hour, hours)) + 1e-9) + 1440 * day
-        return pd.DatetimeIndex(_FIRST_DAY + pd.to_timedelta(minutes, unit="min"))
+    kind: str
+    number: Array
 
-    order = np.lexsort((groups["came"], group_days))
-    people, day = (np.repeat(each[order], groups["size"][order]) for each in (groups, group_days))
-    is_first = (np.diff(people["came"], prepend=-1) != 0) | (np.diff(day, prepend=-1) != 0)
-    sheet = pd.DataFrame(
-        {"group": is_first.cumsum(), "in": clock(day, people["came"]), "out": clock(day, people["leaves"])}
-    )
-    if scenario.assigned:
-        sheet["task"] = names[people["crew"]]
+    def __len__(self) -> int:
+        return len(self.number)
 
-    order = np.lexsort((customers["arrived"], customer_days))
-    customers, day = customers[order], customer_days[order]
-    log = pd.DataFrame(
-        {
-            "task": names[customers["task"]],
-            "arrived": clock(day, customers["arrived"]),
-            "started": clock(day, customers["started"]),
-            "ended": clock(day, np.minimum(customers["work_ends"], customers["since"])),
-        }
-    )
-    for table in (sheet, log):
-        table.insert(0, "id", np.arange(len(table)) + 1)
-    return sheet, log
+    def where(self, which: Any) -> Self:
+        """The rows that a mask or a list of positions picks."""
+        names = [field.name for field in fields(self) if field.name != "kind"]
+        return replace(self, **{name: getattr(self, name)[which] for name in names})
+
+
+@dataclass(frozen=True)
+class Visits(Rows):
+    """People who came while the centre was open.
+
+    Attributes:
+        day: The day on which the doors opened for them, counted from 1970.
+        time: The seconds from that opening to their arrival; 0 for those who came early.
+        closing: The moment of that day's closing; at a centre that never closes, the end of the records.
+        came: The moment of their arrival.
+        started: The moment at which a customer's service began.
+        left: The moment at which they went, if the records tell it soundly.
+    """
+
+    day: Array
+    time: Array
+    closing: Array
+    came: Array
+    started: Array
+    left: Array
+
+
+@dataclass(frozen=True)
+class Sheet(Visits):
+    """The volunteers' sign-in sheet.
+
+    Attributes:
+        size: How many people the row stands for.
+        batch: The same number for all rows that came as one batch.
+        task: The place of the row's task among the names, or -1.
+    """
+
+    size: Array
+    batch: Array
+    task: Array
+
+
+@dataclass(frozen=True)
+class Log(Visits):
+    """The log of customers. ``task`` is the place of each one's task among the names."""
+
+    task: Array
+
+
+@dataclass(frozen=True)
+class Records:
+    """Both tables, either of which may be missing.
+
+    Attributes:
+        days: For each kind of table, the days that it covers, in order.
+        has_services: Whether the log tells when services started and ended.
+        has_crews: Whether the sheet tells each volunteer's own task.
+    """
+
+    hours: OpeningHours
+    timezone: str | None
+    task_names: list[str]
+    sheet: Sheet | None
+    log: Log | None
+    days: dict[str, Array]
+    has_services: bool
+    has_crews: bool

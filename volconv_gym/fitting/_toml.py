@@ -6,8 +6,8 @@ import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from volconv_gym.fitting._notes import counted
 from volconv_gym.fitting._numbers import Measured, Remarked
-from volconv_gym.fitting._table import counted
 
 _PREFACE = """\
 # Fitted to a centre's records by `volconv fit`. Rates are per hour. Edit whatever you know better.

@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 
-from volconv_gym.fitting._table import DAY, HOUR, MINUTE
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE
 
 ORDERS = ("dmy", "mdy", "ymd")
 NUMBER = re.compile(r"\d*[.,]?\d+")

@@ -1,14 +1,19 @@
 """Turn a table's dates and times into seconds on the wall clock. What one cell leaves open, the others may settle."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.fitting import _spellings as spelling
-from volconv_gym.fitting._table import DAY, HOUR, MINUTE, Options, Table, column_option, distinct, option
+from volconv_gym.fitting._clock import wall_seconds
+from volconv_gym.fitting._notes import Notes, column_option, option
+from volconv_gym.fitting._reading import _spellings as spelling
+from volconv_gym.fitting._reading._options import Options
+from volconv_gym.fitting._reading._table import TIMES, Table, distinct
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
 # How far two clocks may disagree.
 SKEW = 2 * MINUTE
@@ -23,65 +28,98 @@ class _Cells(NamedTuple):
     unreadable: Array
 
 
-def read_times(table: Table, names: list[str], options: Options, opens: float | None) -> None:
-    """Replace the columns ``names``, of which the first is the arrival. Adds ``unreadable`` and ``overnight``."""
-    day, clock, unreadable = _read(table, names + ["date"] * ("date" in table.rows), options, opens)
+@dataclass(frozen=True)
+class Entries(Rows):
+    """A table's rows with their moments, as they were written. ``started`` is NaN throughout on the sheet.
+
+    Attributes:
+        is_unreadable: Whether a time after the arrival cannot be read.
+        is_overnight: Whether such a time has no date, and was taken for the next day's.
+        is_backwards: Whether the times are out of order.
+    """
+
+    came: Array
+    started: Array
+    left: Array
+    is_unreadable: Array
+    is_overnight: Array
+    is_backwards: Array
+
+
+def read_times(table: Table, rows: Rows, options: Options, opens: float | None, notes: Notes) -> Entries:
+    """The rows that have a moment of arrival."""
+    names, has_dates = [name for name in TIMES if name in table], "date" in table
+    day, clock, unreadable = _read(
+        table, rows, [*names, "date"] if has_dates else names, options, opens, notes
+    )
+    table.cells, table.times = table.cells.drop(columns=[*names, "date"], errors="ignore"), frozenset(names)
     for name, is_bad, is_good in zip(names, unreadable, ~np.isnan(clock), strict=False):
         if is_bad.sum() > is_good.sum():
             problem = (
                 "this is no time such as 9:05 or 2025-03-04 09:05, nor are most others. Name the right column"
             )
-            raise table.error(name, is_bad, f"{problem} with {column_option(name)}")
+            raise table.error(name, rows.where(is_bad), f"{problem} with {column_option(name)}")
     if not (has_clock := ~np.isnan(clock[0])).any():
-        table.leave_out(~has_clock, "no time of arrival")
-    dates = day[0] if len(day) == len(names) else np.where(np.isnan(day[0]), day[-1], day[0])
-    is_bad_date = np.isnan(dates) & unreadable[-1] & ("date" in table.rows)
+        notes.leave_out(rows, ~has_clock, "no time of arrival")
+    dates = np.where(np.isnan(day[0]), day[-1], day[0]) if has_dates else day[0]
+    is_bad_date = np.isnan(dates) & unreadable[-1] & has_dates
     if is_bad_date.sum() > len(dates) / 2:
         problem = "this is no date such as 2025-03-04, nor are most others. Name the right column"
-        raise table.error("date", is_bad_date, f"{problem} with {column_option(f'{table.kind}.date')}")
-    dates = _fill_dates(table, names[0], dates, is_bad_date, clock[0])
-    table.rows = rows = table.rows.drop(columns="date", errors="ignore")
-    rows[names[0]] = latest = dates * DAY + clock[0]
-    rows["overnight"], rows["unreadable"] = False, np.asarray(unreadable[1 : len(names)].any(axis=0))
+        raise table.error(
+            "date", rows.where(is_bad_date), f"{problem} with {column_option(f'{table.kind}.date')}"
+        )
+    if np.isnan(dates).all():
+        _refuse_several_days(table, rows, names[0], clock[0])
+        notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.")
+        dates = np.zeros(len(dates))
+    filled = pd.Series(np.where(is_bad_date, np.inf, dates)).ffill().replace(np.inf, np.nan).to_numpy()
+    notes.about(
+        rows, np.isnan(dates) & ~np.isnan(filled + clock[0]), "with no date took that of the row above"
+    )
+
+    came = latest = filled * DAY + clock[0]
+    later, is_overnight, unknown = {}, np.zeros(len(rows), bool), np.full(len(rows), np.nan)
     for at, name in enumerate(names[1:], start=1):
-        after = latest + (clock[at] - latest + SKEW) % DAY - SKEW
-        rows["overnight"] |= np.isnan(day[at]) & (after // DAY > latest // DAY)
-        rows[name] = moments = np.where(np.isnan(day[at]), after, day[at] * DAY + clock[at])
-        latest = np.fmax(latest, moments)
+        next_such_time = latest + (clock[at] - latest + SKEW) % DAY - SKEW
+        is_overnight |= np.isnan(day[at]) & (next_such_time // DAY > latest // DAY)
+        later[name] = np.where(np.isnan(day[at]), next_such_time, day[at] * DAY + clock[at])
+        latest = np.fmax(latest, later[name])
+    entries = Entries(
+        rows.kind,
+        rows.number,
+        came,
+        started=later.get("started", unknown),
+        left=later.get("out", later.get("ended", unknown)),
+        is_unreadable=np.asarray(unreadable[1 : len(names)].any(axis=0)),
+        is_overnight=is_overnight,
+        is_backwards=np.zeros(len(rows), bool),
+    )
 
     # Programs write midnight for a date that has no time.
-    is_midnight = clock[0] == 0
-    is_untimed = ~has_clock | (
-        is_midnight & (is_midnight.sum() > 2 + 2 * np.sum((clock[0] > 0) & (clock[0] <= HOUR)))
-    )
-    reasons = {
-        "the date or the time of arrival cannot be read": unreadable[0] | (np.isnan(dates) & ~is_untimed),
-        "no time of arrival, as for a no-show. If they did come, the rates are too low": is_untimed,
-    }
-    index = rows.index
-    for why, which in reasons.items():
-        table.leave_out(table.rows.index.isin(index[which]), why)
+    is_midnight, in_first_hour = clock[0] == 0, (clock[0] > 0) & (clock[0] <= HOUR)
+    is_untimed = ~has_clock | (is_midnight & (is_midnight.sum() > 2 + 2 * in_first_hour.sum()))
+    is_lost = unreadable[0] | (np.isnan(filled) & ~is_untimed)
+    entries = notes.leave_out(entries, is_lost, "the date or the time of arrival cannot be read")
+    why = "no time of arrival, as for a no-show. If they did come, the rates are too low"
+    return notes.leave_out(entries, is_untimed[~is_lost], why)
 
 
-def _fill_dates(table: Table, arrival: str, dates: Array, is_bad: Array, clock: Array) -> Array:
-    if np.isnan(dates).all():
-        goes_back = np.fmax.accumulate(clock) - clock > 3 * HOUR
-        if goes_back.any():
-            problem = "the times start over, but there are no dates. Add a column of dates, or name it with"
-            raise table.error(arrival, goes_back, f"{problem} {column_option(f'{table.kind}.date')}")
-        table.notes.append(f"{table.kind}: there are no dates, so all rows were taken as one day.")
-        return np.zeros(len(dates))
-    filled = pd.Series(np.where(is_bad, np.inf, dates)).ffill().replace(np.inf, np.nan).to_numpy()
-    table.tell(np.isnan(dates) & ~np.isnan(filled + clock), "with no date took that of the row above")
-    return filled
+def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array) -> None:
+    """For a table without dates."""
+    goes_back = np.fmax.accumulate(clock) - clock > 3 * HOUR
+    if goes_back.any():
+        problem = "the times start over, but there are no dates. Add a column of dates, or name it with"
+        raise table.error(arrival, rows.where(goes_back), f"{problem} {column_option(f'{table.kind}.date')}")
 
 
-def _read(table: Table, names: list[str], options: Options, opens: float | None) -> _Cells:
+def _read(
+    table: Table, rows: Rows, names: list[str], options: Options, opens: float | None, notes: Notes
+) -> _Cells:
     date_texts: dict[str, int] = {}
     clock_texts: dict[str, int] = {}
-    date_at, clock_at = np.empty((2, len(names), len(table.rows)), np.int32)
+    date_at, clock_at = np.empty((2, len(names), len(rows)), np.int32)
     for at, name in enumerate(names):
-        codes, texts = distinct(table.rows[name])
+        codes, texts = distinct(table.column(name, rows))
         date_places, clock_places = [], []
         for date, clock in map(spelling.split, texts):
             if ":" not in clock and spelling.NUMBER.fullmatch(clock):
@@ -95,7 +133,7 @@ def _read(table: Table, names: list[str], options: Options, opens: float | None)
     def refusal(places: Array) -> _Refuse:
         def refuse(texts: Array, problem: str) -> InputError:
             column = int(texts[places].any(axis=1).argmax())
-            return table.error(names[column], texts[places[column]], problem)
+            return table.error(names[column], rows.where(texts[places[column]]), problem)
 
         return refuse
 
@@ -103,7 +141,8 @@ def _read(table: Table, names: list[str], options: Options, opens: float | None)
     seconds, offsets, has_half = np.array([spelling.clock(text) for text in clock_texts], float).T
     _read_numbers(list(clock_texts), seconds, options.numbers, refusal(clock_at))
     uses = np.bincount(clock_at[: len(names) - ("date" in names)].ravel(), minlength=len(seconds))
-    _add_afternoons(table, seconds, uses * (has_half == 0), opens, refusal(clock_at))
+    if _add_afternoons(seconds, uses * (has_half == 0), opens, refusal(clock_at)):
+        notes.add(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.")
     day, time, offset = days[date_at], seconds[clock_at], offsets[clock_at]
     if (has_zone := ~np.isnan(offset + day)).any():
         if not options.timezone:
@@ -112,7 +151,7 @@ def _read(table: Table, names: list[str], options: Options, opens: float | None)
             )
             raise refusal(clock_at)(~np.isnan(offsets), problem)
         utc = pd.to_datetime((day * DAY + time - offset)[has_zone], unit="s", utc=True)
-        day[has_zone], time[has_zone] = np.divmod(_seconds(utc.tz_convert(options.timezone)), DAY)
+        day[has_zone], time[has_zone] = np.divmod(wall_seconds(utc.tz_convert(options.timezone)), DAY)
     is_bad_day, is_bad_time = (
         np.isnan(values) & np.array([text != "" for text in texts])
         for values, texts in ((days, date_texts), (seconds, clock_texts))
@@ -172,45 +211,17 @@ def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse:
     seconds[~np.isnan(values)] = read[~np.isnan(values)].round()
 
 
-def _add_afternoons(table: Table, seconds: Array, uses: Array, opens: float | None, refuse: _Refuse) -> None:
-    """Times with neither am nor pm that never reach 13:00 may be on a twelve-hour clock."""
+def _add_afternoons(seconds: Array, uses: Array, opens: float | None, refuse: _Refuse) -> bool:
+    """Times with neither am nor pm that never reach 13:00 may be on a twelve-hour clock. Returns whether any moved."""
     if uses[(seconds >= 13 * HOUR) | (seconds < HOUR)].any():
-        return
+        return False
     is_early = (uses > 0) & (seconds < min(6 * HOUR if opens is None else opens - HOUR, 12 * HOUR))
     if uses[is_early].sum() <= 0.05 * uses[seconds >= 0].sum():
-        return
+        return False
     if opens is not None:
         seconds[is_early] += 12 * HOUR
-        table.notes.append(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.")
     elif uses[seconds > 12 * HOUR].any():
         raise refuse(
             is_early, 'this could be am or pm. Write which, or put opens = "09:00", say, in the base'
         )
-
-
-def _seconds(moments: pd.DatetimeIndex) -> Array:
-    return np.asarray((moments.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(seconds=1))
-
-
-def spans(table: Table, start: Any, end: Any, timezone: str | None) -> tuple[Array, Array]:
-    """Starts and ends whose differences are true lengths. Notes those that a change of the clocks may falsify."""
-    start, end = np.asarray(start), np.asarray(end)
-    if timezone:
-        true_start, true_end = _in_utc(start, timezone), _in_utc(end, timezone)
-        is_lost = np.isnan(true_start + true_end) & ~np.isnan(start + end)
-        table.tell(is_lost, "counted as arrivals only: a time is in the hour when the clocks changed")
-        return true_start, true_end
-    night = pd.to_datetime((end - HOUR) // DAY * DAY, unit="s")
-    may_change = (night.day_of_week == 6) & night.month.isin([3, 4, 9, 10, 11])
-    table.tell(
-        may_change & (start < (end - HOUR) // DAY * DAY + 3 * HOUR),
-        "on a Sunday night in spring or autumn may be an hour off, if the clocks changed. To allow for it, give the "
-        f"zone, as in {option('timezone', 'America/Chicago')}",
-    )
-    return start, end
-
-
-def _in_utc(wall: Array, timezone: str) -> Array:
-    """Moments whose differences are true across a change of the clocks; NaN in the hour that is doubled or skipped."""
-    local = pd.to_datetime(wall, unit="s").tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
-    return _seconds(local.tz_convert("UTC"))
+    return opens is not None

@@ -13,8 +13,10 @@ from typing import Any
 import pandas as pd
 
 from volconv_gym._support import InputError, PathLike, require_extra, user_path
-from volconv_gym.fitting._headings import choose, lacking, matches
-from volconv_gym.fitting._table import Options, Table, option
+from volconv_gym.fitting._notes import option
+from volconv_gym.fitting._reading._headings import choose, lacking, matches
+from volconv_gym.fitting._reading._options import Options
+from volconv_gym.fitting._reading._table import Table
 from volconv_gym.scenario import encoding_of
 
 Source = PathLike | pd.DataFrame

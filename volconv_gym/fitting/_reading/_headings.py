@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym._support import InputError
-from volconv_gym.fitting._table import column_option, key_of
+from volconv_gym.fitting._notes import column_option
+from volconv_gym.fitting._reading._table import PERSON, key_of
 from volconv_gym.scenario import suggest
 
 _CAME = "in|(sign|check|clock)(ed)?in|arrived?|arrival"
@@ -39,7 +40,6 @@ _PERSON = (
     "(volunteer|customer|client|visitor|guest|person)s?(id|no|number|name)?"
     "|(first|last|full|given|family|sur)?name|id|ticket|email(address)?|phone(number)?"
 )
-PERSON = "person"
 
 
 def _plain(heading: Any) -> str:

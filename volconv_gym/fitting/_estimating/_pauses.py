@@ -7,30 +7,29 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._hours import Hours
-from volconv_gym.fitting._table import DAY, HOUR, Table
+from volconv_gym.fitting._records import DAY, HOUR, Log, OpeningHours, Sheet
 from volconv_gym.scenario import Hours as Duration
 from volconv_gym.scenario import Staff, steps, without_clock_times
 
 
-def shortages(log: Table, sheet: Table | None, base: Mapping[str, Any], hours: Hours) -> Array | None:
+def shortages(log: Log, sheet: Sheet | None, base: Mapping[str, Any], hours: OpeningHours) -> Array | None:
     """The moments that left too few helpers for all who were in service; ``None`` if helpers cannot be counted."""
     given = [table["staff"] for table in (base, *base["tasks"]) if "staff" in table]
-    if not given or sheet is None or "out" not in sheet.rows:
+    if not given or sheet is None:
         return None
     try:
         staffs = TypeAdapter(list[Staff]).validate_python(without_clock_times(given, hours.opens / HOUR))
         briefing = HOUR * TypeAdapter(Duration).validate_python(base["volunteers"].get("briefing", 0))
     except ValidationError:  # the scenario will name the field
         return None
-    served, people = log.rows[log.rows["known"] & log.rows["started"].notna()], sheet.rows
-    left = people["out"].where(people["known"], people["closing"])
+    served = log.where(~np.isnan(log.started + log.left))
+    left = np.where(np.isnan(sheet.left), sheet.closing, sheet.left)
     # From when until when, and how many more helpers were needed meanwhile.
     stretches: list[Any] = [
-        (served["started"], served["ended"], 1),
-        (np.minimum(people["in"] + briefing, left), left, -people["size"]),
+        (served.started, served.left, 1),
+        (np.minimum(sheet.came + briefing, left), left, -sheet.size),
     ]
-    opening = np.unique(served["day"]) * DAY + hours.opens
+    opening = np.unique(served.day) * DAY + hours.opens
     for staff in map(steps, staffs):
         edges = np.minimum([*(HOUR * hour for hour in staff), DAY], DAY)
         stretches += [

@@ -14,7 +14,7 @@ from scipy import optimize, special
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
-from volconv_gym.fitting._table import HOUR
+from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import Stay, shape_and_scale
 
 LEAST_WHOLE = 5
@@ -30,13 +30,16 @@ _LOG_SPREADS, _LOG_RANGE, _STEP = (np.log(0.01), np.log(10)), 5.0, 1e-3
 
 
 class Lengths(NamedTuple):
-    """Stays or services, in seconds. One that ``is_cut`` lasted at least to its ``end``."""
+    """Stays or services, in seconds. One that ``is_censored`` lasted at least to its ``end``."""
 
     start: Array
     end: Array
-    is_cut: Array
+    is_censored: Array
     day: Array
     rows: Array
+
+    def where(self, which: Array) -> "Lengths":
+        return Lengths(*(values[which] for values in self))
 
 
 class _Fit(NamedTuple):
@@ -59,18 +62,19 @@ class _Sample:
     """The distinct lengths in ticks, with their counts, so that a fit's cost does not grow with the rows."""
 
     def __init__(self, lengths: Lengths) -> None:
-        times = np.concatenate([lengths.start, lengths.end[~lengths.is_cut]])
+        times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
         # The clock's own tick, or a longer one that is still far too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
         tick = max(t for t in _TICKS if t == 1 or t <= negligible or np.mean(times % t == 0) > 0.95)
         # An end that is known to be past a moment between two ticks was recorded at the later one, or after.
         ticks = (
-            np.where(lengths.is_cut, np.ceil(lengths.end / tick), lengths.end // tick) - lengths.start // tick
+            np.where(lengths.is_censored, np.ceil(lengths.end / tick), lengths.end // tick)
+            - lengths.start // tick
         )
         kinds, self.kind, self.counts = np.unique(
-            2 * ticks + lengths.is_cut, return_inverse=True, return_counts=True
+            2 * ticks + lengths.is_censored, return_inverse=True, return_counts=True
         )
-        self.ticks, self.is_cut, self.tick = kinds // 2, kinds % 2 == 1, tick / HOUR
+        self.ticks, self.is_censored, self.tick = kinds // 2, kinds % 2 == 1, tick / HOUR
         self.day = np.unique(lengths.day, return_inverse=True)[1]
         self._edges, self._edge = np.unique([self.ticks, self.ticks + 1], return_inverse=True)
 
@@ -82,10 +86,10 @@ class _Sample:
 
     def logs(self, law: str, point: Array) -> Array:
         this, more = self.at_least(law, point)
-        return np.asarray(np.log(np.maximum(this - more * ~self.is_cut, 0) + 1e-300))
+        return np.asarray(np.log(np.maximum(this - more * ~self.is_censored, 0) + 1e-300))
 
     def fit(self, law: str) -> _Fit:
-        guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_cut].sum())
+        guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_censored].sum())
         start = np.array([guess] if law == "exponential" else [guess, 0.0])
         bounds = [(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
         options = {"initial_simplex": start - 0.3 * np.eye(len(start) + 1, len(start)), "fatol": 1e-3}
@@ -117,7 +121,7 @@ class _Sample:
 
     def recorded_survival(self) -> Array:
         """Kaplan and Meier's share that lasts longer than each length."""
-        whole = self.counts * ~self.is_cut
+        whole = self.counts * ~self.is_censored
         return np.asarray(
             np.cumprod(1 - whole / (whole + np.cumsum(self.counts[::-1])[::-1] - self.counts + 1e-300))
         )
@@ -125,11 +129,11 @@ class _Sample:
 
 def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | None:
     """The keys of a law, or ``None`` if too few lengths are whole."""
-    whole = (lengths.end - lengths.start)[~lengths.is_cut]
+    whole = (lengths.end - lengths.start)[~lengths.is_censored]
     if len(whole) < LEAST_WHOLE:
-        found.notes.append(f"Thin data: {what} has only {len(whole)} whole lengths, too few to estimate it.")
+        found.notes.add(f"Thin data: {what} has only {len(whole)} whole lengths, too few to estimate it.")
         return None
-    found.warn_if_thin(what, len(whole), "whole lengths")
+    found.notes.warn_if_thin(what, len(whole), "whole lengths")
     sample, rows = _Sample(lengths), int(lengths.rows.sum())
     _warn_of_default(what, whole, sample, found)
     fits = [sample.fit(law) for law in _SURVIVAL]
@@ -148,7 +152,9 @@ def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | No
     found.curves.append(
         Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
     )
-    remark = f"chosen by likelihood; {lengths.rows[lengths.is_cut].sum():,} of {rows:,} rows were cut short"
+    remark = (
+        f"chosen by likelihood; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows were cut short"
+    )
     return {"distribution": Remarked(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)
         for key, value, error in numbers
@@ -160,7 +166,7 @@ def _warn_of_default(what: str, whole: Array, sample: _Sample, found: Findings) 
     usual, count = values[counts.argmax()], counts.max()
     beside = counts[np.abs(values - usual) <= 2 * sample.tick * HOUR].sum() - count
     if count >= max(LEAST_WHOLE, 0.1 * len(whole)) and count > 3 * beside:
-        found.notes.append(
+        found.notes.add(
             f"In {what}, {count:,} of {len(whole):,} whole lengths are exactly {usual / 60:g} minutes. They were taken "
             "as true; if a program filled them in, empty those ends and fit again."
         )

@@ -1,0 +1,3 @@
+"""From ``Records`` to the numbers of a scenario, each with its error. Nothing here sees a file or a heading."""
+
+from volconv_gym.fitting._estimating._estimate import estimate

@@ -1,0 +1,152 @@
+"""What the sign-in sheet tells: how often batches come, how large they are, and how long people stay."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from volconv_gym._support import Array
+from volconv_gym.fitting._clock import is_spike, true_spans
+from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio
+from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
+from volconv_gym.fitting._numbers import Curve, Findings, Measured
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
+
+# A group takes a while to sign out, and so does everyone at closing.
+_SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
+_TURNED_AWAY = (
+    "A sheet lists only those who were admitted. If any were turned away, more come than volunteers.arrival_rate "
+    "says, above all at busy hours; raise it by hand."
+)
+
+
+def estimate_volunteers(records: Records, sheet: Sheet, found: Findings) -> tuple[Any, Any]:
+    """The keys of the volunteers' table, and the stay of each task's own crew."""
+    days = records.days[sheet.kind]
+    _, first_rows, batch, rows = np.unique(
+        sheet.batch, return_index=True, return_inverse=True, return_counts=True
+    )
+    first_rows = pd.Series(sheet.came).groupby(batch).idxmin().to_numpy()
+    batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
+    found.notes.add(_TURNED_AWAY)
+    keys = {
+        "arrival_rate": arrival_rate("volunteer batches", batches, rows, records, found),
+        "batch_weights": _shares(batches, len(sheet), days),
+    }
+    stays = _stays(sheet, records, found)
+    is_known, in_group = ~np.isnan(stays.start + stays.end), batches.size[batch] > 1
+    together = _leave_together(sheet.where(is_known & in_group), stays.where(is_known & in_group), found)
+    if together:
+        is_known, stays = _one_for_each_batch(batch, is_known, stays)
+
+    def law(what: str, which: Any = True) -> Any:
+        return fit_law(what, stays.where(is_known & which), found)
+
+    if together:
+        of_groups = law("the stay of groups", in_group)
+        alone = None if in_group.all() else law("the stay of those who come alone", ~in_group)
+        if not alone or not of_groups:
+            alone = of_groups = law("the stay, alone or in a group")
+        keys |= {"stay": alone, "batch_stay": of_groups}
+    else:
+        keys["stay"] = law("the stay")
+    if keys["stay"]:
+        found.curves.append(_on_site(sheet, keys, len(days), records.hours))
+    crews = records.task_names if records.has_crews else []
+    return keys, {name: law(f"the stay at {name}", sheet.task == at) for at, name in enumerate(crews)}
+
+
+def _shares(batches: Sheet, rows: int, days: Array) -> list[Measured]:
+    day = np.searchsorted(days, batches.day)
+    everyone, shares = np.bincount(day, minlength=len(days)), []
+    for size in range(1, int(batches.size.max()) + 1):
+        counts = np.bincount(day[batches.size == size], minlength=len(days))
+        least_variance = max(counts.sum() * (1 - counts.sum() / len(batches)), 1)
+        shares.append(Measured(*ratio(counts, everyone, least_variance), rows, f"size {size}"))
+    return shares
+
+
+def _stays(sheet: Sheet, records: Records, found: Findings) -> Lengths:
+    """A length for each row of the sheet; NaN where it is unknown."""
+    limit = sheet.closing
+    if records.hours.closes:
+        # To censor everyone from a fixed time before closing loses a little, and biases nothing.
+        limit = limit - min(_WINDING_DOWN, records.hours.length / 8)
+        last = pd.Series(sheet.left).groupby(sheet.day).transform("max").to_numpy()
+        last_batches = (
+            pd.Series(sheet.batch).where(sheet.left == last).groupby(sheet.day).transform("nunique")
+        )
+        ended_early = (last_batches.to_numpy() >= 3) & (last < limit)
+        found.notes.about(
+            sheet,
+            ended_early & (sheet.left == last),
+            "signed out together on a day that ended early, and counted as cut short",
+        )
+        limit = np.where(ended_early, last, limit)
+    is_censored = sheet.left >= limit
+    found.notes.about(
+        sheet,
+        is_censored,
+        "still there at or just before closing counted as cut short. If they had gone without signing out, the "
+        "stay comes out too long",
+    )
+    found.notes.about(
+        sheet,
+        is_spike(sheet.left) & ~is_censored,
+        "signed out at a time of day that many share, and taken as true. If that is closing, set horizon in the base",
+    )
+    end = np.maximum(np.minimum(sheet.left, limit), sheet.came)
+    start, end = true_spans(sheet, sheet.came, end, records.timezone, found.notes)
+    return Lengths(start, end, is_censored, sheet.day, np.ones(len(sheet), int))
+
+
+def _leave_together(members: Sheet, stays: Lengths, found: Findings) -> bool:
+    """Whether most groups left as one, of those that were not all there at closing."""
+    groups = pd.DataFrame({"size": members.size, "end": stays.end, "is_censored": stays.is_censored}).groupby(
+        members.batch
+    )
+    is_seen = (groups["size"].sum() > 1) & ~groups["is_censored"].all()
+    share = ((groups["end"].max() - groups["end"].min())[is_seen] <= _SIGNING_OUT).mean()
+    if 0.2 < share < 0.8:
+        found.notes.add(
+            f"volunteers: {share:.0%} of groups left together. In a scenario all do or none, so most decide."
+        )
+    return bool(share > 0.5)
+
+
+def _one_for_each_batch(batch: Array, is_known: Array, stays: Lengths) -> tuple[Array, Lengths]:
+    """A group that leaves together is one draw: that of its middle member, who stands for all of its rows."""
+    ends = pd.Series(stays.end).where(is_known).groupby(batch)
+    members = ends.transform("count").to_numpy()
+    return ends.rank(method="first").to_numpy() == members // 2 + 1, stays._replace(rows=members)
+
+
+def _on_site(sheet: Sheet, keys: dict[str, Any], days: int, hours: OpeningHours) -> Curve:
+    """The mean number on site, and what the fitted arrivals and stays imply if all are admitted."""
+    step, known = 5 * MINUTE, sheet.where(~np.isnan(sheet.left))
+    times = np.arange(step / 2, hours.length, step)
+    ends = known.time + np.minimum(known.left - known.came, 7 * DAY)
+    span = np.arange(step / 2, hours.length if hours.closes else 8 * DAY, step)
+    net = sum(
+        sign * np.bincount(np.searchsorted(span, at), known.size, len(span) + 1)
+        for sign, at in ((1, known.time), (-1, ends))
+    )
+    # Those whose end is unknown were there too.
+    recorded = np.cumsum(net)[:-1] * sheet.size.sum() / known.size.sum() / days
+    rate = keys["arrival_rate"]
+    rates = np.array([each.value for each in ([rate] if isinstance(rate, Measured) else rate["rate"])])
+    coming = rates[np.minimum(np.searchsorted(hours.edges, times) - 1, len(rates) - 1)] * step / HOUR
+    people = [size * share.value for size, share in enumerate(keys["batch_weights"], start=1)]
+    laws = (keys["stay"], people[0]), (keys.get("batch_stay") or keys["stay"], sum(people[1:]))
+    staying = sum(
+        weight
+        * survival(
+            law["distribution"].value, law["mean"].value, law.get("sd", law["mean"]).value, span / HOUR
+        )
+        for law, weight in laws
+    )
+    filled = np.convolve(coming, np.asarray(staying))[: len(span)]
+    fitted = (filled + np.append(0, filled[:-1])) / 2
+    by_clock = (values.reshape(-1, len(times)).sum(axis=0) for values in (recorded, fitted))
+    return Curve("Volunteers on site", "mean number", times / HOUR, next(by_clock), next(by_clock))

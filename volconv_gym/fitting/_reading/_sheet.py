@@ -1,0 +1,74 @@
+"""What the other columns of the sign-in sheet say: who came together, and for which task."""
+
+import numpy as np
+import pandas as pd
+
+from volconv_gym._support import Array
+from volconv_gym.fitting._notes import Notes, column_option
+from volconv_gym.fitting._reading._labels import label_numbers, task_places
+from volconv_gym.fitting._reading._table import Table, distinct
+from volconv_gym.fitting._records import MINUTE, Sheet, Visits
+from volconv_gym.scenario import MAX_BATCH
+
+# A group takes a while to sign in.
+_SIGNING_IN = 10 * MINUTE
+_NO_GROUP = ("individual", "alone", "solo", "self", "single", "no", "walkin")
+
+
+def read_sheet(table: Table, visits: Visits, crews: list[str] | None, notes: Notes) -> Sheet:
+    """``crews`` has the names of the tasks if volunteers are assigned to them."""
+    if "size" in table:
+        sizes, batches = _sizes(table, visits, notes), np.arange(len(visits))
+    else:
+        sizes, batches = np.ones(len(visits)), _batches(table, visits, notes)
+    sheet = Sheet(**vars(visits), size=sizes, batch=batches, task=_tasks(table, visits, crews, notes))
+    if "size" not in table:
+        is_huge = np.bincount(batches)[batches] > MAX_BATCH
+        return notes.leave_out(sheet, is_huge, f"more than {MAX_BATCH:,} signed in together")
+    sheet = notes.leave_out(
+        sheet, ~np.isin(sizes, range(1, MAX_BATCH + 1)), f"the size is not 1 to {MAX_BATCH:,}"
+    )
+    _refuse_a_row_for_each_member(table, sheet.where(sheet.size > 1))
+    return sheet
+
+
+def _sizes(table: Table, visits: Visits, notes: Notes) -> Array:
+    codes, texts = distinct(table.column("size", visits))
+    notes.about(visits, np.array([not text for text in texts])[codes], "with no size counted as one person")
+    sizes = pd.to_numeric(pd.Series([text or "1" for text in texts]).str.replace(",", "."), errors="coerce")
+    return np.asarray(sizes.to_numpy(float)[codes])
+
+
+def _refuse_a_row_for_each_member(table: Table, groups: Sheet) -> None:
+    alike = pd.Series(groups.size).groupby([groups.came, groups.size]).transform("size").to_numpy()
+    is_member = alike == groups.size
+    if len(groups) > 10 and is_member.mean() > 0.8:
+        problem = f"groups seem to have a row for each member. If so, use {column_option('size', None)}"
+        raise table.error("size", groups.where(is_member), problem)
+
+
+def _batches(table: Table, visits: Visits, notes: Notes) -> Array:
+    if "group" in table:
+        labels, minutes_apart = label_numbers(table.column("group", visits), _NO_GROUP), _SIGNING_IN / MINUTE
+    else:
+        labels, minutes_apart = np.zeros(len(visits)), 0
+        notes.add("volunteers: there is no group or size, so those who signed in in one minute are a batch.")
+    order = np.lexsort((visits.came, labels))
+    labels, minutes = labels[order], visits.came[order] // MINUTE
+    joins = (np.diff(labels) == 0) & (labels[1:] >= 0) & (np.diff(minutes) <= minutes_apart)
+    batches = np.empty(len(visits), int)
+    batches[order] = np.append(0, np.cumsum(~joins))
+    return batches
+
+
+def _tasks(table: Table, visits: Visits, crews: list[str] | None, notes: Notes) -> Array:
+    if "task" not in table:
+        return np.full(len(visits), -1)
+    if crews is None:
+        notes.add(
+            "volunteers: the column of tasks was not used. If people keep to one task, put assigned = true in the base."
+        )
+        return np.full(len(visits), -1)
+    places, _ = task_places(table, visits, crews, adds=False)
+    notes.about(visits, places < 0, "with none of the scenario's tasks counted for no task's own stay")
+    return places
