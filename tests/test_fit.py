@@ -109,8 +109,8 @@ def test_the_pantry_comes_back():
     ("staff", "problem"),
     [
         ({"from_hour": ["09:00", "12:00"], "count": [7, 3]}, None),
-        (None, "takes the sheet"),
-        (0, "too little"),
+        (None, "Check the staff"),
+        (0, "Check the staff"),
     ],
 )
 def test_pauses_are_kept_out_of_work_if_helpers_can_be_counted(staff, problem):
@@ -215,17 +215,21 @@ def test_either_table_may_be_missing_if_the_base_has_the_rest():
     assert says(fitted, "cover only 5 days")
     assert says(fitted, "Thin data: the patience of")
     for tables, lacks in (({"volunteers": sheet}, "work = "), ({"customers": log}, "stay = ")):
+        partial = vc.fit(**tables)
+        assert partial.estimates
+        assert (partial.agrees, partial.to_dict()["scenario"]) == (None, None)
+        assert lacks in repr(partial).partition("A plan still needs")[2]
         with pytest.raises(vc.ScenarioError, match=lacks):
-            vc.fit(**tables)
+            vc.plan(partial.scenario)
     # With no starts, an end is no sign of giving up.
     fitted = vc.fit(customers=log.assign(started=None), base="pantry")
     assert fitted.scenario.tasks[0].patience == 0.75
 
 
-def test_days_that_vary_more_than_poisson_are_noted_and_widen_the_errors():
-    fitted = vc.fit(*round_trip.uneven_tables(0), steady=True)
+def test_days_that_vary_more_than_poisson_are_estimated_and_widen_the_errors():
+    fitted = vc.fit(customers=round_trip.uneven_tables(0)[1], steady=True)
     rate = fitted.estimates["tasks.help.arrival_rate"]
-    assert says(fitted, "vary more from day to day than Poisson")
+    assert near(fitted.estimates["day_variation"], 0.5)
     assert rate.stderr > 3 * rate.value / np.sqrt(rate.rows)
 
 
@@ -267,10 +271,12 @@ def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, mon
     assert vc.load_scenario(path).to_dict() == data["scenario"]
     assert imread(path.with_suffix(".png")).std() > 0
     text = path.read_text()
-    numbers = [line for line in text.splitlines() if re.search(r"\d", line.partition("#")[0])]
+    numbers = [
+        line for line in text.partition("[check]")[0].splitlines() if re.search(r"\d", line.partition("#")[0])
+    ]
     assert [
         line for line in numbers if not re.search(r"# .*(± .* rows?|from base|read off|holds|rows)", line)
-    ] == ["version = 3"]
+    ] == ["version = 4"]
     assert text.count("±") == len(data["estimates"]) + 1
     assert 'target_wait = "10 min"  # from base' in text
 
@@ -284,13 +290,13 @@ def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, mon
     assert ".toml" in run("--out", "sheet.csv", "--overwrite", code=2).stderr
     shown = run("--out", str(path), "--overwrite").stdout
     assert "Open 09:00 to 17:00" in shown
-    assert "no task named casework" in shown
+    assert "no task named casework" in " ".join(shown.split())
     assert path.read_text() == text
 
 
 def test_the_figure_sets_the_model_beside_the_records():
     panels = {axes.get_title("left"): axes for axes in fitted_pantry().plot().axes}
-    assert len(panels) == 7
+    assert len(panels) == 9
     for title in ("Volunteers on site", "The stay (gamma)", "The work of groceries (lognormal)"):
         x, fitted = panels[title].lines[0].get_data()
         outline = panels[title].collections[0].get_paths()[0].vertices

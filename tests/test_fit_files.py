@@ -9,7 +9,7 @@ import pytest
 import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym._support import InputError
-from volconv_gym.fitting._estimating import _laws
+from volconv_gym.fitting._estimating import _check, _laws
 from volconv_gym.fitting._reading import _files
 
 BASE = {"tasks": [{"name": "help", "arrival_rate": 1, "service_rate": 2, "waiting_cost": 1}]}
@@ -19,8 +19,9 @@ NAME = "Zoë Müller"
 
 @pytest.fixture(autouse=True)
 def one_law(monkeypatch):
-    """Reading is under test here, and the other laws only take time."""
+    """Reading is under test here, and the other laws and a long check only take time."""
     monkeypatch.setattr(_laws, "_SURVIVAL", {"exponential": _laws._SURVIVAL["exponential"]})
+    monkeypatch.setattr(_check, "_MOST_RUNS", 2)
 
 
 @cache
@@ -160,7 +161,7 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(table, message, opt
 
 def test_a_code_page_is_asked_for_only_where_it_matters(tmp_path):
     log = simulated()[1].replace("casework", "café")
-    log.loc[log.index[log["task"] == "café"][0], "task"] = " CAFÉ."
+    log.loc[log.index[log["task"] == "café"][0], "task"] = " CA FÉ "
     log.to_csv(tmp_path / "log.csv", index=False, encoding="cp1252")
     assert "--encoding" in refusal(None, customers=tmp_path / "log.csv", base=PEOPLE)
     fitted = vc.fit(customers=tmp_path / "log.csv", base=PEOPLE, encoding="cp1252")

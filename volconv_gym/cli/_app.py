@@ -169,21 +169,30 @@ def fit(
     blank_ends: Annotated[
         str, typer.Option(metavar="unknown|closing", help="closing: a blank end means still there then.")
     ] = "unknown",
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADING=VALUE", help='Use only such rows, as in "Site=North".'),
+    ] = None,
+    weekdays: Annotated[
+        list[str] | None, typer.Option(metavar="DAYS", help="Use only these, as in Sat or Sun-Thu.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Use only the days from 2025-03-01, say.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A .toml file; by default a new one in volconv-results.")
     ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Estimate a scenario from a centre's records; save it and a figure."""
+    """Estimate a scenario from a centre's records, and check it against them."""
     with _running(as_json) as outputs:
         from volconv_gym.cli._fit import run_fit
 
         inputs = {"volunteers": volunteers, "customers": customers, "base": base}
         reading = {"dates": dates, "numbers": numbers, "encoding": encoding, "timezone": timezone}
-        outputs.append(
-            run_fit(column or [], out, overwrite, steady=steady, blank_ends=blank_ends, **inputs, **reading)
-        )
+        settings = {"steady": steady, "blank_ends": blank_ends, "weekdays": weekdays or None, "since": since}
+        outputs.append(run_fit(column or [], only or [], out, overwrite, **inputs, **reading, **settings))
 
 
 @app.command()

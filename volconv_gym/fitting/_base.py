@@ -1,13 +1,16 @@
 """The base: any part of a scenario, which gives whatever the records cannot."""
 
+import json
 import os
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import user_path
-from volconv_gym.fitting._reading import Given, key_of
+from volconv_gym.fitting._reading import Given, label_key
 from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import (
     PRESETS,
@@ -21,7 +24,7 @@ from volconv_gym.scenario import (
     read_toml,
 )
 
-_NEEDS = {
+_EXAMPLES = {
     "arrival_rate": "arrival_rate = 4",
     "stay": 'stay = { distribution = "exponential", mean = "3 h" }',
     "work": 'work = { distribution = "exponential", mean = "10 min" }',
@@ -46,7 +49,7 @@ def read_base(source: ScenarioLike | None) -> dict[str, Any]:
         isinstance(t, dict) and isinstance(t.get("name"), str) for t in tasks
     ):
         raise ScenarioError("base: start each task with [[tasks]], in double brackets, and give it a name")
-    if len({key_of(task["name"]) or task["name"] for task in tasks}) < len(tasks):
+    if len({label_key(task["name"]) for task in tasks}) < len(tasks):
         raise ScenarioError("base: two tasks have the same name")
     if not isinstance(data.setdefault("volunteers", {}), dict):
         raise ScenarioError("base: volunteers must be a table, headed [volunteers]")
@@ -56,6 +59,8 @@ def read_base(source: ScenarioLike | None) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in normal_keys(value).items() if entry is not None}
+    if isinstance(value, np.ndarray | np.generic | range):
+        value = np.asarray(value).tolist()
     return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
 
 
@@ -77,19 +82,28 @@ def given_by(base: Mapping[str, Any]) -> Given:
     )
 
 
-def require_whole(data: Mapping[str, Any], notes: list[str]) -> None:
-    """Say what neither the records nor the base gave, and how to write it."""
-    tables: list[tuple[str, Any, tuple[str, ...]]] = [
-        ("[volunteers]", data["volunteers"], ("arrival_rate", "stay"))
-    ]
-    for task in data["tasks"] or [{"name": "customers"}]:
-        needed = ("arrival_rate",) if "service_rate" in task else ("arrival_rate", "work")
-        tables.append((f'[[tasks]]\n  name = "{task["name"]}"', task, needed))
-    lines = [
-        "\n  ".join([f"  {heading}", *missing])
-        for heading, table, keys in tables
-        if (missing := [_NEEDS[key] for key in keys if key not in table])
-    ]
-    if lines:
-        start = "The records do not tell these, so put them in the base file (--base), with your own numbers:"
-        raise ScenarioError("\n".join([start, *lines, *notes]))
+def still_needed(data: dict[str, Any]) -> list[str]:
+    """What neither the records nor the base gave, as lines of TOML with example numbers.
+
+    A mistake in the rest raises ``ScenarioError`` all the same.
+    """
+    has_staff = any(table.get("staff") for table in (data, *data["tasks"]))
+    whole, lines = data | {"tasks": [dict(task) for task in data["tasks"]] or [{"name": "customers"}]}, []
+
+    def complete(heading: str, table: dict[str, Any], keys: list[str]) -> None:
+        if examples := [_EXAMPLES[key] for key in keys if key not in table]:
+            lines.extend([*heading.splitlines(), *examples])
+            table.update(tomllib.loads("\n".join(examples)))
+
+    if "volunteers" in data or not has_staff:
+        volunteers = whole["volunteers"] = dict(data.get("volunteers", {}))
+        complete(
+            "[volunteers]",
+            volunteers,
+            ["arrival_rate"] if volunteers.get("arrival_rate") == 0 else ["arrival_rate", "stay"],
+        )
+    for task in whole["tasks"]:
+        heading = f"[[tasks]]\nname = {json.dumps(task['name'], ensure_ascii=False)}"
+        complete(heading, task, ["arrival_rate"] if "service_rate" in task else ["arrival_rate", "work"])
+    Scenario(**whole)
+    return lines

@@ -7,6 +7,30 @@ from volconv_gym._support import Array
 from volconv_gym.fitting._notes import Notes, option
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
+_TICKS = (5, 15, 60, 300, 600, 900, 1_800, 3_600)
+
+
+def clock_tick(moments: Array) -> int:
+    """The longest step, in seconds, that nearly all of these moments are multiples of."""
+    known = moments[~np.isnan(moments)]
+    return max((tick for tick in _TICKS if len(known) and np.mean(known % tick == 0) > 0.95), default=1)
+
+
+def is_spike_at_zero(lengths: Array) -> Array:
+    """Which lengths are 0, if there are too many of those to be short lengths that the clock has rounded down."""
+    is_zero = lengths == 0
+    just_above = (lengths > 0) & (lengths <= 2 * clock_tick(lengths[lengths > 0]))
+    return np.asarray(is_zero & (is_zero.sum() > 2 * just_above.sum() + 3))
+
+
+def share_of_day_covered(times: Array, group: Array, trimmed: float = 0.0) -> Array:
+    """For each group of times of day, the share of all times that lie between its first and its last."""
+    by_group, everyone = pd.Series(times).groupby(group), np.sort(times)
+    first, last = by_group.quantile(trimmed), by_group.quantile(1 - trimmed)
+    return np.asarray(
+        (np.searchsorted(everyone, last, "right") - np.searchsorted(everyone, first)) / len(times)
+    )
+
 
 def is_spike(moments: Array) -> Array:
     """Which moments are at a minute of the day that has far more of them than any in the hour around it."""
@@ -38,6 +62,7 @@ def true_spans(
         may_change & (start < midnight + 3 * HOUR),
         "on a Sunday night in spring or autumn may be an hour off, if the clocks changed. To allow for it, give the "
         f"zone, as in {option('timezone', 'America/Chicago')}",
+        severity=0.3,
     )
     return start, end
 

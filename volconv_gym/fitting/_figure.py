@@ -1,5 +1,6 @@
 """The fitted model beside the records."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RECORDED, _FITTED = "0.72", "C0"
+_TITLE_WIDTH = 34
 
 
 def draw(name: str, curves: Sequence[Curve], hours: OpeningHours) -> "Figure":
@@ -24,12 +26,15 @@ def draw(name: str, curves: Sequence[Curve], hours: OpeningHours) -> "Figure":
                 _lengths(axes, curve)
             else:
                 _day(axes, curve, hours)
-            axes.set_title(curve.title, loc="left", fontsize=9, fontweight="bold")
+            axes.set_title(
+                textwrap.fill(curve.title, _TITLE_WIDTH), loc="left", fontsize=9, fontweight="bold"
+            )
             axes.set_ylim(bottom=0)
-        figure.suptitle(f"{name}: the fitted model beside the records")
-        figure.legend(
-            *all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+        figure.suptitle(textwrap.fill(f"{name}: the fitted model beside the records", 70))
+        legend = max(
+            (axes.get_legend_handles_labels() for axes in all_axes), key=lambda entries: len(entries[0])
         )
+        figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -43,12 +48,13 @@ def _lengths(axes: "Axes", curve: Curve) -> None:
 
 
 def _day(axes: "Axes", curve: Curve, hours: OpeningHours) -> None:
-    if curve.errors is None:
+    if len(curve.x) == len(curve.fitted):
         axes.fill_between(curve.x, curve.recorded, color=_RECORDED, linewidth=0)
         axes.plot(curve.x, curve.fitted, color=_FITTED)
     else:
         axes.stairs(curve.recorded, curve.x, fill=True, color=_RECORDED, label="records")
         axes.stairs(curve.fitted, curve.x, baseline=None, color=_FITTED, linewidth=1.5, label="fitted")
+    if curve.errors is not None:
         middles = (curve.x[1:] + curve.x[:-1]) / 2
         axes.errorbar(
             middles, curve.fitted, 2 * curve.errors, fmt="none", color=_FITTED, label="two standard errors"

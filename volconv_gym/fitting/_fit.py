@@ -1,17 +1,28 @@
-"""``fit``: read the records, estimate, and lay the estimates over the base."""
+"""``fit``: read the records, estimate a scenario, and check it against them."""
 
-from collections.abc import Mapping
-from typing import Literal
+import datetime
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 from volconv_gym._support import InputError
-from volconv_gym.fitting._base import given_by, read_base, require_whole
-from volconv_gym.fitting._estimating import estimate
+from volconv_gym.fitting._base import given_by, read_base, still_needed
+from volconv_gym.fitting._estimating import Estimates, check_waits, estimate
 from volconv_gym.fitting._fitted import Fitted
-from volconv_gym.fitting._notes import Notes, counted
+from volconv_gym.fitting._notes import DISAGREEMENT, WEIGHTY, Notes, counted
 from volconv_gym.fitting._numbers import Findings
-from volconv_gym.fitting._reading import Options, Source, read_records
+from volconv_gym.fitting._reading import (
+    Options,
+    Source,
+    day_number,
+    read_records,
+    wanted_values,
+    weekday_numbers,
+)
 from volconv_gym.fitting._records import Records
-from volconv_gym.scenario import ScenarioLike
+from volconv_gym.fitting._toml import scenario_data
+from volconv_gym.scenario import Check, Scenario, ScenarioLike, scenario_notes
+
+_MOST_WARNINGS = 3
 
 
 def fit(
@@ -26,8 +37,13 @@ def fit(
     encoding: str | None = None,
     timezone: str | None = None,
     blank_ends: Literal["unknown", "closing"] = "unknown",
+    only: Mapping[str, Any] | None = None,
+    weekdays: Iterable[str] | str | None = None,
+    since: datetime.date | str | None = None,
 ) -> Fitted:
-    """Estimate a scenario from a centre's records. Needs the ``fit`` extra. Read the result's ``notes``.
+    """Estimate a scenario from a centre's records. Needs the ``fit`` extra.
+
+    Look at the result's ``check``, which sets the model's waits beside the recorded ones, and read its ``notes``.
 
     Args:
         volunteers: The sign-in sheet: a CSV file, an ``.xlsx`` workbook or a DataFrame.
@@ -41,8 +57,21 @@ def fit(
         encoding: The code page of a file that is not Unicode, such as ``"cp1252"``.
         timezone: The centre's own, such as ``"America/Chicago"``, for times with a zone and changes of the clocks.
         blank_ends: Whether a blank end is ``unknown``, or means still there at ``closing``.
+        only: Use only the rows with this value under a heading, as in ``{"Site": "North"}``; or with any of a list.
+        weekdays: Use only these days, as in ``["Sat"]`` or ``"Sun-Thu"``.
+        since: Use only the days from this date on, as in ``"2025-03-01"``.
     """
-    options = Options(columns or {}, dates, numbers, encoding, timezone, blank_ends)
+    options = Options(
+        columns or {},
+        dates,
+        numbers,
+        encoding,
+        timezone,
+        blank_ends,
+        wanted_values(only),
+        weekday_numbers(weekdays),
+        day_number(since),
+    )
     data = read_base(base)
     given, found = given_by(data), Findings(steady, Notes())
     sources = {"volunteers": volunteers, "customers": customers}
@@ -50,13 +79,34 @@ def fit(
     if not present:
         raise InputError("give a sign-in sheet (--volunteers), a log of customers (--customers), or both")
     records = read_records(present, given, options, found.notes)
-    tree = estimate(records, data, found)
+    estimates = estimate(records, data, found)
     if base is not None and (new := [name for name in records.task_names if name not in given.task_names]):
         found.notes.add(
-            f"The base has no task named {' or '.join(new)}, so there it sets no costs and no target."
+            f"The base has no task named {' or '.join(new)}, so there it sets no costs and no target.", 0.09
         )
-    require_whole(tree, found.notes.texts)
-    return Fitted(tree, _summary(records), found, records.hours)
+    missing = still_needed(scenario_data(estimates.tree))
+    check = _check(None if missing else Scenario(**scenario_data(estimates.tree)), records, estimates, found)
+    return Fitted(estimates.tree | {"version": 4}, check, missing, _summary(records), found, records.hours)
+
+
+def _check(scenario: Scenario | None, records: Records, estimates: Estimates, found: Findings) -> Check:
+    tasks = []
+    if scenario is not None and records.log is not None and records.has_waits:
+        tasks = check_waits(scenario, records, records.log, estimates.servers, found)
+    # A plan's sheet has its own words for a disagreement, and shows the scenario's own notes anyway.
+    warnings = found.notes.ranked(least=WEIGHTY)[:_MOST_WARNINGS]
+    for note in [] if scenario is None else scenario_notes(scenario):
+        found.notes.add(note, 0.5 * WEIGHTY)
+    if wrong := [task.task for task in tasks if not task.agrees]:
+        found.notes.add(
+            f"The model does not reproduce the recorded waits for {', '.join(wrong)}. Check the staff, the briefing "
+            "and the priority in the base, and compare the waits by hour in the figure.",
+            DISAGREEMENT,
+        )
+    days = len(records.days.get("customers", records.days.get("volunteers", ())))
+    return Check(
+        days=days, days_are_alike=estimates.days_are_alike, warnings=tuple(warnings), tasks=tuple(tasks)
+    )
 
 
 def _summary(records: Records) -> list[str]:

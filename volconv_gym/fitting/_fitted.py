@@ -1,63 +1,83 @@
 """What ``fit`` returns."""
 
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from volconv_gym._display import Grid, Part, as_html, as_text, document, png
+from volconv_gym._display import Part, as_html, as_text, document, png
 from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.files import check_destination, write_together
 from volconv_gym.fitting._figure import draw
 from volconv_gym.fitting._numbers import Findings, Measured
+from volconv_gym.fitting._printout import printout
 from volconv_gym.fitting._records import OpeningHours
-from volconv_gym.fitting._toml import as_toml, leaves, shown, values
-from volconv_gym.scenario import Scenario, scenario_notes
+from volconv_gym.fitting._toml import as_toml, leaves, scenario_data
+from volconv_gym.scenario import Check, Scenario, ScenarioError, TaskCheck
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STILL_NEEDED = "A plan still needs these. Put them in the base file (--base), with your own numbers:"
 
 
 class Fitted:
     """A scenario that was fitted to records, and how far to trust it.
 
     Attributes:
-        scenario: Equal to what ``load_scenario`` reads from the saved file.
-        notes: Every row that was left out and why, and whatever else may mislead.
+        check: By task name, the waits in the log as ``recorded``, and those of the fitted scenario as ``modelled``.
+            Each has ``on_time``, ``waiting_time`` in hours and ``gave_up_share``, and their errors as ``stderr``.
+        agrees: Whether the two agree for every task; ``None`` if there was nothing to check.
+        notes: Every row that was left out and why, and whatever else may mislead. The weightiest come first.
+        missing: What neither the records nor the base gave, as lines of TOML with example numbers.
         estimates: A ``Measured`` for each estimated number, by names such as ``"volunteers.stay.mean"``. The entries
             of a list count from 0, as in ``"tasks.groceries.arrival_rate.rate.0"``.
     """
 
     def __init__(
-        self, tree: dict[str, Any], summary: list[str], found: Findings, hours: OpeningHours
+        self,
+        tree: dict[str, Any],
+        check: Check,
+        missing: list[str],
+        summary: list[str],
+        found: Findings,
+        hours: OpeningHours,
     ) -> None:
-        self._hours = hours
-        self.scenario = Scenario(**values(tree))
-        self.notes = (*found.notes.texts, *scenario_notes(self.scenario))
-        self._tree, self._summary, self._found = tree | {"version": self.scenario.version}, summary, found
-        tables = {"volunteers": tree["volunteers"], "tasks": {task["name"]: task for task in tree["tasks"]}}
-        self._fields = dict(leaves(tables))
-        self.estimates: dict[str, Measured] = {
-            name: number
-            for key, value in self._fields.items()
-            for name, number in (
-                leaves(dict(enumerate(value)), key) if isinstance(value, list) else [(key, value)]
-            )
-            if isinstance(number, Measured)
-        }
+        self._tree, self._check, self._summary, self._curves, self._hours = (
+            tree,
+            check,
+            summary,
+            found.curves,
+            hours,
+        )
+        self._scenario = None if missing else Scenario(**scenario_data(tree), check=check)
+        self.check: Mapping[str, TaskCheck] = {task.task: task for task in check.tasks}
+        self.agrees, self.notes, self.missing = check.agrees, tuple(found.notes.ranked()), tuple(missing)
+        self.estimates: dict[str, Measured] = {}
+        for key, value in leaves(tree | {"tasks": {task["name"]: task for task in tree["tasks"]}}):
+            entries = leaves(dict(enumerate(value)), key) if isinstance(value, list) else [(key, value)]
+            self.estimates |= {name: number for name, number in entries if isinstance(number, Measured)}
+
+    @property
+    def scenario(self) -> Scenario:
+        """Equal to what ``load_scenario`` reads from the saved file. With keys ``missing``, a ``ScenarioError``."""
+        if self._scenario is None:
+            raise ScenarioError("\n".join(self._what_is_missing()))
+        return self._scenario
 
     def plot(self) -> "Figure":
-        """The model beside the records: arrivals by hour, stays, work, and the number on site."""
-        return draw(self.scenario.name, self._found.curves, self._hours)
+        """The model beside the records: waits and arrivals by hour, stays, work, and the number on site."""
+        return draw(self._tree["name"], self._curves, self._hours)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario to a ``.toml`` file, and the figure beside it as ``.png``: both or neither."""
         paths = self.files(path)
         check_destination(paths, overwrite)
-        notes = [
-            textwrap.fill(note, 110, initial_indent="# ", subsequent_indent="#   ") for note in self.notes
+        comments = [
+            textwrap.fill(line, 110, initial_indent="# ", subsequent_indent="#   ")
+            for line in (*self._summary, *self._what_is_missing(), *self.notes)
         ]
-        text = as_toml(self._tree, [*(f"# {line}" for line in self._summary), *notes])
-        write_together({paths[1]: png(self.plot()), paths[0]: text})
+        write_together({paths[1]: png(self.plot()), paths[0]: as_toml(self._tree, self._check, comments)})
 
     @staticmethod
     def files(path: PathLike) -> list[Path]:
@@ -68,34 +88,24 @@ class Fitted:
 
     def to_dict(self) -> dict[str, Any]:
         """What ``volconv fit --json`` prints."""
-        estimates = {
-            name: {"value": each.value, "stderr": each.stderr, "rows": each.rows}
-            for name, each in self.estimates.items()
-        }
-        return document("fit", scenario=self.scenario.to_dict(), estimates=estimates, notes=list(self.notes))
+        return document(
+            "fit",
+            agrees=self.agrees,
+            check={name: task.model_dump(exclude={"task"}) for name, task in self.check.items()},
+            scenario=self._scenario and self._scenario.to_dict(),
+            missing=list(self.missing),
+            estimates={
+                name: {"value": each.value, "stderr": each.stderr, "rows": each.rows}
+                for name, each in self.estimates.items()
+            },
+            notes=list(self.notes),
+        )
+
+    def _what_is_missing(self) -> list[str]:
+        return [_STILL_NEEDED, *(f"  {line}" for line in self.missing)] if self.missing else []
 
     def _parts(self) -> list[Part]:
-        rows, rates = [], {}
-        for key, value in self._fields.items():
-            name = key.removeprefix("tasks.").replace(".", " ").replace("_", " ")
-            if key.endswith(".rate") and isinstance(value[0], Measured):
-                rates[name.removesuffix(" arrival rate rate").replace("volunteers", "volunteer batches")] = (
-                    value
-                )
-            elif key == "volunteers.batch_weights" and isinstance(value[0], Measured):
-                rows += [[f"share of batches, {n.label}", *shown(n), f"{n.rows:,}"] for n in value if n.value]
-            elif isinstance(value, Measured):
-                law = self._fields.get(key.removesuffix("mean") + "distribution")
-                rows.append([name + (f" ({law.value})" if law else ""), *shown(value), f"{value.rows:,}"])
-        parts: list[Part] = [*self._summary, ""]
-        if rates:
-            by_hour = [
-                [hour[0].label, *(" ".join(shown(n)) for n in hour)]
-                for hour in zip(*rates.values(), strict=True)
-            ]
-            parts += [Grid(["arrivals per hour", *rates], by_hour), ""]
-        parts += [Grid(["", "estimate", "standard error", "rows"], rows), ""] if rows else []
-        return [*parts, *(f"Note: {note}" for note in self.notes)]
+        return printout(self._check, self._tree, self._summary, self.notes, self._what_is_missing())
 
     def __repr__(self) -> str:
         return as_text(self._parts())

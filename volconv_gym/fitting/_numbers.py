@@ -27,7 +27,7 @@ class Remarked:
 
 
 class Curve(NamedTuple):
-    """One panel of the figure. With ``errors``, the fitted values hold between the ``x``."""
+    """One panel of the figure. If there is one more ``x`` than there are values, each value holds between two."""
 
     title: str
     unit: str

@@ -3,6 +3,7 @@
 A moment is in seconds since 1970 on the centre's wall clock, and NaN where it is unknown.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,19 @@ import numpy as np
 from volconv_gym._support import Array
 
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+# Dates that have no year are put in this one, which is a leap year that no records are from.
+NO_YEAR = 1972
+
+
+def weekday_of(days: Array) -> Array:
+    """From days since 1970 to places in ``WEEKDAYS``."""
+    return np.asarray((days.astype(int) + 3) % 7)
+
+
+def has_calendar(days: Array) -> bool:
+    """Whether these days come from real dates with a year, so that their weekdays are known."""
+    return bool(days.min() > 366 * (NO_YEAR + 1 - 1970))
 
 
 class OpeningHours(NamedTuple):
@@ -54,6 +68,13 @@ class Rows:
         names = [field.name for field in fields(self) if field.name != "kind"]
         return replace(self, **{name: getattr(self, name)[which] for name in names})
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        names = [field.name for field in fields(cls) if field.name != "kind"]
+        return cls(
+            parts[0].kind, *(np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        )
+
 
 @dataclass(frozen=True)
 class Visits(Rows):
@@ -63,7 +84,7 @@ class Visits(Rows):
         day: The day on which the doors opened for them, counted from 1970.
         time: The seconds from that opening to their arrival; 0 for those who came early.
         closing: The moment of that day's closing; at a centre that never closes, the end of the records.
-        came: The moment of their arrival.
+        came: The moment of their arrival. For a customer who waited for the doors to open, that of opening.
         started: The moment at which a customer's service began.
         left: The moment at which they went, if the records tell it soundly.
     """
@@ -84,18 +105,33 @@ class Sheet(Visits):
         size: How many people the row stands for.
         batch: The same number for all rows that came as one batch.
         task: The place of the row's task among the names, or -1.
+        is_booked: Whether the row is a rostered shift.
+        is_turned_away: Whether they came, but were not let in.
     """
 
     size: Array
     batch: Array
     task: Array
+    is_booked: Array
+    is_turned_away: Array
 
 
 @dataclass(frozen=True)
 class Log(Visits):
-    """The log of customers. ``task`` is the place of each one's task among the names."""
+    """The log of customers.
+
+    Attributes:
+        task: The place of each one's task among the names.
+        gave_up: Whether they left before closing without being served. When they left may be unknown.
+    """
 
     task: Array
+    gave_up: Array
+
+    @property
+    def wait_ends(self) -> Array:
+        """The moment at which service began, they gave up, or the doors closed."""
+        return np.asarray(np.minimum(np.fmin(self.started, self.left), self.closing))
 
 
 @dataclass(frozen=True)
@@ -104,7 +140,9 @@ class Records:
 
     Attributes:
         days: For each kind of table, the days that it covers, in order.
-        has_services: Whether the log tells when services started and ended.
+        has_waits: Whether the log tells when services started.
+        has_work: Whether it tells how long they lasted.
+        has_stays: Whether the sheet tells when volunteers left.
         has_crews: Whether the sheet tells each volunteer's own task.
     """
 
@@ -114,5 +152,7 @@ class Records:
     sheet: Sheet | None
     log: Log | None
     days: dict[str, Array]
-    has_services: bool
+    has_waits: bool
+    has_work: bool
+    has_stays: bool
     has_crews: bool

@@ -8,6 +8,7 @@ from typing import Any
 
 from volconv_gym.fitting._notes import counted
 from volconv_gym.fitting._numbers import Measured, Remarked
+from volconv_gym.scenario import Check
 
 _PREFACE = """\
 # Fitted to a centre's records by `volconv fit`. Rates are per hour. Edit whatever you know better.
@@ -47,12 +48,33 @@ def values(tree: Any) -> Any:
     return tree.value if isinstance(tree, Remarked) else tree
 
 
-def as_toml(tree: Mapping[str, Any], notes: list[str]) -> str:
+def scenario_data(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """An empty table of volunteers is left out, as it is from the file."""
+    return {key: values(entry) for key, entry in tree.items() if key != "volunteers" or entry}
+
+
+def as_toml(tree: Mapping[str, Any], check: Check, comments: list[str]) -> str:
     top = {key: value for key, value in tree.items() if key not in ("tasks", "volunteers")}
     lines = [_PREFACE, *_lines(top)]
     for task in tree["tasks"]:
         lines += ["", "[[tasks]]", *_lines(task)]
-    return "\n".join([*lines, "", "[volunteers]", *_lines(tree["volunteers"]), "", *notes, ""])
+    if tree["volunteers"]:
+        lines += ["", "[volunteers]", *_lines(tree["volunteers"])]
+    return "\n".join([*lines, "", *_check_lines(check), "", *comments, ""])
+
+
+def _check_lines(check: Check) -> list[str]:
+    lines = [
+        "# How the scenario compared with the records when it was fitted. A plan shows this on its sheet.",
+        "[check]",
+        f"days = {check.days}",
+        f"days_are_alike = {_literal(check.days_are_alike)}",
+        *["warnings = [", *(f"    {_literal(warning)}," for warning in check.warnings), "]"],
+    ]
+    for task in check.tasks:
+        entries = leaves(task.model_dump(exclude_none=True))
+        lines += ["", "[[check.tasks]]", *(f"{key} = {_literal(value)}" for key, value in entries)]
+    return lines
 
 
 def _lines(table: Mapping[str, Any]) -> Iterator[str]:

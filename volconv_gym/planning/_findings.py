@@ -66,3 +66,7 @@ class Findings:
     @property
     def today(self) -> Report | None:
         return None if self._today is None else self._today.outcome.report
+
+    @property
+    def agrees_with_records(self) -> bool | None:
+        return None if self.scenario.check is None else self.scenario.check.agrees

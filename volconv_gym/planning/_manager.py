@@ -8,6 +8,7 @@ import numpy as np
 
 from volconv_gym._display import Part
 from volconv_gym.planning._assumptions import assumptions
+from volconv_gym.planning._evidence import beside_the_records
 from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._numbers import listed, percent, span, target_percent
 from volconv_gym.planning._outcome import CLOSE, targeted
@@ -25,6 +26,7 @@ class Section(NamedTuple):
 def sections(plan: Findings) -> list[Section]:
     found = [
         Section("What the plan assumes", [*assumptions(plan.scenario)]),
+        Section("The model beside the records", beside_the_records(plan.scenario.check)),
         Section("Good days and bad days", _days(plan)),
         Section("What more or fewer volunteers would buy", _trade_off(plan)),
         Section("When more staff are needed", _staff(plan)),

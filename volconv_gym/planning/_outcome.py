@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
         worst_task: Of the tasks with a target wait, the one with the least share on time.
         bad_day: The 10% quantile of a day's own share on time, for the task where that is least.
         good_days: The share of days on which every task reaches the target.
+        one_days_error: The standard error that the worst task's share on time would have from a single day.
     """
 
     report: Report
@@ -50,6 +51,7 @@ class Outcome(NamedTuple):
     worst_task: int | None
     bad_day: Sampled | None
     good_days: Sampled | None
+    one_days_error: float
 
     @property
     def on_time(self) -> Sampled:
@@ -81,6 +83,8 @@ def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
         if trials.target is not None:
             good_days = _mean(daily_shares.min(axis=1) >= trials.target)
     length = scenario.horizon or 1.0
+    worst_task = min(tasks, key=lambda task: (not growing[task], report.on_time[task]), default=None)
+    days = len(totals.hours) if length <= 24 and scenario.horizon else totals.hours.sum() / 24
     return Outcome(
         report,
         tuple(growing.tolist()),
@@ -90,9 +94,12 @@ def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
         hours=Sampled(length * report.volunteers, length * report.stderr.volunteers),
         unserved=_ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1)),
         left=_mean(totals.left_at_close.sum(axis=1)),
-        worst_task=min(tasks, key=lambda task: (not growing[task], report.on_time[task]), default=None),
+        worst_task=worst_task,
         bad_day=bad_day,
         good_days=good_days,
+        one_days_error=math.nan
+        if worst_task is None
+        else report.stderr.on_time[worst_task] * math.sqrt(days),
     )
 
 

@@ -21,7 +21,15 @@ from volconv_gym.planning._outcome import Outcome, Sampled, outcome_of
 from volconv_gym.planning._sheet import as_parts, as_sheet
 from volconv_gym.planning._staff import shifts_needed, staff_at_all_hours
 from volconv_gym.planning._trials import Trials
-from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, costs_anything, load_scenario, require
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioError,
+    ScenarioLike,
+    costs_anything,
+    load_scenario,
+    require,
+    with_arrivals,
+)
 
 _WHAT_IF_SHARE = 1 / 4
 
@@ -44,6 +52,8 @@ class Plan(Findings):
         curve: About five points ``(volunteer_hours, on_time)``, from lower limits through the plan to admitting
             everyone. The share is the worst task's. Without a horizon, the hours are those of one hour.
         today: The ``Report`` of the limit that was given as ``today``, or ``None``.
+        agrees_with_records: For a scenario from ``fit``, whether it reproduced the waits in its records; ``None``
+            if the scenario holds no such check.
     """
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -67,6 +77,7 @@ class Plan(Findings):
             more_staff_by_hour=[shift._asdict() for shift in self._shifts],
             curve=[{"label": label, **_summary(outcome)} for label, outcome in self._trade_off],
             today=self.today and self.today.to_dict(),
+            agrees_with_records=self.agrees_with_records,
             seed=self.seed,
             effort=self.effort,
         )
@@ -149,7 +160,11 @@ def plan(
         others = trade_off(trials, rule, outcome, is_everyone=not is_confirmed)
         advance(0.9)
         what_ifs = {
-            key: outcome_of(trials.of(what_if.applied_to(scenario)), rule, _WHAT_IF_SHARE)
+            key: outcome_of(
+                trials.of(with_arrivals(scenario, what_if.customers, what_if.volunteers)),
+                rule,
+                _WHAT_IF_SHARE,
+            )
             for key, what_if in WHAT_IFS.items()
         }
         return Plan(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym.planning._evidence import doubt, room_for_error
 from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._limits import admits_nobody
 from volconv_gym.planning._numbers import amount, duration, listed, percent, short_name, span, target_percent
@@ -30,8 +31,15 @@ def verdict(plan: Findings) -> Verdict:
         sentences += _why_volunteers_cannot_help(plan.scenario)
     if not plan.scenario.day_variation:
         sentences.append(_AVERAGE_DAYS)
-    falls_short = plan.meets_target is False or any(plan._outcome.growing)
-    return Verdict(headline, " ".join(sentences), "red" if falls_short else "green")
+    sentences += room_for_error(plan)
+    if plan.meets_target is False or any(plan._outcome.growing):
+        colour = "red"
+    else:
+        colour = "amber" if doubt(plan.scenario.check) else "green"
+    if clause := doubt(plan.scenario.check):
+        sentences.insert(0, f"On paper, {headline[0].lower()}{headline[1:]}")
+        headline = f"Do not rely on this plan: {clause}."
+    return Verdict(headline, " ".join(sentences), colour)
 
 
 def _least_cost(plan: Findings) -> tuple[str, list[str]]:
@@ -156,4 +164,5 @@ def notes(plan: Findings) -> list[str]:
     found = list(plan.report.notes) if plan._outcome.is_settled else scenario_notes(plan.scenario)
     if not all(outcome.is_settled for outcome in (plan._outcome, *plan._what_ifs.values())):
         found.append("A simulation had not settled, so in the long run waits may be longer than shown.")
-    return found
+    check = plan.scenario.check
+    return found if check is None else [*check.warnings, *found]

@@ -1,5 +1,6 @@
 """The validated, immutable description of a reception centre: how to read one, and what follows from it."""
 
+from volconv_gym.scenario._check import Check, TaskCheck, WaitMeasures, Waits
 from volconv_gym.scenario._consulted import consult, watching
 from volconv_gym.scenario._derived import (
     Period,
@@ -22,7 +23,7 @@ from volconv_gym.scenario._derived import (
     unstaffed_loads,
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
-from volconv_gym.scenario._fields import normal_keys
+from volconv_gym.scenario._fields import MAX_VARIATION, normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
 from volconv_gym.scenario._new_sites import (
@@ -37,6 +38,7 @@ from volconv_gym.scenario._new_sites import (
     site_scenario,
 )
 from volconv_gym.scenario._notes import costs_anything, ignored_target_notes, scenario_notes
+from volconv_gym.scenario._overrides import with_arrivals
 from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale

@@ -8,7 +8,7 @@ from volconv_gym.scenario._model import Scenario, real_day_fields, timetables, v
 from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
 
-_LABELS = {"name", "description"}
+_LABELS = {"name", "description", "version", "check"}
 
 
 class Period(NamedTuple):
@@ -72,7 +72,7 @@ def task_alone(scenario: Scenario, index: int) -> Scenario:
 
 
 def is_same_problem(one: Scenario, other: Scenario) -> bool:
-    """Whether two scenarios differ in nothing but their own name and description."""
+    """Whether two scenarios differ in nothing but their labels: a name, a description or a check."""
     return one.model_dump(exclude=_LABELS) == other.model_dump(exclude=_LABELS)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, cast
 
 from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from volconv_gym.scenario._check import Check
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
 from volconv_gym.scenario._fields import (
     Cap,
@@ -36,7 +37,7 @@ FORMAT_VERSION = 4
 # A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
 _TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
 _KEYS_OF_VERSION_3 = ("staff", "opens", "work", "target_wait", "briefing")
-_KEYS_OF_VERSION_4 = ("day_variation", "waiting_at_opening", "breaks", "availability")
+_KEYS_OF_VERSION_4 = ("day_variation", "waiting_at_opening", "breaks", "availability", "check")
 _SHARED_TWINS = {"max_crew": "volunteers.max_on_site", "stay": "volunteers.stay", "staff": "staff at the top"}
 MAX_TASKS = 16
 MAX_BATCH = 1_000
@@ -143,6 +144,7 @@ class Scenario(Table):
     day_variation: Variation | None = None
     breaks: Breaks | None = None
     availability: Share | None = None
+    check: Check | None = None
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)

@@ -1,4 +1,4 @@
-"""Change single fields of a scenario by their dotted names."""
+"""Change single fields of a scenario by their dotted names, or scale its arrivals."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -22,6 +22,22 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
         if value is not None and (other := {"work": "service_rate", "service_rate": "work"}.get(key)):
             table.pop(other, None)
     return Scenario(**data)
+
+
+def with_arrivals(scenario: Scenario, customers: float = 1.0, volunteers: float = 1.0) -> Scenario:
+    """The same centre, with these factors on the arrivals of customers and of volunteers."""
+    data = scenario.to_dict()
+    for task in data["tasks"]:
+        for key in task.keys() & {"arrival_rate", "waiting_at_opening"}:
+            task[key] = _scaled(task[key], customers)
+    data["volunteers"]["arrival_rate"] = _scaled(data["volunteers"]["arrival_rate"], volunteers)
+    return Scenario(**data)
+
+
+def _scaled(rate: Any, factor: float) -> Any:
+    if isinstance(rate, dict):
+        return rate | {"rate": [factor * value for value in rate["rate"]]}
+    return factor * rate
 
 
 def _start(data: dict[str, Any], field: str) -> tuple[dict[str, Any], str]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from volconv_gym._support import Array, ConvergenceError
+from volconv_gym.fitting._notes import WEIGHTY
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
 from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import Stay, shape_and_scale
@@ -131,7 +132,9 @@ def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | No
     """The keys of a law, or ``None`` if too few lengths are whole."""
     whole = (lengths.end - lengths.start)[~lengths.is_censored]
     if len(whole) < LEAST_WHOLE:
-        found.notes.add(f"Thin data: {what} has only {len(whole)} whole lengths, too few to estimate it.")
+        found.notes.add(
+            f"Thin data: {what} has only {len(whole)} whole lengths, too few to estimate it.", 2 * WEIGHTY
+        )
         return None
     found.notes.warn_if_thin(what, len(whole), "whole lengths")
     sample, rows = _Sample(lengths), int(lengths.rows.sum())
@@ -168,5 +171,6 @@ def _warn_of_default(what: str, whole: Array, sample: _Sample, found: Findings) 
     if count >= max(LEAST_WHOLE, 0.1 * len(whole)) and count > 3 * beside:
         found.notes.add(
             f"In {what}, {count:,} of {len(whole):,} whole lengths are exactly {usual / 60:g} minutes. They were taken "
-            "as true; if a program filled them in, empty those ends and fit again."
+            "as true; if a program filled them in, empty those ends and fit again.",
+            0.3 * count / len(whole),
         )

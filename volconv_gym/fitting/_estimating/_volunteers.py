@@ -9,31 +9,37 @@ import pandas as pd
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike, true_spans
 from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio
+from volconv_gym.fitting._estimating._days import day_variation
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
-from volconv_gym.fitting._numbers import Curve, Findings, Measured
+from volconv_gym.fitting._notes import WEIGHTY
+from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
 
 # A group takes a while to sign out, and so does everyone at closing.
 _SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
 _TURNED_AWAY = (
-    "A sheet lists only those who were admitted. If any were turned away, more come than volunteers.arrival_rate "
-    "says, above all at busy hours; raise it by hand."
+    "The sheet lists only those who were admitted. If any were turned away, more come than volunteers.arrival_rate "
+    "says, above all at busy hours. Record them, with a column 'Turned away', or raise the rate by hand."
 )
 
 
-def estimate_volunteers(records: Records, sheet: Sheet, found: Findings) -> tuple[Any, Any]:
-    """The keys of the volunteers' table, and the stay of each task's own crew."""
-    days = records.days[sheet.kind]
-    _, first_rows, batch, rows = np.unique(
-        sheet.batch, return_index=True, return_inverse=True, return_counts=True
-    )
+def estimate_volunteers(records: Records, sheet: Sheet, is_day: bool, found: Findings) -> tuple[Any, Any]:
+    """The keys of the volunteers' table, and the stay of each task's own crew. Booked shifts count for neither."""
+    days, sheet = records.days[sheet.kind], sheet.where(~sheet.is_booked)
+    if not len(sheet):
+        return {"arrival_rate": Remarked(0, "all rows are booked shifts")}, {}
+    _, batch, rows = np.unique(sheet.batch, return_inverse=True, return_counts=True)
     first_rows = pd.Series(sheet.came).groupby(batch).idxmin().to_numpy()
     batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
-    found.notes.add(_TURNED_AWAY)
+    if not sheet.is_turned_away.any():
+        found.notes.add(_TURNED_AWAY, 0.5 * WEIGHTY)
     keys = {
         "arrival_rate": arrival_rate("volunteer batches", batches, rows, records, found),
+        "day_variation": day_variation(batches, days) if is_day else None,
         "batch_weights": _shares(batches, len(sheet), days),
     }
+    if not records.has_stays:
+        return keys, {}
     stays = _stays(sheet, records, found)
     is_known, in_group = ~np.isnan(stays.start + stays.end), batches.size[batch] > 1
     together = _leave_together(sheet.where(is_known & in_group), stays.where(is_known & in_group), found)
@@ -52,7 +58,7 @@ def estimate_volunteers(records: Records, sheet: Sheet, found: Findings) -> tupl
     else:
         keys["stay"] = law("the stay")
     if keys["stay"]:
-        found.curves.append(_on_site(sheet, keys, len(days), records.hours))
+        found.curves.append(_on_site(sheet, in_group, keys, len(days), records.hours))
     crews = records.task_names if records.has_crews else []
     return keys, {name: law(f"the stay at {name}", sheet.task == at) for at, name in enumerate(crews)}
 
@@ -82,6 +88,7 @@ def _stays(sheet: Sheet, records: Records, found: Findings) -> Lengths:
             sheet,
             ended_early & (sheet.left == last),
             "signed out together on a day that ended early, and counted as cut short",
+            severity=0.1,
         )
         limit = np.where(ended_early, last, limit)
     is_censored = sheet.left >= limit
@@ -90,11 +97,13 @@ def _stays(sheet: Sheet, records: Records, found: Findings) -> Lengths:
         is_censored,
         "still there at or just before closing counted as cut short. If they had gone without signing out, the "
         "stay comes out too long",
+        severity=0.05,
     )
     found.notes.about(
         sheet,
         is_spike(sheet.left) & ~is_censored,
         "signed out at a time of day that many share, and taken as true. If that is closing, set horizon in the base",
+        severity=0.5,
     )
     end = np.maximum(np.minimum(sheet.left, limit), sheet.came)
     start, end = true_spans(sheet, sheet.came, end, records.timezone, found.notes)
@@ -110,7 +119,9 @@ def _leave_together(members: Sheet, stays: Lengths, found: Findings) -> bool:
     share = ((groups["end"].max() - groups["end"].min())[is_seen] <= _SIGNING_OUT).mean()
     if 0.2 < share < 0.8:
         found.notes.add(
-            f"volunteers: {share:.0%} of groups left together. In a scenario all do or none, so most decide."
+            f"volunteers: {share:.0%} of groups left together. A scenario cannot mix groups that leave together with "
+            "groups that do not, so the majority decides.",
+            0.02,
         )
     return bool(share > 0.5)
 
@@ -122,31 +133,27 @@ def _one_for_each_batch(batch: Array, is_known: Array, stays: Lengths) -> tuple[
     return ends.rank(method="first").to_numpy() == members // 2 + 1, stays._replace(rows=members)
 
 
-def _on_site(sheet: Sheet, keys: dict[str, Any], days: int, hours: OpeningHours) -> Curve:
-    """The mean number on site, and what the fitted arrivals and stays imply if all are admitted."""
-    step, known = 5 * MINUTE, sheet.where(~np.isnan(sheet.left))
+def _on_site(sheet: Sheet, in_group: Array, keys: dict[str, Any], days: int, hours: OpeningHours) -> Curve:
+    """The mean number on site, and what the fitted stays imply for those who were admitted."""
+    step = 5 * MINUTE
     times = np.arange(step / 2, hours.length, step)
-    ends = known.time + np.minimum(known.left - known.came, 7 * DAY)
     span = np.arange(step / 2, hours.length if hours.closes else 8 * DAY, step)
-    net = sum(
-        sign * np.bincount(np.searchsorted(span, at), known.size, len(span) + 1)
-        for sign, at in ((1, known.time), (-1, ends))
-    )
+
+    def per_step(seconds: Array, people: Array) -> Array:
+        return np.bincount(np.searchsorted(span, seconds), people, len(span) + 1)[:-1] / days
+
+    admitted, known = sheet.size * ~sheet.is_turned_away, sheet.where(~np.isnan(sheet.left))
+    ends = known.time + np.minimum(known.left - known.came, 7 * DAY)
     # Those whose end is unknown were there too.
-    recorded = np.cumsum(net)[:-1] * sheet.size.sum() / known.size.sum() / days
-    rate = keys["arrival_rate"]
-    rates = np.array([each.value for each in ([rate] if isinstance(rate, Measured) else rate["rate"])])
-    coming = rates[np.minimum(np.searchsorted(hours.edges, times) - 1, len(rates) - 1)] * step / HOUR
-    people = [size * share.value for size, share in enumerate(keys["batch_weights"], start=1)]
-    laws = (keys["stay"], people[0]), (keys.get("batch_stay") or keys["stay"], sum(people[1:]))
-    staying = sum(
-        weight
-        * survival(
-            law["distribution"].value, law["mean"].value, law.get("sd", law["mean"]).value, span / HOUR
-        )
-        for law, weight in laws
+    recorded = (
+        np.cumsum(per_step(known.time, known.size) - per_step(ends, known.size))
+        * admitted.sum()
+        / known.size.sum()
     )
-    filled = np.convolve(coming, np.asarray(staying))[: len(span)]
-    fitted = (filled + np.append(0, filled[:-1])) / 2
-    by_clock = (values.reshape(-1, len(times)).sum(axis=0) for values in (recorded, fitted))
-    return Curve("Volunteers on site", "mean number", times / HOUR, next(by_clock), next(by_clock))
+    fitted = np.zeros(len(span))
+    for law, who in ((keys["stay"], ~in_group), (keys.get("batch_stay") or keys["stay"], in_group)):
+        mean, sd = law["mean"].value, law.get("sd", law["mean"]).value
+        staying = survival(law["distribution"].value, mean, sd, span / HOUR)
+        fitted += np.convolve(per_step(sheet.time, admitted * who), staying)[: len(span)]
+    recorded, fitted = (values.reshape(-1, len(times)).sum(axis=0) for values in (recorded, fitted))
+    return Curve("Volunteers on site", "mean number", times / HOUR, recorded, fitted)

@@ -1,44 +1,56 @@
 """Which days a table covers."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._notes import Notes, counted
+from volconv_gym.fitting._clock import share_of_day_covered
+from volconv_gym.fitting._notes import WEIGHTY, Notes, counted
 from volconv_gym.fitting._records import Sheet, Visits
 
+AnyVisits = TypeVar("AnyVisits", bound=Visits)
 _FEW_DAYS, _FEW_A_DAY = 10, 5
+# A usual day brings nobody outside a stub's few hours with a chance below exp(-7), which is one in a thousand.
+_SURELY_MISSING = 7
+_FAR_APART_DAYS = 60
+
+
+def without_stubs(visits: AnyVisits, real_days: ArrayLike, notes: Notes) -> AnyVisits:
+    """A day with a few rows is no day, if they fill only a little of it or its date lies far from all others.
+
+    ``real_days`` are those that the other table vouches for.
+    """
+    days, day, counts = np.unique(visits.day, return_inverse=True, return_counts=True)
+    usual, covered = np.median(counts), share_of_day_covered(visits.time, day)
+    is_sliver = (covered < 0.25) & (usual * (1 - covered) > _SURELY_MISSING)
+    gaps = np.diff(days, prepend=-np.inf, append=np.inf)
+    is_remote = np.minimum(gaps[:-1], gaps[1:]) > max(
+        _FAR_APART_DAYS, 10 * np.quantile(gaps, 0.25, method="lower")
+    )
+    is_stub = (counts <= max(3, 0.05 * usual)) & (is_sliver | is_remote) & ~np.isin(days, real_days)
+    return notes.leave_out(
+        visits, is_stub[day], "almost alone on their day, which seems misdated or only begun", severity=4
+    )
 
 
 def days_of(visits: Visits, tables: Sequence[Visits], notes: Notes) -> Array:
     """Where a day without rows is likely, the other table may show one."""
-    arrivals = (
-        visits.where(np.unique(visits.batch, return_index=True)[1]) if isinstance(visits, Sheet) else visits
-    )
-    days, counts = np.unique(arrivals.day, return_counts=True)
-    if counts.mean() < _FEW_A_DAY:
+    days = np.unique(visits.day)
+    arrivals = len(np.unique(visits.batch)) if isinstance(visits, Sheet) else len(visits)
+    if arrivals / len(days) < _FEW_A_DAY:
         every = np.unique(np.concatenate([table.day for table in tables]))
         days = every[(every >= days[0]) & (every <= days[-1])]
         notes.add(
-            f"{visits.kind}: few come each day. If on some open days nobody is in any table, the rates are too high."
-        )
-    elif np.median(counts) > 4 * _FEW_A_DAY:
-        # Days on which the rest of the day would have brought dozens, had it been open and recorded.
-        times, by_day = np.sort(arrivals.time), pd.Series(visits.time).groupby(visits.day)
-        seen = np.searchsorted(times, by_day.transform("max"), "right") - np.searchsorted(
-            times, by_day.transform("min")
-        )
-        is_short = (1 - seen / len(times)) * np.median(counts) > max(15, 0.1 * np.median(counts))
-        notes.about(
-            visits,
-            is_short,
-            "on days that seem cut short, or misdated. Those count as whole days and lower the rates",
+            f"{visits.kind}: few come each day. If on some open days nobody is in any table, the rates are too high.",
+            np.exp(-arrivals / len(days)),
         )
     if len(days) < _FEW_DAYS:
         notes.add(
-            f"Thin data: the {visits.kind} cover only {counted(len(days), 'day')}, too few to show how days differ. "
-            "The errors may be too small."
+            f"Thin data: the records cover only {counted(len(days), 'day')}, too few to show how days differ. "
+            "The errors may be too small.",
+            0.9 * WEIGHTY,  # a plan's sheet says so in its own words
         )
     return np.asarray(days)

@@ -1,4 +1,4 @@
-"""From a source to rows that can be counted: times read, and empty and repeated rows gone."""
+"""From a source to rows that can be counted: times read, empty and repeated rows gone, and split stays joined."""
 
 from dataclasses import replace
 
@@ -6,31 +6,68 @@ import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._notes import Notes
+from volconv_gym.fitting._clock import is_spike_at_zero
+from volconv_gym.fitting._notes import SLIGHT, Notes
 from volconv_gym.fitting._reading._files import Source, read_table
-from volconv_gym.fitting._reading._labels import label_numbers, refuse_people_as_tasks
+from volconv_gym.fitting._reading._labels import flags, label_numbers, refuse_people_as_tasks
+from volconv_gym.fitting._reading._lengths import read_lengths
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table, distinct, tidy
 from volconv_gym.fitting._reading._times import SKEW, Entries, read_times
 from volconv_gym.fitting._records import Rows
+
+_DITTO = ('"', "''", "“", "”", "„", "〃", "ditto", "Ditto")
+# An empty column of these says nothing. An empty column of ends, or of those turned away, does.
+_USELESS_IF_EMPTY = (
+    "date",
+    "group",
+    "size",
+    "task",
+    "started",
+    "ended",
+    "gave_up",
+    "hours",
+    "wait",
+    "work",
+    "count",
+)
 
 
 def read_entries(
     kind: str, source: Source, options: Options, opens: float | None, notes: Notes
 ) -> tuple[Table, Entries]:
     table = read_table(kind, source, options)
-    for name in ("date", "group", "size", "task", "started", "ended"):
-        if name in table and not any(map(tidy, table.cells[name])):
-            notes.add(f"{kind}: the column {table.headings[name]!r} is empty.")
+    for name in table.headings:
+        if name in _USELESS_IF_EMPTY and not any(map(tidy, table.cells[name])):
+            notes.add(f"{kind}: the column {table.headings[name]!r} is empty.", SLIGHT)
             del table.cells[name]
+        else:
+            _fill_ditto_marks(table, name)
     rows = Rows(kind, table.cells.index.to_numpy())
     if "task" in table:
         refuse_people_as_tasks(table, rows)
     for name in table.people:
         table.cells[name] = label_numbers(table.cells[name])
-    rows = notes.leave_out(rows, _is_empty(table), "empty")
-    entries = _without_repeats(table, read_times(table, rows, options, opens, notes), notes)
-    return table, _in_order(entries, notes)
+    rows = notes.leave_out(rows, _is_empty(table), "empty", severity=0)
+    notes.about(
+        rows,
+        np.isin(rows.number, table.hidden_rows),
+        "hidden in the workbook, and used all the same. To leave them out, delete them or use --only",
+        severity=2,
+    )
+    entries = _with_lengths(table, read_times(table, rows, options, opens, notes), options, notes)
+    if "turned_away" in table:  # whatever their row says, they never came in
+        is_turned_away = flags(table, "turned_away", entries)
+        entries = replace(entries, left=np.where(is_turned_away, entries.came, entries.left))
+    entries = _in_order(_without_repeats(table, entries, notes), notes)
+    return table, _with_split_stays_joined(table, entries, notes) if kind == "volunteers" else entries
+
+
+def _fill_ditto_marks(table: Table, name: str) -> None:
+    cells = table.cells[name]
+    if pd.api.types.is_string_dtype(cells.dtype) and (is_ditto := cells.isin(_DITTO).to_numpy()).any():
+        above = np.maximum.accumulate(np.where(is_ditto, 0, np.arange(len(cells))))
+        table.cells[name] = cells.iloc[above].set_axis(cells.index)
 
 
 def _is_empty(table: Table) -> Array:
@@ -41,31 +78,71 @@ def _is_empty(table: Table) -> Array:
     return is_empty
 
 
+def _with_lengths(table: Table, entries: Entries, options: Options, notes: Notes) -> Entries:
+    """Turn lengths into the times that they stand for."""
+    lengths = {
+        name: read_lengths(table, name, entries, options.heading_for(table.kind, name), notes)
+        for name in ("hours", "wait", "work")
+        if name in table
+    }
+    started, left = entries.started, entries.left
+    if "hours" in lengths:
+        left = entries.came + lengths["hours"]
+    if "wait" in lengths:
+        started = entries.came + lengths["wait"]
+    if "work" in lengths:
+        work = lengths["work"]
+        if not table.has_waits:  # the work alone is known, and will do wherever it lies in the day
+            started = np.where(np.isnan(work), np.nan, entries.came)
+        if "wait" in lengths:  # whoever has a wait and no work gave up after that wait
+            is_unserved = np.isnan(work) | is_spike_at_zero(work)
+            started, left = np.where(is_unserved, np.nan, started), np.where(is_unserved, started, left)
+        left = np.where(np.isnan(started), left, started + work)
+    return replace(entries, started=started, left=left)
+
+
 def _without_repeats(table: Table, entries: Entries, notes: Notes) -> Entries:
     """Without a name, two equal rows may well be two people."""
-    cells = table.cells.loc[entries.number]
-    times = {"came": entries.came, "started": entries.started, "left": entries.left}
+    cells = table.cells.loc[entries.number].reset_index(drop=True)
     is_repeat = (
-        pd.DataFrame({**times, **{name: cells[name].to_numpy() for name in cells}}).duplicated().to_numpy()
+        cells.assign(came=entries.came, started=entries.started, left=entries.left).duplicated().to_numpy()
     )
     is_named = (cells[table.people] >= 0).any(axis=1).to_numpy()
     if "group" not in table:
-        notes.about(
-            entries,
-            is_repeat & ~is_named,
-            "equal to an earlier one, but with no name or id, counted as other people",
-        )
-    return notes.leave_out(entries, is_repeat & is_named, "the same person and times as in an earlier row")
+        what = "equal to an earlier one, but with no name or id, counted as other people"
+        notes.about(entries, is_repeat & ~is_named, what, severity=0.2)
+    return notes.leave_out(
+        entries, is_repeat & is_named, "the same person and times as in an earlier row", severity=0.1
+    )
 
 
 def _in_order(entries: Entries, notes: Notes) -> Entries:
     times = np.column_stack([entries.came, entries.started, entries.left])
     ordered = np.fmax.accumulate(times, axis=1)
     is_backwards = (ordered - times > SKEW).any(axis=1)
-    notes.about(
-        entries,
-        (ordered > times).any(axis=1) & ~is_backwards,
-        "with times a moment out of order, taken as equal",
-    )
+    is_skewed = (ordered > times).any(axis=1) & ~is_backwards
+    notes.about(entries, is_skewed, "with times a moment out of order, taken as equal", severity=0.01)
     _, started, left = np.where(np.isnan(times), np.nan, ordered).T
     return replace(entries, started=started, left=left, is_backwards=is_backwards)
+
+
+def _with_split_stays_joined(table: Table, entries: Entries, notes: Notes) -> Entries:
+    """A person who signs in again at the moment of signing out has changed jobs, or passed midnight."""
+    people = table.cells.loc[entries.number, table.people]
+    # A column with another value in each row numbers the rows, and not the people.
+    names = [name for name in people if people[name][people[name] >= 0].duplicated().any()]
+    if not names:
+        return entries
+    person = np.where((people[names] >= 0).any(axis=1), people.groupby(names).ngroup(), -1)
+    order = np.lexsort((entries.came, person))
+    rows, person = entries.where(order), person[order]
+    follows_on = (np.diff(person) == 0) & (person[1:] >= 0) & (np.abs(rows.came[1:] - rows.left[:-1]) <= SKEW)
+    is_sound = (rows.left > rows.came) & ~rows.is_backwards
+    goes_on = np.append(False, follows_on & is_sound[:-1] & (rows.left[1:] != rows.came[1:]))
+    last_part = np.append(np.flatnonzero(~goes_on)[1:], len(rows)) - 1
+    notes.about(
+        rows, goes_on, "that go on with the same person's stay, joined to the row before", severity=0.1
+    )
+    ends = rows.where(last_part)
+    stays = replace(ends, number=rows.number[~goes_on], came=rows.came[~goes_on])
+    return stays.where(np.argsort(stays.number))

@@ -4,47 +4,47 @@ import csv
 import io
 import os
 import re
-import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import closing
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
-from volconv_gym._support import InputError, PathLike, require_extra, user_path
+from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym.fitting._notes import option
-from volconv_gym.fitting._reading._headings import choose, lacking, matches
+from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, choose
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table
+from volconv_gym.fitting._reading._workbook import read_workbook
 from volconv_gym.scenario import encoding_of
 
 Source = PathLike | pd.DataFrame
 MAX_ROWS, MAX_BYTES = 2_000_000, 250_000_000
-_HEAD_ROWS, _HEAD_LETTERS = 50, 100_000
+_HEAD_LETTERS = 100_000
 
 
 def read_table(kind: str, source: Source, options: Options) -> Table:
     """The columns that are used, under our names."""
+    hidden_rows: list[int] = []
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(allow_duplicates=True) if any(source.index.names) else source
         header: Sequence[Any] = list(frame.columns)
-        places = choose(kind, header, options.columns)
-        cells, above = frame.set_axis(range(len(header)), axis=1), 1
+        cells = frame.set_axis(range(len(header)), axis=1).set_axis(pd.RangeIndex(2, 2 + len(frame)))
     elif isinstance(source, str | os.PathLike):
         raw, worksheet = _content(kind, os.fspath(source))
-        is_workbook = raw.startswith(b"PK\3\4")
-        cells, header, above = (
-            _workbook(kind, raw, worksheet, options) if is_workbook else _text(kind, raw, options)
-        )
-        places = choose(kind, header, options.columns)
+        if raw.startswith(b"PK\3\4"):
+            found, cells, hidden_rows = read_workbook(kind, raw, worksheet, options, MAX_ROWS)
+        else:
+            found, cells = _read_csv(kind, _decoded(raw, options), options)
+        header = found.cells
     else:
         raise InputError(f"{kind} must be a file's path or a DataFrame; got {type(source).__name__}")
+    places = choose(kind, header, options.columns, options.only)
     if not 0 < len(cells) <= MAX_ROWS:
         raise InputError(f"{kind}: a table must have 1 to {MAX_ROWS:,} rows below its header.")
-    rows = cells[list(places.values())].set_axis(list(places), axis=1)
-    rows.index = pd.RangeIndex(above + 1, above + 1 + len(rows))
-    return Table(kind, rows, {name: str(header[at]).strip() for name, at in places.items()})
+    headings = {name: " ".join(str(header[at]).split()) for name, at in places.items()}
+    return Table(
+        kind, cells[list(places.values())].set_axis(list(places), axis=1), header, headings, hidden_rows
+    )
 
 
 def _content(kind: str, name: str) -> tuple[bytes, str]:
@@ -65,17 +65,7 @@ def _content(kind: str, name: str) -> tuple[bytes, str]:
     return raw, found[2] if found else ""
 
 
-def _header(kind: str, rows: Iterable[Sequence[Any]], options: Options) -> tuple[Any, Sequence[Any], int]:
-    """How well the likeliest header fits, that header, and its row number."""
-    ranked = [((False, 0), (), 0)] + [
-        ((not lacking(kind, found), len(found)), row, number)
-        for number, row in enumerate(islice(rows, _HEAD_ROWS), start=1)
-        if (found := matches(kind, row, options.columns))
-    ]
-    return max(ranked, key=lambda entry: entry[0])
-
-
-def _text(kind: str, raw: bytes, options: Options) -> tuple[pd.DataFrame, Sequence[Any], int]:
+def _decoded(raw: bytes, options: Options) -> str:
     try:
         # Bytes of an unknown code page stay distinct, and do no harm unless they are in a task's name.
         text = raw.decode(options.encoding or encoding_of(raw), errors="backslashreplace").lstrip("\ufeff")
@@ -83,30 +73,26 @@ def _text(kind: str, raw: bytes, options: Options) -> tuple[pd.DataFrame, Sequen
         raise InputError(
             f"there is no encoding {options.encoding!r}; try {option('encoding', 'cp1252')}"
         ) from None
-    text = (
-        text.replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .replace("\0", "")
-        .rstrip("\x1a")
-    )
-    lines = text[:_HEAD_LETTERS].split("\n")[:_HEAD_ROWS]
-    by_separator = {
-        mark: _header(
-            kind, (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines), options
-        )
-        for mark in ",;\t|"
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text.replace("\0", "").rstrip("\x1a")
+
+
+def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFrame]:
+    lines = text[:_HEAD_LETTERS].split("\n")[: 2 * HEAD_ROWS]
+    headers = {
+        mark: best_header(kind, _record_from_each_line(lines, mark), options.columns) for mark in ",;\t|"
     }
-    separator = max(by_separator, key=lambda mark: by_separator[mark][0])
-    _, header, above = by_separator[separator]
-    used = set(choose(kind, header, options.columns).values())
-    body = io.BytesIO(text.split("\n", above - 1)[-1].encode())
+    separator = max(headers, key=lambda mark: headers[mark].fit)
+    header = headers[separator]
+    used = sorted(set(choose(kind, header.cells, options.columns, options.only).values()))
+    body = io.BytesIO(_with_ditto_marks_quoted(text.split("\n", header.number - 1)[-1], separator).encode())
     del text
     try:
         cells = pd.read_csv(
             body,
             sep=separator,
-            usecols=sorted(used),
+            usecols=used,
             index_col=False,
             dtype=object,
             na_filter=False,
@@ -115,41 +101,26 @@ def _text(kind: str, raw: bytes, options: Options) -> tuple[pd.DataFrame, Sequen
             nrows=MAX_ROWS + 1,
         )
     except ValueError as failure:
-        where = f" in row {int(found[1]) + above}" if (found := re.search(r"row (\d+)", str(failure))) else ""
+        found = re.search(r"row (\d+)", str(failure))
+        where = f" in row {int(found[1]) + header.number}" if found else ""
         raise InputError(f'{kind}: this is no CSV table. Is a quotation mark (") left open{where}?') from None
-    return cells.set_axis(sorted(used), axis=1), header, above
+    numbers = pd.RangeIndex(header.number + 1, header.number + 1 + len(cells))
+    return header, cells.set_axis(used, axis=1).set_axis(numbers)
 
 
-def _workbook(
-    kind: str, raw: bytes, wanted: str, options: Options
-) -> tuple[pd.DataFrame, Sequence[Any], int]:
-    require_extra("openpyxl", "fit", "Reading a workbook")
-    try:
-        with warnings.catch_warnings(), closing(pd.ExcelFile(io.BytesIO(raw), engine="openpyxl")) as book:
-            warnings.simplefilter("ignore")  # about styles, and some quote a cell
+def _record_from_each_line(lines: list[str], separator: str) -> Iterator[list[str]]:
+    """A quoted heading may hold a line break, and a title above the header may leave a quotation mark open."""
+    for first in range(len(lines)):
+        yield next(
+            csv.reader((f"{line}\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True)
+        )
 
-            def read(number: int, rows: int) -> pd.DataFrame:
-                return pd.read_excel(book, number - 1, header=None, dtype=object, na_filter=False, nrows=rows)
 
-            headers = {
-                number: _header(kind, read(number, _HEAD_ROWS).to_numpy().tolist(), options)
-                for number, title in enumerate(book.sheet_names, start=1)
-                if wanted in ("", str(number), title)
-            }
-            if not headers:
-                raise InputError(f"{kind}: the workbook has no worksheet {wanted!r}.")
-            fitting = [number for number, (rank, _, _) in headers.items() if rank[0]]
-            if len(fitting) > 1:
-                raise InputError(
-                    f"{kind}: the worksheets {' and '.join(map(str, fitting))} could each be the table. Put them on "
-                    f"one, or add its number to the file's name, as in book.xlsx#{fitting[0]}."
-                )
-            number = max(headers, key=lambda number: headers[number][0])
-            _, header, above = headers[number]
-            return read(number, above + MAX_ROWS + 1).iloc[above:], header, above
-    except (InputError, MemoryError):
-        raise
-    except Exception:  # each library under the reader has errors of its own, which may quote a cell
-        raise InputError(
-            f"{kind}: the file is damaged, or no Excel workbook. Save it as .xlsx or CSV."
-        ) from None
+def _with_ditto_marks_quoted(text: str, separator: str) -> str:
+    """A lone " that was typed for "same as above" would open a quotation, and swallow the row."""
+    if '"' not in text:
+        return text
+    inside = f"[^{re.escape(separator)}\n]"
+    mended, count = re.subn(f'"(?<!{inside}")(?!{inside})', '""""', text)
+    # An odd number of marks on any line shows that some of them do close quotations.
+    return mended if count and not any(line.count('"') % 2 for line in mended.split("\n")) else text

@@ -1,50 +1,103 @@
 """Find the header among a table's first rows, and tell which column is which."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
 
 from volconv_gym._support import InputError
-from volconv_gym.fitting._notes import column_option
-from volconv_gym.fitting._reading._table import PERSON, key_of
+from volconv_gym.fitting._notes import column_option, option
+from volconv_gym.fitting._reading._table import GARBLED, PERSON, heading_key
 from volconv_gym.scenario import suggest
 
+HEAD_ROWS = 50
+# The name of a column that rows are selected by is this, and then its heading.
+ONLY = "only "
 _CAME = "in|(sign|check|clock)(ed)?in|arrived?|arrival"
 _LEFT = "out|(sign|check|clock)(ed)?out|left|departed|departure|end|ended|finish|finished"
+_SHIFT_STARTS, _SHIFT_ENDS = f"{_CAME}|start|started|shiftstart|from", f"{_LEFT}|shiftend|to|until"
 _DATE, _TASK = "date|day|(visit|shift|service)date|dateof(visit|service)", "task|service|servicetype|activity"
+_UNIT = "(in)?(s|secs?|seconds|mins?|minutes|h|hrs?|hours)?"
+_SITE = "(site|location|centre|center|branch|venue|office|store|facility)(id|name|no|number)?"
 
 
 def _times(words: str) -> str:
     return f"(date)?(time(of)?)?({words})(at|time|datetime)?"
 
 
+# For each of our names, patterns in order of preference. A later one counts only where no earlier one is found.
 _HEADINGS = {
     "volunteers": {
-        "in": _times(f"{_CAME}|start|started|shiftstart|from"),
-        "out": _times(f"{_LEFT}|shiftend|to|until"),
-        "date": _DATE,
-        "group": "(group|party|batch)(id|name|no|number)?",
-        "size": "(group|party|batch)?size|headcount|(numberof|noof)(people|volunteers)|numberin(group|party)",
-        "task": f"{_TASK}|assignment|role",
+        "in": [_times(_SHIFT_STARTS), _times("entry|entered|begin"), f"({_SHIFT_STARTS})date"],
+        "out": [_times(_SHIFT_ENDS), _times("exit"), f"({_SHIFT_ENDS})date"],
+        "hours": ["(total)?hours(worked|served)?", f"(duration|length|stay){_UNIT}|minutes"],
+        "date": [_DATE, f"({_SHIFT_STARTS}|entry)date|date({_SHIFT_STARTS})"],
+        "group": ["(group|party|batch)(id|name|no|number)?"],
+        "size": [
+            "(group|party|batch)?size|headcount|(numberof|noof)(people|volunteers)|numberin(group|party)"
+        ],
+        "task": [f"{_TASK}|assignment|role"],
+        "turned_away": ["turnedaway|sentaway|senthome|rejected|notadmitted"],
+        "booked": ["(pre)?booked|rostered|scheduled", "(shift|volunteer|visit)?type"],
+        "site": [_SITE],
     },
     "customers": {
-        "arrived": _times(_CAME),
-        "started": _times("(service)?(start|started|began)|seen|called|served"),
-        "ended": _times(f"{_LEFT}|serviceend(ed)?|done|completed"),
-        "date": _DATE,
-        "task": f"{_TASK}|need|reason",
+        "arrived": [_times(_CAME), _times("entry|entered|joined|queued|interval(start)?"), f"({_CAME})date"],
+        "started": [_times("(service)?(start|started|began)|seen|called|served"), _times("answer|answered")],
+        "ended": [_times(f"{_LEFT}|serviceend(ed)?|done|completed"), _times("completion|exit")],
+        "gave_up": [_times("gaveup|abandon(ed)?|drop(ped)?|hungup|hangup|reneged")],
+        "wait": [f"(wait|waited|waiting|queue)(time|length)?{_UNIT}"],
+        "work": [
+            f"(work|(service|talk|handle|handling)(duration|length)|(work|talk|handle|service)time){_UNIT}"
+        ],
+        "count": ["count|tally|arrivals|calls|(numberof|noof)(calls|arrivals|visitors|customers|people)"],
+        "date": [_DATE, f"({_CAME}|entry|start|call)date"],
+        "task": [f"{_TASK}|need|reason"],
+        "site": [_SITE],
     },
 }
-_NEEDED = {"volunteers": ("in", "out"), "customers": ("arrived",)}
+ARRIVAL = {"volunteers": "in", "customers": "arrived"}
+# Columns that stand in for others, and are looked for only if none of those is there.
+_IN_PLACE_OF = {
+    "hours": {"out"},
+    "wait": {"started"},
+    "work": {"ended"},
+    "count": {"started", "ended", "wait", "work"},
+}
+# Two columns that could be one of these are no reason to stop. The first is taken.
+_FIRST_WILL_DO = ("site", "booked")
 _PERSON = (
     "(volunteer|customer|client|visitor|guest|person)s?(id|no|number|name)?"
     "|(first|last|full|given|family|sur)?name|id|ticket|email(address)?|phone(number)?"
 )
 
 
+class Header(NamedTuple):
+    """``fit`` is whether it has the column of arrivals, and how many of our columns it has."""
+
+    fit: tuple[bool, int]
+    cells: Sequence[Any]
+    number: int
+
+
+def best_header(kind: str, rows: Iterable[Sequence[Any]], columns: Mapping[str, str | None]) -> Header:
+    """The first of the rows that fit best."""
+    headers = []
+    for number, row in enumerate(islice(rows, HEAD_ROWS), start=1):
+        found = _matches(kind, row, columns)
+        headers.append(Header((ARRIVAL[kind] in found, len(found)), row, number))
+    return max(headers, key=lambda header: header.fit, default=Header((False, 0), (), 0))
+
+
 def _plain(heading: Any) -> str:
     """Without a remark in brackets, as in "Time in (24h)"."""
-    return key_of(re.sub(r"\(.*\)|\[.*\]", "", str(heading)))
+    return heading_key(re.sub(r"\(.*\)|\[.*\]", "", str(heading), flags=re.DOTALL))
+
+
+def _places_of(heading: str, row: Sequence[Any]) -> list[int]:
+    """A user may add a unit in brackets that the file lacks."""
+    same = [at for at, cell in enumerate(row) if heading_key(cell) == heading_key(heading)]
+    return same or [at for at, cell in enumerate(row) if _plain(heading) == heading_key(cell) != ""]
 
 
 def check_names(columns: Mapping[str, str | None]) -> None:
@@ -56,41 +109,43 @@ def check_names(columns: Mapping[str, str | None]) -> None:
             raise InputError(f"columns: {name!r} is none of our names. {suggest(name, dict.fromkeys(known))}")
 
 
-def matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) -> dict[str, list[int]]:
+def _matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) -> dict[str, list[int]]:
     """For each of our names, the columns that it could be if ``row`` is the header."""
     given = {
         name: columns[key] for name in _HEADINGS[kind] for key in (name, f"{kind}.{name}") if key in columns
     }
-    found = {
-        name: [at for at, cell in enumerate(row) if heading and key_of(cell) == key_of(heading)]
-        for name, heading in given.items()
-    }
-    taken = {at for places in found.values() for at in places}
-    free = {at: _plain(cell) for at, cell in enumerate(row) if at not in taken}
-    for name, pattern in _HEADINGS[kind].items():
-        # A heading for `date` or `task` may be meant for the other table. `fit` checks that one of them has it.
-        if name not in given or (given[name] and not found[name] and name in ("date", "task")):
-            found[name] = [at for at, heading in free.items() if re.fullmatch(pattern, heading)]
+    found = {name: _places_of(heading, row) if heading else [] for name, heading in given.items()}
+    headings = dict(enumerate(map(_plain, row)))
+    for name, patterns in _HEADINGS[kind].items():
+        # A given heading may be meant for the other table. `check_used` makes sure that one of them has it.
+        is_for_other_table = given.get(name) and not found[name] and name in ("date", "task", "site")
+        is_needless = any(found.get(other) for other in _IN_PLACE_OF.get(name, ()))
+        if (name in given and not is_for_other_table) or is_needless:
+            continue
+        taken = {at for places in found.values() for at in places}
+        for pattern in patterns:
+            places = [
+                at for at, heading in headings.items() if at not in taken and re.fullmatch(pattern, heading)
+            ]
+            found[name] = found.get(name) or places
     if len(found["date"]) > 1:  # beside a date, "Day" is the day of the week
-        found["date"] = [at for at in found["date"] if free.get(at) != "day"]
+        found["date"] = [at for at in found["date"] if headings[at] != "day"]
     return {name: places for name, places in found.items() if places}
 
 
-def lacking(kind: str, found: Mapping[str, Any]) -> list[str]:
-    return [name for name in _NEEDED[kind] if name not in found]
-
-
-def choose(kind: str, header: Sequence[Any], columns: Mapping[str, str | None]) -> dict[str, int]:
-    """The place of each column that is used. Those that tell people apart get names that start with ``PERSON``."""
-    found = matches(kind, header, columns)
-    if missing := lacking(kind, found):
+def choose(
+    kind: str, header: Sequence[Any], columns: Mapping[str, str | None], only: Collection[str]
+) -> dict[str, int]:
+    """The place of each column that is used."""
+    found = _matches(kind, header, columns)
+    if ARRIVAL[kind] not in found:
         # The first row is not shown: without a header, it is somebody's.
         raise InputError(
-            f"{kind}: found no header with a column for {missing[0]!r}. Head one so, or give its heading as it "
-            f"stands in the file, with {column_option(missing[0])}."
+            f"{kind}: found no header with a column for {ARRIVAL[kind]!r}. Head one so, or give its heading as it "
+            f"stands in the file, with {column_option(ARRIVAL[kind])}.{_advice_on_encoding(header)}"
         )
     for name, places in found.items():
-        if len(places) > 1:
+        if len(places) > 1 and name not in _FIRST_WILL_DO:
             both = " and ".join(f"{at + 1} ({str(header[at]).strip()!r})" for at in places)
             raise InputError(
                 f"{kind}: the columns {both} could each be {name!r}. Rename one, or choose with "
@@ -104,13 +159,25 @@ def choose(kind: str, header: Sequence[Any], columns: Mapping[str, str | None]) 
     people = [at for at, cell in enumerate(header) if re.fullmatch(_PERSON, _plain(cell))]
     if found.get("task", [-1])[0] in people:
         raise InputError(f"{kind}: the column for 'task' names people, who must not end up in a scenario.")
+    found |= {ONLY + heading: places for heading in only if (places := _places_of(heading, header))}
     return {name: places[0] for name, places in found.items()} | {f"{PERSON}{at}": at for at in people}
 
 
-def check_used(columns: Mapping[str, str | None], used: Mapping[str, Mapping[str, str]]) -> None:
-    """Refuse a heading that no table has. ``used`` has each table's headings by our names."""
+def _advice_on_encoding(header: Sequence[Any]) -> str:
+    if not any(GARBLED.search(str(cell)) for cell in header):
+        return ""
+    return f" The headings are not UTF-8, so name the file's code page, as in {option('encoding', 'cp1252')}."
+
+
+def check_used(columns: Mapping[str, str | None], headers: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse a heading that no table has."""
     for key, heading in columns.items():
-        only, _, name = key.rpartition(".")
-        theirs = [key_of(found.get(name, "")) for kind, found in used.items() if only in ("", kind)]
-        if heading and key_of(heading) not in theirs:
-            raise InputError(f"columns: no table has the heading {heading!r} that was given for {key!r}.")
+        meant_for, _, name = key.rpartition(".")
+        searched = [
+            row for kind, row in headers.items() if meant_for in ("", kind) and name in _HEADINGS[kind]
+        ]
+        if heading and not any(_places_of(heading, row) for row in searched):
+            raise InputError(
+                f"columns: no table has the heading {heading!r} that was given for {key!r}."
+                + _advice_on_encoding([cell for row in searched for cell in row])
+            )

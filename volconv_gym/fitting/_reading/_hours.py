@@ -4,9 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike
 from volconv_gym.fitting._notes import Notes, option
+from volconv_gym.fitting._reading._slips import is_far_too_long
 from volconv_gym.fitting._reading._table import Table
 from volconv_gym.fitting._reading._times import Entries
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Visits
@@ -14,7 +17,8 @@ from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Visits
 _QUARTER = 15 * MINUTE
 # An hour is quiet if it has less than this share of a usual hour's comings and goings.
 _QUIET = 0.03
-_EARLY = 30 * MINUTE
+# How long before opening anyone may come; and customers of whom the log does not say whether they waited for it.
+_EARLY, _EARLY_IN_LINE = 30 * MINUTE, 2 * HOUR
 _NO_END = f"the end is blank. If that means still there at closing, use {option('blank_ends', 'closing')}"
 
 
@@ -22,6 +26,8 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     """The day is what the longest quiet stretch leaves, to the quarter of an hour. What is given stands."""
     arrivals = np.concatenate([entries.came for entries in tables])
     ends = np.concatenate([entries.left[~np.isnan(entries.left)] for entries in tables])
+    is_far = np.concatenate([_is_far(entries)[~np.isnan(entries.left)] for entries in tables])
+    ends = ends[~is_far | is_spike(ends)]
     # Spikes of ends are closing time or a program's default, and say nothing of when people are about.
     moments = np.concatenate([arrivals, ends[~is_spike(ends)]]) % DAY
     counts = np.bincount((moments // HOUR).astype(int), minlength=24)
@@ -32,7 +38,7 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     first, span = busy[(gaps.argmax() + 1) % len(busy)] * HOUR, (25 - gaps.max()) * HOUR
     came, went = (arrivals - first) % DAY, (ends - first) % DAY
     if opens is None:
-        opens = (first + came.min() // _QUARTER * _QUARTER) % DAY
+        opens = (first + _opening(tables, first, came) // _QUARTER * _QUARTER) % DAY
     # The last spike of ends is closing, unless it stands alone in the night, as a default of 23:59 does.
     reach = np.where((ends + MINUTE) % DAY <= MINUTE, HOUR, 6 * HOUR)
     closing = went[is_spike(ends) & (went >= np.quantile(came, 0.95)) & (went <= span + reach)]
@@ -43,39 +49,97 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     return OpeningHours(opens, length or (first + last - opens) % DAY or DAY)
 
 
-def place(table: Table, entries: Entries, hours: OpeningHours, blank_ends: str, notes: Notes) -> Visits:
-    """Give each row its day, and blank the times that cannot be true."""
-    early = min(_EARLY, DAY - hours.length)
-    span = f"{hours.label(0)} to {hours.label(hours.length)}"
-    why = f"arrived outside the opening hours, {span}. To change those, set opens and horizon in the base"
-    entries = notes.leave_out(
-        entries, (entries.came - hours.opens + early) % DAY - early >= hours.length, why
+def _opening(tables: Sequence[Entries], first: float, came: Array) -> float:
+    """In seconds from ``first``: the first arrival, unless people queue until service begins at a usual time."""
+    started = np.concatenate([entries.started for entries in tables])
+    day, time = np.divmod(started[~np.isnan(started)] - first, DAY)
+    if not len(day):
+        return float(came.min())
+    first_starts = pd.Series(time).groupby(day).min().to_numpy()
+    begins = first_starts.min()
+    is_usual = (first_starts <= begins + 5 * MINUTE).mean() >= 1 / 3
+    queued = sum(
+        ((rows.came - first) % DAY < begins - 5 * MINUTE).sum() for rows in tables if rows.kind == "customers"
     )
-    day = (entries.came - hours.opens + early) // DAY
+    return float(begins if is_usual and queued >= max(len(first_starts), 5) else came.min())
+
+
+def _is_far(entries: Entries) -> Array:
+    """Whether a row's stay, wait or work lies far beyond all others."""
+    until_served_or_gone = np.fmin(entries.started, entries.left) - entries.came
+    return np.asarray(is_far_too_long(until_served_or_gone) | is_far_too_long(entries.left - entries.started))
+
+
+def day_of(moments: Array, hours: OpeningHours) -> Array:
+    """The day that a moment belongs to. A day begins halfway through the closed hours before it."""
+    closed = DAY - hours.length
+    return np.asarray((moments - hours.opens + max(closed / 2, min(closed, _EARLY))) // DAY)
+
+
+def place(
+    table: Table, entries: Entries, hours: OpeningHours, blank_ends: str, notes: Notes
+) -> tuple[Visits, Array]:
+    """Give each row its day, and blank the times that cannot be true. Also says which rows never had a later time."""
+    entries = _in_hours(table, entries, hours, notes)
+    day = day_of(entries.came, hours)
     opening = day * DAY + hours.opens
-    notes.about(
-        entries, entries.came < opening, "arrived shortly before opening, and counted in the first hour"
-    )
     closing = opening + hours.length
     if not hours.closes:  # only the end of the records cuts anything short
         closing[:] = np.nanmax([entries.came, entries.started, entries.left])
-    started, left = entries.started, entries.left
-    if "out" in table or "ended" in table:
-        is_late = left > (closing + HOUR if hours.closes else entries.came + 20 * HOUR)
-        is_default = is_late & is_spike(left)
-        is_backwards = entries.is_backwards | (is_late & entries.is_overnight & ~is_default)
-        doubts = {
-            "a later time cannot be read": entries.is_unreadable,
-            "the times run backwards": is_backwards,
-            "the end is long after closing and the same in many rows, like a default": is_default,
-            _NO_END: np.isnan(left) & (blank_ends == "unknown"),
-        }
-        is_doubted = np.zeros(len(entries), bool)
-        for why, which in doubts.items():
-            notes.about(entries, which & ~is_doubted, f"counted as arrivals only: {why}")
-            is_doubted |= which
-        # A start tells the wait, even if the end is blank.
-        started = np.where((is_doubted & ~np.isnan(left)) | is_backwards, np.nan, started)
-        left = np.where(is_doubted, np.nan, np.where(np.isnan(left), closing, left))
-    time = np.maximum(entries.came - opening, 0)
-    return Visits(entries.kind, entries.number, day, time, closing, entries.came, started, left)
+    started, left, came = entries.started, entries.left, entries.came
+    is_doubted = np.zeros(len(entries), bool)
+    for why, which in _doubts(entries, opening, closing, hours).items():
+        notes.about(entries, which & ~is_doubted, f"counted as arrivals only: {why}", severity=0.5)
+        is_doubted |= which
+    # A start tells the wait, even if the end cannot be read.
+    started = np.where(is_doubted & ~(entries.is_unreadable & np.isnan(left)), np.nan, started)
+    left = np.where(is_doubted, np.nan, left)
+    is_blank = np.isnan(left) & ~is_doubted
+    if table.has_ends and blank_ends == "closing":
+        left = np.where(is_blank, closing, left)
+    elif table.has_ends:
+        is_unexplained = is_blank & ~(np.isnan(started) & table.has_waits)
+        notes.about(entries, is_unexplained, f"counted as arrivals only: {_NO_END}", severity=0.5)
+    if table.kind == "customers":  # the wait of those in the line runs from opening
+        came = np.where(started < opening, came, np.maximum(came, opening))
+    visits = Visits(
+        entries.kind, entries.number, day, np.maximum(came - opening, 0), closing, came, started, left
+    )
+    return visits, is_blank & np.isnan(started) & np.isnan(left)
+
+
+def _in_hours(table: Table, entries: Entries, hours: OpeningHours, notes: Notes) -> Entries:
+    opening = day_of(entries.came, hours) * DAY + hours.opens
+    early_by, wait_ends = opening - entries.came, np.fmin(entries.started, entries.left)
+    is_in_line = (wait_ends >= opening) | (np.isnan(wait_ends) & (early_by <= _EARLY_IN_LINE))
+    is_in_line &= (early_by > 0) & (table.kind == "customers")
+    left_before_opening = np.isnan(entries.started) & (entries.left < opening) & (table.kind == "customers")
+    is_outside = (early_by <= -hours.length) | ((early_by > _EARLY) & ~is_in_line) | left_before_opening
+    notes.about(
+        entries,
+        (early_by > 0) & ~is_in_line & ~is_outside,
+        "arrived shortly before opening, and counted in the first hour",
+        severity=0.1,
+    )
+    span = f"{hours.label(0)} to {hours.label(hours.length)}"
+    why = f"arrived outside the opening hours, {span}. To change those, set opens and horizon in the base"
+    return notes.leave_out(entries, is_outside, why)
+
+
+def _doubts(entries: Entries, opening: Array, closing: Array, hours: OpeningHours) -> dict[str, Array]:
+    """The reasons not to believe a row's later times, each with the rows that it holds for."""
+    left, is_far = entries.left, _is_far(entries)
+    is_late = left > (closing + HOUR if hours.closes else entries.came + 20 * HOUR)
+    is_default = is_late & is_spike(left)
+    if hours.closes:
+        # Many long lengths that end within the day are no slips, but people of another sort.
+        is_within_day = is_far & (left <= closing + HOUR)
+        if is_within_day.sum() > max(2, 0.01 * len(entries)):
+            is_far &= ~is_within_day
+        is_far |= left >= opening + DAY
+    return {
+        "a later time cannot be read": entries.is_unreadable,
+        "the times run backwards": entries.is_backwards | (is_late & entries.is_overnight & ~is_default),
+        "the end is long after closing and the same in many rows, like a default": is_default,
+        "a time lies far from all others, like a slip of the pen or a forgotten sign-out": is_far,
+    }

@@ -8,20 +8,44 @@ import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._notes import column_option, option
-from volconv_gym.fitting._reading._table import Table, distinct, key_of
+from volconv_gym.fitting._notes import Notes, column_option, option
+from volconv_gym.fitting._reading._table import GARBLED, Table, distinct, heading_key, label_key
 from volconv_gym.fitting._records import Rows
 from volconv_gym.scenario import MAX_TASKS
 
 # A label on fewer rows may be a slip, or somebody's name, and is never shown.
 _LEAST_ROWS_OF_TASK = 10
+_YES, _NO = "y|yes|true|1|x|[✓✔☑]", "|n|no|false|0|walkin|dropin|unbooked|admitted|accepted"
+_WORDS_FOR = {
+    "booked": "(pre)?booked|rostered|scheduled|shift",
+    "turned_away": "turnedaway|sentaway|senthome|rejected|declined",
+}
 
 
 def label_numbers(cells: "pd.Series[Any]", blanks: Sequence[str] = ()) -> Array:
     """A number for each label, however it is spelled, and -1 for a blank."""
     codes, texts = distinct(cells)
-    keys = [key if key and key not in blanks else None for key in map(key_of, texts)]
+    keys = [label_key(text) if text and heading_key(text) not in blanks else None for text in texts]
     return np.asarray(pd.factorize(np.array(keys, object))[0][codes])
+
+
+def flags(table: Table, name: str, rows: Rows, notes: Notes | None = None) -> Array:
+    """Which cells of a column say yes. With ``notes``, those that say neither yes nor no are counted there."""
+    if name not in table:
+        return np.zeros(len(rows), bool)
+    codes, texts = distinct(table.column(name, rows))
+    # A column such as "Type" says so only in words of its own, since its 1 or x could mean anything.
+    is_general = heading_key(table.headings[name]).endswith("type")
+    yes = _WORDS_FOR[name] if is_general else f"{_WORDS_FOR[name]}|{_YES}"
+    words = [heading_key(text.removesuffix(".0")) or text for text in texts]
+    says_yes, says_no = (
+        np.array([bool(re.fullmatch(each, word)) for word in words])[codes] for each in (yes, _NO)
+    )
+    if notes is not None and not is_general:
+        notes.about(
+            rows, ~says_yes & ~says_no, f"with neither yes nor no as {table.headings[name]!r}, taken as no"
+        )
+    return np.asarray(says_yes)
 
 
 def refuse_people_as_tasks(table: Table, rows: Rows) -> None:
@@ -37,12 +61,12 @@ def refuse_people_as_tasks(table: Table, rows: Rows) -> None:
 def task_places(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> tuple[Array, list[str]]:
     """Each row's place among the names of the tasks, or -1; and those names. The ``known`` ones come first."""
     codes, texts = distinct(table.column("task", rows))
-    keys = np.array([key_of(text) for text in texts], object)
-    is_garbled = np.array([bool(re.search(r"\\x[89a-f][0-9a-f]|\ufffd", text)) for text in texts])[codes]
+    keys = np.array([label_key(text) for text in texts], object)
+    is_garbled = np.array([bool(GARBLED.search(text)) for text in texts])[codes]
     if is_garbled.any():
         problem = f"this is not UTF-8. Save the file so, or name its code page, as in {option('encoding', 'cp1252')}"
         raise table.error("task", rows.where(is_garbled), problem)
-    names = {key_of(name) or name: name for name in known}
+    names = {label_key(name): name for name in known}
     if adds:
         uses = pd.Series(np.bincount(codes % len(texts), minlength=len(texts)))
         is_common = (uses.groupby(keys).transform("sum") >= _LEAST_ROWS_OF_TASK) & (keys != "")

@@ -1,22 +1,31 @@
-"""The arguments of ``fit`` that settle how its tables are read."""
+"""The arguments of ``fit`` that settle how its tables are read, and which of their rows."""
 
-from collections.abc import Mapping
+import datetime
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from volconv_gym._support import InputError, check_choice
 from volconv_gym.fitting._reading._headings import check_names
 from volconv_gym.fitting._reading._spellings import ORDERS
+from volconv_gym.fitting._records import WEEKDAYS
 
 
 @dataclass(frozen=True)
 class Options:
+    """``weekdays`` count from Monday as 0, and ``since`` is in days from 1970."""
+
     columns: Mapping[str, str | None]
     dates: str | None
     numbers: str | None
     encoding: str | None
     timezone: str | None
     blank_ends: str
+    only: Mapping[str, list[Any]]
+    weekdays: list[int] | None
+    since: int | None
 
     def __post_init__(self) -> None:
         check_names(self.columns)
@@ -30,3 +39,40 @@ class Options:
             raise InputError(
                 f"there is no timezone {self.timezone!r}; name one such as America/Chicago"
             ) from None
+
+    def heading_for(self, kind: str, name: str) -> str:
+        """The heading that the user gave for one of our names, or an empty text."""
+        return self.columns.get(f"{kind}.{name}") or self.columns.get(name) or ""
+
+
+def wanted_values(only: Any) -> dict[str, list[Any]]:
+    if not isinstance(only or {}, Mapping):
+        raise InputError(f'only must map a heading to a value, as in {{"Site": "North"}}; got {only!r}')
+    return {
+        str(heading): list(value) if isinstance(value, list | tuple | set) else [value]
+        for heading, value in (only or {}).items()
+    }
+
+
+def weekday_numbers(weekdays: Iterable[str] | str | None) -> list[int] | None:
+    """From names such as "Sat" and "monday", lists such as "Wed,Sat", and ranges such as "Sun-Thu"."""
+    if weekdays is None:
+        return None
+    text = ",".join(map(str, weekdays)) if isinstance(weekdays, list | tuple | set) else str(weekdays)
+    numbers = []
+    for part in text.split(","):
+        ends = [name.strip()[:3].capitalize() for name in re.split("[-–]", part, maxsplit=1)]
+        if not set(ends) <= set(WEEKDAYS):
+            raise InputError(f"weekdays must be names such as Sat, or ranges such as Sun-Thu; got {part!r}")
+        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
+        numbers += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
+    return numbers
+
+
+def day_number(since: datetime.date | str | None) -> int | None:
+    if since is None:
+        return None
+    try:
+        return (datetime.date.fromisoformat(str(since)[:10]) - datetime.date(1970, 1, 1)).days
+    except ValueError:
+        raise InputError(f"since must be a date such as 2025-03-01; got {since!r}") from None

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_of
+from volconv_gym.fitting._reading._days import days_of, without_stubs
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
 from volconv_gym.fitting._reading._hours import find_hours, place
 from volconv_gym.fitting._reading._log import read_log
 from volconv_gym.fitting._reading._options import Options
+from volconv_gym.fitting._reading._selection import select
 from volconv_gym.fitting._reading._sheet import read_sheet
+from volconv_gym.fitting._reading._tallies import spread_out
 from volconv_gym.fitting._records import Records
 
 
@@ -29,17 +31,22 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
     tables, entries = {}, {}
     for kind, source in sources.items():
         tables[kind], entries[kind] = read_entries(kind, source, options, given.opens, notes)
-    check_used(options.columns, {kind: table.headings for kind, table in tables.items()})
+    check_used(options.columns, {kind: table.header for kind, table in tables.items()})
+    entries = select(tables, entries, options, notes)
+    log_table, sheet_table = tables.get("customers"), tables.get("volunteers")
+    if log_table is not None and "count" in log_table:
+        entries["customers"] = spread_out(log_table, entries["customers"], notes)
     hours = find_hours(list(entries.values()), given.opens, given.length)
-    visits = {kind: place(tables[kind], entries[kind], hours, options.blank_ends, notes) for kind in tables}
 
     sheet, log, names = None, None, given.task_names
-    if "customers" in tables:
-        log, names = read_log(tables["customers"], visits["customers"], names, notes)
-    if "volunteers" in tables:
-        sheet = read_sheet(
-            tables["volunteers"], visits["volunteers"], names if given.is_assigned else None, notes
-        )
+    if log_table is not None:
+        visits, is_blank = place(log_table, entries["customers"], hours, options.blank_ends, notes)
+        log, names = read_log(log_table, visits, is_blank, names, notes)
+        log = without_stubs(log, (), notes)
+    if sheet_table is not None:
+        visits, _ = place(sheet_table, entries["volunteers"], hours, options.blank_ends, notes)
+        sheet = read_sheet(sheet_table, visits, names if given.is_assigned else None, notes)
+        sheet = without_stubs(sheet, () if log is None else log.day, notes)
     both = [rows for rows in (sheet, log) if rows is not None]
     return Records(
         hours,
@@ -48,6 +55,10 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
         sheet,
         log,
         days={rows.kind: days_of(rows, both, notes) for rows in both},
-        has_services=log is not None and {"started", "ended"} <= tables["customers"].times,
-        has_crews=sheet is not None and given.is_assigned and "task" in tables["volunteers"],
+        has_waits=log_table is not None and log_table.has_waits,
+        has_work=log_table is not None
+        and log_table.has_ends
+        and (log_table.has_waits or "work" in log_table),
+        has_stays=sheet_table is not None and sheet_table.has_ends,
+        has_crews=sheet_table is not None and given.is_assigned and "task" in sheet_table,
     )

@@ -1,11 +1,14 @@
-"""What the other columns of the sign-in sheet say: who came together, and for which task."""
+"""What the other columns of the sign-in sheet say: who came together, for which task, and on what terms."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._notes import Notes, column_option
-from volconv_gym.fitting._reading._labels import label_numbers, task_places
+from volconv_gym.fitting._clock import is_spike_at_zero
+from volconv_gym.fitting._notes import WEIGHTY, Notes, column_option
+from volconv_gym.fitting._reading._labels import flags, label_numbers, task_places
 from volconv_gym.fitting._reading._table import Table, distinct
 from volconv_gym.fitting._records import MINUTE, Sheet, Visits
 from volconv_gym.scenario import MAX_BATCH
@@ -21,7 +24,27 @@ def read_sheet(table: Table, visits: Visits, crews: list[str] | None, notes: Not
         sizes, batches = _sizes(table, visits, notes), np.arange(len(visits))
     else:
         sizes, batches = np.ones(len(visits)), _batches(table, visits, notes)
-    sheet = Sheet(**vars(visits), size=sizes, batch=batches, task=_tasks(table, visits, crews, notes))
+    if not table.has_ends:
+        notes.add(
+            "volunteers: with no column for 'out' or 'hours', the sheet tells nothing of the stay. If there is one, "
+            f"name it with {column_option('out')}.",
+            3 * WEIGHTY,
+        )
+    is_turned_away = flags(table, "turned_away", visits, notes)
+    if "turned_away" not in table:
+        is_turned_away = is_spike_at_zero(visits.left - visits.came)
+        notes.about(
+            visits, is_turned_away, "signed out as they signed in, and counted as turned away", severity=0.2
+        )
+    is_booked = flags(table, "booked", visits, notes) & ~is_turned_away
+    sheet = Sheet(
+        **vars(replace(visits, left=np.where(is_turned_away, np.nan, visits.left))),
+        size=sizes,
+        batch=batches,
+        task=_tasks(table, visits, crews, notes),
+        is_booked=is_booked,
+        is_turned_away=is_turned_away,
+    )
     if "size" not in table:
         is_huge = np.bincount(batches)[batches] > MAX_BATCH
         return notes.leave_out(sheet, is_huge, f"more than {MAX_BATCH:,} signed in together")
@@ -34,7 +57,12 @@ def read_sheet(table: Table, visits: Visits, crews: list[str] | None, notes: Not
 
 def _sizes(table: Table, visits: Visits, notes: Notes) -> Array:
     codes, texts = distinct(table.column("size", visits))
-    notes.about(visits, np.array([not text for text in texts])[codes], "with no size counted as one person")
+    notes.about(
+        visits,
+        np.array([not text for text in texts])[codes],
+        "with no size counted as one person",
+        severity=0.3,
+    )
     sizes = pd.to_numeric(pd.Series([text or "1" for text in texts]).str.replace(",", "."), errors="coerce")
     return np.asarray(sizes.to_numpy(float)[codes])
 
@@ -52,7 +80,9 @@ def _batches(table: Table, visits: Visits, notes: Notes) -> Array:
         labels, minutes_apart = label_numbers(table.column("group", visits), _NO_GROUP), _SIGNING_IN / MINUTE
     else:
         labels, minutes_apart = np.zeros(len(visits)), 0
-        notes.add("volunteers: there is no group or size, so those who signed in in one minute are a batch.")
+        notes.add(
+            "volunteers: there is no group or size, so those who signed in in one minute are a batch.", 0.02
+        )
     order = np.lexsort((visits.came, labels))
     labels, minutes = labels[order], visits.came[order] // MINUTE
     joins = (np.diff(labels) == 0) & (labels[1:] >= 0) & (np.diff(minutes) <= minutes_apart)
@@ -66,9 +96,12 @@ def _tasks(table: Table, visits: Visits, crews: list[str] | None, notes: Notes) 
         return np.full(len(visits), -1)
     if crews is None:
         notes.add(
-            "volunteers: the column of tasks was not used. If people keep to one task, put assigned = true in the base."
+            "volunteers: the column of tasks was not used. If people keep to a task, put assigned = true in the base.",
+            0.02,
         )
         return np.full(len(visits), -1)
     places, _ = task_places(table, visits, crews, adds=False)
-    notes.about(visits, places < 0, "with none of the scenario's tasks counted for no task's own stay")
+    notes.about(
+        visits, places < 0, "with none of the scenario's tasks counted for no task's own stay", severity=0.3
+    )
     return places

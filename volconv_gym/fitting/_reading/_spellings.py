@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 
-from volconv_gym.fitting._records import DAY, HOUR, MINUTE
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, NO_YEAR
 
 ORDERS = ("dmy", "mdy", "ymd")
 NUMBER = re.compile(r"\d*[.,]?\d+")
@@ -14,16 +14,26 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = re.compile(rf"(?<![a-z])({'|'.join(_MONTHS)})[a-z]*")
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b")
 _CLOCK = re.compile(
-    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hrs)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?"
+    r"(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hrs)?"
+    r" ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
+_DAY_ZERO = re.compile(r"(?:(\d+) days?,?|1899-12-3\d|190[04]-01-0\d)[ tT](\d\d?)(:.*)")
 # A clock time ends the cell. After a date it has a colon, am or pm, or else just one point.
 _DATE_THEN_CLOCK = re.compile(
     r"(?:|(.*?)[ t])(\d\d?(?:[:h]\d\d.*|(?:\.\d\d)?(?: ?(?:[ap]\.? ?(?:m\.?)?|h|hrs))|\.\d\d))"
 )
 
 
+def without_day_zero(text: str) -> str:
+    """A spreadsheet's time or duration as H:MM:SS, where it came with a count of days or with the epoch's date."""
+    found = _DAY_ZERO.fullmatch(text)
+    return f"{24 * int(found[1] or 0) + int(found[2])}{found[3]}" if found else text
+
+
 def split(text: str) -> tuple[str, str]:
     """The date and the time of day in a cell. Either may be empty."""
+    if text.startswith(("1899", "190")) or "day" in text[:6]:
+        text = without_day_zero(text)
     if len(text) == 19 and text[10] in " T" and text[13] == ":" == text[16]:  # as programs write it: the bulk
         return text[:10], text[11:]
     text = unicodedata.normalize("NFKC", text).lower().replace("12 noon", "noon").replace("noon", "12 pm")
@@ -42,12 +52,21 @@ def clock(text: str) -> tuple[float, float, bool]:
     if half and hour <= 12:
         hour = hour % 12 + 12 * (half == "p")
     seconds = hour * HOUR + minute * MINUTE + second
-    if seconds > DAY or max(minute, second) > 59 or (half == "a" and hour > 12):
+    if seconds >= 2 * DAY or max(minute, second) > 59 or (half == "a" and hour > 12):
         return math.nan, math.nan, False
     offset = 0.0 if zone else math.nan
     if zone[1:2].isdigit():
-        offset = int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[-2:]) * MINUTE)
+        offset = int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[3:].lstrip(":") or 0) * MINUTE)
     return seconds, offset, bool(half)
+
+
+def _digits_apart(digits: str) -> list[str]:
+    """The three parts of 250602, 20250602 or 02062025. A spreadsheet may have dropped the leading 0."""
+    if len(digits) == 6:
+        return [digits[:2], digits[2:4], digits[4:]]
+    digits = digits.zfill(8)
+    is_year_first = digits[:2] in ("19", "20") and int(digits[4:6]) <= 12
+    return [digits[:4], digits[4:6], digits[6:]] if is_year_first else [digits[:2], digits[2:4], digits[4:]]
 
 
 def date(text: str, order: str) -> float:
@@ -57,15 +76,19 @@ def date(text: str, order: str) -> float:
     parts = re.findall(r"\d+", text)
     if re.search(r"[a-z]", _MONTH.sub("", text)) or not parts:
         return math.nan
-    if len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) == 1 and len(parts[0]) in (6, 7, 8):
+        parts = _digits_apart(parts[0])
+    if len(parts[-1]) == 4 and order == "ymd" and not month:
+        return math.nan
     order = "ymd" if len(parts[0]) == 4 else order
-    fields = {"y": "2000"}  # a leap year, for dates that have none
+    fields = {"y": str(NO_YEAR)}
     if month:
         order, fields["m"] = order.replace("m", ""), str(_MONTHS.index(month[1]) + 1)
     try:
         fields |= zip(order if len(parts) == len(order) else order.replace("y", ""), parts, strict=True)
-        year = int(fields["y"]) + 2000 * (len(fields["y"]) <= 2)
+        year = int(fields["y"])
+        if len(fields["y"]) <= 2:
+            year += 1900 if year > NO_YEAR - 1900 else 2000
         days = (datetime.date(year, int(fields["m"]), int(fields["d"])) - datetime.date(1970, 1, 1)).days
     except (ValueError, OverflowError):
         return math.nan

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,9 @@ from volconv_gym.fitting._records import Rows
 
 # Columns that tell people apart get names that start with this.
 PERSON = "person"
-TIMES = ("in", "out", "arrived", "started", "ended")
+TIMES = ("in", "out", "arrived", "started", "ended", "gave_up")
+# What decoding leaves of a byte that is not UTF-8.
+GARBLED = re.compile(r"\\x[89a-f][0-9a-f]|\ufffd")
 _BLANKS = {
     "",
     "-",
@@ -39,10 +42,15 @@ def tidy(cell: Any) -> str:
     return "" if text.lower() in _BLANKS else text
 
 
-def key_of(text: Any) -> str:
-    """Headings or labels that differ only in letter case, width, spaces or punctuation have one key."""
-    folded = unicodedata.normalize("NFKC", str(text)).casefold()
-    return folded if folded.isalnum() else re.sub(r"[\W_]+", "", folded)
+def label_key(text: Any) -> str:
+    """Labels that differ only in letter case or in spaces are one. "<18" and ">18" are two."""
+    return "".join(unicodedata.normalize("NFC", str(text)).casefold().split())
+
+
+def heading_key(text: Any) -> str:
+    """Headings may also differ in punctuation, and in the width of their letters."""
+    letters = unicodedata.normalize("NFKC", str(text)).casefold()
+    return "".join(letter for letter in letters if unicodedata.category(letter)[0] in "LMN")
 
 
 def distinct(cells: "pd.Series[Any]") -> tuple[Array, list[str]]:
@@ -56,17 +64,29 @@ class Table:
     """``cells`` is indexed by the numbers that a spreadsheet shows. It never gains a column.
 
     Attributes:
+        header: The whole row of headings.
         headings: The file's own heading of each column that was found.
+        hidden_rows: The numbers of the rows that a workbook does not show.
         times: The columns of times that were found. Their cells are dropped once they are read, to save memory.
     """
 
     kind: str
     cells: pd.DataFrame
+    header: Sequence[Any]
     headings: dict[str, str]
+    hidden_rows: Sequence[int]
     times: frozenset[str] = frozenset()
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells or name in self.times
+
+    @property
+    def has_waits(self) -> bool:
+        return "started" in self or "wait" in self
+
+    @property
+    def has_ends(self) -> bool:
+        return any(name in self for name in ("out", "hours", "ended", "work"))
 
     @property
     def people(self) -> list[str]:

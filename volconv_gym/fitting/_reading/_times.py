@@ -1,5 +1,6 @@
 """Turn a table's dates and times into seconds on the wall clock. What one cell leaves open, the others may settle."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.fitting._clock import wall_seconds
-from volconv_gym.fitting._notes import Notes, column_option, option
+from volconv_gym.fitting._clock import is_spike, wall_seconds
+from volconv_gym.fitting._notes import SLIGHT, WEIGHTY, Notes, column_option, option
 from volconv_gym.fitting._reading import _spellings as spelling
 from volconv_gym.fitting._reading._options import Options
-from volconv_gym.fitting._reading._table import TIMES, Table, distinct
+from volconv_gym.fitting._reading._table import TIMES, Table, distinct, heading_key
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
 # How far two clocks may disagree.
@@ -48,6 +49,7 @@ class Entries(Rows):
 
 def read_times(table: Table, rows: Rows, options: Options, opens: float | None, notes: Notes) -> Entries:
     """The rows that have a moment of arrival."""
+    _drop_unless_times(table, "gave_up", options, notes)
     names, has_dates = [name for name in TIMES if name in table], "date" in table
     day, clock, unreadable = _read(
         table, rows, [*names, "date"] if has_dates else names, options, opens, notes
@@ -69,30 +71,19 @@ def read_times(table: Table, rows: Rows, options: Options, opens: float | None, 
             "date", rows.where(is_bad_date), f"{problem} with {column_option(f'{table.kind}.date')}"
         )
     if np.isnan(dates).all():
-        _refuse_several_days(table, rows, names[0], clock[0])
-        notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.")
+        _refuse_several_days(table, rows, names[0], clock[0], options)
+        notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.", 5 * WEIGHTY)
         dates = np.zeros(len(dates))
     filled = pd.Series(np.where(is_bad_date, np.inf, dates)).ffill().replace(np.inf, np.nan).to_numpy()
     notes.about(
-        rows, np.isnan(dates) & ~np.isnan(filled + clock[0]), "with no date took that of the row above"
+        rows,
+        np.isnan(dates) & ~np.isnan(filled + clock[0]),
+        "with no date took that of the row above",
+        severity=0.01,
     )
 
-    came = latest = filled * DAY + clock[0]
-    later, is_overnight, unknown = {}, np.zeros(len(rows), bool), np.full(len(rows), np.nan)
-    for at, name in enumerate(names[1:], start=1):
-        next_such_time = latest + (clock[at] - latest + SKEW) % DAY - SKEW
-        is_overnight |= np.isnan(day[at]) & (next_such_time // DAY > latest // DAY)
-        later[name] = np.where(np.isnan(day[at]), next_such_time, day[at] * DAY + clock[at])
-        latest = np.fmax(latest, later[name])
-    entries = Entries(
-        rows.kind,
-        rows.number,
-        came,
-        started=later.get("started", unknown),
-        left=later.get("out", later.get("ended", unknown)),
-        is_unreadable=np.asarray(unreadable[1 : len(names)].any(axis=0)),
-        is_overnight=is_overnight,
-        is_backwards=np.zeros(len(rows), bool),
+    entries = _with_later_times(
+        rows, names, filled * DAY + clock[0], day, _without_nevers(names, clock), unreadable
     )
 
     # Programs write midnight for a date that has no time.
@@ -104,12 +95,73 @@ def read_times(table: Table, rows: Rows, options: Options, opens: float | None, 
     return notes.leave_out(entries, is_untimed[~is_lost], why)
 
 
-def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array) -> None:
-    """For a table without dates."""
+def _drop_unless_times(table: Table, name: str, options: Options, notes: Notes) -> None:
+    """A column that was found by its heading alone may hold yes and no."""
+    if name in table and not options.heading_for(table.kind, name):
+        texts = distinct(table.cells[name])[1]
+        if not any(re.search(r"\d[:.h]\d|\d{3}|\d ?[ap]", text.lower().removesuffix(".0")) for text in texts):
+            notes.add(
+                f"{table.kind}: the column {table.headings[name]!r} holds no times, and was not used.", SLIGHT
+            )
+            del table.cells[name]
+
+
+def _without_nevers(names: list[str], clock: Array) -> Array:
+    """Blank each later time of 0:00:00 that stands for "never", as it does where nobody is about at midnight."""
+    clock, is_zero = clock.copy(), clock == 0
+    is_about = (~is_zero & (np.abs((clock + DAY / 2) % DAY - DAY / 2) <= HOUR))[: len(names)].any()
+    has_no_start = np.zeros(clock.shape[1], bool)
+    for at, name in enumerate(names[1:], start=1):
+        # Many may truly leave at midnight, if that is closing, but not start or give up at that very minute.
+        is_mark = has_no_start if name in ("out", "ended") else is_spike(clock[at])
+        clock[at, is_zero[at] & (is_mark | (not is_about))] = np.nan
+        if name == "started":
+            has_no_start = np.isnan(clock[at])
+    return clock
+
+
+def _with_later_times(
+    rows: Rows, names: list[str], came: Array, day: Array, clock: Array, unreadable: Array
+) -> Entries:
+    """A time without a date is the first such time after the one before it."""
+    moments, is_overnight = {name: np.full(len(rows), np.nan) for name in TIMES}, np.zeros(len(rows), bool)
+    is_unreadable = np.zeros(len(rows), bool)
+    for at, name in enumerate(names[1:], start=1):
+        # Only those who never started can have given up. For the others, that column is the end of their wait.
+        counts = np.isnan(moments["started"]) | (name != "gave_up")
+        before = np.fmax(came, moments["started"])
+        next_such_time = before + (clock[at] - before + SKEW) % DAY - SKEW
+        is_overnight |= counts & np.isnan(day[at]) & (next_such_time // DAY > before // DAY)
+        is_unreadable |= counts & unreadable[at]
+        moments[name][counts] = np.where(np.isnan(day[at]), next_such_time, day[at] * DAY + clock[at])[counts]
+    left = np.where(
+        np.isnan(moments["gave_up"]), np.fmax(moments["out"], moments["ended"]), moments["gave_up"]
+    )
+    is_backwards = np.zeros(len(rows), bool)
+    return Entries(
+        rows.kind, rows.number, came, moments["started"], left, is_unreadable, is_overnight, is_backwards
+    )
+
+
+def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array, options: Options) -> None:
+    """For a table without dates. Rows that are sorted by their time do not show where a day ends."""
+    name_it = column_option(f"{table.kind}.date")
     goes_back = np.fmax.accumulate(clock) - clock > 3 * HOUR
     if goes_back.any():
-        problem = "the times start over, but there are no dates. Add a column of dates, or name it with"
-        raise table.error(arrival, rows.where(goes_back), f"{problem} {column_option(f'{table.kind}.date')}")
+        problem = (
+            f"the times start over, but there are no dates. Add a column of dates, or name it with {name_it}"
+        )
+        raise table.error(arrival, rows.where(goes_back), problem)
+    is_declined = any(key in options.columns for key in ("date", f"{table.kind}.date"))
+    unused = [
+        str(cell) for cell in table.header if " ".join(str(cell).split()) not in table.headings.values()
+    ]
+    dated = [heading for heading in unused if re.search("(?<!up)date|datum|fecha", heading_key(heading))]
+    if dated and not is_declined:
+        raise InputError(
+            f"{table.kind}: found no dates, but there is a column {dated[0]!r}. Name the column of dates with "
+            f"{name_it}. If all rows are of one day, use {column_option('date', None)}."
+        )
 
 
 def _read(
@@ -124,8 +176,6 @@ def _read(
         for date, clock in map(spelling.split, texts):
             if ":" not in clock and spelling.NUMBER.fullmatch(clock):
                 date, clock = _serial(clock, name == "date") if not date else (date, f"{clock}h")
-            elif date.startswith(("1899-12-3", "1900-01-01", "0 days")):  # a spreadsheet's day 0
-                date = ""
             date_places.append(date_texts.setdefault(date, len(date_texts)))
             clock_places.append(clock_texts.setdefault(clock, len(clock_texts)))
         date_at[at], clock_at[at] = np.array([date_places, clock_places])[:, codes]
@@ -142,7 +192,7 @@ def _read(
     _read_numbers(list(clock_texts), seconds, options.numbers, refusal(clock_at))
     uses = np.bincount(clock_at[: len(names) - ("date" in names)].ravel(), minlength=len(seconds))
     if _add_afternoons(seconds, uses * (has_half == 0), opens, refusal(clock_at)):
-        notes.add(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.")
+        notes.add(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.", SLIGHT)
     day, time, offset = days[date_at], seconds[clock_at], offsets[clock_at]
     if (has_zone := ~np.isnan(offset + day)).any():
         if not options.timezone:
@@ -171,16 +221,29 @@ def _serial(text: str, is_date: bool) -> tuple[str, str]:
 def _days(texts: list[str], order: str | None, refuse: _Refuse) -> Array:
     if order:
         return np.array([spelling.date(text, order) for text in texts])
-    one, other = (np.array([spelling.date(text, order) for text in texts]) for order in ("dmy", "mdy"))
+    one, other, year_first = (
+        np.array([spelling.date(text, order) for text in texts]) for order in spelling.ORDERS
+    )
+    if _is_clearly_better(year_first, one) and _is_clearly_better(year_first, other):
+        return year_first
     only_one, only_other = np.isnan(other) & ~np.isnan(one), np.isnan(one) & ~np.isnan(other)
     if only_one.any() != only_other.any():
         return one if only_one.any() else other
     if (is_open := only_one | (np.abs(one - other) > 0)).any():
         problem = "the dates do not agree on" if only_one.any() else "no date shows"
         raise refuse(
-            is_open, f"{problem} whether the day or the month is first. Use {option('dates', 'dmy')} or mdy"
+            is_open,
+            f"{problem} whether the day or the month is first. Use {option('dates', 'dmy')}, mdy or ymd",
         )
     return one
+
+
+def _is_clearly_better(days: Array, rival: Array) -> bool:
+    """Whether one way to read the dates makes more of them real, or as many and far closer together."""
+    real, rivals_real = days[~np.isnan(days)], rival[~np.isnan(rival)]
+    if len(real) != len(rivals_real) or not len(real):
+        return len(real) > 2 * len(rivals_real)
+    return bool(20 * np.ptp(real) < np.ptp(rivals_real))
 
 
 def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse: _Refuse) -> None:
@@ -191,9 +254,10 @@ def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse:
     hundredths = np.round(np.where(is_whole, values, 100 * values), 6)
     hours, minutes = np.divmod(hundredths, 100)
     is_clock = (minutes % 1 == 0) & (minutes < 60) & (hundredths <= 2400)
-    is_fraction = is_small & (not (values[is_small] >= 2).any()) | (values < 1) & ~is_clock & (
-        meaning != "hours"
-    )
+    # A spreadsheet's fraction of a day is below 1, or below 2 for a time after midnight.
+    are_all_fractions = not (values[is_small] >= 2).any()
+    can_only_be_fraction = (values < 1) & ~is_clock & (meaning != "hours")
+    is_fraction = (is_small & are_all_fractions) | can_only_be_fraction
     is_small &= ~is_fraction
     is_doubtful = is_small & ~is_clock if (minutes[is_small] % 25).any() else is_small & (minutes > 0)
     if is_doubtful.any() and not meaning:

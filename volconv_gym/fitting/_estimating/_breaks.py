@@ -1,0 +1,40 @@
+"""Find the breaks: times of day at which customers wait, servers fall idle, and no service starts."""
+
+from itertools import groupby
+
+import numpy as np
+
+from volconv_gym.fitting._clock import clock_tick
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours
+
+_SHORTEST_BREAK, _ROUND_TIME = 10 * MINUTE, 5 * MINUTE
+# So many starts must be missing that chance would not explain it, and so many customers must have waited it out.
+_LEAST_MISSING, _LEAST_WAITING = 12, 5
+# A few starts, as a share of the usual, do not disprove a break.
+_STRAY_SHARE = 0.05
+
+
+def find_breaks(log: Log, hours: OpeningHours) -> list[tuple[float, float]]:
+    """Each break's start and end, in seconds from opening."""
+    served = log.where(~np.isnan(log.started))
+    opening, tick = served.day * DAY + hours.opens, max(clock_tick(served.started), MINUTE)
+    came, started, left = served.came - opening, served.started - opening, served.left - opening
+    in_hours = (started >= 0) & (started < hours.length)
+    starts = np.bincount((started[in_hours] // tick).astype(int), minlength=1)
+    is_quiet, reach, breaks = starts <= _STRAY_SHARE * starts.mean(), int(HOUR // tick), []
+    for are_quiet, run in groupby(range(len(starts)), key=is_quiet.__getitem__):
+        ticks = list(run)
+        first, end = ticks[0], ticks[-1] + 1
+        if not are_quiet or first == 0 or end == len(starts) or len(ticks) * tick < _SHORTEST_BREAK:
+            continue
+        usual = min(starts[max(first - reach, 0) : first].mean(), starts[end : end + reach].mean())
+        start, stop = first * tick, end * tick
+        waited_it_out = ((came < stop) & (started >= stop)).sum()
+        # Long services that all began together also leave a gap in the starts, but no server idle.
+        busy_at_start, busy_at_end = (((started < at) & (left >= at)).sum() for at in (start, stop))
+        falls_idle = busy_at_end <= 0.8 * busy_at_start
+        if usual * len(ticks) >= _LEAST_MISSING and waited_it_out >= _LEAST_WAITING and falls_idle:
+            # The last start comes a little before the break, so take the next round time if that is as near.
+            rounded = np.ceil(start / _ROUND_TIME) * _ROUND_TIME
+            breaks.append((float(rounded if (rounded - start) / tick * usual < 5 else start), float(stop)))
+    return breaks

@@ -1,0 +1,163 @@
+"""Simulate the fitted scenario on the recorded days, and set its waits beside the log's.
+
+Both sides go through the same function, with times cut to the same clock, so that only the model can make them differ.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from volconv_gym._support import Array
+from volconv_gym._support.progress import tracked
+from volconv_gym.baselines import admit_all
+from volconv_gym.evaluation import trace
+from volconv_gym.fitting._clock import clock_tick
+from volconv_gym.fitting._estimating._arrivals import ratio
+from volconv_gym.fitting._estimating._customers import waits_of
+from volconv_gym.fitting._estimating._days import daily_counts
+from volconv_gym.fitting._estimating._servers import HeadCount, Servers
+from volconv_gym.fitting._numbers import Curve, Findings
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
+from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
+
+# The check simulates about so many customers, on at most so many of the days, each at most so many times.
+_CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
+# Model and records agree within this many points on time or, with no target, this share of the longer mean wait.
+_ON_TIME_TOLERANCE, _WAIT_TOLERANCE = 0.05, 0.2
+_FALSE_ALARM_RATE = 0.05
+
+
+def check_waits(
+    scenario: Scenario, records: Records, log: Log, servers: Servers | None, found: Findings
+) -> list[TaskCheck]:
+    days = records.days[log.kind] if servers is None else servers.days
+    if servers is None:
+        found.notes.add(
+            "The records do not show how many volunteers were at work, so the check admits all who come.",
+            0.05,
+        )
+    counts = daily_counts(log, records.days[log.kind])
+    chosen = days[np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int))]
+    runs = int(np.clip(_CUSTOMERS / (counts.mean() * len(days)), 1, _MOST_RUNS))
+    chosen = chosen[:: max(int(counts.mean() * len(chosen) / (4 * _CUSTOMERS)), 1)]
+    tick, parts = clock_tick(log.came), []
+    with tracked("Checking the fit", len(chosen), "days") as advance:
+        for at, day in enumerate(chosen):
+            count = counts[np.searchsorted(records.days[log.kind], day)]
+            as_it_was = _on_that_day(scenario, day * DAY + records.hours.opens, count, counts.mean(), servers)
+            parts.append(_simulated_log(as_it_was, runs, at, tick))
+            advance(at + 1)
+    recorded = log.where(np.isin(log.day, days))
+    recorded, modelled = replace(recorded, day=np.searchsorted(days, recorded.day)), Log.joined(parts)
+    return list(_compare(scenario, recorded, len(days), modelled, runs * len(chosen), records.hours, found))
+
+
+def _on_that_day(
+    scenario: Scenario, opening: float, count: int, usual: float, servers: Servers | None
+) -> Scenario:
+    """The scenario with the day's own servers as its staff, and with what the day's count tells of its demand.
+
+    A door that lets more in on busy days would look far worse if it met the demand of some other day.
+    """
+    horizon = scenario.horizon or 24.0
+    changes: dict[str, Any] = {"horizon": horizon}
+    if scenario.day_variation:
+        # The gamma law of the day's factor, given its count.
+        prior = scenario.day_variation**-2
+        scenario = with_arrivals(scenario, customers=(prior + count) / (prior + usual))
+        changes["day_variation"] = (prior + count) ** -0.5
+    data = scenario.to_dict() | changes
+    if servers is not None:
+        data["volunteers"] = {"arrival_rate": 0}
+        for table, present in zip(
+            data["tasks"] if scenario.assigned else [data], servers.by_crew, strict=True
+        ):
+            table["staff"] = _timetable(present, opening, horizon)
+    return Scenario(**data)
+
+
+def _timetable(present: HeadCount, opening: float, horizon: float) -> dict[str, list[float]]:
+    """By the minute, or by two on a long day, since a timetable may have only a thousand changes."""
+    step = MINUTE if horizon <= 16 else 2 * MINUTE
+    seconds = np.arange(0, horizon * HOUR, step)
+    counts = present.at(opening + seconds + step / 2)
+    changes = np.diff(counts, prepend=-1) != 0
+    return {"from_hour": (seconds[changes] / HOUR).tolist(), "count": counts[changes].tolist()}
+
+
+def _simulated_log(scenario: Scenario, runs: int, seed: int, tick: float) -> Log:
+    """Each run is a day of its own, and its times count from opening."""
+    horizon = scenario.horizon or 0.0
+    _, _, customers, run = trace(admit_all(scenario), scenario, runs, horizon, seed)
+    came, started, left = (
+        np.floor(customers[name] * HOUR / tick + 1e-9) * tick for name in ("arrived", "started", "since")
+    )
+    closing = np.full(len(run), horizon * HOUR)
+    gave_up = np.isnan(started) & (customers["since"] < horizon)
+    left = np.where(np.isnan(started) & ~gave_up, closing, left)
+    task = customers["task"].astype(int)
+    return Log("customers", run, seed * runs + run, came, closing, came, started, left, task, gave_up)
+
+
+def _compare(
+    scenario: Scenario,
+    recorded: Log,
+    days: int,
+    modelled: Log,
+    runs: int,
+    hours: OpeningHours,
+    found: Findings,
+) -> Iterator[TaskCheck]:
+    # One bar for all tasks together, so that many tasks raise no more false alarms than one.
+    standard_errors = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(scenario.tasks))
+    curves = []
+    for at, task in enumerate(scenario.tasks):
+        real, model = (log.where((log.task == at) & ~np.isnan(waits_of(log))) for log in (recorded, modelled))
+        if not (len(real) and len(model)):
+            continue
+        of_model = _measures(model, runs, task.target_wait)
+        # A few days can look more alike than they are, so their error is at least what the model's days imply.
+        of_records = {
+            name: (value, max(error, of_model[name][1] * np.sqrt(runs / days)))
+            for name, (value, error) in _measures(real, days, task.target_wait).items()
+        }
+        judged = "waiting_time" if task.target_wait is None else "on_time"
+        (one, error), (other, other_error) = of_records[judged], of_model[judged]
+        tolerance = _WAIT_TOLERANCE * max(one, other) if task.target_wait is None else _ON_TIME_TOLERANCE
+        agrees = abs(one - other) <= max(tolerance, standard_errors * np.hypot(error, other_error))
+        curves.append(_waits_by_hour(task.name, real, model, hours))
+        yield TaskCheck(
+            task=task.name, agrees=bool(agrees), recorded=_waits(of_records), modelled=_waits(of_model)
+        )
+    found.curves[:0] = curves
+
+
+def _measures(log: Log, days: int, target_wait: float | None) -> dict[str, tuple[float, float]]:
+    """Each with its standard error over days."""
+    waits = waits_of(log)
+    values = {"waiting_time": waits / HOUR, "gave_up_share": log.gave_up}
+    if target_wait is not None:
+        values["on_time"] = (log.started < log.closing) & (waits <= round(target_wait * HOUR, 3))
+    everyone = np.bincount(log.day, minlength=days)
+    return {name: ratio(np.bincount(log.day, each, days), everyone, 0.0) for name, each in values.items()}
+
+
+def _waits(measures: dict[str, tuple[float, float]]) -> Waits:
+    values, errors = (
+        {name: round(float(pair[part]), 6) for name, pair in measures.items()} for part in (0, 1)
+    )
+    return Waits(**values, stderr=WaitMeasures(**errors))
+
+
+def _waits_by_hour(name: str, real: Log, model: Log, hours: OpeningHours) -> Curve:
+    def means(log: Log) -> Array:
+        hour = np.searchsorted(hours.edges[1:-1], log.time, "right")
+        totals, counts = (
+            np.bincount(hour, each, len(hours.edges) - 1) for each in (waits_of(log) / MINUTE, None)
+        )
+        return np.asarray(totals / np.maximum(counts, 1))
+
+    return Curve(f"Waits: {name}", "mean wait, minutes", hours.edges / HOUR, means(real), means(model))

@@ -1,0 +1,198 @@
+"""How many servers there were at each moment, and what follows: shortages, availability, and booked staff."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from volconv_gym._support import Array
+from volconv_gym.fitting._estimating._arrivals import ratio
+from volconv_gym.fitting._notes import WEIGHTY, Notes, counted
+from volconv_gym.fitting._numbers import Measured, Remarked
+from volconv_gym.fitting._records import DAY, HOUR, Log, OpeningHours, Records, Sheet
+from volconv_gym.scenario import Hours, Staff, steps, value_at, without_clock_times
+
+# Below this availability, the servers were more probably miscounted.
+_LEAST_AVAILABILITY = 0.25
+# The estimator takes services to be in equilibrium, but a new server begins with work, and paused work looks like
+# service. On simulated records that hides about this share of the time away from customers.
+_ERROR_OF_METHOD, _LEAST_ERROR = 0.06, 0.004
+_SOME_WAITING_HOURS = 2
+
+
+class HeadCount(NamedTuple):
+    """A number of people that is ``counts[k]`` from ``moments[k]`` on. The first moment is minus infinity."""
+
+    moments: Array
+    counts: Array
+
+    def at(self, moments: Array) -> Array:
+        return np.asarray(self.counts[np.searchsorted(self.moments, moments, "right") - 1])
+
+
+def head_count(stretches: Sequence[tuple[Any, Any, Any]]) -> HeadCount:
+    """From arrays of starts, of ends, and of how many people are there in between."""
+    parts = (np.broadcast_arrays(*each) for each in [(np.array([-np.inf]), -np.inf, 0), *stretches])
+    starts, ends, people = map(np.concatenate, zip(*parts, strict=True))
+    moments, which = np.unique(np.concatenate([starts, ends]), return_inverse=True)
+    return HeadCount(moments, np.bincount(which, np.concatenate([people, -people])).cumsum())
+
+
+class Servers(NamedTuple):
+    """The staff and the volunteers who were ready to work, for each crew, on the ``days`` that both tables cover."""
+
+    by_crew: list[HeadCount]
+    days: Array
+
+    def crew_of(self, log: Log) -> Array:
+        return log.task if len(self.by_crew) > 1 else np.zeros(len(log), int)
+
+
+def staff_tables(records: Records, base: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """For each crew, the table of the base that may hold its staff."""
+    if base.get("assigned") is not True:
+        return [base]
+    tasks = {task["name"]: task for task in base["tasks"]}
+    return [tasks.get(name, {}) for name in records.task_names]
+
+
+def _staff_of(table: Mapping[str, Any], hours: OpeningHours) -> Any:
+    """A wrong value counts as none here, and the scenario will name its field."""
+    try:
+        return TypeAdapter(Staff).validate_python(
+            without_clock_times(table.get("staff", 0), hours.opens / HOUR)
+        )
+    except ValidationError:
+        return 0
+
+
+def _stays(sheet: Sheet) -> tuple[Sheet, Array]:
+    """Those who came in, and when they left. Where that is unknown, they stayed as long as is usual."""
+    present = sheet.where(~sheet.is_turned_away)
+    lengths = (present.left - present.came)[~np.isnan(present.left)]
+    usual = np.median(lengths) if len(lengths) else np.inf
+    return present, np.where(
+        np.isnan(present.left), np.minimum(present.came + usual, present.closing), present.left
+    )
+
+
+def count_servers(records: Records, log: Log, base: Mapping[str, Any]) -> Servers | None:
+    """``None`` if the records and the base together do not tell."""
+    sheet, tables, days = records.sheet, staff_tables(records, base), records.days[log.kind]
+    has_staff = any("staff" in table for table in tables)
+    if sheet is None:
+        if base["volunteers"].get("arrival_rate", 0) != 0 or not has_staff:
+            return None
+    else:
+        days = np.intersect1d(days, records.days[sheet.kind])
+        if not records.has_stays or not len(days) or (len(tables) > 1 and not records.has_crews):
+            return None
+    opening, by_crew = days * DAY + records.hours.opens, []
+    for crew, table in enumerate(tables):
+        staff = steps(_staff_of(table, records.hours))
+        edges = np.minimum([*(HOUR * hour for hour in staff), DAY], DAY)
+        stretches: list[tuple[Any, Any, Any]] = [
+            (opening + edges[at], opening + edges[at + 1], count) for at, count in enumerate(staff.values())
+        ]
+        if sheet is not None:
+            people, left = _stays(sheet if len(tables) == 1 else sheet.where(sheet.task == crew))
+            ready = people.came + np.where(people.is_booked, 0, _briefing(base))
+            stretches.append((np.minimum(ready, left), left, people.size))
+        by_crew.append(head_count(stretches))
+    return Servers(by_crew, days)
+
+
+def _briefing(base: Mapping[str, Any]) -> float:
+    try:
+        return float(HOUR * TypeAdapter(Hours).validate_python(base["volunteers"].get("briefing", 0)))
+    except ValidationError:  # the scenario will name the field
+        return 0.0
+
+
+def in_service(log: Log) -> HeadCount:
+    served = log.where(~np.isnan(log.started + log.left))
+    return head_count([(served.started, served.left, 1)])
+
+
+def next_shortage(log: Log, servers: Servers) -> Array:
+    """For each row, the first moment from its start at which its crew had more in service than it had servers.
+
+    No log shows a pause in work, but at such a moment somebody's work must have been paused.
+    """
+    first, crew_of = np.full(len(log), np.inf), servers.crew_of(log)
+    for crew, present in enumerate(servers.by_crew):
+        is_own = (crew_of == crew) & np.isin(log.day, servers.days) & ~np.isnan(log.started)
+        busy = in_service(log.where(is_own))
+        moments = np.union1d(busy.moments, present.moments)
+        short = np.append(moments[busy.at(moments) > present.at(moments)], np.inf)
+        first[is_own] = short[np.searchsorted(short, log.started[is_own])]
+    return first
+
+
+def availability(
+    log: Log, servers: Servers, hours: OpeningHours, breaks: Sequence[tuple[float, float]], notes: Notes
+) -> Measured | None:
+    """The mean number in service ÷ the mean number of servers, while somebody waits and no break is on."""
+    days, log = servers.days, log.where(np.isin(log.day, servers.days))
+    opening = days * DAY + hours.opens
+    is_open = head_count(
+        [(opening, opening + hours.length, 1), *((opening + a, opening + b, -1) for a, b in breaks)]
+    )
+    busy_hours, server_hours, waiting_hours = np.zeros((3, len(days)))
+    for crew, present in enumerate(servers.by_crew):
+        own = log.where(servers.crew_of(log) == crew)
+        busy, timed = in_service(own), own.where(~np.isnan(own.wait_ends))
+        waiting = head_count([(timed.came, timed.wait_ends, 1)])
+        moments = np.unique(np.concatenate([each.moments[1:] for each in (busy, waiting, present, is_open)]))
+        starts = moments[:-1]
+        counted_hours = np.diff(moments) / HOUR * (waiting.at(starts) > 0) * (is_open.at(starts) > 0)
+        # Services whose times are missing kept the servers busy too.
+        unseen = (~own.gave_up).sum() / max((~own.gave_up & ~np.isnan(own.wait_ends + own.left)).sum(), 1)
+        day = (np.searchsorted(opening, starts, "right") - 1).clip(0)
+        at_work = np.minimum(unseen * busy.at(starts), present.at(starts))
+        for total, people in ((busy_hours, at_work), (server_hours, present.at(starts)), (waiting_hours, 1)):
+            total += np.bincount(day, counted_hours * people, len(days))
+    if waiting_hours.sum() < _SOME_WAITING_HOURS or not server_hours.any():
+        return None
+    share = busy_hours.sum() / server_hours.sum()
+    # As if each service that began after a wait showed one server, busy or not.
+    waited = max(int((log.started > log.came).sum()), 1)
+    share, error = ratio(busy_hours, server_hours, server_hours.sum() ** 2 * share * (1 - share) / waited / 2)
+    error = float(np.hypot(error, max(_ERROR_OF_METHOD * (1 - share), _LEAST_ERROR)))
+    if share < _LEAST_AVAILABILITY:
+        notes.add(
+            f"While customers waited, only {share:.0%} of the staff and volunteers were serving anyone. That is "
+            "too few to take as availability. Check the staff in the base, and whether all on the sheet serve these customers.",
+            5 * WEIGHTY,
+        )
+        return None
+    return Measured(share, error, len(log)) if 1 - share > 3 * error else None
+
+
+def staff_with_booked(records: Records, booked: Sheet, table: Mapping[str, Any], by_hour: bool) -> Any:
+    """The base's staff, and the mean number on booked shifts in each hour, to the nearest person."""
+    hours, staff = records.hours, _staff_of(table, records.hours)
+    people, left = _stays(booked)
+    came = people.came - (people.day * DAY + hours.opens)
+    ends = came + (left - people.came)
+    # Round the clock, a shift may run on into the next day's hours.
+    laps = (0,) if hours.closes else (0, DAY)
+    so_far = sum(people.size @ (np.clip(hours.edges + lap, came[:, None], ends[:, None])) for lap in laps)
+    means = np.diff(so_far) / np.diff(hours.edges) / len(records.days[booked.kind])
+    remark = f"from base, and booked shifts in {counted(len(booked), 'row')}"
+    if not by_hour:
+        return Remarked(int(value_at(staff, 0)) + round(means.mean()), remark)
+    counts: dict[str, int] = {}
+    for start in sorted(
+        {*hours.edges[:-1], *(HOUR * hour for hour in steps(staff) if HOUR * hour < hours.length)}
+    ):
+        count = int(value_at(staff, (start + 0.5) / HOUR)) + round(
+            means[np.searchsorted(hours.edges, start, "right") - 1]
+        )
+        if not counts or count != list(counts.values())[-1]:
+            counts[hours.label(start)] = count
+    return {
+        "from_hour": Remarked(list(counts), "each count holds until the next"),
+        "count": Remarked(list(counts.values()), remark),
+    }

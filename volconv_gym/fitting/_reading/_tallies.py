@@ -1,0 +1,41 @@
+"""A log that counts the arrivals in each interval, and has no row for each customer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from volconv_gym._support import InputError
+from volconv_gym.fitting._notes import SLIGHT, Notes, column_option
+from volconv_gym.fitting._reading._files import MAX_ROWS
+from volconv_gym.fitting._reading._table import Table, distinct
+from volconv_gym.fitting._reading._times import Entries
+from volconv_gym.fitting._records import DAY, MINUTE
+
+
+def spread_out(table: Table, entries: Entries, notes: Notes) -> Entries:
+    """A row for each arrival, spaced evenly in its interval. The interval is the commonest gap between rows."""
+    codes, texts = distinct(table.column("count", entries))
+    numbers = pd.to_numeric(pd.Series([text or "0" for text in texts]), errors="coerce").to_numpy(float)[
+        codes
+    ]
+    is_count = (numbers >= 0) & (numbers % 1 == 0)
+    if not is_count.all():
+        problem = f"this is no whole number. If the rows are not tallies, use {column_option('count', None)}"
+        raise table.error("count", entries.where(~is_count), problem)
+    if not 0 < numbers.sum() <= MAX_ROWS:
+        raise InputError(f"customers: the tallies must add up to between 1 and {MAX_ROWS:,}.")
+    gaps = np.diff(np.unique(entries.came))
+    lengths, uses = np.unique(gaps[gaps < DAY / 2], return_counts=True)
+    if not len(uses) or uses.max() < uses.sum() / 2:
+        problem = (
+            "tallies need intervals of one length within a day, and these rows have none. If each row is one "
+            f"customer, use {column_option('count', None)}"
+        )
+        raise table.error("count", entries, problem)
+    interval, counts = lengths[uses.argmax()], numbers.astype(int)
+    notes.add(f"customers: each row was read as a tally of {interval / MINUTE:g} minutes.", SLIGHT)
+    row = np.repeat(np.arange(len(entries)), counts)
+    place_in_row = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    arrivals = entries.where(row)
+    return replace(arrivals, came=arrivals.came + np.floor(interval * (place_in_row + 0.5) / counts[row]))
