@@ -154,6 +154,9 @@ def test_tallies_give_the_rates_of_their_intervals():
         arrivals.groupby(arrivals.dt.hour).size() / 5, abs=0.5
     )
     assert fitted.agrees is None
+    assert "--column" in note_with(
+        vc.fit(customers=tallies.rename(columns={"count": "Footfall"})), "are tallies"
+    )
     # Beside times of service, a count is the size of a household.
     assert numbers(None, log().assign(Count=3)) == numbers(None, log())
 

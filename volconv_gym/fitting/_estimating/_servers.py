@@ -163,7 +163,8 @@ def availability(
     if share < _LEAST_AVAILABILITY:
         notes.add(
             f"While customers waited, only {share:.0%} of the staff and volunteers were serving anyone. That is "
-            "too few to take as availability. Check the staff in the base, and whether all on the sheet serve these customers.",
+            "too few to take as availability. Check the staff in the base, and whether all on the sheet serve these "
+            "customers.",
             5 * WEIGHTY,
         )
         return None

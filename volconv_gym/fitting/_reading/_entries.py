@@ -85,7 +85,7 @@ def _with_lengths(table: Table, entries: Entries, options: Options, notes: Notes
         for name in ("hours", "wait", "work")
         if name in table
     }
-    started, left = entries.started, entries.left
+    started, left, is_unreadable = entries.started, entries.left, entries.is_unreadable
     if "hours" in lengths:
         left = entries.came + lengths["hours"]
     if "wait" in lengths:
@@ -98,7 +98,9 @@ def _with_lengths(table: Table, entries: Entries, options: Options, notes: Notes
             is_unserved = np.isnan(work) | is_spike_at_zero(work)
             started, left = np.where(is_unserved, np.nan, started), np.where(is_unserved, started, left)
         left = np.where(np.isnan(started), left, started + work)
-    return replace(entries, started=started, left=left)
+        # Work without a wait was served, at a time that is not known.
+        is_unreadable = is_unreadable | (np.isnan(started) & np.isnan(left) & (work > 0))
+    return replace(entries, started=started, left=left, is_unreadable=is_unreadable)
 
 
 def _without_repeats(table: Table, entries: Entries, notes: Notes) -> Entries:

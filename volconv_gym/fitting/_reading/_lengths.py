@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from volconv_gym._support import Array
 from volconv_gym.fitting._notes import WEIGHTY, Notes, column_option
 from volconv_gym.fitting._reading import _spellings as spelling
-from volconv_gym.fitting._reading._table import Table, distinct
+from volconv_gym.fitting._reading._table import Table, distinct, number_in
 from volconv_gym.fitting._records import HOUR, MINUTE, Rows
 from volconv_gym.scenario import Hours
 
@@ -30,9 +30,9 @@ def read_lengths(table: Table, name: str, rows: Rows, given_heading: str, notes:
         problem = 'this is no length such as 1:35:00 or "95 min", nor are most others. Name the right column'
         raise table.error(name, rows.where(is_bad), f"{problem} with {column_option(name)}")
     notes.about(rows, is_bad, f"with a length that cannot be read, in the column {table.headings[name]!r}")
-    lacks_unit = np.array([bool(re.fullmatch(r"[\d.,]+|\d+:\d\d", text)) for text in texts])[codes] & (
-        seconds > 0
-    )
+    lacks_unit = np.array([number_in(text) >= 0 or bool(re.fullmatch(r"\d+:\d\d", text)) for text in texts])[
+        codes
+    ] & (seconds > 0)
     if unit is None and lacks_unit.any():
         say_unit = f"say so, as in {column_option(name, f'{table.headings[name]} (min)')}"
         are_whole_hours = name != "hours" and not (seconds[lacks_unit] % HOUR).any()
@@ -58,8 +58,8 @@ def _unit_in(heading: str) -> int | None:
 
 def _seconds(text: str, unit: int, duration: TypeAdapter[float]) -> float:
     """A bare number is in ``unit``, and 3:20 is hours and minutes only if the unit is hours."""
-    if spelling.NUMBER.fullmatch(text):
-        return round(float(text.replace(",", ".")) * unit)
+    if not math.isnan(number := number_in(text)):
+        return round(number * unit)
     if found := _WITH_COLONS.fullmatch(text):
         first, second = int(found[1]), int(found[2])
         if found[3] or unit == HOUR:

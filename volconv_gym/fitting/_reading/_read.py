@@ -13,7 +13,7 @@ from volconv_gym.fitting._reading._log import read_log
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._selection import select
 from volconv_gym.fitting._reading._sheet import read_sheet
-from volconv_gym.fitting._reading._tallies import spread_out
+from volconv_gym.fitting._reading._tallies import spread_out, warn_if_tallies
 from volconv_gym.fitting._records import Records
 
 
@@ -36,6 +36,8 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
     log_table, sheet_table = tables.get("customers"), tables.get("volunteers")
     if log_table is not None and "count" in log_table:
         entries["customers"] = spread_out(log_table, entries["customers"], notes)
+    elif log_table is not None and not (log_table.has_waits or log_table.has_ends):
+        warn_if_tallies(entries["customers"], notes)
     hours = find_hours(list(entries.values()), given.opens, given.length)
 
     sheet, log, names = None, None, given.task_names

@@ -1,5 +1,6 @@
 """The cells of a table under our names for its columns, and how their texts are compared."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -40,6 +41,12 @@ def tidy(cell: Any) -> str:
     """A cell as one line of text, which is empty for "NA" and the like."""
     text = " ".join(str(cell).split()).strip("\u200b\ufeff'")
     return "" if text.lower() in _BLANKS else text
+
+
+def number_in(text: str) -> float:
+    """The number, 0 or more, that a cell holds with a decimal point or comma; otherwise NaN."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    return float(text.replace(",", ".")) if re.fullmatch(r"\+?\d*[.,]?\d+(e[+-]?\d\d?)?", text) else math.nan
 
 
 def label_key(text: Any) -> str:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from volconv_gym._support import InputError
 from volconv_gym.fitting._notes import SLIGHT, Notes, column_option
@@ -11,6 +10,19 @@ from volconv_gym.fitting._reading._files import MAX_ROWS
 from volconv_gym.fitting._reading._table import Table, distinct
 from volconv_gym.fitting._reading._times import Entries
 from volconv_gym.fitting._records import DAY, MINUTE
+
+
+def warn_if_tallies(entries: Entries, notes: Notes) -> None:
+    """For a log of arrivals alone, in which no column of tallies was found."""
+    gaps = np.diff(np.unique(entries.came))
+    gaps = gaps[gaps < DAY / 4]
+    is_regular = len(gaps) >= 5 and gaps.min() >= 5 * MINUTE and (gaps == gaps.min()).mean() > 0.9
+    if is_regular and len(entries) <= 1.5 * len(gaps) + 5:
+        notes.add(
+            f"customers: there is one row every {gaps.min() / MINUTE:g} minutes, and each was taken as one customer. "
+            f"If the rows are tallies, name their column with {column_option('count')}.",
+            1.0,
+        )
 
 
 def spread_out(table: Table, entries: Entries, notes: Notes) -> Entries:
@@ -25,6 +37,9 @@ def spread_out(table: Table, entries: Entries, notes: Notes) -> Entries:
         raise table.error("count", entries.where(~is_count), problem)
     if not 0 < numbers.sum() <= MAX_ROWS:
         raise InputError(f"customers: the tallies must add up to between 1 and {MAX_ROWS:,}.")
+    notes.about(
+        entries, np.array([not text for text in texts])[codes], "with a blank tally, taken as 0", severity=3
+    )
     gaps = np.diff(np.unique(entries.came))
     lengths, uses = np.unique(gaps[gaps < DAY / 2], return_counts=True)
     if not len(uses) or uses.max() < uses.sum() / 2:
