@@ -61,7 +61,7 @@ def _cells(waits: Waits) -> list[str]:
         if value is None:
             return "no target"
         digits = 2 if factor * error < 0.095 else 1
-        return f"{factor * value:.{digits}f} ± {factor * error:.{digits}f}"
+        return f"{factor * value:.{digits}f} ± {max(factor * error, 0.01):.{digits}f}"
 
     return [cell("on_time", 100), cell("waiting_time", 60), cell("gave_up_share", 100)]
 

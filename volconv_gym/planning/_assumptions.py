@@ -31,16 +31,22 @@ def _about(number: float) -> str:
     return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
 
 
+def _roughly(hours: float) -> str:
+    """To two digits, since a fitted number's third is noise."""
+    per_hour = 1 if hours >= 2 else 60
+    return duration(float(f"{hours * per_hour:.2g}") / per_hour)
+
+
 def _customers(scenario: Scenario) -> str:
     counts = _mean_arrivals(scenario)[0]
     if len(counts) > _MOST_TASKS_DESCRIBED:
         return f"About {_about(sum(counts))} customers come {_per(scenario)}, for {len(counts)} tasks."
     sentences = []
     for at, (task, count) in enumerate(zip(scenario.tasks, counts, strict=True)):
-        leaving = f"give up after {duration(task.patience)} on average" if task.patience else "never give up"
+        leaving = f"give up after {_roughly(task.patience)} on average" if task.patience else "never give up"
         sentences.append(
             f"About {_about(count)} customers {_per(scenario)} come for {short_name(scenario, at)}. Each takes "
-            f"about {duration(1 / task.service_rate)}, and those who wait {leaving}."
+            f"about {_roughly(1 / task.service_rate)}, and those who wait {leaving}."
         )
     return " ".join(sentences)
 
@@ -72,7 +78,7 @@ def _volunteers(scenario: Scenario) -> str:
     if volunteers.day_variation:
         sentences.append(f"A day's supply typically differs from that by {volunteers.day_variation:.0%}.")
     laws = [law for crew in crews(scenario) for law in (crew.stay, crew.batch_stay) if law]
-    stays = dict.fromkeys(duration(pick(map(mean_hours, laws))) for pick in (min, max))
+    stays = dict.fromkeys(_roughly(pick(map(mean_hours, laws))) for pick in (min, max))
     sentences.append(f"They stay {' to '.join(stays)} on average.")
     if volunteers.briefing:
         sentences.append(f"The first {duration(volunteers.briefing)} of a stay go to the briefing.")

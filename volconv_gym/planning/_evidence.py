@@ -17,6 +17,10 @@ def doubt(check: Check | None) -> str:
     return ""
 
 
+def warnings(check: Check | None) -> list[str]:
+    return [] if check is None else [f"From the records: {warning}" for warning in check.warnings]
+
+
 def room_for_error(plan: Findings) -> list[str]:
     """The fitted numbers carry the luck of their few days, much as those days' own share on time does."""
     check, error = plan.scenario.check, plan._outcome.one_days_error

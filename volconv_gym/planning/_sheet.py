@@ -3,6 +3,7 @@
 from volconv_gym._display import Grid, Part
 from volconv_gym.planning import _layout as layout
 from volconv_gym.planning._door import instructions
+from volconv_gym.planning._evidence import warnings
 from volconv_gym.planning._figure import figures
 from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._manager import sections, small_print
@@ -13,7 +14,7 @@ from volconv_gym.planning._verdict import notes, verdict, worst_hour
 def as_parts(plan: Findings) -> list[Part]:
     door, (headline, backing, _) = instructions(plan), verdict(plan)
     groups: list[list[Part]] = [
-        [headline, backing],
+        [headline, backing, *warnings(plan.scenario.check)],
         [door.lead, *(f"{label}: {line}" for label, line in door.lines), *door.tables, door.remarks],
         [task_table(plan), worst_hour(plan)],
         *([f"{section.title}:", *section.parts] for section in sections(plan)),
@@ -31,6 +32,7 @@ def _door_page(plan: Findings) -> list[layout.Block]:
     door = instructions(plan)
     return [
         layout.boxed(*verdict(plan)),
+        *_blocks(*warnings(plan.scenario.check)),
         layout.heading("At the door"),
         *_blocks(door.lead),
         layout.lookup_tables(door.tables) if door.tables else layout.labelled_lines(door.lines),

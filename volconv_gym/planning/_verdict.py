@@ -164,5 +164,4 @@ def notes(plan: Findings) -> list[str]:
     found = list(plan.report.notes) if plan._outcome.is_settled else scenario_notes(plan.scenario)
     if not all(outcome.is_settled for outcome in (plan._outcome, *plan._what_ifs.values())):
         found.append("A simulation had not settled, so in the long run waits may be longer than shown.")
-    check = plan.scenario.check
-    return found if check is None else [*check.warnings, *found]
+    return found

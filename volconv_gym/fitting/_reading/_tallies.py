@@ -1,5 +1,6 @@
 """A log that counts the arrivals in each interval, and has no row for each customer."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from volconv_gym._support import InputError
 from volconv_gym.fitting._notes import SLIGHT, Notes, column_option
 from volconv_gym.fitting._reading._files import MAX_ROWS
-from volconv_gym.fitting._reading._table import Table, distinct
+from volconv_gym.fitting._reading._table import Table, distinct, number_in
 from volconv_gym.fitting._reading._times import Entries
 from volconv_gym.fitting._records import DAY, MINUTE
 
@@ -28,10 +29,9 @@ def warn_if_tallies(entries: Entries, notes: Notes) -> None:
 def spread_out(table: Table, entries: Entries, notes: Notes) -> Entries:
     """A row for each arrival, spaced evenly in its interval. The interval is the commonest gap between rows."""
     codes, texts = distinct(table.column("count", entries))
-    numbers = pd.to_numeric(pd.Series([text or "0" for text in texts]), errors="coerce").to_numpy(float)[
-        codes
-    ]
-    is_count = (numbers >= 0) & (numbers % 1 == 0)
+    without_thousands_marks = (re.sub(r"[,. ](?=\d{3}$)", "", text) for text in texts)
+    numbers = np.array([number_in(text or "0") for text in without_thousands_marks])[codes]
+    is_count = numbers % 1 == 0
     if not is_count.all():
         problem = f"this is no whole number. If the rows are not tallies, use {column_option('count', None)}"
         raise table.error("count", entries.where(~is_count), problem)
