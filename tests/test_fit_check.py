@@ -233,3 +233,87 @@ def test_the_check_raises_a_false_alarm_in_at_most_one_of_twenty():
 def test_a_plan_on_the_records_of_a_centre_that_breaks_the_assumptions_keeps_its_promise():
     trials = [real_centre.trial(seed, effort=0.05, days=500) for seed in range(10)]
     assert np.mean([abs(promised - got) for _, promised, got in trials]) < 0.04
+
+
+def test_a_refit_drops_the_old_estimates_that_the_new_records_do_not_show():
+    plain = vc.load_scenario(
+        "flood", {"day_variation": None, "availability": None, "tasks.0.waiting_at_opening": None}
+    )
+    tables = vc.records(baselines.Threshold(plain, 6), plain, days=10)
+    fitted_file = vc.load_scenario("flood", {"breaks": [[3, 4]], "check": {"days": 5}})
+    again = vc.fit(*tables, base=fitted_file).scenario
+    assert (again.day_variation, again.availability, again.breaks, again.tasks[0].waiting_at_opening) == (
+        None,
+    ) * 4
+    by_hand = vc.fit(*tables, base="flood")
+    assert by_hand.scenario.availability == 0.9
+    assert any("no sign of the base's availability" in note for note in by_hand.notes)
+    with pytest.raises(vc.ScenarioError, match="would count twice"):
+        vc.fit(tables[0].assign(booked=tables[0].index % 9 == 0), base=fitted_file)
+
+
+def staff_only(rate=20, **top):
+    task = {
+        "name": "help",
+        "arrival_rate": rate,
+        "service_rate": 6,
+        "target_wait": "10 min",
+        "closing_cost": 1,
+    }
+    return vc.load_scenario({"staff": 4, "opens": 9, "horizon": 6, "tasks": [task]} | top)
+
+
+def log_of(scenario, days, seed=0):
+    return vc.records(baselines.admit_all(scenario), scenario, days=days, seed=seed)[1]
+
+
+def staff_base(staff=4):
+    return {"staff": staff, "tasks": [{"name": "help", "target_wait": "10 min"}]}
+
+
+@pytest.mark.parametrize(
+    ("change", "staff", "warning"),
+    [
+        (lambda log: log, 8, "never more than 4 at once"),
+        (
+            lambda log: log.assign(**{name: log[name].dt.floor("15min") for name in log.columns[2:]}),
+            4,
+            "too coarse",
+        ),
+        (
+            lambda log: log[(log["arrived"].dt.day_name() == "Friday") | (log.index % 3 == 0)],
+            4,
+            "--weekdays Fri",
+        ),
+    ],
+    ids=["too many staff", "a coarse clock", "busy Fridays"],
+)
+def test_what_the_check_cannot_see_is_a_warning_on_the_sheet(change, staff, warning):
+    fitted = vc.fit(customers=change(log_of(staff_only(), 28)), base=staff_base(staff))
+    assert any(warning in each for each in fitted.scenario.check.warnings)
+
+
+def test_services_that_run_on_after_closing_do_not_lengthen_the_day():
+    log = log_of(staff_only(24), 30)
+    at_closing = log["ended"].dt.hour == 15
+    overtime = pd.to_timedelta(np.random.default_rng(0).exponential(10, len(log)).round(), unit="min")
+    log["ended"] = log["ended"].where(~at_closing, (log["ended"] + overtime).where(log["started"].notna()))
+    fitted = vc.fit(customers=log, base=staff_base(), steady=True)
+    assert (fitted.scenario.horizon, fitted.scenario.tasks[0].patience, fitted.agrees) == (6, None, True)
+    assert near(fitted.estimates["tasks.help.arrival_rate"], 24)
+
+
+def test_a_first_and_a_last_day_that_are_only_partly_covered_do_not_lower_the_rate():
+    log = log_of(
+        staff_only(
+            8,
+            opens=None,
+            horizon=None,
+            tasks=[{"name": "help", "arrival_rate": 8, "service_rate": 6, "waiting_cost": 1}],
+        ),
+        5,
+    )
+    log = log[log["arrived"].between("2025-01-06 14:00", "2025-01-10 14:00")]
+    fitted = vc.fit(customers=log, base=staff_base(), steady=True)
+    assert near(fitted.estimates["tasks.help.arrival_rate"], 8)
+    assert (fitted.scenario.check.days, fitted.scenario.check.warnings) == (3, ())

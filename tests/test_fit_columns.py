@@ -141,8 +141,11 @@ def test_a_column_for_giving_up_and_zeros_for_never():
     untimed = vc.fit(
         None, switchboard.drop(columns="Drop time").fillna("0:00:00"), base=BASE | {"volunteers": {}}
     )
-    assert f"{(~is_served).sum()} rows" in note_with(untimed, "counted as giving up")
-    assert untimed.check["parcels"].recorded.gave_up_share == pytest.approx((~is_served).mean(), abs=1e-6)
+    # Those who came after the day's last served customer may still have been waiting at closing.
+    last_served = times["arrived"].where(is_served).groupby(times["arrived"].dt.date).transform("max")
+    passed_over = ~is_served & (times["arrived"] < last_served)
+    assert f"{passed_over.sum()} rows" in note_with(untimed, "counted as giving up")
+    assert untimed.check["parcels"].recorded.gave_up_share == pytest.approx(passed_over.mean(), abs=1e-6)
     assert numbers(None, times.assign(Abandoned=np.where(is_served, "no", "yes"))) == numbers(None, times)
 
 

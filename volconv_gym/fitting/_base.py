@@ -102,6 +102,8 @@ def still_needed(data: dict[str, Any]) -> list[str]:
             volunteers,
             ["arrival_rate"] if volunteers.get("arrival_rate") == 0 else ["arrival_rate", "stay"],
         )
+        if lines and "volunteers" not in data:
+            lines.append("# Or, for a centre without volunteers, only this at the top: staff = 4")
     for task in whole["tasks"]:
         heading = f"[[tasks]]\nname = {json.dumps(task['name'], ensure_ascii=False)}"
         complete(heading, task, ["arrival_rate"] if "service_rate" in task else ["arrival_rate", "work"])

@@ -8,6 +8,9 @@ from volconv_gym.fitting._notes import Notes, option
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
 _TICKS = (5, 15, 60, 300, 600, 900, 1_800, 3_600)
+# A day's hours leave out this share of its arrivals at each end.
+TRIMMED = 0.01
+_LEAST_MISSED_SHARE, _LEAST_EVIDENCE = 0.15, 12
 
 
 def clock_tick(moments: Array) -> int:
@@ -30,6 +33,13 @@ def share_of_day_covered(times: Array, group: Array, trimmed: float = 0.0) -> Ar
     return np.asarray(
         (np.searchsorted(everyone, last, "right") - np.searchsorted(everyone, first)) / len(times)
     )
+
+
+def has_shorter_hours(times: Array, group: Array) -> Array:
+    """For each group, whether its hours miss many of all the times of day, and chance would hardly explain that."""
+    covered = share_of_day_covered(times, group, TRIMMED) + 2 * TRIMMED
+    log_likelihood_ratio = np.bincount(group) * -np.log(covered)
+    return np.asarray((1 - covered > _LEAST_MISSED_SHARE) & (log_likelihood_ratio > _LEAST_EVIDENCE))
 
 
 def is_spike(moments: Array) -> Array:

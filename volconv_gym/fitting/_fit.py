@@ -99,8 +99,8 @@ def _check(scenario: Scenario | None, records: Records, estimates: Estimates, fo
         found.notes.add(note, 0.5 * WEIGHTY)
     if wrong := [task.task for task in tasks if not task.agrees]:
         found.notes.add(
-            f"The model does not reproduce the recorded waits for {', '.join(wrong)}. Check the staff, the briefing "
-            "and the priority in the base, and compare the waits by hour in the figure.",
+            f"The model does not reproduce the recorded waits for {', '.join(wrong)}. Check the base, above all "
+            "its hours, staff, briefing and priority, and compare the waits by hour in the figure.",
             DISAGREEMENT,
         )
     days = len(records.days.get("customers", records.days.get("volunteers", ())))

@@ -10,7 +10,7 @@ from volconv_gym.evaluation import PROFILE_DAYS
 from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._limits import admits_nobody, crowd_step, limits_of
 from volconv_gym.planning._numbers import short_name, span
-from volconv_gym.scenario import Scenario
+from volconv_gym.scenario import Scenario, has
 
 # So many columns still fit a phone.
 _MOST_COLUMNS, _MOST_ROWS = 8, 24
@@ -29,6 +29,10 @@ class Instructions(NamedTuple):
 
 def instructions(plan: Findings) -> Instructions:
     scenario, rule, limits = plan.scenario, plan.rule, limits_of(plan.rule)
+    if not has(scenario, "volunteers"):
+        return Instructions(
+            "", [("At all hours", "no volunteers come, so there is nothing to decide")], [], ""
+        )
     if isinstance(rule, CrewTargets):
         lines = [
             (short_name(scenario, task), _send(limit, scenario.tasks[task].max_crew))
@@ -73,7 +77,9 @@ def _by_crowd(plan: Findings, hours: list[str], limits: list[int], step: int) ->
         f"{_admit(limits[busiest] + example)}."
     )
     further = "each further customer" if step == 1 else f"every {step} more customers"
-    beyond = f'"None" means admit nobody. Past the last row, allow one more volunteer for {further}.'
+    beyond = f"Past the last row, allow one more volunteer for {further}."
+    if min(limits) + first <= 0:
+        beyond = f'"None" means admit nobody. {beyond}'
     return Instructions(lead, [], tables, f"{beyond} {_remarks(plan)}")
 
 

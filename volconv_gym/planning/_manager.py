@@ -14,6 +14,7 @@ from volconv_gym.planning._numbers import listed, percent, span, target_percent
 from volconv_gym.planning._outcome import CLOSE, targeted
 from volconv_gym.planning._tables import trade_off_table, what_if_table
 from volconv_gym.planning._verdict import more_staff
+from volconv_gym.scenario import has
 
 _MOST_SPANS_LISTED = 8
 
@@ -51,7 +52,7 @@ def _days(plan: Findings) -> list[Part]:
 
 def _trade_off(plan: Findings) -> list[Part]:
     table = trade_off_table(plan)
-    if len(table.rows) < 2:
+    if len(table.rows) < 2 or not has(plan.scenario, "volunteers"):
         return []
     if len(targeted(plan.scenario)) > 1:
         return [table, "Each share on time is that of the task that does worst."]
@@ -77,7 +78,8 @@ def _staff(plan: Findings) -> list[Part]:
         ]
     if len(spans) > _MOST_SPANS_LISTED:
         spans[_MOST_SPANS_LISTED:] = [f"{len(spans) - _MOST_SPANS_LISTED} more stretches"]
-    remedy = "more staff, or a shorter break," if plan.scenario.breaks else "more staff"
+    in_break = any(is_short[int(start) : math.ceil(end)].any() for start, end in plan.scenario.breaks or ())
+    remedy = "more staff, or a shorter break," if in_break else "more staff"
     return [
         f"The day as a whole needs none. But even if every volunteer is admitted, fewer than {target_percent(target)} "
         f"of those who come during {listed(spans)} are on time. It would take {remedy} to change that."

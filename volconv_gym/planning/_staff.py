@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from volconv_gym.baselines import Rule, slot_starts
@@ -12,7 +12,7 @@ from volconv_gym.planning._trials import SEARCH_SEEDS, Trials
 from volconv_gym.scenario import Scenario, crews, loads, steps, value_at
 
 _MOST_STAFF = 20_000
-_SEARCH_SHARE = 1 / 16
+_SEARCH_SHARE, _NO_DIFFERENCE = 1 / 16, 1e-3
 
 
 class Shift(NamedTuple):
@@ -73,7 +73,10 @@ def _trimmed(trials: Trials, rule: Rule, crew: int, starts: list[float], more: i
         if by_slot[slot] < more:
             ever_leaner.append(by_slot)
     confirmed = (one for one in reversed(ever_leaner[1:]) if trials_with(one).confirms(rule, tasks))
-    return next(confirmed, ever_leaner[0])
+    # Staff who make no difference can go, even where the target is too close for a confirmation.
+    with_all = margin(ever_leaner[0], 0, more)
+    as_good = (one for one in reversed(ever_leaner) if margin(one, 0, one[0]) >= with_all - _NO_DIFFERENCE)
+    return next(chain(confirmed, as_good))
 
 
 def _least(is_enough: Callable[[int], bool], most: int) -> int | None:

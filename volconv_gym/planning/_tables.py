@@ -10,6 +10,7 @@ from volconv_gym.planning._changes import WHAT_IFS
 from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._numbers import LONGEST_NAME, amount, duration, percent, short_name
 from volconv_gym.planning._outcome import Outcome, targeted
+from volconv_gym.scenario import has
 
 
 def _on_time(outcome: Outcome, task: int) -> str:
@@ -75,7 +76,9 @@ def trade_off_table(plan: Findings) -> Grid:
 
 
 def what_if_table(plan: Findings) -> Grid:
-    scenario, outcomes = plan.scenario, [plan._outcome, *plan._what_ifs.values()]
+    scenario, has_volunteers = plan.scenario, has(plan.scenario, "volunteers")
+    keys = [key for key, what_if in WHAT_IFS.items() if has_volunteers or what_if.volunteers == 1]
+    outcomes = [plan._outcome, *(plan._what_ifs[key] for key in keys)]
     reports, rows = [outcome.report for outcome in outcomes], []
 
     def worst(label: str, cell: Callable[[Outcome, int], str], tasks: list[int]) -> list[str]:
@@ -95,10 +98,11 @@ def what_if_table(plan: Findings) -> Grid:
     if scenario.horizon:
         rows.append(["Customers left at closing", *(amount(*outcome.left) for outcome in outcomes)])
     turned_away = (percent(report.rejected_share, report.stderr.rejected_share) for report in reports)
-    rows.append(["Volunteers turned away", *turned_away])
-    rows.append([_hours_label(plan), *(amount(*outcome.hours) for outcome in outcomes)])
+    if has_volunteers:
+        rows.append(["Volunteers turned away", *turned_away])
+        rows.append([_hours_label(plan), *(amount(*outcome.hours) for outcome in outcomes)])
     # Each label breaks before its last word.
-    labels = ("\n".join(what_if.label.rsplit(" ", 1)) for what_if in WHAT_IFS.values())
+    labels = ("\n".join(WHAT_IFS[key].label.rsplit(" ", 1)) for key in keys)
     return Grid(["", "As expected", *labels], rows)
 
 

@@ -34,7 +34,7 @@ def find_breaks(log: Log, hours: OpeningHours) -> list[tuple[float, float]]:
         busy_at_start, busy_at_end = (((started < at) & (left >= at)).sum() for at in (start, stop))
         falls_idle = busy_at_end <= 0.8 * busy_at_start
         if usual * len(ticks) >= _LEAST_MISSING and waited_it_out >= _LEAST_WAITING and falls_idle:
-            # The last start comes a little before the break, so take the next round time if that is as near.
-            rounded = np.ceil(start / _ROUND_TIME) * _ROUND_TIME
+            # The last start comes just before the break, or in its first minute. Prefer a round time as near.
+            rounded = np.ceil((start - min(tick, MINUTE)) / _ROUND_TIME) * _ROUND_TIME
             breaks.append((float(rounded if (rounded - start) / tick * usual < 5 else start), float(stop)))
     return breaks

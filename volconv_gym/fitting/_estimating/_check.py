@@ -19,6 +19,7 @@ from volconv_gym.fitting._estimating._arrivals import ratio
 from volconv_gym.fitting._estimating._customers import waits_of
 from volconv_gym.fitting._estimating._days import daily_counts
 from volconv_gym.fitting._estimating._servers import HeadCount, Servers
+from volconv_gym.fitting._notes import WEIGHTY
 from volconv_gym.fitting._numbers import Curve, Findings
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
 from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
@@ -44,6 +45,7 @@ def check_waits(
     runs = int(np.clip(_CUSTOMERS / (counts.mean() * len(days)), 1, _MOST_RUNS))
     chosen = chosen[:: max(int(counts.mean() * len(chosen) / (4 * _CUSTOMERS)), 1)]
     tick, parts = clock_tick(log.came), []
+    _warn_of_coarse_clock(scenario, tick, found)
     with tracked("Checking the fit", len(chosen), "days") as advance:
         for at, day in enumerate(chosen):
             count = counts[np.searchsorted(records.days[log.kind], day)]
@@ -53,6 +55,17 @@ def check_waits(
     recorded = log.where(np.isin(log.day, days))
     recorded, modelled = replace(recorded, day=np.searchsorted(days, recorded.day)), Log.joined(parts)
     return list(_compare(scenario, recorded, len(days), modelled, runs * len(chosen), records.hours, found))
+
+
+def _warn_of_coarse_clock(scenario: Scenario, tick: float, found: Findings) -> None:
+    targets = [HOUR * task.target_wait for task in scenario.tasks if task.target_wait]
+    if targets and tick > min(targets) / 3:
+        found.notes.add(
+            f"The log's times go in steps of {tick / MINUTE:g} min, too coarse to tell a wait of "
+            f"{min(targets) / MINUTE:g} min. The check rounds the model's times alike, so its shares on time "
+            "differ from those of a plan.",
+            1.5 * WEIGHTY,
+        )
 
 
 def _on_that_day(

@@ -26,7 +26,7 @@ def estimate_tasks(
         notes.add(
             "customers: with collaborative = true, a service in the log is a whole team's, and does not tell one "
             "person's work. The work must come from the base.",
-            0.5 * WEIGHTY,
+            0.95 * WEIGHTY,
         )
     elif records.has_work:
         limit = _unpaused_until(log, servers, records, notes) if records.has_waits else np.inf

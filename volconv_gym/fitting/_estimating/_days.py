@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._clock import share_of_day_covered
+from volconv_gym.fitting._clock import TRIMMED, has_shorter_hours
 from volconv_gym.fitting._notes import FIRST, Notes, counted
 from volconv_gym.fitting._numbers import Measured
 from volconv_gym.fitting._records import (
@@ -22,13 +22,10 @@ from volconv_gym.fitting._records import (
 from volconv_gym.scenario import MAX_VARIATION
 
 _FALSE_VARIATION_RATE, _FALSE_TREND_RATE = 0.01, 0.005
-# A trend matters if the first and the last day differ by this factor.
+# A trend, or a pattern over the week, matters if days differ by this factor.
 _LEAST_TREND = 1.25
 # With fewer arrivals a day, the days of a weekday are pooled to tell their hours.
 _ENOUGH_TO_TELL_HOURS = 30
-# A day is short if its hours miss this share of all arrivals, and chance would hardly explain that.
-_LEAST_MISSED_SHARE, _LEAST_EVIDENCE = 0.15, 12
-_TRIMMED = 0.01
 
 
 def daily_counts(arrivals: Visits, days: Array) -> Array:
@@ -56,6 +53,7 @@ def are_days_alike(visits: Visits, days: Array, hours: OpeningHours, notes: Note
     fault = _kinds_of_day(visits, hours, notes)
     if not fault and visits.kind == "customers":
         fault = _trend(visits, days)
+        _warn_of_busy_weekdays(visits, days, notes)
     if fault:
         notes.add(fault, FIRST)
     return not fault
@@ -66,21 +64,16 @@ def _kinds_of_day(visits: Visits, hours: OpeningHours, notes: Notes) -> str:
     days, day, counts = np.unique(visits.day, return_inverse=True, return_counts=True)
     by_weekday = np.median(counts) < _ENOUGH_TO_TELL_HOURS and has_calendar(days)
     unit = np.unique(weekday_of(visits.day), return_inverse=True)[1] if by_weekday else day
-    covered = share_of_day_covered(visits.time, unit, _TRIMMED) + 2 * _TRIMMED
-    # The log-likelihood ratio of shorter hours against the usual ones.
-    evidence = np.bincount(unit) * -np.log(covered)
-    is_short_unit = (1 - covered > _LEAST_MISSED_SHARE) & (evidence > _LEAST_EVIDENCE)
-    is_short = np.bincount(day, is_short_unit[unit]) > 0
-    # Records often begin and end in the middle of a day.
-    is_common = is_short[1:-1].any() and is_short.sum() >= max(2, 0.1 * len(days))
-    if not (is_common or (is_short.all() and len(days) > 1)):
+    is_short = np.bincount(day, has_shorter_hours(visits.time, unit)[unit]) > 0
+    is_common = is_short.sum() >= max(2, 0.1 * len(days))
+    if not is_common:
         what = "on days that seem cut short, or misdated. Those count as whole days and lower the rates"
         notes.about(visits, is_short[day], what, severity=3)
         return ""
     spans = (
         pd.Series(visits.time)
         .groupby(unit)
-        .quantile(np.array([_TRIMMED, 1 - _TRIMMED]))
+        .quantile(np.array([TRIMMED, 1 - TRIMMED]))
         .to_numpy()
         .reshape(-1, 2)
     )
@@ -107,7 +100,7 @@ def _describe(kinds: list[Visits], hours: OpeningHours) -> str:
     goes_by_weekday = has_calendar(kinds[0].day) and len(set(named)) == len(named)
     parts = []
     for kind, names in zip(kinds, weekdays, strict=True):
-        quarters = np.quantile(kind.time, [_TRIMMED, 1 - _TRIMMED]) / (15 * MINUTE)
+        quarters = np.quantile(kind.time, [TRIMMED, 1 - TRIMMED]) / (15 * MINUTE)
         start, end = (
             hours.label(np.floor(quarters[0]) * 15 * MINUTE),
             hours.label(np.ceil(quarters[1]) * 15 * MINUTE),
@@ -121,6 +114,24 @@ def _describe(kinds: list[Visits], hours: OpeningHours) -> str:
         f"The records hold kinds of day with different hours: {'; '.join(parts)}. Fitted as one day, they lower the "
         f"rates, and a plan will not hold. {advice}."
     )
+
+
+def _warn_of_busy_weekdays(visits: Visits, days: Array, notes: Notes) -> None:
+    """The scenario holds these as days that vary, so a plan keeps its promise only on average over the week."""
+    counts, weekday = daily_counts(visits, days), weekday_of(days)
+    groups = {WEEKDAYS[at]: counts[weekday == at] for at in np.unique(weekday)}
+    if not has_calendar(days) or not 1 < len(groups) < len(days) - 2 or not any(map(np.ptp, groups.values())):
+        return
+    means = {name: group.mean() for name, group in groups.items()}
+    busiest, quietest = max(means, key=means.__getitem__), min(means, key=means.__getitem__)
+    is_clear = stats.f_oneway(*map(np.sqrt, groups.values())).pvalue < _FALSE_TREND_RATE
+    if is_clear and means[busiest] > _LEAST_TREND * means[quietest]:
+        notes.add(
+            f"Weekdays differ: {busiest} has about {means[busiest]:,.0f} customers, and {quietest} about "
+            f"{means[quietest]:,.0f}. A plan's promise holds only on average over the week. To plan for one day, "
+            f"use --weekdays {busiest}.",
+            1 - means[quietest] / means[busiest],
+        )
 
 
 def _trend(visits: Visits, days: Array) -> str:

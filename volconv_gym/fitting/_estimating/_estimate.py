@@ -1,6 +1,7 @@
 """Lay all the estimates over the base."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from volconv_gym.fitting._estimating._breaks import find_breaks
@@ -14,11 +15,13 @@ from volconv_gym.fitting._estimating._servers import (
     staff_with_booked,
 )
 from volconv_gym.fitting._estimating._volunteers import estimate_volunteers
-from volconv_gym.fitting._notes import SLIGHT, WEIGHTY, counted
+from volconv_gym.fitting._notes import SLIGHT, WEIGHTY, Notes, counted
 from volconv_gym.fitting._numbers import Findings, Remarked
 from volconv_gym.fitting._records import HOUR, Log, Records, Sheet
+from volconv_gym.scenario import ScenarioError
 
 Keys = dict[str, Any]
+_KEYS_OF_REAL_DAYS = ("day_variation", "waiting_at_opening", "breaks", "availability")
 
 
 class Estimates(NamedTuple):
@@ -31,6 +34,7 @@ class Estimates(NamedTuple):
 
 def estimate(records: Records, base: Mapping[str, Any], found: Findings) -> Estimates:
     sheet, log = records.sheet, records.log
+    overlay = partial(_overlay, is_refit="check" in base, notes=found.notes)
     top = _hours(records, base, found)
     is_day = "horizon" in top or "horizon" in base
     volunteers, servers = dict(base["volunteers"]), None
@@ -39,7 +43,7 @@ def estimate(records: Records, base: Mapping[str, Any], found: Findings) -> Esti
         keys, stays = estimate_volunteers(records, sheet, is_day, found)
         if keys.get("stay"):
             volunteers.pop("batch_stay", None)
-        volunteers = _overlay(volunteers, keys)
+        volunteers = overlay(volunteers, keys)
         for name, stay in stays.items():
             tasks[name]["stay"] = stay
     if log is not None:
@@ -59,15 +63,27 @@ def estimate(records: Records, base: Mapping[str, Any], found: Findings) -> Esti
     from_base = {key: value for key, value in base.items() if key not in ("tasks", "volunteers", "check")}
     # The base's opening hours stand, and its other numbers give way.
     hours = {key: base[key] for key in ("opens", "horizon") if key in base}
-    tree = {"version": 4, "name": "centre"} | _overlay(from_base, top) | hours
-    tree["tasks"] = [_overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
+    tree = {"version": 4, "name": "centre"} | overlay(from_base, top) | hours
+    tree["tasks"] = [overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
     return Estimates(tree | {"volunteers": volunteers}, servers, days_are_alike)
 
 
-def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any]) -> Keys:
-    """One table of the base under what the records tell of it, with the estimates first."""
+def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any], is_refit: bool, notes: Notes) -> Keys:
+    """One table of the base under what the records tell of it, with the estimates first.
+
+    An estimate of ``None`` means that the records were searched for that key, and gave no evidence.
+    """
     known = {key: value for key, value in estimates.items() if value is not None}
     stale = {*known, "service_rate"} if "work" in known else set(known)
+    for key in _KEYS_OF_REAL_DAYS:
+        if key in estimates and key not in known and base.get(key):
+            if is_refit:  # it was only an estimate, from other records
+                stale.add(key)
+            else:
+                notes.add(
+                    f"The records show no sign of the base's {key}, which was kept all the same.",
+                    0.9 * WEIGHTY,
+                )
     return known | {key: value for key, value in base.items() if key not in stale}
 
 
@@ -104,6 +120,8 @@ def _real_days(
     """The keys at the top that the log gives evidence for."""
     hours, keys = records.hours, Keys()
     breaks = find_breaks(log, hours) if records.has_waits and is_day else []
+    if records.has_waits:
+        keys["breaks"] = None
     if breaks:
         labels = [[hours.label(start), hours.label(end)] for start, end in breaks]
         keys["breaks"] = Remarked(
@@ -137,6 +155,12 @@ def _add_booked(
     found: Findings,
 ) -> None:
     """Booked shifts join the staff: at the top or, with assigned volunteers, at their own tasks."""
+    if "check" in base:
+        raise ScenarioError(
+            "base: this is a fitted file, so its staff may already count the booked shifts, and they would "
+            "count twice. Give the base that you wrote. Or set staff to the paid staff alone, and delete the "
+            "[check] tables."
+        )
     is_assigned = base.get("assigned") is True
     targets = list(tasks.values()) if is_assigned else [top]
     for crew, (table, keys) in enumerate(zip(staff_tables(records, base), targets, strict=True)):

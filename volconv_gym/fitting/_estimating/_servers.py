@@ -168,7 +168,15 @@ def availability(
             5 * WEIGHTY,
         )
         return None
-    return Measured(share, error, len(log)) if 1 - share > 3 * error else None
+    if 1 - share <= 3 * error:
+        return None
+    notes.add(
+        f"While customers waited, {share:.0%} of the staff and volunteers were serving, and never more than "
+        f"{in_service(log).counts.max():.0f} at once. The others' time was taken as pauses (availability). If the base "
+        "has more staff than there really were, correct it.",
+        (1 - share) / 2,
+    )
+    return Measured(share, error, len(log))
 
 
 def staff_with_booked(records: Records, booked: Sheet, table: Mapping[str, Any], by_hour: bool) -> Any:

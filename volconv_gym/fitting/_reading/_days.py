@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._clock import share_of_day_covered
+from volconv_gym.fitting._clock import has_shorter_hours, share_of_day_covered
 from volconv_gym.fitting._notes import WEIGHTY, Notes, counted
 from volconv_gym.fitting._records import Sheet, Visits
 
@@ -34,6 +34,13 @@ def without_stubs(visits: AnyVisits, real_days: ArrayLike, notes: Notes) -> AnyV
     return notes.leave_out(
         visits, is_stub[day], "almost alone on their day, which seems misdated or only begun", severity=4
     )
+
+
+def partial_days(visits: Visits) -> Array:
+    """The first and the last day, if the records begin or end in the middle of it while all other days are whole."""
+    days, day = np.unique(visits.day, return_inverse=True)
+    is_short = has_shorter_hours(visits.time, day)
+    return np.asarray(days[is_short] if len(days) > 2 and not is_short[1:-1].any() else days[:0])
 
 
 def days_of(visits: Visits, tables: Sequence[Visits], notes: Notes) -> Array:

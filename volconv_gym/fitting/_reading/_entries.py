@@ -112,7 +112,7 @@ def _without_repeats(table: Table, entries: Entries, notes: Notes) -> Entries:
     is_named = (cells[table.people] >= 0).any(axis=1).to_numpy()
     if "group" not in table:
         what = "equal to an earlier one, but with no name or id, counted as other people"
-        notes.about(entries, is_repeat & ~is_named, what, severity=0.2)
+        notes.about(entries, is_repeat & ~is_named, what, severity=0.02)
     return notes.leave_out(
         entries, is_repeat & is_named, "the same person and times as in an earlier row", severity=0.1
     )

@@ -42,7 +42,10 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     # The last spike of ends is closing, unless it stands alone in the night, as a default of 23:59 does.
     reach = np.where((ends + MINUTE) % DAY <= MINUTE, HOUR, 6 * HOUR)
     closing = went[is_spike(ends) & (went >= np.quantile(came, 0.95)) & (went <= span + reach)]
-    latest = max(came[came < span].max(initial=0) + 1, went[went <= span].max(initial=0))
+    # A service may run on after closing, so a customer counts only until it begins.
+    seen = np.concatenate([np.fmin(rows.started, rows.left)[~_is_far(rows)] for rows in tables])
+    seen = (seen - first) % DAY
+    latest = max(came[came < span].max(initial=0) + 1, seen[seen <= span].max(initial=0))
     last = math.ceil(latest / _QUARTER) * _QUARTER
     if len(closing) and closing.max() > latest - HOUR:
         last = round(closing.max() / MINUTE) * MINUTE

@@ -1,6 +1,9 @@
 """What the other columns of the log say: each customer's task, and who gave up."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._notes import WEIGHTY, Notes, column_option
@@ -38,7 +41,12 @@ def read_log(
                 f"customers: with no column for {name!r}, the log tells nothing of {topic}. {advice}.",
                 WEIGHTY,
             )
-    log = Log(**vars(visits), task=places, gave_up=_gave_up(table, visits, is_blank, notes))
+    gave_up = _gave_up(table, visits, is_blank, notes)
+    if (
+        table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP
+    ):  # the other blank rows still waited at closing
+        visits = replace(visits, left=np.where(is_blank & ~gave_up, visits.closing, visits.left))
+    log = Log(**vars(visits), task=places, gave_up=gave_up)
     why = "the task is blank, or rare and not in the base. The rates lack them"
     return notes.leave_out(log, places < 0, why), names
 
@@ -53,7 +61,14 @@ def _gave_up(table: Table, visits: Visits, is_blank: Array, notes: Notes) -> Arr
     if is_blank.mean() > _LIKELY_TO_GIVE_UP:
         notes.about(visits, is_blank, "counted as arrivals only: there is neither a start nor an end")
         return np.asarray(left_unserved)
+    is_blank = is_blank & _was_passed_over(visits)
     notes.about(
         visits, is_blank, "with neither a start nor an end counted as giving up, at a time that was guessed"
     )
     return np.asarray(left_unserved | is_blank)
+
+
+def _was_passed_over(visits: Visits) -> Array:
+    """Whether somebody who came later on the same day was served."""
+    served = pd.Series(visits.came).where(~np.isnan(visits.started))
+    return np.asarray(visits.came < served.groupby(visits.day).transform("max").to_numpy())

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_of, without_stubs
+from volconv_gym.fitting._reading._days import days_of, partial_days, without_stubs
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
@@ -49,6 +51,13 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
         visits, _ = place(sheet_table, entries["volunteers"], hours, options.blank_ends, notes)
         sheet = read_sheet(sheet_table, visits, names if given.is_assigned else None, notes)
         sheet = without_stubs(sheet, () if log is None else log.day, notes)
+    busier = sheet if log is None else log
+    assert busier is not None
+    partial, why = partial_days(busier), "on a first or last day that the records cover only in part"
+    if log is not None:
+        log = notes.leave_out(log, np.isin(log.day, partial), why, severity=0.1)
+    if sheet is not None:
+        sheet = notes.leave_out(sheet, np.isin(sheet.day, partial), why, severity=0.1)
     both = [rows for rows in (sheet, log) if rows is not None]
     return Records(
         hours,

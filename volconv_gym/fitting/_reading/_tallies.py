@@ -44,7 +44,7 @@ def spread_out(table: Table, entries: Entries, notes: Notes) -> Entries:
     lengths, uses = np.unique(gaps[gaps < DAY / 2], return_counts=True)
     if not len(uses) or uses.max() < uses.sum() / 2:
         problem = (
-            "tallies need intervals of one length within a day, and these rows have none. If each row is one "
+            "tallies must have several intervals of one length in a day, to give rates by the hour. If each row is one "
             f"customer, use {column_option('count', None)}"
         )
         raise table.error("count", entries, problem)
