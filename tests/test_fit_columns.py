@@ -149,6 +149,15 @@ def test_a_column_for_giving_up_and_zeros_for_never():
     assert numbers(None, times.assign(Abandoned=np.where(is_served, "no", "yes"))) == numbers(None, times)
 
 
+def test_a_line_at_a_midnight_opening_is_not_read_as_never():
+    def fitted(opens):
+        true = vc.load_scenario("flood", {"opens": opens, "tasks.0.patience": 0.2})
+        estimates = vc.fit(*vc.records(vc.baselines.admit_all(true), true, days=8), base=true).estimates
+        return {name: number.value for name, number in estimates.items()}
+
+    assert fitted("00:00") == pytest.approx(fitted("09:00"))
+
+
 def test_tallies_give_the_rates_of_their_intervals():
     arrivals = log()["arrived"][lambda times: times.dt.hour >= 9]
     tallies = arrivals.dt.floor("30min").value_counts().sort_index().rename_axis("Interval").reset_index()

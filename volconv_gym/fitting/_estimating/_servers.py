@@ -15,9 +15,9 @@ from volconv_gym.scenario import Hours, Staff, steps, value_at, without_clock_ti
 
 # Below this availability, the servers were more probably miscounted.
 _LEAST_AVAILABILITY = 0.25
-# The estimator takes services to be in equilibrium, but a new server begins with work, and paused work looks like
-# service. On simulated records that hides about this share of the time away from customers.
-_ERROR_OF_METHOD, _LEAST_ERROR = 0.06, 0.004
+# A day or a rush begins with work, and its last pauses go unwatched. On simulated records that hides about this share
+# of the time away from customers. It is not subtracted, because real servers' absences need not follow their services.
+_ERROR_OF_METHOD, _LEAST_ERROR = 0.09, 0.004
 _SOME_WAITING_HOURS = 2
 
 

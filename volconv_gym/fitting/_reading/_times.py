@@ -114,7 +114,8 @@ def _without_nevers(names: list[str], clock: Array) -> Array:
     for at, name in enumerate(names[1:], start=1):
         # Many may truly leave at midnight, if that is closing, but not start or give up at that very minute.
         is_mark = has_no_start if name in ("out", "ended") else is_spike(clock[at])
-        clock[at, is_zero[at] & (is_mark | (not is_about))] = np.nan
+        # Whoever arrives at midnight, as at an opening then, may well start or leave at once.
+        clock[at, is_zero[at] & ~is_zero[0] & (is_mark | (not is_about))] = np.nan
         if name == "started":
             has_no_start = np.isnan(clock[at])
     return clock
