@@ -20,6 +20,7 @@ _LEGEND = """
 #   availability    the share of a server's time that goes to customers, such as 0.85
 #   breaks          on a day: when no service starts, such as [["12:30", "13:00"]]
 #   day_variation   on a day: the sd of a factor, with mean 1, on each day's customers
+#   check           a table that volconv fit writes: the model's waits beside those of the records
 # In each [[tasks]]
 #   name
 #   arrival_rate    customers an hour; with a horizon, also { from_hour = [0, 3], rate = [30, 100] }
