@@ -28,7 +28,7 @@ from volconv_gym.evaluation._policy import MisfitError
 from volconv_gym.evaluation._report import Report
 from volconv_gym.evaluation._views import Profile
 from volconv_gym.exact import Totals
-from volconv_gym.scenario import Scenario, events_per_step, periods
+from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_opening
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
 _EVENTS_PER_CALL = 5_000_000
@@ -95,8 +95,7 @@ class Experiment:
             * (2 * sum(period.arrival_rates) + _EVENTS_PER_BATCH * period.batch_rate)
             for period in periods(scenario)
         )
-        at_opening = sum(task.waiting_at_opening or 0 for task in scenario.tasks)
-        return sum(by_period) + 2 * at_opening + _EVENTS_PER_BATCH
+        return sum(by_period) + 2 * total_at_opening(scenario) + _EVENTS_PER_BATCH
 
     def growing_queues(self, runs: Runs) -> Array:
         """Which tasks are unstable."""

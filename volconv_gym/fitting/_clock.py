@@ -13,10 +13,13 @@ TRIMMED = 0.01
 _LEAST_MISSED_SHARE, _LEAST_EVIDENCE = 0.15, 12
 
 
-def clock_tick(moments: Array) -> int:
-    """The longest step, in seconds, that nearly all of these moments are multiples of."""
+def clock_tick(moments: Array, negligible: float = 0.0) -> int:
+    """The longest step, in seconds, that nearly all of these moments are multiples of, or that is ``negligible``."""
     known = moments[~np.isnan(moments)]
-    return max((tick for tick in _TICKS if len(known) and np.mean(known % tick == 0) > 0.95), default=1)
+    return max(
+        (tick for tick in _TICKS if tick <= negligible or (len(known) and np.mean(known % tick == 0) > 0.95)),
+        default=1,
+    )
 
 
 def is_spike_at_zero(lengths: Array) -> Array:

@@ -84,8 +84,9 @@ def fit(
         found.notes.add(
             f"The base has no task named {' or '.join(new)}, so there it sets no costs and no target.", 0.09
         )
-    missing = still_needed(scenario_data(estimates.tree))
-    check = _check(None if missing else Scenario(**scenario_data(estimates.tree)), records, estimates, found)
+    fitted_data = scenario_data(estimates.tree)
+    missing = still_needed(fitted_data)
+    check = _check(None if missing else Scenario(**fitted_data), records, estimates, found)
     return Fitted(estimates.tree | {"version": 4}, check, missing, _summary(records), found, records.hours)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym._display import Grid, Part
+from volconv_gym.fitting._estimating import ON_TIME_TOLERANCE
 from volconv_gym.fitting._numbers import Measured, Remarked
 from volconv_gym.fitting._toml import shown
 from volconv_gym.scenario import Check, Waits
@@ -43,7 +44,8 @@ def _check(check: Check) -> list[Part]:
         rows.append([task.task, "records", *_cells(task.recorded), ""])
         rows.append(["", "model", *_cells(task.modelled), "yes" if task.agrees else "NO"])
     headline = "The model reproduces the recorded waits."
-    if any(abs((task.recorded.on_time or 0) - (task.modelled.on_time or 0)) > 0.05 for task in check.tasks):
+    gaps = (abs((task.recorded.on_time or 0) - (task.modelled.on_time or 0)) for task in check.tasks)
+    if max(gaps) > ON_TIME_TOLERANCE:
         headline = (
             "The model's waits differ from the recorded ones, but no more than so few days may by chance."
         )

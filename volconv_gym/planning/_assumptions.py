@@ -1,7 +1,16 @@
 """What a plan takes for granted, in sentences that a manager can check against the centre."""
 
 from volconv_gym.planning._numbers import duration, listed, short_name, span
-from volconv_gym.scenario import Scenario, batch_probabilities, crews, has, mean_hours, periods, service_order
+from volconv_gym.scenario import (
+    Scenario,
+    batch_probabilities,
+    crews,
+    has,
+    mean_hours,
+    periods,
+    service_order,
+    total_at_opening,
+)
 
 _MOST_TASKS_DESCRIBED, _MOST_BREAKS_LISTED = 3, 4
 
@@ -57,7 +66,7 @@ def _days(scenario: Scenario) -> str:
     sentences = ["Only chance makes one day busier than another."]
     if scenario.day_variation:
         sentences = [f"A day's demand typically differs from the average by {scenario.day_variation:.0%}."]
-    if at_opening := sum(task.waiting_at_opening or 0.0 for task in scenario.tasks):
+    if at_opening := total_at_opening(scenario):
         sentences.append(f"About {_about(at_opening)} customers are waiting when the doors open.")
     else:
         sentences.append("Nobody is waiting when the doors open.")

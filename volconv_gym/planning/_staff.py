@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from volconv_gym.baselines import Rule, slot_starts
 from volconv_gym.planning._trials import SEARCH_SEEDS, Trials
-from volconv_gym.scenario import Scenario, crews, loads, steps, value_at
+from volconv_gym.scenario import Scenario, crews, loads, steps, total_at_opening, value_at
 
 _MOST_STAFF = 20_000
 _SEARCH_SHARE, _NO_DIFFERENCE = 1 / 16, 1e-3
@@ -29,7 +29,7 @@ def staff_at_all_hours(trials: Trials, rule: Rule) -> tuple[int | None, ...]:
     scenario = trials.scenario
     # With so many, even a team that serves one customer at a time is free often enough.
     plenty = min(math.ceil(2 * (sum(loads(scenario)) + 10) / (1 - (trials.target or 0.0))), _MOST_STAFF)
-    plenty += math.ceil(sum(task.waiting_at_opening or 0 for task in scenario.tasks))
+    plenty += math.ceil(total_at_opening(scenario))
 
     def is_enough(crew: int, more: int) -> bool:
         staffed = _with_staff(scenario, crew, [0.0], [more])

@@ -25,7 +25,7 @@ from volconv_gym.scenario._derived import (
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_VARIATION, normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
-from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step
+from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
     GENERATOR_VERSION,
     LARGEST_SITE_BATCH,

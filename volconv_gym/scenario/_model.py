@@ -286,6 +286,11 @@ def timetables(scenario: Scenario) -> dict[str, Timetable]:
     return found | {f"tasks.{task.name}.staff": task.staff for task in scenario.tasks}
 
 
+def total_at_opening(scenario: Scenario) -> float:
+    """The mean number of customers, of all tasks, who are waiting when the doors open."""
+    return sum(task.waiting_at_opening or 0 for task in scenario.tasks)
+
+
 def real_day_fields(scenario: Scenario) -> list[str]:
     """The fields in use that need a horizon, and the loop that follows each customer."""
     values = {
@@ -338,8 +343,8 @@ def events_per_step(scenario: Scenario) -> float:
     on_site = peak(batches) * volunteer_hours_per_batch(volunteers)
     on_site = min(on_site, volunteers.max_on_site or on_site)
     on_site += sum(map(peak, (scenario.staff, *(task.staff for task in scenario.tasks))))
-    at_opening = sum(task.waiting_at_opening or 0 for task in scenario.tasks)
-    return at_opening + gap * (arrivals + on_site * max(task.service_rate for task in scenario.tasks))
+    per_hour = arrivals + on_site * max(task.service_rate for task in scenario.tasks)
+    return total_at_opening(scenario) + gap * per_hour
 
 
 def _require_readable(version: Any) -> None:

@@ -9,7 +9,7 @@ from scipy import stats
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import clock_tick
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
-from volconv_gym.fitting._records import HOUR, MINUTE, Log, Records, Visits
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, Records, Visits
 
 _SHORTEST_PERIOD = 15 * MINUTE
 # A period is halved if its halves differ by so many standard errors. Every hour is tried, so the bar is high.
@@ -37,7 +37,7 @@ def line_at_opening(log: Log, records: Records) -> tuple[Measured | None, Array,
     Also returns which rows are in that tick, and its length. Neither may then count towards the rate.
     """
     days, tick = records.days[log.kind], max(clock_tick(log.came), MINUTE)
-    was_served_early = log.started < log.day * 24 * HOUR + records.hours.opens
+    was_served_early = log.started < log.day * DAY + records.hours.opens
     is_first, window = (
         (log.time < tick) & ~was_served_early,
         min(4 * tick + 10 * MINUTE, records.hours.length),

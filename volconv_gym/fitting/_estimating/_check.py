@@ -27,7 +27,7 @@ from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_
 # The check simulates about so many customers, on at most so many of the days, each at most so many times.
 _CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
 # Model and records agree within this many points on time or, with no target, this share of the longer mean wait.
-_ON_TIME_TOLERANCE, _WAIT_TOLERANCE = 0.05, 0.2
+ON_TIME_TOLERANCE, _WAIT_TOLERANCE = 0.05, 0.2
 _FALSE_ALARM_RATE = 0.05
 
 
@@ -126,9 +126,9 @@ def _compare(
 ) -> Iterator[TaskCheck]:
     # One bar for all tasks together, so that many tasks raise no more false alarms than one.
     standard_errors = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(scenario.tasks))
-    curves = []
+    curves, timed = [], [log.where(~np.isnan(waits_of(log))) for log in (recorded, modelled)]
     for at, task in enumerate(scenario.tasks):
-        real, model = (log.where((log.task == at) & ~np.isnan(waits_of(log))) for log in (recorded, modelled))
+        real, model = (log.where(log.task == at) for log in timed)
         if not (len(real) and len(model)):
             continue
         of_model = _measures(model, runs, task.target_wait)
@@ -139,7 +139,7 @@ def _compare(
         }
         judged = "waiting_time" if task.target_wait is None else "on_time"
         (one, error), (other, other_error) = of_records[judged], of_model[judged]
-        tolerance = _WAIT_TOLERANCE * max(one, other) if task.target_wait is None else _ON_TIME_TOLERANCE
+        tolerance = _WAIT_TOLERANCE * max(one, other) if task.target_wait is None else ON_TIME_TOLERANCE
         agrees = abs(one - other) <= max(tolerance, standard_errors * np.hypot(error, other_error))
         curves.append(_waits_by_hour(task.name, real, model, hours))
         yield TaskCheck(

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from volconv_gym._support import Array, ConvergenceError
+from volconv_gym.fitting._clock import clock_tick
 from volconv_gym.fitting._notes import WEIGHTY
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
 from volconv_gym.fitting._records import HOUR
@@ -25,7 +26,6 @@ _SURVIVAL: dict[str, Callable[[float, Array], Array]] = {
     "lognormal": lambda shape, x: special.ndtr(-np.log(x) / shape),
     "weibull": lambda shape, x: np.exp(-np.exp(np.minimum(shape * np.log(x), 700))),
 }
-_TICKS = (1, 5, 15, 60, 300, 600, 900, 1_800, 3_600)
 _WITHIN_TICK = (np.arange(8) + 0.5) / 8
 _LOG_SPREADS, _LOG_RANGE, _STEP = (np.log(0.01), np.log(10)), 5.0, 1e-3
 
@@ -66,7 +66,7 @@ class _Sample:
         times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
         # The clock's own tick, or a longer one that is still far too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
-        tick = max(t for t in _TICKS if t == 1 or t <= negligible or np.mean(times % t == 0) > 0.95)
+        tick = clock_tick(times, negligible)
         # An end that is known to be past a moment between two ticks was recorded at the later one, or after.
         ticks = (
             np.where(lengths.is_censored, np.ceil(lengths.end / tick), lengths.end // tick)

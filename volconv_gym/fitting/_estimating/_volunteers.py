@@ -9,7 +9,7 @@ import pandas as pd
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike, true_spans
 from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio
-from volconv_gym.fitting._estimating._days import day_variation
+from volconv_gym.fitting._estimating._days import daily_counts, day_variation
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
 from volconv_gym.fitting._notes import WEIGHTY
 from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
@@ -64,10 +64,9 @@ def estimate_volunteers(records: Records, sheet: Sheet, is_day: bool, found: Fin
 
 
 def _shares(batches: Sheet, rows: int, days: Array) -> list[Measured]:
-    day = np.searchsorted(days, batches.day)
-    everyone, shares = np.bincount(day, minlength=len(days)), []
+    everyone, shares = daily_counts(batches, days), []
     for size in range(1, int(batches.size.max()) + 1):
-        counts = np.bincount(day[batches.size == size], minlength=len(days))
+        counts = daily_counts(batches.where(batches.size == size), days)
         least_variance = max(counts.sum() * (1 - counts.sum() / len(batches)), 1)
         shares.append(Measured(*ratio(counts, everyone, least_variance), rows, f"size {size}"))
     return shares

@@ -25,9 +25,10 @@ _NO_END = f"the end is blank. If that means still there at closing, use {option(
 def find_hours(tables: Sequence[Entries], opens: float | None, length: float | None) -> OpeningHours:
     """The day is what the longest quiet stretch leaves, to the quarter of an hour. What is given stands."""
     arrivals = np.concatenate([entries.came for entries in tables])
-    ends = np.concatenate([entries.left[~np.isnan(entries.left)] for entries in tables])
-    is_far = np.concatenate([_is_far(entries)[~np.isnan(entries.left)] for entries in tables])
-    ends = ends[~is_far | is_spike(ends)]
+    started = np.concatenate([entries.started for entries in tables])
+    left = np.concatenate([entries.left for entries in tables])
+    is_far = np.concatenate([_is_far(entries) for entries in tables])
+    ends = left[~np.isnan(left) & (~is_far | is_spike(left))]
     # Spikes of ends are closing time or a program's default, and say nothing of when people are about.
     moments = np.concatenate([arrivals, ends[~is_spike(ends)]]) % DAY
     counts = np.bincount((moments // HOUR).astype(int), minlength=24)
@@ -38,13 +39,12 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     first, span = busy[(gaps.argmax() + 1) % len(busy)] * HOUR, (25 - gaps.max()) * HOUR
     came, went = (arrivals - first) % DAY, (ends - first) % DAY
     if opens is None:
-        opens = (first + _opening(tables, first, came) // _QUARTER * _QUARTER) % DAY
+        opens = (first + _opening(tables, first, came, started) // _QUARTER * _QUARTER) % DAY
     # The last spike of ends is closing, unless it stands alone in the night, as a default of 23:59 does.
     reach = np.where((ends + MINUTE) % DAY <= MINUTE, HOUR, 6 * HOUR)
     closing = went[is_spike(ends) & (went >= np.quantile(came, 0.95)) & (went <= span + reach)]
     # A service may run on after closing, so a customer counts only until it begins.
-    seen = np.concatenate([np.fmin(rows.started, rows.left)[~_is_far(rows)] for rows in tables])
-    seen = (seen - first) % DAY
+    seen = (np.fmin(started, left)[~is_far] - first) % DAY
     latest = max(came[came < span].max(initial=0) + 1, seen[seen <= span].max(initial=0))
     last = math.ceil(latest / _QUARTER) * _QUARTER
     if len(closing) and closing.max() > latest - HOUR:
@@ -52,9 +52,8 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     return OpeningHours(opens, length or (first + last - opens) % DAY or DAY)
 
 
-def _opening(tables: Sequence[Entries], first: float, came: Array) -> float:
+def _opening(tables: Sequence[Entries], first: float, came: Array, started: Array) -> float:
     """In seconds from ``first``: the first arrival, unless people queue until service begins at a usual time."""
-    started = np.concatenate([entries.started for entries in tables])
     day, time = np.divmod(started[~np.isnan(started)] - first, DAY)
     if not len(day):
         return float(came.min())
