@@ -46,7 +46,7 @@ figures: .venv/has-agents
 	$(BIN)/volconv compare study1 --out docs/study1 --overwrite
 	$(BIN)/volconv compare county --out docs/county --overwrite
 	$(BIN)/python baselines/figure2.py --out docs/figure2.png --overwrite
-	$(BIN)/python agents/report.py --overwrite
+	$(BIN)/python -m agents.publish.report --overwrite
 	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' sweep.md | ../$(BIN)/python -
 
 $(BIN)/pip:

@@ -3,7 +3,7 @@
     volconv suite agents/estimate_then_solve.py:learn --steps 10000 --division structured
 
 Of ``task.scenario`` it reads only the form: the caps, the laws, who gives up, and which cost terms there are.
-Run as a script, it makes our published rows. Results: docs/results.md.
+Results: docs/results.md.
 """
 
 from types import SimpleNamespace
@@ -169,12 +169,3 @@ def weibull_stay(form: vc.Scenario, log: SimpleNamespace) -> dict[str, Any] | No
 def regress(columns: Any, values: Any, noise: Any) -> Any:
     """Weighted least squares, with no coefficient below 0."""
     return nnls(columns / noise[:, None], values / noise)[0]
-
-
-if __name__ == "__main__":
-    from publish import Row, main
-
-    main(
-        [Row("estimate, then solve", learn, steps, division="structured") for steps in (1_000, 10_000)],
-        __doc__,
-    )

@@ -3,16 +3,19 @@
 What it finds are the defaults of the rules' classes.
 """
 
+import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from new_sites import TUNING_SEED, flags_for, score_and_keep
 from scipy.optimize import minimize
 
 from volconv_gym import baselines, suite
+
+# Every setting was chosen on this fresh set, and none on the test sites.
+TUNING_SEED = 1
 
 
 def tuning_gap(rule: Any, sites: int) -> float:
@@ -73,8 +76,8 @@ RULES: dict[str, Callable[[], Any]] = {
 }
 
 if __name__ == "__main__":
-    parser = flags_for(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rule", action="append", choices=RULES, help="by default, all")
     flags = parser.parse_args()
     for name in flags.rule or RULES:
-        score_and_keep(name, RULES[name], flags)
+        print(suite.score_new_sites(RULES[name](), name=name))

@@ -1,29 +1,27 @@
-"""PPO on the suite: our recipes at each budget and in long runs, and SB3's defaults. Results: docs/results.md."""
+"""Train PPO on a preset or a scenario file, and set it beside the baselines. Results on pantry: docs/agents.md."""
 
-from functools import partial
+import argparse
 
-from learners import defaults, recipe
-from publish import HEADLINE_PRESETS, Row, main
+from joblib import Parallel, delayed
 
-from volconv_gym import suite
+import volconv_gym as vc
+from volconv_gym import training
 
-LONG, FEW_SEEDS = 5_000_000, suite.SEEDS[:3]
-ROWS = [
-    *(Row("PPO", partial(recipe, "ppo"), steps) for steps in suite.BUDGETS),
-    Row("PPO", partial(recipe, "ppo"), LONG, FEW_SEEDS),
-    Row(
-        "PPO, plain MLP",
-        partial(recipe, "ppo", by_task=False),
-        LONG,
-        FEW_SEEDS,
-        ["warehouse", "shelter", "county"],
-    ),
-    Row("PPO, no outlook", partial(recipe, "ppo", outlook=False), LONG, FEW_SEEDS, ["study2"]),
-    # On one env a million steps take many minutes a run, so that budget covers less.
-    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 10_000),
-    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 100_000),
-    Row("PPO, SB3 defaults", partial(defaults, "ppo"), 1_000_000, suite.SEEDS[:1], HEADLINE_PRESETS),
-]
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenario", default="study1", help="a preset's name or a TOML file")
+    parser.add_argument("--steps", type=int, default=5_000_000)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--effort", type=float, default=1, help="of the rules' tuning")
+    parser.add_argument("--replications", type=int, help="runs or days, where the scenario is simulated")
+    flags = parser.parse_args()
+    scenario = vc.load_scenario(flags.scenario)
+    train = delayed(training.train)
+    models = Parallel(-1)(train("ppo", scenario, seed, flags.steps) for seed in range(flags.seeds))
+    agents = {f"PPO, seed {seed}": model for seed, model in enumerate(models)}
+    print(vc.compare(scenario, agents, effort=flags.effort, replications=flags.replications))
+
 
 if __name__ == "__main__":
-    main(ROWS, __doc__)
+    main()

@@ -4,6 +4,7 @@ from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
@@ -203,3 +204,27 @@ def assert_same(ours, theirs):
             assert_same(one, other)
     else:
         np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+class AppendStep(gym.Wrapper):
+    """Shows the last reward, as RL² does, and the last ``info``, without complaint if it lacks a key."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (env.observation_space.shape[0] + 3,))
+
+    def reset(self, **arguments):
+        row, info = self.env.reset(**arguments)
+        return self.shown(row, 0, info), info
+
+    def step(self, action):
+        row, reward, terminated, truncated, info = self.env.step(action)
+        return self.shown(row, reward, info), reward, terminated, truncated, info
+
+    def shown(self, row, reward, info):
+        return np.append(row, [reward, info.get("cost", 0), info.get("hours", 0)]).astype(np.float32)
+
+
+class StandardizesWithState:
+    def predict(self, rows, state=None):
+        return rows[:, 2] <= rows[:, 2].mean(), np.zeros(len(rows))

@@ -9,9 +9,18 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned
+from helpers import (
+    ASSIGN_ID,
+    IDS,
+    AppendStep,
+    assert_reports_agree,
+    small,
+    small_assigned,
+    small_day,
+)
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
+from scipy import stats
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from typer.testing import CliRunner
@@ -197,6 +206,57 @@ def test_wrappers_that_cannot_be_replayed_are_refused():
         training.in_wrappers(
             model, "study1", wrapper=lambda env: wrappers.TransformAction(env, lambda a: 1 - a, None)
         )
+
+
+@pytest.mark.parametrize("column", [-3, -2, -1], ids=["reward", "cost", "hours"])
+@pytest.mark.parametrize(
+    ("env_id", "scenario"), [(IDS[2], small_day()), (ASSIGN_ID, small_assigned(horizon=4))]
+)
+def test_wrappers_that_read_the_step_cost_what_they_do_in_the_real_env(env_id, scenario, column):
+    rule = SimpleNamespace(predict=lambda rows: (abs(rows[..., column]) < (0.3 if column == -1 else 2)) * 1)
+    env, costs = AppendStep(gym.make(env_id, scenario=scenario)), np.zeros(800)
+    for day in range(len(costs)):
+        row, is_over = env.reset(seed=day)[0], False
+        while not is_over:
+            row, reward, is_over, *_ = env.step(rule.predict(row))
+            costs[day] -= reward
+    policy = training.in_wrappers(rule, scenario, wrapper=AppendStep)
+    report = vc.simulate(policy, scenario, replications=800)
+    assert report.cost == pytest.approx(costs.mean(), abs=4 * np.hypot(stats.sem(costs), report.stderr.cost))
+    assert 0.1 < report.rejected_share < 0.9
+    with pytest.raises(ValueError, match="use simulate"):
+        vc.evaluate(policy, scenario)
+    rows = env.unwrapped.reset()[0][None]
+    with pytest.raises(ValueError, match="which predict is not told"):
+        policy.predict(rows, policy.predict(rows)[1])
+
+
+@pytest.mark.parametrize("scenario", ["study1", "pantry"])
+def test_the_rewards_that_wrappers_see_add_up_to_the_simulated_cost(scenario):
+    seen = []
+    rule = SimpleNamespace(predict=lambda rows: seen.append(rows[0]) or rows[:, 2] < 5)
+    lengths = {"hours": 200, "warmup": 0} if scenario == "study1" else {}
+    report = vc.simulate(
+        training.in_wrappers(rule, scenario, wrapper=AppendStep), scenario, replications=1, **lengths
+    )
+    rewards, costs, hours = np.array(seen)[:, -3:].T
+    assert (rewards == -costs).all()
+    if scenario == "study1":
+        assert costs.sum() / hours.sum() == pytest.approx(report.cost, rel=0.01)
+    else:  # the first step includes the wait for the first batch
+        assert np.cumsum(hours)[1:] == pytest.approx(np.array(seen)[1:, 4], rel=1e-5)
+
+
+def test_a_wrapper_that_counts_steps_is_scored_and_told_if_runs_outlast_episodes():
+    policy = training.in_wrappers(
+        lambda row: row[2] < 9 or row[4] > 2_000, "study1", wrapper=wrappers.TimeAwareObservation
+    )
+    runs = {"hours": 250, "replications": 2}
+    assert vc.simulate(policy, "study1", **runs) == vc.simulate(
+        baselines.Threshold("study1", 9), "study1", **runs
+    )
+    with pytest.warns(vc.ResultWarning, match="lower hours"):
+        vc.simulate(policy, "study1", hours=400, replications=2)
 
 
 def test_a_recurrent_model_is_sampled_but_not_exported():

@@ -53,7 +53,7 @@ def test_a_gap_is_the_mean_regret_as_a_share_of_the_optimal_cost_per_batch():
 
 def test_whoever_knows_each_site_has_no_gap():
     by_cost = {np.float32(site.volunteers.rejection_cost): solved(site).policy for site in SITES}
-    assert suite.score_new_sites(lambda row: by_cost[row[8]].predict(row)[0], FEW).gap == 0
+    assert suite.score_new_sites(lambda row: by_cost[row[8]].predict(row)[0], FEW, check_fresh=False).gap == 0
 
 
 def test_every_policy_meets_the_same_volunteers_and_differences_are_paired():
@@ -162,7 +162,7 @@ def test_the_command_saves_what_python_gives_and_overwrites_nothing(tmp_path, mo
         refusal = CliRunner().invoke(app, flags)
         assert (refusal.exit_code, message in refusal.stderr) == (2, True)
     stored = json.loads((tmp_path / "out/results.json").read_text())
-    for changes, message in (({"version": 2}, "upgrade"), ({"sites": 7}, "damaged")):
+    for changes, message in (({"version": 3}, "upgrade"), ({"sites": 7}, "damaged")):
         (tmp_path / "other.json").write_text(json.dumps(stored | changes))
         with pytest.raises(ValueError, match=message):
             suite.load_new_sites(tmp_path / "other.json")
@@ -226,7 +226,7 @@ def test_what_ships_scores_as_published(tmp_path):
 
 def test_the_page_gives_every_published_gap():
     page = (ROOT / "docs/new-sites.md").read_text()
-    assert len(PUBLISHED) == 16
+    assert len(PUBLISHED) == 24
     assert [name for name, score in PUBLISHED.items() if f"{score.gap:.2f}" not in page] == []
 
 

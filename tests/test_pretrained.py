@@ -65,7 +65,8 @@ def test_a_network_decides_in_the_compiled_loop_as_its_predict_does(algorithm, p
 @pytest.mark.parametrize(("algorithm", "preset"), FOR_PRESETS)
 def test_weight_files_are_small_and_say_how_they_were_made(algorithm, preset):
     metadata = baselines.pretrained(algorithm, preset).metadata
-    assert (ROOT / metadata["command"].split()[1]).is_file()
+    script = metadata["command"].split()[-1].removesuffix(".py").replace(".", "/")
+    assert (ROOT / f"{script}.py").is_file()
     assert (metadata["seed"], vc.load_scenario(metadata["scenario"])) == (0, vc.load_scenario(preset))
     assert shipped_path(algorithm, preset).stat().st_size < 40_000
 

@@ -15,7 +15,6 @@ import joblib
 import numpy as np
 import pytest
 import references
-import report
 from gymnasium.utils.env_checker import check_env
 from helpers import ROOT
 from scipy import stats
@@ -24,6 +23,7 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from typer.testing import CliRunner
 
 import volconv_gym as vc
+from agents.publish import report
 from volconv_gym import baselines, suite
 from volconv_gym.baselines import stored_reference, stored_rule
 from volconv_gym.cli._app import app

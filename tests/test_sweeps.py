@@ -30,10 +30,8 @@ def cluster():
 
 
 def sweep(folder, *flags):
-    command = [sys.executable, ROOT / "agents/train_dqn.py", "--row", "dqn-10000", "--scenario", "study1"]
-    done = subprocess.run(
-        [*command, "--runs", folder, *flags], capture_output=True, text=True, cwd=folder.parent
-    )
+    command = [sys.executable, "-m", "agents.publish.benchmark", "--row", "dqn-10000", "--scenario", "study1"]
+    done = subprocess.run([*command, "--runs", folder, *flags], capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     return [(run.cost, run.regret) for run in suite.load(folder / "dqn-10000").runs]
 
@@ -84,13 +82,3 @@ def test_a_job_that_kills_every_worker_is_told_in_one_line(cluster):
     cluster.cluster.scheduler.allowed_failures = 0
     with on_cluster(cluster.scheduler.address), pytest.raises(InputError, match="died on the cluster"):
         list(run_jobs([lambda: os._exit(1)], 2, prefer="processes"))
-
-
-@pytest.mark.parametrize(("preset", "row"), [("pantry", "PPO, seed 0"), ("flood", "PPO, 8 frames, seed 0")])
-def test_the_scripts_for_real_days_in_short(preset, row):
-    flags = ["--steps", "200", "--seeds", "1", "--effort", "0.01", "--days", "100"]
-    done = subprocess.run(
-        [sys.executable, ROOT / f"agents/train_{preset}.py", *flags], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert all(name in done.stdout for name in (row, "best schedule", "best crowd schedule"))

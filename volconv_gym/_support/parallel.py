@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from volconv_gym._support import InputError, require_extra, whole_number
 from volconv_gym._support.threads import abandonable_pool
 
 Result = TypeVar("Result")
+_NESTED_JOBS = ContextVar("nested_jobs", default=-1)
 _CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_LOOKS = 0.5
 _CRASHED = (
@@ -26,6 +28,21 @@ _CRASHED = (
 def job_count(jobs: int | None) -> int:
     """As joblib counts them: −1 is every core."""
     return -1 if jobs in (None, -1) else whole_number("jobs", jobs, 1)
+
+
+@contextmanager
+def nested_jobs_limited_to(jobs: int) -> Iterator[None]:
+    """Tell code that is called from this block, such as a policy, how many jobs the user has allowed."""
+    token = _NESTED_JOBS.set(jobs)
+    try:
+        yield
+    finally:
+        _NESTED_JOBS.reset(token)
+
+
+def nested_jobs() -> int:
+    """For work that takes no ``jobs`` of its own: every core, unless a caller has set a limit."""
+    return _NESTED_JOBS.get()
 
 
 def run_jobs(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative
-from volconv_gym._support.parallel import run_jobs
+from volconv_gym._support.parallel import nested_jobs, run_jobs
 from volconv_gym.baselines._estimates import NEW_SITE_LAYOUT, estimate_sites, named_columns
 from volconv_gym.baselines._solve import solve
 from volconv_gym.engine import ObservationLayout
@@ -67,6 +67,7 @@ class EstimateThenSolve(_SiteRule):
     growth: float = 1.25
     prior_weight: float = 2.75
     margin: float = 0.25
+    _has_independent_rows = True
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -83,7 +84,7 @@ class EstimateThenSolve(_SiteRule):
             if plan is None or not plan.batches < batches[index] < self.growth * plan.batches
         ]
         solves = [partial(solve, site_scenario(site), progress=False) for site in self._sites(rows[due])]
-        for index, solution in zip(due, run_jobs(solves, -1 if len(due) > 1 else 1), strict=True):
+        for index, solution in zip(due, run_jobs(solves, nested_jobs() if len(due) > 1 else 1), strict=True):
             plans[index] = _Plan(batches[index], solution.policy)
         actions = [plan.policy.predict(row)[0] for plan, row in zip(plans, rows, strict=True)]
         return np.reshape(actions, given.shape[:-1]), plans

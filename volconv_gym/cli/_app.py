@@ -274,7 +274,13 @@ def tune(
 @app.command()
 def train(
     source: Source,
-    algorithm: Annotated[Algorithm, typer.Option(help="The learner.")] = Algorithm.ppo,
+    algorithm: Annotated[
+        Algorithm | None, typer.Option(help="The learner; by default ppo, or that of --resume.")
+    ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="ZIP", help="Learn on from this agent (runs code), for --steps more."),
+    ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     steps: Steps = None,
@@ -287,9 +293,8 @@ def train(
         from volconv_gym.cli._commands import run_train
         from volconv_gym.cli._inputs import scenario_from
 
-        outputs.append(
-            run_train(scenario_from(source, overrides), algorithm.value, seed, steps, out, overwrite)
-        )
+        name = None if algorithm is None else algorithm.value
+        outputs.append(run_train(scenario_from(source, overrides), name, resume, seed, steps, out, overwrite))
 
 
 @app.command()
@@ -349,7 +354,19 @@ def new_sites(
             "square-root, estimate-then-solve, ppo, regret.",
         ),
     ],
-    sites: Annotated[int, typer.Option(min=2, help="How many sites.")] = 500,
+    sites: Annotated[
+        str,
+        typer.Option(metavar="NUMBER|FOLDER", help="How many sites, or a folder of your own scenario files."),
+    ] = "500",
+    shift: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A shifted set: short_stays, impatient_customers or many_volunteers."
+        ),
+    ] = None,
+    no_totals: Annotated[
+        bool, typer.Option("--no-totals", help="Show only what happened since the last decision.")
+    ] = False,
     seed: Annotated[
         int | None, typer.Option(min=0, help="Draw a fresh set, in place of the test sites.")
     ] = None,
@@ -366,8 +383,10 @@ def new_sites(
     with _running(as_json) as outputs:
         from volconv_gym.cli._new_sites import run_new_sites
 
-        settings = {"sites": sites, "seed": seed, "jobs": jobs}
-        outputs.append(run_new_sites(policies, vecnormalize or [], stochastic, out, overwrite, **settings))
+        settings = {"seed": seed, "shift": shift, "totals": not no_totals, "jobs": jobs}
+        outputs.append(
+            run_new_sites(policies, vecnormalize or [], stochastic, sites, out, overwrite, **settings)
+        )
 
 
 @app.command()

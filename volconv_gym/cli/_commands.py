@@ -90,7 +90,13 @@ def run_tune(
 
 
 def run_train(
-    scenario: Scenario, algorithm: Any, seed: int, steps: int | None, out: Path | None, overwrite: bool
+    scenario: Scenario,
+    algorithm: Any,
+    resume: Path | None,
+    seed: int,
+    steps: int | None,
+    out: Path | None,
+    overwrite: bool,
 ) -> Output:
     from volconv_gym import training
     from volconv_gym.training import save_model, to_network
@@ -100,9 +106,14 @@ def run_train(
             f"--out must end in .zip (an SB3 model) or .npz (weights that run without torch); got {out}"
         )
     require_enough_volunteers(scenario)
+    resumed = None if resume is None else _model_to_resume(resume, scenario, algorithm, steps)
+    algorithm = (algorithm or "ppo") if resumed is None else type(resumed).__name__.lower()
     with destination(out, f"{scenario.name}-{algorithm}", ".zip") as path:
         check_destination([path], overwrite)
-        model = training.train(algorithm, scenario, seed, steps, progress=True)
+        if resumed is None:
+            model = training.train(algorithm, scenario, seed, steps, progress=True)
+        else:
+            model = training.learn_on(resumed, scenario, seed, steps, progress=True)
         if path.suffix == ".npz":
             command = shlex.join(["volconv", *sys.argv[1:]])
             training.export(model, scenario, path, command=command, overwrite=True)
@@ -113,3 +124,18 @@ def run_train(
     report = evaluate(agent, scenario) if is_solvable(scenario) else simulate(agent, scenario, seed=seed)
     details = {"path": str(path), "steps": model.num_timesteps, "seed": seed}
     return Output(*describe_policy("training", algorithm.upper(), agent, report, **details))
+
+
+def _model_to_resume(path: Path, scenario: Scenario, algorithm: str | None, steps: int | None) -> Any:
+    from volconv_gym import training
+
+    if steps is None:
+        raise InputError("--resume needs --steps, the number of further steps")
+    model = training.load(path, scenario)
+    if not hasattr(model, "volconv_scaling"):
+        raise InputError(
+            f"{path} is not from `volconv train`; learn on in Python, with training.load(path, env)"
+        )
+    if algorithm not in (None, type(model).__name__.lower()):
+        raise InputError(f"{path} holds a {type(model).__name__} agent; leave out --algorithm")
+    return model

@@ -1,5 +1,6 @@
 """The Python call behind ``new-sites``."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,11 +27,15 @@ def run_new_sites(
     texts: list[str],
     statistics: list[str],
     stochastic: bool,
+    sites_text: str,
     out: Path | None,
     overwrite: bool,
     **settings: Any,
 ) -> Output:
     """Each text is one of our names, or else a file as for ``compare``."""
+    sites = int(sites_text) if re.fullmatch(r"[-+]?\d+", sites_text) else sites_text
+    # What the command saves is there to be published, so it has the gap on fresh sites beside it.
+    check_fresh = isinstance(sites, int) and settings["seed"] is None and settings["shift"] is None
     files = [text for text in texts if text not in _OURS]
     loaded = iter(entries(files, statistics, [], stochastic).policies.items())
     policies = dict((text, _OURS[text]()) if text in _OURS else next(loaded) for text in texts)
@@ -40,7 +45,12 @@ def run_new_sites(
             table = SiteScores(
                 [
                     score_new_sites(
-                        policy, name=name, deterministic=name in _OURS or not stochastic, **settings
+                        policy,
+                        sites,
+                        name=name,
+                        check_fresh=check_fresh,
+                        deterministic=name in _OURS or not stochastic,
+                        **settings,
                     )
                     for name, policy in policies.items()
                 ]

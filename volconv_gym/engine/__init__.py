@@ -4,7 +4,14 @@ from volconv_gym.engine._crowd import ARRIVED, ON_TIME
 from volconv_gym.engine._layout import NO_CAP, SITE
 from volconv_gym.engine._networks import WIDEST_LAYER
 from volconv_gym.engine._new_sites import NewSites
-from volconv_gym.engine._observe import NEW_SITE_ROW, OUTLOOK_HOURS, RULE_OUTLOOK_HOURS, ObservationLayout
+from volconv_gym.engine._observe import (
+    BATCH_TOTALS,
+    FIRST_TOTAL,
+    NEW_SITE_ROW,
+    OUTLOOK_HOURS,
+    RULE_OUTLOOK_HOURS,
+    ObservationLayout,
+)
 from volconv_gym.engine._policies import (
     DEMAND,
     INDEX,

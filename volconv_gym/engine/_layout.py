@@ -23,6 +23,8 @@ from volconv_gym.scenario import (
 )
 
 NO_CAP = 2**62
+# How many columns at the end of a new site's observation hold its totals.
+TOTAL_COLUMNS = 17
 EXPONENTIAL, WEIBULL, GAMMA, LOGNORMAL, OBSERVED = range(5)
 _LAW_CODES = {
     "exponential": EXPONENTIAL,
@@ -49,7 +51,7 @@ LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 RULES = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
     ("assigned crews max_crew[] anyone_gives_up anything_for_losses", np.int64),
-    ("shows_hour shows_outlook shows_briefing shows_totals", np.int64),
+    ("shows_hour shows_outlook shows_briefing shows_totals shows_increments", np.int64),
     ("service_rate[] holding_cost[] waiting_cost[] closing_cost[] lost_cost[] give_up_rate[]", np.float64),
     ("fastest_service horizon volunteer_cost idle_cost rejection_cost briefing", np.float64),
     ("priority[]", np.uint64),
@@ -106,7 +108,10 @@ SITE = record(
     ("briefing[] on_time[]", np.int64),
     # By size, and counted only where the totals are shown.
     ("batches", np.int64),
+    # A new site's totals at its last decision, where only their increments are shown. Otherwise they stay 0.
+    ("totals_at_decision", np.float64),
     batches=LARGEST_SITE_BATCH,
+    totals_at_decision=TOTAL_COLUMNS,
 )
 
 

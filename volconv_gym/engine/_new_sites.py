@@ -9,7 +9,15 @@ from volconv_gym._support import Array
 from volconv_gym.engine._layout import World
 from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._sites import Sites
-from volconv_gym.scenario import SITE_NUMBERS, SITE_SHAPE, Scenario, draw_sites, site_numbers, site_scenario
+from volconv_gym.scenario import (
+    SITE_NUMBERS,
+    SITE_SHAPE,
+    Scenario,
+    SiteByLabel,
+    draw_sites,
+    site_numbers,
+    site_scenario,
+)
 
 
 class NewSites(Sites):
@@ -29,10 +37,20 @@ class NewSites(Sites):
     def seed(self, which: int | slice, words: Array) -> None:
         self._origins[which], self._episodes[which] = words[..., 0], 0
 
-    def renew(self, which: Sequence[int], given: Mapping[int, Scenario]) -> None:
-        """Move on to the next training sites. Their labels are never those of test sites."""
+    def renew(
+        self, which: Sequence[int], given: Mapping[int, Scenario], own_sites: SiteByLabel | None
+    ) -> None:
+        """Move on to the next training sites. Their labels are never those of test sites.
+
+        A site that is ``given`` comes first, then one of the user's ``own_sites``, and then the generator's.
+        """
         origins, episodes = self._origins[which].tolist(), self._episodes[which].tolist()
         labels = [f"training {origin} {episode}" for origin, episode in zip(origins, episodes, strict=True)]
+        if own_sites is not None:
+            given = {
+                index: given.get(index) or own_sites(label)
+                for index, label in zip(which, labels, strict=True)
+            }
         self._episodes[which] += np.uint64(1)
         self.move_to(which, labels, given)
 
@@ -59,12 +77,15 @@ class NewSites(Sites):
         for name in ("service_rate", "holding_cost", "lost_cost"):
             rules[name][which, :tasks] = numbers[name]
         rules["give_up_rate"][which, :tasks] = 1 / numbers["patience"]
+        rules["work"]["scale"][which, :tasks] = 1 / numbers["service_rate"]
+        rules["fastest_service"][which] = numbers["service_rate"].max(axis=1)
         rules["rejection_cost"][which] = numbers["rejection_cost"]
-        rules["stay"]["scale"][which, 0] = numbers["stay"]
+        rules["stay"]["scale"][which, 0] = rules["batch_stay"]["scale"][which, 0] = numbers["stay"]
         cumulative = numbers["batch_weights"].cumsum(axis=1)
         rules["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
         periods["batch_rate"][which] = numbers["batch_rate"]
         periods["arrival_rate"][which, :tasks] = numbers["arrival_rate"]
+        periods["total_arrival_rate"][which] = numbers["arrival_rate"].sum(axis=1)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return super().__getstate__(), self._numbers, self._scenarios, self._origins, self._episodes

@@ -6,6 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, scratch
+from volconv_gym.engine._layout import TOTAL_COLUMNS
 from volconv_gym.engine._site import stay_law
 from volconv_gym.engine._stays import survival
 from volconv_gym.scenario import LARGEST_SITE_BATCH
@@ -36,9 +37,15 @@ NEW_SITE_ROW = np.dtype(
     ]
 )
 
+FIRST_TOTAL = NEW_SITE_ROW.itemsize // np.float32().itemsize - TOTAL_COLUMNS
+BATCH_TOTALS = slice(FIRST_TOTAL + 1, FIRST_TOTAL + 1 + LARGEST_SITE_BATCH)
+
 
 class ObservationLayout(NamedTuple):
-    """The columns of an observation: a queue for each task, y and B, and then those that are switched on."""
+    """The columns of an observation: a queue for each task, y and B, and then those that are switched on.
+
+    ``totals`` are a new site's costs and totals. With ``increments``, each total starts again at every decision.
+    """
 
     tasks: int
     crews: bool = False
@@ -46,6 +53,7 @@ class ObservationLayout(NamedTuple):
     outlook: bool = False
     briefing: bool = False
     totals: bool = False
+    increments: bool = False
 
     @property
     def volunteers(self) -> int:
@@ -76,7 +84,7 @@ class ObservationLayout(NamedTuple):
     @property
     def width(self) -> int:
         if self.totals:
-            return NEW_SITE_ROW.itemsize // np.float32().itemsize
+            return FIRST_TOTAL + TOTAL_COLUMNS
         return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS) + self.briefing
 
     @property
@@ -91,7 +99,12 @@ class ObservationLayout(NamedTuple):
             queues[1:-1] = crews[1:-1] = ["…"]
         names = [*queues, "y", "B", *crews * self.crews]
         names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook
-        names += ["in briefing"] * self.briefing + ["a new site's costs and totals"] * self.totals
+        if self.briefing:
+            names.append("in briefing")
+        if self.increments:
+            names.append("a new site's costs and what happened since the last decision")
+        elif self.totals:
+            names.append("a new site's costs and totals")
         return f"[{', '.join(names)}]"
 
 
@@ -117,24 +130,35 @@ def observe(rules: Record, observed: Array, site: Record, roster: Array, is_wide
         for crew in range(rules.crews):
             out[last] += site.briefing[crew]
     if is_wide is not None and rules.shows_totals:
-        _observe_totals(rules, site, out)
+        _observe_new_site(rules, site, out)
 
 
 @compiled
-def _observe_totals(rules: Record, site: Record, out: Array) -> None:
+def _observe_new_site(rules: Record, site: Record, out: Array) -> None:
     """The columns after B, in the order of ``NEW_SITE_ROW``."""
-    out[8], out[9], out[14], out[15] = rules.rejection_cost, site.now, site.left, site.volunteer_hours
-    for size in range(LARGEST_SITE_BATCH):
-        out[10 + size] = site.batches[size]
     for task in range(rules.tasks):
         out[4 + task], out[6 + task] = rules.holding_cost[task], rules.lost_cost[task]
-        first, waited = 16 + 5 * task, site.waiting_hours[task]
-        out[first], out[first + 1] = site.arrived[task], site.served[task]
-        out[first + 2], out[first + 3], out[first + 4] = (
-            site.queue_hours[task] - waited,
-            site.gave_up[task],
-            waited,
-        )
+    out[8] = rules.rejection_cost
+    totals = scratch(TOTAL_COLUMNS, np.float64)
+    write_totals(rules, site, totals)
+    for column in range(TOTAL_COLUMNS):
+        # The hours in service are a difference, which rounding can make fall.
+        out[FIRST_TOTAL + column] = max(totals[column] - site.totals_at_decision[column], 0.0)
+
+
+@compiled
+def write_totals(rules: Record, site: Record, totals: Array) -> None:
+    """A new site's totals since opening, in the order of ``NEW_SITE_ROW``."""
+    totals[0], totals[5], totals[6] = site.now, site.left, site.volunteer_hours
+    for size in range(LARGEST_SITE_BATCH):
+        totals[1 + size] = site.batches[size]
+    for task in range(rules.tasks):
+        first, waited = 7 + 5 * task, site.waiting_hours[task]
+        totals[first] = site.arrived[task]
+        totals[first + 1] = site.served[task]
+        totals[first + 2] = site.queue_hours[task] - waited
+        totals[first + 3] = site.gave_up[task]
+        totals[first + 4] = waited
 
 
 @compiled

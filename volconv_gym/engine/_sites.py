@@ -39,7 +39,12 @@ class Sites:
         self.scenario = scenario
         self.layout = layout
         self.world = pack(
-            scenario, hour=layout.hour, outlook=layout.outlook, briefing=layout.briefing, totals=layout.totals
+            scenario,
+            hour=layout.hour,
+            outlook=layout.outlook,
+            briefing=layout.briefing,
+            totals=layout.totals,
+            increments=layout.increments,
         )
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.is_wide = True if layout.outlook or layout.totals else None

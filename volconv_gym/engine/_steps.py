@@ -9,7 +9,7 @@ from volconv_gym._support.jit import Record, compiled, inlined, kernel, pasted, 
 from volconv_gym.engine._claims import claim, finish, is_finished_soon
 from volconv_gym.engine._crowd import Crowd, crowd_at
 from volconv_gym.engine._events import ByEvents, fire
-from volconv_gym.engine._observe import IsWide, observe
+from volconv_gym.engine._observe import IsWide, observe, write_totals
 from volconv_gym.engine._queues import run_ticks
 from volconv_gym.engine._random import uniform
 from volconv_gym.engine._rates import cost_rate
@@ -39,7 +39,16 @@ def step_one(
     """Returns the reward, cost and hours, whether the episode ended, and whether the site needs room."""
     site, roster = sites[0], rosters[0]
     reward, cost, hours, ended = _step(
-        rules[0], periods, observed, site, roster, crowd_at(crowds, 0), command, low_variance, by_events
+        rules[0],
+        periods,
+        observed,
+        site,
+        roster,
+        crowd_at(crowds, 0),
+        command,
+        low_variance,
+        by_events,
+        is_wide,
     )
     observe(rules[0], observed, site, roster, is_wide, observation)
     return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
@@ -83,6 +92,7 @@ def step_many(
                         command,
                         low_variance,
                         by_events,
+                        is_wide,
                     )
                     results[REWARD, index], results[COST, index] = reward, cost
                     results[HOURS, index], results[ENDED, index] = hours, ended
@@ -113,6 +123,7 @@ def _step(
     command: int,
     low_variance: bool,
     by_events: ByEvents,
+    is_wide: IsWide,
 ) -> tuple[float, float, float, bool]:
     if command == RESTART:
         open_site(rules, periods, site, crowd)
@@ -120,6 +131,8 @@ def _step(
         decide(rules, observed, site, roster, command)
     if command != RESUME:
         site.is_opening, site.cost_at_door = command == RESTART, site.cost
+        if is_wide is not None and rules.shows_increments:
+            write_totals(rules, site, site.totals_at_decision)
     ended = site.now == rules.horizon or not advance(
         rules, periods, observed, site, roster, crowd, rules.horizon, by_events
     )

@@ -1,6 +1,6 @@
 """What the single environments share: seeding, checking actions, counts and rendering."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -47,14 +47,20 @@ class PlainSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None and not isinstance(spec.kwargs.get("scenario"), str | None):
-            spec.kwargs = spec.kwargs | {"scenario": self.scenario.to_dict()}
+        if spec is not None:
+            spec.kwargs = spec.kwargs | self._plain_arguments(spec.kwargs)
         self._spec = spec
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Those of the env's arguments that JSON could not hold, as plain data."""
+        if isinstance(arguments.get("scenario"), str | None):
+            return {}
+        return {"scenario": self.scenario.to_dict()}
 
 
 class SiteEnv(PlainSpec, gym.Env[Array, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
-    _variant: ClassVar[Variant]
+    _variant: Variant
 
     def __init__(
         self,

@@ -4,13 +4,24 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.engine import RESTART, NewSites
 from volconv_gym.envs import _variants
+from volconv_gym.envs._base import PlainSpec
 from volconv_gym.envs._batch import BatchEnv
 from volconv_gym.envs._vector import BatchVectorEnv
-from volconv_gym.scenario import Scenario, load_scenario, site_numbers
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioLike,
+    SiteByLabel,
+    SiteFunction,
+    SiteList,
+    load_site,
+    load_sites,
+    site_by_label,
+)
 
 
 def _split(options: dict[str, Any] | None, envs: int) -> tuple[dict[int, Scenario], dict[str, Any]]:
@@ -20,19 +31,34 @@ def _split(options: dict[str, Any] | None, envs: int) -> tuple[dict[int, Scenari
     sources = [] if source is None else source if isinstance(source, list | tuple) else [source]
     if source is not None and len(sources) not in (1, envs):
         raise InputError(f'options["scenario"] must be one scenario or a list of {envs}; got {len(sources)}')
-    scenarios = [load_scenario(one) for one in sources]
-    for scenario in scenarios:
-        site_numbers(scenario)
+    scenarios = [load_site(one, 'options["scenario"]') for one in sources]
     return dict(enumerate(scenarios * envs if len(scenarios) == 1 else scenarios)), others
 
 
-class NewSiteEnv(BatchEnv):
+class _OpensSites(PlainSpec):
+    """What the single and the vector env share: the arguments ``sites`` and ``totals``."""
+
+    _sites: NewSites
+    _variant: _variants.Variant
+
+    def _choose_sites(self, sites: SiteList | SiteFunction | None, totals: bool) -> None:
+        self.totals = bool(totals)
+        self._variant = _variants.NEW_SITE._replace(shows_increments=not totals)
+        self._source = sites if sites is None or callable(sites) else load_sites(sites)
+        self._own_sites: SiteByLabel | None = None if self._source is None else site_by_label(self._source)
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(self._source, list):
+            return {"sites": [site.to_dict() for site in self._source]}
+        return {}
+
+
+class NewSiteEnv(_OpensSites, BatchEnv):
     """``VolunteerConvergenceNewSite-v0``
 
     ## Description
     As ``VolunteerConvergence-v0``, at a site that is drawn anew at each reset. Its costs are shown and its rates are
-    not. ``reset(options={"scenario": mine})`` takes a given site of the same shape, for that episode.
-    ``scenario`` is the present site, whose rates a policy must not read.
+    not. ``scenario`` is the present site, whose rates a policy must not read.
 
     ## Actions, rewards, start
     As ``VolunteerConvergence-v0``.
@@ -41,17 +67,31 @@ class NewSiteEnv(BatchEnv):
     26 float32 columns: ``[x_1, x_2, y, B]``; both holding costs, both lost costs and the rejection cost; and the
     totals since opening. Those are the hours; the batches of 1, 2, 3 and 4, with the one at the door; the volunteers
     who left, and the volunteer-hours; and for each task the customers who arrived, those served, the hours in
-    service, those who gave up, and the hours waited.
+    service, those who gave up, and the hours waited. With ``totals=False``, those 17 columns hold only what happened
+    since the last decision.
 
     ## End
     Truncated after 100 steps.
 
     ## Arguments
-    ``render_mode``, ``low_variance`` and ``reset_info``.
+    ``totals``, ``render_mode``, ``low_variance`` and ``reset_info``. ``sites`` replaces the generator in every
+    episode: with a list of scenarios or a folder of files, each equally likely, or with a function from a NumPy
+    ``Generator`` to a scenario. ``reset(options={"scenario": mine})`` opens a given site for that one episode.
     """
 
-    _variant = _variants.NEW_SITE
-    _sites: NewSites
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        low_variance: bool = False,
+        *,
+        outlook: bool = True,
+        reset_info: bool = False,
+        sites: SiteList | SiteFunction | None = None,
+        totals: bool = True,
+    ) -> None:
+        self._choose_sites(sites, totals)
+        super().__init__(scenario, render_mode, low_variance, outlook=outlook, reset_info=reset_info)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -60,15 +100,40 @@ class NewSiteEnv(BatchEnv):
         return super().reset(seed=seed, options=others)
 
     def _restart(self) -> Array:
-        self._sites.renew([0], self._given)
+        self._sites.renew([0], self._given, self._own_sites)
         return super()._restart()
 
 
-class NewSiteVectorEnv(BatchVectorEnv):
+class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
     """Each env has a site of its own. ``options["scenario"]`` may also be a list, with one for each env."""
 
-    _variant = _variants.NEW_SITE
-    _sites: NewSites
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        low_variance: bool = False,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        *,
+        outlook: bool = True,
+        reset_info: bool = False,
+        sites: SiteList | SiteFunction | None = None,
+        totals: bool = True,
+    ) -> None:
+        self._choose_sites(sites, totals)
+        super().__init__(
+            num_envs,
+            scenario,
+            render_mode,
+            low_variance,
+            max_episode_steps,
+            autoreset_mode,
+            threads,
+            outlook=outlook,
+            reset_info=reset_info,
+        )
 
     @property
     def scenario(self) -> Scenario:
@@ -90,5 +155,5 @@ class NewSiteVectorEnv(BatchVectorEnv):
 
     def _run(self, commands: Array) -> tuple[Array, Array]:
         if opening := np.flatnonzero(commands == RESTART).tolist():
-            self._sites.renew(opening, self._given)
+            self._sites.renew(opening, self._given, self._own_sites)
         return super()._run(commands)

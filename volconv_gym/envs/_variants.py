@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from volconv_gym._support import Array, InputError, warn
-from volconv_gym.engine import NewSites, ObservationLayout, Sites
+from volconv_gym.engine import BATCH_TOTALS, NewSites, ObservationLayout, Sites
 from volconv_gym.scenario import (
     SITE_SHAPE,
     Scenario,
@@ -33,6 +33,7 @@ class Variant(NamedTuple):
     needs: tuple[Trait, ...]
     shows_outlook: bool = False
     draws_sites: bool = False
+    shows_increments: bool = False
 
     def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
         shown = (
@@ -40,6 +41,7 @@ class Variant(NamedTuple):
             self.shows_outlook and outlook,
             bool(scenario.volunteers.briefing),
             self.draws_sites,
+            self.shows_increments,
         )
         return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown)
 
@@ -49,7 +51,8 @@ class Variant(NamedTuple):
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         if self.draws_sites and source is not None:
             raise InputError(
-                f'{self.env_id} draws its sites; to give one, call reset(options={{"scenario": mine}})'
+                f"{self.env_id} draws its sites. Give your own as sites=[...], or give one for an episode with "
+                'reset(options={"scenario": mine})'
             )
         scenario = load_scenario(self.default_scenario if source is None else source)
         require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
@@ -98,6 +101,10 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
     high += crew_caps * layout.crews
     high += [scenario.horizon or 0.0] * layout.hour
     high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
+    if (
+        layout.increments
+    ):  # one batch comes in a step; by this bound a saved model shows what it was trained on
+        high[BATCH_TOTALS] = [1] * len(high[BATCH_TOTALS])
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
 
 

@@ -1,7 +1,7 @@
 """The native vector environments: many sites, one kernel call."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -29,7 +29,7 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     many as there is enough work for). Results do not depend on ``threads``.
     """
 
-    _variant: ClassVar[_variants.Variant]
+    _variant: _variants.Variant
 
     def __init__(
         self,

@@ -5,11 +5,10 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from volconv_gym._support import Array
 from volconv_gym.evaluation._policy import DivergedError, PolicyError
 
 BATCHED = "SimpleNamespace(predict=lambda rows: net(torch.as_tensor(rows)).argmax(-1))"
@@ -25,6 +24,7 @@ class Caller:
     Attributes:
         is_function: Whether the policy is asked about one observation at a time.
         takes_masks: Whether its ``predict`` names ``action_masks``.
+        takes_last_step: Whether it names ``last_step``, as a policy from ``in_wrappers`` does.
         expected_calls: How often a function will be asked, if that is known.
     """
 
@@ -39,6 +39,7 @@ class Caller:
         self._policy, self.is_function = policy, not hasattr(policy, "predict")
         self._keywords = _keywords(policy)
         self.takes_masks = "action_masks" in self._keywords
+        self.takes_last_step = "last_step" in self._keywords
         self.expected_calls, self._calls, self._seconds = 0, 0, 0.0
 
     def __call__(self, rows: Any, **keywords: Any) -> tuple[Any, Any]:
@@ -53,9 +54,9 @@ class Caller:
             raise PolicyError("a predict that takes a state must return (actions, state); state may be None")
         return answer, None
 
-    def _call_by_row(self, rows: Array) -> list[Any]:
+    def _call_by_row(self, rows: Any) -> list[Any]:
         started = time.perf_counter()
-        answers = [self._policy(row) for row in rows]
+        answers = [self._policy(row) for row in _each_row(rows)]
         self._calls, self._seconds = self._calls + len(answers), self._seconds + time.perf_counter() - started
         if self._calls >= _CALLS_TO_JUDGE_BY:
             self._tell_if_slow(self._seconds / self._calls)
@@ -73,6 +74,19 @@ class Caller:
                 f"predict takes many rows is far quicker, as in {BATCHED}.",
                 stacklevel=1,
             )
+
+
+def row_count(batch: Any) -> int:
+    """How many observations a batch holds. Behind wrappers, a batch may be a dict or a tuple of arrays."""
+    if isinstance(batch, dict):
+        return row_count(next(iter(batch.values())))
+    return row_count(batch[0]) if isinstance(batch, tuple) else len(batch)
+
+
+def _each_row(batch: Any) -> Iterable[Any]:
+    if isinstance(batch, dict):
+        return (dict(zip(batch, parts, strict=True)) for parts in _each_row(tuple(batch.values())))
+    return zip(*map(_each_row, batch), strict=True) if isinstance(batch, tuple) else batch
 
 
 def _keywords(policy: Any) -> set[str]:

@@ -20,20 +20,24 @@ _IN_WRAPPERS = (
     "VecNormalize statistics with --vecnormalize stats.pkl. If it does read this scenario's raw observations, "
     "training.in_wrappers(model, scenario) says so."
 )
+_IN_WRAPPERS_AT_NEW_SITES = (
+    "Give score_new_sites the wrappers that it was trained in, as wrapper= or vec_wrapper=; on the command line, give "
+    "saved VecNormalize statistics with --vecnormalize stats.pkl."
+)
 _UNBOUNDED = 1e30
 # Mean squares of an input: standardized ones stay below the first, and raw counts are told above the second.
 _STANDARDIZED, _CLEARLY_RAW = 2.5, 4.0
 
 
 def layout_read_by(
-    policy: Any, scenario: Scenario, outlook: bool = True, totals: bool = False
+    policy: Any, scenario: Scenario, outlook: bool = True, shown: ObservationLayout | None = None
 ) -> ObservationLayout:
     """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do.
 
-    One that does not say what it reads gets the columns of the scenario's env, with or without the ``outlook``; or
-    with ``totals``, those of a new site.
+    One that does not say what it reads gets all that are ``shown``, with or without the ``outlook``. By default, those
+    are the columns of the scenario's env.
     """
-    shown = layout_of(scenario)._replace(totals=totals)
+    shown = shown or layout_of(scenario)
     plain = ObservationLayout(shown.tasks, shown.crews)
     readable = (
         *(shown._replace(**dict.fromkeys(unread, False)) for unread in ((), ("outlook",), ("briefing",))),
@@ -50,7 +54,13 @@ def layout_read_by(
                 f"the policy is for {policy._layout.tasks} tasks, and {scenario.name!r} has {shown.tasks}"
             )
         if policy._layout not in readable:
-            advice = ". Score it with suite.score_new_sites" * policy._layout.totals
+            advice = ""
+            if policy._layout.totals:
+                advice = (
+                    ". Leave out totals=False"
+                    if shown.increments
+                    else ". Score it with suite.score_new_sites"
+                )
             raise MisfitError(
                 f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}{advice}"
             )
@@ -64,12 +74,24 @@ def layout_read_by(
         reads = f"{shape[0]} columns" if shape and len(shape) == 1 else f"{space}"
         fault = f"it reads {reads}, and {scenario.name!r} shows {shown}"
     else:
+        if layout.totals:
+            _require_same_totals(space, layout, scenario)
         fault = _transformation(policy, layout, scenario) or _other_columns(policy, layout, scenario)
     if layout is None or fault:
+        advice = _IN_WRAPPERS_AT_NEW_SITES if shown.totals else _IN_WRAPPERS
         raise MisfitError(
-            f"the policy was not trained on this scenario's raw observations: {fault}. {_IN_WRAPPERS}"
+            f"the policy was not trained on this scenario's raw observations: {fault}. {advice}"
         )
     return layout
+
+
+def _require_same_totals(space: Any, layout: ObservationLayout, scenario: Scenario) -> None:
+    """A new site has 26 columns with the totals and without, but their bounds differ."""
+    if space == observation_space(scenario, layout._replace(increments=not layout.increments)):
+        raise MisfitError(
+            f"the policy was trained with totals={layout.increments}; score it with the same"
+            + ("" if layout.increments else " (--no-totals on the command line)")
+        )
 
 
 def action_count(policy: Any, scenario: Scenario) -> int:

@@ -1,6 +1,7 @@
-"""Catch a policy whose answers depend on more than the observation, though it returns no state."""
+"""Catch a policy whose answers depend on more than its own run's observations and the state that it returns."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,11 @@ _ROUNDING, _FLIPPED_TIES = 1e-4, 1
 _ROWS_PER_CHECK = 1_000
 _SHARE_ASKED_AGAIN = 1 / 16
 _BATCHES_KEPT = _PARTS = 16
+STEPS_REPLAYED, _MOST_RUNS_COMPARED = 25, 64
+BATCH_DEPENDENT = (
+    "the policy's answer about an observation depends on the other rows of the batch, so it has no one "
+    "cost. If it has layers that normalize by batch, switch them to their stored statistics, as .eval() does"
+)
 _SHARED_MEMORY = (
     "The policy's answer about one row of a batch depends on the rows that it was shown before, but predict returns "
     "no state. Each row is a run of its own, so the cost is wrong unless each has its own memory; return that as state."
@@ -29,10 +35,18 @@ def require_independent_rows(ask: Callable[[Array], Array], answers: Array) -> N
     """Refuse a policy that answers otherwise about a few rows than about all, as one that standardizes its batch."""
     parts = np.array_split(np.arange(len(answers)), min(max(len(answers) // 2, 1), _PARTS))
     if _differ(np.concatenate([ask(part) for part in parts]), answers):
-        raise PolicyError(
-            "the policy's answer about an observation depends on the other rows of the batch, so it has no one "
-            "cost. If it has layers that normalize by batch, switch them to their stored statistics, as .eval() does"
-        )
+        raise PolicyError(BATCH_DEPENDENT)
+
+
+def disturbed_runs(runs: int) -> tuple[Array, slice]:
+    """For a replay in which most runs repeat the last: the run that each row repeats, and the rows that are unchanged.
+
+    The batch keeps its size and order, so a policy with a seeded generator of its own still draws the same numbers.
+    """
+    unchanged = min(max(runs // 3, 1), _MOST_RUNS_COMPARED)
+    sources = np.arange(runs)
+    sources[unchanged:] = runs - 1
+    return sources, slice(unchanged)
 
 
 def _differ(answers: Array, others: Array) -> bool:
@@ -50,8 +64,12 @@ class Witness:
         self._adapter = adapter
         self._kept: list[tuple[Array, Array]] = []
         self._rows_asked = self._rows_kept = 0
+        self._first_steps: list[tuple[Array, Array, dict[str, Array]]] = []
 
-    def notice(self, observations: Array, answers: Array) -> None:
+    def notice(self, observations: Array, answers: Array, **keywords: Any) -> None:
+        """Call it after each step, with any keywords that the policy was given."""
+        if self._adapter.memory is not None and len(self._first_steps) < STEPS_REPLAYED:
+            self._first_steps.append((observations.copy(), answers.copy(), keywords))
         self._rows_asked += len(observations)
         if self._rows_kept < _ROWS_PER_CHECK + _SHARE_ASKED_AGAIN * self._rows_asked:
             self._rows_kept += len(observations)
@@ -73,7 +91,10 @@ class Witness:
     def notes_on_predict(self) -> list[str]:
         """For after the runs, since it disturbs any memory. Random answers do no harm, so they get no note."""
         adapter = self._adapter
-        if adapter.caller.is_function or adapter.builtin is not None or adapter.memory is not None:
+        if adapter.caller.is_function or adapter.is_trusted:
+            return []
+        if adapter.memory is not None:
+            self._require_independent_runs()
             return []
         suspects, asked = 0, []
         for rows, _ in self._kept:
@@ -93,6 +114,23 @@ class Witness:
             except (IndexError, RuntimeError, ValueError):  # it takes only one number of rows
                 pass
         return [_SHARED_MEMORY] if suspects > 1 else []
+
+    def _require_independent_runs(self) -> None:
+        """Replay the first steps with other rows changed. Answers that differ in an exact replay too are random."""
+        answers = np.stack([answers for _, answers, _ in self._first_steps], axis=1)
+        sources, unchanged = disturbed_runs(len(answers))
+        if _differ(self._replay(sources)[unchanged].ravel(), answers[unchanged].ravel()) and np.array_equal(
+            self._replay(np.arange(len(answers))), answers
+        ):
+            raise PolicyError(BATCH_DEPENDENT)
+
+    def _replay(self, sources: Array) -> Array:
+        adapter = self._adapter.afresh()
+        by_step = [
+            adapter.answers(rows[sources], **{key: values[sources] for key, values in keywords.items()})
+            for rows, _, keywords in self._first_steps
+        ]
+        return np.stack(by_step, axis=1)
 
     def _asking(self, rows: Array) -> Callable[[Array], Array]:
         return lambda which: self._adapter.answers(rows[which])

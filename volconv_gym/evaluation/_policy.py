@@ -43,6 +43,8 @@ class Policy:
 
     # Whether ``deterministic=False`` makes it draw its actions.
     _draws = False
+    # Whether its own ``predict`` is known to treat each row by itself, so that no replay need check it.
+    _has_independent_rows = False
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -71,6 +73,10 @@ class Policy:
     def _probabilities(self, rows: Array) -> Array | None:
         """A row of action probabilities for each observation, where ``predict`` would draw from them."""
         return None
+
+    def _doubts(self, state: Any) -> list[str]:
+        """Notes on the runs that left ``predict`` with this state."""
+        return []
 
     def _compiled(self) -> CompiledPolicy | None:
         """The same policy in the form that runs inside the simulation loop, if there is one."""

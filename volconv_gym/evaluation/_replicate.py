@@ -23,7 +23,9 @@ from volconv_gym.engine import (
     run_in_step,
 )
 from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._global_seeds import seeded_globally
 from volconv_gym.evaluation._hidden_state import Witness
+from volconv_gym.evaluation._last_step import StepMeter
 from volconv_gym.evaluation._policy import MisfitError
 from volconv_gym.evaluation._report import Report
 from volconv_gym.evaluation._views import Profile
@@ -126,7 +128,8 @@ class Experiment:
             )
         compiled = adapter.compiled()
         if compiled is None:
-            return self._run_asking(adapter, seeds, advance)
+            with seeded_globally(int(seeds[0, 0])):
+                return self._run_asking(adapter, seeds, advance)
         size = int(np.clip(_EVENTS_PER_JOB / self.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
         starts, parts = range(0, len(seeds), size), []
         work = [partial(self.run_compiled, compiled, adapter.layout, seeds[at : at + size]) for at in starts]
@@ -149,6 +152,7 @@ class Experiment:
         end, witness = self.checkpoints[-1], Witness(adapter) if len(seeds) > 1 else None
         runs = self._run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / end), witness)
         if runs is not None:
+            adapter.notes += adapter.notes_after_runs()
             adapter.notes += witness.notes_on_predict() if witness else []
             return runs
         parts = []
@@ -162,7 +166,10 @@ class Experiment:
     ) -> Runs | None:
         """``None`` if the witness catches a function changing its answers."""
         sites, hours, snapshots = self._prepare(seeds, adapter.layout)
-        coin = np.random.default_rng(seeds[0])
+        coin, meter = (
+            np.random.default_rng(seeds[0]),
+            StepMeter(len(seeds), self.scenario.horizon is not None),
+        )
         actions = np.zeros(len(seeds), np.int64)
         # A day on which no batch comes is never observed, so its row must be a valid one already.
         observations = np.zeros((len(seeds), adapter.layout.width), np.float32)
@@ -177,9 +184,10 @@ class Experiment:
                 return None
             if earliest == np.inf:
                 return self._summarize(sites, hours, snapshots)
-            answers = adapter.answers(observations.copy())
+            keywords = {"last_step": meter.read(sites.state)} if adapter.caller.takes_last_step else {}
+            answers = adapter.answers(observations.copy(), **keywords)
             if witness:
-                witness.notice(observations, answers)
+                witness.notice(observations, answers, **keywords)
             actions[:] = adapter.actions(answers, coin)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:

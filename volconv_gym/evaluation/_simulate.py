@@ -40,7 +40,8 @@ def simulate(
         jobs: The cores to use for the package's own policies; all by default. Any other policy is asked
             in this thread.
         deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
-            model's, draws its own actions, which ``seed`` does not fix.
+            model's, draws its own actions. ``seed`` fixes those that come from the global generators of Python,
+            NumPy and torch, which are put back afterwards.
         progress: Whether to show progress on stderr; by default, once the work has lasted two seconds.
         outlook: With ``False``, a policy that does not say what it reads, such as a function, is not shown
             the outlook, whose cost grows with the number on site.

@@ -7,6 +7,8 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine import RESUME, SITE, Sites, run_in_step
 from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._global_seeds import seeded_globally
+from volconv_gym.evaluation._last_step import StepMeter
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._replicate import seed_words
 from volconv_gym.scenario import Scenario
@@ -28,6 +30,13 @@ def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed:
         raise MisfitError(
             "a simulation assigns volunteers by priority, and this policy has its own allocation"
         )
+    with seeded_globally(seed):
+        return _run(adapter, scenario, seeds, hours)
+
+
+def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Trace:
+    runs = len(seeds)
+    meter = StepMeter(runs, scenario.horizon is not None)
     # Those who are still there at the end are logged only at a horizon.
     sites = Sites(scenario.model_copy(update={"horizon": hours}), runs, adapter.layout, logs=True)
     sites.seed(slice(None), seeds)
@@ -42,7 +51,8 @@ def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed:
             continue
         if earliest == np.inf:
             break
-        actions = adapter.actions(adapter.answers(observations.copy()), coin).astype(np.int64)
+        answers = adapter.answers(observations.copy(), last_step=meter.read(state))
+        actions = adapter.actions(answers, coin).astype(np.int64)
         # With no hour to run to, the sites only decide, so even the shortest stay is still on the roster.
         run_in_step(*sites.arrays, end[:0], snapshots, actions, observations)
         is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])

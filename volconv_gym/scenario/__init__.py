@@ -30,6 +30,7 @@ from volconv_gym.scenario._new_sites import (
     GENERATOR_VERSION,
     LARGEST_SITE_BATCH,
     NEW_SITES,
+    SHIFTS,
     SITE_BATCHES,
     SITE_NUMBERS,
     SITE_SHAPE,
@@ -39,6 +40,14 @@ from volconv_gym.scenario._new_sites import (
 )
 from volconv_gym.scenario._notes import costs_anything, ignored_target_notes, scenario_notes
 from volconv_gym.scenario._overrides import with_arrivals
+from volconv_gym.scenario._own_sites import (
+    SiteByLabel,
+    SiteFunction,
+    SiteList,
+    load_site,
+    load_sites,
+    site_by_label,
+)
 from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale

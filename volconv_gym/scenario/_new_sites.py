@@ -29,9 +29,16 @@ SITE_NUMBERS = np.dtype(
     + [("batch_weights", np.float64, LARGEST_SITE_BATCH)]
 )
 _DRAWS, _STREAM_WORDS = 14, 2
+# The factors on a site's numbers that make each shifted set. Stored scores name these, so they never change.
+SHIFTS: dict[str, dict[str, float]] = {
+    # As many volunteer-hours are offered as before.
+    "short_stays": {"stay": 1 / 5, "batch_rate": 5},
+    "impatient_customers": {"patience": 1 / 10},
+    "many_volunteers": {"batch_rate": 4},
+}
 
 
-def draw_sites(labels: Sequence[str]) -> tuple[Array, Array]:
+def draw_sites(labels: Sequence[str], shift: str | None = None) -> tuple[Array, Array]:
     """For each label, a site's numbers, and the two words that seed its volunteers and its customers."""
     texts = (f"volconv new site {GENERATOR_VERSION}: {label}".encode() for label in labels)
     digests = b"".join(shake_128(text).digest(8 * (_STREAM_WORDS + _DRAWS)) for text in texts)
@@ -62,6 +69,9 @@ def draw_sites(labels: Sequence[str]) -> tuple[Array, Array]:
     numbers = np.empty(len(labels), SITE_NUMBERS)
     for name, values in drawn.items():
         numbers[name] = values.round(5)  # the last bits of exp differ between machines
+    if shift is not None:
+        for name, factor in SHIFTS[shift].items():
+            numbers[name] *= factor
     return numbers, words[:, :_STREAM_WORDS]
 
 
@@ -86,7 +96,7 @@ def site_scenario(numbers: Any) -> Scenario:
 
 def site_numbers(scenario: Scenario) -> Array:
     """A given site's record. What no observation shows must be as at every drawn site, or it is refused."""
-    require(scenario, "shared", "steady", "exact", by="a new site", otherwise="give another")
+    require(scenario, "shared", "steady", "exact", "volunteers", by="a new site", otherwise="give another")
     if fixes := list(_misfits(scenario)):
         raise ScenarioError(
             f"{scenario.name!r} differs from the drawn sites in what a policy cannot see; {', '.join(fixes)}."

@@ -1,26 +1,40 @@
 """Score a policy at sites that it has never seen, against each site's optimum."""
 
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from volconv_gym._support import Array, warn, whole_number
-from volconv_gym._support.parallel import job_count, run_jobs
-from volconv_gym._support.progress import Advance, tracked, unwatched
-from volconv_gym.engine import RESTART, NewSites
-from volconv_gym.evaluation import Adapter, MisfitError, PolicyLike, Witness
-from volconv_gym.scenario import SITE_BATCHES, SITE_SHAPE, Scenario, draw_sites, site_scenario
-from volconv_gym.suite._site_score import TEST_SITES, SiteScore
+from volconv_gym._support import Array, InputError, warn
+from volconv_gym._support.parallel import job_count, nested_jobs_limited_to, run_jobs
+from volconv_gym._support.progress import Advance, tracked
+from volconv_gym.evaluation import PolicyLike, estimate_mean, seeded_globally
+from volconv_gym.scenario import SITE_BATCHES, Scenario, SiteFunction, SiteList
+from volconv_gym.suite._site_runs import Decisions, Opening, decide_directly, raw_adapter
+from volconv_gym.suite._site_score import SiteScore, load_new_sites
+from volconv_gym.suite._site_set import TEST_SITES, SiteSet
 from volconv_gym.suite._solved_sites import optimum_of
-from volconv_gym.wrappers import Regrets
+from volconv_gym.suite._wrapped_site_runs import WrappedRuns
+from volconv_gym.wrappers import Regrets, VecWrapper, WrappedModel, Wrapper
+
+# The fresh set whose gap stands beside a score on the test sites, and how far the two may differ without a note.
+_CHECK_SEED, _STANDARD_ERRORS_ALLOWED = 0, 3
 
 
 def score_new_sites(
     policy: PolicyLike,
-    sites: int = TEST_SITES,
+    sites: int | SiteList | SiteFunction = TEST_SITES,
     seed: int | None = None,
     *,
+    shift: str | None = None,
+    totals: bool = True,
+    wrapper: Wrapper | None = None,
+    vec_wrapper: VecWrapper | None = None,
+    low_variance: bool = False,
+    reset_info: bool = False,
+    check_fresh: bool | None = None,
     name: str = "your policy",
     deterministic: bool = True,
     jobs: int | None = None,
@@ -34,56 +48,130 @@ def score_new_sites(
     Args:
         policy: Whatever ``simulate`` takes, on the observations of ``VolunteerConvergenceNewSite-v0``. One that
             says that it reads ``[x_1, x_2, y, B]``, such as a ``Threshold``, is shown only those.
-        sites: How many. A smaller set is the start of a larger one.
-        seed: ``None`` gives the test sites, and each whole number a fresh set.
+        sites: How many of the generator's sites; a smaller set is the start of a larger one. Or your own: a list of
+            scenarios or a folder of files, each opened once, or a function of a NumPy ``Generator`` that draws 500.
+        seed: ``None`` gives the test sites, and each whole number a fresh set. At a list of your own sites, it
+            changes only the arrivals.
+        shift: Moves the generator's sites out of the training ranges: ``"short_stays"``, ``"impatient_customers"``
+            or ``"many_volunteers"``.
+        totals: As in the env.
+        wrapper: Puts the Gymnasium wrappers that the policy was trained behind around one env. Each site is then
+            a real env inside its own copy of them. Their running statistics are frozen, and they cannot read regret.
+        vec_wrapper: Puts SB3's wrappers around the ``VecEnv`` of all sites.
+        low_variance: As in the env, for wrappers that read the reward.
+        reset_info: As in the env, for wrappers that read ``info`` at a reset.
+        check_fresh: Whether a score on the test sites also gets the gap on as many fresh sites, as ``fresh``, and a
+            note if that is far worse. By default, only a score that beats all our published ones does.
         name: The label in tables and figures.
         deterministic: As in ``simulate``.
-        jobs: How many sites to solve at a time; by default, one for each core. Solutions are cached.
+        jobs: The cores to use; all by default. Solutions of sites are cached.
         progress: As in ``simulate``.
     """
-    sites, jobs = whole_number("sites", sites, 2), job_count(jobs)
-    seed = None if seed is None else whole_number("seed", seed)
-    labels = [f"{'test' if seed is None else f'fresh {seed}'} {index}" for index in range(sites)]
-    adapter = Adapter(policy, SITE_SHAPE, deterministic, totals=True)
-    if adapter.allocates or adapter.allocation is not None:
-        raise MisfitError("at new sites, volunteers work by priority; leave out the allocation")
-    with tracked("Opening new sites", SITE_BATCHES, "batches", progress) as advance:
-        witness = Witness(adapter)
-        decisions = _play(adapter, labels, advance, witness)
-        if witness.function_changes_its_answers(is_last=True):  # sites in step would share its memory
-            decisions = np.concatenate([_play(adapter, [label]) for label in labels])
-    notes = (*adapter.notes, *witness.notes_on_predict())
-    scenarios, gaps = map(site_scenario, draw_sites(labels)[0]), []
-    work = [partial(_gaps, *pair) for pair in zip(scenarios, decisions, strict=True)]
-    with tracked("Solving new sites", sites, "sites", progress) as advance:
-        for by_batch in run_jobs(work, jobs):
-            gaps.append(by_batch)
-            advance(len(gaps))
-    warn(notes)
-    return SiteScore.of(name, np.array(gaps), seed, notes)
+    site_set, own_sites = SiteSet.chosen_by(sites, seed, shift)
+    if check_fresh and not site_set.are_test_sites:
+        raise InputError("check_fresh is for a score on the test sites; leave it out")
+    env_arguments = {"totals": bool(totals), "low_variance": low_variance, "reset_info": reset_info}
+    entry = _Entry(
+        policy, wrapper, vec_wrapper, env_arguments, name, bool(deterministic), job_count(jobs), progress
+    )
+    score = entry.score(site_set, own_sites)
+    if check_fresh or (check_fresh is None and site_set.are_test_sites and _beats_the_published(score)):
+        score = _with_fresh_gap(score, entry)
+    warn(score.notes)
+    return score
 
 
-def _play(
-    adapter: Adapter, labels: Sequence[str], advance: Advance = unwatched, witness: Witness | None = None
-) -> Array:
-    """For each site and batch, ``[x_1, x_2, y, B]`` and then the action."""
-    sites, coin = NewSites(len(labels), adapter.layout), np.random.default_rng(list(labels[0].encode()))
-    sites.move_to(range(len(labels)), labels, {})
-    actions, decisions = np.full(len(labels), RESTART), []
-    for batch in range(SITE_BATCHES):
-        observations = sites.step(actions, low_variance=False, threads=1)[0]
-        answers = adapter.answers(observations.copy())
-        if witness:
-            witness.notice(observations, answers)
-        actions = adapter.actions(answers, coin).astype(np.int64)
-        decisions.append(np.column_stack([sites.count_rows(), actions]))
-        advance(batch + 1)
-    return np.stack(decisions, axis=1)
+@dataclass
+class _Entry:
+    """A policy, and how to play it."""
+
+    policy: Any
+    wrapper: Wrapper | None
+    vec_wrapper: VecWrapper | None
+    env_arguments: dict[str, bool]
+    name: str
+    deterministic: bool
+    jobs: int
+    progress: bool | None
+
+    def score(self, site_set: SiteSet, own_sites: list[Scenario] | None = None) -> SiteScore:
+        scenarios = own_sites or site_set.drawn_scenarios()
+        follows_from_label = own_sites is None and site_set.shift is None
+        openings = [
+            Opening(label, None if follows_from_label else scenario)
+            for label, scenario in zip(site_set.labels, scenarios, strict=True)
+        ]
+        with (
+            tracked("Opening new sites", SITE_BATCHES, "batches", self.progress) as advance,
+            seeded_globally(0 if site_set.seed is None else site_set.seed + 1),
+            nested_jobs_limited_to(self.jobs),
+        ):
+            decisions = self._decide(openings, advance)
+        work, gaps = [partial(_gaps, *pair) for pair in zip(scenarios, decisions.rows, strict=True)], []
+        with tracked("Solving new sites", site_set.count, "sites", self.progress) as advance:
+            for by_batch in run_jobs(work, self.jobs):
+                gaps.append(by_batch)
+                advance(len(gaps))
+        return replace(
+            SiteScore.of(self.name, np.array(gaps), site_set.seed, tuple(decisions.notes)),
+            shift=site_set.shift,
+            own_sites=site_set.own,
+            totals=self.env_arguments["totals"],
+            deterministic=self.deterministic,
+        )
+
+    def _decide(self, openings: list[Opening], advance: Advance) -> Decisions:
+        totals = self.env_arguments["totals"]
+        if self.wrapper or self.vec_wrapper:
+            wrapped = WrappedModel(self.policy, self.wrapper, self.vec_wrapper)
+            runs = WrappedRuns(wrapped, self.deterministic, **self.env_arguments)
+            decisions = runs.decide(openings, advance)
+            if (
+                runs.changes_nothing
+            ):  # then a model that needs other wrappers is refused, as it is without any
+                decisions.notes.extend(raw_adapter(self.policy, self.deterministic, totals).notes)
+            return decisions
+        adapter = raw_adapter(self.policy, self.deterministic, totals)
+        is_in_wrappers = isinstance(self.policy, WrappedModel) and (
+            self.policy.wrapper or self.policy.vec_wrapper
+        )
+        if is_in_wrappers and adapter.layout.totals:
+            return WrappedRuns(self.policy, self.deterministic, **self.env_arguments).decide(
+                openings, advance
+            )
+        return decide_directly(adapter, openings, advance)
 
 
 def _gaps(site: Scenario, decisions: Array) -> Array:
     """Each decision's regret, as a percentage of the optimal cost per batch."""
     optimum, batch_rate = optimum_of(site), site.volunteers.arrival_rate
     assert isinstance(batch_rate, float)
+    if optimum.cost < 1e-9:
+        raise InputError(
+            f"the optimum of the site {site.name!r} costs nothing, so a gap in percent has no meaning; "
+            "give its customers a holding_cost or a lost_cost"
+        )
     regrets = Regrets(site, optimum.values)(decisions[:, :-1], decisions[:, -1])
     return 100 * batch_rate * regrets / optimum.cost
+
+
+def _beats_the_published(score: SiteScore) -> bool:
+    count = len(score.gaps)
+    return all(score.gap < ours.gaps[:count].mean() for ours in load_new_sites())
+
+
+def _with_fresh_gap(score: SiteScore, entry: _Entry) -> SiteScore:
+    """The test sites are public, so a policy can be tuned to them, or simply look them up."""
+    try:
+        fresh = estimate_mean(entry.score(SiteSet(len(score.gaps), _CHECK_SEED)).gaps)
+    except LookupError as failure:
+        note = f"The policy fails on fresh sites, with {failure!r}. It seems to look up the test sites."
+        return replace(score, notes=(*score.notes, note))
+    score = replace(score, fresh=fresh)
+    if fresh.mean - score.gap <= _STANDARD_ERRORS_ALLOWED * math.hypot(fresh.stderr, score.stderr):
+        return score
+    note = (
+        f"The gap is {score.gap:.2f}% on the test sites, but {fresh.mean:.2f} ± {fresh.stderr:.2f}% on fresh ones. "
+        "The policy seems to know the test sites, so report the fresh gap."
+    )
+    return replace(score, notes=(*score.notes, note))

@@ -282,7 +282,7 @@ class Results(Saved):
         return [title, Grid(headers, rows, labels=2), "", *lines]
 
 
-def read_document(path: Path, kind: str) -> dict[str, Any]:
+def read_document(path: Path, kind: str, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """A saved JSON document of one of the suite's kinds."""
     try:
         data: dict[str, Any] = json.loads(path.read_bytes())
@@ -291,9 +291,9 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
         found = None
     if found != f"volconv-{kind}":
         raise InputError(f"{path} is damaged, or its format is not volconv-{kind}; move it away")
-    if version != FORMAT_VERSION:
+    if version not in range(1, newest + 1):
         raise InputError(
-            f"{path} has version {version!r}, and this release reads {FORMAT_VERSION}; upgrade volconv-gym"
+            f"{path} has version {version!r}, and this release reads up to {newest}; upgrade volconv-gym"
         )
     return data
 

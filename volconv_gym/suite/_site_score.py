@@ -8,19 +8,21 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from volconv_gym._display import Grid, Part, Saved, document, house_style, panels, png
-from volconv_gym._support import Array, InputError, PathLike, user_path
+from volconv_gym._support import Array, InputError, PathLike, check_choice, user_path
 from volconv_gym.evaluation import Estimate, estimate_mean
-from volconv_gym.scenario import GENERATOR_VERSION, SITE_BATCHES
+from volconv_gym.scenario import GENERATOR_VERSION, SHIFTS, SITE_BATCHES
 from volconv_gym.suite._results import read_document
+from volconv_gym.suite._site_set import SiteSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TEST_SITES = 500
 # One batch's regret is mostly noise, so the curve has a point for each span between these.
 SPAN_ENDS = np.array([2, 5, 10, 15, 25, 35, 50, 75, SITE_BATCHES])
 _SPAN_STARTS, _EARLY = np.append(0, SPAN_ENDS[:-1]), 25
 _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-sites"
+# Version 2 added other sets of sites, and totals=False. A file is written as the oldest version that can hold it.
+_FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,11 @@ class SiteScore(Saved):
         spans: For each site, the gap over batches 1–2, 3–5, 6–10, 11–15, 16–25, 26–35, 36–50, 51–75 and 76–100.
         seed: That of a fresh set, or ``None`` for the test sites.
         notes: Why the score may mislead, if it may.
+        shift: The name of a shifted set, or ``None``.
+        own_sites: A fingerprint of the sites' numbers if they were your own, or ``None``.
+        totals: Whether the policy was shown the totals.
+        deterministic: As it was asked; ``None`` in a file that does not say.
+        fresh: The gap on as many fresh sites, with ``mean`` and ``stderr``, if that was checked.
     """
 
     name: str
@@ -39,6 +46,11 @@ class SiteScore(Saved):
     seed: int | None
     notes: tuple[str, ...] = ()
     generator: int = GENERATOR_VERSION
+    shift: str | None = None
+    own_sites: str | None = None
+    totals: bool = True
+    deterministic: bool | None = None
+    fresh: Estimate | None = None
     FILES = ("results.json", "results.csv", "figure.png")
 
     @classmethod
@@ -71,7 +83,7 @@ class SiteScore(Saved):
         return estimate_mean(self.gaps - other.gaps, confidence)
 
     def plot(self, beside: Sequence["SiteScore"] | None = None) -> "Figure":
-        """A matplotlib figure of the gap over the first 100 batches; on the test sites, by default beside ours."""
+        """A matplotlib figure of the gap over the first 100 batches; by default beside ours on the same sites."""
         return SiteScores([self], beside).plot()
 
     def to_dict(self) -> dict[str, Any]:
@@ -85,8 +97,8 @@ class SiteScore(Saved):
         ]
 
     @property
-    def _sites(self) -> tuple[int, int | None, int]:
-        return len(self.spans), self.seed, self.generator
+    def _sites(self) -> SiteSet:
+        return SiteSet(len(self.spans), self.seed, self.shift, self.own_sites, self.generator)
 
     def _over_first(self, batches: int) -> Array:
         lengths = np.where(batches >= SPAN_ENDS, SPAN_ENDS - _SPAN_STARTS, 0)
@@ -110,26 +122,38 @@ class SiteScores(Saved):
             # An agent's further seeds are left out, and so is a row that the scores repeat.
             ours = [
                 one
-                for one in load_new_sites()
+                for one in load_new_sites(shift=scores[0].shift)
                 if one._sites == scores[0]._sites and ", seed " not in one.name
             ]
             beside = [one for one in ours if not any(np.allclose(one.spans, own.spans) for own in scores)]
         self._own, self._shown = scores, [*scores, *beside]
 
     def to_dict(self) -> dict[str, Any]:
-        sites, seed, generator = self._own[0]._sites
+        sites = self._own[0]._sites
         scores = [
             {
                 "name": one.name,
                 "gap": one.gap,
                 "stderr": one.stderr,
                 "notes": list(one.notes),
+                "totals": one.totals,
+                "deterministic": one.deterministic,
+                "fresh": None if one.fresh is None else one.fresh._asdict(),
                 "spans": one.spans.tolist(),
             }
             for one in self._own
         ]
+        fits_version_1 = not (sites.shift or sites.own) and all(one.totals for one in self._own)
         return document(
-            _KIND, generator=generator, sites=sites, seed=seed, span_ends=SPAN_ENDS.tolist(), scores=scores
+            _KIND,
+            version=1 if fits_version_1 else _FORMAT_VERSION,
+            generator=sites.generator,
+            sites=sites.count,
+            seed=sites.seed,
+            shift=sites.shift,
+            own_sites=sites.own,
+            span_ends=SPAN_ENDS.tolist(),
+            scores=scores,
         )
 
     def to_records(self) -> list[dict[str, Any]]:
@@ -155,32 +179,32 @@ class SiteScores(Saved):
                 ylabel="above the optimum, ± a standard error",
                 xlim=(0, SITE_BATCHES),
             )
-            axes.set(title=self._title, ylim=(0, None))
+            axes.set(title=str(self._own[0]._sites), ylim=(0, None))
             figure.legend(loc="outside right center", frameon=False)
         return figure
 
-    @property
-    def _title(self) -> str:
-        sites, seed, _ = self._own[0]._sites
-        return f"{sites:,} test sites" if seed is None else f"{sites:,} fresh sites, seed {seed}"
-
     def _parts(self) -> list[Part]:
-        first, has_others = self._own[0], len(self._shown) > 1
-        rows = [
-            [
-                one.name,
-                _with_error(estimate_mean(one.gaps)),
-                _with_error(estimate_mean(one._over_first(_EARLY))),
+        first, shown = self._own[0], self._shown
+        columns = {
+            "policy": [one.name for one in shown],
+            "gap, %": [_with_error(estimate_mean(one.gaps)) for one in shown],
+            f"over {_EARLY} batches": [_with_error(estimate_mean(one._over_first(_EARLY))) for one in shown],
+        }
+        lines = ["± is a standard error over sites."]
+        if any(one.fresh for one in shown):
+            columns["on fresh sites"] = [_with_error(one.fresh) if one.fresh else "" for one in shown]
+        if len(shown) > 1:
+            columns["minus the first row"] = [
+                "",
+                *(_with_error(one.difference(first), "+") for one in shown[1:]),
             ]
-            + ["" if one is first else _with_error(one.difference(first), "+")] * has_others
-            for one in self._shown
-        ]
-        headers = ["policy", "gap, %", f"over {_EARLY} batches", *["minus the first row"] * has_others]
-        lines = ["± is a standard error over sites." + " Differences are paired by site." * has_others]
+            lines[0] += " Differences are paired by site."
+        lines += [f"{one.name} was not shown the totals." for one in self._own if not one.totals]
         if published := len(self._shown) - len(self._own):
             lines.append(f"The last {published} rows are our published results.")
         lines += [f"Warning ({one.name}): {note}" for one in self._own for note in one.notes]
-        return [f"The first {SITE_BATCHES} batches at {self._title}", Grid(headers, rows), "", *lines]
+        grid = Grid(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
+        return [f"The first {SITE_BATCHES} batches at {first._sites}", grid, "", *lines]
 
     def _contents(self) -> list[bytes | str]:
         return [*super()._contents(), png(self.plot())]
@@ -190,16 +214,24 @@ def _with_error(estimate: Estimate, sign: str = "") -> str:
     return f"{estimate.mean:{sign}.3f} ± {estimate.stderr:.3f}"
 
 
-def load_new_sites(path: PathLike | None = None) -> list[SiteScore]:
-    """Read saved scores at new sites, from their folder or their ``results.json``; by default, our published ones."""
+def load_new_sites(path: PathLike | None = None, *, shift: str | None = None) -> list[SiteScore]:
+    """Read saved scores at new sites, from their folder or their ``results.json``.
+
+    With no path, these are our published scores: on the test sites, or on the set that ``shift`` names.
+    """
+    if shift is not None:
+        check_choice("shift", shift, SHIFTS)
+        if path is not None:
+            raise InputError("shift chooses among our published scores; leave it out, or leave out the path")
     if path is None:
+        folder = _PUBLISHED if shift is None else _PUBLISHED / shift
         return sorted(
-            (score for file in _PUBLISHED.glob("*.json") for score in load_new_sites(file)),
+            (score for file in folder.glob("*.json") for score in load_new_sites(file)),
             key=lambda score: -score.gap,
         )
     place = user_path(path)
     file = place / SiteScore.FILES[0] if place.is_dir() else place
-    data = read_document(file, _KIND)
+    data = read_document(file, _KIND, _FORMAT_VERSION)
     try:
         shape = data["sites"], len(SPAN_ENDS)
         return [
@@ -209,6 +241,11 @@ def load_new_sites(path: PathLike | None = None) -> list[SiteScore]:
                 data["seed"],
                 tuple(one["notes"]),
                 data["generator"],
+                data.get("shift"),
+                data.get("own_sites"),
+                one.get("totals", True),
+                one.get("deterministic"),
+                Estimate(**one["fresh"]) if one.get("fresh") else None,
             )
             for one in data["scores"]
         ]

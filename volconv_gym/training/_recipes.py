@@ -8,6 +8,7 @@ from torch.nn import ReLU, Tanh
 from volconv_gym.training._by_task import ByTaskPolicy
 from volconv_gym.training._scaling import DQN, PPO
 
+REWARD_SCALES = {"ppo": 0.3, "dqn": 0.1}
 LONG_RUNS = {"ppo": 5_000_000, "dqn": 4_000_000}
 # No observation shows the day's factor, so the critic is biased, and advantages must lean on the rewards.
 GAE_LAMBDA_IF_DAYS_VARY = 0.95
@@ -34,7 +35,6 @@ _BY_TASK_ENTROPY, _BY_TASK_LEAST_RATE = 1 / 5, 3e-3
 class Recipe(NamedTuple):
     algorithm: type[PPO] | type[DQN]
     n_envs: int
-    reward_scale: float
     settings: dict[str, Any]
 
 
@@ -45,7 +45,7 @@ def ppo(steps: int, by_task: bool) -> Recipe:
         settings["policy"] = ByTaskPolicy
         settings["ent_coef"] *= _BY_TASK_ENTROPY
         settings["rate"] = max(settings["rate"], _BY_TASK_LEAST_RATE)
-    return _recipe(PPO, 0.3, settings)
+    return _recipe(PPO, settings)
 
 
 def dqn(steps: int, by_task: bool) -> Recipe:
@@ -59,7 +59,7 @@ def dqn(steps: int, by_task: bool) -> Recipe:
         "gamma": 0.95,
         "exploration_fraction": 0.2,
     }
-    return _recipe(DQN, 0.1, settings)
+    return _recipe(DQN, settings)
 
 
 def _settings(columns: str, rows: dict[int, Any], steps: int) -> dict[str, Any]:
@@ -67,10 +67,10 @@ def _settings(columns: str, rows: dict[int, Any], steps: int) -> dict[str, Any]:
     return {"policy": "MlpPolicy", **dict(zip(columns.split(), row, strict=True))}
 
 
-def _recipe(algorithm: type[PPO] | type[DQN], reward_scale: float, settings: dict[str, Any]) -> Recipe:
+def _recipe(algorithm: type[PPO] | type[DQN], settings: dict[str, Any]) -> Recipe:
     settings["learning_rate"] = LinearSchedule(settings.pop("rate"), 0.0, end_fraction=1.0)
     settings["policy_kwargs"] = {"activation_fn": settings.pop("activation")}
-    return Recipe(algorithm, settings.pop("n_envs"), reward_scale, settings)
+    return Recipe(algorithm, settings.pop("n_envs"), settings)
 
 
 RECIPES = {"ppo": ppo, "dqn": dqn}

@@ -16,7 +16,7 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Network
 from volconv_gym.scenario import Scenario, ScenarioLike, days_vary, load_scenario
 from volconv_gym.training._export import to_network
-from volconv_gym.training._recipes import GAE_LAMBDA_IF_DAYS_VARY, LONG_RUNS, RECIPES
+from volconv_gym.training._recipes import GAE_LAMBDA_IF_DAYS_VARY, LONG_RUNS, RECIPES, REWARD_SCALES
 from volconv_gym.training._scaling import Scaled
 from volconv_gym.training._vec_env import make_vec_env
 
@@ -52,7 +52,7 @@ def train(
 
     The settings suit the number of steps. The model takes raw observations: once saved, ``PPO.load`` or
     ``DQN.load`` needs nothing else, except this package for a ``ByTaskPolicy``. ``learn`` goes on with the
-    recipe's scaling of inputs and rewards, which a zip does not keep: train on before saving, not after loading.
+    recipe's scaling of inputs and rewards. To learn on from a zip, open it with ``load``.
 
     Args:
         algorithm: ``"ppo"`` or ``"dqn"``.
@@ -84,8 +84,8 @@ def train(
     recipe.settings["gamma"] = 1.0 if is_day else recipe.settings["gamma"]  # a day ends by itself
     if days_vary(scenario) and algorithm == "ppo":
         recipe.settings["gae_lambda"] = GAE_LAMBDA_IF_DAYS_VARY
-    envs = make_envs(recipe.n_envs, low_variance=not is_day, threads=1, outlook=outlook)
-    scaled = Scaled(envs, recipe.reward_scale)
+    envs = make_envs(recipe.n_envs, **env_arguments(scenario, outlook))
+    scaled = Scaled(envs, REWARD_SCALES[algorithm])
     with (
         repeatable(),
         tracked(f"Training {algorithm.upper()} on {scenario.name}", steps, "steps", progress) as advance,
@@ -95,6 +95,11 @@ def train(
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
         model.learn(steps, Observer(scenario, steps, advance, watch))
     return model
+
+
+def env_arguments(scenario: Scenario, outlook: bool) -> dict[str, Any]:
+    """Those of the envs that the recipes train on."""
+    return {"low_variance": scenario.horizon is None, "threads": 1, "outlook": outlook}
 
 
 @contextmanager

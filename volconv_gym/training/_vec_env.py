@@ -1,13 +1,14 @@
 """The native vector environment behind Stable-Baselines3's ``VecEnv`` interface."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from volconv_gym._support import Array, InputError
@@ -23,7 +24,8 @@ def make_vec_env(
     """An SB3 ``VecEnv`` that steps all its environments in one compiled call.
 
     ``env_id`` defaults to the batch-step environment that suits the scenario. Other arguments, such as
-    ``low_variance``, go to ``gym.make_vec``. The scenario ``"new_sites"`` gives ``VolunteerConvergenceNewSite-v0``.
+    ``low_variance``, go to ``gym.make_vec``. The scenario ``"new_sites"`` gives ``VolunteerConvergenceNewSite-v0``,
+    which also takes ``sites`` and ``totals``.
     """
     if scenario == NEW_SITES:
         return NativeVecEnv(
@@ -42,6 +44,11 @@ def make_vec_env(
     return NativeVecEnv(
         gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     )
+
+
+def separate_envs(makers: list[Callable[[], gym.Env[Any, Any]]]) -> VecEnv:
+    """SB3's own ``VecEnv`` over single envs, for the layers that do not import SB3."""
+    return DummyVecEnv(makers)
 
 
 class NativeVecEnv(VecEnv):
@@ -64,7 +71,8 @@ class NativeVecEnv(VecEnv):
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
         if any(options) if isinstance(options, list) else options:
             raise InputError(
-                "these envs take no options at reset; choose a scenario in make_vec_env, or use a DummyVecEnv"
+                "these envs take no options at reset; give make_vec_env the scenario or the sites=, "
+                "or use a DummyVecEnv"
             )
 
     def step_async(self, actions: Array) -> None:

@@ -4,5 +4,13 @@ Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
 from volconv_gym.wrappers._regret import RealSteps, RecordRegret, Regrets, has_regret
+from volconv_gym.wrappers._stack import (
+    VecWrapper,
+    WrappedModel,
+    Wrapper,
+    doubts_about_rewards,
+    freeze_statistics,
+    layers_of,
+)
 
 __all__ = ["RecordRegret"]

@@ -29,6 +29,6 @@ def frozen(model: Any, algorithm: Algorithm, task: suite.Task, keep: Path | None
     with TemporaryDirectory() as scratch:
         path = (keep or Path(scratch)) / f"{algorithm}-{task.preset}-{task.seed}.npz"
         training.export(
-            model, task.scenario, path, command=f"python agents/train_{algorithm}.py", overwrite=True
+            model, task.scenario, path, command="python -m agents.publish.benchmark", overwrite=True
         )
         return baselines.load_agent(path)

@@ -2,23 +2,21 @@
 
 import argparse
 import re
-from pathlib import Path
 
 import numpy as np
-import train_dqn
-import train_ppo
-from publish import HEADLINE_PRESETS
 
 import volconv_gym as vc
+from agents.publish.benchmark import HEADLINE_PRESETS, ROWS
+from agents.publish.files import ROOT
 from volconv_gym import suite
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = ROOT / "docs"
 README = DOCS.parent / "README.md"
 INTRODUCTION = """\
 # Our results
 
-Written by `python agents/report.py`, from the runs of `train_ppo.py`, `train_dqn.py` and `estimate_then_solve.py`
-beside it. `suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults"
+Written by `python -m agents.publish.report`, from the runs of `python -m agents.publish.benchmark`.
+`suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults"
 is Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
 Those runs and the long ones, of 4 or 5 million steps, are not entries. A run is "unstable" if a queue grows without
 end; the figure draws it at 1,000%.
@@ -96,7 +94,7 @@ def unpublished(published: list[suite.Results]) -> list[str]:
     """A section that lists what the scripts can run and the tables lack, if there is any."""
     have = {(one.name, one.steps): set(one.presets) for one in published}
     rows = []
-    for row in (*train_ppo.ROWS, *train_dqn.ROWS):
+    for row in ROWS:
         if lacking := [preset for preset in row.presets if preset not in have.get((row.name, row.steps), ())]:
             rows.append([f"`{row.key}`", "all" if tuple(lacking) == suite.PRESETS else ", ".join(lacking)])
     text = "The scripts have these rows too (`--row`), but no results are published for them."

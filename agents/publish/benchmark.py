@@ -1,8 +1,10 @@
-"""Run rows of the results table through the suite, resuming where an earlier call stopped, and publish them."""
+"""Run rows of the results table through the suite, resuming where an earlier call stopped, and publish them.
+
+python -m agents.publish.benchmark --row ppo-100000 --overwrite
+"""
 
 import argparse
 import re
-import shutil
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -11,12 +13,12 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import joblib
-import learners
 
+from agents import estimate_then_solve
+from agents.publish import learners
+from agents.publish.files import PACKAGE, copy
 from volconv_gym import suite
 
-HERE = Path(__file__).resolve().parent
-PACKAGE = HERE.parent / "volconv_gym"
 # The columns of the README's table.
 HEADLINE_PRESETS = ("study1", "study2", "surge", "shelter", "county")
 SHIPPED = {
@@ -38,9 +40,47 @@ class Row(NamedTuple):
         return re.sub(r"\W+", "-", f"{self.name} {self.steps}").lower()
 
 
-def main(rows: list[Row], description: str | None) -> None:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--row", action="append", choices=[row.key for row in rows], help="by default, all")
+def entries(algorithm: learners.Algorithm) -> list[Row]:
+    """Our recipe at each budget."""
+    return [Row(algorithm.upper(), partial(learners.recipe, algorithm), steps) for steps in suite.BUDGETS]
+
+
+def defaults(algorithm: learners.Algorithm) -> list[Row]:
+    """On one env a million steps take many minutes a run, so that budget covers less."""
+    name, learn = f"{algorithm.upper()}, SB3 defaults", partial(learners.defaults, algorithm)
+    return [
+        Row(name, learn, 10_000),
+        Row(name, learn, 100_000),
+        Row(name, learn, 1_000_000, suite.SEEDS[:1], HEADLINE_PRESETS),
+    ]
+
+
+PPO, FEW_SEEDS = partial(learners.recipe, "ppo"), suite.SEEDS[:3]
+ROWS = [
+    *entries("ppo"),
+    Row("PPO", PPO, 5_000_000, FEW_SEEDS),
+    Row(
+        "PPO, plain MLP",
+        partial(PPO, by_task=False),
+        5_000_000,
+        FEW_SEEDS,
+        ["warehouse", "shelter", "county"],
+    ),
+    Row("PPO, no outlook", partial(PPO, outlook=False), 5_000_000, FEW_SEEDS, ["study2"]),
+    *defaults("ppo"),
+    *entries("dqn"),
+    Row("DQN", partial(learners.recipe, "dqn"), 4_000_000, FEW_SEEDS, ["study1", "study2"]),
+    *defaults("dqn"),
+    *(
+        Row("estimate, then solve", estimate_then_solve.learn, steps, division="structured")
+        for steps in (1_000, 10_000)
+    ),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--row", action="append", choices=[row.key for row in ROWS], help="by default, all")
     parser.add_argument("--scenario", action="append", choices=suite.PRESETS, help="only these presets")
     parser.add_argument("--seeds", type=int, default=len(suite.SEEDS), help="at most this many seeds")
     parser.add_argument("--jobs", type=int, default=-1, help="runs at a time; by default, one for each core")
@@ -53,16 +93,18 @@ def main(rows: list[Row], description: str | None) -> None:
         "--ship", action="store_true", help="make seed 0 of the long runs the package's agents"
     )
     flags = parser.parse_args()
-    cloudpickle.register_pickle_by_value(
-        learners
-    )  # a cluster's workers have the package, but not this folder
+    for module in (
+        learners,
+        estimate_then_solve,
+    ):  # a cluster's workers have the package, but not this folder
+        cloudpickle.register_pickle_by_value(module)
     with ExitStack() as stack:
         if flags.cluster:
             from distributed import Client
 
             stack.enter_context(Client(flags.cluster))  # type: ignore[no-untyped-call]
             stack.enter_context(joblib.parallel_config(backend="dask"))
-        for row in rows:
+        for row in ROWS:
             presets = [preset for preset in row.presets if preset in (flags.scenario or row.presets)]
             if presets and row.key in (flags.row or [row.key]):
                 out = flags.runs / row.key
@@ -90,8 +132,5 @@ def main(rows: list[Row], description: str | None) -> None:
                     copy(out / "results.json", PACKAGE / f"suite/published/{row.key}.json")
 
 
-def copy(source: Path, target: Path) -> None:
-    """An interruption leaves the old file."""
-    draft = target.with_suffix(".tmp")
-    shutil.copy(source, draft)
-    draft.replace(target)
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Scripts that write the published results. Run each from the project's root, with ``python -m``."""

@@ -1,0 +1,132 @@
+"""One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
+
+import copy
+from contextlib import nullcontext
+from typing import Any, Self, cast
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
+from volconv_gym.evaluation._caller import BATCHED, Caller, row_count, sound_layers
+from volconv_gym.evaluation._fit import attached_scaler
+from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
+
+
+class Asker:
+    """Asks a policy about a batch of runs, step after step, and checks its answers.
+
+    Attributes:
+        action_count: How many actions it chooses from.
+        caller: What calls it.
+        builtin: The policy, if it is one of ours and can be asked by quicker ways than ``predict``.
+        is_trusted: Whether its answer about one row is known not to depend on the others.
+        scaler: The ``VecNormalize`` that observations pass through on their way to an SB3 model, if any.
+        memory: A recurrent policy's state.
+    """
+
+    def __init__(self, policy: PolicyLike, action_count: int, deterministic: bool, columns: str) -> None:
+        """``columns`` says in messages what the policy is shown."""
+        self.caller = Caller(policy)
+        self.action_count = action_count
+        # A subclass with its own predict must be asked, not replaced by its parent's rule.
+        is_builtin = getattr(type(policy), "predict", None) is Policy.predict
+        self.builtin = cast(Policy, policy) if is_builtin else None
+        self.is_trusted = is_builtin or getattr(policy, "_has_independent_rows", False)
+        self.scaler = attached_scaler(policy)
+        self.memory: Any = None
+        self._policy: Any = policy
+        self._deterministic, self._columns = deterministic, columns
+        self._is_first_call = True
+
+    def afresh(self) -> Self:
+        """A copy for new runs, which has forgotten the policy's state."""
+        fresh = copy.copy(self)
+        fresh.memory, fresh._is_first_call = None, True
+        return fresh
+
+    def actions(self, answers: Array, coin: np.random.Generator) -> Array:
+        """An action for each of ``answers``, drawn with ``coin`` where they are probabilities."""
+        if answers.ndim == 1:
+            return answers
+        passed = coin.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
+        return np.asarray((1 + passed.sum(axis=1)) % self.action_count)
+
+    def answers(self, observations: Any, **keywords: Any) -> Array:
+        """An action for each observation, or a row of probabilities. ``predict`` gets the keywords that it names."""
+        with sound_layers() if self._is_first_call and self.builtin is None else nullcontext():
+            answers = self._answers(observations, keywords)
+        self._is_first_call = False
+        return answers
+
+    def unchecked_answers(self, observations: Any, deterministic: bool, **keywords: Any) -> Any:
+        """What the policy returns, as it is. This serves action spaces that are not ours."""
+        starts = np.full(row_count(observations), self._is_first_call)
+        answers, self.memory = self.caller(
+            self._scaled(observations),
+            state=self.memory,
+            episode_start=starts,
+            deterministic=deterministic,
+            **keywords,
+        )
+        self._is_first_call = False
+        return answers
+
+    def _answers(self, observations: Any, keywords: dict[str, Any]) -> Array:
+        if self.caller.is_function:
+            return self._call_function(observations)
+        if not self._deterministic:
+            probabilities = self._known_probabilities(observations, keywords.get("action_masks"))
+            if probabilities is not None:
+                return probabilities
+        actions, count = (
+            self.unchecked_answers(observations, self._deterministic, **keywords),
+            row_count(observations),
+        )
+        source = f"predict got a batch of {count} rows of {self._columns}, and"
+        return as_actions(actions, count, self.action_count, source)
+
+    def _known_probabilities(self, observations: Any, masks: Array | None) -> Array | None:
+        if isinstance(self._policy, Policy):
+            return self._policy._probabilities(observations)
+        keywords = {} if masks is None else {"action_masks": masks}
+        return sb3_probabilities(self._policy, self._scaled(observations), **keywords)
+
+    def _scaled(self, observations: Any) -> Any:
+        return observations if self.scaler is None else self.scaler.normalize_obs(observations)
+
+    def _call_function(self, observations: Any) -> Array:
+        try:
+            answers, _ = self.caller(copy.copy(observations))
+            if self._deterministic and len(answers) == 1 and is_plain_action(answers[0], self.action_count):
+                return np.array(answers, np.int64)
+            read = as_actions if self._deterministic else as_probabilities
+            return read(answers, len(answers), self.action_count, "the function")
+        except Exception as failure:
+            if hasattr(self._policy, "forward") and hasattr(self._policy, "parameters"):
+                raise PolicyError(
+                    "a torch module takes tensors, and only you know what its outputs mean. Give it a predict "
+                    f"that returns the actions, as in: {BATCHED}"
+                ) from failure
+            if not isinstance(failure, PolicyError):
+                failure.add_note(f"The policy function is given one observation, {self._columns}.")
+            raise
+
+
+def sb3_probabilities(model: Any, inputs: Any, **masks: Array) -> Array | None:
+    """A row of action probabilities for each input, from an SB3 model without memory; otherwise ``None``."""
+    if hasattr(model, "exploration_rate"):  # DQN acts at random this often
+        greedy, count = model.predict(inputs, deterministic=True)[0], model.action_space.n
+        return np.asarray(
+            (1 - model.exploration_rate) * np.eye(count)[greedy] + model.exploration_rate / count
+        )
+    network = getattr(model, "policy", model)
+    if not hasattr(network, "get_distribution") or hasattr(network, "lstm_actor"):
+        return None
+    network.set_training_mode(False)
+    distribution = network.get_distribution(network.obs_to_tensor(inputs)[0], **masks).distribution
+    return (
+        distribution.probs.detach().cpu().numpy().astype(np.float64)
+        if hasattr(distribution, "probs")
+        else None
+    )

@@ -1,0 +1,198 @@
+"""Open sites with a model that was trained behind wrappers, by stepping the real env inside them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NoReturn, cast
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import SyncVectorEnv
+
+from volconv_gym._support import Array
+from volconv_gym._support.progress import Advance, unwatched
+from volconv_gym.envs import NEW_SITE, BatchEnv, NewSiteEnv
+from volconv_gym.evaluation import (
+    BATCH_DEPENDENT,
+    STEPS_REPLAYED,
+    Asker,
+    Caller,
+    MisfitError,
+    PolicyError,
+    disturbed_runs,
+)
+from volconv_gym.scenario import SITE_BATCHES
+from volconv_gym.suite._site_runs import Decisions, Opening, coin_for, decide_by_function
+from volconv_gym.wrappers import (
+    RecordRegret,
+    WrappedModel,
+    doubts_about_rewards,
+    freeze_statistics,
+    layers_of,
+)
+
+# A wrapper may spend some steps without stepping its env, but not all of them.
+_MOST_STEPS_PER_BATCH = 10
+_HIDDEN = "A site's true numbers and its regret are hidden while it is scored. Leave out the wrapper that reads them"
+_NEVER_STEPPED = (
+    "the wrappers do not step the env that they are given; make each function wrap its own argument"
+)
+_NOT_REPEATABLE = (
+    "The policy decided otherwise when it met the same sites again. If it or its wrappers keep a memory or statistics "
+    "that all sites share, the score is wrong: keep each site's memory in its own wrapper, or in predict's state. If "
+    "they only draw random numbers, the score is sound."
+)
+
+
+class _ScoredEnv(NewSiteEnv):
+    """Opens one site whatever the seed, records the decisions that reach it, and keeps its numbers to itself."""
+
+    def __init__(self, opening: Opening, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._opening = opening
+        self._decisions: list[list[int]] = []
+
+    @property
+    def scenario(self) -> NoReturn:
+        raise MisfitError(f"a wrapper reads env.unwrapped.scenario. {_HIDDEN}")
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return {"opening": None}  # wrappers can read the spec
+
+    def _restart(self) -> Array:
+        if 0 < len(self._decisions) < SITE_BATCHES:
+            raise MisfitError(
+                f"the wrappers ended an episode after {len(self._decisions)} batches, and a site is scored on its "
+                f"first {SITE_BATCHES}. Leave out the wrapper that ends it"
+            )
+        label, scenario = self._opening
+        self._sites.move_to([0], [label], {} if scenario is None else {0: scenario})
+        self._latest = BatchEnv._restart(self)
+        return self._latest.copy()
+
+    def step(self, action: Any) -> Any:
+        self._decisions.append([*self._latest[:4].astype(int).tolist(), self._checked(action)])
+        self._latest, *rest = super().step(action)
+        return self._latest.copy(), *rest
+
+
+class WrappedRuns:
+    """Plays a model at new sites, each in its own copy of the Gymnasium wrappers.
+
+    Attributes:
+        changes_nothing: Whether the model has had just the env's own observations and actions so far, and no masks.
+    """
+
+    def __init__(self, wrapped: WrappedModel, deterministic: bool, **env_arguments: Any) -> None:
+        self._wrapped, self._deterministic, self._env_arguments = wrapped, deterministic, env_arguments
+        self._notes: list[str] = []
+        self.changes_nothing = True
+
+    def decide(self, openings: list[Opening], advance: Advance) -> Decisions:
+        """All sites run side by side, unless they would share a function's memory."""
+
+        def side_by_side() -> Array | None:
+            rows = self._play(openings, SITE_BATCHES, advance)
+            return None if self._depends_on_neighbours(openings, rows) else rows
+
+        if Caller(self._wrapped.model).is_function:
+            rows, notes = decide_by_function(self._play, openings, side_by_side)
+            return Decisions(rows, [*self._notes, *notes])
+        rows = self._play(openings, SITE_BATCHES, advance)
+        if not self._depends_on_neighbours(openings, rows):
+            return Decisions(rows, self._notes)
+        if np.array_equal(self._play(openings, STEPS_REPLAYED), rows[:, :STEPS_REPLAYED]):
+            raise PolicyError(BATCH_DEPENDENT)
+        return Decisions(rows, [*self._notes, _NOT_REPEATABLE] if self._deterministic else self._notes)
+
+    def _depends_on_neighbours(self, openings: list[Opening], rows: Array) -> bool:
+        """Whether some sites' first decisions change in a replay among other sites. Random ones change anyway."""
+        sources, unchanged = disturbed_runs(len(openings))
+        among_others = self._play([openings[source] for source in sources], STEPS_REPLAYED)
+        return not np.array_equal(among_others[unchanged], rows[unchanged, :STEPS_REPLAYED])
+
+    def _play(
+        self, openings: list[Opening], batches: int = SITE_BATCHES, advance: Advance = unwatched
+    ) -> Array:
+        spec = replace(gym.spec(NEW_SITE.env_id), entry_point=cast(Any, _ScoredEnv), disable_env_checker=True)
+        bare = [gym.make(spec, opening=opening, **self._env_arguments) for opening in openings]
+        sites: list[Any] = [env.unwrapped for env in bare]
+        stack = _Stack(bare, self._wrapped)
+        self._notes = stack.notes
+        asker, coin = self._asker(stack), coin_for(openings)
+        inputs = stack.reset()
+        if not all(site._is_running for site in sites):
+            raise MisfitError(_NEVER_STEPPED)
+        for _ in range(_MOST_STEPS_PER_BATCH * batches):
+            masks = stack.masks() if asker.caller.takes_masks else {}
+            if self.changes_nothing and (masks or not stack.has_our_actions or not _are_raw(inputs, sites)):
+                self.changes_nothing = False
+            if asker.action_count:
+                actions = asker.actions(asker.answers(inputs, **masks), coin)
+            else:
+                actions = np.asarray(asker.unchecked_answers(inputs, self._deterministic, **masks))
+            inputs = stack.step(actions)
+            fewest = min(len(site._decisions) for site in sites)
+            advance(min(fewest, batches))
+            if fewest >= batches:
+                return np.array([site._decisions[:batches] for site in sites])
+        raise MisfitError(_NEVER_STEPPED)
+
+    def _asker(self, stack: "_Stack") -> Asker:
+        model = self._wrapped.model
+        for name in ("observation_space", "action_space"):
+            given = getattr(stack, name)
+            if getattr(model, name, given) != given:
+                raise MisfitError(
+                    f"these are not the wrappers or the totals= of the model: its {name} is {getattr(model, name)}, "
+                    f"and theirs is {given}"
+                )
+        action_count = int(stack.action_space.n) if isinstance(stack.action_space, gym.spaces.Discrete) else 0
+        asker = Asker(model, action_count, self._deterministic, "what the wrappers show")
+        if stack.has_vec_normalize:  # it takes the place of one that the model is still attached to
+            asker.scaler = None
+        return asker
+
+
+def _are_raw(inputs: Any, sites: list[Any]) -> bool:
+    return isinstance(inputs, np.ndarray) and np.array_equal(inputs, [site._latest for site in sites])
+
+
+class _Stack:
+    """The envs inside all their wrappers. Only a ``vec_wrapper`` needs Stable-Baselines3."""
+
+    def __init__(self, bare: list[gym.Env[Any, Any]], wrapped: WrappedModel) -> None:
+        singles = bare if wrapped.wrapper is None else list(map(wrapped.wrapper, bare))
+        makers: list[Any] = [partial(singles.__getitem__, index) for index in range(len(singles))]
+        self._singles, self._is_sb3 = singles, wrapped.vec_wrapper is not None
+        self._envs: Any
+        if wrapped.vec_wrapper is not None:
+            from volconv_gym.training import separate_envs
+
+            self._envs = wrapped.vec_wrapper(separate_envs(makers))
+            self.observation_space, self.action_space = self._envs.observation_space, self._envs.action_space
+        else:
+            self._envs = SyncVectorEnv(makers)
+            self.observation_space, self.action_space = singles[0].observation_space, singles[0].action_space
+        self.has_our_actions = self.action_space == bare[0].action_space
+        layers = list(layers_of(self._envs))
+        if any(isinstance(layer, RecordRegret) for layer in layers):
+            raise MisfitError(f"the wrappers include RecordRegret. {_HIDDEN}")
+        freeze_statistics(layers)
+        self.notes = doubts_about_rewards(self._envs)
+        self.has_vec_normalize = any("norm_obs" in vars(layer) for layer in layers)
+
+    def reset(self) -> Any:
+        """The seed serves wrappers that draw from the env's generator."""
+        if self._is_sb3:
+            self._envs.seed(0)
+            return self._envs.reset()
+        return self._envs.reset(seed=0)[0]
+
+    def step(self, actions: Array) -> Any:
+        return self._envs.step(actions)[0]
+
+    def masks(self) -> dict[str, Array]:
+        """As keywords for ``predict``, if the wrappers make masks."""
+        if not self._singles[0].has_wrapper_attr("action_masks"):
+            return {}
+        return {"action_masks": np.stack([env.get_wrapper_attr("action_masks")() for env in self._singles])}

@@ -1,0 +1,105 @@
+"""Load a saved agent so that it can learn on."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import stable_baselines3 as sb3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.type_aliases import TrainFreq
+from stable_baselines3.common.vec_env import VecEnv
+
+from volconv_gym._support import InputError, PathLike, user_path
+from volconv_gym._support.progress import tracked
+from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.training._recipes import REWARD_SCALES
+from volconv_gym.training._saved import algorithm_of, explaining_failure
+from volconv_gym.training._scaling import DQN, PPO, SCALING_VERSION, Scaled
+from volconv_gym.training._train import Observer, env_arguments, repeatable
+from volconv_gym.training._vec_env import make_vec_env
+
+_RECIPE_CLASSES: dict[type, type[PPO] | type[DQN]] = {sb3.PPO: PPO, sb3.DQN: DQN}
+_STEPS_TO_ESTIMATE_SCALING = 200
+
+
+def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> BaseAlgorithm:
+    """Load an SB3 zip to learn on. This runs the zip's code.
+
+    An agent from ``train`` gets back its scaling of inputs and rewards and its optimizer's state, so ``learn`` goes on
+    as if it had never been saved; only DQN's replay buffer starts empty. Any other zip loads as its algorithm's
+    ``load`` would.
+
+    Args:
+        path: The zip.
+        env: A scenario, which gives the envs that ``train`` used. Or any env of the same spaces, single or vector:
+            updates then still come after as many steps as before.
+    """
+    file = user_path(path)
+    file = file if file.exists() else user_path(f"{path}.zip")  # as SB3 does
+    if not file.is_file():
+        raise InputError(f"there is no file {str(path)!r}")
+    with explaining_failure(file):
+        algorithm = algorithm_of(file)
+        saved = algorithm.load(file, device="cpu", custom_objects={"buffer_size": 1})
+    envs = env if isinstance(env, gym.Env | VecEnv) else _envs_for(saved, load_scenario(env))
+    if (envs.observation_space, envs.action_space) != (saved.observation_space, saved.action_space):
+        raise InputError(
+            f"{file} was trained on {saved.observation_space} and {saved.action_space}, and env has "
+            f"{envs.observation_space} and {envs.action_space}. Give an env with the same tasks and caps"
+        )
+    if not _is_from_train(saved):
+        return algorithm.load(file, envs, device="cpu")
+    settings = _same_steps_per_update(saved, getattr(envs, "num_envs", 1))
+    model = _RECIPE_CLASSES[algorithm].load(file, envs, device="cpu", action_noise=None, **settings)
+    _seed(model, model.seed or 0)
+    if model.volconv_scaling is None:
+        _estimate_scaling(model)
+    elif model.volconv_scaling["version"] > SCALING_VERSION:
+        raise InputError(f"{file} was saved by a later release; upgrade volconv-gym")
+    return model
+
+
+def learn_on(model: Any, scenario: Scenario, seed: int, steps: Any, progress: bool | None) -> Any:
+    """More steps for a model from ``load``, with a learning rate as in the last steps of a run of the whole length."""
+    done = model.num_timesteps
+    with repeatable(), tracked(f"Training on {scenario.name}", steps, "steps", progress) as advance:
+        _seed(model, seed)
+        observer = Observer(scenario, steps, lambda so_far: advance(so_far - done), None)
+        return model.learn(steps, observer, reset_num_timesteps=False)
+
+
+def _envs_for(saved: BaseAlgorithm, scenario: Scenario) -> VecEnv:
+    outlook = saved.observation_space == observation_space(scenario, layout_of(scenario))
+    return make_vec_env(scenario, saved.n_envs, **env_arguments(scenario, outlook))
+
+
+def _is_from_train(saved: BaseAlgorithm) -> bool:
+    """Earlier releases stored no scaling. Their agents alone have made updates, and yet have an empty optimizer."""
+    if type(saved) not in _RECIPE_CLASSES:
+        return False
+    return hasattr(saved, "volconv_scaling") or (saved._n_updates > 0 and not saved.policy.optimizer.state)
+
+
+def _same_steps_per_update(saved: Any, n_envs: int) -> dict[str, Any]:
+    """A recipe takes a few steps in each of many envs. As few steps in one env would be mere noise."""
+    if isinstance(saved, sb3.PPO):
+        return {"n_steps": math.ceil(saved.n_steps * saved.n_envs / n_envs)}
+    frequency, unit = saved.train_freq
+    return {"train_freq": TrainFreq(math.ceil(frequency * saved.n_envs / n_envs), unit)}
+
+
+def _seed(model: BaseAlgorithm, seed: int) -> None:
+    """The steps so far enter the seed, or each resumed run would meet the same arrivals."""
+    model.set_random_seed(int(np.random.SeedSequence([seed, model.num_timesteps]).generate_state(1)[0]))
+
+
+def _estimate_scaling(model: PPO | DQN) -> None:
+    """For a zip of an earlier release. Any statistics keep the network's answers, and like ones keep it learning."""
+    assert model.env is not None
+    scaler = Scaled(model.env, REWARD_SCALES[type(model).__name__.lower()])
+    scaler.reset()
+    for _ in range(max(_STEPS_TO_ESTIMATE_SCALING, 10_000 // model.n_envs)):
+        scaler.step(model.predict(scaler.get_original_obs())[0])
+    model.volconv_scaling = {"version": SCALING_VERSION, "statistics": scaler.statistics(), "optimizer": []}
