@@ -33,7 +33,7 @@ clients:
 lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet torch==2.13.0
-	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev,fit]" $$($(PYTHON) tests/lowest_versions.py)
+	.venv-lowest/bin/pip install --quiet --editable ".[agents,cluster,dev,fit,minari]" $$($(PYTHON) tests/lowest_versions.py)
 	OMP_NUM_THREADS=1 .venv-lowest/bin/$(PYTEST)
 
 bench: .venv/has-bench
@@ -48,6 +48,7 @@ figures: .venv/has-agents
 	$(BIN)/python baselines/figure2.py --out docs/figure2.png --overwrite
 	$(BIN)/python -m agents.publish.report --overwrite
 	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' sweep.md | ../$(BIN)/python -
+	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' trade-offs.md | ../$(BIN)/python -
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -59,7 +60,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/has-dev: .venv/has-agents
-	$(INSTALL) --editable ".[cluster,dev,fit]"
+	$(INSTALL) --editable ".[cluster,dev,fit,minari]"
 	touch $@
 
 .venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip

@@ -34,6 +34,7 @@ nav:
   - benchmark.md
   - results.md
   - new-sites.md
+  - trade-offs.md
   - agents.md
   - libraries.md
   - paper.md

@@ -19,6 +19,7 @@ GROUPS = (
     "planning",
     "fitting",
     "scoring",
+    "trade_offs",
 )
 FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 

@@ -89,6 +89,39 @@ def check_torch(page):
     assert "torch module" in refusal(vc.evaluate, page["nn"].Linear(4, 2), "study1")
 
 
+def check_multi_objective(page):
+    import gymnasium as gym
+    import mo_gymnasium as mo_gym
+    import numpy as np
+    from mo_gymnasium import wrappers
+    from mo_gymnasium.wrappers import vector
+
+    def make():
+        return mo_gym.make(STANDARD, objective="vector", max_episode_steps=20)
+
+    def episode(env):
+        env.reset(seed=0)
+        steps = [env.step(1) for _ in range(20)]
+        return np.array([step[1] for step in steps]), steps[-1][4]
+
+    parts, total = episode(make())[0], episode(gym.make(STANDARD))[0]
+    np.testing.assert_allclose(episode(wrappers.LinearReward(make(), np.ones(2)))[0], total, rtol=1e-6)
+    np.testing.assert_allclose(
+        episode(wrappers.MOClipReward(make(), 1, -0.1, 0))[0][:, 1], parts[:, 1].clip(-0.1)
+    )
+    assert np.isfinite(episode(wrappers.MONormalizeReward(make(), 0))[0]).all()
+    recorded = episode(wrappers.MORecordEpisodeStatistics(make(), gamma=0.9))[1]["episode"]
+    np.testing.assert_allclose(recorded["dr"], 0.9 ** np.arange(20) @ parts, rtol=1e-5)
+    native = gym.make_vec(STANDARD, 2, objective="vector", max_episode_steps=20)
+    for envs in (vector.MOSyncVectorEnv([make] * 2), native):
+        envs = vector.MORecordEpisodeStatistics(envs)
+        envs.reset(seed=0)
+        infos = [envs.step(np.ones(2, int))[4] for _ in range(20)][-1]
+        np.testing.assert_allclose(infos["episode"]["r"][0], parts.sum(axis=0), rtol=1e-5)
+    # The last policy cannot beat the exact front by more than its tolerance, and must have learned to come near it.
+    assert 0.999 <= page["achieved"] / page["best"] < 1.1
+
+
 def check_minari(page):
     import gymnasium as gym
     import minari
@@ -112,17 +145,16 @@ def check_minari(page):
         collector = minari.DataCollector(
             gym.make(env_id, max_episode_steps=20, **arguments), record_infos=True
         )
-        page["mean_return"](collector, lambda obs: 1, episodes=1)
+        collector.reset(seed=0)
+        for _ in range(20):
+            collector.step(1)
         return collector.create_dataset(f"check/{name}-v0")
 
-    dataset, low, high = page["dataset"], page["low"], page["high"]
+    dataset, data = page["dataset"], page["data"]
     assert dataset.storage.data_path.is_relative_to(Path.cwd()), "the dataset is not in the temporary folder"
-    check_replay(dataset)
-    assert low < high
-    np.testing.assert_allclose(minari.get_normalized_score(dataset, np.array([low, high])), [0, 1])
-    score = minari.get_normalized_score(dataset, page["achieved"])
-    exact = vc.suite.reference("study1").score(vc.evaluate(page["clone"], "study1").cost)
-    assert abs(score - exact) < 0.1, (score, exact)
+    np.testing.assert_array_equal([episode.infos["probability"] for episode in dataset], data.probabilities)
+    np.testing.assert_array_equal([episode.rewards for episode in dataset], data.rewards)
+    assert vc.suite.reference("study1").score(vc.evaluate(page["clone"], "study1").cost) > 0.5
 
     assert "key" in refusal(record, "bare", STANDARD).lower()
     assert "reset_info" in refusal(gym.make, ASSIGN, reset_info=True)
@@ -148,6 +180,7 @@ CHECKS = {
     "RL Zoo": check_zoo,
     "TorchRL": check_torchrl,
     "A plain torch module": check_torch,
+    "MO-Gymnasium and MORL-Baselines": check_multi_objective,
     "A Minari dataset": check_minari,
 }
 

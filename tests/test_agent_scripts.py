@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 
 import volconv_gym as vc
 from agents import estimate_then_solve as entry
-from agents import new_site_recurrent_ppo, new_site_regret
+from agents import lagrangian_ppo, new_site_recurrent_ppo, new_site_regret
+from agents import off_policy_evaluation as ope
 from volconv_gym import baselines, suite
 
 
@@ -103,6 +105,7 @@ SHORT_DAYS = "--steps 200 --seeds 1 --effort 0.01"
     [
         ("train_ppo", f"--scenario mine.toml {SHORT_DAYS} --replications 100", "PPO, seed 0"),
         ("train_flood", f"{SHORT_DAYS} --days 100", "PPO, 8 frames, seed 0"),
+        ("off_policy_evaluation", "--episodes 2", "fitted Q"),
         ("new_site_ppo", "--steps 1 --sites 2", "2 test sites"),
         ("new_site_recurrent_ppo", "--steps 1 --sites 2", "not shown the totals"),
     ],
@@ -123,3 +126,26 @@ def test_no_learner_imports_a_neighbour():
     assert [
         script.name for script in scripts if re.search(rf"(from|import) ({neighbours})\b", script.read_text())
     ] == []
+
+
+@pytest.mark.slow
+def test_the_multiplier_brings_ppo_near_its_budget_in_short(capsys):
+    scenario = vc.load_scenario("study1")
+    model = lagrangian_ppo.train(scenario, 100, 400_000, budget=4, on_time=None)
+    report = vc.evaluate(model, scenario, deterministic=False)
+    assert report.volunteer_cost == pytest.approx(4, rel=0.05)  # the optimum without a budget spends 5
+    assert baselines.frontier(scenario, 0.01).gap(report) < 10
+
+
+@pytest.mark.slow
+def test_the_multipliers_take_a_days_late_customers():
+    model = lagrangian_ppo.train(vc.load_scenario("pantry"), 100, 20_000, budget=None, on_time=0.8)
+    groceries, casework = model.env.venv.prices
+    assert groceries < 1 < casework
+
+
+def test_both_estimators_find_a_return_that_is_near_the_log():
+    data = vc.collect(baselines.Threshold("study1", 9), "study1", 400, explore=0.4, max_episode_steps=100)
+    exact = vc.values(partial(ope.chance_of_admitting, 9), "study1", ope.GAMMA, deterministic=False).start
+    for method in (ope.importance_sampling, ope.fitted_q_evaluation):
+        assert method(data)[ope.LIMITS.index(9)] == pytest.approx(exact, rel=0.05)

@@ -113,11 +113,12 @@ def test_whatever_crosses_a_layer_has_a_docstring(layer):
 def test_the_public_names():
     """A name may join these lists, but may never leave them."""
     public = {
-        vc: "ConvergenceError Report ResultWarning Scenario ScenarioError compare compare_presets evaluate "
-        "fit load_scenario plan records simulate",
+        vc: "ConvergenceError Report ResultWarning Scenario ScenarioError collect compare compare_presets evaluate "
+        "fit load_scenario plan records simulate values",
         vc.baselines: "CrewTargets EstimateThenSolve LargestDemand OutlookRule Schedule Solution SquareRootStaffing "
-        "Threshold admit_all cmu_allocation estimate_rates estimate_sites index_policy load_agent lower_bound "
-        "pretrained reject_all site_features site_network solve stability_rule tune tune_per_period",
+        "Threshold admit_all cmu_allocation estimate_rates estimate_sites frontier index_policy load_agent "
+        "lower_bound pretrained reject_all site_features site_network solve solve_within stability_rule "
+        "tune tune_per_period",
         vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS SiteScore Task VERSION load "
         "load_new_sites published reference run score_new_sites score_policy",
         vc.training: "ByTaskPolicy RelativeRewards SiteFeatures export in_wrappers load make_vec_env train",

@@ -226,7 +226,7 @@ def test_what_ships_scores_as_published(tmp_path):
 
 def test_the_page_gives_every_published_gap():
     page = (ROOT / "docs/new-sites.md").read_text()
-    assert len(PUBLISHED) == 24
+    assert len(PUBLISHED) == 22
     assert [name for name, score in PUBLISHED.items() if f"{score.gap:.2f}" not in page] == []
 
 

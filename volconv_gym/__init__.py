@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from volconv_gym import training as training
     from volconv_gym import wrappers as wrappers
     from volconv_gym.comparison import compare, compare_presets
-    from volconv_gym.evaluation import Report, evaluate, simulate
+    from volconv_gym.evaluation import Report, collect, evaluate, simulate, values
     from volconv_gym.fitting import fit, records
     from volconv_gym.planning import plan
     from volconv_gym.scenario import Scenario, ScenarioError, load_scenario
@@ -28,6 +28,7 @@ __all__ = [
     "ResultWarning",
     "Scenario",
     "ScenarioError",
+    "collect",
     "compare",
     "compare_presets",
     "evaluate",
@@ -36,6 +37,7 @@ __all__ = [
     "plan",
     "records",
     "simulate",
+    "values",
 ]
 
 # Loaded on first use, so that `volconv --help` does not wait for numba and SciPy.
@@ -43,6 +45,7 @@ _LAYER_OF = {
     "Report": "evaluation",
     "Scenario": "scenario",
     "ScenarioError": "scenario",
+    "collect": "evaluation",
     "compare": "comparison",
     "compare_presets": "comparison",
     "evaluate": "evaluation",
@@ -51,6 +54,7 @@ _LAYER_OF = {
     "plan": "planning",
     "records": "fitting",
     "simulate": "evaluation",
+    "values": "evaluation",
 }
 
 if not TYPE_CHECKING:

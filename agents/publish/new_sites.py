@@ -63,7 +63,7 @@ ROWS = [
     *seeds_of("recurrent PPO", partial(recurrent_ppo, totals=True), seeds=1),
     *seeds_of("recurrent PPO, no totals", partial(recurrent_ppo, totals=False), seeds=1, totals=False),
     *seeds_of("trained on regret", new_site_regret.train),
-    *seeds_of("recurrent on regret", partial(new_site_regret.train_recurrent, totals=True)),
+    *seeds_of("recurrent on regret", partial(new_site_regret.train_recurrent, totals=True), seeds=1),
     *seeds_of("recurrent on regret, no totals", new_site_regret.train_recurrent, totals=False),
 ]
 

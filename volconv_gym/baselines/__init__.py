@@ -5,6 +5,7 @@ Users may rely on the names in ``__all__``. The others are for the layers below.
 
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
 from volconv_gym.baselines._bound import LowerBound, index_policy, lower_bound
+from volconv_gym.baselines._budget import frontier, solve_within
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._cmu import cmu_allocation
 from volconv_gym.baselines._estimates import estimate_rates, estimate_sites, site_features
@@ -35,6 +36,7 @@ __all__ = [
     "cmu_allocation",
     "estimate_rates",
     "estimate_sites",
+    "frontier",
     "index_policy",
     "load_agent",
     "lower_bound",
@@ -43,6 +45,7 @@ __all__ = [
     "site_features",
     "site_network",
     "solve",
+    "solve_within",
     "stability_rule",
     "tune",
     "tune_per_period",

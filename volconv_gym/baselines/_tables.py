@@ -65,6 +65,38 @@ class TablePolicy(_Table):
         return np.asarray(chain.fits & (self._choices[: len(chain.batch_sizes)] == actions))
 
 
+class RandomizedTable(_Table):
+    """A stationary policy that draws its actions.
+
+    Attributes:
+        probabilities: ``probabilities[x_1, …, x_n, y, B − 1, action]``. With assigned volunteers, y stands for the
+            axes y_1, …, y_n.
+    """
+
+    _draws = _always_draws = True
+
+    def __init__(self, chain: Chain, admit: Array) -> None:
+        super().__init__(chain)
+        self._admit = admit.astype(np.float64)
+        chances = np.zeros((self._shape[0], 1 + len(admit), chain.size))
+        chances[: admit.shape[1], 1:] = np.swapaxes(admit, 0, 1)
+        chances[:, 0] = np.maximum(1 - chances.sum(axis=1), 0.0)
+        chances.flags.writeable = False
+        self.probabilities = chain.by_state(chances)
+        self._by_cell = np.swapaxes(chances, 1, 2).reshape(-1, 1 + len(admit))
+        self._coin = np.random.default_rng()
+
+    def _probabilities(self, rows: Array) -> Array:
+        return np.asarray(self._by_cell[self._cells(rows)])
+
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
+        below = self._probabilities(rows)[:, :-1].cumsum(axis=1)
+        return np.asarray((self._coin.random(len(rows))[:, None] >= below).sum(axis=1))
+
+    def _table(self, chain: Chain, hour: float) -> Array | None:
+        return np.asarray(chain.fits * self._admit) if self._is_for(chain) else None
+
+
 class DayPolicy(_Table):
     """A table for each slice of the horizon, at one bit per decision."""
 

@@ -1,5 +1,6 @@
 """The compiled dynamics and random streams behind every environment and ``simulate``."""
 
+from volconv_gym.engine._accounts import Accounts
 from volconv_gym.engine._crowd import ARRIVED, ON_TIME
 from volconv_gym.engine._layout import NO_CAP, SITE
 from volconv_gym.engine._networks import WIDEST_LAYER

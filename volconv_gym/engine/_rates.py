@@ -20,10 +20,16 @@ def task_cost(rules: Record, task: int, present: int, in_service: int) -> float:
     return float(rules.holding_cost[task] * present + rules.waiting_cost[task] * (present - in_service))
 
 
-@compiled
+@inlined
 def cost_rate(rules: Record, period: Record, site: Record) -> float:
     """The expected cost per hour of the present state, lost customers included."""
-    cost, rank = rules.volunteer_cost * site.volunteers, 0
+    return cost_rate_and_idle(rules, period, site)[0]
+
+
+@compiled
+def cost_rate_and_idle(rules: Record, period: Record, site: Record) -> tuple[float, int]:
+    """The cost per hour, and the number of volunteers who are idle."""
+    cost, rank, all_idle = rules.volunteer_cost * site.volunteers, 0, 0
     for crew in range(rules.crews):
         ready = ready_in(site, crew)
         free, team_size = teams_of(rules, period.staff[crew] + ready)
@@ -35,5 +41,7 @@ def cost_rate(rules: Record, period: Record, site: Record) -> float:
             losses = (present - in_service) * rules.give_up_rate[task]
             losses += period.arrival_rate[task] * (present >= rules.max_queue[task])
             cost += task_cost(rules, task, present, in_service) + rules.lost_cost[task] * losses
-        cost += rules.idle_cost * min(free * team_size, ready)
-    return float(cost)
+        idle = min(free * team_size, ready)
+        cost += rules.idle_cost * idle
+        all_idle += idle
+    return float(cost), all_idle

@@ -69,6 +69,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         actions: int,
         render_mode: str | None,
         reset_info: bool,
+        measures_waits: bool = False,
     ) -> None:
         self.metadata = dict(self.metadata)
         self.render_mode = render_mode
@@ -77,7 +78,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         self.action_space = gym.spaces.Discrete(actions)
         self._actions = actions
         self._width = layout.width
-        self._sites = self._variant.sites(scenario, 1, layout)
+        self._sites = self._variant.sites(scenario, 1, layout, measures_waits)
         self._renderer = Renderer(self._sites, render_mode)
         self._seeded_from: np.random.Generator | None = None
         self._is_running = False
@@ -93,7 +94,10 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         observation = self._restart()
         self._is_running = True
         self._renderer.notice()
-        return observation, {"cost": 0.0, "hours": 0.0} if self._reset_info else {}
+        return observation, self._info_at_reset() if self._reset_info else {}
+
+    def _info_at_reset(self) -> dict[str, Any]:
+        return {"cost": 0.0, "hours": 0.0}
 
     def _restart(self) -> Array:
         raise NotImplementedError

@@ -8,10 +8,11 @@ from volconv_gym._support import Array
 from volconv_gym.engine import RESTART, RESUME, step_one
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
+from volconv_gym.envs._objectives import HasObjective, Objective, check_objective
 from volconv_gym.scenario import ScenarioLike
 
 
-class BatchEnv(SiteEnv):
+class BatchEnv(HasObjective, SiteEnv):
     def __init__(
         self,
         scenario: ScenarioLike | None = None,
@@ -20,16 +21,29 @@ class BatchEnv(SiteEnv):
         *,
         outlook: bool = True,
         reset_info: bool = False,
+        objective: Objective = "total",
     ) -> None:
         loaded = self._variant.load(scenario, low_variance)
         layout = self._variant.layout(loaded, outlook)
-        super().__init__(loaded, layout, layout.actions, render_mode, reset_info)
+        check_objective(objective, loaded)
+        super().__init__(loaded, layout, layout.actions, render_mode, reset_info, objective == "on_time")
         self._low_variance = bool(low_variance)
+        self._choose_objective(objective, self._low_variance)
 
     def _restart(self) -> Array:
         observation = np.empty(self._width, np.float32)
         self._run(RESTART, observation)
+        self._reset_entries = self._paid(RESTART, 0.0)[1] if self._payer else {}
         return observation
+
+    def _info_at_reset(self) -> dict[str, Any]:
+        return super()._info_at_reset() | self._reset_entries
+
+    def _paid(self, command: int, reward: float) -> tuple[Any, dict[str, Any]]:
+        """The objective's reward, and its entries in ``info``."""
+        assert self._payer is not None
+        rewards, entries = self._payer.pay(np.array([command]), np.array([reward]))
+        return _only_row(rewards), {key: _only_row(values) for key, values in entries.items()}
 
     def _run(self, command: int, observation: Array) -> tuple[float, float, float, bool]:
         """Give a command, and make room for its customers until it has run to the end."""
@@ -54,7 +68,14 @@ class BatchEnv(SiteEnv):
             self._is_running = False
         if self.render_mode:
             self._renderer.notice()
-        return observation, reward, ended, False, {"cost": cost, "hours": hours}
+        if self._payer is None:
+            return observation, reward, ended, False, {"cost": cost, "hours": hours}
+        reward, entries = self._paid(action, reward)
+        return observation, reward, ended, False, {"cost": cost, "hours": hours} | entries
+
+
+def _only_row(values: Array) -> Any:
+    return values.item() if values.ndim == 1 else values[0]
 
 
 class StandardEnv(BatchEnv):
@@ -85,6 +106,11 @@ class StandardEnv(BatchEnv):
     ``scenario`` (default ``"study1"``) and ``render_mode``. With ``low_variance=True`` the reward uses the
     cost per hour at the next arrival ÷ the batch rate, which has the same mean and less noise. With
     ``reset_info=True``, ``reset`` returns the keys of a step's ``info``, at 0.
+
+    ``objective`` chooses what is paid. ``"total"`` is the default above. ``"vector"`` pays minus (customers' cost,
+    volunteers' cost), as MO-Gymnasium expects. ``"budget"`` pays minus the customers' cost, and ``info["cost"]`` is
+    then the volunteers'. ``"on_time"`` pays minus the volunteer-hours, and ``info["cost"]`` is then the number of
+    customers who turned out late; ``info["late"]`` and ``info["arrived"]`` count by task.
     """
 
     _variant = _variants.STANDARD
@@ -131,7 +157,7 @@ class SurgeEnv(BatchEnv):
     Terminated at the horizon.
 
     ## Arguments
-    ``scenario`` (default ``"surge"``) and ``render_mode``.
+    ``scenario`` (default ``"surge"``), ``render_mode`` and ``objective``.
     """
 
     _variant = _variants.SURGE
@@ -162,15 +188,20 @@ class AssignEnv(BatchEnv):
     ``max_episode_steps=-1``.
 
     ## Arguments
-    ``scenario`` (default ``"warehouse"``), ``render_mode`` and ``low_variance``.
+    ``scenario`` (default ``"warehouse"``), ``render_mode``, ``low_variance`` and ``objective``.
     """
 
     _variant = _variants.ASSIGN
 
     def __init__(
-        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, low_variance: bool = False
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        low_variance: bool = False,
+        *,
+        objective: Objective = "total",
     ) -> None:
-        super().__init__(scenario, render_mode, low_variance, reset_info=True)
+        super().__init__(scenario, render_mode, low_variance, reset_info=True, objective=objective)
         self._mask = _variants.ActionMask(self.scenario)
 
     def reset(

@@ -11,7 +11,8 @@ from volconv_gym.engine import RESTART, NewSites
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec
 from volconv_gym.envs._batch import BatchEnv
-from volconv_gym.envs._vector import BatchVectorEnv
+from volconv_gym.envs._objectives import Objective
+from volconv_gym.envs._vector import BatchVectorEnv, Outcome
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
@@ -74,9 +75,9 @@ class NewSiteEnv(_OpensSites, BatchEnv):
     Truncated after 100 steps.
 
     ## Arguments
-    ``totals``, ``render_mode``, ``low_variance`` and ``reset_info``. ``sites`` replaces the generator in every
-    episode: with a list of scenarios or a folder of files, each equally likely, or with a function from a NumPy
-    ``Generator`` to a scenario. ``reset(options={"scenario": mine})`` opens a given site for that one episode.
+    ``totals``, ``render_mode``, ``low_variance``, ``reset_info`` and ``objective``. ``sites`` replaces the
+    generator in every episode: with a list of scenarios or a folder of files, each equally likely, or with a function
+    from a NumPy ``Generator`` to a scenario. ``reset(options={"scenario": mine})`` opens a site for one episode.
     """
 
     def __init__(
@@ -89,9 +90,12 @@ class NewSiteEnv(_OpensSites, BatchEnv):
         reset_info: bool = False,
         sites: SiteList | SiteFunction | None = None,
         totals: bool = True,
+        objective: Objective = "total",
     ) -> None:
         self._choose_sites(sites, totals)
-        super().__init__(scenario, render_mode, low_variance, outlook=outlook, reset_info=reset_info)
+        super().__init__(
+            scenario, render_mode, low_variance, outlook=outlook, reset_info=reset_info, objective=objective
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -121,6 +125,7 @@ class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
         reset_info: bool = False,
         sites: SiteList | SiteFunction | None = None,
         totals: bool = True,
+        objective: Objective = "total",
     ) -> None:
         self._choose_sites(sites, totals)
         super().__init__(
@@ -133,6 +138,7 @@ class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
             threads,
             outlook=outlook,
             reset_info=reset_info,
+            objective=objective,
         )
 
     @property
@@ -153,7 +159,7 @@ class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
         finally:
             self._given = {}
 
-    def _run(self, commands: Array) -> tuple[Array, Array]:
+    def _run(self, commands: Array) -> Outcome:
         if opening := np.flatnonzero(commands == RESTART).tolist():
             self._sites.renew(opening, self._given, self._own_sites)
         return super()._run(commands)

@@ -45,8 +45,8 @@ class Variant(NamedTuple):
         )
         return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown)
 
-    def sites(self, scenario: Scenario, count: int, layout: ObservationLayout) -> Sites:
-        return NewSites(count, layout) if self.draws_sites else Sites(scenario, count, layout)
+    def sites(self, scenario: Scenario, count: int, layout: ObservationLayout, measures_waits: bool) -> Sites:
+        return NewSites(count, layout) if self.draws_sites else Sites(scenario, count, layout, measures_waits)
 
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         if self.draws_sites and source is not None:

@@ -15,14 +15,17 @@ from volconv_gym._support.resources import usable_cores
 from volconv_gym.engine import COST, ENDED, HOLD, HOURS, RESTART, REWARD
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec, describe_actions, refuse_options
+from volconv_gym.envs._objectives import HasObjective, Objective, check_objective
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.scenario import ScenarioLike, events_per_step
 
 # Waking a thread costs about as much as this many events.
 _EVENTS_PER_THREAD = 25_000
+# The observations, the rewards, which episodes terminated, and the entries of `info` by key.
+Outcome = tuple[Array, Array, Array, dict[str, Array]]
 
 
-class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
+class BatchVectorEnv(HasObjective, PlainSpec, VectorEnv[Array, Array, Array]):
     """Gives the same trajectories as ``SyncVectorEnv`` over the single environment, in every autoreset mode.
 
     Besides the single environment's arguments it takes ``autoreset_mode`` and ``threads`` (by default, as
@@ -43,9 +46,11 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         *,
         outlook: bool = True,
         reset_info: bool = False,
+        objective: Objective = "total",
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
         loaded = self._variant.load(scenario, low_variance)
+        check_objective(objective, loaded)
         self.render_mode = render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {
@@ -69,7 +74,8 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         unlimited = max_episode_steps in (None, -1)
         self._step_limit = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._low_variance = bool(low_variance)
-        self._sites = self._variant.sites(loaded, self.num_envs, layout)
+        self._sites = self._variant.sites(loaded, self.num_envs, layout, objective == "on_time")
+        self._choose_objective(objective, self._low_variance)
         self._renderer = Renderer(self._sites, render_mode)
         self._steps = np.zeros(self.num_envs, np.int64)
         self._is_seeded = np.zeros(self.num_envs, bool)
@@ -90,8 +96,9 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             if seeds[index] is not None or not self._is_seeded[index]:
                 self._sites.seed_from(index, seeding.np_random(seeds[index])[0])
         self._is_seeded |= mask
-        observations = self._restart(mask)
-        return observations, self._infos(np.zeros((4, self.num_envs)), observations, mask & self._reset_info)
+        observations, _, _, entries = self._restart(mask)
+        zeros = {key: np.zeros_like(values) for key, values in entries.items()}
+        return observations, self._infos(zeros, observations, mask & self._reset_info)
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -107,21 +114,21 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         commands = self._checked(actions)
         stepped = ~self._is_done
         commands[self._is_done] = RESTART
-        observations, results = self._run(commands)
+        observations, rewards, terminated, entries = self._run(commands)
         self._steps = (self._steps + 1) * stepped
-        terminated, truncated = results[ENDED] > 0, self._steps >= self._step_limit
+        truncated = self._steps >= self._step_limit
         done = self._is_done = terminated | truncated
-        infos = self._infos(results, observations, stepped | self._reset_info)
+        infos = self._infos(entries, observations, stepped | self._reset_info)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and done.any():
             final = np.full(self.num_envs, None, object)
             for index in np.flatnonzero(done):
                 final[index] = observations[index]
-            final_infos = self._infos(results * done, observations, done.copy())
-            observations = self._restart(done)
-            infos = self._infos(results * ~done, observations, ~done | self._reset_info)
+            final_infos = self._infos(_kept(entries, done), observations, done.copy())
+            observations = self._restart(done)[0]
+            infos = self._infos(_kept(entries, ~done), observations, ~done | self._reset_info)
             infos |= {"final_obs": final, "_final_obs": done.copy()}
             infos |= {"final_info": final_infos, "_final_info": done.copy()}
-        return observations, results[REWARD], terminated, truncated, infos
+        return observations, rewards, terminated, truncated, infos
 
     def _checked(self, actions: Array) -> Array:
         if not self._is_seeded.all():
@@ -136,21 +143,27 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             )
         return actions.astype(np.int64)
 
-    def _restart(self, mask: Array) -> Array:
+    def _restart(self, mask: Array) -> Outcome:
         self._steps[mask] = 0
         self._is_done = self._is_done & ~mask
-        return self._run(np.where(mask, RESTART, HOLD))[0]
+        return self._run(np.where(mask, RESTART, HOLD))
 
-    def _run(self, commands: Array) -> tuple[Array, Array]:
+    def _run(self, commands: Array) -> Outcome:
         observations, results = self._sites.step(commands, self._low_variance, self._threads)
         self._renderer.notice()
-        return observations, results
+        rewards, entries = results[REWARD], {"cost": results[COST], "hours": results[HOURS]}
+        if self._payer is not None:
+            rewards, own_entries = self._payer.pay(commands, rewards)
+            entries |= own_entries
+        return observations, rewards, results[ENDED] > 0, entries
 
-    def _infos(self, results: Array, observations: Array, present: Array) -> dict[str, Any]:
+    def _infos(self, entries: dict[str, Array], observations: Array, present: Array) -> dict[str, Any]:
         """The infos of the envs that ``present`` marks, as ``SyncVectorEnv`` would gather them."""
         if not present.any():
             return {}
-        infos = {"cost": results[COST], "_cost": present, "hours": results[HOURS], "_hours": present.copy()}
+        infos = {}
+        for key, values in entries.items():
+            infos[key], infos[f"_{key}"] = values, present.copy()
         if self._mask is not None:
             masks = self._mask(observations) & present[:, None]
             infos |= {"action_mask": masks.view(np.int8), "_action_mask": present.copy()}
@@ -170,6 +183,11 @@ class BatchVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_renderer"):  # Gymnasium also closes an env whose arguments were refused
             self._renderer.close()
+
+
+def _kept(entries: dict[str, Array], mask: Array) -> dict[str, Array]:
+    """With zeros for the envs that ``mask`` does not mark."""
+    return {key: np.where(mask, values.T, 0).T for key, values in entries.items()}
 
 
 class StandardVectorEnv(BatchVectorEnv):

@@ -1,10 +1,12 @@
 """Score a policy: exactly with ``evaluate``, or with error bars with ``simulate``."""
 
+from volconv_gym.evaluation._action_costs import ActionCosts
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
 from volconv_gym.evaluation._answers import as_actions, as_probabilities
 from volconv_gym.evaluation._asker import Asker, sb3_probabilities
 from volconv_gym.evaluation._caller import Caller
+from volconv_gym.evaluation._collect import collect
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._experiments import PROFILE_DAYS, experiment_for
 from volconv_gym.evaluation._fit import attached_scaler, layout_read_by
@@ -25,4 +27,5 @@ from volconv_gym.evaluation._report import Estimate, Report, announced, estimate
 from volconv_gym.evaluation._simulate import simulate
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._trace import trace
+from volconv_gym.evaluation._values import values
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_limits

@@ -36,7 +36,8 @@ class Asker:
         self.scaler = attached_scaler(policy)
         self.memory: Any = None
         self._policy: Any = policy
-        self._deterministic, self._columns = deterministic, columns
+        self._deterministic = deterministic and not getattr(policy, "_always_draws", False)
+        self._columns = columns
         self._is_first_call = True
 
     def afresh(self) -> Self:

@@ -28,9 +28,7 @@ class Days(Experiment):
     default_replications, runs_per_sample = 10_000, 16
 
     def report(self, runs: Runs) -> Report:
-        return sampled_report(
-            self.scenario, runs.totals, runs.totals.cost, self.growing_queues(runs), runs.tallies
-        )
+        return sampled_report(self.scenario, runs.totals, self.growing_queues(runs), runs.tallies)
 
     def profile(self, adapter: Adapter, seed: int, jobs: int) -> Profile:
         hours = profile_hours(self.scenario)
@@ -48,8 +46,7 @@ class LongRuns(Experiment):
         return growing_queues(self.scenario, runs.counts[..., 1:])
 
     def report(self, runs: Runs) -> Report:
-        costs = runs.totals.cost / runs.totals.hours
-        report = sampled_report(self.scenario, runs.totals, costs, self.growing_queues(runs), runs.tallies)
+        report = sampled_report(self.scenario, runs.totals, self.growing_queues(runs), runs.tallies)
         notes = (
             [] if report.unstable else unsettled_notes(self.scenario, self.measured_hours, runs.count_hours)
         )

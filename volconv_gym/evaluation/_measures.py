@@ -1,5 +1,6 @@
 """The table of measures. Each is a ratio of two totals, from which exact and simulated reports both follow."""
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Annotated, Any
@@ -32,6 +33,8 @@ class Measures:
     # Not compared, since NaN would make a report differ from its own copy.
     on_time: Annotated[ByTask, lambda sums: (sums.on_time, sums.arrived)] = field(default=(), compare=False)
     on_time_by_hour: tuple[ByTask, ...] = field(default=(), compare=False)
+    customer_cost: float = math.nan
+    volunteer_cost: float = math.nan
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""
@@ -49,4 +52,4 @@ RATIOS: dict[str, Callable[[Totals], tuple[Array, Array]]] = {
     if hasattr(kind, "__metadata__")
 }
 # Those that are a number, or a number for each task.
-MEASURES = ("cost", *RATIOS)
+MEASURES = tuple(measure.name for measure in fields(Measures) if measure.name != "on_time_by_hour")

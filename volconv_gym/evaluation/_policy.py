@@ -43,6 +43,8 @@ class Policy:
 
     # Whether ``deterministic=False`` makes it draw its actions.
     _draws = False
+    # Whether it draws them whatever ``deterministic`` says, because its cost depends on that.
+    _always_draws = False
     # Whether its own ``predict`` is known to treat each row by itself, so that no replay need check it.
     _has_independent_rows = False
 

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from volconv_gym._support import Array, InputError, warn
 from volconv_gym.engine import ARRIVED, ON_TIME
 from volconv_gym.evaluation._measures import RATIOS, Measures
-from volconv_gym.exact import Totals
+from volconv_gym.exact import Totals, cost_parts
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 _ZERO_COST = 1e-11
@@ -47,6 +47,8 @@ class Report(Measures):
         on_time: Per task, the share of its arrivals who wait no longer than its ``target_wait``, and are served or
             are in service at closing. It is simulated: NaN from ``evaluate``, and for a task without a target.
         on_time_by_hour: On a day of up to 168 hours, the same per task and per hour of arrival; NaN where nobody comes.
+        customer_cost: The part of the cost that is the customers' holding, waiting, lost and closing costs.
+        volunteer_cost: The rest, which is the volunteers' holding, idle and rejection costs.
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
@@ -121,7 +123,9 @@ def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
 def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:
     """The report of one hour's expected totals, or of one day's."""
     values = {name: _ratio(*terms(totals)) for name, terms in RATIOS.items()}
-    values["cost"] = np.asarray(totals.cost / (discount_rate or 1.0))
+    values |= {
+        name: np.asarray(cost / (discount_rate or 1.0)) for name, cost in _costs(scenario, totals).items()
+    }
     values["on_time_by_hour"] = np.zeros((len(scenario.tasks), 0))
     errors = {name: np.where(np.isnan(value), math.nan, 0.0) for name, value in values.items()}
     return Report(
@@ -135,12 +139,13 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
     )
 
 
-def sampled_report(
-    scenario: Scenario, totals: Totals, costs: Array, growing: Array, tallies: Array
-) -> Report:
+def sampled_report(scenario: Scenario, totals: Totals, growing: Array, tallies: Array) -> Report:
     """All but ``growing``, which marks the unstable tasks, have a row per replication."""
     values, errors = {}, {}
-    ratios = {name: terms(totals) for name, terms in RATIOS.items()} | {"cost": (costs, np.ones_like(costs))}
+    hours = totals.hours if scenario.horizon is None else 1.0  # a day's cost is its total
+    costs = {name: cost / hours for name, cost in _costs(scenario, totals).items()}
+    ratios = {name: terms(totals) for name, terms in RATIOS.items()}
+    ratios |= {name: (cost, np.ones_like(cost)) for name, cost in costs.items()}
     is_known = np.isfinite(totals.on_time[0])[:, None] & tallies[..., ARRIVED].any(axis=0)
     ratios["on_time_by_hour"] = np.where(is_known, tallies[..., ON_TIME], math.nan), tallies[..., ARRIVED]
     for name, (top, bottom) in ratios.items():
@@ -152,19 +157,30 @@ def sampled_report(
     values["on_time"] = np.where(
         totals.arrived.any(axis=0), values["on_time"].clip(max=1), values["on_time"] + 1
     )
-    for name, diverges in (("cost", growing.any()), ("waiting_time", growing), ("queue_length", growing)):
+    infinite = {
+        "cost": growing.any(),
+        "customer_cost": growing.any(),
+        "waiting_time": growing,
+        "queue_length": growing,
+    }
+    for name, diverges in infinite.items():
         values[name] = np.where(diverges, math.inf, values[name])
         errors[name] = np.where(np.isinf(values[name]), math.nan, errors[name])
     stderr = Measures(**_typed(errors))
     return Report(
         **_typed(values),
         stderr=stderr,
-        replications=len(costs),
+        replications=len(totals.cost),
         unstable=bool(growing.any()),
-        _costs=costs,
+        _costs=costs["cost"],
         _problem=(scenario, 0.0),
         notes=_closing_notes(scenario, values["left_at_close"], totals.let_in.mean(axis=0)),
     )
+
+
+def _costs(scenario: Scenario, totals: Totals) -> dict[str, Array]:
+    customer_cost, volunteer_cost = cost_parts(scenario, totals)
+    return {"cost": totals.cost, "customer_cost": customer_cost, "volunteer_cost": volunteer_cost}
 
 
 def _closing_notes(scenario: Scenario, left: Array, let_in: Array) -> tuple[str, ...]:

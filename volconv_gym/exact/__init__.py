@@ -3,6 +3,7 @@
 from volconv_gym._linalg import Values
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._bounds import RELATIVE_GAP
+from volconv_gym.exact._by_step import ByStep, checked_gamma
 from volconv_gym.exact._chain import Chain, Control, copies_that_fit, is_solvable
 from volconv_gym.exact._day import Flow, Stretch, run_day
 from volconv_gym.exact._horizon import DayOptimum, slices, solve_day
@@ -12,4 +13,5 @@ from volconv_gym.exact._relaxation import relax
 from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above, occupancy
 from volconv_gym.exact._tabular import TabularModel, tabular_model
 from volconv_gym.exact._ticks import TickProcess
-from volconv_gym.exact._totals import Totals
+from volconv_gym.exact._totals import Totals, cost_parts
+from volconv_gym.exact._trade_off import TradeOff, checked_tolerance

@@ -1,8 +1,9 @@
 """An exact scenario as a controlled Markov chain: its states, rates and costs."""
 
+import copy
 import math
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from volconv_gym.scenario import (
     peak,
     periods,
     service_rates,
+    with_cost_weights,
 )
 
 
@@ -109,6 +111,18 @@ class Chain:
         self.service_rates, self.give_up_rates = service_rates(scenario), give_up_rates(scenario)
         rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
         self.slowest_rate = min(rate for rate in rates if rate)
+
+    def with_cost_weights(self, customers: float, volunteers: float) -> Self:
+        """The same states, rates and priority, with these factors on the two parts of the cost."""
+        weighted = copy.copy(self)
+        weighted.scenario = with_cost_weights(self.scenario, customers, volunteers)
+        return weighted
+
+    def with_batch_rate(self, rate: float) -> Self:
+        """The same steady chain, except for how often batches come."""
+        changed = copy.copy(self)
+        changed.periods = [self.periods[0]._replace(batch_rate=rate)]
+        return changed
 
     def servers(self, period: Period) -> Array:
         """Each crew with its staff, in every state."""

@@ -100,6 +100,18 @@ def cost_unless_above(process: Process, start: Values | None, bar: float) -> tup
     return float((occupancy(process).shares * process.cost).sum()), None
 
 
+def discounted_values(process: Process, discount_rate: float) -> Array:
+    """The discounted cost from every state, right to ``RELATIVE_GAP`` of that from the empty site."""
+    matrix, solver = process.system(discount_rate)
+    values, bounds = _values(solver, matrix, process.cost, np.ones(len(process.cost), bool), discount_rate)
+    if not bounds.are_tight:
+        raise ConvergenceError(
+            f"this policy's discounted cost is only known to lie between {bounds.describe(discount_rate)}. "
+            "Lower the caps, or discount more."
+        )
+    return np.asarray(values.above_first() + (bounds.lower + bounds.upper) / 2 / discount_rate)
+
+
 def _values(
     solver: LinearSolver,
     matrix: Stencil,

@@ -6,7 +6,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.scenario import Period
+from volconv_gym.scenario import Period, Scenario
 
 
 class Totals(NamedTuple):
@@ -60,6 +60,27 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         left_at_close=np.zeros(len(arrival_rates)),
         on_time=np.full(len(arrival_rates), np.nan),
     )
+
+
+def cost_parts(scenario: Scenario, totals: Totals) -> tuple[Array, Array]:
+    """The customers' and the volunteers' part of ``totals.cost``."""
+
+    def priced(amounts: Array, cost: str) -> Array:
+        return np.asarray((amounts * [getattr(task, cost) for task in scenario.tasks]).sum(axis=-1))
+
+    customers = (
+        priced(totals.queue_hours, "holding_cost")
+        + priced(totals.waiting_hours, "waiting_cost")
+        + priced(totals.lost + totals.gave_up, "lost_cost")
+        + priced(totals.left_at_close, "closing_cost")
+    )
+    prices = scenario.volunteers
+    volunteers = (
+        prices.holding_cost * totals.volunteer_hours
+        + prices.idle_cost * totals.idle_hours
+        + prices.rejection_cost * totals.rejected
+    )
+    return np.asarray(customers), np.asarray(volunteers)
 
 
 def add_totals(parts: list[Totals]) -> Totals:

@@ -39,7 +39,7 @@ from volconv_gym.scenario._new_sites import (
     site_scenario,
 )
 from volconv_gym.scenario._notes import costs_anything, ignored_target_notes, scenario_notes
-from volconv_gym.scenario._overrides import with_arrivals
+from volconv_gym.scenario._overrides import with_arrivals, with_cost_weights
 from volconv_gym.scenario._own_sites import (
     SiteByLabel,
     SiteFunction,

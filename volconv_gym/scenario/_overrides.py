@@ -1,4 +1,4 @@
-"""Change single fields of a scenario by their dotted names, or scale its arrivals."""
+"""Change single fields of a scenario by their dotted names, or scale its arrivals or its costs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,6 +31,15 @@ def with_arrivals(scenario: Scenario, customers: float = 1.0, volunteers: float 
         for key in task.keys() & {"arrival_rate", "waiting_at_opening"}:
             task[key] = _scaled(task[key], customers)
     data["volunteers"]["arrival_rate"] = _scaled(data["volunteers"]["arrival_rate"], volunteers)
+    return Scenario(**data)
+
+
+def with_cost_weights(scenario: Scenario, customers: float, volunteers: float) -> Scenario:
+    """The same centre, with these factors on the two parts of its cost. Its default priority may change with them."""
+    data = scenario.to_dict()
+    parts = [(task, customers) for task in data["tasks"]] + [(data["volunteers"], volunteers)]
+    for table, factor in parts:
+        table.update({key: factor * cost for key, cost in table.items() if key.endswith("_cost")})
     return Scenario(**data)
 
 

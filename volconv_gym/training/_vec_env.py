@@ -15,7 +15,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.envs import NEW_SITE, variant_for
 from volconv_gym.scenario import NEW_SITES, ScenarioLike, load_scenario
 
-_STEP_KEYS = ("cost", "hours", "action_mask", "regret")
+_STEP_KEYS = ("cost", "hours", "action_mask", "regret", "late", "arrived")
 
 
 def make_vec_env(
@@ -55,6 +55,8 @@ class NativeVecEnv(VecEnv):
     """A same-step Gymnasium vector env for SB3. It reports episodes as SB3's ``Monitor`` does."""
 
     def __init__(self, native: gym.vector.VectorEnv[Any, Any, Any]) -> None:
+        if getattr(native.unwrapped, "objective", None) == "vector":
+            raise InputError('SB3 takes one reward a step; use objective="budget", or gym.make_vec')
         self._native = native
         self._actions = np.zeros(0)
         self._returns, self._lengths = np.zeros(native.num_envs), np.zeros(native.num_envs, int)

@@ -11,9 +11,9 @@ from gymnasium.wrappers.vector import DictInfoToList
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.baselines import solve
-from volconv_gym.envs import layout_of
+from volconv_gym.evaluation import ActionCosts
 from volconv_gym.exact import is_solvable
-from volconv_gym.scenario import Scenario, Trait, consult, crews, has, require
+from volconv_gym.scenario import Scenario, Trait, consult, has, require
 
 _NEEDS: tuple[Trait, ...] = ("exact", "steady")
 
@@ -24,33 +24,15 @@ def has_regret(scenario: Scenario) -> bool:
 
 
 class Regrets:
-    """Rejecting is worth v(x, y) + K·B, and admitting v(x, y + B). Regret is a worth minus the least one."""
+    """An action's regret is its cost under the optimal values, minus that of the best action."""
 
     def __init__(self, scenario: Scenario, values: Array) -> None:
-        layout, self._fee = layout_of(scenario), scenario.volunteers.rejection_cost
-        self._values, self._on_site, self._batch = values.flatten(), layout.volunteers, layout.batch
-        self._crews = layout.crew_columns if layout.crews else slice(layout.volunteers, layout.volunteers + 1)
-        strides = np.cumprod([1, *values.shape[:0:-1]])[::-1]
-        self._crew_strides = strides[layout.tasks :]
-        self._strides = np.zeros(layout.counts, np.int64)
-        self._strides[: layout.tasks], self._strides[self._crews] = (
-            strides[: layout.tasks],
-            self._crew_strides,
-        )
-        self._crew_caps = np.array([crew.cap for crew in crews(scenario)])
-        self._max_on_site = scenario.volunteers.max_on_site or self._crew_caps.sum()
-        self.actions = layout.actions
+        self._action_costs = ActionCosts(scenario, values)
+        self.actions = self._action_costs.actions
 
     def __call__(self, rows: Array, actions: Array) -> Array:
-        states, sizes = rows @ self._strides, rows[:, self._batch, None]
-        fits = (rows[:, self._crews] + sizes <= self._crew_caps) & (
-            rows[:, self._on_site, None] + sizes <= self._max_on_site
-        )
-        # A batch that does not fit is rejected, whatever the action.
-        moves = np.zeros((len(rows), self.actions), np.int64)
-        moves[:, 1:] = fits * sizes * self._crew_strides
-        worths = self._values[states[:, None] + moves] + self._fee * sizes * (moves == 0)
-        return np.asarray(worths[np.arange(len(rows)), actions] - worths.min(axis=1))
+        costs = self._action_costs(rows)
+        return np.asarray(costs[np.arange(len(rows)), actions] - costs.min(axis=1))
 
 
 @lru_cache(maxsize=8)  # the many envs of one training share a solve

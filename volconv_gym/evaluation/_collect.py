@@ -1,0 +1,163 @@
+"""Log a policy's episodes, with the probability of each action that it took."""
+
+from numbers import Real
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from volconv_gym._support import Array, InputError, warn, whole_number
+from volconv_gym._support.progress import tracked
+from volconv_gym.envs import variant_for
+from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._answers import USE_PROBABILITIES
+from volconv_gym.evaluation._dataset import Dataset
+from volconv_gym.evaluation._global_seeds import seeded_globally
+from volconv_gym.evaluation._hidden_state import STEPS_REPLAYED, Witness
+from volconv_gym.evaluation._last_step import LAST_STEP
+from volconv_gym.evaluation._policy import MisfitError, PolicyLike
+from volconv_gym.scenario import ScenarioLike, load_scenario
+
+_UNKNOWN_PROBABILITIES = (
+    "the policy answered the same observations in two ways, so the probabilities of its actions are unknown. If it "
+    f"draws at random, return the probabilities and {USE_PROBABILITIES}, or use explore. If it has memory, return "
+    "that as predict's state"
+)
+
+
+def collect(
+    policy: PolicyLike,
+    scenario: ScenarioLike,
+    episodes: int = 100,
+    *,
+    explore: float = 0.0,
+    seed: int = 0,
+    deterministic: bool = True,
+    max_episode_steps: int | None = None,
+    low_variance: bool = False,
+    progress: bool | None = None,
+) -> Dataset:
+    """Run a policy in the scenario's env, all episodes side by side, and keep every step for offline RL.
+
+    Args:
+        policy: Whatever ``simulate`` takes, if the probabilities of its actions can be known.
+        scenario: Whatever ``load_scenario`` takes, which decides the env.
+        episodes: How many.
+        explore: The chance that an action is drawn uniformly, in place of the policy's.
+        seed: Datasets with different seeds share no episode.
+        deterministic: As in ``evaluate``.
+        max_episode_steps: By default 1,000, or a whole day.
+        low_variance: As in the env.
+        progress: As in ``simulate``.
+    """
+    scenario, episodes = load_scenario(scenario), whole_number("episodes", episodes, 1)
+    if not (isinstance(explore, Real) and 0 <= explore <= 1):
+        raise InputError(f"explore is a probability, from 0 to 1; got {explore!r}")
+    adapter = Adapter(policy, scenario, deterministic)
+    if adapter.allocates or adapter.allocation is not None:
+        raise MisfitError(
+            "the env assigns volunteers by priority, and this policy has an allocation of its own"
+        )
+    if max_episode_steps is None:
+        max_episode_steps = 1_000 if scenario.horizon is None else -1
+    else:
+        max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+    env_id = variant_for(scenario).env_id
+    arguments = {"scenario": scenario, "low_variance": low_variance, "max_episode_steps": max_episode_steps}
+    envs = gym.make_vec(env_id, episodes, **arguments)
+    if envs.single_observation_space.shape < (adapter.layout.width,):  # type: ignore[operator]
+        raise MisfitError(f"the policy reads {adapter.layout}, which {env_id} does not show")
+    coin = np.random.default_rng(whole_number("seed", seed))
+    seeds = coin.integers(2**63, size=episodes)
+    with (
+        seeded_globally(seed),
+        tracked(f"Collecting on {scenario.name}", episodes, "episodes", progress) as advance,
+    ):
+        log = _Log(adapter, envs, seeds.tolist(), float(explore), coin)
+        while log.is_running.any():
+            log.step()
+            advance(max(episodes - log.is_running.sum(), episodes * len(log.actions) / max_episode_steps))
+        notes = log.check()
+    warn(notes)
+    return Dataset(*log.by_episode(), seeds, tuple(notes), env_id, arguments)
+
+
+class _Log:
+    """Steps the envs, and keeps an array over the episodes for each step."""
+
+    def __init__(
+        self, adapter: Adapter, envs: Any, seeds: list[int], explore: float, coin: np.random.Generator
+    ) -> None:
+        self._adapter, self._envs, self._explore, self._coin = adapter, envs, explore, coin
+        self._witness, self._first_questions = Witness(adapter), list[tuple[Array, dict[str, Array], Array]]()
+        self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
+        self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
+        self._shown = self.observations[0].copy()
+        # A day on which no batch comes is one step long, and a policy must not be asked about a batch of 0.
+        self._shown[:, adapter.layout.batch] = self._shown[:, adapter.layout.batch].clip(min=1)
+        self.actions, self.probabilities, self.rewards = list[Array](), list[Array](), list[Array]()
+        self.is_running, self.lengths = np.ones(len(seeds), bool), np.zeros(len(seeds), np.int64)
+        self.terminated = np.zeros(len(seeds), bool)
+
+    def step(self) -> None:
+        actions, probabilities = self._choose(self._ask())
+        observations, rewards, terminated, truncated, infos = self._envs.step(actions)
+        has_ended = ~self.is_running
+        if has_ended.any():  # the env has started these again
+            observations[has_ended] = self.observations[-1][has_ended]
+            actions[has_ended], probabilities[has_ended], rewards[has_ended] = 0, 1.0, 0.0
+        self.observations.append(observations)
+        self.actions.append(actions)
+        self.probabilities.append(probabilities)
+        self.rewards.append(rewards)
+        self.lengths += self.is_running
+        self.terminated |= terminated & self.is_running
+        self.is_running = self.is_running & ~(terminated | truncated)
+        # Once an episode has ended, the policy is asked about its last batch again, and the answer is not used.
+        self._shown = (
+            observations
+            if self.is_running.all()
+            else np.where(self.is_running[:, None], observations, self._shown)
+        )
+        if self._adapter.caller.takes_last_step:
+            for key in ("cost", "hours"):
+                np.copyto(self._last_step[key], infos[key], where=self.is_running)
+
+    def _ask(self) -> Array:
+        rows = self._shown[:, : self._adapter.layout.width]
+        keywords = {"last_step": self._last_step.copy()} if self._adapter.caller.takes_last_step else {}
+        answers = self._adapter.answers(rows.copy(), **keywords)
+        if len(self._first_questions) < STEPS_REPLAYED:
+            self._first_questions.append((rows, keywords, answers.copy()))
+            self._witness.notice(rows, answers, **keywords)
+        return answers
+
+    def _choose(self, answers: Array) -> tuple[Array, Array]:
+        """The actions, and the chance of each."""
+        actions, count = (
+            self._adapter.actions(answers, self._coin).astype(np.int64),
+            self._adapter.action_count,
+        )
+        if self._explore:
+            draws = self._coin.random(len(actions))
+            explores = draws < self._explore
+            actions[explores] = count * draws[explores] / self._explore
+        by_policy = answers == actions if answers.ndim == 1 else answers[self._episodes, actions]
+        return actions, (1 - self._explore) * by_policy + self._explore / count
+
+    def check(self) -> list[str]:
+        """Refuse a policy whose answers do not repeat, and return any doubts about one whose answers do."""
+        if not self._adapter.is_trusted:
+            again = self._adapter.afresh()
+            for rows, keywords, answers in self._first_questions:
+                if not np.allclose(again.answers(rows.copy(), **keywords), answers):
+                    raise MisfitError(_UNKNOWN_PROBABILITIES)
+        return [*self._adapter.notes, *self._adapter.notes_after_runs(), *self._witness.notes_on_predict()]
+
+    def by_episode(self) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
+        """The fields of a ``Dataset``, from ``observations`` to ``terminated``."""
+        seen, actions, probabilities, rewards = (
+            np.stack(steps).swapaxes(0, 1)
+            for steps in (self.observations, self.actions, self.probabilities, self.rewards)
+        )
+        return seen[:, :-1], actions, probabilities, rewards, seen[:, 1:], self.lengths, self.terminated

@@ -1,0 +1,92 @@
+"""Logged episodes, and their export to Minari."""
+
+import shutil
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from volconv_gym._support import Array, InputError, require_extra
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The result of ``collect``. The first five arrays are indexed by episode and then by step.
+
+    Days differ in length. After an episode's end its rows repeat the last observation, with the action 0, a
+    probability of 1 and a reward of 0, so that sums of rewards and products of probabilities stay right.
+
+    Attributes:
+        observations: What each action was chosen on.
+        actions: The action taken.
+        probabilities: The chance with which that action was taken, exploration included.
+        rewards: The env's reward for the step.
+        next_observations: What the step led to.
+        lengths: Each episode's number of steps.
+        terminated: Whether each episode ended at a day's horizon, and was not just cut off.
+        seeds: With ``env.reset(seed=...)`` and the actions, each repeats its episode.
+        notes: Why the data may mislead, if they may.
+    """
+
+    observations: Array
+    actions: Array
+    probabilities: Array
+    rewards: Array
+    next_observations: Array
+    lengths: Array
+    terminated: Array
+    seeds: Array
+    notes: tuple[str, ...]
+    _env_id: str
+    _env_arguments: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"Dataset({len(self.lengths):,} episodes, {self.lengths.sum():,} steps of {self._env_id})"
+
+    def to_minari(self, dataset_id: str, **metadata: Any) -> Any:
+        """Save the episodes as a local Minari dataset, and return it. This needs the ``minari`` extra.
+
+        ``episode.infos["probability"]`` has the probability of each of ``episode.actions``. The dataset holds the
+        scenario, so ``recover_environment`` needs no file. An existing dataset is never replaced.
+
+        Args:
+            dataset_id: Such as ``"volconv/study1/limit9-v0"``.
+            metadata: For ``minari.create_dataset_from_buffers``, such as ``author`` or ``ref_min_score``.
+        """
+        require_extra("minari", "minari", "Exporting a dataset")
+        import minari
+        from minari.storage import get_dataset_path
+
+        folder = get_dataset_path(dataset_id)
+        if folder.exists():
+            raise InputError(
+                f"the Minari dataset {dataset_id!r} already exists, in {folder}; choose another id"
+            )
+        env = gym.make(self._env_id, **self._env_arguments)
+        episodes = [self._episode_buffer(episode) for episode in range(len(self.lengths))]
+        try:
+            return minari.create_dataset_from_buffers(
+                dataset_id, episodes, env, **{"eval_env": env} | metadata
+            )
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)  # a part would load as if it were the whole
+            raise
+
+    def _episode_buffer(self, episode: int) -> Any:
+        from minari.data_collector import EpisodeBuffer
+
+        length = self.lengths[episode]
+        is_last = np.arange(length) == length - 1
+        return EpisodeBuffer(
+            id=episode,
+            seed=int(self.seeds[episode]),
+            observations=np.vstack(
+                [self.observations[episode, :1], self.next_observations[episode, :length]]
+            ),
+            actions=self.actions[episode, :length],
+            rewards=self.rewards[episode, :length].tolist(),
+            terminations=(is_last & self.terminated[episode]).tolist(),
+            truncations=(is_last & ~self.terminated[episode]).tolist(),
+            infos={"probability": self.probabilities[episode, :length]},
+        )
