@@ -64,6 +64,20 @@ def test_importance_sampling_finds_another_policys_exact_cost_of_a_day():
     assert_within_error(-(weights * data.rewards).sum(axis=1), vc.evaluate(wanted, scenario).cost)
 
 
+def test_a_model_is_shown_just_the_columns_that_it_reads():
+    scenario, seen = small(volunteers__briefing=0.5), []
+    space = gym.make(IDS[1], scenario=scenario, outlook=False).observation_space
+    model = SimpleNamespace(observation_space=space, predict=lambda rows: seen.append(rows) or rows[:, 2] < 4)
+    data = vc.collect(model, scenario, 20, max_episode_steps=3)
+    assert np.array_equal(seen[2], data.observations[:, 2, [0, 1, 2, 3, 8]])
+    assert seen[2][:, 4].any()
+
+
+def closes_at_12_and_opens_at_5(row, is_open=[True]):  # noqa: B006
+    is_open[0] = row[2] < (12 if is_open[0] else 5)
+    return is_open[0]
+
+
 def test_a_seed_repeats_and_two_seeds_share_no_episode():
     first, again, other = (
         vc.collect(lambda row: 1, "study1", 50, explore=0.1, seed=seed, max_episode_steps=3)
@@ -90,6 +104,7 @@ def test_a_policy_in_wrappers_is_told_each_step():
             {"deterministic": False},
             "unknown",
         ),
+        (closes_at_12_and_opens_at_5, {}, "If it has memory"),
         (StandardizesWithState(), {}, "depends on the other rows"),
         (lambda row: 1, {"explore": 1.5}, "explore is a probability"),
         (lambda row: 1, {"episodes": 0}, "episodes must be"),

@@ -10,6 +10,7 @@ import torch
 from helpers import ROOT, small, small_assigned, solved
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import CheckpointCallback
+from stable_baselines3.common.vec_env import VecNormalize
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -67,10 +68,12 @@ def test_any_other_zip_loads_as_it_is_and_mistakes_are_named(tmp_path):
     for algorithm in (A2C, DQN):
         algorithm("MlpPolicy", env).learn(120).save("other.zip")
         assert type(training.load("other.zip", env)) is algorithm
+    training.train("ppo", "study1", steps=1).save("ours.zip")
     (tmp_path / "torn.zip").write_bytes(b"PK")
     for path, scenario, message in (
         ("none.zip", "study1", "no file"),
         ("torn.zip", "study1", "does not load"),
+        ("ours.zip", VecNormalize(training.make_vec_env("study1", 2)), "leave out VecNormalize"),
         ("other.zip", "three_tasks", "same tasks and caps"),
     ):
         with pytest.raises(ValueError, match=message):

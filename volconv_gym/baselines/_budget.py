@@ -56,7 +56,10 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
         progress: As in ``simulate``.
     """
     scenario, budget = _steady_and_exact(scenario, "solve_within"), non_negative("budget", budget)
-    with enough_memory(scenario), tracked(f"Solving {scenario.name} within a budget", show=progress):
+    with (
+        enough_memory(scenario),
+        tracked(f"Solving {scenario.name} within a budget", show=progress) as advance,
+    ):
         chain = Chain(scenario)
         trade_off = TradeOff(chain)
         least = trade_off.cheapest.volunteer_cost
@@ -65,7 +68,7 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
                 f"no policy keeps the volunteers' cost of {scenario.name!r} within a budget of {budget:g} per hour; "
                 f"the least that can be met is {_rounded_up(least):g}"
             )
-        mixture = trade_off.within(max(budget, least))
+        mixture = trade_off.within(max(budget, least), advance)
     policy = RandomizedTable(chain, mixture.admit)
     report = evaluate(policy, scenario, progress=False)
     if report.volunteer_cost > budget + _MOST_OVERSPENT * report.cost:
@@ -104,7 +107,8 @@ class Frontier:
     def gap(self, report: Report | BudgetSolution) -> float:
         """The percentage by which a policy's customers' cost exceeds the least that its volunteers' cost could buy."""
         report = self._checked(report)
-        least = float(np.interp(report.volunteer_cost, *zip(*self.points, strict=True)))
+        budgets, costs = np.array(self.points).T
+        least = float(np.interp(report.volunteer_cost, budgets, costs))
         if least == 0:
             return math.inf if report.customer_cost else 0.0
         return 100 * (report.customer_cost / least - 1)

@@ -92,6 +92,18 @@ class ObservationLayout(NamedTuple):
         """How many ways there are to answer a batch."""
         return self.tasks + 1 if self.crews else 2
 
+    def columns_in(self, shown: "ObservationLayout") -> list[int] | None:
+        """Where this layout's columns stand in an observation of ``shown``; ``None`` if that lacks some."""
+        columns, start = list(range(self.counts)), shown.counts
+        for name, width in (("hour", 1), ("outlook", _OUTLOOK_COLUMNS), ("briefing", 1)):
+            if getattr(self, name):
+                if not getattr(shown, name):
+                    return None
+                columns += range(start, start + width)
+            if getattr(shown, name):
+                start += width
+        return columns
+
     def __str__(self) -> str:
         numbers = [str(number) for number in range(1, self.tasks + 1)]
         queues, crews = ([f"{letter}_{number}" for number in numbers] for letter in "xy")

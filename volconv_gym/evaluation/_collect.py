@@ -8,7 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, warn, whole_number
 from volconv_gym._support.progress import tracked
-from volconv_gym.envs import variant_for
+from volconv_gym.envs import layout_of, variant_for
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._dataset import Dataset
@@ -65,7 +65,8 @@ def collect(
     env_id = variant_for(scenario).env_id
     arguments = {"scenario": scenario, "low_variance": low_variance, "max_episode_steps": max_episode_steps}
     envs = gym.make_vec(env_id, episodes, **arguments)
-    if envs.single_observation_space.shape < (adapter.layout.width,):  # type: ignore[operator]
+    columns = adapter.layout.columns_in(layout_of(scenario))
+    if columns is None:
         raise MisfitError(f"the policy reads {adapter.layout}, which {env_id} does not show")
     coin = np.random.default_rng(whole_number("seed", seed))
     seeds = coin.integers(2**63, size=episodes)
@@ -73,7 +74,7 @@ def collect(
         seeded_globally(seed),
         tracked(f"Collecting on {scenario.name}", episodes, "episodes", progress) as advance,
     ):
-        log = _Log(adapter, envs, seeds.tolist(), float(explore), coin)
+        log = _Log(adapter, columns, envs, seeds.tolist(), float(explore), coin)
         while log.is_running.any():
             log.step()
             advance(max(episodes - log.is_running.sum(), episodes * len(log.actions) / max_episode_steps))
@@ -86,9 +87,16 @@ class _Log:
     """Steps the envs, and keeps an array over the episodes for each step."""
 
     def __init__(
-        self, adapter: Adapter, envs: Any, seeds: list[int], explore: float, coin: np.random.Generator
+        self,
+        adapter: Adapter,
+        columns: list[int],
+        envs: Any,
+        seeds: list[int],
+        explore: float,
+        coin: np.random.Generator,
     ) -> None:
-        self._adapter, self._envs, self._explore, self._coin = adapter, envs, explore, coin
+        self._adapter, self._columns, self._envs = adapter, columns, envs
+        self._explore, self._coin = explore, coin
         self._witness, self._first_questions = Witness(adapter), list[tuple[Array, dict[str, Array], Array]]()
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
@@ -124,7 +132,7 @@ class _Log:
                 np.copyto(self._last_step[key], infos[key], where=self.is_running)
 
     def _ask(self) -> Array:
-        rows = self._shown[:, : self._adapter.layout.width]
+        rows = self._shown.take(self._columns, axis=1)
         keywords = {"last_step": self._last_step.copy()} if self._adapter.caller.takes_last_step else {}
         answers = self._adapter.answers(rows.copy(), **keywords)
         if len(self._first_questions) < STEPS_REPLAYED:
@@ -147,6 +155,8 @@ class _Log:
 
     def check(self) -> list[str]:
         """Refuse a policy whose answers do not repeat, and return any doubts about one whose answers do."""
+        if self._witness.function_changes_its_answers(is_last=True):
+            raise MisfitError(_UNKNOWN_PROBABILITIES)
         if not self._adapter.is_trusted:
             again = self._adapter.afresh()
             for rows, keywords, answers in self._first_questions:

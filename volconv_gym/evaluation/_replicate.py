@@ -1,7 +1,7 @@
 """Run the replications of a simulation, and keep only their totals."""
 
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -128,7 +128,8 @@ class Experiment:
             )
         compiled = adapter.compiled()
         if compiled is None:
-            with seeded_globally(int(seeds[0, 0])):
+            # Our own policies draw nothing globally, and compare runs them on other threads.
+            with seeded_globally(int(seeds[0, 0])) if adapter.builtin is None else nullcontext():
                 return self._run_asking(adapter, seeds, advance)
         size = int(np.clip(_EVENTS_PER_JOB / self.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
         starts, parts = range(0, len(seeds), size), []

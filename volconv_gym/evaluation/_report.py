@@ -157,7 +157,7 @@ def sampled_report(scenario: Scenario, totals: Totals, growing: Array, tallies: 
     values["on_time"] = np.where(
         totals.arrived.any(axis=0), values["on_time"].clip(max=1), values["on_time"] + 1
     )
-    infinite = {
+    infinite: dict[str, Any] = {
         "cost": growing.any(),
         "customer_cost": growing.any(),
         "waiting_time": growing,

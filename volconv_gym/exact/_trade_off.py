@@ -65,12 +65,14 @@ class TradeOff:
         self.best_service, self.cheapest = self._optimum(0.0), self._optimum(math.inf)
         self._cost_rounding = _ROUNDING * max(self.best_service.volunteer_cost, self.cheapest.volunteer_cost)
 
-    def within(self, budget: float) -> Mixture:
+    def within(self, budget: float, advance: Advance = unwatched) -> Mixture:
         """``budget`` must be at least the cheapest policy's cost."""
         allowed, frugal, generous = budget + self._cost_rounding, self.cheapest, self.best_service
         if generous.volunteer_cost <= allowed:
             return Mixture(generous.control.admit, 0.0, generous.lower)
+        span = generous.volunteer_cost - frugal.volunteer_cost
         while True:
+            advance(1 - (generous.volunteer_cost - frugal.volunteer_cost) / span)
             found = self._optimum(_slope(frugal, generous), start=generous.values)
             if _depth(found, frugal) <= _ROUNDING * frugal.at_price(found.price):
                 admit = _mixed(frugal, generous, budget)

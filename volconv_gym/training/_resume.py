@@ -8,7 +8,8 @@ import numpy as np
 import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.type_aliases import TrainFreq
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
+from torch.optim import Adam
 
 from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.progress import tracked
@@ -51,6 +52,8 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> Base
         )
     if not _is_from_train(saved):
         return algorithm.load(file, envs, device="cpu")
+    if isinstance(envs, VecEnv) and unwrap_vec_normalize(envs) is not None:
+        raise InputError(f"{file} brings its own scaling of inputs and rewards; leave out VecNormalize")
     settings = _same_steps_per_update(saved, getattr(envs, "num_envs", 1))
     model = _RECIPE_CLASSES[algorithm].load(file, envs, device="cpu", action_noise=None, **settings)
     _seed(model, model.seed or 0)
@@ -79,7 +82,9 @@ def _is_from_train(saved: BaseAlgorithm) -> bool:
     """Earlier releases stored no scaling. Their agents alone have made updates, and yet have an empty optimizer."""
     if type(saved) not in _RECIPE_CLASSES:
         return False
-    return hasattr(saved, "volconv_scaling") or (saved._n_updates > 0 and not saved.policy.optimizer.state)
+    optimizer = saved.policy.optimizer
+    has_cleared_state = isinstance(optimizer, Adam) and saved._n_updates > 0 and not optimizer.state
+    return hasattr(saved, "volconv_scaling") or has_cleared_state
 
 
 def _same_steps_per_update(saved: Any, n_envs: int) -> dict[str, Any]:

@@ -12,11 +12,17 @@ from volconv_gym.baselines import estimate_sites, site_features
 from volconv_gym.engine import FIRST_TOTAL
 
 
+def _shows_totals(envs: VecEnv) -> bool:
+    if not envs.has_attr("totals"):
+        raise InputError('this wrapper is for new sites; put it around make_vec_env("new_sites", n)')
+    return bool(envs.get_attr("totals", 0)[0])
+
+
 class SiteFeatures(VecEnvWrapper):
     """Shows ``baselines.site_features`` in place of a new site's observation, which must have its totals."""
 
     def __init__(self, envs: VecEnv) -> None:
-        if not envs.get_attr("totals", 0)[0]:
+        if not _shows_totals(envs):
             raise InputError("SiteFeatures estimates a site from its totals; leave out totals=False")
         width = site_features(np.zeros((1, *(envs.observation_space.shape or ())))).shape[1]
         super().__init__(envs, Box(-np.inf, np.inf, (width,)))
@@ -42,7 +48,7 @@ class RelativeRewards(VecEnvWrapper):
 
     def __init__(self, envs: VecEnv, scale: float = 1.0) -> None:
         super().__init__(envs)
-        self._scale, self._shows_totals = scale, envs.get_attr("totals", 0)[0]
+        self._scale, self._shows_totals = scale, _shows_totals(envs)
 
     def reset(self) -> Any:
         observations = self.venv.reset()
