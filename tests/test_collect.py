@@ -120,8 +120,10 @@ def test_what_would_give_false_data_is_refused(policy, arguments, message):
 def test_minari_loads_the_export_and_nothing_is_replaced_or_left_half_written(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     data = vc.collect(baselines.admit_all(small_day()), small_day(), 3, explore=0.5)
-    with pytest.raises(TypeError):
-        data.to_minari("volconv/day-v0", no_such_key=1, author=object())
+    with monkeypatch.context() as patch:
+        patch.setattr("minari.dataset._storages.hdf5_storage.HDF5Storage.update_episodes", None)
+        with pytest.raises(TypeError):  # once the folder has been made
+            data.to_minari("volconv/day-v0")
     data.to_minari("volconv/day-v0", algorithm_name="admit all")
     dataset = minari.load_dataset("volconv/day-v0")
     assert dataset.total_steps == data.lengths.sum()

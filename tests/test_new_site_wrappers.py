@@ -14,7 +14,13 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite, training
@@ -306,6 +312,13 @@ def test_an_sb3_model_needs_just_its_own_wrappers(tmp_path):
         score(loaded, wrapper=Monitor)
     with pytest.raises(ValueError, match="not the wrappers"):
         score(loaded, vec_wrapper=partial(VecFrameStack, n_stack=2))
+
+
+def test_a_forgotten_vec_normalize_gets_a_note_behind_other_wrappers_too(tmp_path):
+    envs = VecNormalize(DummyVecEnv([lambda: AppendStep(gym.make(NEW_SITE_ID))]))
+    PPO("MlpPolicy", envs, n_steps=8, batch_size=8, n_epochs=1).learn(8).save(tmp_path / "model.zip")
+    with pytest.warns(vc.ResultWarning, match="trained under a VecNormalize"):
+        score(PPO.load(tmp_path / "model.zip"), wrapper=AppendStep)
 
 
 @pytest.mark.slow

@@ -36,6 +36,10 @@ _HIDDEN = "A site's true numbers and its regret are hidden while it is scored. L
 _NEVER_STEPPED = (
     "the wrappers do not step the env that they are given; make each function wrap its own argument"
 )
+_MAY_NEED_VEC_NORMALIZE = (
+    "The model was trained under a VecNormalize, and these wrappers have none. Unless it scaled only rewards, add "
+    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs).'
+)
 _NOT_REPEATABLE = (
     "The policy decided otherwise when it met the same sites again. If it or its wrappers keep a memory or statistics "
     "that all sites share, the score is wrong: keep each site's memory in its own wrapper, or in predict's state. If "
@@ -150,7 +154,15 @@ class WrappedRuns:
         asker = Asker(model, action_count, self._deterministic, "what the wrappers show")
         if stack.has_vec_normalize:  # it takes the place of one that the model is still attached to
             asker.scaler = None
+        elif asker.scaler is None and _was_normalized(model):
+            self._notes.append(_MAY_NEED_VEC_NORMALIZE)
         return asker
+
+
+def _was_normalized(model: Any) -> bool:
+    """SB3 keeps the last observation from before a ``VecNormalize`` too, if it had one."""
+    original = getattr(model, "_last_original_obs", None)
+    return isinstance(original, np.ndarray) and not np.array_equal(original, model._last_obs)
 
 
 def _are_raw(inputs: Any, sites: list[Any]) -> bool:
