@@ -37,11 +37,11 @@ class FusedLstmPolicy(RecurrentActorCriticPolicy):
     def _process_sequence(
         features: Tensor, lstm_states: Any, episode_starts: Tensor, lstm: torch.nn.LSTM
     ) -> Any:
-        goes_on = 1 - episode_starts.reshape(lstm_states[0].shape[1], -1)[:, :1]
-        cleared = (lstm_states[0] * goes_on, lstm_states[1] * goes_on)
-        return RecurrentActorCriticPolicy._process_sequence(
-            features, cleared, torch.zeros_like(episode_starts), lstm
-        )
+        sequences = lstm_states[0].shape[1]
+        goes_on = 1 - episode_starts.reshape(sequences, -1)[:, :1]
+        by_step = features.reshape(sequences, -1, lstm.input_size).swapaxes(0, 1)
+        outputs, lstm_states = lstm(by_step, (lstm_states[0] * goes_on, lstm_states[1] * goes_on))
+        return outputs.swapaxes(0, 1).flatten(end_dim=1), lstm_states
 
 
 def train(seed: int, steps: int = STEPS, totals: bool = False) -> RecurrentPPO:

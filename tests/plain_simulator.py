@@ -175,18 +175,23 @@ class Site:
             lambda: np.zeros(len(self.tasks)), {k: np.array(v) for k, v in self.total.items()}
         )
         left = np.array([len(queue) * is_day for queue in self.queues])
-        cost = sum(
+        customer_cost = sum(
             spec.holding_cost * total["queue_hours"][task]
             + spec.waiting_cost * total["waiting_hours"][task]
             + spec.lost_cost * (total["lost"][task] + total["gave_up"][task])
             + spec.closing_cost * left[task]
-            + volunteers.holding_cost * total["crew_hours"][task]
-            + volunteers.idle_cost * total["idle_hours"][task]
-            + volunteers.rejection_cost * total["rejected"][task]
             for task, spec in enumerate(self.tasks)
         )
+        volunteer_cost = sum(
+            volunteers.holding_cost * total["crew_hours"][task]
+            + volunteers.idle_cost * total["idle_hours"][task]
+            + volunteers.rejection_cost * total["rejected"][task]
+            for task in range(len(self.tasks))
+        )
         return {
-            "cost": (cost, 1 if is_day else hours),
+            "cost": (customer_cost + volunteer_cost, 1 if is_day else hours),
+            "customer_cost": (customer_cost, 1 if is_day else hours),
+            "volunteer_cost": (volunteer_cost, 1 if is_day else hours),
             "waiting_time": (total["waiting_hours"], total["arrived"] - total["lost"]),
             "queue_length": (total["queue_hours"], hours),
             "volunteers": (total["crew_hours"].sum(), hours),

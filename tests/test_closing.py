@@ -77,4 +77,5 @@ def test_the_new_columns_come_after_all_released_ones(tmp_path):
     columns = next(csv.reader((tmp_path / "results.csv").read_text().splitlines()))
     measures = ("left_at_close", "on_time")
     new = [f"{kind}{name}[{task}]" for name in measures for kind in ("", "stderr_") for task in "ab"]
-    assert columns[-8:] == new
+    new += ["customer_cost", "stderr_customer_cost", "volunteer_cost", "stderr_volunteer_cost"]
+    assert columns[-12:] == new

@@ -13,6 +13,8 @@ from volconv_gym.scenario import ScenarioLike
 
 
 class BatchEnv(HasObjective, SiteEnv):
+    """A step answers the batch at the door, and runs the site until the next one."""
+
     def __init__(
         self,
         scenario: ScenarioLike | None = None,
