@@ -103,7 +103,7 @@ def beside_the_frontier(scenario: vc.Scenario, models: dict[str, PPO], budget: f
     print(f"{'policy':12} {'volunteers':>10} {'customers':>10} {'above the frontier':>19}")
     for name, report in ({"optimum": best.report} | reports).items():
         print(
-            f"{name:12} {report.volunteer_cost:10.4f} {report.customer_cost:10.4f} {front.gap(report):18.2f}%"
+            f"{name:12} {report.volunteer_cost:10.4f} {report.customer_cost:10.4f} {front.gap(report):z18.2f}%"
         )
 
 

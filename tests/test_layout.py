@@ -13,7 +13,7 @@ import volconv_gym as vc
 
 PACKAGE = ROOT / "volconv_gym"
 PUBLIC = ("volconv_gym", *(f"volconv_gym.{name}" for name in ("baselines", "suite", "training", "wrappers")))
-SCRIPTS = [path for folder in ("agents", "baselines", "benchmarks") for path in (ROOT / folder).glob("*.py")]
+SCRIPTS = [path for folder in ("agents", "baselines", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
 
 
 def imported(source):

@@ -158,6 +158,7 @@ def test_the_test_sites_as_a_list_score_alike_but_pair_only_with_themselves(tmp_
             own.difference(other)
 
 
+@pytest.mark.slow
 def test_a_function_of_few_sites_is_scored_on_500_draws():
     score = suite.score_new_sites(solved(SITES[0]).policy, lambda generator: SITES[0])
     assert score.gaps.tolist() == [0] * 500

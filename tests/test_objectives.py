@@ -67,6 +67,7 @@ def test_each_part_has_the_mean_that_evaluate_gives(env_id, scenario, low_varian
     assert_within_error(hourly[:, 1], exact.volunteer_cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "scenario"),
     [(IDS[2], vc.load_scenario("pantry")), (ASSIGN_ID, small_assigned(horizon=4, **TARGETS))],
