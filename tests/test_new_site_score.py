@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import volconv_gym as vc
 from volconv_gym import baselines, suite, training
 from volconv_gym.cli._app import app
-from volconv_gym.scenario import draw_sites, site_scenario
+from volconv_gym.scenario import SHIFTS, draw_sites, site_scenario
 from volconv_gym.suite._solved_sites import cache_folder
 
 FEW = 6
@@ -228,6 +228,8 @@ def test_the_page_gives_every_published_gap():
     page = (ROOT / "docs/new-sites.md").read_text()
     assert len(PUBLISHED) == 22
     assert [name for name, score in PUBLISHED.items() if f"{score.gap:.2f}" not in page] == []
+    shifted = [score for shift in SHIFTS for score in suite.load_new_sites(shift=shift)]
+    assert [score.name for score in shifted if f"{score.gap:.2f} ± {score.stderr:.2f}" not in page] == []
 
 
 @pytest.mark.slow

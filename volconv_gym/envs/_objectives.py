@@ -7,7 +7,6 @@ from gymnasium.spaces import Box
 
 from volconv_gym._support import Array, InputError, check_choice
 from volconv_gym.engine import Accounts, NewSites, Sites
-from volconv_gym.exact import ByStep, Chain, checked_gamma, checked_tolerance, enough_memory
 from volconv_gym.scenario import Scenario, ScenarioError, consult, require
 
 Objective = Literal["total", "vector", "budget", "on_time"]
@@ -59,6 +58,9 @@ class HasObjective:
         They are corners of a convex front, and a policy that randomizes reaches the line between two neighbours. No
         policy beats that line by more than about ``tolerance`` times the customers' cost.
         """
+        # The solver's libraries would add to the time of every first step.
+        from volconv_gym.exact import ByStep, Chain, checked_gamma, checked_tolerance, enough_memory
+
         if isinstance(self._sites, NewSites):
             raise InputError(
                 "each new site has a front of its own; make VolunteerConvergence-v0 with one of them"

@@ -23,6 +23,8 @@ _SPAN_STARTS, _EARLY = np.append(0, SPAN_ENDS[:-1]), 25
 _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-sites"
 # Version 2 added other sets of sites, and totals=False. A file is written as the oldest version that can hold it.
 _FORMAT_VERSION = 2
+# There are more published rows than matplotlib has colours by default.
+_COLOURS = [*(f"C{number}" for number in range(10)), "navy", "black", "gold"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,12 +164,17 @@ class SiteScores(Saved):
     def plot(self) -> "Figure":
         with house_style():
             figure, (axes,) = panels(1, 1, (8, 3.6))
+            axes.set_prop_cycle(color=_COLOURS)
             for score in sorted(self._shown, key=lambda score: -score.gap):
                 means, errors = np.array([estimate_mean(span)[:2] for span in score.spans.T]).T
                 is_singled_out = score in self._own and len(self._own) < len(self._shown)
                 middles, label = (_SPAN_STARTS + 1 + SPAN_ENDS) / 2, f"{score.name}, {score.gap:.2f}%"
                 (line,) = axes.plot(
-                    middles, means, marker=".", linewidth=1.2 + 1.3 * is_singled_out, label=label
+                    middles,
+                    means,
+                    ".-" if score.totals else ".--",
+                    linewidth=2.5 if is_singled_out else 1.2,
+                    label=label,
                 )
                 axes.fill_between(
                     middles, means - errors, means + errors, color=line.get_color(), alpha=0.2, lw=0
