@@ -13,7 +13,7 @@ from volconv_gym._support.progress import Advance, tracked
 from volconv_gym.evaluation import PolicyLike, estimate_mean, seeded_globally
 from volconv_gym.scenario import SITE_BATCHES, Scenario, SiteFunction, SiteList
 from volconv_gym.suite._site_runs import Decisions, Opening, decide_directly, raw_adapter
-from volconv_gym.suite._site_score import SiteScore, load_new_sites
+from volconv_gym.suite._site_score import SiteScore, published_scores
 from volconv_gym.suite._site_set import TEST_SITES, SiteSet
 from volconv_gym.suite._solved_sites import optimum_of
 from volconv_gym.suite._wrapped_site_runs import WrappedRuns
@@ -157,7 +157,7 @@ def _gaps(site: Scenario, decisions: Array) -> Array:
 
 def _beats_the_published(score: SiteScore) -> bool:
     count = len(score.gaps)
-    return all(score.gap < ours.gaps[:count].mean() for ours in load_new_sites())
+    return all(score.gap < ours.gaps[:count].mean() for ours in published_scores())
 
 
 def _with_fresh_gap(score: SiteScore, entry: _Entry) -> SiteScore:

@@ -1,6 +1,6 @@
 """Scores at new sites: their errors and differences, their table and figure, and their files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -24,7 +24,13 @@ _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-si
 # Version 2 added other sets of sites, and totals=False. A file is written as the oldest version that can hold it.
 _FORMAT_VERSION = 2
 # There are more published rows than matplotlib has colours by default.
-_COLOURS = [*(f"C{number}" for number in range(10)), "navy", "black", "gold"]
+_COLOURS = [
+    *(
+        f"tab:{name}"
+        for name in ("blue", "orange", "green", "red", "purple", "brown", "pink", "gray", "olive", "cyan")
+    ),
+    *("navy", "black", "gold"),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,6 +227,13 @@ def _with_error(estimate: Estimate, sign: str = "") -> str:
     return f"{estimate.mean:{sign}.3f} ± {estimate.stderr:.3f}"
 
 
+def published_scores(shift: str | None = None) -> Iterator[SiteScore]:
+    """Ours, in no order. Each file is read only when it is reached."""
+    folder = _PUBLISHED if shift is None else _PUBLISHED / shift
+    for file in sorted(folder.glob("*.json"), reverse=True):
+        yield from load_new_sites(file)
+
+
 def load_new_sites(path: PathLike | None = None, *, shift: str | None = None) -> list[SiteScore]:
     """Read saved scores at new sites, from their folder or their ``results.json``.
 
@@ -231,11 +244,7 @@ def load_new_sites(path: PathLike | None = None, *, shift: str | None = None) ->
         if path is not None:
             raise InputError("shift chooses among our published scores; leave it out, or leave out the path")
     if path is None:
-        folder = _PUBLISHED if shift is None else _PUBLISHED / shift
-        return sorted(
-            (score for file in folder.glob("*.json") for score in load_new_sites(file)),
-            key=lambda score: -score.gap,
-        )
+        return sorted(published_scores(shift), key=lambda score: -score.gap)
     place = user_path(path)
     file = place / SiteScore.FILES[0] if place.is_dir() else place
     data = read_document(file, _KIND, _FORMAT_VERSION)
