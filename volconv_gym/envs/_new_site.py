@@ -39,7 +39,6 @@ def _split(options: dict[str, Any] | None, envs: int) -> tuple[dict[int, Scenari
 class _OpensSites(PlainSpec):
     """What the single and the vector env share: the arguments ``sites`` and ``totals``."""
 
-    _sites: NewSites
     _variant: _variants.Variant
 
     def _choose_sites(self, sites: SiteList | SiteFunction | None, totals: bool) -> None:
@@ -80,6 +79,8 @@ class NewSiteEnv(_OpensSites, BatchEnv):
     from a NumPy ``Generator`` to a scenario. ``reset(options={"scenario": mine})`` opens a site for one episode.
     """
 
+    _sites: NewSites
+
     def __init__(
         self,
         scenario: ScenarioLike | None = None,
@@ -110,6 +111,8 @@ class NewSiteEnv(_OpensSites, BatchEnv):
 
 class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
     """Each env has a site of its own. ``options["scenario"]`` may also be a list, with one for each env."""
+
+    _sites: NewSites
 
     def __init__(
         self,

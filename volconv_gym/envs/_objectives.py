@@ -1,6 +1,6 @@
 """What an env pays: the whole cost, its two parts, or one part with the other as a constraint."""
 
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -43,7 +43,7 @@ class Payer:
 class HasObjective:
     """What the single and the vector envs share of objectives, MO-Gymnasium's attributes among it."""
 
-    _sites: Any
+    _sites: Sites
 
     def _choose_objective(self, objective: Objective, low_variance: bool) -> None:
         self.objective = objective
