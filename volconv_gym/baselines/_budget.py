@@ -158,7 +158,7 @@ def frontier(scenario: ScenarioLike, tolerance: float = 1e-3, *, progress: bool 
 
     Args:
         scenario: An exact scenario without a horizon.
-        tolerance: As a share of the customers' cost. A tenth of it takes about three times as many solves.
+        tolerance: As a share of the customers' cost. A smaller one takes more solves.
         progress: As in ``simulate``.
     """
     scenario, tolerance = _steady_and_exact(scenario, "frontier"), checked_tolerance(tolerance)

@@ -101,9 +101,8 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
     high += crew_caps * layout.crews
     high += [scenario.horizon or 0.0] * layout.hour
     high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
-    if (
-        layout.increments
-    ):  # one batch comes in a step; by this bound a saved model shows what it was trained on
+    if layout.increments:
+        # One batch comes in a step. By this bound, a saved model shows what it was trained on.
         high[BATCH_TOTALS] = [1] * len(high[BATCH_TOTALS])
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
 

@@ -44,6 +44,11 @@ class Adapter(Asker):
         if self.caller.takes_masks:
             self.notes += doubts_about_masks(policy, scenario)
 
+    @property
+    def has_own_allocation(self) -> bool:
+        """Whether it places volunteers otherwise than by priority, which no simulation can follow."""
+        return self.allocates or self.allocation is not None
+
     def compiled(self) -> CompiledPolicy | None:
         """The policy in the form that runs inside the simulation loop, if it has one."""
         if self.builtin is None or (self.builtin._draws and not self._deterministic):

@@ -54,7 +54,7 @@ def collect(
     if not (isinstance(explore, Real) and 0 <= explore <= 1):
         raise InputError(f"explore is a probability, from 0 to 1; got {explore!r}")
     adapter = Adapter(policy, scenario, deterministic)
-    if adapter.allocates or adapter.allocation is not None:
+    if adapter.has_own_allocation:
         raise MisfitError(
             "the env assigns volunteers by priority, and this policy has an allocation of its own"
         )
@@ -97,7 +97,7 @@ class _Log:
     ) -> None:
         self._adapter, self._columns, self._envs = adapter, columns, envs
         self._explore, self._coin = explore, coin
-        self._witness, self._first_questions = Witness(adapter), list[tuple[Array, dict[str, Array], Array]]()
+        self._witness = Witness(adapter, will_replay=True)
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
         self._shown = self.observations[0].copy()
@@ -135,8 +135,7 @@ class _Log:
         rows = self._shown.take(self._columns, axis=1)
         keywords = {"last_step": self._last_step.copy()} if self._adapter.caller.takes_last_step else {}
         answers = self._adapter.answers(rows.copy(), **keywords)
-        if len(self._first_questions) < STEPS_REPLAYED:
-            self._first_questions.append((rows, keywords, answers.copy()))
+        if len(self.actions) < STEPS_REPLAYED:
             self._witness.notice(rows, answers, **keywords)
         return answers
 
@@ -157,11 +156,8 @@ class _Log:
         """Refuse a policy whose answers do not repeat, and return any doubts about one whose answers do."""
         if self._witness.function_changes_its_answers(is_last=True):
             raise MisfitError(_UNKNOWN_PROBABILITIES)
-        if not self._adapter.is_trusted:
-            again = self._adapter.afresh()
-            for rows, keywords, answers in self._first_questions:
-                if not np.allclose(again.answers(rows.copy(), **keywords), answers):
-                    raise MisfitError(_UNKNOWN_PROBABILITIES)
+        if not (self._adapter.is_trusted or self._witness.repeats_itself()):
+            raise MisfitError(_UNKNOWN_PROBABILITIES)
         return [*self._adapter.notes, *self._adapter.notes_after_runs(), *self._witness.notes_on_predict()]
 
     def by_episode(self) -> tuple[Array, Array, Array, Array, Array, Array, Array]:

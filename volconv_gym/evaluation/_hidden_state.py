@@ -60,15 +60,17 @@ class Witness:
     Runs that go in step share one policy, so they would share whatever it remembers.
     """
 
-    def __init__(self, adapter: Adapter) -> None:
-        self._adapter = adapter
+    def __init__(self, adapter: Adapter, will_replay: bool = False) -> None:
+        """With ``will_replay``, it keeps the first steps of a policy without a state too, for ``repeats_itself``."""
+        self._adapter, self._will_replay = adapter, will_replay
         self._kept: list[tuple[Array, Array]] = []
         self._rows_asked = self._rows_kept = 0
         self._first_steps: list[tuple[Array, Array, dict[str, Array]]] = []
 
     def notice(self, observations: Array, answers: Array, **keywords: Any) -> None:
         """Call it after each step, with any keywords that the policy was given."""
-        if self._adapter.memory is not None and len(self._first_steps) < STEPS_REPLAYED:
+        may_replay = self._will_replay or self._adapter.memory is not None
+        if may_replay and len(self._first_steps) < STEPS_REPLAYED:
             self._first_steps.append((observations.copy(), answers.copy(), keywords))
         self._rows_asked += len(observations)
         if self._rows_kept < _ROWS_PER_CHECK + _SHARE_ASKED_AGAIN * self._rows_asked:
@@ -115,9 +117,17 @@ class Witness:
                 pass
         return [_SHARED_MEMORY] if suspects > 1 else []
 
+    def repeats_itself(self) -> bool:
+        """Whether a replay of the first steps gives the same answers."""
+        answers = self._first_answers()
+        return np.allclose(self._replay(np.arange(len(answers))), answers)
+
+    def _first_answers(self) -> Array:
+        return np.stack([answers for _, answers, _ in self._first_steps], axis=1)
+
     def _require_independent_runs(self) -> None:
         """Replay the first steps with other rows changed. Answers that differ in an exact replay too are random."""
-        answers = np.stack([answers for _, answers, _ in self._first_steps], axis=1)
+        answers = self._first_answers()
         sources, unchanged = disturbed_runs(len(answers))
         if _differ(self._replay(sources)[unchanged].ravel(), answers[unchanged].ravel()) and np.array_equal(
             self._replay(np.arange(len(answers))), answers

@@ -121,7 +121,7 @@ class Experiment:
 
     def run(self, adapter: Adapter, seeds: Array, jobs: int = 1, advance: Advance = unwatched) -> Runs:
         """One run for each row of ``seeds``: in compiled code on ``jobs`` cores if the policy can, or else in step."""
-        if adapter.allocates or adapter.allocation is not None:
+        if adapter.has_own_allocation:
             raise MisfitError(
                 "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
                 "score it with evaluate, on an exact scenario"

@@ -26,7 +26,7 @@ class Trace(NamedTuple):
 def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed: int) -> Trace:
     """Runs of ``hours`` each from an empty site, which meet the volunteers that ``simulate`` does for that seed."""
     adapter, seeds = Adapter(policy, scenario), seed_words(seed, runs)
-    if adapter.allocates or adapter.allocation is not None:
+    if adapter.has_own_allocation:
         raise MisfitError(
             "a simulation assigns volunteers by priority, and this policy has its own allocation"
         )

@@ -1,6 +1,7 @@
 """The exact expected returns of a policy in the env, and its action values."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,8 +46,12 @@ class StepValues:
                 f"{self._scenario.name!r} never shows {rows[~is_possible][0].tolist()}; give the env's raw "
                 f"observations, {layout}"
             )
-        costs = ActionCosts(self._scenario, self._costs)(rows.astype(np.int64))
+        costs = self._action_costs(rows.astype(np.int64))
         return -costs.reshape(*given.shape[:-1], layout.actions)
+
+    @cached_property
+    def _action_costs(self) -> ActionCosts:
+        return ActionCosts(self._scenario, self._costs)
 
     def _are_possible(self, rows: Array) -> Array:
         layout = layout_of(self._scenario)

@@ -126,9 +126,8 @@ class _Entry:
             wrapped = WrappedModel(self.policy, self.wrapper, self.vec_wrapper)
             runs = WrappedRuns(wrapped, self.deterministic, **self.env_arguments)
             decisions = runs.decide(openings, advance)
-            if (
-                runs.changes_nothing
-            ):  # then a model that needs other wrappers is refused, as it is without any
+            if runs.changes_nothing:
+                # A model that needs other wrappers is then refused, as it is without any.
                 decisions.notes.extend(raw_adapter(self.policy, self.deterministic, totals).notes)
             return decisions
         adapter = raw_adapter(self.policy, self.deterministic, totals)

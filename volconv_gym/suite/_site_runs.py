@@ -38,7 +38,7 @@ def raw_adapter(policy: PolicyLike, deterministic: bool, totals: bool) -> Adapte
     """Raises ``MisfitError`` unless the policy reads a new site's raw observation, or the first four columns of it."""
     shown = ObservationLayout(len(SITE_SHAPE.tasks), totals=True, increments=not totals)
     adapter = Adapter(policy, SITE_SHAPE, deterministic, shown=shown)
-    if adapter.allocates or adapter.allocation is not None:
+    if adapter.has_own_allocation:
         raise MisfitError("at new sites, volunteers work by priority; leave out the allocation")
     return adapter
 

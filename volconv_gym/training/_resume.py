@@ -16,7 +16,7 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, observation_space
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._recipes import REWARD_SCALES
-from volconv_gym.training._saved import algorithm_of, explaining_failure
+from volconv_gym.training._saved import load_model
 from volconv_gym.training._scaling import DQN, PPO, SCALING_VERSION, Scaled
 from volconv_gym.training._train import Observer, env_arguments, repeatable
 from volconv_gym.training._vec_env import make_vec_env
@@ -41,9 +41,8 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> Base
     file = file if file.exists() else user_path(f"{path}.zip")  # as SB3 does
     if not file.is_file():
         raise InputError(f"there is no file {str(path)!r}")
-    with explaining_failure(file):
-        algorithm = algorithm_of(file)
-        saved = algorithm.load(file, device="cpu", custom_objects={"buffer_size": 1})
+    saved = load_model(file)
+    algorithm = type(saved)
     envs = env if isinstance(env, gym.Env | VecEnv) else _envs_for(saved, load_scenario(env))
     if (envs.observation_space, envs.action_space) != (saved.observation_space, saved.action_space):
         raise InputError(

@@ -5,8 +5,6 @@ import io
 import json
 import pickle
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,33 +39,18 @@ def save_model(model: BaseAlgorithm, path: Path) -> None:
 
 
 def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
-    """Load a model of whichever algorithm saved it, to score it; attached to a saved ``VecNormalize`` if one is given.
+    """Load a model of whichever algorithm saved it, attached to a saved ``VecNormalize`` if one is given.
 
     This unpickles both files, and so runs their code.
     """
-    with explaining_failure(path):
-        model = algorithm_of(path).load(path, device="cpu", custom_objects={"buffer_size": 1})
-    if statistics is not None:
-        _attach(model, statistics)
-    return model
-
-
-def algorithm_of(path: Path) -> type[BaseAlgorithm]:
-    """The class that saved a zip."""
-    with zipfile.ZipFile(path) as archive:
-        saved = json.loads(archive.read("data"))
-    marks = [*saved, saved["policy_class"].get("__module__", "")]
-    found = next(name for mark, name in _ALGORITHMS.items() if any(key.startswith(mark) for key in marks))
-    package, _, name = found.partition(".")
-    algorithm: type[BaseAlgorithm] = getattr(importlib.import_module(package), name)
-    return algorithm
-
-
-@contextmanager
-def explaining_failure(path: Path) -> Iterator[None]:
-    """For a block that reads a zip."""
     try:
-        yield
+        with zipfile.ZipFile(path) as archive:
+            saved = json.loads(archive.read("data"))
+        marks = [*saved, saved["policy_class"].get("__module__", "")]
+        found = next(name for mark, name in _ALGORITHMS.items() if any(key.startswith(mark) for key in marks))
+        package, _, name = found.partition(".")
+        algorithm = getattr(importlib.import_module(package), name)
+        model: BaseAlgorithm = algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
     except ModuleNotFoundError as absent:
         advice = "pip install sb3-contrib" if absent.name == "sb3_contrib" else "install it"
         raise MissingExtraError(f"{path} needs the module {absent.name}; {advice}") from None
@@ -76,6 +59,9 @@ def explaining_failure(path: Path) -> Iterator[None]:
             f"{path} does not load as a model of Stable-Baselines3 or sb3-contrib ({failure!r}). "
             "Load it in a Python file of your own, and give that as file.py:name."
         ) from None
+    if statistics is not None:
+        _attach(model, statistics)
+    return model
 
 
 def _attach(model: BaseAlgorithm, statistics: Path) -> None:
