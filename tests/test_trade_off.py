@@ -147,3 +147,9 @@ def test_the_two_parts_add_up_and_each_is_the_cost_without_the_other(scenario):
     assert reports[1].stderr.customer_cost == pytest.approx(
         vc.simulate(rule, free, replications=3).stderr.cost
     )
+
+
+def test_a_weighted_cost_may_be_smaller_than_a_scenario_file_allows():
+    scenario = small(volunteers__idle_cost=1e-9)
+    best = baselines.solve_within(scenario, 1.5)
+    assert best.customer_cost == pytest.approx(least_customer_cost(scenario, 1.5), rel=1e-6)

@@ -36,11 +36,15 @@ def with_arrivals(scenario: Scenario, customers: float = 1.0, volunteers: float 
 
 def with_cost_weights(scenario: Scenario, customers: float, volunteers: float) -> Scenario:
     """The same centre, with these factors on the two parts of its cost. Its default priority may change with them."""
-    data = scenario.to_dict()
-    parts = [(task, customers) for task in data["tasks"]] + [(data["volunteers"], volunteers)]
-    for table, factor in parts:
-        table.update({key: factor * cost for key, cost in table.items() if key.endswith("_cost")})
-    return Scenario(**data)
+
+    # The copies are not validated, since a tiny weight may take a cost below the least that a user may give.
+    def weighted(table: Any, factor: float) -> Any:
+        return table.model_copy(update={key: factor * cost for key, cost in table if key.endswith("_cost")})
+
+    tasks = tuple(weighted(task, customers) for task in scenario.tasks)
+    return scenario.model_copy(
+        update={"tasks": tasks, "volunteers": weighted(scenario.volunteers, volunteers)}
+    )
 
 
 def _scaled(rate: Any, factor: float) -> Any:
