@@ -35,6 +35,11 @@ def own_cache(tmp_path_factory):
 
 
 @pytest.fixture
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def python(tmp_path):
     """Run code in a new interpreter, in an empty folder, and return what it printed."""
 

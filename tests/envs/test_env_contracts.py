@@ -1,0 +1,295 @@
+"""What every env owes to Gymnasium and to its users."""
+
+import copy
+import pickle
+import random
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from helpers import (
+    ASSIGN_ID,
+    BATCH_IDS,
+    IDS,
+    NEW_SITE_ID,
+    STAYS,
+    assert_within_error,
+    exact_scenarios,
+    small,
+    solved,
+)
+from hypothesis import given
+from scipy import stats
+
+import volconv_gym as vc
+from volconv_gym import baselines
+from volconv_gym.scenario import preset_path
+from volconv_gym.scenario._stays import shape_and_scale
+
+every_id = pytest.mark.parametrize("env_id", IDS)
+
+
+def play(env, steps):
+    record = []
+    for step in range(steps):
+        observation, reward, terminated, truncated, _ = env.step(int(step % 3 > 0))
+        record.append((observation.tolist(), reward))
+        if terminated or truncated:
+            env.reset()
+    return record
+
+
+def started(env_id, seed=0, **arguments):
+    env = gym.make(env_id, **arguments)
+    env.reset(seed=seed)
+    return env
+
+
+def test_the_registry_has_just_these_ids():
+    assert {name for name in gym.registry if name.startswith("Volunteer")} == set(IDS)
+
+
+@every_id
+def test_gymnasiums_checker_has_no_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id).unwrapped)
+
+
+@every_id
+@pytest.mark.parametrize("action", [0, 1])
+def test_episodes_end_and_observations_stay_in_their_space(env_id, action):
+    env, steps, done = started(env_id), 0, False
+    while not done:
+        observation, reward, terminated, truncated, info = env.step(action)
+        steps, done = steps + 1, terminated or truncated
+        if steps <= 1000:
+            assert observation.dtype == np.float32
+            assert observation in env.observation_space
+            assert reward == -info["cost"]
+    assert (terminated, truncated) == (("Surge" in env_id), ("Surge" not in env_id))
+    assert steps == env.spec.max_episode_steps or terminated
+
+
+@every_id
+def test_what_was_returned_never_changes(env_id):
+    env = gym.make(env_id)
+    kept = [env.reset(seed=0), *(env.step(1) for _ in range(5))]
+    before = repr(kept)
+    play(env, 50)
+    env.reset()
+    assert repr(kept) == before
+
+
+@every_id
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_continues_identically_and_independently(env_id, clone):
+    env = started(env_id)
+    play(env, 7)
+    twin = clone(env)
+    assert play(env, 1200) == play(twin, 1200)
+
+
+@every_id
+def test_envs_share_no_random_state(env_id):
+    alone = play(started(env_id), 60)
+    states = random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]
+    first, second = started(env_id), started(env_id, seed=1)
+    for step, (observation, _) in enumerate(alone[:8]):
+        second.step(1)
+        assert first.step(int(step % 3 > 0))[0].tolist() == observation
+    assert states == (random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2])
+    assert play(started(env_id, seed=1), 60) != alone
+
+
+@pytest.mark.parametrize("env_id", [env_id for env_id in IDS if env_id != NEW_SITE_ID])
+@pytest.mark.parametrize("form", ["Scenario", "Path"])
+def test_a_spec_is_json_whatever_form_the_scenario_had(env_id, form):
+    scenario = gym.make(env_id).unwrapped.scenario
+    env = started(env_id, scenario=scenario if form == "Scenario" else preset_path(scenario.name))
+    assert play(started(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())), 5) == play(env, 5)
+
+
+@every_id
+def test_reset_can_give_the_info_keys_of_a_step(env_id):
+    env = gym.make(env_id, **({} if env_id == ASSIGN_ID else {"reset_info": True}))
+    assert env.reset(seed=0)[1].keys() == env.step(1)[4].keys()
+
+
+def test_without_the_outlook_only_its_columns_are_missing():
+    full, short = (play(started(IDS[1], outlook=flag), 50) for flag in (True, False))
+    assert [(row[:4], reward) for row, reward in full] == short
+    lengths, widths = {"hours": 200, "replications": 2}, set()
+    without = vc.simulate(lambda row: widths.add(len(row)) or row[2] < 15, "study2", outlook=False, **lengths)
+    assert (without, widths) == (vc.simulate(baselines.Threshold("study2", 15), "study2", **lengths), {4})
+
+
+def test_streams_differ_at_seed_0():
+    state = started(IDS[0]).unwrapped._sites.state
+    assert state["volunteer_stream"] != state["queue_stream"]
+
+
+@every_id
+@pytest.mark.parametrize("action", [3, -1, 0.5, 1.0, "1", None, [1], np.array([0, 1]), np.int64(7), 2**70])
+def test_a_wrong_action_is_refused_and_changes_nothing(env_id, action):
+    env = started(env_id).unwrapped
+    with pytest.raises(ValueError, match=r"0 \(reject\) (or 1 \(admit\)|to 2)"):
+        env.step(action)
+    assert play(env, 5) == play(started(env_id), 5)
+
+
+@pytest.mark.parametrize("action", [True, np.True_, np.int8(1), np.array(1), np.array([1])])
+def test_every_spelling_of_admit(action):
+    assert started(IDS[0]).step(action)[1] == started(IDS[0]).step(1)[1]
+
+
+@every_id
+def test_a_step_before_reset_is_refused(env_id):
+    with pytest.raises(gym.error.ResetNeeded):
+        gym.make(env_id).unwrapped.step(1)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "scenario", "advice"),
+    [
+        (IDS[0], "study2", IDS[1]),
+        (IDS[0], "surge", IDS[2]),
+        (IDS[2], "study1", IDS[0]),
+        (IDS[3], "study2", IDS[1]),
+    ],
+)
+def test_a_scenario_that_does_not_fit_names_the_right_id(env_id, scenario, advice):
+    with pytest.raises(vc.ScenarioError, match=advice):
+        gym.make(env_id, scenario=scenario)
+
+
+def assert_nobody_vanishes(env, steps):
+    for step in range(steps):
+        observation, _, terminated, _, _ = env.step(int(step % 3 > 0))
+        crew, customers = env.unwrapped.counts.values()
+        assert crew["arrived"] == crew["rejected"] + crew["left"] + crew["present"] + crew["at_door"]
+        assert (
+            customers["arrived"]
+            == np.sum([customers[fate] for fate in ("lost", "served", "gave_up", "present")], 0).tolist()
+        )
+        assert observation[: len(customers["present"]) + 1].tolist() == [
+            *customers["present"],
+            crew["present"],
+        ]
+        assert observation in env.observation_space
+        if terminated:
+            break
+
+
+@every_id
+def test_everyone_is_accounted_for(env_id):
+    assert_nobody_vanishes(started(env_id), 900)
+
+
+@given(exact_scenarios(impatient=True))
+def test_everyone_is_accounted_for_in_random_scenarios(data):
+    for env_id in (IDS[0], IDS[3]):
+        assert_nobody_vanishes(started(env_id, scenario=data), 60)
+
+
+def long_run_costs(env_id, scenario, policy, **arguments):
+    """Per env: the cost per hour by rewards and the batch rate, and by info."""
+    envs = gym.make_vec(env_id, 100, scenario=scenario, **arguments)
+    observations, totals = envs.reset(seed=0)[0], np.zeros((3, 100))
+    for step in range(999):
+        observations, rewards, _, _, info = envs.step(policy.predict(observations)[0])
+        totals += (step >= 199) * np.array([-rewards, info["cost"], info["hours"]])
+    return totals[0] / 800 * scenario.volunteers.arrival_rate, totals[1] / totals[2]
+
+
+@pytest.mark.parametrize("collaborative", [False, True])
+@pytest.mark.parametrize("tasks", [1, 2, 3])
+@pytest.mark.parametrize("low_variance", [False, True])
+def test_long_runs_agree_with_evaluate(tasks, collaborative, low_variance):
+    scenario = small(tasks, collaborative=collaborative)
+    best = solved(scenario)
+    for samples in long_run_costs(IDS[0], scenario, best.policy, low_variance=low_variance):
+        assert_within_error(samples, best.report.cost)
+
+
+def test_low_variance_rewards_are_quieter():
+    def spread(**arguments):
+        return np.std([reward for _, reward in play(started(IDS[0], **arguments), 900)])
+
+    assert spread(low_variance=True) < 0.5 * spread()
+
+
+def test_single_arrivals_see_the_erlang_loss_law():
+    envs = gym.make_vec(IDS[0], 4000, scenario=small(volunteers__batch_weights=[1]))
+    observations = envs.reset(seed=0)[0]
+    for _ in range(60):
+        observations = envs.step(observations[:, 2] < 4)[0]
+    law = stats.poisson.pmf(range(5), 3)
+    assert stats.chisquare(np.bincount(observations[:, 2].astype(int)), 4000 * law / law.sum()).pvalue > 1e-3
+
+
+def test_stepping_by_hand_agrees_with_simulate():
+    scenario = vc.load_scenario("study2")
+    rule = baselines.Threshold(scenario, 16, ceiling=18)
+    by_hand, simulated = long_run_costs(IDS[1], scenario, rule)[0], vc.simulate(rule, scenario, hours=3000)
+    assert abs(by_hand.mean() - simulated.cost) < 4 * np.hypot(stats.sem(by_hand), simulated.stderr.cost)
+
+
+def test_nothing_is_capped_in_secret():
+    crowd = {"volunteers.arrival_rate": 500, "volunteers.batch_stay": None}
+    env = started(IDS[1], scenario=vc.load_scenario("study2", crowd))
+    assert [env.step(1)[0] for _ in range(999)][-1][2] > 4000
+    env = started(IDS[1])
+    assert [env.step(0)[0] for _ in range(999)][-1][0] > 40_000
+
+
+@pytest.mark.parametrize("stay", STAYS, ids=str)
+@pytest.mark.parametrize("together", [False, True])
+def test_the_outlook_depends_on_the_time_stayed_alone(stay, together):
+    """With one batch on site, the outlook is a known function of the hours since it came."""
+    laws = {"volunteers.batch_weights": [0, 1], "volunteers.batch_stay": stay if together else None}
+    scenario = vc.load_scenario("study2", laws | ({} if together else {"volunteers.stay": stay}))
+    shape, scale = shape_and_scale(scenario.volunteers.batch_stay or scenario.volunteers.stay)
+    families = {"gamma": stats.gamma, "lognormal": stats.lognorm}
+    law = families.get(stay["distribution"], stats.weibull_min)(shape, scale=scale)
+    survival = stats.ecdf(stay["hours"]).sf.evaluate if "hours" in stay else law.sf
+    env, checked = gym.make(IDS[1], scenario=scenario), 0
+    for seed in range(10):
+        env.reset(seed=seed)
+        observation, _, _, _, info = env.step(1)
+        stayed = info["hours"]
+        while observation[2]:
+            expected = observation[2] * survival(stayed + np.array([0.5, 1, 2, 4])) / survival(stayed)
+            assert observation[4:] == pytest.approx(expected, rel=1e-5, abs=1e-7)
+            observation, _, _, _, info = env.step(0)
+            stayed, checked = stayed + info["hours"], checked + 1
+    assert checked > 10
+
+
+@pytest.mark.parametrize("env_id", BATCH_IDS)
+def test_the_same_batches_come_whatever_the_actions(env_id):
+    def batches(action):
+        env = started(env_id)
+        return [(step[0][3], step[4]["hours"]) for step in (env.step(action) for _ in range(8))]
+
+    assert batches(0) == batches(1)
+
+
+@pytest.mark.parametrize("length", [2**30, 2**31, 2**40])
+def test_a_queue_too_long_for_32_bits_moves_like_any_long_queue(length):
+    def history(start):
+        env = gym.make("VolunteerConvergenceWeibull-v0").unwrapped
+        env.reset(seed=0)
+        state = env._sites.state[0]
+        state["queue"][0], state["queue_hours"][0], opened = start, 0, float(state["now"])
+        for _ in range(30):
+            env.step(1)
+        counts = [state["queue"][0] - start, *(state[field][0] for field in ("arrived", "lost", "served"))]
+        return counts, state["queue_hours"][0] / (state["now"] - opened) - start
+
+    (counts, mean_change), (expected_counts, expected_change) = history(length), history(10**6)
+    assert counts == expected_counts
+    assert counts[-1] > 0
+    assert mean_change == pytest.approx(expected_change, abs=0.01)

@@ -1,0 +1,114 @@
+"""The examples, links and notebooks of the manual."""
+
+import ast
+import io
+import itertools
+import re
+import shlex
+import tokenize
+
+import nbformat
+import pytest
+from helpers import ROOT
+from nbclient import NotebookClient
+from typer.testing import CliRunner
+
+import volconv_gym as vc
+from volconv_gym.cli._app import app
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+# The pages whose `volconv` commands are quick enough to run.
+WITH_COMMANDS = ("planning.md", "records.md")
+
+
+def fenced(page):
+    """Each block's language and text, in order."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def blocks(page, language):
+    return [text for kind, text in fenced(page) if kind == language]
+
+
+def run_commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        if line.startswith("volconv "):
+            result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, f"{line}\n{result.stderr}"
+
+
+def promises(code):
+    """The comment at the end of each print call, which says what it prints."""
+    tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+    comments = {token.start[0]: token.string[2:] for token in tokens if token.type == tokenize.COMMENT}
+    calls = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Call)]
+    ends = sorted(call.end_lineno for call in calls if getattr(call.func, "id", "") == "print")
+    return [comments[line] for line in ends if line in comments]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"],
+    ids=lambda page: page.name,
+)
+@pytest.mark.filterwarnings(
+    "ignore:The policy gets trapped", "ignore:.*runs may mislead"
+)  # agents trained for seconds
+def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    # A TOML block is saved under the name in its first line, or else as mine.toml, mine1.toml and so on.
+    unnamed, names = (f"mine{number or ''}.toml" for number in itertools.count()), {"__name__": "__main__"}
+    for text in blocks(page, "toml"):
+        named = re.match(r"# (\w+\.toml)\n", text)
+        (tmp_path / (named[1] if named else next(unnamed))).write_text(text)
+    for language, text in fenced(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh" and page.name in WITH_COMMANDS:
+            run_commands(text)
+    code = "\n".join(blocks(page, "python"))
+    printed = capsys.readouterr().out.splitlines()
+    assert printed
+    assert [line for line in promises(code) if line not in printed] == [], printed
+
+
+def test_a_command_that_fails_is_caught():
+    with pytest.raises(AssertionError, match="no-such-preset"):
+        run_commands("pip install .\nvolconv plan \\\n  no-such-preset")
+
+
+def test_the_readme_promises_a_result_and_a_promise_may_span_lines():
+    assert promises("\n".join(blocks(ROOT / "README.md", "python")))
+    assert promises('print(\n    "#"\n)  # a\nx = 1  # b\nif x:\n    print(x)  # c\nprint(x)') == ["a", "c"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
+    monkeypatch.setenv("VOLCONV_QUICK", "1")
+    notebook = nbformat.read(path, as_version=4)
+    assert any(cell.get("outputs") for cell in notebook.cells)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": path.parent}}).execute()
+    assert "\\u001b[2K" not in path.read_text() + nbformat.writes(notebook), "a progress bar was stored"
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    modules = (vc, vc.baselines, vc.suite, vc.training, vc.wrappers)
+    names = {
+        f"{module.__name__}.{name}" for module in modules for name in module.__all__ if not name.isupper()
+    }
+    assert names - set(listed) == set()
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {vc.__version__}\n" in (ROOT / "CITATION.cff").read_text()

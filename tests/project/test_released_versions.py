@@ -1,0 +1,197 @@
+"""Programs written against a release keep working, and what users stored with it still opens."""
+
+import csv
+import json
+import shutil
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from helpers import ROOT
+from released.record import ENTRY, FIT, PLAN, centre_scores, decisions, learn, public_surface, trajectory
+from stable_baselines3 import DQN, PPO
+from typer.testing import CliRunner
+
+import volconv_gym as vc
+from volconv_gym import baselines, suite
+from volconv_gym.cli._app import app
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def for_each(pattern):
+    """Run a test on every folder of a release that has such a file."""
+    home = ROOT / "tests/released"
+    folders = sorted(path.parent for path in home.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize("release", folders, ids=lambda path: path.relative_to(home).as_posix())
+
+
+def stored(release, name):
+    return json.loads((release / name).read_text())
+
+
+def accepts_every_call(new, old):
+    """Whether a call that fits the ``old`` parameters means the same with the ``new`` ones."""
+    if [kind for _, kind, _ in old] == [
+        "VAR_KEYWORD"
+    ]:  # pydantic shows a model's fields only once it is built
+        return all(kind in ("KEYWORD_ONLY", "VAR_KEYWORD") for _, kind, _ in new)
+    required = [name for name, _, default in old if default is None]
+    new = [
+        [name, kind, None if name in required else default] for name, kind, default in new
+    ]  # may be optional now
+    by_position = [entry for entry in old if entry[1] != "KEYWORD_ONLY" and entry[1] != "VAR_KEYWORD"]
+    added = [entry for entry in new if entry not in old]
+    return (
+        new[: len(by_position)] == by_position
+        and all(entry in new for entry in old)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+@pytest.fixture(scope="module")
+def today():
+    return public_surface()
+
+
+@for_each("public.json")
+def test_public_names_arguments_and_flags(release, today):
+    released = stored(release, "public.json")
+    assert [name for name in released if name not in today] == []
+    assert [name for name, old in released.items() if old and not accepts_every_call(today[name], old)] == []
+
+
+@for_each("trajectories.json")
+def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
+    for env_id, space in stored(release, "spaces.json").items():
+        assert repr(gym.make(env_id).observation_space) == space
+    for spec, expected in stored(release, "trajectories.json").items():
+        stored_spec = EnvSpec.from_json(spec)
+        for env in (gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)):
+            found = trajectory(env, sum(len(row) > len(expected[0]) for row in expected))
+            assert found == [pytest.approx(row, rel=1e-12) for row in expected], spec
+            assert env.spec.max_episode_steps == stored_spec.max_episode_steps
+        if stored_spec.vector_entry_point:
+            envs = gym.make_vec(stored_spec, 2)
+            assert envs.reset(seed=7)[0][0].tolist() == pytest.approx(expected[0])
+
+
+@for_each("**/policies.json")
+@pytest.mark.parametrize(
+    ("file", "load"), [("ppo.zip", PPO.load), ("dqn.zip", DQN.load), ("weights.npz", baselines.load_agent)]
+)
+def test_stored_policies_decide_and_score_as_they_did(release, file, load):
+    if file.endswith(".zip") and np.__version__.startswith("1."):
+        pytest.skip("these zips hold pickles of NumPy 2, which NumPy 1 cannot read")
+    policy, expected = load(release / file), stored(release, "policies.json")[file]
+    assert decisions(policy, release / "scenario.toml") == expected["decisions"]
+    assert vc.evaluate(policy, release / "scenario.toml").cost == pytest.approx(expected["cost"], rel=1e-7)
+    if file.endswith(".zip"):  # SB3 refuses an env whose spaces differ from the stored ones
+        env_id = f"VolunteerConvergence{'Assign' * (release.name == 'assigned')}-v0"
+        load(release / file, env=gym.make(env_id, scenario=release / "scenario.toml"))
+
+
+def assert_holds(today, released):
+    """Everything in ``released`` stands in ``today`` under the same keys."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(today[key], value)
+    elif isinstance(released, list):
+        for new, old in zip(today, released, strict=True):
+            assert_holds(new, old)
+    elif isinstance(released, float):
+        # A percentage above the optimum carries the solver's error of 1e-7, times 100.
+        assert today == pytest.approx(released, rel=1e-6, abs=1e-5)
+    else:
+        assert today == released
+
+
+@for_each("**/scenario.toml")
+def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_path):
+    released = stored(release, "results.json")
+    assert vc.load_scenario(released["scenario"]) == vc.load_scenario(release / "scenario.toml")
+    done = CliRunner().invoke(app, ["compare", str(release / "scenario.toml"), "--out", str(tmp_path)])
+    assert done.exit_code == 0, done.stderr
+    today = stored(tmp_path, "results.json")
+    rows = {row["policy"]: row for row in today["rows"]}
+    for row in released.pop("rows"):
+        assert_holds(rows[row["policy"]], row)
+    assert released.pop("versions").keys() <= today["versions"].keys()
+    assert vc.load_scenario(today["scenario"]) == vc.load_scenario(released.pop("scenario"))
+    assert_holds(today, released)
+    assert_keeps_columns(tmp_path, release)
+
+
+def assert_keeps_columns(today, release):
+    old, new = (next(csv.reader((at / "results.csv").read_text().splitlines())) for at in (release, today))
+    assert new[: len(old)] == old
+
+
+@for_each("entry/results.json")
+def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
+    released, folder = stored(release, "results.json"), shutil.copytree(release, tmp_path / "entry")
+    loaded = json.loads(json.dumps(suite.load(release).to_dict()))
+    assert_holds(
+        loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")}
+    )
+    (folder / "runs/light-1.json").unlink()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vc.ResultWarning)  # that runs were reused
+        suite.run(learn, **ENTRY, out=folder)
+    for new, old in zip(stored(folder, "results.json")["runs"], released["runs"], strict=True):
+        if (old["preset"], old["seed"]) == ("light", 1):  # made again, with today's streams
+            old = {key: old[key] for key in ("preset", "seed", "cost", "score", "steps_used")}
+        assert_holds(new, old)
+    assert_keeps_columns(folder, release)
+
+
+@for_each("centre/scores.json")
+def test_stored_agents_of_a_real_centre_cost_what_they_did(release):
+    if np.__version__.startswith("1."):
+        pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
+    assert centre_scores(release) == pytest.approx(stored(release, "scores.json"), rel=1e-9)
+
+
+def assert_keeps_keys(today, released):
+    """For results that a better search or estimator may change."""
+    for key, value in released.items():
+        assert key in today
+        if isinstance(value, dict):
+            assert_keeps_keys(today[key], value)
+
+
+def printed_by(command, release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release, tmp_path / "centre"))
+    done = CliRunner().invoke(app, [*command, "--json"])
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@for_each("centre/plan.json")
+def test_a_stored_plan_gives_its_rule_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
+    released = stored(release, "plan.json")
+    assert_keeps_keys(printed_by(PLAN, release, tmp_path, monkeypatch), released)
+    scenario, report = vc.load_scenario(released["scenario"]), released["report"]
+    assert scenario == vc.load_scenario(release / "centre.toml")
+    rule = getattr(baselines, released["rule"].pop("kind"))(scenario, **released["rule"])
+    again = vc.simulate(rule, scenario)
+    assert again.on_time == pytest.approx(report["on_time"], abs=4 * report["stderr"]["on_time"][0])
+
+
+@for_each("centre/fit.json")
+def test_a_stored_fit_loads_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
+    released = stored(release, "fit.json")
+    assert vc.load_scenario(release / "fitted.toml") == vc.load_scenario(released["scenario"])
+    assert_keeps_keys(printed_by(FIT, release, tmp_path, monkeypatch), released)
+
+
+@for_each("new-sites/results.json")
+def test_stored_scores_at_new_sites_load_and_come_out_again(release):
+    released = stored(release, "results.json")
+    del released["versions"]
+    (loaded,) = suite.load_new_sites(release)
+    assert_holds(loaded.to_dict(), released)
+    again = suite.score_new_sites(baselines.load_agent(release / "weights.npz"), released["sites"], jobs=1)
+    assert again.gaps == pytest.approx(loaded.gaps, abs=1e-4)
