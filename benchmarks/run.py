@@ -36,6 +36,7 @@ if __name__ == "__main__":
     for group in flags.only or GROUPS:
         for line in import_module(group).measure(flags.rounds):
             print(f"| {' | '.join(line)} |", flush=True)
-            missed += [line.what] * (line.met == "NO")
+            if line.met == "NO":
+                missed.append(line.what)
     if missed:
         raise SystemExit(f"Targets missed: {'; '.join(missed)}")

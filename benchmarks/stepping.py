@@ -1,6 +1,7 @@
 """The single and the vector environment beside CartPole, all under random actions drawn beforehand."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -15,27 +16,42 @@ def measure(rounds: int) -> Iterator[Line]:
     actions, batches = rng.integers(0, 2, STEPS).tolist(), rng.integers(0, 2, (VECTOR_STEPS, ENVS))
     ours, cartpole, vector = gym.make(ID), gym.make("CartPole-v1"), gym.make_vec(ID, ENVS)
     new_sites = gym.make_vec("VolunteerConvergenceNewSite-v0", ENVS)
-    for env in (ours, cartpole, vector, new_sites):
+    cartpoles = gym.make_vec("CartPole-v1", ENVS, vectorization_mode="vector_entry_point")
+    for env in (ours, cartpole, vector, new_sites, cartpoles):
         env.reset(seed=0)
 
-    def play(env: gym.Env[Any, Any]) -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
+    def seconds_per_step(env: gym.Env[Any, Any]) -> float:
+        def play() -> None:
+            for action in actions:
+                _, _, terminated, truncated, _ = env.step(action)
+                if terminated or truncated:
+                    env.reset()
 
-    def play_vector(envs: Any) -> None:
-        for batch in batches:
-            envs.step(batch)
+        return seconds(play) / STEPS
 
-    def peer() -> float:
-        return seconds(lambda: play(cartpole)) / STEPS
+    def seconds_per_vector_step(envs: Any) -> float:
+        def play() -> None:
+            for batch in batches:
+                envs.step(batch)
 
+        return seconds(play) / batches.size
+
+    time_single, time_vector = partial(seconds_per_step, ours), partial(seconds_per_vector_step, vector)
+    one_cartpole = partial(seconds_per_step, cartpole)
     for what, timed, target in (
-        ("`gym.make`", lambda: seconds(lambda: play(ours)) / STEPS, 1.5),
-        (f"`gym.make_vec`, {ENVS:,} envs", lambda: seconds(lambda: play_vector(vector)) / batches.size, 12),
-        ("the same at new sites", lambda: seconds(lambda: play_vector(new_sites)) / batches.size, 4),
+        ("`gym.make`", time_single, 1.5),
+        (f"`gym.make_vec`, {ENVS:,} envs", time_vector, 12),
+        ("the same at new sites", partial(seconds_per_vector_step, new_sites), 4),
     ):
-        pair = in_turn(timed, peer, 2 * rounds)
-        rates = f"{1e-6 / pair.first:.2f}M steps/s", f"CartPole, {1e-6 / pair.second:.2f}M"
+        pair = in_turn(timed, one_cartpole, 2 * rounds)
+        rates = f"{1e-6 / pair.first:.2f}M steps/s", f"one CartPole, {1e-6 / pair.second:.2f}M"
         yield Line(what, *rates, *at_least(pair.ratio, target))
+
+    # This line has no target: one of our steps is many events, and one of CartPole's is a few array operations.
+    pair = in_turn(time_vector, partial(seconds_per_vector_step, cartpoles), 2 * rounds)
+    yield Line(
+        f"`gym.make_vec`, {ENVS:,} envs",
+        f"{1e-6 / pair.first:.2f}M steps/s",
+        f"Gymnasium's vector CartPole, {ENVS:,} envs, {1e-6 / pair.second:.2f}M",
+        f"{pair.ratio:.2g}×",
+    )

@@ -392,6 +392,8 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
         ("compare study1 --out rules.py/x", "cannot write"),
         ("train study1 --out agent.pt", ".zip"),
         ("scenarios surg", "Did you mean 'surge'"),
+        ("solve", "Missing argument"),
+        ("new-sites", "Missing argument"),
     ],
 )
 def test_a_mistake_exits_2_with_a_plain_message(arguments, message):

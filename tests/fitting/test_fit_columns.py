@@ -257,6 +257,17 @@ def workbook(table, path, edit=lambda worksheet: None, epoch=None):
     return path
 
 
+def test_a_library_that_fails_to_import_is_not_blamed_on_the_workbook(tmp_path, monkeypatch):
+    path = workbook(sheet(), tmp_path / "a.xlsx")
+
+    def broken(*arguments, **keywords):
+        raise ImportError("openpyxl is too old")
+
+    monkeypatch.setattr(openpyxl, "load_workbook", broken)
+    with pytest.raises(ImportError, match="too old"):
+        vc.fit(path, base=BASE)
+
+
 def test_merged_cells_hidden_rows_and_a_stray_cell(tmp_path):
     def edit(worksheet):
         for rows in sheet().groupby("group").indices.values():

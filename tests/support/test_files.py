@@ -2,6 +2,9 @@
 
 import errno
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -10,7 +13,7 @@ from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite
-from volconv_gym._support.files import check_destination, write_together
+from volconv_gym._support.files import InUseError, check_destination, claimed, write_together
 from volconv_gym.cli._app import app
 
 
@@ -103,3 +106,33 @@ def test_on_a_full_disk_the_result_is_printed_and_the_file_is_named(
     assert printed in done.stdout
     assert f"{file} (No space left on device)" in done.stderr
     assert [path.name for path in Path().rglob("*") if path.is_file()] == ["log.csv"]
+
+
+def test_a_claim_at_the_instant_of_a_release_leaves_one_holder(tmp_path, monkeypatch):
+    """The second claim has opened the lock file, but not yet locked it, when the first deletes that file."""
+    fcntl, path = pytest.importorskip("fcntl"), tmp_path / "results.json"
+    real_flock, has_opened, is_released = fcntl.flock, threading.Event(), threading.Event()
+
+    def late_flock(*arguments):
+        if threading.current_thread() is not threading.main_thread():
+            has_opened.set()
+            assert is_released.wait(10)
+        return real_flock(*arguments)
+
+    def try_to_claim(claims):
+        try:
+            claims.enter_context(claimed(path))
+        except InUseError:
+            return False
+        return True
+
+    monkeypatch.setattr(fcntl, "flock", late_flock)
+    with ThreadPoolExecutor(1) as elsewhere, ExitStack() as own_claims:
+        other_claims = ExitStack()
+        with claimed(path):
+            second = elsewhere.submit(try_to_claim, other_claims)
+            assert has_opened.wait(10)
+        is_released.set()
+        holders = [second.result(), try_to_claim(own_claims)]
+        elsewhere.submit(other_claims.close).result()
+    assert holders.count(True) == 1

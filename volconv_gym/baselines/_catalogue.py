@@ -19,10 +19,11 @@ class Baseline(NamedTuple):
     """One kind of row in a comparison.
 
     Attributes:
-        name: Its row's.
+        name: The label of its row.
         needs: The traits of the scenarios that it suits.
         make: Makes its policy. ``compare`` makes the optimum and the shipped agents itself.
-        rounds: About how many rounds of selection that takes: for showing progress, and to do quick rows first.
+        rounds: About how many rounds of selection that takes, at least 1. It paces the progress bar, and quick rows
+            are made first.
         rule: For a family that ``tune`` searches, the class of its rules.
         is_main: Whether a comparison on all presets shows it.
         is_dear: Whether it tries hundreds of rules, too many if each costs a whole day's integration.
@@ -31,7 +32,7 @@ class Baseline(NamedTuple):
     name: str
     needs: tuple[Trait, ...] = ()
     make: Callable[[Tuner], Any] | None = None
-    rounds: int = 0
+    rounds: int = 1
     rule: Any = None
     is_main: bool = True
     is_dear: bool = False
@@ -54,7 +55,7 @@ BASELINES = {
     "optimal": Baseline("optimal", ("exact",)),
     "shipped": Baseline("shipped agents", rounds=100),
     "index": Baseline(
-        "index policy", ("assigned", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 1
+        "index policy", ("assigned", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 2
     ),
     "targets": Baseline("best crew targets", ("assigned",), best_targets, 30, CrewTargets),
     "demand": Baseline(
