@@ -17,7 +17,7 @@ import volconv_gym as vc
 from volconv_gym import baselines, suite
 
 OUTLOOK_HOURS = np.array([0.5, 1, 2, 4])
-STEPS_PER_MOOD, MOST_TASKS_TO_SOLVE = 25, 3
+STEPS_PER_CHANCE, MOST_TASKS_TO_SOLVE = 25, 3
 
 
 def learn(task: suite.Task) -> Any:
@@ -31,7 +31,7 @@ def learn(task: suite.Task) -> Any:
 
 def explore(task: suite.Task) -> SimpleNamespace:
     """A row for each stretch between two batches. The share admitted keeps changing, so that all states are seen."""
-    form, coin, rows = task.scenario, np.random.default_rng(task.seed), list[dict[str, Any]]()
+    form, rng, rows = task.scenario, np.random.default_rng(task.seed), list[dict[str, Any]]()
     env: Any = task.make_env(low_variance=not form.horizon, max_episode_steps=-1)
     tasks, is_closed = len(form.tasks), True
 
@@ -49,9 +49,10 @@ def explore(task: suite.Task) -> SimpleNamespace:
             seen, is_closed, is_first = env.reset()[0], False, True
             if form.horizon:  # the wait for a day's first batch, whose cost the first step pays
                 record(0 * seen, totals(), seen[-1], np.nan)
-        if step % STEPS_PER_MOOD == 0:
-            mood = coin.uniform(0.1, 1)
-        action = coin.integers(1, env.action_space.n) * (coin.random() < mood)
+        if step % STEPS_PER_CHANCE == 0:
+            chance_to_admit = rng.uniform(0.1, 1)
+        admitting = rng.integers(1, env.action_space.n)
+        action = admitting if rng.random() < chance_to_admit else 0
         start, before = seen.copy(), totals()
         seen, reward, is_closed, _, info = env.step(action)
         gained = totals() - before
@@ -68,8 +69,12 @@ def who_does_what(form: vc.Scenario, observations: Any) -> SimpleNamespace:
     queues, on_site = observations[:, :tasks], observations[:, [tasks]]
     crews = observations[:, tasks + 2 : 2 * tasks + 2] if form.assigned else on_site
     ahead = 0 if form.assigned else queues.cumsum(axis=1) - queues
-    working = crews * (queues > 0) * (ahead == 0) if form.collaborative else np.clip(crews - ahead, 0, queues)
-    waiting = queues - (working > 0 if form.collaborative else working)
+    if form.collaborative:
+        working = np.where((queues > 0) & (ahead == 0), crews, 0)
+        waiting = queues - np.minimum(working, 1)
+    else:
+        working = np.clip(crews - ahead, 0, queues)
+        waiting = queues - working
     is_full = queues == [task.max_queue or np.inf for task in form.tasks]
     return SimpleNamespace(queues=queues, crews=crews, working=working, waiting=waiting, is_full=is_full)
 

@@ -23,7 +23,7 @@ def families(scenario: vc.Scenario) -> list[str]:
     """Those that ``compare`` shows by default."""
     is_day = scenario.horizon is not None
     suited = [family for family in FAMILIES if has(scenario, *BASELINES[family].needs)]
-    return [family for family in suited if not (is_day and BASELINES[family].is_dear)]
+    return [family for family in suited if not (is_day and BASELINES[family].is_expensive)]
 
 
 def reference_cost(preset: str) -> tuple[str, float]:

@@ -56,6 +56,6 @@ def test_stays_follow_scipys_laws(stay):
         shape, scale=scale
     )
     hours, world = law.isf([0.999, 0.7, 0.5, 0.3, 1e-3, 1e-12]), pack(scenario)
-    drawn, surviving = stays(np.zeros(1, STREAM), world.rules, world.observed, hours)
+    drawn, surviving = stays(np.zeros(1, STREAM), world.constants, world.observed, hours)
     assert stats.kstest(drawn, law.cdf).pvalue > 1e-3
     assert surviving == pytest.approx(law.sf(hours), rel=1e-8)

@@ -118,7 +118,7 @@ def test_each_site_is_packed_as_its_scenario_would_be():
     for index, site in enumerate(envs.scenarios):
         alone = pack(site, totals=True)
         for found, expected in (
-            (world.rules[index], alone.rules[0]),
+            (world.constants[index], alone.constants[0]),
             (world.periods[index], alone.periods[0]),
         ):
             for name in found.dtype.names:

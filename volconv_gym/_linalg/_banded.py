@@ -92,7 +92,9 @@ class Elimination:
     def time_shares(self, is_visited: Array) -> Array:
         """The stationary law if the leak leads back to the first state. It lives on ``is_visited``."""
         if max(self._root, 0) != np.argmax(self._band.reordered(is_visited)):
-            raise ConvergenceError("some states are left too seldom for floating point to hold the chance")
+            raise ConvergenceError(
+                "the chance of leaving some states is too small for floating-point numbers"
+            )
         shares, exponents = np.zeros(len(is_visited)), np.zeros(len(is_visited), np.int32)
         _unwind(self._factors, self._band.below, max(self._root, 0), shares, exponents)
         shares = np.ldexp(shares, exponents - exponents[shares > 0].max())

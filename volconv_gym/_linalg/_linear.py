@@ -123,13 +123,13 @@ class LinearSolver:
                 goal = max(tolerance / 2, 1e-11 * error)
                 with np.errstate(all="ignore"):  # a run that diverges is dropped below
                     change = bicgstab(apply, precondition, residual, goal, _ROUNDS_PER_TRY, self._vectors)
-                    trial = best + change
-                    trial_residual = apply(trial, np.empty_like(trial))
-                    np.subtract(target, trial_residual, out=trial_residual)
-                trial_error = _largest(trial_residual)
-                if not trial_error < error / 2:
+                    candidate = best + change
+                    candidate_residual = apply(candidate, np.empty_like(candidate))
+                    np.subtract(target, candidate_residual, out=candidate_residual)
+                candidate_error = _largest(candidate_residual)
+                if not candidate_error < error / 2:
                     break
-                best, residual, error = trial, trial_residual, trial_error
+                best, residual, error = candidate, candidate_residual, candidate_error
             if error <= tolerance or error <= _rounding_floor(by_rows, best):
                 return best
         raise ConvergenceError(
@@ -137,7 +137,7 @@ class LinearSolver:
         )
 
     def _preconditioners(self, tiled: Tiled, by_rows: Stencil) -> Iterator[Operator]:
-        """Ever stronger and dearer approximate inverses of ``tiled``, which is ``by_rows`` or its transpose."""
+        """Ever stronger and costlier approximate inverses of ``tiled``, which is ``by_rows`` or its transpose."""
         matrix, shape = tiled.matrix, self._shape
         if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace

@@ -23,7 +23,7 @@ def claimed(path: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InUseError(
-            f"another command is at work on {path}; wait for it, or choose another place"
+            f"another command is writing {path}; wait for it to finish, or choose another place"
         ) from None
     except OSError as failure:
         raise OSError(f"cannot write in {path.parent} ({failure.strerror}); choose another place") from None

@@ -20,7 +20,7 @@ _NESTED_JOBS = ContextVar("nested_jobs", default=-1)
 _CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_LOOKS = 0.5
 _CRASHED = (
-    "a worker process died{how}: it ran out of memory, or code that it ran crashed or exited. "
+    "a worker process died{how}. Either it ran out of memory, or the code that it ran crashed or exited. "
     "Use fewer jobs to save memory, or one job (--jobs 1) to see the crash."
 )
 

@@ -8,7 +8,15 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym.baselines._rule import Rule
-from volconv_gym.engine import DEMAND, NO_CAP, RULE, SCORE_TIE, TARGETS, CompiledPolicy, ObservationLayout
+from volconv_gym.engine import (
+    DEMAND,
+    NO_CAP,
+    RULE_PARAMETERS,
+    SCORE_TIE,
+    TARGETS,
+    CompiledPolicy,
+    ObservationLayout,
+)
 from volconv_gym.evaluation import Policy
 from volconv_gym.scenario import Scenario, ScenarioLike, crews, load_scenario, require
 
@@ -46,8 +54,8 @@ class AssignsByScore(Policy):
         return actions
 
     def _compiled_parameters(self) -> Array:
-        """A ``RULE`` record with the scenario's caps."""
-        scenario, parameters = load_scenario(self.scenario), np.zeros(1, RULE)
+        """A ``RULE_PARAMETERS`` record with the scenario's caps."""
+        scenario, parameters = load_scenario(self.scenario), np.zeros(1, RULE_PARAMETERS)
         parameters["max_on_site"], parameters["limit"] = scenario.volunteers.max_on_site or NO_CAP, NO_CAP
         parameters["max_crew"][0, : len(scenario.tasks)] = [crew.cap or NO_CAP for crew in crews(scenario)]
         return parameters

@@ -65,16 +65,17 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
         least = trade_off.cheapest.volunteer_cost
         if budget < (1 - RELATIVE_GAP) * least:
             raise InputError(
-                f"no policy keeps the volunteers' cost of {scenario.name!r} within a budget of {budget:g} per hour; "
-                f"the least that can be met is {_rounded_up(least):g}"
+                f"no policy keeps the volunteers' cost of {scenario.name!r} within a budget of {budget:g} "
+                f"per hour; the least budget that can be met is {_rounded_up(least):g}"
             )
         mixture = trade_off.within(max(budget, least), advance)
     policy = RandomizedTable(chain, mixture.admit)
     report = evaluate(policy, scenario, progress=False)
     if report.volunteer_cost > budget + _MOST_OVERSPENT * report.cost:
         raise ConvergenceError(
-            f"the best policy for a budget of {budget:g} switches between two regimes so seldom that it cannot be "
-            f"computed: it spends {report.volunteer_cost:.8g}. frontier() gives its cost without the policy."
+            f"the best policy for a budget of {budget:g} switches between two regimes so seldom that it "
+            f"cannot be computed accurately: the policy that was found spends {report.volunteer_cost:.8g}. "
+            "Use frontier(), which gives the cost at that budget without a policy."
         )
     bounds = min(mixture.lower, report.customer_cost), report.customer_cost
     return BudgetSolution(report.customer_cost, report.volunteer_cost, bounds, mixture.price, policy, report)
@@ -148,7 +149,8 @@ class Frontier:
         scenario, discount_rate = report._problem
         if discount_rate or not is_same_problem(scenario, self.scenario):
             raise InputError(
-                f"this frontier is for the long run of {self.scenario.name!r}; score the policy on that"
+                f"this frontier is for the long-run cost of {self.scenario.name!r}; score the policy on "
+                "that scenario, with no discount rate"
             )
         return report
 

@@ -26,7 +26,7 @@ class Baseline(NamedTuple):
             are made first.
         rule: For a family that ``tune`` searches, the class of its rules.
         is_main: Whether a comparison on all presets shows it.
-        is_dear: Whether it tries hundreds of rules, too many if each costs a whole day's integration.
+        is_expensive: Whether it tries hundreds of rules, too many if each costs a whole day's integration.
     """
 
     name: str
@@ -35,7 +35,7 @@ class Baseline(NamedTuple):
     rounds: int = 1
     rule: Any = None
     is_main: bool = True
-    is_dear: bool = False
+    is_expensive: bool = False
 
 
 def _thresholds(family: str) -> Callable[[Tuner], Threshold]:
@@ -69,13 +69,21 @@ BASELINES = {
         90,
         Schedule,
         is_main=False,
-        is_dear=True,
+        is_expensive=True,
     ),
     "single": Baseline("best single threshold", ("shared",), _thresholds("single"), 8, Threshold),
     "two": Baseline(
-        "best two thresholds", ("shared",), _thresholds("two"), 14, Threshold, is_main=False, is_dear=True
+        "best two thresholds",
+        ("shared",),
+        _thresholds("two"),
+        14,
+        Threshold,
+        is_main=False,
+        is_expensive=True,
     ),
-    "batch": Baseline("best with ceilings", ("shared",), _thresholds("batch"), 20, Threshold, is_dear=True),
+    "batch": Baseline(
+        "best with ceilings", ("shared",), _thresholds("batch"), 20, Threshold, is_expensive=True
+    ),
     "outlook": Baseline("best outlook rule", NEEDS_OF_OUTLOOK, best_outlook_rule, 21, OutlookRule),
     "per_period": Baseline("threshold per period", ("shared", "day"), _per_period, 60, is_main=False),
     "stability": Baseline("stability rule", ("shared", "steady", "volunteers"), _stability, is_main=False),

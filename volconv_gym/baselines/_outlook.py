@@ -12,8 +12,8 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.engine import (
     OUTLOOK,
     OUTLOOK_HOURS,
-    RULE,
     RULE_OUTLOOK_HOURS,
+    RULE_PARAMETERS,
     CompiledPolicy,
     ObservationLayout,
 )
@@ -66,7 +66,7 @@ class OutlookRule(Rule):
         return f"admit if outlook + {self.batch_factor:g} B <= {self.limit:g} + {self.workload_factor:g} workload"
 
     def _compiled(self) -> CompiledPolicy:
-        rule, tasks = np.zeros(1, RULE), load_scenario(self.scenario).tasks
+        rule, tasks = np.zeros(1, RULE_PARAMETERS), load_scenario(self.scenario).tasks
         rule["outlook_limit"] = self.limit
         rule["batch_factor"], rule["workload_factor"] = self.batch_factor, self.workload_factor
         rule["per_customer"][0, : len(tasks)] = [1 / task.service_rate for task in tasks]

@@ -128,7 +128,10 @@ class Schedule(_ByHour, Rule):
     def __str__(self) -> str:
         scenario = load_scenario(self.scenario)
         limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)
-        times = ", ".join(time_label(scenario, hour) for hour in self.from_hour).replace(", hour ", ", ")
+        if scenario.opens is None:
+            times = "hour " + ", ".join(f"{hour:g}" for hour in self.from_hour)
+        else:
+            times = ", ".join(time_label(scenario, hour) for hour in self.from_hour)
         if self.one_more_per is None:
             return f"admit if y < {limits}; from {times}"
         customers = "customer" if self.one_more_per == 1 else f"{self.one_more_per} customers"

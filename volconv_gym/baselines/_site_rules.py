@@ -20,7 +20,10 @@ class _SiteRule(Policy):
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not non_negative(name, value) and name == "prior_weight":
-                raise InputError("prior_weight must be above 0, or an opening site would have no estimates")
+                raise InputError(
+                    "prior_weight must be above 0, because a site that has just opened has no data to "
+                    "estimate from"
+                )
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -46,7 +49,7 @@ class SquareRootStaffing(_SiteRule):
         return np.asarray(seen["volunteers"] + self.per_batch * seen["batch"] <= wanted)
 
 
-class _Plan(NamedTuple):
+class _EstimatedOptimum(NamedTuple):
     """The optimum of a site as it was estimated after so many batches."""
 
     batches: float
@@ -85,7 +88,7 @@ class EstimateThenSolve(_SiteRule):
         ]
         solves = [partial(solve, site_scenario(site), progress=False) for site in self._sites(rows[due])]
         for index, solution in zip(due, run_jobs(solves, nested_jobs() if len(due) > 1 else 1), strict=True):
-            plans[index] = _Plan(batches[index], solution.policy)
+            plans[index] = _EstimatedOptimum(batches[index], solution.policy)
         actions = [plan.policy.predict(row)[0] for plan, row in zip(plans, rows, strict=True)]
         return np.reshape(actions, given.shape[:-1]), plans
 

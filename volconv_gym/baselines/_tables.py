@@ -9,7 +9,7 @@ from volconv_gym.evaluation import Policy
 from volconv_gym.exact import Chain, Control, DayOptimum
 
 
-class _Table(Policy):
+class _ChainPolicy(Policy):
     def __init__(self, chain: Chain) -> None:
         self._columns = layout_of(chain.scenario)
         self._admit_shape = chain.fits.shape
@@ -31,7 +31,7 @@ class _Table(Policy):
         return (chain.shape, chain.fits.shape) == (self._shape[1:], self._admit_shape)
 
 
-class TablePolicy(_Table):
+class TablePolicy(_ChainPolicy):
     """A stationary policy. With assigned volunteers, y stands for the axes y_1, …, y_n.
 
     Attributes:
@@ -65,7 +65,7 @@ class TablePolicy(_Table):
         return np.asarray(chain.fits & (self._choices[: len(chain.batch_sizes)] == actions))
 
 
-class RandomizedTable(_Table):
+class RandomizedTable(_ChainPolicy):
     """A stationary policy that draws its actions.
 
     Attributes:
@@ -97,7 +97,7 @@ class RandomizedTable(_Table):
         return np.asarray(chain.fits * self._admit) if self._is_for(chain) else None
 
 
-class DayPolicy(_Table):
+class DayPolicy(_ChainPolicy):
     """A table for each slice of the horizon, at one bit per decision."""
 
     def __init__(self, chain: Chain, optimum: DayOptimum, has_own_allocation: bool) -> None:

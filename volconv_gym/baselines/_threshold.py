@@ -11,7 +11,7 @@ from scipy.special import pdtr
 from volconv_gym._support import Array, InputError, check_choice, non_negative, whole_number
 from volconv_gym.baselines._assigning import CrewTargets
 from volconv_gym.baselines._rule import Rule
-from volconv_gym.engine import NO_CAP, RULE, THRESHOLDS, CompiledPolicy, ObservationLayout
+from volconv_gym.engine import NO_CAP, RULE_PARAMETERS, THRESHOLDS, CompiledPolicy, ObservationLayout
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
@@ -83,19 +83,18 @@ class Threshold(Rule):
             text += (
                 f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
             )
-        waiting = (
-            "customers outnumber volunteers"
-            if has(load_scenario(self.scenario), "staffed")
-            else "someone waits"
-        )
-        return text + f"; only if {waiting}" * self.only_if_waiting
+        if not self.only_if_waiting:
+            return text
+        if has(load_scenario(self.scenario), "staffed"):
+            return f"{text}; only if customers outnumber volunteers"
+        return f"{text}; only if someone waits"
 
     @property
     def _high_limit(self) -> int | None:
         return self.limit if self.high_limit is None else self.high_limit
 
     def _compiled(self) -> CompiledPolicy:
-        rule = np.zeros(1, RULE)
+        rule = np.zeros(1, RULE_PARAMETERS)
         bounds = [self.limit, self._high_limit, self.ceiling, self.high_ceiling]
         counts = [NO_CAP if bound is None else min(bound, NO_CAP) for bound in bounds]
         rule["limit"], rule["ceiling"] = counts[:2], counts[2:]
@@ -147,9 +146,11 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
     )
     if load >= mean:
         offered = offered_volunteers(scenario)
-        verdict = f"With whole batches, {offered:.4g} would be on site, so that is no sign of overload"
+        verdict = (
+            f"Counting everyone in each batch gives {offered:.4g} on site, so that is no sign of overload"
+        )
         if offered <= load:
-            verdict = f"Whole batches bring too few as well, {offered:.4g}"
+            verdict = f"Counting everyone in each batch gives {offered:.4g} on site, which is too few as well"
         raise ScenarioError(
             f"{scenario.name!r} has no stability rule: the paper's formula counts each batch as one person, "
             f"which gives {mean:.4g} on site for a load of {load:.4g}. {verdict}"

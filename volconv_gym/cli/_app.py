@@ -13,23 +13,23 @@ import typer
 from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
 from volconv_gym._support.progress import say
 from volconv_gym.cli._flags import (
-    SOURCE,
+    SCENARIO_ARGUMENT,
     Algorithm,
     Allocation,
     AsJson,
     Cluster,
     Division,
-    Door,
+    DoorFlag,
     Effort,
-    Folder,
     Jobs,
     ListsBaselines,
-    Method,
+    MethodFlag,
+    OutFolder,
     Overrides,
     Overwrite,
+    ScenarioArgument,
     Seed,
     Simulate,
-    Source,
     Statistics,
     Steps,
 )
@@ -59,28 +59,35 @@ def volconv(
 
 @app.command(cls=ListsBaselines)
 def compare(
-    source: Annotated[str | None, SOURCE] = None,
+    source: Annotated[str | None, SCENARIO_ARGUMENT] = None,
     policy: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="Add file.py:function, an SB3 .zip (both run code) or an .npz."),
+        typer.Option(
+            metavar="FILE",
+            help="Add a policy: file.py:function, an SB3 .zip or an .npz. Loading the first two runs their code.",
+        ),
     ] = None,
     vecnormalize: Statistics = None,
     factory: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="Add file.py:function, from a scenario to a policy."),
+        typer.Option(metavar="FILE", help="Add the policy that file.py:function makes from the scenario."),
     ] = None,
     train: Annotated[
-        list[Algorithm] | None, typer.Option(metavar="ppo|dqn", help="Add an agent trained now.")
+        list[Algorithm] | None, typer.Option(metavar="ppo|dqn", help="Train an agent, and add it.")
     ] = None,
     allocation: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE", help="Put volunteers to work by file.py:function of (queues, volunteers)."
+            metavar="FILE", help="Place the volunteers by file.py:function, which takes (queues, volunteers)."
         ),
     ] = None,
     baseline: Annotated[
         list[str] | None,
-        typer.Option("--baselines", metavar="NAMES", help="Show only these, or none: {baselines}."),
+        typer.Option(
+            "--baselines",
+            metavar="NAMES",
+            help="Show only these baselines, or 'none'. They are: {baselines}.",
+        ),
     ] = None,
     skip: Annotated[
         list[str] | None, typer.Option(metavar="NAMES", help="Leave out these baselines.")
@@ -88,9 +95,15 @@ def compare(
     suite: Annotated[
         bool, typer.Option("--suite", help="Score on the benchmark's presets, in place of SCENARIO.")
     ] = False,
-    shipped: Annotated[bool, typer.Option(help="List the shipped agents.")] = True,
+    shipped: Annotated[
+        bool, typer.Option(help="Include the trained agents that come with the package.")
+    ] = True,
     stochastic: Annotated[
-        bool, typer.Option("--stochastic", help="Score --policy by its probabilities.")
+        bool,
+        typer.Option(
+            "--stochastic",
+            help="Score --policy by its action probabilities, and not by its likeliest action.",
+        ),
     ] = False,
     overrides: Overrides = None,
     seed: Seed = 0,
@@ -102,23 +115,23 @@ def compare(
     effort: Effort = 1.0,
     jobs: Jobs = None,
     cluster: Cluster = None,
-    out: Folder = None,
+    out: OutFolder = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Score the baselines and your policies; save a table and a figure."""
     with _running(as_json, cluster) as outputs:
         from volconv_gym.cli._commands import run_compare
-        from volconv_gym.cli._inputs import blaming, entries, load_name, scenario_from, trainers
+        from volconv_gym.cli._inputs import blaming, load_name, scenario_from, trainers, user_policies
 
         if suite == (source is not None) or (suite and (overrides or allocation)):
             raise InputError(
                 "give either a scenario, as in `volconv compare study1`, or --suite with no --set or --allocation"
             )
         if steps is not None and not train:
-            raise InputError("--steps is for an agent trained now; add --train ppo")
+            raise InputError("--steps is the length of a training; add --train ppo")
         scenario = None if source is None else scenario_from(source, overrides)
-        own = entries(policy or [], vecnormalize or [], factory or [], stochastic)
+        own = user_policies(policy or [], vecnormalize or [], factory or [], stochastic)
         settings: dict[str, Any] = {
             "baselines": None if baseline is None else [name for name in _split(baseline) if name != "none"],
             "skip": _split(skip or []) + ([] if shipped else ["shipped"]),
@@ -145,42 +158,59 @@ def _split(lists: list[str]) -> list[str]:
 @app.command()
 def fit(
     volunteers: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The sign-in sheet: CSV or .xlsx.")
+        str | None, typer.Option(metavar="FILE", help="The volunteers' sign-in sheet, as CSV or .xlsx.")
     ] = None,
     customers: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The log of customers, likewise.")
+        str | None, typer.Option(metavar="FILE", help="The log of customers, as CSV or .xlsx.")
     ] = None,
     base: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Part of a scenario, with costs, staff and targets.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="A TOML file with what the records cannot tell: staff, targets and costs."
+        ),
     ] = None,
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=HEADING", help='As in "in=Signed in"; "task=" ignores one.'),
+        typer.Option(
+            metavar="NAME=HEADING", help='Name a column, as in "in=Signed in", or ignore one, as in "task=".'
+        ),
     ] = None,
     steady: Annotated[
-        bool, typer.Option("--steady", help="One rate for the day, not one for each hour.")
+        bool,
+        typer.Option(
+            "--steady", help="Estimate one arrival rate for the whole day, and not one for each hour."
+        ),
     ] = False,
     dates: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/25.")] = None,
     numbers: Annotated[
         str | None, typer.Option(metavar="clock|hours", help="Whether 9.50 is 9:50 or 9:30.")
     ] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1252.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="As in America/Chicago.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' encoding, such as cp1252.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="The centre's time zone, such as America/Chicago.")
+    ] = None,
     blank_ends: Annotated[
-        str, typer.Option(metavar="unknown|closing", help="closing: a blank end means still there then.")
+        str,
+        typer.Option(
+            metavar="unknown|closing",
+            help="Whether a blank end time is unknown, or means still there at closing.",
+        ),
     ] = "unknown",
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="HEADING=VALUE", help='Use only such rows, as in "Site=North".'),
+        typer.Option(metavar="HEADING=VALUE", help='Use only the rows with this value, as in "Site=North".'),
     ] = None,
     weekdays: Annotated[
-        list[str] | None, typer.Option(metavar="DAYS", help="Use only these, as in Sat or Sun-Thu.")
+        list[str] | None, typer.Option(metavar="DAYS", help="Use only these weekdays, as in Sat or Sun-Thu.")
     ] = None,
     since: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Use only the days from 2025-03-01, say.")
+        str | None,
+        typer.Option(metavar="DATE", help="Use only the days from this date on, as in 2025-03-01."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A .toml file; by default a new one in volconv-results.")
+        Path | None, typer.Option(help="The .toml file to save; by default, a new one in volconv-results.")
     ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -197,22 +227,30 @@ def fit(
 
 @app.command()
 def plan(
-    source: Source,
+    source: ScenarioArgument,
     on_time: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="As in 80%. Without it, the plan has the least cost.")
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="The share of customers who should wait no longer than their target, as in 80%. Without it, "
+            "the plan has the least cost.",
+        ),
     ] = None,
     door: Annotated[
-        Door, typer.Option(help="Whether limits follow only the clock, or the crowd of customers too.")
-    ] = Door.auto,
+        DoorFlag, typer.Option(help="Whether limits follow only the clock, or the crowd of customers too.")
+    ] = DoorFlag.auto,
     today: Annotated[
-        int | None, typer.Option(min=0, metavar="LIMIT", help="The limit in use now, to set beside the plan.")
+        int | None,
+        typer.Option(
+            min=0, metavar="LIMIT", help="The limit on volunteers that you use now, to set beside the plan."
+        ),
     ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     effort: Effort = 1.0,
     jobs: Jobs = None,
     out: Annotated[
-        Path | None, typer.Option(help="An .html file; by default a new one in volconv-results.")
+        Path | None, typer.Option(help="The .html file to save; by default, a new one in volconv-results.")
     ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -229,13 +267,18 @@ def plan(
 
 @app.command()
 def solve(
-    source: Source,
-    discount_rate: Annotated[float, typer.Option(help="Per hour; 0 is the long-run average.")] = 0.0,
+    source: ScenarioArgument,
+    discount_rate: Annotated[
+        float, typer.Option(help="The discount rate per hour; 0 gives the long-run average cost.")
+    ] = 0.0,
     method: Annotated[
-        Method, typer.Option(help="mpi is the paper's modified policy iteration.")
-    ] = Method.auto,
+        MethodFlag, typer.Option(help="mpi is the paper's modified policy iteration.")
+    ] = MethodFlag.auto,
     allocation: Annotated[
-        Allocation, typer.Option(help="How volunteers are assigned.")
+        Allocation,
+        typer.Option(
+            help="Whether volunteers fill the tasks by the scenario's priority, or in the best order."
+        ),
     ] = Allocation.priority,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -252,7 +295,7 @@ def solve(
 
 @app.command(cls=ListsBaselines)
 def tune(
-    source: Source,
+    source: ScenarioArgument,
     family: Annotated[str, typer.Option(metavar="{families}", help="The kind of rule.")] = "single",
     overrides: Overrides = None,
     seed: Seed = 0,
@@ -273,18 +316,23 @@ def tune(
 
 @app.command()
 def train(
-    source: Source,
+    source: ScenarioArgument,
     algorithm: Annotated[
         Algorithm | None, typer.Option(help="The learner; by default ppo, or that of --resume.")
     ] = None,
     resume: Annotated[
         Path | None,
-        typer.Option(metavar="ZIP", help="Learn on from this agent (runs code), for --steps more."),
+        typer.Option(
+            metavar="ZIP",
+            help="Resume the training of this agent, for --steps more steps. Loading it runs code.",
+        ),
     ] = None,
     overrides: Overrides = None,
     seed: Seed = 0,
     steps: Steps = None,
-    out: Annotated[Path | None, typer.Option(help="An SB3 .zip, or an .npz that runs without torch.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The file to save: an SB3 .zip, or an .npz that runs without torch.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -300,28 +348,41 @@ def train(
 @app.command()
 def suite(
     learner: Annotated[
-        str, typer.Argument(metavar="FILE", help="file.py:function, from a task to a policy.")
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="file.py:function, which trains on a task of the benchmark and returns a policy.",
+        ),
     ],
     steps: Annotated[
-        int, typer.Option(min=1, help="The budget: 10000, 100000 or 1000000 for an entry.")
+        int,
+        typer.Option(min=1, help="The training steps of each run; an entry uses 10000, 100000 or 1000000."),
     ] = 100_000,
     seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 5,
-    first_seed: Annotated[int, typer.Option(min=0, help="Tune on other seeds than an entry's, 0 to 4.")] = 0,
+    first_seed: Annotated[
+        int, typer.Option(min=0, help="The first seed. An entry uses the seeds 0 to 4, so tune on others.")
+    ] = 0,
     presets: Annotated[
-        list[str] | None, typer.Option("--presets", "--preset", metavar="NAMES", help="By default, all ten.")
+        list[str] | None,
+        typer.Option(
+            "--presets", "--preset", metavar="NAMES", help="The presets to train on; by default, all ten."
+        ),
     ] = None,
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Score policies by their probabilities.")
     ] = False,
     division: Annotated[
-        Division, typer.Option(help="structured may also read info and counts, and know the model's form.")
+        Division,
+        typer.Option(help="A structured learner may also know the model's form, and read info and counts."),
     ] = Division.general,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="Runs at a time; by default, one for each core.")
+        int | None,
+        typer.Option(min=1, help="How many runs to train at a time; by default, one for each core."),
     ] = None,
     cluster: Cluster = None,
     out: Annotated[
-        Path | None, typer.Option(help="Folder to save and resume in; by default, one in volconv-results.")
+        Path | None,
+        typer.Option(help="The folder to save and resume in; by default, one in volconv-results."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -350,8 +411,8 @@ def new_sites(
         list[str],
         typer.Argument(
             metavar="POLICY...",
-            help="file.py:function, an SB3 .zip (both run code) or an .npz; or one of ours: admit-all, fixed-limit, "
-            "square-root, estimate-then-solve, ppo, regret.",
+            help="file.py:function, an SB3 .zip or an .npz; loading the first two runs their code. Or name "
+            "one of ours: admit-all, fixed-limit, square-root, estimate-then-solve, ppo, regret.",
         ),
     ],
     sites: Annotated[
@@ -361,21 +422,23 @@ def new_sites(
     shift: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="A shifted set: short_stays, impatient_customers or many_volunteers."
+            metavar="NAME",
+            help="Score outside the training ranges: short_stays, impatient_customers or many_volunteers.",
         ),
     ] = None,
     no_totals: Annotated[
-        bool, typer.Option("--no-totals", help="Show only what happened since the last decision.")
+        bool, typer.Option("--no-totals", help="Show a policy only what happened since its last decision.")
     ] = False,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="Draw a fresh set, in place of the test sites.")
+        int | None,
+        typer.Option(min=0, help="Draw a fresh set of sites with this seed, in place of the test sites."),
     ] = None,
     vecnormalize: Statistics = None,
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Let your policies draw their actions.")
     ] = False,
     jobs: Jobs = None,
-    out: Folder = None,
+    out: OutFolder = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -418,7 +481,7 @@ def _running(as_json: bool, cluster: str | None = None) -> Iterator[list["Output
         say("\n".join([f"Error: {failure}", *getattr(failure, "__notes__", ())]))
         raise typer.Exit(1 if isinstance(failure, ConvergenceError) else 2) from None
     except MemoryError:
-        say("Error: out of memory. Lower the caps, or the number of replications.")
+        say("Error: the computer ran out of memory. Lower the caps, or the number of replications.")
         raise typer.Exit(2) from None
     for output in outputs:
         if as_json:

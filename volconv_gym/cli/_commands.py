@@ -63,8 +63,9 @@ def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Outpu
         results = suite.run(learn, out=folder, jobs=jobs, **settings)
         held = suite.load(folder)
         write_atomically(folder / "figure.png", png(held.plot()))
-    more = f", for all {len(held.runs)} runs that it holds" * (len(held.runs) > len(results.runs))
-    say(f"Saved results.json, results.csv, figure.png in {folder}{more}\n")
+    if len(held.runs) > len(results.runs):
+        say(f"The saved results cover all {len(held.runs)} runs that the folder holds.")
+    say(f"Saved results.json, results.csv, figure.png in {folder}\n")
     return Output(results.to_dict(), results._parts())
 
 
@@ -130,11 +131,11 @@ def _model_to_resume(path: Path, scenario: Scenario, algorithm: str | None, step
     from volconv_gym import training
 
     if steps is None:
-        raise InputError("--resume needs --steps, the number of further steps")
+        raise InputError("--resume needs --steps, the number of further steps to train for")
     model = training.load(path, scenario)
     if not hasattr(model, "volconv_scaling"):
         raise InputError(
-            f"{path} is not from `volconv train`; learn on in Python, with training.load(path, env)"
+            f"{path} was not made by `volconv train`; resume its training in Python, with training.load(path, env)"
         )
     if algorithm not in (None, type(model).__name__.lower()):
         raise InputError(f"{path} holds a {type(model).__name__} agent; leave out --algorithm")

@@ -30,13 +30,13 @@ class Division(StrEnum):
     structured = "structured"
 
 
-class Door(StrEnum):
+class DoorFlag(StrEnum):
     auto = "auto"
     clock = "clock"
     crowd = "crowd"
 
 
-class Method(StrEnum):
+class MethodFlag(StrEnum):
     auto = "auto"
     mpi = "mpi"
 
@@ -46,17 +46,25 @@ class Allocation(StrEnum):
     optimal = "optimal"
 
 
-SOURCE = typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
-Source = Annotated[str, SOURCE]
+SCENARIO_ARGUMENT = typer.Argument(
+    metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False
+)
+ScenarioArgument = Annotated[str, SCENARIO_ARGUMENT]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in tasks.quick.arrival_rate=12."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For training, tuning and simulation.")]
-Steps = Annotated[int | None, typer.Option(min=1, help="Training steps; by default, the recipe's.")]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**32 - 1, help="The random seed for training, tuning and simulation.")
+]
+Steps = Annotated[
+    int | None, typer.Option(min=1, help="The number of training steps; by default, that of our recipe.")
+]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Simulate even if the scenario is exact.")]
-Effort = Annotated[float, typer.Option(help="Scales the simulated runs spent on tuning.")]
+Effort = Annotated[
+    float, typer.Option(help="Multiplies the number of simulated runs: above 1 is slower and more precise.")
+]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at --out.")]
@@ -65,7 +73,10 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results at
 Statistics = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="FILE", help="Saved VecNormalize statistics (runs code), one for each .zip in order."
+        metavar="FILE",
+        help="Saved VecNormalize statistics, once for each .zip and in the same order. Loading them runs code.",
     ),
 ]
-Folder = Annotated[Path | None, typer.Option(help="Folder; by default a new one in volconv-results.")]
+OutFolder = Annotated[
+    Path | None, typer.Option(help="The folder to save in; by default, a new one in volconv-results.")
+]

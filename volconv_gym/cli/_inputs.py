@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from volconv_gym._support import InputError, user_path
 from volconv_gym.baselines import load_agent
-from volconv_gym.evaluation import PolicyError
+from volconv_gym.evaluation import PolicyError, was_given_an_observation
 from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
 
 _FRAME = r'File "(.+?)", line (\d+)'
@@ -43,7 +43,7 @@ def _value(text: str) -> Any:
         return [entry.strip() for entry in text[1:-1].split(",")] if is_list else text
 
 
-class Entries(NamedTuple):
+class UserPolicies(NamedTuple):
     """The user's rows, by name."""
 
     policies: dict[str, Any]
@@ -51,17 +51,20 @@ class Entries(NamedTuple):
     deterministic: dict[str, bool]
 
 
-def entries(policies: list[str], statistics: list[str], factories: list[str], stochastic: bool) -> Entries:
+def user_policies(
+    policies: list[str], statistics: list[str], factories: list[str], stochastic: bool
+) -> UserPolicies:
     """Files are loaded at once, so that a mistake shows before any long work."""
     zips = [text for text in policies if _is_zip(text)]
     if statistics and len(statistics) != len(zips):
         raise InputError(
-            f"give --vecnormalize once for each SB3 zip ({len(zips)} here), in order; 'none' skips a zip"
+            f"give --vecnormalize once for each SB3 zip, in the same order; there are {len(zips)} here. For "
+            "a zip that needs no statistics, give 'none'"
         )
     files = (None if text.lower() == "none" else user_path(text) for text in statistics)
     names = _distinct_names([*policies, *factories])
     loaded = [_load_policy(text, next(files, None) if _is_zip(text) else None) for text in policies]
-    return Entries(
+    return UserPolicies(
         dict(zip(names, loaded, strict=False)),
         dict(zip(names[len(policies) :], map(load_name, factories), strict=True)),
         dict.fromkeys(names, not stochastic),
@@ -113,7 +116,7 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
             from volconv_gym.training import load_model
 
             return load_model(candidate, statistics)
-    fault = f"{text} is no policy, or is damaged" if path.is_file() else f"there is no file {text!r}"
+    fault = f"{text} is not a policy, or is damaged" if path.is_file() else f"there is no file {text!r}"
     raise InputError(f"{fault}. A policy is file.py:function, an SB3 .zip or an .npz")
 
 
@@ -196,7 +199,8 @@ def blaming(texts: list[str]) -> Iterator[None]:
         # A bad file and a wrong signature are the user's too, though no line of theirs has run.
         if not (places or (files and isinstance(failure, SyntaxError | TypeError))):
             raise
-        if notes and "policy function" in notes[0] and isinstance(failure, AttributeError | ScenarioError):
+        # A factory that is given an observation fails like this, since it takes that for a scenario.
+        if was_given_an_observation(failure) and isinstance(failure, AttributeError | ScenarioError):
             notes.append("For a function from a scenario to a policy, use --factory.")
         where = places[-1] if places else " or ".join(files.values())
         raise PolicyError("\n".join([f"{where}: {type(failure).__name__}: {failure}", *notes])) from None

@@ -7,7 +7,7 @@ from typing import Any
 
 from volconv_gym import baselines
 from volconv_gym._support.files import check_destination
-from volconv_gym.cli._inputs import blaming, entries
+from volconv_gym.cli._inputs import blaming, user_policies
 from volconv_gym.cli._output import Output, destination, saved_table
 from volconv_gym.scenario import NEW_SITES, SITE_SHAPE
 from volconv_gym.suite import SiteScores, score_new_sites
@@ -37,7 +37,7 @@ def run_new_sites(
     # What the command saves is there to be published, so it has the gap on fresh sites beside it.
     check_fresh = isinstance(sites, int) and settings["seed"] is None and settings["shift"] is None
     files = [text for text in texts if text not in _OURS]
-    loaded = iter(entries(files, statistics, [], stochastic).policies.items())
+    loaded = iter(user_policies(files, statistics, [], stochastic).policies.items())
     policies = dict((text, _OURS[text]()) if text in _OURS else next(loaded) for text in texts)
     with destination(out, "new-sites") as folder:
         check_destination([folder / file for file in SiteScores.FILES], overwrite)

@@ -29,21 +29,23 @@ from volconv_gym.scenario import (
 Names = Iterable[str] | str
 
 
-def choose(scorer: Scorer, wanted: Names | None, skipped: Names, on_all_presets: bool = False) -> list[str]:
+def baselines_to_show(
+    scorer: Scorer, wanted: Names | None, skipped: Names, on_all_presets: bool = False
+) -> list[str]:
     """The keys of the baselines to show, in order. On one scenario, one that does not apply is refused."""
     possible = [key for key, baseline in BASELINES.items() if has(scorer.scenario, *baseline.needs)]
     possible = [key for key in possible if key != "optimal" or not scorer.samples]
     usual = [
         key
         for key in possible
-        if not (BASELINES[key].is_dear and scorer.integrates)
+        if not (BASELINES[key].is_expensive and scorer.integrates)
         and (BASELINES[key].is_main or not on_all_presets)
     ]
     chosen, skipped = usual if wanted is None else _keys(wanted), _keys(skipped)
     if not on_all_presets and (misfits := [key for key in chosen if key not in possible]):
+        scored = f"a simulation of {scorer.scenario.name!r}" if scorer.samples else repr(scorer.scenario.name)
         raise ScenarioError(
-            f"the baseline {misfits[0]!r} does not apply to {scorer.scenario.name!r}"
-            f"{' when it is simulated' * scorer.samples}. Choose from: {', '.join(possible)}"
+            f"the baseline {misfits[0]!r} does not apply to {scored}. Choose from: {', '.join(possible)}"
         )
     if not costs_anything(scorer.scenario):  # all policies cost the same, so none may be called best
         skipped += [key for key in possible if key not in ("stability", "admit_all")]
@@ -93,7 +95,8 @@ class Baselines(Tuner):
             if preset == self.scenario.name and preset in PRESETS:
                 agent = pretrained(algorithm, preset)
                 is_changed = Scenario(**agent.metadata["scenario"]) != self.scenario
-                name = f"{algorithm.upper()}, shipped{' for the preset' * is_changed}"
+                origin = "shipped for the preset" if is_changed else "shipped"
+                name = f"{algorithm.upper()}, {origin}"
                 try:
                     Adapter(agent, self.scenario)
                 except MisfitError as misfit:

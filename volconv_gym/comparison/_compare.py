@@ -9,7 +9,7 @@ from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
 from volconv_gym._support.threads import in_background
 from volconv_gym.baselines import BASELINES, FAMILIES, LowerBound, Tuning, solve
-from volconv_gym.comparison._baselines import Baselines, Names, choose
+from volconv_gym.comparison._baselines import Baselines, Names, baselines_to_show
 from volconv_gym.comparison._rows import Row
 from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
@@ -83,7 +83,7 @@ def compare(
         raise InputError(
             "an allocation can only be scored exactly: use an exact scenario, and do not simulate"
         )
-    builder = _Builder(scorer, choose(scorer, baselines, skip), deterministic, allocation)
+    builder = _Builder(scorer, baselines_to_show(scorer, baselines, skip), deterministic, allocation)
     return builder.run({**policies, **builder.made_by(_named("factories", factories))}, progress)
 
 
@@ -118,7 +118,7 @@ def compare_presets(
                 scenario = load_scenario(name)
                 lengths = (hours, warmup) if scenario.horizon is None else (None, None)  # a day has its own
                 scorer = Scorer(scenario, tuning, *lengths, replications)
-                keys = choose(scorer, baselines, skip, on_all_presets=True)
+                keys = baselines_to_show(scorer, baselines, skip, on_all_presets=True)
                 builder = _Builder(scorer, keys, deterministic, None, passes_over_misfits=True)
                 tables[name] = builder.run({**policies, **builder.made_by(factories)}, tuning.progress)
                 advance(len(tables))
@@ -174,7 +174,7 @@ class _Builder:
     def run(self, policies: Mapping[str, PolicyLike], progress: bool | None) -> Comparison:
         scenario = self._scorer.scenario
         if taken := [name for name in policies if name in (BASELINES[key].name for key in self._keys)]:
-            raise InputError(f"{taken[0]!r} is the name of a baseline's row; give your policy another")
+            raise InputError(f"{taken[0]!r} is the name of a baseline's row; give your policy another name")
         try:
             with tracked(
                 f"Comparing on {scenario.name}", len(policies) + len(self._keys), "rows", progress

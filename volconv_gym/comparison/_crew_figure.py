@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from volconv_gym._display import panels
-from volconv_gym.comparison._rows import Rows
+from volconv_gym.comparison._rows import ComparisonRows
 
 _MEASURES = {
     "volunteers_by_task": ("where the volunteers go", "mean size of the crew"),
@@ -13,7 +13,7 @@ _MEASURES = {
 }
 
 
-def draw_crews(table: Rows) -> Figure:
+def draw_crews(table: ComparisonRows) -> Figure:
     tasks, has_no_errors = table.scenario.tasks, all(row.report.exact for row in table.values())
     figure, grid = panels(2, 2, (5.2, max(1.2 + len(tasks) * (0.1 + 0.085 * len(table)), 3)))
     thickness = 0.8 / len(table)

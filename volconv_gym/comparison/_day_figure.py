@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from volconv_gym._display import panels
-from volconv_gym.comparison._rows import Rows
+from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.evaluation import PROFILE_DAYS, Adapter, admission_limits
-from volconv_gym.scenario import has, periods, time_label
+from volconv_gym.scenario import clock_label, has, periods
 
 
-def draw_day(table: Rows) -> Figure:
+def draw_day(table: ComparisonRows) -> Figure:
     scenario = table.scenario
     figure, grid = panels(len(scenario.tasks) + 2, 2 if len(scenario.tasks) <= 2 else 3, (4.8, 2.9))
     *task_panels, crew_panel, limit_panel = grid
@@ -47,7 +47,7 @@ def draw_day(table: Rows) -> Figure:
     for axes in grid:
         axes.set(xlabel=clock, xlim=(0, scenario.horizon), ylim=(0, None))
         if scenario.opens is not None:
-            axes.xaxis.set_major_formatter(lambda hour, _: time_label(scenario, hour)[:5])
+            axes.xaxis.set_major_formatter(lambda hour, _: clock_label(scenario, hour))
         for period in periods(scenario)[1:]:
             axes.axvline(period.start, color="#dddddd", linewidth=1, zorder=0)
     limit_panel.set_xlabel("\n".join([clock, *lines]))

@@ -7,11 +7,11 @@ from volconv_gym._support import InputError
 from volconv_gym.comparison._crew_figure import draw_crews
 from volconv_gym.comparison._day_figure import draw_day
 from volconv_gym.comparison._map_figure import draw_maps
-from volconv_gym.comparison._rows import Rows
+from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.comparison._trade_off_figure import draw_trade_off
 
 
-def draw(table: Rows) -> Figure:
+def draw(table: ComparisonRows) -> Figure:
     if not table:
         raise InputError("the comparison has no rows to draw; give a policy or a baseline")
     with house_style():

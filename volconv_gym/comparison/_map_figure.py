@@ -9,14 +9,14 @@ from matplotlib.ticker import MaxNLocator
 
 from volconv_gym._display import panels
 from volconv_gym._support import Array
-from volconv_gym.comparison._rows import Rows
+from volconv_gym.comparison._rows import ComparisonRows
 
 _REJECT_TO_ADMIT = LinearSegmentedColormap.from_list("decision", ["#d95f02", "#8c8c8c", "#1f5f99"])
 _RAREST_DECADE = -5
 _FAINTEST = 0.1
 
 
-def draw_maps(table: Rows) -> Figure:
+def draw_maps(table: ComparisonRows) -> Figure:
     figure, grid = panels(len(table) + 1, 5, (2.7, 2.3))
     for row, axes in zip(table.values(), grid, strict=False):
         assert row._admissions is not None

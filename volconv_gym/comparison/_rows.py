@@ -47,7 +47,7 @@ class Row:
         return replace(self, report=replace(self.report, cost=solution.cost))
 
 
-class Rows(Mapping[str, Row]):
+class ComparisonRows(Mapping[str, Row]):
     """What the sentences and the figures read of a ``Comparison``."""
 
     def __init__(

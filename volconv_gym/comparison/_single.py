@@ -6,7 +6,7 @@ from volconv_gym._display import Part, document
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, solve
 from volconv_gym.comparison._results import row_data
-from volconv_gym.comparison._rows import Row, Rows
+from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
 
@@ -26,7 +26,7 @@ def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any
     report, notes = optimal.report, loss_lines(scenario, optimal.report)
     full = score.admissions.visits[cap:].sum() if cap and score.admissions is not None else 0.0
     if full > _NOTABLY_FULL:
-        notes.append(f"The caps shape this answer: the site is full {100 * full:.3g}% of the time.")
+        notes.append(f"The caps affect this answer: the site is full {100 * full:.3g}% of the time.")
         notes.append("Raise max_on_site to see how much that matters.")
     data = document(
         "solution",
@@ -57,7 +57,7 @@ def describe_policy(
     if report.exact:
         best = solve(scenario)
         optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
-        table = Rows(scenario, [optimal, row], optimal, (), {"method": "exact"})
+        table = ComparisonRows(scenario, [optimal, row], optimal, (), {"method": "exact"})
         row = table[name]
     data = document(
         kind, **row_data(row, "optimal" if report.exact else "row"), **details, scenario=scenario.to_dict()

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from volconv_gym._display import Part, document, finite, png
 from volconv_gym.comparison._results import Tabular, row_data
-from volconv_gym.comparison._rows import Rows
+from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.comparison._text import comparison_parts, preset_parts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison(Tabular, Rows):
+class Comparison(Tabular, ComparisonRows):
     """The result of ``compare``: its rows by name. It prints as a table, in a notebook too.
 
     Attributes:

@@ -9,7 +9,7 @@ from typing import Any
 
 from volconv_gym._display import Grid, Part
 from volconv_gym.baselines import OutlookRule, PerPeriod, Rule
-from volconv_gym.comparison._rows import Row, Rows
+from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.evaluation import Report
 from volconv_gym.scenario import Scenario, has
 
@@ -20,7 +20,7 @@ _DISTANCES = {"optimal": "above\noptimal", "bound": "above\nbound", "row": "diff
 _NOTABLE_LOSS = 1e-4
 
 
-def comparison_parts(table: Rows) -> list[Part]:
+def comparison_parts(table: ComparisonRows) -> list[Part]:
     rows, reference = list(table.values()), table.reference
     if not rows or reference is None:
         return [f"{table.scenario.name}: no rows", *table.notes]
@@ -37,27 +37,29 @@ def comparison_parts(table: Rows) -> list[Part]:
     return [*parts, *table.notes, *losses, *warning_lines(rows)]
 
 
-def _outlook_lines(table: Rows, place: str = "") -> list[str]:
+def _outlook_lines(table: ComparisonRows, place: str = "") -> list[str]:
     """A row that sees more than another may lead it for that reason alone."""
     seeing = [row.name for row in table.values() if row._sees_outlook]
     return (
-        [f"Only these see the outlook{place}: {'; '.join(seeing)}."] if 0 < len(seeing) < len(table) else []
+        [f"Only these policies see the outlook{place}: {'; '.join(seeing)}."]
+        if 0 < len(seeing) < len(table)
+        else []
     )
 
 
-def _reference_lines(table: Rows) -> list[str]:
+def _reference_lines(table: ComparisonRows) -> list[str]:
     reference = table.reference
     if reference is None or reference.name in table:
         return []
     if table._yardstick == "bound":
         return [
-            f"Gaps on {table.scenario.name} are to a proven lower bound, {reference.cost:.5f}, and not to the "
-            "optimum, which may be higher."
+            f"Gaps on {table.scenario.name} are measured from a proven lower bound, {reference.cost:.5f}. "
+            "The optimum may cost more than that bound."
         ]
     return [f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}."]
 
 
-def preset_parts(tables: Sequence[Rows]) -> list[Part]:
+def preset_parts(tables: Sequence[ComparisonRows]) -> list[Part]:
     cells = [
         [table.scenario.name if not index else "", row.name, _cost(row.report), _from_reference(row, table)]
         for table in tables
@@ -66,7 +68,7 @@ def preset_parts(tables: Sequence[Rows]) -> list[Part]:
     return [
         Grid(["scenario", "policy", "cost", "above optimal, or\ndifference"], cells, labels=2),
         "",
-        "Simulated costs have ± their standard error, and differences their paired 95% interval.",
+        "After ± comes the standard error of a simulated cost, or the paired 95% interval of a difference.",
         *(line for table in tables if table._yardstick == "bound" for line in _reference_lines(table)),
         *(line for table in tables for line in _outlook_lines(table, f" on {table.scenario.name}")),
         *(note for table in tables for note in table.notes),
@@ -86,7 +88,7 @@ def heading(scenario: Scenario, report: Report, discount_rate: float = 0.0) -> s
     return f"{scenario.name}: {what}, {how}"
 
 
-def measures_grid(scenario: Scenario, rows: Sequence[Row], table: Rows | None = None) -> Grid:
+def measures_grid(scenario: Scenario, rows: Sequence[Row], table: ComparisonRows | None = None) -> Grid:
     """A line for each row; with its ``table``, also its distance from the reference."""
     tasks = scenario.tasks if len(scenario.tasks) <= _MOST_WAIT_COLUMNS else ()
     # Where it is known how many are on time, that says more than the mean wait.
@@ -135,7 +137,7 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     ]
     legend = ["(y: volunteers on site; B: size of the batch at the door)"] if rules else []
     if any(isinstance(row.policy, OutlookRule) for row in rows):
-        legend.append("(outlook: those expected to stay another hour; workload: hours of work present)")
+        legend.append("(outlook: volunteers expected to stay another hour; workload: hours of work present)")
     return by_clause + legend
 
 
@@ -147,7 +149,7 @@ def loss_lines(scenario: Scenario, report: Report) -> list[str]:
         for task, share in zip(scenario.tasks, report.lost_by_task, strict=True)
         if task.patience and not task.lost_cost and share >= _NOTABLE_LOSS
     ]:
-        lines.append(f"Customers of {', '.join(free)} give up at no cost. Set lost_cost to price that.")
+        lines.append(f"Customers of {', '.join(free)} give up at no cost. Set lost_cost to charge for that.")
     if report.volunteers == 0 and not has(scenario, "staffed"):
         return [
             "Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site.",
@@ -157,7 +159,7 @@ def loss_lines(scenario: Scenario, report: Report) -> list[str]:
         return lines
     price = "their lost_cost" if any(task.lost_cost for task in scenario.tasks) else "no cost"
     return [
-        f"The caps shape this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
+        f"The caps affect this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
         f"They are lost at {price}. Raise max_queue to see how much that matters.",
         *lines,
     ]
@@ -194,7 +196,7 @@ def _number(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if abs(value) < 1e7 else f"{value:.{decimals}e}"
 
 
-def _from_reference(row: Row, table: Rows) -> str:
+def _from_reference(row: Row, table: ComparisonRows) -> str:
     if table._yardstick == "bound" and table.reference is not None and math.isfinite(row.gap):
         return f"{row.gap:.2f}%\n±{100 * row.report.stderr.cost / (table.reference.cost or 1):.2f}%"
     if table._yardstick == "optimal":

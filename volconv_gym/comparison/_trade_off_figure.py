@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from volconv_gym._display import panels
-from volconv_gym.comparison._rows import Row, Rows
+from volconv_gym.comparison._rows import ComparisonRows, Row
 
 _MARKERS = "osD^vP*Xph"
 _MOST_TASK_PANELS = 4
 
 
-def draw_trade_off(table: Rows) -> Figure:
+def draw_trade_off(table: ComparisonRows) -> Figure:
     tasks = table.scenario.tasks
     figure, grid = panels(len(tasks), _MOST_TASK_PANELS, (4.6, 3.8))
     for index, (task, axes) in enumerate(zip(tasks, grid, strict=True)):

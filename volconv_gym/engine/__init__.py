@@ -18,7 +18,7 @@ from volconv_gym.engine._policies import (
     INDEX,
     NETWORK,
     OUTLOOK,
-    RULE,
+    RULE_PARAMETERS,
     SCORE_TIE,
     TABLE,
     TARGETS,

@@ -30,30 +30,31 @@ class Accounts:
 
     def settle(self, commands: Array) -> StepParts:
         """Call it after each step of the sites. All parts are 0 for a site that only restarted or was held."""
-        rules, totals, tasks = self._sites.world.rules, self._totals(), self._sites.layout.tasks
+        constants, totals, tasks = self._sites.world.constants, self._totals(), self._sites.layout.tasks
         has_stepped, has_restarted = (commands != RESTART) & (commands != HOLD), commands == RESTART
         change = (totals - self._settled) * has_stepped[:, None]
         self._settled = np.where(has_stepped[:, None], totals, self._settled)
         # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
-        self._settled[has_restarted] = totals[has_restarted] if rules["horizon"][0] == math.inf else 0
+        self._settled[has_restarted] = totals[has_restarted] if constants["horizon"][0] == math.inf else 0
         volunteer_hours, idle_hours, rejected = change[:, :3].T
         if self._low_variance:
-            volunteer_hours, idle_hours = self._expected_hours() * has_stepped
+            volunteer_hours, idle_hours = np.where(has_stepped, self._expected_hours(), 0.0)
         cost = (
-            rules["volunteer_cost"] * volunteer_hours
-            + rules["idle_cost"] * idle_hours
-            + rules["rejection_cost"] * rejected
+            constants["volunteer_cost"] * volunteer_hours
+            + constants["idle_cost"] * idle_hours
+            + constants["rejection_cost"] * rejected
         )
         counts = change[:, 3:].astype(np.int64)
         return StepParts(cost, volunteer_hours, counts[:, :tasks], counts[:, tasks:])
 
     def _totals(self) -> Array:
         """By site: volunteer-hours, idle hours and rejections, and then each task's arrivals and late customers."""
-        state, rules, tasks = self._sites.state, self._sites.world.rules, self._sites.layout.tasks
-        arrived, is_open = state["arrived"][:, :tasks], state["now"] < rules["horizon"]
+        state, constants, tasks = self._sites.state, self._sites.world.constants, self._sites.layout.tasks
+        arrived, is_open = state["arrived"][:, :tasks], state["now"] < constants["horizon"]
         # A customer is judged on leaving, or at closing.
-        judged = arrived - state["queue"][:, :tasks] * is_open[:, None]
-        late = (judged - state["on_time"][:, :tasks]) * (rules["target_wait"][:, :tasks] >= 0)
+        judged = np.where(is_open[:, None], arrived - state["queue"][:, :tasks], arrived)
+        has_target = constants["target_wait"][:, :tasks] >= 0
+        late = np.where(has_target, judged - state["on_time"][:, :tasks], 0)
         return np.column_stack(
             [state["volunteer_hours"], state["idle_hours"], state["rejected"], arrived, late]
         )
@@ -62,12 +63,12 @@ class Accounts:
         """Volunteer-hours and idle hours with the right mean: the numbers at the next batch ÷ the batch rate."""
         world, state = self._sites.world, self._sites.state
         idle = np.empty(len(state))
-        _count_idle(world.rules, world.periods, state, idle)
+        _count_idle(world.constants, world.periods, state, idle)
         return np.asarray(np.stack([state["volunteers"], idle]) / world.periods["batch_rate"])
 
 
 @kernel
-def _count_idle(rules: Array, periods: Array, sites: Array, idle: Array) -> None:
+def _count_idle(constants: Array, periods: Array, sites: Array, idle: Array) -> None:
     for index in range(len(sites)):
-        own = min(index, len(rules) - 1)
-        idle[index] = cost_rate_and_idle(rules[own], periods[own], sites[index])[1]
+        own = min(index, len(constants) - 1)
+        idle[index] = cost_rate_and_idle(constants[own], periods[own], sites[index])[1]

@@ -17,8 +17,8 @@ CUSTOMER = record(
     ("arrived started since work waited patience", np.float64),
     # The last `pause` hours of `work` hold the server but not the customer, who can then leave early, at `work_ends`.
     ("pause work_ends", np.float64),
-    # `helpers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
-    ("task helpers entry before after", np.uint32),
+    # `servers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
+    ("task servers entry before after", np.uint32),
 )
 ENTRY = record(("due", np.float64), ("customer", np.uint32))
 # Those in service are the front of a line.
@@ -93,7 +93,8 @@ def leave_line(crowd: Crowd, site: Record, index: int) -> None:
     """For the customer who is first in the calendar."""
     customers, customer = crowd.customers, crowd.customers[index]
     line = crowd.lines[customer.task]
-    line.in_service -= customer.helpers > 0
+    if customer.servers > 0:
+        line.in_service -= 1
     if line.first_waiting == index:
         line.first_waiting = customer.after
     customers[customer.before].after, customers[customer.after].before = customer.after, customer.before

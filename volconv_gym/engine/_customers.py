@@ -19,53 +19,55 @@ from volconv_gym.engine._stays import draw_stay
 
 @compiled
 def run_customers(
-    rules: Record, period: Record, observed: Array, site: Record, crowd: Crowd, until: float
+    constants: Record, period: Record, observed: Array, site: Record, crowd: Crowd, until: float
 ) -> bool:
     """Run to the hour ``until``. False if it stops before, because the crowd needs more room."""
     while site.at_opening and until > 0.0:  # a snapshot at hour 0 is of the site before they come in
         if _is_full(site, crowd):
             return False
-        task = _pick_task(rules, site.queue_stream, rules.waiting_at_opening, rules.total_waiting_at_opening)
-        work, patience = _draw_needs(rules, observed, site.queue_stream, task)
-        _arrive(rules, site, crowd, task, work, patience, False)
+        task = _pick_task(
+            constants, site.queue_stream, constants.waiting_at_opening, constants.total_waiting_at_opening
+        )
+        work, patience = _draw_needs(constants, observed, site.queue_stream, task)
+        _arrive(constants, site, crowd, task, work, patience, False)
         site.at_opening -= 1
     if site.arrivals_period != site.period:  # arrivals have no memory, so a new rate starts afresh
         site.arrivals_period = site.period
         site.next_customer = site.now + _gap(period, site, site.queue_stream)
-        _draw_ahead(rules, period, observed, site)
+        _draw_ahead(constants, period, observed, site)
     elif site.drawn_from != site.queue_stream.position:  # the stream has been restarted
-        _draw_ahead(rules, period, observed, site)
-    if rules.collaborative:
-        _resize_teams(rules, period, site, crowd)
-    spare, idle = _put_to_work(rules, period, site, crowd)
+        _draw_ahead(constants, period, observed, site)
+    if constants.collaborative:
+        _resize_teams(constants, period, site, crowd)
+    spare, idle = _put_to_work(constants, period, site, crowd)
     while True:
         due = crowd.calendar[0].due if site.customers else math.inf
-        _pass_time(rules, site, crowd, idle, min(min(due, site.next_customer), until))
+        _pass_time(constants, site, crowd, idle, min(min(due, site.next_customer), until))
         if site.now == until:
             return True
         present = site.customers
         if site.now == due:
-            _depart(rules, site, crowd)
+            _depart(constants, site, crowd)
         elif _is_full(site, crowd):
             return False
         else:
             task, work, patience = site.next_task, site.next_work, site.next_patience
             site.next_customer = site.now + site.next_gap
             site.queue_stream.position = site.ahead_stream.position
-            _draw_ahead(rules, period, observed, site)
-            _arrive(rules, site, crowd, task, work, patience, spare > 0)
+            _draw_ahead(constants, period, observed, site)
+            _arrive(constants, site, crowd, task, work, patience, spare > 0)
         if spare:  # nobody waits, so nobody else's service changes
             spare -= site.customers - present
             idle = min(spare, ready_in(site, 0))
         else:
-            spare, idle = _put_to_work(rules, period, site, crowd)
+            spare, idle = _put_to_work(constants, period, site, crowd)
 
 
 @compiled
-def close(rules: Record, site: Record, crowd: Crowd) -> None:
+def close(constants: Record, site: Record, crowd: Crowd) -> None:
     """Judge those who are still there at the horizon."""
     for entry in range(site.customers):
-        _judge(rules, site, crowd, crowd.customers[crowd.calendar[entry].customer])
+        _judge(constants, site, crowd, crowd.customers[crowd.calendar[entry].customer])
 
 
 @inlined
@@ -74,26 +76,26 @@ def _is_full(site: Record, crowd: Crowd) -> bool:
 
 
 @inlined
-def _resize_teams(rules: Record, period: Record, site: Record, crowd: Crowd) -> None:
+def _resize_teams(constants: Record, period: Record, site: Record, crowd: Crowd) -> None:
     """A service that is under way goes on with the crew as it is now."""
-    for task in range(rules.tasks):
-        crew = task if rules.assigned else 0
+    for task in range(constants.tasks):
+        crew = task if constants.assigned else 0
         team_size = period.staff[crew] + ready_in(site, crew)
         if crowd.lines[task].in_service and team_size:
-            _set_helpers(site, crowd, crowd.customers[task].after, team_size)
+            _set_servers(site, crowd, crowd.customers[task].after, team_size)
 
 
 @inlined
-def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int]:
+def _put_to_work(constants: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int]:
     """Each crew fills its tasks in order, with its staff first.
 
     Returns the spare servers who would each take the next customer of any task, and the volunteers who are idle.
     """
     idle = rank = free = 0
-    for crew in range(rules.crews):
+    for crew in range(constants.crews):
         ready = ready_in(site, crew)
-        free, team_size = teams_of(rules, period.staff[crew] + ready)
-        for _ in range(1 if rules.assigned else rules.tasks):
+        free, team_size = teams_of(constants, period.staff[crew] + ready)
+        for _ in range(1 if constants.assigned else constants.tasks):
             task, rank = int(np.uint32(site.order[rank])), rank + 1
             # In a break no service starts, so only those who are in service can be.
             in_service = min(crowd.lines[task].in_service if period.is_break else site.queue[task], free)
@@ -102,7 +104,7 @@ def _put_to_work(rules: Record, period: Record, site: Record, crowd: Crowd) -> t
         idle += min(free * team_size, ready)
     if period.is_break:
         return 0, 0
-    return (0 if rules.assigned or rules.collaborative else free), idle
+    return (0 if constants.assigned or constants.collaborative else free), idle
 
 
 @inlined
@@ -114,55 +116,56 @@ def _serve_front(site: Record, crowd: Crowd, task: int, count: int, team_size: i
         index = line.first_waiting if starts else crowd.customers[line.first_waiting].before
         line.first_waiting = crowd.customers[index].after if starts else index
         line.in_service += 1 if starts else -1
-        _set_helpers(site, crowd, index, team_size if starts else 0)
+        _set_servers(site, crowd, index, team_size if starts else 0)
 
 
 @inlined
-def _set_helpers(site: Record, crowd: Crowd, index: int, helpers: int) -> None:
+def _set_servers(site: Record, crowd: Crowd, index: int, servers: int) -> None:
     """One who is interrupted keeps the work done, and patience runs down only while waiting."""
     customer = crowd.customers[index]
     _bring_up_to_date(customer, site.now)
-    customer.helpers = helpers
-    if helpers and math.isnan(customer.started):
+    customer.servers = servers
+    if servers and math.isnan(customer.started):
         customer.started = site.now
     if customer.work > customer.pause:
-        customer.work_ends = site.now + (customer.work - customer.pause) / helpers if helpers else math.inf
-    hours = customer.work / helpers if helpers else customer.patience - customer.waited
+        customer.work_ends = site.now + (customer.work - customer.pause) / servers if servers else math.inf
+    hours = customer.work / servers if servers else customer.patience - customer.waited
     set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + max(hours, 0.0))
 
 
 @inlined
 def _bring_up_to_date(customer: Record, now: float) -> None:
-    customer.work -= (now - customer.since) * customer.helpers
-    customer.waited += (now - customer.since) * (customer.helpers == 0)
+    customer.work -= (now - customer.since) * customer.servers
+    if customer.servers == 0:
+        customer.waited += now - customer.since
     customer.since = now
 
 
 @inlined
-def _pass_time(rules: Record, site: Record, crowd: Crowd, idle: int, until: float) -> None:
+def _pass_time(constants: Record, site: Record, crowd: Crowd, idle: int, until: float) -> None:
     hours, site.now = until - site.now, until
-    cost_per_hour = rules.volunteer_cost * site.volunteers + rules.idle_cost * idle
-    for task in range(rules.tasks):
+    cost_per_hour = constants.volunteer_cost * site.volunteers + constants.idle_cost * idle
+    for task in range(constants.tasks):
         present, in_service = site.queue[task], crowd.lines[task].in_service
         at_work = in_service
-        if rules.collaborative:
-            at_work *= crowd.customers[crowd.customers[task].after].helpers
+        if constants.collaborative:
+            at_work *= crowd.customers[crowd.customers[task].after].servers
         site.queue_hours[task] += hours * present
         site.waiting_hours[task] += hours * (present - in_service)
-        site.task_hours[task] += hours * (site.crew[task] if rules.assigned else at_work)
-        cost_per_hour += task_cost(rules, task, present, in_service)
+        site.task_hours[task] += hours * (site.crew[task] if constants.assigned else at_work)
+        cost_per_hour += task_cost(constants, task, present, in_service)
     site.volunteer_hours += hours * site.volunteers
     site.idle_hours += hours * idle
     site.cost += hours * cost_per_hour
 
 
 @inlined
-def _draw_ahead(rules: Record, period: Record, observed: Array, site: Record) -> None:
+def _draw_ahead(constants: Record, period: Record, observed: Array, site: Record) -> None:
     """Draw the next customer early, from a copy of the stream, so that no event waits for the logarithms."""
     stream = site.ahead_stream
     site.drawn_from = stream.position = site.queue_stream.position
-    site.next_task = _pick_task(rules, stream, period.arrival_rate, period.total_arrival_rate)
-    site.next_work, site.next_patience = _draw_needs(rules, observed, stream, site.next_task)
+    site.next_task = _pick_task(constants, stream, period.arrival_rate, period.total_arrival_rate)
+    site.next_work, site.next_patience = _draw_needs(constants, observed, stream, site.next_task)
     site.next_gap = _gap(period, site, stream)
 
 
@@ -172,64 +175,64 @@ def _gap(period: Record, site: Record, stream: Record) -> float:
 
 
 @inlined
-def _pick_task(rules: Record, stream: Record, weights: Array, total: float) -> int:
+def _pick_task(constants: Record, stream: Record, weights: Array, total: float) -> int:
     task, point = 0, uniform(stream) * total
-    while point >= weights[task] and task < rules.tasks - 1:
+    while point >= weights[task] and task < constants.tasks - 1:
         task, point = task + 1, point - weights[task]
     return task
 
 
 @inlined
-def _draw_needs(rules: Record, observed: Array, stream: Record, task: int) -> tuple[float, float]:
+def _draw_needs(constants: Record, observed: Array, stream: Record, task: int) -> tuple[float, float]:
     """The work and the patience of a new customer."""
-    work = draw_stay(rules.work[task], observed, stream)
-    give_up_rate = rules.give_up_rate[task]
+    work = draw_stay(constants.work[task], observed, stream)
+    give_up_rate = constants.give_up_rate[task]
     return work, exponential(stream) / give_up_rate if give_up_rate else math.inf
 
 
 @inlined
 def _arrive(
-    rules: Record, site: Record, crowd: Crowd, task: int, work: float, patience: float, starts: bool
+    constants: Record, site: Record, crowd: Crowd, task: int, work: float, patience: float, starts: bool
 ) -> None:
     """If the customer ``starts`` at once, a spare server takes them."""
     site.arrived[task] += 1
     _tally(crowd, task, site.now, ARRIVED)
-    if site.queue[task] >= rules.max_queue[task]:
+    if site.queue[task] >= constants.max_queue[task]:
         site.lost[task] += 1
-        site.cost += rules.lost_cost[task]
+        site.cost += constants.lost_cost[task]
         return
     index = join_line(crowd, site, task)
     customer = crowd.customers[index]
     customer.arrived = customer.since = site.now
-    customer.work, customer.patience, customer.waited = work / rules.availability, patience, 0.0
+    customer.work, customer.patience, customer.waited = work / constants.availability, patience, 0.0
     customer.pause, customer.work_ends = customer.work - work, math.inf
-    customer.started, customer.helpers, hours = math.nan, 0, patience
+    customer.started, customer.servers, hours = math.nan, 0, patience
     if starts:
         line = crowd.lines[task]
         line.in_service, line.first_waiting = line.in_service + 1, task
-        customer.started, customer.helpers, hours = site.now, 1, customer.work
+        customer.started, customer.servers, hours = site.now, 1, customer.work
         customer.work_ends = site.now + work
     set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + hours)
 
 
 @inlined
-def _depart(rules: Record, site: Record, crowd: Crowd) -> None:
+def _depart(constants: Record, site: Record, crowd: Crowd) -> None:
     """The first in the calendar has been served, or gives up."""
     index = crowd.calendar[0].customer
     customer = crowd.customers[index]
-    if customer.helpers:
+    if customer.servers:
         site.served[customer.task] += 1
     else:
         site.gave_up[customer.task] += 1
-        site.cost += rules.lost_cost[customer.task]
-    _judge(rules, site, crowd, customer)
+        site.cost += constants.lost_cost[customer.task]
+    _judge(constants, site, crowd, customer)
     leave_line(crowd, site, index)
 
 
 @inlined
-def _judge(rules: Record, site: Record, crowd: Crowd, customer: Record) -> None:
+def _judge(constants: Record, site: Record, crowd: Crowd, customer: Record) -> None:
     _bring_up_to_date(customer, site.now)
-    if customer.helpers and customer.waited <= rules.target_wait[customer.task]:
+    if customer.servers and customer.waited <= constants.target_wait[customer.task]:
         site.on_time[customer.task] += 1
         _tally(crowd, customer.task, customer.arrived, ON_TIME)
     if len(crowd.log):

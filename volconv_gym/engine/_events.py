@@ -16,27 +16,29 @@ ByEvents = bool | None
 
 
 @compiled
-def run_shared(rules: Record, period: Record, site: Record, hours: float) -> None:
+def run_shared(constants: Record, period: Record, site: Record, hours: float) -> None:
     """All tasks, which the volunteers fill by priority."""
-    _run_events(rules, period, site, 0, rules.tasks, hours)
+    _run_events(constants, period, site, 0, constants.tasks, hours)
 
 
 @compiled
-def run_own_crew(rules: Record, period: Record, site: Record, task: int, until: float) -> None:
+def run_own_crew(constants: Record, period: Record, site: Record, task: int, until: float) -> None:
     """One task with its own crew. It depends on no other, so it keeps its own clock and random stream."""
     site.queue_stream.position = site.task_position[task]
-    _run_events(rules, period, site, task, 1, until - site.task_clock[task])
+    _run_events(constants, period, site, task, 1, until - site.task_clock[task])
     site.task_position[task], site.task_clock[task] = site.queue_stream.position, until
 
 
 @inlined
-def _run_events(rules: Record, period: Record, site: Record, first: int, count: int, hours: float) -> None:
+def _run_events(
+    constants: Record, period: Record, site: Record, first: int, count: int, hours: float
+) -> None:
     """Run the ``count`` tasks from rank ``first``, which share the crew ``first``.
 
     What changes at every event is kept in local arrays, which for a single task become registers.
     """
     volunteers, ready, staff = site.crew[first], ready_in(site, first), period.staff[first]
-    teams, team_size = teams_of(rules, staff + ready)
+    teams, team_size = teams_of(constants, staff + ready)
     queues, in_service = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
     arrivals, losses, departures = (
         scratch(MAX_TASKS, np.int64),
@@ -55,7 +57,7 @@ def _run_events(rules: Record, period: Record, site: Record, first: int, count: 
             in_service[rank] = min(queues[rank], free)
             free -= in_service[rank]
             rate += _stretches(
-                rules, period, site.order[first + rank], queues[rank], in_service[rank], team_size
+                constants, period, site.order[first + rank], queues[rank], in_service[rank], team_size
             )[2]
         gap = min(exponential(site.queue_stream) / rate, left)
         for rank in range(count):
@@ -69,7 +71,7 @@ def _run_events(rules: Record, period: Record, site: Record, first: int, count: 
         for rank in range(count):
             task = site.order[first + rank]
             arrived, lost, served, gave_up, point = _event(
-                rules, period, task, queues[rank], in_service[rank], team_size, point
+                constants, period, task, queues[rank], in_service[rank], team_size, point
             )
             queues[rank] += arrived - lost - served - gave_up
             arrivals[rank] += arrived
@@ -83,9 +85,9 @@ def _run_events(rules: Record, period: Record, site: Record, first: int, count: 
         _count(site, task, arrivals[rank], losses[rank], departures[rank], gave_up)
         site.queue_hours[task] += service_hours[rank] + waiting_hours[rank]
         site.waiting_hours[task] += waiting_hours[rank]
-        site.task_hours[task] += volunteers * hours if rules.assigned else working_hours
-        site.cost += rules.holding_cost[task] * (service_hours[rank] + waiting_hours[rank])
-        site.cost += rules.waiting_cost[task] * waiting_hours[rank] + rules.lost_cost[task] * (
+        site.task_hours[task] += volunteers * hours if constants.assigned else working_hours
+        site.cost += constants.holding_cost[task] * (service_hours[rank] + waiting_hours[rank])
+        site.cost += constants.waiting_cost[task] * waiting_hours[rank] + constants.lost_cost[task] * (
             losses[rank] + gave_up
         )
         idle_hours -= working_hours
@@ -93,46 +95,46 @@ def _run_events(rules: Record, period: Record, site: Record, first: int, count: 
     idle_hours *= idle_hours > 1e-12 * (staff + ready) * hours
     site.volunteer_hours += volunteers * hours
     site.idle_hours += idle_hours
-    site.cost += rules.volunteer_cost * volunteers * hours + rules.idle_cost * idle_hours
+    site.cost += constants.volunteer_cost * volunteers * hours + constants.idle_cost * idle_hours
 
 
 @compiled
-def fire(rules: Record, period: Record, site: Record, point: float) -> None:
+def fire(constants: Record, period: Record, site: Record, point: float) -> None:
     """The one event that owns ``point``, if any does, for volunteers who move between tasks."""
-    free, team_size = teams_of(rules, period.staff[0] + site.volunteers)
-    for rank in range(rules.tasks):
+    free, team_size = teams_of(constants, period.staff[0] + site.volunteers)
+    for rank in range(constants.tasks):
         task = site.order[rank]
         in_service = min(site.queue[task], free)
         free -= in_service
         arrived, lost, served, gave_up, point = _event(
-            rules, period, task, site.queue[task], in_service, team_size, point
+            constants, period, task, site.queue[task], in_service, team_size, point
         )
         _count(site, task, arrived, lost, served, gave_up)
 
 
 @inlined
 def _stretches(
-    rules: Record, period: Record, task: int, present: int, in_service: int, team_size: int
+    constants: Record, period: Record, task: int, present: int, in_service: int, team_size: int
 ) -> tuple[float, float, float]:
     """Each event owns a stretch as long as its rate. These are the ends of arriving, serving and giving up."""
-    services_end = period.arrival_rate[task] + in_service * team_size * rules.service_rate[task]
+    services_end = period.arrival_rate[task] + in_service * team_size * constants.service_rate[task]
     return (
         period.arrival_rate[task],
         services_end,
-        services_end + (present - in_service) * rules.give_up_rate[task],
+        services_end + (present - in_service) * constants.give_up_rate[task],
     )
 
 
 @inlined
 def _event(
-    rules: Record, period: Record, task: int, present: int, in_service: int, team_size: int, point: float
+    constants: Record, period: Record, task: int, present: int, in_service: int, team_size: int, point: float
 ) -> tuple[int, int, int, int, float]:
     """Whether ``point`` is an arrival, a lost one, a service or a giving up; and the point for the next task."""
-    arrivals_end, services_end, end = _stretches(rules, period, task, present, in_service, team_size)
+    arrivals_end, services_end, end = _stretches(constants, period, task, present, in_service, team_size)
     arrived = int((point >= 0.0) & (point < arrivals_end))
     served = int((point >= arrivals_end) & (point < services_end))
     gave_up = int((point >= services_end) & (point < end))
-    return arrived, arrived & int(present >= rules.max_queue[task]), served, gave_up, point - end
+    return arrived, arrived & int(present >= constants.max_queue[task]), served, gave_up, point - end
 
 
 @inlined

@@ -48,7 +48,8 @@ def record(*parts: tuple[str, type | np.dtype[np.void]], **lengths: int) -> np.d
 STREAM = record(("position", np.uint64))
 # `first` and `count` locate an observed law's stays in World.observed.
 LAW = record(("shape scale", np.float64), ("code first count", np.int64))
-RULES = record(
+# A scenario's numbers that do not change during a run.
+CONSTANTS = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
     ("assigned crews max_crew[] anyone_gives_up anything_for_losses", np.int64),
     ("shows_hour shows_outlook shows_briefing shows_totals shows_increments", np.int64),
@@ -118,7 +119,7 @@ SITE = record(
 class World(NamedTuple):
     """A scenario as read-only arrays. Kernels take them one by one, which numba dispatches fastest."""
 
-    rules: Array
+    constants: Array
     periods: Array
     observed: Array
 
@@ -129,47 +130,47 @@ def pack(scenario: Scenario, **shows: bool) -> World:
     tasks, volunteers = scenario.tasks, scenario.volunteers
     probabilities = batch_probabilities(scenario)
     observed: list[float] = []
-    rules = np.zeros(1, RULES)
-    rules["tasks"] = len(tasks)
+    constants = np.zeros(1, CONSTANTS)
+    constants["tasks"] = len(tasks)
     for columns, is_shown in shows.items():
-        rules[f"shows_{columns}"] = is_shown
-    rules["crews"], rules["briefing"] = len(crews(scenario)), volunteers.briefing or 0.0
-    rules["collaborative"] = scenario.collaborative
-    rules["horizon"] = scenario.horizon or math.inf
+        constants[f"shows_{columns}"] = is_shown
+    constants["crews"], constants["briefing"] = len(crews(scenario)), volunteers.briefing or 0.0
+    constants["collaborative"] = scenario.collaborative
+    constants["horizon"] = scenario.horizon or math.inf
     for field in ("holding_cost", "waiting_cost", "closing_cost", "lost_cost", "waiting_at_opening"):
-        rules[field][0, : len(tasks)] = [getattr(task, field) or 0.0 for task in tasks]
-    rules["total_waiting_at_opening"] = rules["waiting_at_opening"].sum()
-    rules["demand_variation"] = scenario.day_variation or 0.0
-    rules["supply_variation"] = volunteers.day_variation or 0.0
-    rules["availability"] = scenario.availability or 1.0
-    rules["service_rate"][0, : len(tasks)] = service_rates(scenario)
-    rules["max_queue"][0, : len(tasks)] = [task.max_queue or NO_CAP for task in tasks]
-    rules["priority"][0, : len(tasks)] = service_order(scenario)
-    rules["fastest_service"] = max(service_rates(scenario))
-    rules["max_on_site"] = volunteers.max_on_site or NO_CAP
-    rules["volunteer_cost"] = volunteers.holding_cost
-    rules["idle_cost"] = volunteers.idle_cost
-    rules["rejection_cost"] = volunteers.rejection_cost
-    rules["largest_batch"] = len(probabilities)
-    rules["batch_cdf"][0, : len(probabilities)] = np.cumsum(probabilities)
-    rules["leave_together"] = volunteers.batch_stay is not None
-    rules["assigned"] = scenario.assigned
-    rules["give_up_rate"][0, : len(tasks)] = give_up_rates(scenario)
-    rules["anyone_gives_up"], rules["anything_for_losses"] = (
-        rules["give_up_rate"].any(),
-        rules["lost_cost"].any(),
+        constants[field][0, : len(tasks)] = [getattr(task, field) or 0.0 for task in tasks]
+    constants["total_waiting_at_opening"] = constants["waiting_at_opening"].sum()
+    constants["demand_variation"] = scenario.day_variation or 0.0
+    constants["supply_variation"] = volunteers.day_variation or 0.0
+    constants["availability"] = scenario.availability or 1.0
+    constants["service_rate"][0, : len(tasks)] = service_rates(scenario)
+    constants["max_queue"][0, : len(tasks)] = [task.max_queue or NO_CAP for task in tasks]
+    constants["priority"][0, : len(tasks)] = service_order(scenario)
+    constants["fastest_service"] = max(service_rates(scenario))
+    constants["max_on_site"] = volunteers.max_on_site or NO_CAP
+    constants["volunteer_cost"] = volunteers.holding_cost
+    constants["idle_cost"] = volunteers.idle_cost
+    constants["rejection_cost"] = volunteers.rejection_cost
+    constants["largest_batch"] = len(probabilities)
+    constants["batch_cdf"][0, : len(probabilities)] = np.cumsum(probabilities)
+    constants["leave_together"] = volunteers.batch_stay is not None
+    constants["assigned"] = scenario.assigned
+    constants["give_up_rate"][0, : len(tasks)] = give_up_rates(scenario)
+    constants["anyone_gives_up"], constants["anything_for_losses"] = (
+        constants["give_up_rate"].any(),
+        constants["lost_cost"].any(),
     )
     laws: dict[Stay, Array] = {}
     for index, crew in enumerate(crews(scenario)):
-        rules["max_crew"][0, index] = crew.cap or NO_CAP
+        constants["max_crew"][0, index] = crew.cap or NO_CAP
         for field, stay in (("stay", crew.stay), ("batch_stay", crew.batch_stay or crew.stay)):
             if stay not in laws:
                 laws[stay] = _pack_law(stay, observed)
-            rules[field][0, index] = laws[stay]
+            constants[field][0, index] = laws[stay]
     for index, task in enumerate(tasks):
-        rules["target_wait"][0, index] = -1.0 if task.target_wait is None else task.target_wait
+        constants["target_wait"][0, index] = -1.0 if task.target_wait is None else task.target_wait
         exponential = np.array((1.0, 1 / task.service_rate, EXPONENTIAL, 0, 0), LAW)
-        rules["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
+        constants["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
     timetable = [
         (
             one.end,
@@ -181,7 +182,7 @@ def pack(scenario: Scenario, **shows: bool) -> World:
         )
         for one in periods(scenario)
     ]
-    world = World(rules, np.array(timetable, PERIOD), np.array(observed, np.float64))
+    world = World(constants, np.array(timetable, PERIOD), np.array(observed, np.float64))
     for array in world:
         array.flags.writeable = False
     return world

@@ -19,17 +19,17 @@ _SATURATED = np.float32(9.0)
 
 @compiled
 def network_action(
-    weights: Array, shape: Array, rules: Record, observed: Array, site: Record, roster: Array
+    weights: Array, shape: Array, constants: Record, observed: Array, site: Record, roster: Array
 ) -> int:
     row = scratch(WIDEST_LAYER, np.float32)
     signal, out = scratch(WIDEST_LAYER, np.float32), scratch(WIDEST_LAYER, np.float32)
-    observe(rules, observed, site, roster, True, row)
-    first_size, copies = (shape[_WIDTHS] + 1) * shape[_WIDTHS + 1], rules.tasks if shape[_BY_TASK] else 1
+    observe(constants, observed, site, roster, True, row)
+    first_size, copies = (shape[_WIDTHS] + 1) * shape[_WIDTHS + 1], constants.tasks if shape[_BY_TASK] else 1
     action, best = 0, np.float32(0.0 if shape[_BY_TASK] else -np.inf)
     for copy in range(copies):
         layer_weights = weights[copy * first_size :]
         for at in range(shape[_WIDTHS]):
-            signal[at] = row[_column(shape, rules.tasks, copy, at)]
+            signal[at] = row[_column(shape, constants.tasks, copy, at)]
         for layer in range(_WIDTHS, len(shape) - 1):
             inputs, outputs = shape[layer], shape[layer + 1]
             _affine(layer_weights, inputs, outputs, signal, out)

@@ -21,15 +21,15 @@ from volconv_gym.scenario import (
 
 
 class NewSites(Sites):
-    """Its world has rules and a period for each site. Call ``renew`` or ``move_to`` before each ``RESTART``."""
+    """Its world has constants and a period for each site. Call ``renew`` or ``move_to`` before each ``RESTART``."""
 
     def __init__(self, count: int, layout: ObservationLayout) -> None:
         super().__init__(SITE_SHAPE, count, layout)
         self.state["couples_queues"] = True
-        self._rules, self._periods = self.world.rules.repeat(count), self.world.periods.repeat(count)
+        self._rules, self._periods = self.world.constants.repeat(count), self.world.periods.repeat(count)
         # Read-only like any other world, so that the same compiled kernels serve.
         self.world = World(self._rules.view(), self._periods.view(), self.world.observed)
-        self.world.rules.flags.writeable = self.world.periods.flags.writeable = False
+        self.world.constants.flags.writeable = self.world.periods.flags.writeable = False
         self._hold(self.rosters, None)
         self._numbers, self._scenarios = np.zeros(count, SITE_NUMBERS), dict[int, Scenario]()
         self._origins, self._episodes = np.zeros((2, count), np.uint64)
@@ -73,16 +73,21 @@ class NewSites(Sites):
         return self._scenarios[index]
 
     def _pack(self, which: Sequence[int]) -> None:
-        numbers, rules, periods, tasks = self._numbers[which], self._rules, self._periods, self.layout.tasks
+        numbers, constants, periods, tasks = (
+            self._numbers[which],
+            self._rules,
+            self._periods,
+            self.layout.tasks,
+        )
         for name in ("service_rate", "holding_cost", "lost_cost"):
-            rules[name][which, :tasks] = numbers[name]
-        rules["give_up_rate"][which, :tasks] = 1 / numbers["patience"]
-        rules["work"]["scale"][which, :tasks] = 1 / numbers["service_rate"]
-        rules["fastest_service"][which] = numbers["service_rate"].max(axis=1)
-        rules["rejection_cost"][which] = numbers["rejection_cost"]
-        rules["stay"]["scale"][which, 0] = rules["batch_stay"]["scale"][which, 0] = numbers["stay"]
+            constants[name][which, :tasks] = numbers[name]
+        constants["give_up_rate"][which, :tasks] = 1 / numbers["patience"]
+        constants["work"]["scale"][which, :tasks] = 1 / numbers["service_rate"]
+        constants["fastest_service"][which] = numbers["service_rate"].max(axis=1)
+        constants["rejection_cost"][which] = numbers["rejection_cost"]
+        constants["stay"]["scale"][which, 0] = constants["batch_stay"]["scale"][which, 0] = numbers["stay"]
         cumulative = numbers["batch_weights"].cumsum(axis=1)
-        rules["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
+        constants["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
         periods["batch_rate"][which] = numbers["batch_rate"]
         periods["arrival_rate"][which, :tasks] = numbers["arrival_rate"]
         periods["total_arrival_rate"][which] = numbers["arrival_rate"].sum(axis=1)

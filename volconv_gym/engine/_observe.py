@@ -79,13 +79,21 @@ class ObservationLayout(NamedTuple):
     @property
     def counts(self) -> int:
         """How many columns, from the front, hold head counts."""
-        return self.tasks + 2 + self.tasks * self.crews
+        crew_columns = self.tasks if self.crews else 0
+        return self.tasks + 2 + crew_columns
 
     @property
     def width(self) -> int:
         if self.totals:
             return FIRST_TOTAL + TOTAL_COLUMNS
-        return self.counts + self.hour + self.outlook * len(OUTLOOK_HOURS) + self.briefing
+        width = self.counts
+        if self.hour:
+            width += 1
+        if self.outlook:
+            width += _OUTLOOK_COLUMNS
+        if self.briefing:
+            width += 1
+        return width
 
     @property
     def actions(self) -> int:
@@ -109,8 +117,13 @@ class ObservationLayout(NamedTuple):
         queues, crews = ([f"{letter}_{number}" for number in numbers] for letter in "xy")
         if self.tasks > 3:
             queues[1:-1] = crews[1:-1] = ["…"]
-        names = [*queues, "y", "B", *crews * self.crews]
-        names += ["hour"] * self.hour + [f"{len(OUTLOOK_HOURS)} outlook columns"] * self.outlook
+        names = [*queues, "y", "B"]
+        if self.crews:
+            names += crews
+        if self.hour:
+            names.append("hour")
+        if self.outlook:
+            names.append(f"{_OUTLOOK_COLUMNS} outlook columns")
         if self.briefing:
             names.append("in briefing")
         if self.increments:
@@ -121,50 +134,56 @@ class ObservationLayout(NamedTuple):
 
 
 @compiled
-def observe(rules: Record, observed: Array, site: Record, roster: Array, is_wide: IsWide, out: Array) -> None:
-    tasks = rules.tasks
+def observe(
+    constants: Record, observed: Array, site: Record, roster: Array, is_wide: IsWide, out: Array
+) -> None:
+    tasks = constants.tasks
     for task in range(tasks):
         out[task] = site.queue[task]
     out[tasks] = site.volunteers
     out[tasks + 1] = site.door
-    for task in range(tasks * rules.assigned):
-        out[tasks + 2 + task] = site.crew[task]
-    if rules.shows_hour:
-        out[tasks + 2 + tasks * rules.assigned] = site.now
-    if is_wide is not None and rules.shows_outlook:
+    column = tasks + 2
+    if constants.assigned:
+        for task in range(tasks):
+            out[column + task] = site.crew[task]
+        column += tasks
+    if constants.shows_hour:
+        out[column] = site.now
+        column += 1
+    if is_wide is not None and constants.shows_outlook:
         expected = scratch(_OUTLOOK_COLUMNS, np.float64)
-        outlook(rules, observed, site, roster, OUTLOOK_HOURS, expected)
+        outlook(constants, observed, site, roster, OUTLOOK_HOURS, expected)
         for index in range(_OUTLOOK_COLUMNS):
-            out[tasks + 2 + index] = expected[index]
-    if rules.shows_briefing:
-        last = tasks + 2 + tasks * rules.assigned + rules.shows_hour + _OUTLOOK_COLUMNS * rules.shows_outlook
-        out[last] = 0
-        for crew in range(rules.crews):
-            out[last] += site.briefing[crew]
-    if is_wide is not None and rules.shows_totals:
-        _observe_new_site(rules, site, out)
+            out[column + index] = expected[index]
+        column += _OUTLOOK_COLUMNS
+    if constants.shows_briefing:
+        out[column] = 0
+        for crew in range(constants.crews):
+            out[column] += site.briefing[crew]
+    if is_wide is not None and constants.shows_totals:
+        _observe_new_site(constants, site, out)
 
 
 @compiled
-def _observe_new_site(rules: Record, site: Record, out: Array) -> None:
+def _observe_new_site(constants: Record, site: Record, out: Array) -> None:
     """The columns after B, in the order of ``NEW_SITE_ROW``."""
-    for task in range(rules.tasks):
-        out[4 + task], out[6 + task] = rules.holding_cost[task], rules.lost_cost[task]
-    out[8] = rules.rejection_cost
+    for task in range(constants.tasks):
+        out[4 + task], out[6 + task] = constants.holding_cost[task], constants.lost_cost[task]
+    out[8] = constants.rejection_cost
     totals = scratch(TOTAL_COLUMNS, np.float64)
-    write_totals(rules, site, totals)
+    write_totals(constants, site, totals)
     for column in range(TOTAL_COLUMNS):
         # The hours in service are a difference, which rounding can make fall.
         out[FIRST_TOTAL + column] = max(totals[column] - site.totals_at_decision[column], 0.0)
 
 
 @compiled
-def write_totals(rules: Record, site: Record, totals: Array) -> None:
+def write_totals(constants: Record, site: Record, totals: Array) -> None:
     """A new site's totals since opening, in the order of ``NEW_SITE_ROW``."""
     totals[0], totals[5], totals[6] = site.now, site.left, site.volunteer_hours
     for size in range(LARGEST_SITE_BATCH):
         totals[1 + size] = site.batches[size]
-    for task in range(rules.tasks):
+    for task in range(constants.tasks):
         first, waited = 7 + 5 * task, site.waiting_hours[task]
         totals[first] = site.arrived[task]
         totals[first + 1] = site.served[task]
@@ -175,14 +194,14 @@ def write_totals(rules: Record, site: Record, totals: Array) -> None:
 
 @compiled
 def outlook(
-    rules: Record, observed: Array, site: Record, roster: Array, hours: tuple[float, ...], expected: Array
+    constants: Record, observed: Array, site: Record, roster: Array, hours: tuple[float, ...], expected: Array
 ) -> None:
     """Fill ``expected`` for each of ``hours``. Uses how long each group has stayed, never when it will leave."""
     for index in range(len(hours)):
         expected[index] = 0.0
     for slot in range(site.groups):
         group = roster[slot]
-        law, stayed = stay_law(rules, group.crew, group.size), site.now - group.came
+        law, stayed = stay_law(constants, group.crew, group.size), site.now - group.came
         so_far = max(survival(law, observed, stayed), 1e-300)
         for index in range(len(hours)):
             expected[index] += group.size * min(survival(law, observed, stayed + hours[index]) / so_far, 1.0)

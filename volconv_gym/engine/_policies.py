@@ -14,7 +14,7 @@ from volconv_gym.engine._observe import RULE_OUTLOOK_HOURS, outlook
 THRESHOLDS, TABLE, TARGETS, DEMAND, INDEX, NETWORK, OUTLOOK = range(7)
 # Scores closer than this, relatively, are a tie, whichever way they were rounded.
 SCORE_TIE = 1e-12
-RULE = record(
+RULE_PARAMETERS = record(
     # Thresholds. Index 0 of `limit` and `ceiling` holds up to the workload, and index 1 above it.
     ("from_hour workload per_customer[]", np.float64),
     ("limit ceiling only_if_waiting", np.int64),
@@ -35,7 +35,7 @@ class CompiledPolicy(NamedTuple):
     """A policy as arrays, of which each ``kind`` uses a few.
 
     Attributes:
-        parameters: ``RULE`` records: one, or for ``THRESHOLDS`` one from each ``from_hour``.
+        parameters: ``RULE_PARAMETERS`` records: one, or for ``THRESHOLDS`` one from each ``from_hour``.
         table: For ``TABLE``, the flat actions, with the axes B − 1, crews and queues.
         shape: The lengths of those axes, or a network's description.
         scores: For ``INDEX``.
@@ -43,7 +43,7 @@ class CompiledPolicy(NamedTuple):
     """
 
     kind: int
-    parameters: Array = np.zeros(1, RULE)
+    parameters: Array = np.zeros(1, RULE_PARAMETERS)
     table: Array = np.zeros(0, np.uint8)
     shape: Array = np.zeros(0, np.int64)
     scores: Array = np.zeros(0)
@@ -51,26 +51,26 @@ class CompiledPolicy(NamedTuple):
 
 
 @inlined
-def choose(policy: CompiledPolicy, rules: Record, observed: Array, site: Record, roster: Array) -> int:
+def choose(policy: CompiledPolicy, constants: Record, observed: Array, site: Record, roster: Array) -> int:
     """The policy's answer to the batch at the door."""
     if policy.kind == THRESHOLDS:
-        return _threshold_admits(_in_force(policy.parameters, site.now), rules.tasks, site)
+        return _threshold_admits(_in_force(policy.parameters, site.now), constants.tasks, site)
     if policy.kind == TABLE:
-        return _table_action(policy.table, policy.shape, rules, site)
+        return _table_action(policy.table, policy.shape, constants, site)
     if policy.kind == NETWORK:
-        return network_action(policy.weights, policy.shape, rules, observed, site, roster)
+        return network_action(policy.weights, policy.shape, constants, observed, site, roster)
     if policy.kind == OUTLOOK:
-        return _outlook_admits(policy.parameters[0], rules, observed, site, roster)
-    return _best_crew(policy.kind, policy.parameters[0], policy.scores, rules.tasks, site)
+        return _outlook_admits(policy.parameters[0], constants, observed, site, roster)
+    return _best_crew(policy.kind, policy.parameters[0], policy.scores, constants.tasks, site)
 
 
 @compiled
-def _in_force(rules: Array, hour: float) -> Record:
-    low, high = 0, len(rules)
+def _in_force(constants: Array, hour: float) -> Record:
+    low, high = 0, len(constants)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if rules[middle].from_hour <= hour else (low, middle)
-    return rules[low]
+        low, high = (middle, high) if constants[middle].from_hour <= hour else (low, middle)
+    return constants[low]
 
 
 @compiled
@@ -87,10 +87,10 @@ def _threshold_admits(rule: Record, tasks: int, site: Record) -> int:
 
 
 @compiled
-def _outlook_admits(rule: Record, rules: Record, observed: Array, site: Record, roster: Array) -> int:
+def _outlook_admits(rule: Record, constants: Record, observed: Array, site: Record, roster: Array) -> int:
     expected, workload = scratch(1, np.float64), 0.0
-    outlook(rules, observed, site, roster, (RULE_OUTLOOK_HOURS,), expected)
-    for task in range(rules.tasks):
+    outlook(constants, observed, site, roster, (RULE_OUTLOOK_HOURS,), expected)
+    for task in range(constants.tasks):
         workload += site.queue[task] * rule.per_customer[task]
     # Rounded as an observation is, so that `predict` decides alike.
     staying = np.float32(expected[0])
@@ -100,11 +100,11 @@ def _outlook_admits(rule: Record, rules: Record, observed: Array, site: Record, 
 
 
 @compiled
-def _table_action(table: Array, shape: Array, rules: Record, site: Record) -> int:
-    index, crews = min(site.door, shape[0]) - 1, len(shape) - 1 - rules.tasks
+def _table_action(table: Array, shape: Array, constants: Record, site: Record) -> int:
+    index, crews = min(site.door, shape[0]) - 1, len(shape) - 1 - constants.tasks
     for crew in range(crews):
         index = index * shape[1 + crew] + min(site.crew[crew], shape[1 + crew] - 1)
-    for task in range(rules.tasks):
+    for task in range(constants.tasks):
         index = index * shape[1 + crews + task] + min(site.queue[task], shape[1 + crews + task] - 1)
     return int(table[index])
 

@@ -27,27 +27,27 @@ _MOST_TICKS_PER_ARRIVAL = 20
 
 
 @compiled
-def run_queues(rules: Record, period: Record, site: Record, hours: float, by_events: ByEvents) -> None:
+def run_queues(constants: Record, period: Record, site: Record, hours: float, by_events: ByEvents) -> None:
     """Run all queues, by ticks or else by events, for volunteers who move between tasks."""
-    rate = period.total_arrival_rate + (period.staff[0] + ready_in(site, 0)) * rules.fastest_service
+    rate = period.total_arrival_rate + (period.staff[0] + ready_in(site, 0)) * constants.fastest_service
     if by_events is not None:
         is_wasteful = site.avoids_waste and rate > _MOST_TICKS_PER_ARRIVAL * period.total_arrival_rate
-        if rules.anyone_gives_up or is_wasteful:
-            run_shared(rules, period, site, hours)
+        if constants.anyone_gives_up or is_wasteful:
+            run_shared(constants, period, site, hours)
             return
-    run_ticks(rules, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
+    run_ticks(constants, period, site, hours, rate, poisson(site.queue_stream, rate * hours), True)
 
 
 @compiled
 def run_ticks(
-    rules: Record, period: Record, site: Record, hours: float, rate: float, ticks: int, then_rest: bool
+    constants: Record, period: Record, site: Record, hours: float, rate: float, ticks: int, then_rest: bool
 ) -> None:
     """Spread ``hours`` over the states before each tick and, with ``then_rest``, the one after the last."""
     points, free = scratch(_BLOCK, np.float64), scratch(_BLOCK, np.int32)
     states = ticks + then_rest
     weight = hours / states
     ready = ready_in(site, 0)
-    teams, team_size = teams_of(rules, period.staff[0] + ready)
+    teams, team_size = teams_of(constants, period.staff[0] + ready)
     idle_teams = teams * states
     for start in range(0, states, _BLOCK):
         count = min(_BLOCK, states - start)
@@ -55,16 +55,18 @@ def run_ticks(
         for index in range(_padded(count)):
             free[index] = teams
             points[index] = points[index] if start + index < ticks else -1.0
-        for rank in range(rules.tasks):
+        for rank in range(constants.tasks):
             task = site.order[rank]
-            arrival_rate, team_rate = period.arrival_rate[task], team_size * rules.service_rate[task]
+            arrival_rate, team_rate = period.arrival_rate[task], team_size * constants.service_rate[task]
             present, in_service, lost = _run_task(
-                site, task, rules.max_queue[task], arrival_rate, team_rate, points, free, count
+                site, task, constants.max_queue[task], arrival_rate, team_rate, points, free, count
             )
             idle_teams -= in_service
             site.queue_hours[task] += weight * present
             site.waiting_hours[task] += weight * (present - in_service)
-            site.cost += weight * task_cost(rules, task, present, in_service) + lost * rules.lost_cost[task]
+            site.cost += (
+                weight * task_cost(constants, task, present, in_service) + lost * constants.lost_cost[task]
+            )
             site.task_hours[task] += weight * in_service * team_size
         # Staff work first, so they are idle only when all volunteers are.
         for index in range(count if period.staff[0] else 0):
@@ -72,7 +74,7 @@ def run_ticks(
     idle_hours = weight * idle_teams * min(team_size, ready)
     site.idle_hours += idle_hours
     site.volunteer_hours += site.volunteers * hours
-    site.cost += rules.volunteer_cost * site.volunteers * hours + rules.idle_cost * idle_hours
+    site.cost += constants.volunteer_cost * site.volunteers * hours + constants.idle_cost * idle_hours
 
 
 @inlined
@@ -115,6 +117,7 @@ def _run_task(
         points[index] -= arrival_rate + serving * team_rate
         present += path[index]
         in_service += serving
+        # Comparisons are added as 0 or 1, because a branch would keep this loop from being vectorized.
         comes = np.int32(grows_below[index]) > 0
         arrived = np.int32(arrived + comes)
         lost = np.int32(lost + (comes & (path[index] >= room)))

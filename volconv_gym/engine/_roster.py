@@ -5,21 +5,22 @@ from volconv_gym._support.jit import Record, compiled, inlined
 
 
 @inlined
-def join(rules: Record, site: Record, roster: Array, crew: int, size: int, leaves: float) -> None:
+def join(constants: Record, site: Record, roster: Array, crew: int, size: int, leaves: float) -> None:
     site.volunteers += size
     site.crew[crew] += size
-    site.briefing[crew] += size * (rules.briefing > 0.0)
-    due = min(site.now + rules.briefing, leaves) if rules.briefing else leaves
+    if constants.briefing > 0.0:
+        site.briefing[crew] += size
+    due = min(site.now + constants.briefing, leaves) if constants.briefing else leaves
     _push(site, roster, due, site.now, leaves, size, crew)
 
 
 @compiled
-def move_on(rules: Record, site: Record, roster: Array) -> None:
+def move_on(constants: Record, site: Record, roster: Array) -> None:
     """The group at the front ends its briefing, or leaves, or both."""
     group = roster[0]
     due, came, leaves, size, crew = group.due, group.came, group.leaves, group.size, group.crew
     _pop(site, roster)
-    if rules.briefing and due <= came + rules.briefing:
+    if constants.briefing and due <= came + constants.briefing:
         site.briefing[crew] -= size
     if due < leaves:
         _push(site, roster, leaves, came, leaves, size, crew)

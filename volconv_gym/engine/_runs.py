@@ -13,7 +13,7 @@ from volconv_gym.engine._steps import RESUME
 
 @kernel
 def run_compiled(
-    rules: Array,
+    constants: Array,
     periods: Array,
     observed: Array,
     sites: Array,
@@ -30,18 +30,20 @@ def run_compiled(
     """
     for index in range(len(sites)):
         site, roster, crowd = sites[index], rosters[index], crowd_at(crowds, index)
-        while _reach_door(rules[0], periods, observed, site, roster, crowd, hours, snapshots[index]):
+        while _reach_door(constants[0], periods, observed, site, roster, crowd, hours, snapshots[index]):
             if site.door:
-                decide(rules[0], observed, site, roster, choose(policy, rules[0], observed, site, roster))
+                decide(
+                    constants[0], observed, site, roster, choose(policy, constants[0], observed, site, roster)
+                )
             decisions -= 1
-            if decisions == 0 or is_crowded(rules[0], site, roster):
+            if decisions == 0 or is_crowded(constants[0], site, roster):
                 return index
     return len(sites)
 
 
 @kernel
 def run_in_step(
-    rules: Array,
+    constants: Array,
     periods: Array,
     observed: Array,
     sites: Array,
@@ -61,19 +63,19 @@ def run_in_step(
     for index in range(len(sites)):
         site, roster, crowd = sites[index], rosters[index], crowd_at(crowds, index)
         if site.door and actions[index] != RESUME:
-            decide(rules[0], observed, site, roster, actions[index])
+            decide(constants[0], observed, site, roster, actions[index])
         if site.door or _reach_door(
-            rules[0], periods, observed, site, roster, crowd, hours, snapshots[index]
+            constants[0], periods, observed, site, roster, crowd, hours, snapshots[index]
         ):
-            observe(rules[0], observed, site, roster, True, observations[index])
+            observe(constants[0], observed, site, roster, True, observations[index])
             earliest = min(earliest, site.now)
-            crowded |= is_crowded(rules[0], site, roster)
+            crowded |= is_crowded(constants[0], site, roster)
     return earliest, crowded
 
 
 @compiled
 def _reach_door(
-    rules: Record,
+    constants: Record,
     periods: Array,
     observed: Array,
     site: Record,
@@ -84,9 +86,9 @@ def _reach_door(
 ) -> bool:
     """Run to the next batch, copying the site at each of ``hours`` on the way. False after the last."""
     if site.next_batch == 0.0:  # a new site
-        open_site(rules, periods, site, crowd)
+        open_site(constants, periods, site, crowd)
     while site.snapshots < len(hours):
-        if advance(rules, periods, observed, site, roster, crowd, hours[site.snapshots], True):
+        if advance(constants, periods, observed, site, roster, crowd, hours[site.snapshots], True):
             return True
         snapshots[site.snapshots] = site
         site.snapshots += 1

@@ -49,13 +49,15 @@ class Sites:
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.is_wide = True if layout.outlook or layout.totals else None
         self.state = np.zeros(count, SITE)
-        self._largest_batch = int(self.world.rules["largest_batch"][0])
+        self._largest_batch = int(self.world.constants["largest_batch"][0])
         has_targets = measures and any(task.target_wait is not None for task in scenario.tasks)
-        hours = math.ceil(min(scenario.horizon or math.inf, 1e9)) * has_targets
+        hours = math.ceil(min(scenario.horizon or math.inf, 1e9)) if has_targets else 0
         crowds = None
         if follows_customers(scenario) or has_targets or logs:
             tallied = hours if hours <= _MOST_HOURS_TALLIED else 0
-            crowds = empty_crowds(count, layout.tasks, _FIRST_CROWD_SIZE, tallied, _FIRST_CROWD_SIZE * logs)
+            crowds = empty_crowds(
+                count, layout.tasks, _FIRST_CROWD_SIZE, tallied, _FIRST_CROWD_SIZE if logs else 0
+            )
         self._hold(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP), crowds)
         self._has_stepped = False
 

@@ -24,7 +24,7 @@ _GROUPS_FETCHED = 10
 
 @kernel
 def step_one(
-    rules: Array,
+    constants: Array,
     periods: Array,
     observed: Array,
     sites: Array,
@@ -39,7 +39,7 @@ def step_one(
     """Returns the reward, cost and hours, whether the episode ended, and whether the site needs room."""
     site, roster = sites[0], rosters[0]
     reward, cost, hours, ended = _step(
-        rules[0],
+        constants[0],
         periods,
         observed,
         site,
@@ -50,13 +50,13 @@ def step_one(
         by_events,
         is_wide,
     )
-    observe(rules[0], observed, site, roster, is_wide, observation)
-    return reward, cost, hours, ended, is_crowded(rules[0], site, roster)
+    observe(constants[0], observed, site, roster, is_wide, observation)
+    return reward, cost, hours, ended, is_crowded(constants[0], site, roster)
 
 
 @kernel
 def step_many(
-    rules: Array,
+    constants: Array,
     periods: Array,
     observed: Array,
     sites: Array,
@@ -77,13 +77,13 @@ def step_many(
         start, stop = claim(ledger, part)
         while start < stop:
             for index in range(start, stop):
-                # Sites share their rules and periods, or each has its own rules and one endless period.
-                site, roster, own = sites[index], rosters[index], min(index, len(rules) - 1)
+                # Sites share their constants and periods, or each has its own constants and one endless period.
+                site, roster, own = sites[index], rosters[index], min(index, len(constants) - 1)
                 _fetch_ahead(sites, rosters, index + 1)
                 if commands[index] != HOLD:
                     crowd, command = crowd_at(crowds, index), commands[index]
                     reward, cost, hours, ended = _step(
-                        rules[own],
+                        constants[own],
                         periods[own:],
                         observed,
                         site,
@@ -96,8 +96,8 @@ def step_many(
                     )
                     results[REWARD, index], results[COST, index] = reward, cost
                     results[HOURS, index], results[ENDED, index] = hours, ended
-                observe(rules[own], observed, site, roster, is_wide, observations[index])
-                results[CROWDED, index] = is_crowded(rules[own], site, roster)
+                observe(constants[own], observed, site, roster, is_wide, observations[index])
+                results[CROWDED, index] = is_crowded(constants[own], site, roster)
             finish(ledger, part, stop - start)
             start, stop = claim(ledger, part)
     return thread == 0 and is_finished_soon(ledger)
@@ -114,7 +114,7 @@ def _fetch_ahead(sites: Array, rosters: Array, index: int) -> None:
 
 @pasted
 def _step(
-    rules: Record,
+    constants: Record,
     periods: Array,
     observed: Array,
     site: Record,
@@ -126,18 +126,18 @@ def _step(
     is_wide: IsWide,
 ) -> tuple[float, float, float, bool]:
     if command == RESTART:
-        open_site(rules, periods, site, crowd)
+        open_site(constants, periods, site, crowd)
     elif command != RESUME:
-        decide(rules, observed, site, roster, command)
+        decide(constants, observed, site, roster, command)
     if command != RESUME:
         site.is_opening, site.cost_at_door = command == RESTART, site.cost
-        if is_wide is not None and rules.shows_increments:
-            write_totals(rules, site, site.totals_at_decision)
-    ended = site.now == rules.horizon or not advance(
-        rules, periods, observed, site, roster, crowd, rules.horizon, by_events
+        if is_wide is not None and constants.shows_increments:
+            write_totals(constants, site, site.totals_at_decision)
+    ended = site.now == constants.horizon or not advance(
+        constants, periods, observed, site, roster, crowd, constants.horizon, by_events
     )
     # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
-    if site.is_paused or (site.is_opening and rules.horizon < math.inf):
+    if site.is_paused or (site.is_opening and constants.horizon < math.inf):
         return 0.0, 0.0, 0.0, False
     cost, hours = site.cost, site.now - site.paid_until
     site.cost, site.paid_until = 0.0, site.now
@@ -145,7 +145,7 @@ def _step(
         return 0.0, 0.0, 0.0, False
     if low_variance:
         return (
-            -site.cost_at_door - cost_rate(rules, periods[0], site) / periods[0].batch_rate,
+            -site.cost_at_door - cost_rate(constants, periods[0], site) / periods[0].batch_rate,
             cost,
             hours,
             ended,
@@ -158,46 +158,46 @@ def step_uniformized(
     all_rules: Array, periods: Array, sites: Array, command: int, first: int, rate: float, observation: Array
 ) -> float:
     """One tick at ``rate`` per hour, serving task ``first`` first. Returns its cost."""
-    rules, period, site = all_rules[0], periods[0], sites[0]
+    constants, period, site = all_rules[0], periods[0], sites[0]
     site.cost = 0.0
     if command == RESTART:
-        open_site(rules, periods, site, None)
+        open_site(constants, periods, site, None)
     else:
         size = site.door
-        if answer_door(rules, site, command):
+        if answer_door(constants, site, command):
             site.crew[0] = site.volunteers = site.volunteers + size
-        _put_first(rules, site, first)
-        _uniformized_event(rules, period, site, rate)
-    for task in range(rules.tasks):
+        _put_first(constants, site, first)
+        _uniformized_event(constants, period, site, rate)
+    for task in range(constants.tasks):
         observation[task] = site.queue[task]
-    observation[rules.tasks], observation[rules.tasks + 1] = site.volunteers, site.door
+    observation[constants.tasks], observation[constants.tasks + 1] = site.volunteers, site.door
     return float(site.cost)
 
 
 @compiled
-def _put_first(rules: Record, site: Record, first: int) -> None:
+def _put_first(constants: Record, site: Record, first: int) -> None:
     site.order[0], filled = first, 1
-    for rank in range(rules.tasks):
-        if np.int64(rules.priority[rank]) != first:
-            site.order[filled] = rules.priority[rank]
+    for rank in range(constants.tasks):
+        if np.int64(constants.priority[rank]) != first:
+            site.order[filled] = constants.priority[rank]
             filled += 1
 
 
 @compiled
-def _uniformized_event(rules: Record, period: Record, site: Record, rate: float) -> None:
+def _uniformized_event(constants: Record, period: Record, site: Record, rate: float) -> None:
     # Exponential stays have no memory, so departures need no roster.
-    volunteer_rate = period.batch_rate + site.volunteers / rules.stay[0].scale
+    volunteer_rate = period.batch_rate + site.volunteers / constants.stay[0].scale
     draw = uniform(site.volunteer_stream) * rate
     ticks = int(draw >= volunteer_rate)
-    if rules.anyone_gives_up or rules.anything_for_losses:
+    if constants.anyone_gives_up or constants.anything_for_losses:
         # A tick costs what the env's matrices say, so losses are charged by their expectation.
-        site.cost += cost_rate(rules, period, site) / rate
-        fire(rules, period, site, draw - volunteer_rate)
+        site.cost += cost_rate(constants, period, site) / rate
+        fire(constants, period, site, draw - volunteer_rate)
     else:
-        run_ticks(rules, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
+        run_ticks(constants, period, site, 1.0 / rate, rate - volunteer_rate, ticks, ticks == 0)
     site.now += 1.0 / rate
     if draw < period.batch_rate:
-        knock(rules, site)
+        knock(constants, site)
     elif draw < volunteer_rate:
         site.crew[0] = site.volunteers = site.volunteers - 1
         site.left += 1

@@ -20,8 +20,8 @@ def refuse_options(options: dict[str, Any] | None) -> None:
     """For the options that an env has no use for, and must not ignore."""
     if options:
         raise InputError(
-            f"reset got the unknown options {list(options)}; choose a scenario in gym.make. Only "
-            'VolunteerConvergenceNewSite-v0 takes one at reset, as options={"scenario": mine}'
+            f"reset got the unknown options {list(options)}. Choose the scenario in gym.make; only "
+            f'VolunteerConvergenceNewSite-v0 takes a scenario at reset, as options={{"scenario": mine}}'
         )
 
 

@@ -12,7 +12,7 @@ from volconv_gym.envs import _variants
 from volconv_gym.envs._base import PlainSpec
 from volconv_gym.envs._batch import BatchEnv
 from volconv_gym.envs._objectives import Objective
-from volconv_gym.envs._vector import BatchVectorEnv, Outcome
+from volconv_gym.envs._vector import BatchVectorEnv, VectorStepResult
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
@@ -162,7 +162,7 @@ class NewSiteVectorEnv(_OpensSites, BatchVectorEnv):
         finally:
             self._given = {}
 
-    def _run(self, commands: Array) -> Outcome:
+    def _run(self, commands: Array) -> VectorStepResult:
         if opening := np.flatnonzero(commands == RESTART).tolist():
             self._sites.renew(opening, self._given, self._own_sites)
         return super()._run(commands)

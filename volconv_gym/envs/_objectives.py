@@ -63,7 +63,7 @@ class HasObjective:
 
         if isinstance(self._sites, NewSites):
             raise InputError(
-                "each new site has a front of its own; make VolunteerConvergence-v0 with one of them"
+                "each new site has its own Pareto front; give one site as the scenario of VolunteerConvergence-v0"
             )
         scenario = self._sites.scenario
         require(scenario, "exact", "steady", by="pareto_front", otherwise="compare policies with simulate")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from volconv_gym._support import check_choice
 from volconv_gym.engine import Sites
-from volconv_gym.envs._scene import as_text, describe
+from volconv_gym.envs._scene import describe, scene_text
 
 if TYPE_CHECKING:
     from volconv_gym.envs._picture import Picture
@@ -30,7 +30,7 @@ class Renderer:
             return None
         scene = describe(self._sites, index)
         if self._mode == "ansi":
-            return as_text(scene)
+            return scene_text(scene)
         if self._picture is None:
             from volconv_gym.envs._picture import Picture
 
@@ -40,7 +40,7 @@ class Renderer:
         if self._picture.has_window:
             self._picture.show(scene, 1 / RENDER_FPS)
         else:
-            print(as_text(scene))
+            print(scene_text(scene))
         return None
 
     def close(self) -> None:

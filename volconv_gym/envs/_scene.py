@@ -10,7 +10,7 @@ from volconv_gym.scenario import Scenario, crews, has, periods, time_label
 _LONGEST_BAR = 40
 
 
-class Row(NamedTuple):
+class Bar(NamedTuple):
     """One bar: those in service or busy, then those waiting or idle."""
 
     kind: Literal["customers", "volunteers", "door"]
@@ -22,13 +22,13 @@ class Row(NamedTuple):
 
 class Scene(NamedTuple):
     title: str
-    rows: list[Row]
+    rows: list[Bar]
     last_decision: str
 
 
 def describe(sites: Sites, index: int) -> Scene:
     scenario, site, has_crews = sites.scenario_at(index), sites.state[index], sites.layout.crews
-    by_task: dict[int, list[Row]] = {}
+    by_task: dict[int, list[Bar]] = {}
     everyone, door = np.zeros(5, int), int(site["door"])
     period = periods(scenario)[site["period"]]
     spare = "on a break" if period.is_break else "idle"
@@ -40,17 +40,22 @@ def describe(sites: Sites, index: int) -> Scene:
             queue = may_be_served = int(site["queue"][task])
             if sites.crowds is not None and period.is_break:
                 may_be_served = int(sites.crowds.lines["in_service"][index, task])
-            busy = free * (may_be_served > 0) if scenario.collaborative else min(may_be_served, free)
-            served, free = min(busy, 1) if scenario.collaborative else busy, free - busy
+            if scenario.collaborative:
+                busy = free if may_be_served else 0
+                served = min(busy, 1)
+            else:
+                busy = served = min(may_be_served, free)
+            free -= busy
             caption = f"{served} in service, {queue - served} waiting"
-            by_task[task] = [Row("customers", scenario.tasks[task].name, served, queue - served, caption)]
+            by_task[task] = [Bar("customers", scenario.tasks[task].name, served, queue - served, caption)]
         idle = min(free, ready)  # staff work first
         servers = [ready - idle, idle, briefing, staff - (free - idle), free - idle]
         everyone += servers
-        by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers, spare) * has_crews
+        if has_crews:
+            by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers, spare)
     bars = [row for task in sorted(by_task) for row in by_task[task]]
     bars += _server_rows(scenario, "volunteers", "staff", everyone.tolist(), spare)
-    bars.append(Row("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
+    bars.append(Bar("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
     last = int(site["last_decision"])
     decision = f"{'admitted' if last > 0 else 'rejected'} a batch of {abs(last)}" if last else "none yet"
     if has_crews and last > 0:
@@ -59,19 +64,21 @@ def describe(sites: Sites, index: int) -> Scene:
     return Scene(f"{scenario.name}, {when}", bars, decision)
 
 
-def _server_rows(scenario: Scenario, volunteers: str, staff: str, counts: list[int], spare: str) -> list[Row]:
+def _server_rows(scenario: Scenario, volunteers: str, staff: str, counts: list[int], spare: str) -> list[Bar]:
     """Which rows there are depends on the scenario alone, so that all frames have one size."""
     busy, idle, briefing, busy_staff, idle_staff = counts
-    in_briefing = f", {briefing} in briefing" * bool(scenario.volunteers.briefing)
-    rows = [Row("volunteers", volunteers, busy, idle + briefing, f"{busy} busy, {idle} {spare}{in_briefing}")]
+    caption = f"{busy} busy, {idle} {spare}"
+    if scenario.volunteers.briefing:
+        caption += f", {briefing} in briefing"
+    rows = [Bar("volunteers", volunteers, busy, idle + briefing, caption)]
     if has(scenario, "staffed"):
         rows.append(
-            Row("volunteers", staff, busy_staff, idle_staff, f"{busy_staff} busy, {idle_staff} {spare}")
+            Bar("volunteers", staff, busy_staff, idle_staff, f"{busy_staff} busy, {idle_staff} {spare}")
         )
     return rows
 
 
-def as_text(scene: Scene) -> str:
+def scene_text(scene: Scene) -> str:
     rows = scene.rows
     width = max(len(label) for label in ("last decision", *(row.label for row in rows)))
     caption_width, lines = max(27, *(len(row.caption) for row in rows)), [scene.title]

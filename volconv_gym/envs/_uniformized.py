@@ -75,6 +75,12 @@ class UniformizedEnv(SiteEnv):
     def _tick(self, command: int, first_task: int) -> tuple[Array, float]:
         observation, sites = np.empty(self._width, np.float32), self._sites
         cost = step_uniformized(
-            sites.world.rules, sites.world.periods, sites.state, command, first_task, self._rate, observation
+            sites.world.constants,
+            sites.world.periods,
+            sites.state,
+            command,
+            first_task,
+            self._rate,
+            observation,
         )
         return observation, cost

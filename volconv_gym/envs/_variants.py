@@ -51,8 +51,8 @@ class Variant(NamedTuple):
     def load(self, source: ScenarioLike | None, low_variance: bool = False) -> Scenario:
         if self.draws_sites and source is not None:
             raise InputError(
-                f"{self.env_id} draws its sites. Give your own as sites=[...], or give one for an episode with "
-                'reset(options={"scenario": mine})'
+                f"{self.env_id} draws its own sites. Give yours as sites=[...], or give one site for one "
+                f'episode with reset(options={{"scenario": mine}})'
             )
         scenario = load_scenario(self.default_scenario if source is None else source)
         require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
@@ -98,8 +98,10 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
         on_site,
         len(batch_probabilities(scenario)),
     ]
-    high += crew_caps * layout.crews
-    high += [scenario.horizon or 0.0] * layout.hour
+    if layout.crews:
+        high += crew_caps
+    if layout.hour:
+        high.append(scenario.horizon or 0.0)
     high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
     if layout.increments:
         # One batch comes in a step. By this bound, a saved model shows what it was trained on.

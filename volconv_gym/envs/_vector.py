@@ -22,7 +22,7 @@ from volconv_gym.scenario import ScenarioLike, events_per_step
 # Waking a thread costs about as much as this many events.
 _EVENTS_PER_THREAD = 25_000
 # The observations, the rewards, which episodes terminated, and the entries of `info` by key.
-Outcome = tuple[Array, Array, Array, dict[str, Array]]
+VectorStepResult = tuple[Array, Array, Array, dict[str, Array]]
 
 
 class BatchVectorEnv(HasObjective, PlainSpec, VectorEnv[Array, Array, Array]):
@@ -143,12 +143,12 @@ class BatchVectorEnv(HasObjective, PlainSpec, VectorEnv[Array, Array, Array]):
             )
         return actions.astype(np.int64)
 
-    def _restart(self, mask: Array) -> Outcome:
+    def _restart(self, mask: Array) -> VectorStepResult:
         self._steps[mask] = 0
         self._is_done = self._is_done & ~mask
         return self._run(np.where(mask, RESTART, HOLD))
 
-    def _run(self, commands: Array) -> Outcome:
+    def _run(self, commands: Array) -> VectorStepResult:
         observations, results = self._sites.step(commands, self._low_variance, self._threads)
         self._renderer.notice()
         rewards, entries = results[REWARD], {"cost": results[COST], "hours": results[HOURS]}

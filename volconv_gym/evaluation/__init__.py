@@ -21,6 +21,7 @@ from volconv_gym.evaluation._policy import (
     Policy,
     PolicyError,
     PolicyLike,
+    was_given_an_observation,
 )
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Estimate, Report, announced, estimate_mean

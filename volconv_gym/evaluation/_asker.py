@@ -10,7 +10,7 @@ from volconv_gym._support import Array
 from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
 from volconv_gym.evaluation._caller import BATCHED, Caller, row_count, sound_layers
 from volconv_gym.evaluation._fit import attached_scaler
-from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike
+from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike, note_observation
 
 
 class Asker:
@@ -46,11 +46,11 @@ class Asker:
         fresh.memory, fresh._is_first_call = None, True
         return fresh
 
-    def actions(self, answers: Array, coin: np.random.Generator) -> Array:
-        """An action for each of ``answers``, drawn with ``coin`` where they are probabilities."""
+    def actions(self, answers: Array, rng: np.random.Generator) -> Array:
+        """An action for each of ``answers``, drawn with ``rng`` where they are probabilities."""
         if answers.ndim == 1:
             return answers
-        passed = coin.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
+        passed = rng.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
         return np.asarray((1 + passed.sum(axis=1)) % self.action_count)
 
     def answers(self, observations: Any, **keywords: Any) -> Array:
@@ -110,7 +110,7 @@ class Asker:
                     f"that returns the actions, as in: {BATCHED}"
                 ) from failure
             if not isinstance(failure, PolicyError):
-                failure.add_note(f"The policy function is given one observation, {self._columns}.")
+                note_observation(failure, self._columns)
             raise
 
 

@@ -68,22 +68,27 @@ def collect(
     columns = adapter.layout.columns_in(layout_of(scenario))
     if columns is None:
         raise MisfitError(f"the policy reads {adapter.layout}, which {env_id} does not show")
-    coin = np.random.default_rng(whole_number("seed", seed))
-    seeds = coin.integers(2**63, size=episodes)
+    rng = np.random.default_rng(whole_number("seed", seed))
+    seeds = rng.integers(2**63, size=episodes)
     with (
         seeded_globally(seed),
         tracked(f"Collecting on {scenario.name}", episodes, "episodes", progress) as advance,
     ):
-        log = _Log(adapter, columns, envs, seeds.tolist(), float(explore), coin)
-        while log.is_running.any():
-            log.step()
-            advance(max(episodes - log.is_running.sum(), episodes * len(log.actions) / max_episode_steps))
-        notes = log.check()
+        collector = _Collector(adapter, columns, envs, seeds.tolist(), float(explore), rng)
+        while collector.is_running.any():
+            collector.step()
+            advance(
+                max(
+                    episodes - collector.is_running.sum(),
+                    episodes * len(collector.actions) / max_episode_steps,
+                )
+            )
+        notes = collector.check()
     warn(notes)
-    return Dataset(*log.by_episode(), seeds, tuple(notes), env_id, arguments)
+    return Dataset(*collector.by_episode(), seeds, tuple(notes), env_id, arguments)
 
 
-class _Log:
+class _Collector:
     """Steps the envs, and keeps an array over the episodes for each step."""
 
     def __init__(
@@ -93,10 +98,10 @@ class _Log:
         envs: Any,
         seeds: list[int],
         explore: float,
-        coin: np.random.Generator,
+        rng: np.random.Generator,
     ) -> None:
         self._adapter, self._columns, self._envs = adapter, columns, envs
-        self._explore, self._coin = explore, coin
+        self._explore, self._coin = explore, rng
         self._witness = Witness(adapter, will_replay=True)
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]

@@ -19,7 +19,7 @@ from volconv_gym.exact import Chain, Control, Process, TickProcess, enough_memor
 from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require
 
 
-class Score(NamedTuple):
+class ExactResult(NamedTuple):
     """A report with what figures need: a day's profile, or where a steady policy admits."""
 
     report: Report
@@ -72,7 +72,7 @@ def exact_score(
     allocation: AllocationLike | None = None,
     with_views: bool = False,
     advance: Advance = unwatched,
-) -> Score:
+) -> ExactResult:
     """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what figures need."""
     consult(scenario, "evaluated")
     if allocation is None:
@@ -89,10 +89,10 @@ def exact_score(
         hours = profile_hours(scenario) if with_views else np.array([0.0, scenario.horizon])
         day = run_day(chain, stretches(tabulator), hours[1:], advance)
         means = np.vstack([np.zeros(day.means.shape[1]), day.means])
-        return Score(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
+        return ExactResult(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
 
 
-def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, advance: Advance) -> Score:
+def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, advance: Advance) -> ExactResult:
     chain = tabulator.chain
     if tabulator.adapter.allocates:
         process: Process = TickProcess(chain, tabulator.tick_choices())
@@ -102,7 +102,7 @@ def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, adva
     report = exact_report(chain.scenario, process.totals(found.shares), discount_rate)
     if not discount_rate:
         report = replace(report, notes=tuple(trap_notes(process, found, report.cost)))
-    return Score(report, admissions=admission_map(process, found.shares) if with_views else None)
+    return ExactResult(report, admissions=admission_map(process, found.shares) if with_views else None)
 
 
 def checked_discount_rate(discount_rate: float, scenario: Scenario) -> float:

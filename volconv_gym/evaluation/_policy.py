@@ -38,6 +38,17 @@ class DivergedError(PolicyError):
         return "the model has diverged: its weights or answers are NaN or infinite. Try a lower learning rate"
 
 
+def note_observation(failure: Exception, columns: str) -> None:
+    """Add to an exception from a policy function what that function was given."""
+    failure.add_note(f"The policy function is given one observation, {columns}.")
+    vars(failure)["_was_given_an_observation"] = True
+
+
+def was_given_an_observation(failure: Exception) -> bool:
+    """Whether an exception came from a function that was called as a policy."""
+    return hasattr(failure, "_was_given_an_observation")
+
+
 class Policy:
     """A policy that reads the columns of its ``_layout`` from the front of an observation."""
 

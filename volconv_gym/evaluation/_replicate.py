@@ -167,7 +167,7 @@ class Experiment:
     ) -> Runs | None:
         """``None`` if the witness catches a function changing its answers."""
         sites, hours, snapshots = self._prepare(seeds, adapter.layout)
-        coin, meter = (
+        rng, meter = (
             np.random.default_rng(seeds[0]),
             StepMeter(len(seeds), self.scenario.horizon is not None),
         )
@@ -189,7 +189,7 @@ class Experiment:
             answers = adapter.answers(observations.copy(), **keywords)
             if witness:
                 witness.notice(observations, answers, **keywords)
-            actions[:] = adapter.actions(answers, coin)
+            actions[:] = adapter.actions(answers, rng)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
         sites = Sites(self.scenario, len(seeds), layout, measures=True)

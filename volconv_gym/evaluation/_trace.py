@@ -41,7 +41,7 @@ def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Tr
     sites = Sites(scenario.model_copy(update={"horizon": hours}), runs, adapter.layout, logs=True)
     sites.seed(slice(None), seeds)
     state, end, snapshots = sites.state, np.array([hours], np.float64), np.zeros((runs, 1), SITE)
-    coin, resume = np.random.default_rng(seeds[0]), np.full(runs, RESUME)
+    rng, resume = np.random.default_rng(seeds[0]), np.full(runs, RESUME)
     observations = np.zeros((runs, adapter.layout.width), np.float32)
     observations[:, adapter.layout.batch] = 1
     groups, group_runs = [sites.rosters[0, :0]], [np.zeros(0, np.int64)]
@@ -52,7 +52,7 @@ def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Tr
         if earliest == np.inf:
             break
         answers = adapter.answers(observations.copy(), last_step=meter.read(state))
-        actions = adapter.actions(answers, coin).astype(np.int64)
+        actions = adapter.actions(answers, rng).astype(np.int64)
         # With no hour to run to, the sites only decide, so even the shortest stay is still on the roster.
         run_in_step(*sites.arrays, end[:0], snapshots, actions, observations)
         is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])

@@ -20,8 +20,8 @@ def checked_gamma(gamma: float) -> float:
     """The discount factor as a float, or an ``InputError``."""
     if not (isinstance(gamma, Real) and 0 < gamma < 1):
         raise InputError(
-            f"gamma must lie above 0 and below 1; got {gamma!r}. Without a discount a return has no limit, so use the "
-            "cost per hour from evaluate or frontier"
+            f"gamma must lie above 0 and below 1; got {gamma!r}. Without a discount the return is infinite, "
+            "so use the cost per hour from evaluate or frontier"
         )
     return float(gamma)
 

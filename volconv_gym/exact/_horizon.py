@@ -64,7 +64,7 @@ def solve_day(chain: Chain, advance: Advance = unwatched) -> DayOptimum:
             return optimum._replace(error=error)
         if refinement:
             previous, optimum = optimum, _integrate_back(chain, refinement, advance)
-    raise ConvergenceError(f"backward integration did not settle: its last two runs differ by {error:.2g}")
+    raise ConvergenceError(f"backward integration did not converge: its last two runs differ by {error:.2g}")
 
 
 def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOptimum:
@@ -74,8 +74,8 @@ def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOpt
     shares, sizes = (np.pad(part, (0, -len(sizes) % 3)) for part in (chain.batch_law[sizes - 1], sizes))
     jumps, fees = sizes * chain.level_size, sizes * chain.scenario.volunteers.rejection_cost
     packed = np.empty((len(day), math.ceil(chain.fits.size / 8)), np.uint8)
-    # Trial values have margins, so that no read needs a check. No batch gains by going there.
-    trials = np.full((2, chain.size + (2 + sizes.max(initial=0)) * chain.level_size), _NO_ROOM)
+    # The Runge–Kutta stages' values have margins, so that no read needs a check. No batch gains by going there.
+    stages = np.full((2, chain.size + (2 + sizes.max(initial=0)) * chain.level_size), _NO_ROOM)
     values, at_step_start, current = chain.closing_cost(), np.empty(chain.size), None
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
@@ -90,7 +90,7 @@ def _integrate_back(chain: Chain, refinement: float, advance: Advance) -> DayOpt
         later, at_once = values.copy(), max(_STATE_STEPS_PER_CALL // chain.size, 1)
         for done in range(0, steps, at_once):
             stop_if_abandoned()
-            step_back((end - start) / steps, min(at_once, steps - done), values, at_step_start, trials)
+            step_back((end - start) / steps, min(at_once, steps - done), values, at_step_start, stages)
         if refinement > 1:  # the roughest run only serves to estimate the error
             packed[index] = np.packbits(_best_admission(chain, (values + later) / 2))
         advance(1 - index / len(day))
@@ -115,24 +115,24 @@ def _step_back(
     steps: int,
     values: Array,
     start: Array,
-    trials: Array,
+    stages: Array,
 ) -> None:
     """The stencil and the cost are those of rejecting everyone. Each batch size then earns what it can save."""
     (offsets, rates, diagonal), (jumps, fees, batch_rates) = rejecting, admitting
-    trial, following = trials[0], trials[1]
+    stage, following = stages[0], stages[1]
     slope, margin = scratch(_TILE, np.float64), -offsets[0]
     for _ in range(steps):
-        inside = trial[margin:]
+        inside = stage[margin:]
         for at in range(len(values)):
             start[at] = inside[at] = values[at]
         for weight, reach in _STAGES:
             for first in range(0, len(values), _TILE):
-                count, here = min(_TILE, len(values) - first), trial[margin + first :]
+                count, here = min(_TILE, len(values) - first), stage[margin + first :]
                 for at in range(count):
                     state = np.uint64(first + at)
                     total = cost[state] - diagonal[state] * here[at]
                     for k in range(len(offsets)):
-                        total += rates[k, state] * trial[state + np.uint64(margin + offsets[k])]
+                        total += rates[k, state] * stage[state + np.uint64(margin + offsets[k])]
                     slope[at] = total
                 for size in range(0, len(jumps), 3):
                     a, b, c = here[jumps[size] :], here[jumps[size + 1] :], here[jumps[size + 2] :]
@@ -141,8 +141,8 @@ def _step_back(
                         saved += batch_rates[size + 1] * max(here[at] + fees[size + 1] - b[at], 0.0)
                         saved += batch_rates[size + 2] * max(here[at] + fees[size + 2] - c[at], 0.0)
                         slope[at] -= saved
-                totals, origin, next_trial = values[first:], start[first:], following[margin + first :]
+                totals, origin, next_stage = values[first:], start[first:], following[margin + first :]
                 for at in range(count):
                     totals[at] += weight * step * slope[at]
-                    next_trial[at] = origin[at] + reach * step * slope[at]
-            trial, following = following, trial
+                    next_stage[at] = origin[at] + reach * step * slope[at]
+            stage, following = following, stage

@@ -11,7 +11,7 @@ from volconv_gym.scenario import Scenario, ScenarioError
 _USABLE_MEMORY = 0.8
 _ADVICE = (
     "Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for volconv compare and tune). "
-    "Assigned volunteers also have baselines.lower_bound."
+    "With assigned volunteers, you can also use baselines.lower_bound."
 )
 
 

@@ -128,7 +128,7 @@ class Problem(NamedTuple):
         return self._iterate(Control(self.chain.best_admission(values), working), values, spent)
 
     def _iterate(self, control: Control, values: Values, spent: Iterate | None = None) -> Iterate:
-        """Fresh memory is dear in a large solve, so this takes over what it can of the ``spent`` iterate."""
+        """Allocating memory is slow in a large solve, so this reuses what it can of the ``spent`` iterate."""
         chain, period = self.chain, self.chain.periods[0]
         matrix = chain.matrix(control, period, self.discount_rate, spent and spent.matrix)
         has_fees = chain.scenario.volunteers.rejection_cost or chain.prices.any()

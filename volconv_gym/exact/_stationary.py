@@ -76,8 +76,8 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
                     return Occupancy(shares, effect)
     if not solver.can_eliminate:
         raise ConvergenceError(
-            f"this policy has no exact result here: {reason}. It may hold the site in one of two regimes for "
-            "ages at a time. Lower the caps, or use simulate."
+            f"this policy has no exact result here: {reason}. It may keep the site in one of two regimes "
+            "for a very long time. Lower the caps, or use simulate."
         )
     try:
         return Occupancy(Elimination(matrix, solver.band, discount_rate).time_shares(is_visited), math.inf)

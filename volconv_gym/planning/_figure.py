@@ -17,7 +17,7 @@ from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._layout import Block, text_height
 from volconv_gym.planning._numbers import amount, short_name, target_percent
 from volconv_gym.planning._outcome import targeted
-from volconv_gym.scenario import Scenario, periods, time_label
+from volconv_gym.scenario import Scenario, clock_label, periods
 
 # In ems, as in the sheet's style: a plot with its margins, and a row of bars.
 _PLOT_HEIGHT, _BAR_HEIGHT = 7.8, 1.3
@@ -128,7 +128,7 @@ def _ticks(scenario: Scenario) -> dict[float, str]:
         return {hour: f"{hour:g}" for hour in hours}
     if every >= 24:  # ticks that are whole days apart would all show one time
         return {hour: f"day {hour // 24 + 1:g}" for hour in hours}
-    return {hour: time_label(scenario, hour).partition(" on ")[0] for hour in hours}
+    return {hour: clock_label(scenario, hour) for hour in hours}
 
 
 def _path(xs: Array, ys: Array, style: str) -> str:

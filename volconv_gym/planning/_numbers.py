@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from volconv_gym.scenario import Scenario, time_label
+from volconv_gym.scenario import Scenario, clock_label
 
 LONGEST_NAME = 24
 
@@ -41,7 +41,7 @@ def span(scenario: Scenario, start: float, end: float) -> str:
     """A stretch of the day, as in "09:00–10:30" or "hours 0–1.5"."""
     if scenario.opens is None:
         return f"hours {start:.4g}–{end:.4g}"
-    times = [time_label(scenario, hour).partition(" on ")[0] for hour in (start, end)]
+    times = [clock_label(scenario, hour) for hour in (start, end)]
     if (scenario.horizon or 0.0) <= 24:
         return "–".join(times)
     first, last = (int(scenario.opens + hour) // 24 + 1 for hour in (start, end))

@@ -6,6 +6,7 @@ from volconv_gym.scenario._derived import (
     Period,
     batch_probabilities,
     can_explode,
+    clock_label,
     cmu_order,
     crews,
     days_vary,

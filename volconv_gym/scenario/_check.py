@@ -2,10 +2,10 @@
 
 from pydantic import ConfigDict
 
-from volconv_gym.scenario._fields import Cap, Name, NonNegative, Table
+from volconv_gym.scenario._fields import Cap, Name, NonNegative, TomlTable
 
 
-class WaitMeasures(Table):
+class WaitMeasures(TomlTable):
     """A wait runs from arrival to the first start of service, since no log shows a later pause.
 
     Attributes:
@@ -27,7 +27,7 @@ class Waits(WaitMeasures):
     stderr: WaitMeasures
 
 
-class TaskCheck(Table):
+class TaskCheck(TomlTable):
     """One task's waits, as the log has them and as the fitted scenario gives them."""
 
     model_config = ConfigDict(title="a [[check.tasks]] table")
@@ -38,7 +38,7 @@ class TaskCheck(Table):
     modelled: Waits
 
 
-class Check(Table):
+class Check(TomlTable):
     """What a plan must say of the records. It changes nothing in the model.
 
     Attributes:

@@ -121,12 +121,20 @@ def days_vary(scenario: Scenario) -> bool:
     return bool(scenario.day_variation or scenario.volunteers.day_variation)
 
 
+def clock_label(scenario: Scenario, hour: float) -> str:
+    """The time on the clock at so many hours after opening, as in "09:30"."""
+    hours, minutes = divmod(round(60 * ((scenario.opens or 0.0) + hour)), 60)
+    return f"{hours % 24:02}:{minutes:02}"
+
+
 def time_label(scenario: Scenario, hour: float) -> str:
     """An hour of the day for a reader: by the clock if the scenario says when it opens, as in "09:30" or "hour 0.5"."""
     if scenario.opens is None:
         return f"hour {hour:g}"
-    hours, minutes = divmod(round(60 * (scenario.opens + hour)), 60)
-    return f"{hours % 24:02}:{minutes:02}" + (f" on day {hours // 24 + 1}" if hour >= 24 else "")
+    if hour < 24:
+        return clock_label(scenario, hour)
+    day = round(60 * (scenario.opens + hour)) // (24 * 60) + 1
+    return f"{clock_label(scenario, hour)} on day {day}"
 
 
 def unstaffed_loads(scenario: Scenario) -> list[float]:

@@ -109,7 +109,7 @@ Variation = Annotated[NonNegative, BeforeValidator(_without_percent_sign), _at_m
 Name = Annotated[str, AfterValidator(_name)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """An immutable TOML table whose keys may come in any letter case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -131,7 +131,7 @@ class Table(BaseModel):
         for key in data:
             if key in cls.model_fields:
                 continue
-            homes = [table for table in Table.__subclasses__() if key in table.model_fields]
+            homes = [table for table in TomlTable.__subclasses__() if key in table.model_fields]
             if homes:
                 places = " or ".join(str(home.model_config.get("title")) for home in homes)
                 raise ValueError(f"{key!r} does not go here; move it to {places}")

@@ -14,7 +14,7 @@ from volconv_gym.scenario._fields import (
     NonNegative,
     Positive,
     Share,
-    Table,
+    TomlTable,
     Variation,
     name_key,
     normal_keys,
@@ -44,7 +44,7 @@ MAX_BATCH = 1_000
 MAX_EVENTS_PER_STEP = 1e8
 
 
-class Task(Table):
+class Task(TomlTable):
     """One kind of work, with its own queue of customers. With a ``work`` law, ``service_rate`` is 1 ÷ its mean."""
 
     model_config = ConfigDict(title="a [[tasks]] table")
@@ -80,7 +80,7 @@ class _NoStay(Stay):
     """Stands in where no volunteers come. It is never written out, so it cannot pass for a real stay."""
 
 
-class Volunteers(Table):
+class Volunteers(TomlTable):
     """How volunteers come, stay and cost."""
 
     model_config = ConfigDict(title="the [volunteers] table")
@@ -122,7 +122,7 @@ def volunteer_hours_per_batch(volunteers: Volunteers, own_stay: Stay | None = No
     return hours / sum(volunteers.batch_weights)
 
 
-class Scenario(Table):
+class Scenario(TomlTable):
     """A reception centre: its tasks, its volunteers and its costs. Immutable; time is in hours.
 
     Make one with ``load_scenario``. The fields are the keys of a scenario file.
@@ -242,9 +242,8 @@ class Scenario(Table):
         if self.horizon is not None:
             return self
         for field, timetable in timetables(self).items():
-            if isinstance(timetable, Table):
-                what = "a rate" if field.endswith("rate") else "a number"
-                raise ValueError(f"{field}: {what} that varies needs a horizon; add one")
+            if isinstance(timetable, TomlTable):
+                raise ValueError(f"{field}: a value that varies by the hour needs a horizon; add one")
         if self.opens is not None:
             raise ValueError("opens: is the start of a day; add a horizon, the length of that day")
         for task in self.tasks:

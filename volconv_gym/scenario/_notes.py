@@ -31,8 +31,9 @@ def ignored_target_notes(scenario: Scenario) -> list[str]:
     ):
         return []
     return [
-        "Customers' waits cost nothing in this scenario, and a target_wait is no cost, so the cheapest rule need not "
-        "serve anyone. To meet a target, use plan, as in `volconv plan SCENARIO --on-time 80%`."
+        "Customers' waits cost nothing in this scenario, since a target_wait is not a cost. So the "
+        "cheapest rule need not serve anyone. To meet a target, use plan, as in `volconv plan SCENARIO "
+        "--on-time 80%`."
     ]
 
 
@@ -76,10 +77,10 @@ def _minutes_notes(scenario: Scenario) -> list[str]:
         for field, given in (long_ones | short_ones).items()
         if given and not _has_unit(given)
     }
-    beside = f"on a day of {horizon:g}" if horizon < math.inf else "longer than a stay"
+    beside = f"and the day has only {horizon:g}" if horizon < math.inf else "which is longer than a stay"
     return [
-        f"{field}: the mean is {mean:g} hours, {beside}. Was that minutes? A number is hours; "
-        f'for {mean / 60:.3g} hours, write "{mean:g} min".'
+        f"{field}: the mean is {mean:g} hours, {beside}. Was that minutes? A number without a unit is read "
+        f'as hours; for {mean:g} minutes, write "{mean:g} min".'
         for field, mean in means.items()
         if mean > longest[field]
     ]
@@ -108,7 +109,7 @@ def _unused_rate_notes(scenario: Scenario) -> list[str]:
             f"{hour:g}" for hour, value in changes if hour >= horizon and (hour, value) != (horizon, 0)
         ]:
             notes.append(
-                f"{field}: the {'rates' if field.endswith('rate') else 'numbers'} from hour {' and '.join(late)} are "
+                f"{field}: the values from hour {' and '.join(late)} are "
                 f"never used, because the horizon is {horizon:g}. Hours count from opening, not by the clock."
             )
     return notes

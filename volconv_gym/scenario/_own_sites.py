@@ -33,7 +33,9 @@ def load_sites(sites: SiteList) -> list[Scenario]:
     if isinstance(sites, str | os.PathLike):
         folder = user_path(sites)
         if not folder.is_dir():
-            raise ScenarioError(f"sites: there is no folder {str(sites)!r}. For one site, give a list of one")
+            raise ScenarioError(
+                f"sites: there is no folder {str(sites)!r}. To use one site, give a list that holds it"
+            )
         files = sorted(path for path in folder.iterdir() if _is_scenario_file(path.name))
         if not files:
             raise ScenarioError(f"sites: {folder} holds no .toml file. Give each site a scenario file there")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from volconv_gym.scenario._fields import Count, NonNegative, Table
+from volconv_gym.scenario._fields import Count, NonNegative, TomlTable
 from volconv_gym.scenario._time import Hours
 
 MAX_CHANGES = 1_000
@@ -23,7 +23,7 @@ def _check_hours(from_hour: tuple[float, ...], values: tuple[float, ...], key: s
         )
 
 
-class PiecewiseRate(Table):
+class PiecewiseRate(TomlTable):
     """``rate[k]`` holds from ``from_hour[k]`` until the next entry."""
 
     model_config = ConfigDict(title="a piecewise arrival_rate")
@@ -37,7 +37,7 @@ class PiecewiseRate(Table):
         return self
 
 
-class PiecewiseCount(Table):
+class PiecewiseCount(TomlTable):
     """``count[k]`` holds from ``from_hour[k]`` until the next entry."""
 
     model_config = ConfigDict(title="staff that change by hour")
@@ -52,7 +52,7 @@ class PiecewiseCount(Table):
 
 
 def _form(value: Any) -> str:
-    return "<piecewise>" if isinstance(value, Mapping | Table) else "<constant>"
+    return "<piecewise>" if isinstance(value, Mapping | TomlTable) else "<constant>"
 
 
 Rate = Annotated[
@@ -67,7 +67,7 @@ Timetable = float | PiecewiseRate | PiecewiseCount | None
 
 def steps(timetable: Timetable) -> dict[float, float]:
     """The value from each hour on. One that is left out is 0."""
-    if not isinstance(timetable, Table):
+    if not isinstance(timetable, TomlTable):
         return {0.0: timetable or 0}
     values = timetable.rate if isinstance(timetable, PiecewiseRate) else timetable.count
     return dict(zip(timetable.from_hour, values, strict=True))
@@ -75,7 +75,7 @@ def steps(timetable: Timetable) -> dict[float, float]:
 
 def value_at(timetable: Timetable, hour: float) -> float:
     """The value of a rate, or of the staff, at an hour of the day."""
-    if not isinstance(timetable, Table):
+    if not isinstance(timetable, TomlTable):
         return timetable or 0
     values = timetable.rate if isinstance(timetable, PiecewiseRate) else timetable.count
     return values[bisect_right(timetable.from_hour, hour) - 1]

@@ -67,7 +67,10 @@ def require_enough_volunteers(scenario: Scenario) -> None:
 
 def _overload(scenario: Scenario) -> str:
     """Why the volunteers cannot carry the queues that could explode, if they cannot."""
-    needs = [load * may for load, may in zip(loads(scenario), can_explode(scenario), strict=True)]
+    needs = [
+        load if may_explode else 0.0
+        for load, may_explode in zip(loads(scenario), can_explode(scenario), strict=True)
+    ]
     if scenario.horizon is not None or not any(needs):
         return ""
     staff = periods(scenario)[0].staff
@@ -82,6 +85,6 @@ def _overload(scenario: Scenario) -> str:
     if sum(needs) < supply or not any(needs):
         return ""
     return (
-        f"its uncapped tasks need {sum(needs):.4g} volunteers on average, and even admit-all has at most "
-        f"{supply:.4g} on site. Raise volunteers.arrival_rate or volunteers.max_on_site"
+        f"its tasks without a cap need {sum(needs):.4g} volunteers on average, and admitting everyone keeps "
+        f"at most {supply:.4g} on site. Raise volunteers.arrival_rate or volunteers.max_on_site"
     )

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from volconv_gym.scenario._errors import suggest
-from volconv_gym.scenario._fields import Table, normal_key
+from volconv_gym.scenario._fields import TomlTable, normal_key
 from volconv_gym.scenario._time import PositiveHours
 
 MIN_SPREAD, MAX_SPREAD = 1e-3, 20.0
@@ -42,7 +42,7 @@ _FITS: dict[str, Callable[[float, float], tuple[float, float]]] = {
 _KEYS = {"exponential": ("mean",), **dict.fromkeys(_FITS, ("mean", "sd")), "observed": ("hours",)}
 
 
-class Stay(Table):
+class Stay(TomlTable):
     """The law of a stay or of work: a ``distribution`` with its ``mean`` and ``sd``, or the observed ``hours``."""
 
     model_config = ConfigDict(title="a stay or a work law")

@@ -19,10 +19,17 @@ def clock_hours(value: Any) -> float | None:
     """The hours since midnight of "09:30", "2 pm" or a TOML time; ``None`` for anything else."""
     text = value.strftime("%H:%M:%S") if isinstance(value, datetime.time) else str(value).strip().lower()
     found = re.fullmatch(_CLOCK, text)
-    if not found or not (found[2] or found[4]) or int(found[1]) > (12 if found[4] else 24):
+    if not found:
         return None
-    hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
-    return (hour + int(found[2] or 0) / 60 + int(found[3] or 0) / 3600) % 24
+    hour, minutes, seconds, am_or_pm = int(found[1]), found[2], found[3], found[4]
+    is_bare_number = not (minutes or am_or_pm)
+    if is_bare_number or hour > (12 if am_or_pm else 24):
+        return None
+    if am_or_pm == "a":
+        hour %= 12
+    elif am_or_pm == "p":
+        hour = hour % 12 + 12
+    return (hour + int(minutes or 0) / 60 + int(seconds or 0) / 3600) % 24
 
 
 def since_opening(value: Any, opens: float | None) -> Any:

@@ -16,7 +16,7 @@ from volconv_gym.suite._protocol import reference
 _SMALL_GAP, _HIGHEST_GAP = 0.1, 1_000
 
 
-class Point(NamedTuple):
+class BudgetResult(NamedTuple):
     """One budget's results: each seed's score on the presets that are shown, if it has them all, and its gaps."""
 
     steps: int
@@ -24,7 +24,7 @@ class Point(NamedTuple):
     gaps: dict[str, Array]
 
 
-def draw(lines: dict[str, list[Point]], own: str, presets: Sequence[str]) -> Figure:
+def draw(lines: dict[str, list[BudgetResult]], own: str, presets: Sequence[str]) -> Figure:
     """A line for each label. The ``own`` label gets a star if it has only one point."""
     with house_style():
         figure, (score_panel, *gap_panels) = panels(len(presets) + 1, 4, (3.1, 2.6))

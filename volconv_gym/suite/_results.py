@@ -201,18 +201,20 @@ class Results(Saved):
 
     def plot(self, beside: Sequence["Results"] | None = None) -> "Figure":
         """A matplotlib figure of the gaps and the score, beside other results: by default, the published ones."""
-        from volconv_gym.suite._figure import Point, draw
+        from volconv_gym.suite._figure import BudgetResult, draw
 
         ours = published()
         others = [
             one for one in (ours if beside is None else beside) if one != self and one.version == self.version
         ]
         taken = {one.name for one in others if one in ours}
-        lines: dict[str, list[Point]] = {}
+        lines: dict[str, list[BudgetResult]] = {}
         for one in (*others, self):
             label = one.name + " (yours)" * (one.name in taken and one not in ours)
             label += " (structured)" * (one.division == "structured" and self.division != "structured")
-            lines.setdefault(label, []).append(Point(one.steps, one._seed_means(self.presets), one.gaps))
+            lines.setdefault(label, []).append(
+                BudgetResult(one.steps, one._seed_means(self.presets), one.gaps)
+            )
         return draw(lines, label, self.presets)
 
     def _seed_means(self, presets: Sequence[str]) -> Array | None:

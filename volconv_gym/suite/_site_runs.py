@@ -75,7 +75,7 @@ def decide_by_function(
     return Decisions(rows, [] if np.array_equal(first_sites(), before) else [_MEMORY_PASSES_ON])
 
 
-def coin_for(openings: list[Opening]) -> np.random.Generator:
+def action_rng_for(openings: list[Opening]) -> np.random.Generator:
     """Draws the actions of a policy that gives probabilities."""
     return np.random.default_rng(list(openings[0].label.encode()))
 
@@ -83,7 +83,7 @@ def coin_for(openings: list[Opening]) -> np.random.Generator:
 def _play(
     adapter: Adapter, openings: list[Opening], advance: Advance = unwatched, witness: Witness | None = None
 ) -> Array:
-    sites, coin = NewSites(len(openings), adapter.layout), coin_for(openings)
+    sites, rng = NewSites(len(openings), adapter.layout), action_rng_for(openings)
     given = {index: scenario for index, (_, scenario) in enumerate(openings) if scenario is not None}
     sites.move_to(range(len(openings)), [label for label, _ in openings], given)
     actions, decisions = np.full(len(openings), RESTART), []
@@ -94,7 +94,7 @@ def _play(
         answers = adapter.answers(observations.copy(), last_step=last_step)
         if witness:
             witness.notice(observations, answers, last_step=last_step)
-        actions = adapter.actions(answers, coin).astype(np.int64)
+        actions = adapter.actions(answers, rng).astype(np.int64)
         decisions.append(np.column_stack([sites.count_rows(), actions]))
         advance(batch + 1)
     return np.stack(decisions, axis=1)

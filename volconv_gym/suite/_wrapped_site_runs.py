@@ -21,7 +21,7 @@ from volconv_gym.evaluation import (
     disturbed_runs,
 )
 from volconv_gym.scenario import SITE_BATCHES
-from volconv_gym.suite._site_runs import Decisions, Opening, coin_for, decide_by_function
+from volconv_gym.suite._site_runs import Decisions, Opening, action_rng_for, decide_by_function
 from volconv_gym.wrappers import (
     RecordRegret,
     WrappedModel,
@@ -122,7 +122,7 @@ class WrappedRuns:
         sites: list[Any] = [env.unwrapped for env in bare]
         stack = _Stack(bare, self._wrapped)
         self._notes = stack.notes
-        asker, coin = self._asker(stack), coin_for(openings)
+        asker, rng = self._asker(stack), action_rng_for(openings)
         inputs = stack.reset()
         if not all(site._is_running for site in sites):
             raise MisfitError(_NEVER_STEPPED)
@@ -131,7 +131,7 @@ class WrappedRuns:
             if self.changes_nothing and (masks or not stack.has_our_actions or not _are_raw(inputs, sites)):
                 self.changes_nothing = False
             if asker.action_count:
-                actions = asker.actions(asker.answers(inputs, **masks), coin)
+                actions = asker.actions(asker.answers(inputs, **masks), rng)
             else:
                 actions = np.asarray(asker.unchecked_answers(inputs, self._deterministic, **masks))
             inputs = stack.step(actions)

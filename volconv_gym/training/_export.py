@@ -19,7 +19,7 @@ from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 from volconv_gym.training._scaling import folded, input_scaling
 
 _ACTIVATIONS: dict[type, str] = {torch.nn.Tanh: "tanh", torch.nn.ReLU: "relu"}
-_KEEP_ZIP = "Keep it as an SB3 zip, with model.save."
+_KEEP_ZIP = "Keep the model as an SB3 zip, with model.save."
 
 
 def export(

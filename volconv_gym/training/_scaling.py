@@ -21,8 +21,9 @@ from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
 _LEAST_VARIANCE = 0.05
 SCALING_VERSION = 1
 _STOCK_LEARN = (
-    "This model was trained by volconv_gym.training.train on scaled inputs and rewards, and learning on without that "
-    "scaling will ruin it. To learn on, load it with volconv_gym.training.load(path, env)."
+    "This model was trained by volconv_gym.training.train on scaled inputs and rewards. Further training "
+    "without that scaling will ruin it. To train it further, load it with volconv_gym.training.load(path, "
+    "env)."
 )
 
 

@@ -27,7 +27,7 @@ _ONE_RUN_AT_A_TIME = RLock()
 
 
 @runtime_checkable
-class Trial(Protocol):
+class BenchmarkTask(Protocol):
     """A scenario that comes with its seed, its budget and its own envs, as a task of the suite does."""
 
     scenario: Scenario
@@ -39,7 +39,7 @@ class Trial(Protocol):
 
 def train(
     algorithm: Literal["ppo", "dqn"],
-    scenario: ScenarioLike | Trial,
+    scenario: ScenarioLike | BenchmarkTask,
     seed: int = 0,
     steps: int | None = None,
     *,
@@ -67,7 +67,7 @@ def train(
     """
     check_choice("algorithm", algorithm, RECIPES)
     make_envs: Callable[..., Any]
-    if isinstance(scenario, Trial):
+    if isinstance(scenario, BenchmarkTask):
         if seed or steps is not None:
             raise InputError("a task of the suite sets the seed and the steps; leave them out")
         seed, steps, make_envs = scenario.seed, scenario.steps, partial(scenario.make_vec_env, sb3=True)

@@ -153,8 +153,8 @@ class Wrapped(WrappedModel, Policy):
     def _unknown_step(self, count: int) -> Array:
         if self._reads_steps:
             raise MisfitError(
-                "the wrappers read the reward or the info of a step, which predict is not told. Score this policy "
-                "with simulate, or step your own env inside the wrappers"
+                "the wrappers read the reward or the info of a step, and predict is given neither. Score "
+                "this policy with simulate, or step your own env inside the wrappers"
             )
         return np.full(count, np.nan, LAST_STEP)
 
@@ -182,11 +182,11 @@ class Wrapped(WrappedModel, Policy):
 
     def probe(self) -> None:
         """Try the wrappers on made-up episodes, to find what their output depends on. Nothing is scored on these."""
-        coin = np.random.default_rng(0)
+        rng = np.random.default_rng(0)
         high = np.minimum(observation_space(self._scenario, self._columns).high, 30)
-        rows = np.ceil(coin.random((_EPISODE_STEPS, 1, len(high))) * high).astype(np.float32)
+        rows = np.ceil(rng.random((_EPISODE_STEPS, 1, len(high))) * high).astype(np.float32)
         actions = np.arange(_EPISODE_STEPS)[:, None] % 2
-        steps, other_steps = (10 ** coin.uniform(-4, 4, (2, _EPISODE_STEPS, 2))).view(LAST_STEP)
+        steps, other_steps = (10 ** rng.uniform(-4, 4, (2, _EPISODE_STEPS, 2))).view(LAST_STEP)
         shown = self._episode(rows, actions, steps)
         if not np.array_equal(shown, self._episode(rows, actions, other_steps)):
             # Wrappers that add noise differ between any two episodes.
@@ -206,8 +206,8 @@ class Wrapped(WrappedModel, Policy):
             shown.append(self._flat(pipeline.step(action, row, last_step), pipeline))
             if pipeline.actions_received() != action.tolist():
                 raise MisfitError(
-                    "the wrappers change or repeat actions, and in_wrappers takes only those that change what the "
-                    f"model sees. {_AT_NEW_SITES}"
+                    "the wrappers change or repeat actions, and in_wrappers takes only wrappers that "
+                    f"change what the model sees. {_AT_NEW_SITES}"
                 )
         return shown
 

@@ -169,7 +169,7 @@ class _RecordVectorRegret(VectorWrapper):  # not generic in Gymnasium 1.1
 def _add_beside_cost(infos: dict[str, Any], regrets: Array) -> None:
     """A step that only resets takes no time, and has no regret."""
     if "_cost" in infos:
-        infos |= {"regret": regrets * (infos["hours"] > 0), "_regret": infos["_cost"].copy()}
+        infos |= {"regret": np.where(infos["hours"] > 0, regrets, 0.0), "_regret": infos["_cost"].copy()}
 
 
 class RealSteps:

@@ -13,8 +13,8 @@ Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 VecWrapper = Callable[[Any], Any]
 _STATISTICS = ("obs_rms", "return_rms", "ret_rms")
 _NEW_REWARD_STATISTICS = (
-    "A wrapper that normalizes rewards is new, and lacks the statistics of the training. If the model is shown "
-    "rewards, load those statistics. If it is not, leave that wrapper out."
+    "A wrapper that normalizes rewards was newly made, so it lacks the statistics of the training. If the "
+    "model is shown rewards, load those statistics. Otherwise, leave that wrapper out."
 )
 
 
@@ -43,8 +43,8 @@ def freeze_statistics(layers: Iterable[Any]) -> None:
             layer.training = layer.update_running_mean = False
         if "obs_rms" in vars(layer) and vars(layer).get("norm_obs", True) and _is_new(layer.obs_rms):
             raise MisfitError(
-                "the normalizing wrapper is new, and lacks the statistics of the training. Load them, as with "
-                "VecNormalize.load, or set its obs_rms"
+                "the normalizing wrapper was newly made, so it lacks the statistics of the training. Load "
+                "those statistics, as with VecNormalize.load, or set the wrapper's obs_rms"
             )
 
 

@@ -24,7 +24,7 @@ _DESIGN = np.array([at for at in product((-1, 0, 1), repeat=3) if np.count_nonze
 _CANDIDATES = np.array(list(product(np.linspace(-1, 1, 21), repeat=3)))
 
 
-class Point(NamedTuple):
+class OutlookPoint(NamedTuple):
     """A rule in terms that hardly affect one another's best value, and do not depend on the scenario's scale.
 
     Attributes:
@@ -41,13 +41,13 @@ class Point(NamedTuple):
 def best_outlook_rule(tuner: Tuner) -> OutlookRule:
     scenario, selection = tuner.scenario, tuner.selection
     assert isinstance(selection, SimulatedSelection)  # no exact scenario shows the outlook
-    point = Point(best_limit(selection, lambda limit: _rule(scenario, Point(limit)), scenario))
-    steps = np.array(Point(stride(int(point.level)), 0.25, 1.0))
+    point = OutlookPoint(best_limit(selection, lambda limit: _rule(scenario, OutlookPoint(limit)), scenario))
+    steps = np.array(OutlookPoint(stride(int(point.level)), 0.25, 1.0))
 
-    def moved(moves: Array) -> list[Point]:
-        return [Point(*values) for values in (point + moves * steps).tolist()]
+    def moved(moves: Array) -> list[OutlookPoint]:
+        return [OutlookPoint(*values) for values in (point + moves * steps).tolist()]
 
-    def best(others: list[Point]) -> Point:
+    def best(others: list[OutlookPoint]) -> OutlookPoint:
         by_rule = {_rule(scenario, one): one for one in (point, *others)}
         return by_rule[selection.best(list(by_rule))]
 
@@ -74,7 +74,7 @@ def _quadratic_terms(points: Array) -> Array:
     return np.column_stack([one * other for one, other in combinations_with_replacement(factors, 2)])
 
 
-def _rule(scenario: Scenario, point: Point) -> OutlookRule:
+def _rule(scenario: Scenario, point: OutlookPoint) -> OutlookRule:
     stay = mean_hours(scenario.volunteers.stay)
     mean_batch = sum(size * share for size, share in enumerate(batch_probabilities(scenario), start=1))
     usual_work = sum(

@@ -173,7 +173,7 @@ class SimulatedSelection(Selection):
         field, runs = rules, self._first_runs
         while True:
             self._run(field, runs)
-            costs = {rule: self._costs(rule, runs, discount * (rule is rules[0])) for rule in field}
+            costs = {rule: self._costs(rule, runs, discount if rule is rules[0] else 0.0) for rule in field}
             leader, *others = sorted(field, key=lambda rule: (costs[rule][0], costs[rule][1].mean()))
             is_unstable, lead = costs[leader]
             rivals, worst_error = [], 0.0

@@ -22,7 +22,7 @@ from volconv_gym.scenario import Scenario, batch_probabilities, loads
 _MOST_WORKLOADS = 30
 
 
-class Point(NamedTuple):
+class ThresholdPoint(NamedTuple):
     """A rule on the search grid. A slack is ceiling − limit, and ``workload`` indexes the workloads to try."""
 
     limit: int
@@ -59,9 +59,9 @@ class ThresholdSearch:
         return with_least_limits(self._selection, with_limits, limits, self._top)
 
     @cached_property
-    def _single(self) -> Point:
-        def point(limit: int, only_if_waiting: bool) -> Point:
-            return Point(limit, limit, self._no_ceiling, self._no_ceiling, 0, only_if_waiting)
+    def _single(self) -> ThresholdPoint:
+        def point(limit: int, only_if_waiting: bool) -> ThresholdPoint:
+            return ThresholdPoint(limit, limit, self._no_ceiling, self._no_ceiling, 0, only_if_waiting)
 
         plain = best_limit(self._selection, lambda limit: self._rule(point(limit, False)), self._scenario)
         # The condition admits fewer, so it pairs with a higher limit; and it may pay where no plain limit does.
@@ -70,17 +70,17 @@ class ThresholdSearch:
         return self._best([point(plain, False), point(waiting, True)], final=True)
 
     @cached_property
-    def _two(self) -> Point:
+    def _two(self) -> ThresholdPoint:
         return self._climb([self._single, *self._splits(self._single)], "two")
 
     @cached_property
-    def _batch(self) -> Point:
+    def _batch(self) -> ThresholdPoint:
         if not self._no_ceiling:
             return self._two
         with_ceiling = self._best(list(self._ceilings(self._single)))
         return self._climb([self._two, with_ceiling, *self._splits(with_ceiling)], "batch")
 
-    def _splits(self, centre: Point) -> Iterator[Point]:
+    def _splits(self, centre: ThresholdPoint) -> Iterator[ThresholdPoint]:
         """Two limits on either side of a single one; or, if it has a ceiling, a higher one under load."""
         unit = stride(centre.limit)
         spreads = ((0, 1), (1, 0), (1, 1), (2, 2), (1, 4))
@@ -92,21 +92,21 @@ class ThresholdSearch:
             for down, up in spreads:
                 yield base._replace(limit=centre.limit - down * unit, high_limit=centre.limit + up * unit)
 
-    def _ceilings(self, centre: Point) -> Iterator[Point]:
+    def _ceilings(self, centre: ThresholdPoint) -> Iterator[ThresholdPoint]:
         """A ceiling keeps large batches out, so it pairs with a higher limit."""
         slacks = sorted({self._no_ceiling * part // 4 for part in range(4)})
         step = max(stride(centre.limit), self._no_ceiling // (4 if self._selection.samples else 8))
         for slack, waiting in product(slacks, (False, True)):
             for limit in range(centre.limit - step, centre.limit + self._no_ceiling - slack + 2, step):
-                yield Point(limit, limit, slack, slack, 0, waiting)
+                yield ThresholdPoint(limit, limit, slack, slack, 0, waiting)
 
-    def _neighbours(self, point: Point, family: str) -> Iterator[Point]:
+    def _neighbours(self, point: ThresholdPoint, family: str) -> Iterator[ThresholdPoint]:
         def moved(
             limit: int = 0, high_limit: int = 0, slack: int = 0, high_slack: int = 0, workload: int = 0
-        ) -> Point:
+        ) -> ThresholdPoint:
             steps = (limit, high_limit, slack, high_slack, workload)
             low, high, room, high_room, step = (a + b for a, b in zip(point, steps, strict=False))
-            return Point(low, high, room, high_room, step, point.only_if_waiting)
+            return ThresholdPoint(low, high, room, high_room, step, point.only_if_waiting)
 
         yield point._replace(only_if_waiting=not point.only_if_waiting)
         for step in sorted({1, -1, stride(point.limit), -stride(point.limit)}):
@@ -123,7 +123,7 @@ class ThresholdSearch:
                 yield from (moved(limit=step, slack=-step), moved(high_limit=step, high_slack=-step))
                 yield moved(step, step, -step, -step)
 
-    def _climb(self, starts: list[Point], family: str) -> Point:
+    def _climb(self, starts: list[ThresholdPoint], family: str) -> ThresholdPoint:
         path = [starts[0], self._best(starts)]
         for _ in range(self._most_moves):
             path.append(self._best([path[-1], *self._neighbours(path[-1], family)]))
@@ -131,21 +131,21 @@ class ThresholdSearch:
                 break
         return self._best(path, final=True)
 
-    def _best(self, points: list[Point], final: bool = False) -> Point:
-        by_rule: dict[Threshold, Point] = {}
+    def _best(self, points: list[ThresholdPoint], final: bool = False) -> ThresholdPoint:
+        by_rule: dict[Threshold, ThresholdPoint] = {}
         for point in map(self._clipped, points):
             by_rule.setdefault(self._rule(point), point)
         return by_rule[self._selection.best(list(by_rule), final)]
 
-    def _clipped(self, point: Point) -> Point:
+    def _clipped(self, point: ThresholdPoint) -> ThresholdPoint:
         top = self._scenario.volunteers.max_on_site or 2 * self._top
         tops = (top, top, self._no_ceiling, self._no_ceiling, len(self._workloads) - 1)
         low, high, slack, high_slack, workload = (
             min(max(a, 0), b) for a, b in zip(point, tops, strict=False)
         )
-        return Point(low, high, slack, high_slack, workload, point.only_if_waiting)
+        return ThresholdPoint(low, high, slack, high_slack, workload, point.only_if_waiting)
 
-    def _rule(self, point: Point) -> Threshold:
+    def _rule(self, point: ThresholdPoint) -> Threshold:
         ceiling = None if point.slack == self._no_ceiling else point.limit + point.slack
         if (point.limit, point.slack) == (point.high_limit, point.high_slack):
             return Threshold(
