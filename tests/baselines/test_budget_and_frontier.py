@@ -92,7 +92,7 @@ def test_the_policy_randomizes_however_it_is_asked(scenario):
 
 
 def test_a_budget_that_nothing_can_meet_is_refused_with_one_that_can_be_met():
-    with pytest.raises(ValueError, match="the least that can be met is") as refusal:
+    with pytest.raises(ValueError, match="the least budget that can be met is") as refusal:
         baselines.solve_within(small(), 0.1)
     least = float(str(refusal.value).split()[-1])
     assert least == pytest.approx(least_customer_cost(small(), None), rel=1e-5)
@@ -111,7 +111,10 @@ def test_a_budget_that_nothing_can_meet_is_refused_with_one_that_can_be_met():
             lambda: baselines.frontier(small()).gap(baselines.solve(small(1)).report),
             "score the policy on that",
         ),
-        (lambda: baselines.frontier(small()).gap(baselines.solve(small(), 0.1).report), "for the long run"),
+        (
+            lambda: baselines.frontier(small()).gap(baselines.solve(small(), 0.1).report),
+            "for the long-run cost",
+        ),
     ],
 )
 def test_mistakes_are_named(call, message):

@@ -294,7 +294,7 @@ def test_solve():
     assert first["cost"] == pytest.approx(11.88353071)
     assert "Raise max_queue" in run("solve", "study1").stdout
     wide = ["solve", "study1", "--set", "tasks.quick.max_queue=80", "--set", "tasks.slow.max_queue=40"]
-    assert "caps shape" not in run(*wide).stdout
+    assert "caps affect" not in run(*wide).stdout
     assert "Raise max_on_site" in run(*wide, "--set", "volunteers.holding_cost=0").stdout
 
 
@@ -382,13 +382,13 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
         ("compare study1 --allocation rules.py:slow_first --simulate", "only be scored exactly"),
         ("tune study1 --family schedule", "needs a horizon"),
         ("compare study1 --steps 100", "--train"),
-        ("compare study2 --set volunteers.arrival_rate=0.1", "even admit-all"),
+        ("compare study2 --set volunteers.arrival_rate=0.1", "admitting everyone keeps"),
         ("compare study1 --policy rules.py", "rules.py:admit"),
         ("compare study1 --policy rules.py:nien", "Did you mean 'nine'"),
         ("compare study1 --policy rules.py:broken", "rules.py, line 6: IndexError"),
         ("compare study1 --policy rules.py:make", "--factory"),
         ("compare study1 --policy gone.zip", "no file"),
-        ("compare study1 --policy results.json", "results.json is no policy"),
+        ("compare study1 --policy results.json", "results.json is not a policy"),
         ("compare study1 --out rules.py/x", "cannot write"),
         ("train study1 --out agent.pt", ".zip"),
         ("scenarios surg", "Did you mean 'surge'"),

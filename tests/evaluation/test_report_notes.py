@@ -99,7 +99,7 @@ def test_minutes_given_as_hours(field):
         value = mean if "patience" in field else {"distribution": "observed", "hours": [mean - 1, mean + 1]}
         return small_day(horizon=horizon, assigned=True, **{field: value})
 
-    with pytest.warns(vc.ResultWarning, match=f"{field}: the mean is 180 hours.*for 3 hours, write .180 min"):
+    with pytest.warns(vc.ResultWarning, match=f"{field}: the mean is 180 hours.*write .180 min"):
         day(180)
     day(10)
     day(180, horizon=500)

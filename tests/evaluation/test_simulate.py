@@ -164,9 +164,9 @@ def test_a_capped_queue_is_never_unstable():
 @pytest.mark.parametrize("change", [{"volunteers.arrival_rate": 0.2}, {"volunteers.max_on_site": 6}])
 def test_a_hopeless_scenario_is_refused_before_the_run(change):
     scenario = vc.load_scenario("study2", change)
-    with pytest.raises(vc.ScenarioError, match="even admit-all"):
+    with pytest.raises(vc.ScenarioError, match="admitting everyone keeps"):
         vc.simulate(baselines.admit_all(scenario), scenario, hours=1e12)
-    with pytest.raises(vc.ScenarioError, match="even admit-all"):
+    with pytest.raises(vc.ScenarioError, match="admitting everyone keeps"):
         baselines.tune(scenario)
 
 

@@ -99,7 +99,7 @@ def test_the_suite_simulates_it(monkeypatch):
 
 
 def test_rows_that_share_a_memory_get_a_note_and_random_answers_do_not():
-    with pytest.warns(vc.ResultWarning, match="unless each has its own memory"):
+    with pytest.warns(vc.ResultWarning, match="unless each row has its own memory"):
         vc.simulate(OneDoorForAllRows(), "study1", **RUNS)
     coin, at_random = np.random.default_rng(0), OneDoorForAllRows()
     at_random.decide = lambda row: coin.random() < 0.3

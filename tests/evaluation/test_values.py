@@ -98,7 +98,7 @@ def test_the_envs_own_returns_agree(scenario, low_variance):
         (lambda: vc.values(None, small_assigned(), 0.9).q([0, 0, 3, 1, 1, 1]), "never shows"),
         (lambda: vc.values(None, small(), 0.9).q([0, 0]), "got the shape"),
         (lambda: gym.make(IDS[1]).unwrapped.pareto_front(0.9), "needs an exact scenario"),
-        (lambda: gym.make(NEW_SITE_ID).unwrapped.pareto_front(0.9), "a front of its own"),
+        (lambda: gym.make(NEW_SITE_ID).unwrapped.pareto_front(0.9), "its own Pareto front"),
     ],
 )
 def test_mistakes_are_named(call, message):

@@ -211,7 +211,7 @@ def test_the_command_prints_five_notes_at_most_and_quotes_for_the_users_shell(tm
     done = CliRunner().invoke(app, [*command.split(), "--since", "2025-03-04", "--out", "my centre.toml"])
     assert done.exit_code == 0, done.stderr
     assert done.stdout.count("Note: ") == 5
-    assert "more, of less effect" in done.stdout
+    assert "more notes, of less effect" in done.stdout
     assert f"customers: {(log['arrived'].dt.day > 3).sum()} rows on 2 days" in done.stdout
     assert "'my centre.toml'" in " ".join(done.stdout.split())
     monkeypatch.setattr(sys, "platform", "win32")
@@ -248,7 +248,7 @@ def test_a_refit_drops_the_old_estimates_that_the_new_records_do_not_show():
     by_hand = vc.fit(*tables, base="flood")
     assert by_hand.scenario.availability == 0.9
     assert any("no sign of the base's availability" in note for note in by_hand.notes)
-    with pytest.raises(vc.ScenarioError, match="would count twice"):
+    with pytest.raises(vc.ScenarioError, match="would then count twice"):
         vc.fit(tables[0].assign(booked=tables[0].index % 9 == 0), base=fitted_file)
 
 

@@ -144,7 +144,7 @@ def test_a_column_for_giving_up_and_zeros_for_never():
     # Those who came after the day's last served customer may still have been waiting at closing.
     last_served = times["arrived"].where(is_served).groupby(times["arrived"].dt.date).transform("max")
     passed_over = ~is_served & (times["arrived"] < last_served)
-    assert f"{passed_over.sum()} rows" in note_with(untimed, "counted as giving up")
+    assert f"{passed_over.sum()} rows" in note_with(untimed, "counts as giving up")
     assert untimed.check["parcels"].recorded.gave_up_share == pytest.approx(passed_over.mean(), abs=1e-6)
     assert numbers(None, times.assign(Abandoned=np.where(is_served, "no", "yes"))) == numbers(None, times)
 
@@ -202,7 +202,7 @@ def test_a_slip_in_one_row_is_named_and_moves_no_estimate(columns, shift):
     row = table.index[table["started"].notna() & (table["arrived"].dt.hour == 10)][3]
     table.loc[row, columns] += pd.Timedelta(shift)
     fitted = vc.fit(None, table, base=BASE)
-    assert note_with(fitted, f"1 row (row {row + 2})")
+    assert note_with(fitted, f"customers, row {row + 2}:")
     right = numbers(None, log())
     assert {name: number.value for name, number in fitted.estimates.items()} == pytest.approx(
         {name: each.expected for name, each in right.items()}, rel=0.01

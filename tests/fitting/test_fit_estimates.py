@@ -275,7 +275,7 @@ def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, mon
         line for line in text.partition("[check]")[0].splitlines() if re.search(r"\d", line.partition("#")[0])
     ]
     assert [
-        line for line in numbers if not re.search(r"# .*(± .* rows?|from base|read off|holds|rows)", line)
+        line for line in numbers if not re.search(r"# .*(± .* rows?|from base|found from|holds|rows)", line)
     ] == ["version = 4"]
     assert text.count("±") == len(data["estimates"]) + 1
     assert 'target_wait = "10 min"  # from base' in text
@@ -289,7 +289,7 @@ def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, mon
     assert "centre.png already exists" in run("--out", str(path), code=2).stderr
     assert ".toml" in run("--out", "sheet.csv", "--overwrite", code=2).stderr
     shown = run("--out", str(path), "--overwrite").stdout
-    assert "Open 09:00 to 17:00" in shown
+    assert "open from 09:00 to 17:00" in shown
     assert "no task named casework" in " ".join(shown.split())
     assert path.read_text() == text
 

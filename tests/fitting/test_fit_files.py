@@ -116,7 +116,7 @@ def test_files_with_a_title_and_empty_rows(encoding, separator, line_end, tmp_pa
     (tmp_path / "a.csv").write_bytes(line_end.join(lines).encode(encoding))
     fitted = fit(tmp_path / "a.csv")
     assert fitted.scenario == expected()
-    assert "volunteers: 2 rows (the first is row 9) left out: empty." in fitted.notes
+    assert "volunteers, 2 rows (the first is row 9): the row is empty, so it was left out." in fitted.notes
 
 
 def test_workbooks(tmp_path):
@@ -183,7 +183,8 @@ def test_every_row_that_is_left_out_is_counted_and_changes_nothing():
     assert fitted.scenario == expected()
     left_out = [note for note in fitted.notes if "left out" in note]
     for why, rows in junk.items():
-        assert [note.split()[1] for note in left_out if why in note] == [str(len(rows))]
+        (note,) = (note for note in left_out if why in note)
+        assert note.startswith("volunteers, row " if len(rows) == 1 else f"volunteers, {len(rows)} rows")
     assert len(left_out) == len(junk)
 
 

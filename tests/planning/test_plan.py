@@ -15,7 +15,7 @@ import volconv_gym as vc
 from volconv_gym.baselines import CrewTargets, Schedule, Threshold
 from volconv_gym.cli._app import app
 from volconv_gym.planning._outcome import outcome_of
-from volconv_gym.planning._trials import Trials
+from volconv_gym.planning._simulator import Simulator
 
 DESK = {"name": "desk", "arrival_rate": 8, "service_rate": 4, "patience": 1, "target_wait": "10 min"}
 VOLUNTEERS = {"arrival_rate": 5, "stay": {"distribution": "exponential", "mean": 1.5}}
@@ -144,7 +144,7 @@ def test_each_crew_is_told_its_own_shortage(tmp_path):
     more = least_staff(0.9, 8, 4, 1 / 6) - 3
     assert plan.more_staff == (more, 0, None)
     text = Sheet(plan, tmp_path).text
-    assert f"{more} more staff for desk at all hours. No number of staff would do for hatch" in text
+    assert f"{more} more staff for desk at all hours. No number of staff would be enough for hatch" in text
 
 
 def test_staff_alone_may_do():
@@ -381,7 +381,7 @@ def test_the_curve_rises_through_the_plan_to_admitting_everyone(crowd_plan):
 @pytest.mark.parametrize("case", reference.FLOOD)
 def test_the_floods_bad_days_are_those_of_the_reference(case):
     limits, one_more_per, _, _, bad_day, good_days = case
-    trials = Trials(vc.load_scenario("flood"), 0.8, seed=0, effort=0.3, jobs=1)
+    trials = Simulator(vc.load_scenario("flood"), 0.8, seed=0, effort=0.3, jobs=1)
     outcome = outcome_of(trials, Schedule("flood", range(8), limits, one_more_per))
     # The reference has four times the days, and two decimals.
     for (value, error), expected in ((outcome.bad_day, bad_day), (outcome.good_days, good_days)):

@@ -4,6 +4,7 @@ import ast
 import importlib
 import inspect
 import json
+from collections import Counter
 
 import check_install
 import pytest
@@ -108,6 +109,15 @@ def test_whatever_crosses_a_layer_has_a_docstring(layer):
         for name, value in kinds.items()
         if (inspect.isfunction(value) or inspect.isclass(value)) and not value.__doc__
     ] == []
+
+
+def test_no_two_classes_share_a_name():
+    """The exception is public: a scenario's ``Task`` is a kind of work, and the suite's is one run."""
+    modules = [ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")]
+    names = [
+        node.name.lstrip("_") for module in modules for node in module.body if isinstance(node, ast.ClassDef)
+    ]
+    assert [name for name, count in Counter(names).items() if count > 1] == ["Task"]
 
 
 def test_the_public_names():

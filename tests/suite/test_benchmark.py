@@ -114,7 +114,7 @@ def test_all_of_a_tasks_envs_share_one_budget(steps, allowed):
         envs.step(np.ones(1_000, int))
     for _ in range(allowed % 1_000):
         assert "regret" not in twin.step(1)[4]
-    with pytest.raises(suite.BudgetError, match=f"allows {allowed:,}"):
+    with pytest.raises(suite.BudgetError, match=f"allows at most {allowed:,}"):
         env.step(1)
     assert task.steps_used == allowed
     with pytest.raises(suite.BudgetError, match="own process"):

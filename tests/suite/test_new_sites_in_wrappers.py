@@ -150,7 +150,7 @@ def test_running_statistics_stay_frozen():
     edge = (4.5 - mean[2]) / np.sqrt(statistics.var[2] + 1e-8)
     assert_same_gaps(score(lambda row: row[2] < edge, wrapper=normalized), score(limit_5))
     assert (statistics.mean == mean).all()
-    with pytest.warns(vc.ResultWarning, match="normalizes rewards is new"):
+    with pytest.warns(vc.ResultWarning, match="normalizes rewards was newly made"):
         score(limit_5, wrapper=lambda env: AppendStep(wrappers.NormalizeReward(env)))
 
 

@@ -211,7 +211,7 @@ def test_wrappers_that_read_the_step_cost_what_they_do_in_the_real_env(env_id, s
     with pytest.raises(ValueError, match="use simulate"):
         vc.evaluate(policy, scenario)
     rows = env.unwrapped.reset()[0][None]
-    with pytest.raises(ValueError, match="which predict is not told"):
+    with pytest.raises(ValueError, match="predict is given neither"):
         policy.predict(rows, policy.predict(rows)[1])
 
 

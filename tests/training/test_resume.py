@@ -112,7 +112,7 @@ def test_the_command_resumes_and_overwrites_nothing():
         (["first.zip", "--steps", "1", "--out", "first.zip"], "already exists"),
         (["first.zip", "--steps", "1", "--algorithm", "ppo"], "leave out --algorithm"),
         (["text.zip", "--steps", "1"], "does not load"),
-        (["other.zip", "--steps", "1"], "not from `volconv train`"),
+        (["other.zip", "--steps", "1"], "not made by `volconv train`"),
     ):
         refusal = run("--resume", *flags)
         assert (refusal.exit_code, message in refusal.stderr) == (2, True)

@@ -75,7 +75,7 @@ class Network(Policy):
             width = bias.shape[-1]
         if width != (scores := 1 if self._by_task else plain.actions):
             raise InputError(f"the network's last layer must give {scores} scores; it gives {width}")
-        self._coin = np.random.default_rng()
+        self._rng = np.random.default_rng()
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -126,7 +126,7 @@ class Network(Policy):
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         scores = self._scores(rows)
         if not (deterministic or self._is_greedy):
-            scores = scores + self._coin.gumbel(size=scores.shape)
+            scores = scores + self._rng.gumbel(size=scores.shape)
         return np.asarray(scores[:, 1] > scores[:, 0] if scores.shape[1] == 2 else scores.argmax(axis=1))
 
     def _compiled(self) -> CompiledPolicy | None:

@@ -84,14 +84,14 @@ class RandomizedTable(_ChainPolicy):
         chances.flags.writeable = False
         self.probabilities = chain.by_state(chances)
         self._by_cell = np.swapaxes(chances, 1, 2).reshape(-1, 1 + len(admit))
-        self._coin = np.random.default_rng()
+        self._rng = np.random.default_rng()
 
     def _probabilities(self, rows: Array) -> Array:
         return np.asarray(self._by_cell[self._cells(rows)])
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         below = self._probabilities(rows)[:, :-1].cumsum(axis=1)
-        return np.asarray((self._coin.random(len(rows))[:, None] >= below).sum(axis=1))
+        return np.asarray((self._rng.random(len(rows))[:, None] >= below).sum(axis=1))
 
     def _table(self, chain: Chain, hour: float) -> Array | None:
         return np.asarray(chain.fits * self._admit) if self._is_for(chain) else None

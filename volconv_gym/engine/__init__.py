@@ -25,7 +25,7 @@ from volconv_gym.engine._policies import (
     THRESHOLDS,
     CompiledPolicy,
 )
-from volconv_gym.engine._runs import run_compiled, run_in_step
+from volconv_gym.engine._runs import run_compiled, run_side_by_side
 from volconv_gym.engine._sites import SEED_WORDS, Sites
 from volconv_gym.engine._steps import (
     COST,

@@ -42,7 +42,7 @@ def run_compiled(
 
 
 @kernel
-def run_in_step(
+def run_side_by_side(
     constants: Array,
     periods: Array,
     observed: Array,

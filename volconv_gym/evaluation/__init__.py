@@ -7,11 +7,11 @@ from volconv_gym.evaluation._answers import as_actions, as_probabilities
 from volconv_gym.evaluation._asker import Asker, sb3_probabilities
 from volconv_gym.evaluation._caller import Caller
 from volconv_gym.evaluation._collect import collect
+from volconv_gym.evaluation._columns import attached_scaler, layout_read_by
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._experiments import PROFILE_DAYS, experiment_for
-from volconv_gym.evaluation._fit import attached_scaler, layout_read_by
 from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import BATCH_DEPENDENT, STEPS_REPLAYED, Witness, disturbed_runs
+from volconv_gym.evaluation._hidden_state import BATCH_DEPENDENT, STEPS_REPLAYED, ReplayCheck, runs_for_replay
 from volconv_gym.evaluation._last_step import LAST_STEP
 from volconv_gym.evaluation._measures import MEASURES
 from volconv_gym.evaluation._policy import (

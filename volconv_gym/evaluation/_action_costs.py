@@ -8,7 +8,10 @@ from volconv_gym.scenario import Scenario, crews
 
 
 class ActionCosts:
-    """Rejecting costs v(x, y) + K·B, and admitting v(x, y + B). ``values`` has the axes of ``Solution.values``."""
+    """The cost of each action at the door: v(x, y) + K·B for rejecting, and v(x, y + B) for admitting.
+
+    ``values`` is v, with the axes of ``Solution.values``.
+    """
 
     def __init__(self, scenario: Scenario, values: Array) -> None:
         layout, self._fee = layout_of(scenario), scenario.volunteers.rejection_cost
@@ -17,21 +20,19 @@ class ActionCosts:
         strides = np.cumprod([1, *values.shape[:0:-1]])[::-1]
         self._crew_strides = strides[layout.tasks :]
         self._strides = np.zeros(layout.counts, np.int64)
-        self._strides[: layout.tasks], self._strides[self._crews] = (
-            strides[: layout.tasks],
-            self._crew_strides,
-        )
+        self._strides[: layout.tasks] = strides[: layout.tasks]
+        self._strides[self._crews] = self._crew_strides
         self._crew_caps = np.array([crew.cap for crew in crews(scenario)])
         self._max_on_site = scenario.volunteers.max_on_site or self._crew_caps.sum()
         self.actions = layout.actions
 
     def __call__(self, rows: Array) -> Array:
-        """A column for each action, for rows that hold the head counts of observations as integers."""
+        """A column of costs for each action. Each of ``rows`` holds the head counts of an observation, as integers."""
         states, sizes = rows @ self._strides, rows[:, self._batch, None]
-        fits = (rows[:, self._crews] + sizes <= self._crew_caps) & (
-            rows[:, self._on_site, None] + sizes <= self._max_on_site
-        )
+        fits_in_crew = rows[:, self._crews] + sizes <= self._crew_caps
+        fits_on_site = rows[:, self._on_site, None] + sizes <= self._max_on_site
         # A batch that does not fit is rejected, whatever the action.
         moves = np.zeros((len(rows), self.actions), np.int64)
-        moves[:, 1:] = fits * sizes * self._crew_strides
-        return np.asarray(self._values[states[:, None] + moves] + self._fee * sizes * (moves == 0))
+        moves[:, 1:] = np.where(fits_in_crew & fits_on_site, sizes * self._crew_strides, 0)
+        fees = np.where(moves == 0, self._fee * sizes, 0.0)
+        return np.asarray(self._values[states[:, None] + moves] + fees)

@@ -10,14 +10,15 @@ from volconv_gym.evaluation._policy import MisfitError, PolicyError
 from volconv_gym.exact import Chain, allocate
 from volconv_gym.scenario import Scenario, require, service_order
 
-# From the queues and the number on site to the volunteers on each task; or a table [x_1, …, x_n, y, task].
+# A function from the queues and the number on site to the volunteers on each task; or the same as an array [x_1, …,
+# x_n, y, task].
 AllocationLike = Callable[[Array, int], Any] | Array
 
 
 def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
     """A policy's ``allocation``, unless it only repeats the scenario's priority."""
     allocation: AllocationLike | None = getattr(policy, "allocation", None)
-    if hasattr(policy, "_has_own_allocation"):  # a solver's table knows
+    if hasattr(policy, "_has_own_allocation"):  # a solver's policy has this worked out already
         return allocation if policy._has_own_allocation else None
     tasks = len(scenario.tasks)
     if isinstance(allocation, np.ndarray) and (allocation.ndim, *allocation.shape[-1:]) == (tasks + 2, tasks):
@@ -33,7 +34,7 @@ def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
     require(chain.scenario, "shared", "fixed staff", by="an allocation", otherwise="leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
-        # In another order, which shows up memory as well as random numbers.
+        # Ask about some states again, in another order. That reveals both memory and random numbers.
         again = np.random.default_rng(0).choice(chain.size, min(chain.size, 500), replace=False)
         if not np.array_equal(_call(allocation, chain, again), working[:, again], equal_nan=True):
             raise PolicyError(
@@ -43,9 +44,9 @@ def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
         wanted = chain.by_state(chain.working).shape
         if not isinstance(allocation, np.ndarray | list) or np.shape(allocation) != wanted:
             raise MisfitError(
-                "an allocation is a function of (queues, volunteers), or an array [x_1, …, x_n, y, task] for the "
-                f"caps of {chain.scenario.name!r}, of the shape {wanted}; "
-                f"got {np.shape(allocation) or repr(allocation)}"
+                "an allocation must be a function of (queues, volunteers), or an array [x_1, …, x_n, y, "
+                f"task] for the caps of {chain.scenario.name!r}, with the shape {wanted}; got "
+                f"{np.shape(allocation) or repr(allocation)}"
             )
         working = np.zeros(chain.working.shape)
         chain.by_state(working)[...] = allocation

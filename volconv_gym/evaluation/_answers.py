@@ -13,14 +13,14 @@ _SUM_TOLERANCE = 1e-5
 
 
 def is_plain_action(answer: Any, actions: int) -> bool:
-    """A quick test that most single answers pass, and that only passes what ``as_actions`` would."""
+    """A quick test that most single answers pass. Whatever passes it would pass ``as_actions`` too."""
     if isinstance(answer, bool | np.bool_):
         return actions == 2
     return isinstance(answer, int | np.integer) and bool(0 <= answer < actions)
 
 
 def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
-    """``count`` actions below ``actions``. ``source`` says in a message who answered."""
+    """Check that the answers are ``count`` actions below ``actions``. ``source`` names the policy in a message."""
     allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 (reject) to {actions - 1}"
     values = _numbers(answers, {count}, allowed, source).reshape(count)
     if values.dtype.kind == "b" and actions > 2:
@@ -38,7 +38,7 @@ def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
 
 
 def as_probabilities(answers: Any, count: int, actions: int, source: str) -> Array:
-    """``count`` rows with the probability of each action. Of two actions, that of admitting is enough."""
+    """The answers as ``count`` rows of action probabilities. With two actions, that of admitting alone is enough."""
     allowed = f"{actions} probabilities that add up to 1"
     sizes = {count * actions}
     if actions == 2:

@@ -1,4 +1,4 @@
-"""One way to ask any policy about many observations: a baseline, an SB3 model or a function."""
+"""One way to ask any policy about many observations, be it a baseline, an SB3 model or a function."""
 
 import copy
 from contextlib import nullcontext
@@ -8,31 +8,31 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
-from volconv_gym.evaluation._caller import BATCHED, Caller, row_count, sound_layers
-from volconv_gym.evaluation._fit import attached_scaler
+from volconv_gym.evaluation._caller import BATCHED, Caller, checking_torch_layers, row_count
+from volconv_gym.evaluation._columns import attached_scaler
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike, note_observation
 
 
 class Asker:
-    """Asks a policy about a batch of runs, step after step, and checks its answers.
+    """Asks a policy about a batch of runs, step after step. It keeps the policy's state, and checks its answers.
 
     Attributes:
-        action_count: How many actions it chooses from.
-        caller: What calls it.
-        builtin: The policy, if it is one of ours and can be asked by quicker ways than ``predict``.
-        is_trusted: Whether its answer about one row is known not to depend on the others.
+        action_count: How many actions the policy chooses from.
+        caller: The ``Caller`` that makes the bare calls.
+        builtin: The policy, if it is one of ours and so has quicker ways to be asked than ``predict``.
+        has_independent_rows: Whether its answer about one row is known not to depend on the other rows.
         scaler: The ``VecNormalize`` that observations pass through on their way to an SB3 model, if any.
         memory: A recurrent policy's state.
     """
 
     def __init__(self, policy: PolicyLike, action_count: int, deterministic: bool, columns: str) -> None:
-        """``columns`` says in messages what the policy is shown."""
+        """``columns`` describes the observation, for messages."""
         self.caller = Caller(policy)
         self.action_count = action_count
-        # A subclass with its own predict must be asked, not replaced by its parent's rule.
+        # A subclass that overrides predict must be asked through it, and not through its parent's quicker ways.
         is_builtin = getattr(type(policy), "predict", None) is Policy.predict
         self.builtin = cast(Policy, policy) if is_builtin else None
-        self.is_trusted = is_builtin or getattr(policy, "_has_independent_rows", False)
+        self.has_independent_rows = is_builtin or getattr(policy, "_has_independent_rows", False)
         self.scaler = attached_scaler(policy)
         self.memory: Any = None
         self._policy: Any = policy
@@ -40,8 +40,8 @@ class Asker:
         self._columns = columns
         self._is_first_call = True
 
-    def afresh(self) -> Self:
-        """A copy for new runs, which has forgotten the policy's state."""
+    def without_memory(self) -> Self:
+        """A copy for new runs, which starts without the policy's state."""
         fresh = copy.copy(self)
         fresh.memory, fresh._is_first_call = None, True
         return fresh
@@ -50,18 +50,19 @@ class Asker:
         """An action for each of ``answers``, drawn with ``rng`` where they are probabilities."""
         if answers.ndim == 1:
             return answers
+        # The actions are tried from 1 upwards, and 0 gets the probability that is left.
         passed = rng.random(len(answers))[:, None] >= answers[:, 1:].cumsum(axis=1)
         return np.asarray((1 + passed.sum(axis=1)) % self.action_count)
 
     def answers(self, observations: Any, **keywords: Any) -> Array:
         """An action for each observation, or a row of probabilities. ``predict`` gets the keywords that it names."""
-        with sound_layers() if self._is_first_call and self.builtin is None else nullcontext():
+        with checking_torch_layers() if self._is_first_call and self.builtin is None else nullcontext():
             answers = self._answers(observations, keywords)
         self._is_first_call = False
         return answers
 
     def unchecked_answers(self, observations: Any, deterministic: bool, **keywords: Any) -> Any:
-        """What the policy returns, as it is. This serves action spaces that are not ours."""
+        """Whatever the policy returns, unchecked. This is for wrappers whose action space is not ours."""
         starts = np.full(row_count(observations), self._is_first_call)
         answers, self.memory = self.caller(
             self._scaled(observations),
@@ -80,10 +81,8 @@ class Asker:
             probabilities = self._known_probabilities(observations, keywords.get("action_masks"))
             if probabilities is not None:
                 return probabilities
-        actions, count = (
-            self.unchecked_answers(observations, self._deterministic, **keywords),
-            row_count(observations),
-        )
+        actions = self.unchecked_answers(observations, self._deterministic, **keywords)
+        count = row_count(observations)
         source = f"predict got a batch of {count} rows of {self._columns}, and"
         return as_actions(actions, count, self.action_count, source)
 
@@ -104,10 +103,11 @@ class Asker:
             read = as_actions if self._deterministic else as_probabilities
             return read(answers, len(answers), self.action_count, "the function")
         except Exception as failure:
-            if hasattr(self._policy, "forward") and hasattr(self._policy, "parameters"):
+            is_torch_module = hasattr(self._policy, "forward") and hasattr(self._policy, "parameters")
+            if is_torch_module:
                 raise PolicyError(
-                    "a torch module takes tensors, and only you know what its outputs mean. Give it a predict "
-                    f"that returns the actions, as in: {BATCHED}"
+                    "a bare torch module cannot be scored, since only you know what its outputs mean. Give "
+                    f"it a predict that returns the actions, as in: {BATCHED}"
                 ) from failure
             if not isinstance(failure, PolicyError):
                 note_observation(failure, self._columns)
@@ -126,8 +126,6 @@ def sb3_probabilities(model: Any, inputs: Any, **masks: Array) -> Array | None:
         return None
     network.set_training_mode(False)
     distribution = network.get_distribution(network.obs_to_tensor(inputs)[0], **masks).distribution
-    return (
-        distribution.probs.detach().cpu().numpy().astype(np.float64)
-        if hasattr(distribution, "probs")
-        else None
-    )
+    if not hasattr(distribution, "probs"):
+        return None
+    return np.asarray(distribution.probs.detach().cpu().numpy(), np.float64)

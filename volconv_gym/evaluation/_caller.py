@@ -1,4 +1,4 @@
-"""Call a user's function or ``predict`` about a batch, with as much of SB3's interface as it takes."""
+"""Call a user's function or ``predict`` on a batch, passing only those of SB3's keywords that it takes."""
 
 import inspect
 import sys
@@ -12,7 +12,7 @@ from typing import Any
 from volconv_gym.evaluation._policy import DivergedError, PolicyError
 
 BATCHED = "SimpleNamespace(predict=lambda rows: net(torch.as_tensor(rows)).argmax(-1))"
-# A function is told that it is slow once it has taken the first, or is expected to take the second.
+# A function gets a warning that it is slow once it has taken the first of these, or is expected to take the second.
 _SECONDS_SPENT, _SECONDS_EXPECTED = 3, 120
 _CALLS_TO_JUDGE_BY = 2_000
 _TOLD: set[Any] = set()
@@ -30,12 +30,7 @@ class Caller:
 
     def __init__(self, policy: Any) -> None:
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
-            hint = " Pass its .policy." if hasattr(policy, "policy") else ""
-            hint = " Pass an instance of it." if isinstance(policy, type) else hint
-            raise PolicyError(
-                "a policy is an object with predict(), or a function from an observation to an action; "
-                f"got {policy if isinstance(policy, type) else type(policy).__name__}.{hint}"
-            )
+            raise _not_a_policy(policy)
         self._policy, self.is_function = policy, not hasattr(policy, "predict")
         self._keywords = _keywords(policy)
         self.takes_masks = "action_masks" in self._keywords
@@ -57,23 +52,39 @@ class Caller:
     def _call_by_row(self, rows: Any) -> list[Any]:
         started = time.perf_counter()
         answers = [self._policy(row) for row in _each_row(rows)]
-        self._calls, self._seconds = self._calls + len(answers), self._seconds + time.perf_counter() - started
+        self._seconds += time.perf_counter() - started
+        self._calls += len(answers)
         if self._calls >= _CALLS_TO_JUDGE_BY:
             self._tell_if_slow(self._seconds / self._calls)
         return answers
 
-    def _tell_if_slow(self, each: float) -> None:
+    def _tell_if_slow(self, seconds_per_call: float) -> None:
         source = getattr(self._policy, "__code__", type(self._policy))
-        is_slow = self._seconds > _SECONDS_SPENT or each * self.expected_calls > _SECONDS_EXPECTED
-        if is_slow and source not in _TOLD:
-            _TOLD.add(source)
-            whole = f" The {self.expected_calls:,} for a seed of the suite would take about {{:.0f}} minutes."
-            warnings.warn(
-                f"The policy is a function, so it is asked about one observation at a time, at {1e6 * each:.2g} µs a "
-                f"call.{whole.format(each * self.expected_calls / 60) if self.expected_calls else ''} An object whose "
-                f"predict takes many rows is far quicker, as in {BATCHED}.",
-                stacklevel=1,
+        expected_seconds = seconds_per_call * self.expected_calls
+        is_slow = self._seconds > _SECONDS_SPENT or expected_seconds > _SECONDS_EXPECTED
+        if not is_slow or source in _TOLD:
+            return
+        _TOLD.add(source)
+        sentences = [
+            "The policy is a function, so it is asked about one observation at a time, "
+            f"at {1e6 * seconds_per_call:.2g} µs a call."
+        ]
+        if self.expected_calls:
+            sentences.append(
+                f"The {self.expected_calls:,} calls for one seed of the suite would take about "
+                f"{expected_seconds / 60:.0f} minutes."
             )
+        sentences.append(f"An object whose predict takes many rows is far quicker, as in {BATCHED}.")
+        warnings.warn(" ".join(sentences), stacklevel=1)
+
+
+def _not_a_policy(given: Any) -> PolicyError:
+    rule = "a policy is an object with predict(), or a function from an observation to an action"
+    if isinstance(given, type):
+        return PolicyError(f"{rule}; got {given}. Pass an instance of it.")
+    if hasattr(given, "policy"):
+        return PolicyError(f"{rule}; got {type(given).__name__}. Pass its .policy.")
+    return PolicyError(f"{rule}; got {type(given).__name__}.")
 
 
 def row_count(batch: Any) -> int:
@@ -90,7 +101,7 @@ def _each_row(batch: Any) -> Iterable[Any]:
 
 
 def _keywords(policy: Any) -> set[str]:
-    """Those that ``predict`` takes."""
+    """The keywords that the policy's ``predict`` takes."""
     usual = {"state", "episode_start", "deterministic"}
     try:
         parameters = inspect.signature(policy.predict).parameters
@@ -101,8 +112,11 @@ def _keywords(policy: Any) -> set[str]:
 
 
 @contextmanager
-def sound_layers() -> Iterator[None]:
-    """Refuse any torch layer that this thread is about to run and that cannot give true answers, wherever it hides."""
+def checking_torch_layers() -> Iterator[None]:
+    """Refuse any torch layer that this thread runs inside the block, if it cannot give true answers.
+
+    A global hook is used, because a network may be hidden anywhere in a user's function.
+    """
     torch, thread = sys.modules.get("torch"), threading.get_ident()
     if torch is None:
         yield

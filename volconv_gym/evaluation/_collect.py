@@ -13,7 +13,7 @@ from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._dataset import Dataset
 from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import STEPS_REPLAYED, Witness
+from volconv_gym.evaluation._hidden_state import STEPS_REPLAYED, ReplayCheck
 from volconv_gym.evaluation._last_step import LAST_STEP
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.scenario import ScenarioLike, load_scenario
@@ -42,11 +42,11 @@ def collect(
     Args:
         policy: Whatever ``simulate`` takes, if the probabilities of its actions can be known.
         scenario: Whatever ``load_scenario`` takes, which decides the env.
-        episodes: How many.
+        episodes: How many episodes to log.
         explore: The chance that an action is drawn uniformly, in place of the policy's.
         seed: Datasets with different seeds share no episode.
         deterministic: As in ``evaluate``.
-        max_episode_steps: By default 1,000, or a whole day.
+        max_episode_steps: The most steps in an episode; by default 1,000, or with a horizon the whole day.
         low_variance: As in the env.
         progress: As in ``simulate``.
     """
@@ -89,7 +89,7 @@ def collect(
 
 
 class _Collector:
-    """Steps the envs, and keeps an array over the episodes for each step."""
+    """Steps the envs side by side. For each step, it keeps arrays with an entry for every episode."""
 
     def __init__(
         self,
@@ -101,8 +101,8 @@ class _Collector:
         rng: np.random.Generator,
     ) -> None:
         self._adapter, self._columns, self._envs = adapter, columns, envs
-        self._explore, self._coin = explore, rng
-        self._witness = Witness(adapter, will_replay=True)
+        self._explore, self._rng = explore, rng
+        self._replay_check = ReplayCheck(adapter, will_replay=True)
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
         self._shown = self.observations[0].copy()
@@ -127,11 +127,10 @@ class _Collector:
         self.terminated |= terminated & self.is_running
         self.is_running = self.is_running & ~(terminated | truncated)
         # Once an episode has ended, the policy is asked about its last batch again, and the answer is not used.
-        self._shown = (
-            observations
-            if self.is_running.all()
-            else np.where(self.is_running[:, None], observations, self._shown)
-        )
+        if self.is_running.all():
+            self._shown = observations
+        else:
+            self._shown = np.where(self.is_running[:, None], observations, self._shown)
         if self._adapter.caller.takes_last_step:
             for key in ("cost", "hours"):
                 np.copyto(self._last_step[key], infos[key], where=self.is_running)
@@ -141,29 +140,32 @@ class _Collector:
         keywords = {"last_step": self._last_step.copy()} if self._adapter.caller.takes_last_step else {}
         answers = self._adapter.answers(rows.copy(), **keywords)
         if len(self.actions) < STEPS_REPLAYED:
-            self._witness.notice(rows, answers, **keywords)
+            self._replay_check.notice(rows, answers, **keywords)
         return answers
 
     def _choose(self, answers: Array) -> tuple[Array, Array]:
         """The actions, and the chance of each."""
-        actions, count = (
-            self._adapter.actions(answers, self._coin).astype(np.int64),
-            self._adapter.action_count,
-        )
+        actions = self._adapter.actions(answers, self._rng).astype(np.int64)
+        count = self._adapter.action_count
         if self._explore:
-            draws = self._coin.random(len(actions))
+            draws = self._rng.random(len(actions))
             explores = draws < self._explore
+            # Given that it explores, a draw is uniform below `explore`, so it can pick the action too.
             actions[explores] = count * draws[explores] / self._explore
         by_policy = answers == actions if answers.ndim == 1 else answers[self._episodes, actions]
         return actions, (1 - self._explore) * by_policy + self._explore / count
 
     def check(self) -> list[str]:
-        """Refuse a policy whose answers do not repeat, and return any doubts about one whose answers do."""
-        if self._witness.function_changes_its_answers(is_last=True):
+        """Refuse a policy whose answers do not repeat. Otherwise, return any notes on it."""
+        if self._replay_check.function_changes_its_answers(is_last=True):
             raise MisfitError(_UNKNOWN_PROBABILITIES)
-        if not (self._adapter.is_trusted or self._witness.repeats_itself()):
+        if not (self._adapter.has_independent_rows or self._replay_check.repeats_itself()):
             raise MisfitError(_UNKNOWN_PROBABILITIES)
-        return [*self._adapter.notes, *self._adapter.notes_after_runs(), *self._witness.notes_on_predict()]
+        return [
+            *self._adapter.notes,
+            *self._adapter.notes_after_runs(),
+            *self._replay_check.notes_on_predict(),
+        ]
 
     def by_episode(self) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
         """The fields of a ``Dataset``, from ``observations`` to ``terminated``."""

@@ -24,8 +24,8 @@ class Dataset:
         rewards: The env's reward for the step.
         next_observations: What the step led to.
         lengths: Each episode's number of steps.
-        terminated: Whether each episode ended at a day's horizon, and was not just cut off.
-        seeds: With ``env.reset(seed=...)`` and the actions, each repeats its episode.
+        terminated: Whether each episode ended at a day's horizon, and not at the limit on steps.
+        seeds: Each episode's seed. ``env.reset(seed=...)`` and the logged actions repeat the episode.
         notes: Why the data may mislead, if they may.
     """
 
@@ -70,7 +70,9 @@ class Dataset:
                 dataset_id, episodes, env, **{"eval_env": env} | metadata
             )
         except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)  # a part would load as if it were the whole
+            shutil.rmtree(
+                folder, ignore_errors=True
+            )  # a partly written dataset would load as if it were complete
             raise
 
     def _episode_buffer(self, episode: int) -> Any:

@@ -9,9 +9,9 @@ from volconv_gym._support import non_negative
 from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
-from volconv_gym.evaluation._clock import stretches
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._report import Report, announced, exact_report
+from volconv_gym.evaluation._stretches import stretches
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
@@ -20,7 +20,7 @@ from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario,
 
 
 class ExactResult(NamedTuple):
-    """A report with what figures need: a day's profile, or where a steady policy admits."""
+    """A report, and what figures need: the course of a day, or where a steady policy admits."""
 
     report: Report
     profile: Profile | None = None
@@ -38,22 +38,22 @@ def evaluate(
 ) -> Report:
     """Score a policy on an exact scenario, with no sampling.
 
-    Without a horizon the cost is right to 1e-7 relative, as that of ``solve`` is; otherwise this raises
+    Without a horizon, the cost has a relative error of at most 1e-7. If that cannot be proved, this raises
     ``ConvergenceError``. A result that may mislead has ``notes``, each also issued as a ``ResultWarning``.
 
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action. It must
             depend on the observation alone. An agent of the uniformized env with ``allocate=True`` is
-            known by its ``action_space``.
+            recognized by its ``action_space``.
         scenario: Whatever ``load_scenario`` takes.
         deterministic: With ``False``, an SB3 model acts by its action probabilities, and a function may
             return the probability of admitting, or one for each action.
         discount_rate: If above 0, the cost is the expected discounted total from the empty site, and the
             other measures weigh time by the same discount.
-        allocation: Where volunteers work, in place of the scenario's priority: a function from
-            ``(queues, volunteers)`` to the volunteers on each task, who may add up to fewer; or an array
-            of those, indexed ``[x_1, …, x_n, y]``. Staff are placed with them, and count in the answer. By
-            default, the policy's own ``allocation`` if it has one.
+        allocation: Where volunteers work, in place of the scenario's priority. It is a function from
+            ``(queues, volunteers)`` to the number who work on each task, or an array of those numbers indexed
+            ``[x_1, …, x_n, y]``. It may leave volunteers idle. It places the staff too, so its numbers include
+            them. By default, the policy's own ``allocation`` is used if it has one.
         progress: As in ``simulate``.
     """
     scenario = load_scenario(scenario)

@@ -1,4 +1,4 @@
-"""The two kinds of simulation: days, and long runs. ``experiment_for`` chooses, once."""
+"""The two kinds of simulation, days and long runs. Only ``experiment_for`` chooses between them."""
 
 import math
 from dataclasses import replace
@@ -60,9 +60,9 @@ def experiment_for(
     is_short: bool = False,
     may_overload: bool = False,
 ) -> Experiment:
-    """Check the lengths of a run and fill in their defaults.
+    """The experiment that suits a scenario, with the lengths of a run checked and their defaults filled in.
 
-    Refuses a scenario that no policy can carry, unless it ``may_overload``.
+    A scenario that is unstable under every policy is refused, unless ``may_overload`` is set.
     """
     consult(scenario, "simulated")
     if scenario.horizon is not None:
@@ -79,11 +79,13 @@ def experiment_for(
 
 
 def default_hours(scenario: Scenario, is_short: bool = False) -> float:
-    """Even a short run has so many stays, or gaps between batches, that a tenth is warm-up enough."""
+    """The default length of a long run. It spans enough stays, or gaps between batches, for a tenth to do as
+    warm-up.
+    """
     batch_rate = periods(scenario)[0].batch_rate
     gap = 1 / batch_rate if batch_rate else math.inf
     if not (batch_rate and any(unstaffed_loads(scenario))):
-        # No backlog builds up for volunteers to clear, so however rare they are, the work sets the pace.
+        # No backlog builds up for volunteers to clear, so however rarely they come, the work decides the length.
         gap = min(gap, max(1.0, 1 / min(service_rates(scenario))))
     slowest = max(gap, *(mean_hours(crew.stay) for crew in crews(scenario)))
     return max(_STAYS_PER_RUN * slowest, 0.0 if is_short else _DEFAULT_HOURS)

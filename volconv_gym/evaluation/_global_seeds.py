@@ -10,7 +10,7 @@ import numpy as np
 
 @contextmanager
 def seeded_globally(seed: int) -> Iterator[None]:
-    """Seed the global generators of Python, NumPy and, if it is loaded, torch. Afterwards they are as they were."""
+    """Seed the global generators of Python, NumPy and, if it is loaded, torch. Restore them after the block."""
     seed %= 2**32
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())

@@ -9,19 +9,21 @@ from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._policy import PolicyError
 
-# A network's sums can round another way in another row of a batch, which may also flip a near tie.
+# A network's sums may round differently in another row of a batch, and that may also flip a near tie.
 _ROUNDING, _FLIPPED_TIES = 1e-4, 1
 _ROWS_PER_CHECK = 1_000
 _SHARE_ASKED_AGAIN = 1 / 16
 _BATCHES_KEPT = _PARTS = 16
 STEPS_REPLAYED, _MOST_RUNS_COMPARED = 25, 64
 BATCH_DEPENDENT = (
-    "the policy's answer about an observation depends on the other rows of the batch, so it has no one "
-    "cost. If it has layers that normalize by batch, switch them to their stored statistics, as .eval() does"
+    "the policy's answer about an observation depends on the other rows of the batch, so it has no single "
+    "cost. If it has layers that normalize by batch, switch them to their stored statistics, as .eval() "
+    "does"
 )
 _SHARED_MEMORY = (
-    "The policy's answer about one row of a batch depends on the rows that it was shown before, but predict returns "
-    "no state. Each row is a run of its own, so the cost is wrong unless each has its own memory; return that as state."
+    "The policy's answer about one row of a batch depends on the rows that it was shown before, but "
+    "predict returns no state. Each row is a separate run, so the cost is wrong unless each row has its "
+    "own memory. Return that memory as the state."
 )
 
 
@@ -32,16 +34,17 @@ def depends_on_order(ask: Callable[[Array], Array], answers: Array) -> bool:
 
 
 def require_independent_rows(ask: Callable[[Array], Array], answers: Array) -> None:
-    """Refuse a policy that answers otherwise about a few rows than about all, as one that standardizes its batch."""
+    """Refuse a policy whose answers change if it is asked a few rows at a time, as when it standardizes its batch."""
     parts = np.array_split(np.arange(len(answers)), min(max(len(answers) // 2, 1), _PARTS))
     if _differ(np.concatenate([ask(part) for part in parts]), answers):
         raise PolicyError(BATCH_DEPENDENT)
 
 
-def disturbed_runs(runs: int) -> tuple[Array, slice]:
-    """For a replay in which most runs repeat the last: the run that each row repeats, and the rows that are unchanged.
+def runs_for_replay(runs: int) -> tuple[Array, slice]:
+    """Plan a replay in which the first runs are unchanged, and all the others are copies of the last run.
 
-    The batch keeps its size and order, so a policy with a seeded generator of its own still draws the same numbers.
+    Returns the run that each row of the replay repeats, and the slice of unchanged rows. The batch keeps its size
+    and order, so a policy with its own seeded generator still draws the same numbers.
     """
     unchanged = min(max(runs // 3, 1), _MOST_RUNS_COMPARED)
     sources = np.arange(runs)
@@ -54,21 +57,21 @@ def _differ(answers: Array, others: Array) -> bool:
     return len(np.unique(np.nonzero(differs)[0])) > _FLIPPED_TIES
 
 
-class Witness:
-    """Keeps a few of a simulation's questions and answers, to ask them again.
+class ReplayCheck:
+    """Keeps a few of a simulation's observations and answers, and asks the policy about them again.
 
-    Runs that go in step share one policy, so they would share whatever it remembers.
+    Runs that are simulated side by side share one policy object, so they would also share whatever it remembers.
     """
 
     def __init__(self, adapter: Adapter, will_replay: bool = False) -> None:
-        """With ``will_replay``, it keeps the first steps of a policy without a state too, for ``repeats_itself``."""
+        """The first steps are kept for a policy with a state. ``will_replay`` keeps them for any policy."""
         self._adapter, self._will_replay = adapter, will_replay
         self._kept: list[tuple[Array, Array]] = []
         self._rows_asked = self._rows_kept = 0
         self._first_steps: list[tuple[Array, Array, dict[str, Array]]] = []
 
     def notice(self, observations: Array, answers: Array, **keywords: Any) -> None:
-        """Call it after each step, with any keywords that the policy was given."""
+        """Call this after each step, with any keywords that the policy was given."""
         may_replay = self._will_replay or self._adapter.memory is not None
         if may_replay and len(self._first_steps) < STEPS_REPLAYED:
             self._first_steps.append((observations.copy(), answers.copy(), keywords))
@@ -80,7 +83,10 @@ class Witness:
                 del self._kept[:-_BATCHES_KEPT]
 
     def function_changes_its_answers(self, is_last: bool) -> bool:
-        """Because it has memory, or draws random numbers. Only asks once enough is kept, or at the last chance."""
+        """Whether a policy function answers differently when asked again, through memory or random numbers.
+
+        It asks only once enough rows are kept, or when ``is_last`` says that no more will come.
+        """
         if not (self._adapter.caller.is_function and self._kept):
             return False
         if not is_last and len(self._kept) * len(self._kept[0][0]) < _ROWS_PER_CHECK:
@@ -91,9 +97,13 @@ class Witness:
         return not np.array_equal(self._adapter.answers(rows[order]), answers[order])
 
     def notes_on_predict(self) -> list[str]:
-        """For after the runs, since it disturbs any memory. Random answers do no harm, so they get no note."""
+        """A note if ``predict`` seems to share one memory among its rows. Random answers do no harm, and get no
+        note.
+
+        Call this after the runs, since asking again disturbs any memory.
+        """
         adapter = self._adapter
-        if adapter.caller.is_function or adapter.is_trusted:
+        if adapter.caller.is_function or adapter.has_independent_rows:
             return []
         if adapter.memory is not None:
             self._require_independent_runs()
@@ -103,11 +113,12 @@ class Witness:
             _, answers, again = (adapter.answers(rows.copy()) for _ in range(3))
             if not np.array_equal(answers, again):
                 return []
-            suspects += depends_on_order(self._asking(rows), again)
+            if depends_on_order(self._asking(rows), again):
+                suspects += 1
             asked.append((rows, again))
         if asked and not suspects:
             rows, answers = map(np.concatenate, zip(*asked, strict=True))
-            # Sorted, so that no part resembles a whole batch.
+            # The rows are sorted, so that no part has the statistics of a whole batch.
             order = np.argsort(rows.sum(axis=1))
             try:
                 require_independent_rows(self._asking(rows[order]), answers[order])
@@ -126,16 +137,19 @@ class Witness:
         return np.stack([answers for _, answers, _ in self._first_steps], axis=1)
 
     def _require_independent_runs(self) -> None:
-        """Replay the first steps with other rows changed. Answers that differ in an exact replay too are random."""
+        """Refuse a policy whose answers for some runs change when the other rows of the batch are changed.
+
+        If its answers differ in an exact replay too, they are merely random.
+        """
         answers = self._first_answers()
-        sources, unchanged = disturbed_runs(len(answers))
-        if _differ(self._replay(sources)[unchanged].ravel(), answers[unchanged].ravel()) and np.array_equal(
-            self._replay(np.arange(len(answers))), answers
-        ):
+        sources, unchanged = runs_for_replay(len(answers))
+        if not _differ(self._replay(sources)[unchanged].ravel(), answers[unchanged].ravel()):
+            return
+        if np.array_equal(self._replay(np.arange(len(answers))), answers):
             raise PolicyError(BATCH_DEPENDENT)
 
     def _replay(self, sources: Array) -> Array:
-        adapter = self._adapter.afresh()
+        adapter = self._adapter.without_memory()
         by_step = [
             adapter.answers(rows[sources], **{key: values[sources] for key, values in keywords.items()})
             for rows, _, keywords in self._first_steps

@@ -1,4 +1,4 @@
-"""What an env would have paid and reported for each step of a simulation, for a policy whose wrappers read that."""
+"""The cost and the hours of each step of a simulation, for a policy whose wrappers read the reward or ``info``."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class StepMeter:
         self._last_step = np.zeros(runs, LAST_STEP)
 
     def read(self, state: Array) -> Array:
-        """Each site's last step. A run that has finished keeps its last."""
+        """The cost and the hours of each site's last step. A run that has finished repeats its final step."""
         totals = np.empty_like(self._totals)
         totals["cost"], totals["hours"] = state["cost"], state["now"]
         if self._has_started:

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from volconv_gym.envs import ActionMask
-from volconv_gym.evaluation._fit import attached_scaler
+from volconv_gym.evaluation._columns import attached_scaler
 from volconv_gym.evaluation._policy import MisfitError
 from volconv_gym.scenario import Scenario
 
 _IN_WRAPPERS = (
-    "Score it with training.in_wrappers(model, scenario, wrapper=lambda env: ActionMasker(env, your_mask)). "
-    "If it had no masks of your own, training.in_wrappers(model, scenario) says so."
+    "Score it with training.in_wrappers(model, scenario, wrapper=lambda env: ActionMasker(env, "
+    "your_mask)). If it had no masks of your own, use training.in_wrappers(model, scenario) to skip this "
+    "check."
 )
 
 
-def doubts_about_masks(model: Any, scenario: Scenario) -> list[str]:
-    """For a policy that takes masks: nothing if they were the env's, a note if they may have been, else a refusal."""
+def mask_notes(model: Any, scenario: Scenario) -> list[str]:
+    """For a policy that takes masks: no note if it was trained with the env's, one if that is unknown, or a
+    refusal.
+    """
     if not getattr(model, "num_timesteps", type(model).__module__.startswith("sb3_contrib")):
         return []  # untrained, or the user's own class
     envs = getattr(model, "env", None)

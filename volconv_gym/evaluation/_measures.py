@@ -1,4 +1,4 @@
-"""The table of measures. Each is a ratio of two totals, from which exact and simulated reports both follow."""
+"""The table of measures. Each is a ratio of two totals, and both exact and simulated reports are made from it."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,9 @@ ByTask = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Measures:
-    """What a report measures, or the standard error of each. A new one goes last, as its CSV columns do."""
+    """What a report measures, or the standard error of each. Add a new measure last, so that CSV columns keep their
+    order.
+    """
 
     cost: float
     waiting_time: Annotated[ByTask, lambda sums: (sums.waiting_hours, sums.let_in)]
@@ -45,11 +47,11 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, tuple) else finite(value)
 
 
-# For each measure that is a ratio, from the totals to its numerator and its denominator.
+# For each measure that is a ratio, the function from the totals to its numerator and its denominator.
 RATIOS: dict[str, Callable[[Totals], tuple[Array, Array]]] = {
     name: kind.__metadata__[0]
     for name, kind in Measures.__annotations__.items()
     if hasattr(kind, "__metadata__")
 }
-# Those that are a number, or a number for each task.
+# The measures that are one number, or one number for each task.
 MEASURES = tuple(measure.name for measure in fields(Measures) if measure.name != "on_time_by_hour")

@@ -20,7 +20,7 @@ PolicyLike = Predictor | Callable[[Array], Any]
 
 
 class PolicyError(InputError):
-    """A policy is none, or answered with something that is no action."""
+    """What was given is not a policy, or it answered with something that is not an action."""
 
 
 class MisfitError(PolicyError):
@@ -28,7 +28,7 @@ class MisfitError(PolicyError):
 
 
 class NoExactValueError(MisfitError):
-    """A policy has memory, or changes too quickly, to be scored exactly. It can be simulated."""
+    """A policy cannot be scored exactly, because it has memory or changes too quickly. It can be simulated."""
 
 
 class DivergedError(PolicyError):
@@ -56,7 +56,7 @@ class Policy:
     _draws = False
     # Whether it draws them whatever ``deterministic`` says, because its cost depends on that.
     _always_draws = False
-    # Whether its own ``predict`` is known to treat each row by itself, so that no replay need check it.
+    # Whether its own ``predict`` is known to treat each row separately, so that no replay needs to check it.
     _has_independent_rows = False
 
     @property
@@ -68,9 +68,8 @@ class Policy:
     ) -> tuple[Array, Any]:
         """The action for one observation, or for each of a batch: 0 rejects; 1 admits, or i sends to task i."""
         rows = self._read(observation)
-        return self._actions(np.atleast_2d(rows), deterministic).astype(np.int64).reshape(
-            rows.shape[:-1]
-        ), None
+        actions = self._actions(np.atleast_2d(rows), deterministic).astype(np.int64)
+        return actions.reshape(rows.shape[:-1]), None
 
     def _read(self, observation: Any) -> Array:
         rows, width = np.asarray(observation, np.float64), self._layout.width
@@ -87,8 +86,8 @@ class Policy:
         """A row of action probabilities for each observation, where ``predict`` would draw from them."""
         return None
 
-    def _doubts(self, state: Any) -> list[str]:
-        """Notes on the runs that left ``predict`` with this state."""
+    def _notes_on_runs(self, state: Any) -> list[str]:
+        """Any warnings about the runs after which ``predict`` returned this state."""
         return []
 
     def _compiled(self) -> CompiledPolicy | None:
@@ -100,5 +99,5 @@ class Policy:
         return None
 
     def _table(self, chain: Chain, hour: float) -> Array | None:
-        """``Control.admit`` at an hour, if the policy holds it ready for such a chain."""
+        """``Control.admit`` at an hour, if the policy already holds that table for such a chain."""
         return None

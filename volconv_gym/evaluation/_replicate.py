@@ -20,11 +20,11 @@ from volconv_gym.engine import (
     ObservationLayout,
     Sites,
     run_compiled,
-    run_in_step,
+    run_side_by_side,
 )
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import Witness
+from volconv_gym.evaluation._hidden_state import ReplayCheck
 from volconv_gym.evaluation._last_step import StepMeter
 from volconv_gym.evaluation._policy import MisfitError
 from volconv_gym.evaluation._report import Report
@@ -34,16 +34,19 @@ from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_op
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
 _EVENTS_PER_CALL = 5_000_000
-# What a batch costs by itself, counted in customer events.
+# The computing time of one batch, counted in customer events.
 _EVENTS_PER_BATCH = 20
 _EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 1_000
 
 
 class Runs(NamedTuple):
-    """A row per replication: its totals after the warm-up, and ``[y, x_1, …, x_n]`` at each checkpoint.
+    """The results of some replications. Each array has a row for each replication.
 
-    ``count_hours`` has the integrals of those counts up to each of the experiment's ``measured_hours``. ``tallies``
-    has, by task and hour of arrival, how many ``ARRIVED`` and how many were ``ON_TIME``, if that is known.
+    Attributes:
+        totals: The totals after the warm-up.
+        counts: ``[y, x_1, …, x_n]`` at each checkpoint.
+        count_hours: The integrals of those counts up to each of the experiment's ``measured_hours``.
+        tallies: By task and hour of arrival, how many ``ARRIVED`` and how many were ``ON_TIME``, if that is known.
     """
 
     totals: Totals
@@ -59,7 +62,7 @@ def join_runs(parts: Iterable[Runs]) -> Runs:
 
 
 def seed_words(seed: int, replications: int, purpose: tuple[int, ...] = ()) -> Array:
-    """A row per replication, which does not depend on how many there are. Purposes never share seeds."""
+    """A row of seeds for each replication. A row does not depend on their number, and purposes never share seeds."""
     return np.random.PCG64(np.random.SeedSequence(seed, spawn_key=purpose)).random_raw(
         (replications, SEED_WORDS)
     )
@@ -71,7 +74,7 @@ class Experiment:
 
     Attributes:
         default_replications: How many runs to make when the user names no number.
-        runs_per_sample: How many of them tell about as much as one long run.
+        runs_per_sample: How many runs give about as much information as one long run.
     """
 
     default_replications: ClassVar[int]
@@ -80,7 +83,8 @@ class Experiment:
     scenario: Scenario
     warmup: float
     checkpoints: tuple[float, ...]
-    # Restart the customers' random numbers at each batch, so that like policies also meet like customers.
+    # Whether to restart the customers' random numbers at each batch, so that similar policies meet similar
+    # customers.
     couples_queues: bool = False
 
     @property
@@ -111,7 +115,9 @@ class Experiment:
         return None
 
     def runs_for_error(self, pilot: Runs, relative_error: float, most: int) -> int:
-        """How many runs, at least the pilot's, bring the cost's standard error down to that share of it."""
+        """The number of runs that brings the cost's standard error down to that share of it, from the pilot's to
+        ``most``.
+        """
         costs = pilot.totals.cost
         if len(costs) >= most or not costs.any() or self.growing_queues(pilot).any():
             return len(costs)
@@ -120,7 +126,9 @@ class Experiment:
         )
 
     def run(self, adapter: Adapter, seeds: Array, jobs: int = 1, advance: Advance = unwatched) -> Runs:
-        """One run for each row of ``seeds``: in compiled code on ``jobs`` cores if the policy can, or else in step."""
+        """One run for each row of ``seeds``. A compiled policy runs on ``jobs`` cores, and any other in this
+        thread.
+        """
         if adapter.has_own_allocation:
             raise MisfitError(
                 "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
@@ -128,7 +136,8 @@ class Experiment:
             )
         compiled = adapter.compiled()
         if compiled is None:
-            # Our own policies draw nothing globally, and compare runs them on other threads.
+            # Our own policies use no global generator, and compare runs them on other threads, so they are not
+            # seeded.
             with seeded_globally(int(seeds[0, 0])) if adapter.builtin is None else nullcontext():
                 return self._run_asking(adapter, seeds, advance)
         size = int(np.clip(_EVENTS_PER_JOB / self.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
@@ -149,46 +158,49 @@ class Experiment:
         return self._summarize(sites, hours, snapshots)
 
     def _run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
-        """Runs of a policy that is asked from Python: all in step, unless they would share a function's memory."""
-        end, witness = self.checkpoints[-1], Witness(adapter) if len(seeds) > 1 else None
-        runs = self._run_in_step(adapter, seeds, lambda hour: advance(len(seeds) * hour / end), witness)
+        """Runs of a policy that is asked from Python: side by side or, if they would share a function's memory, in
+        turn.
+        """
+        end, replay_check = self.checkpoints[-1], ReplayCheck(adapter) if len(seeds) > 1 else None
+        runs = self._run_side_by_side(
+            adapter, seeds, lambda hour: advance(len(seeds) * hour / end), replay_check
+        )
         if runs is not None:
             adapter.notes += adapter.notes_after_runs()
-            adapter.notes += witness.notes_on_predict() if witness else []
+            if replay_check:
+                adapter.notes += replay_check.notes_on_predict()
             return runs
         parts = []
         for done in range(len(seeds)):
-            parts.append(self._run_in_step(adapter, seeds[done : done + 1], unwatched, None))
+            parts.append(self._run_side_by_side(adapter, seeds[done : done + 1], unwatched, None))
             advance(done + 1)
         return join_runs(filter(None, parts))
 
-    def _run_in_step(
-        self, adapter: Adapter, seeds: Array, report_hour: Advance, witness: Witness | None
+    def _run_side_by_side(
+        self, adapter: Adapter, seeds: Array, report_hour: Advance, replay_check: ReplayCheck | None
     ) -> Runs | None:
-        """``None`` if the witness catches a function changing its answers."""
+        """The runs, or ``None`` if the replay check finds that a function changes its answers."""
         sites, hours, snapshots = self._prepare(seeds, adapter.layout)
-        rng, meter = (
-            np.random.default_rng(seeds[0]),
-            StepMeter(len(seeds), self.scenario.horizon is not None),
-        )
+        rng = np.random.default_rng(seeds[0])
+        meter = StepMeter(len(seeds), self.scenario.horizon is not None)
         actions = np.zeros(len(seeds), np.int64)
         # A day on which no batch comes is never observed, so its row must be a valid one already.
         observations = np.zeros((len(seeds), adapter.layout.width), np.float32)
         observations[:, adapter.layout.batch] = 1
         while True:
-            earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, actions, observations)
+            earliest, crowded = run_side_by_side(*sites.arrays, hours, snapshots, actions, observations)
             while crowded and sites.make_room().any():
                 waiting = np.full_like(actions, RESUME)
-                earliest, crowded = run_in_step(*sites.arrays, hours, snapshots, waiting, observations)
+                earliest, crowded = run_side_by_side(*sites.arrays, hours, snapshots, waiting, observations)
             report_hour(min(earliest, hours[-1]))
-            if witness and witness.function_changes_its_answers(is_last=earliest == np.inf):
+            if replay_check and replay_check.function_changes_its_answers(is_last=earliest == np.inf):
                 return None
             if earliest == np.inf:
                 return self._summarize(sites, hours, snapshots)
             keywords = {"last_step": meter.read(sites.state)} if adapter.caller.takes_last_step else {}
             answers = adapter.answers(observations.copy(), **keywords)
-            if witness:
-                witness.notice(observations, answers, **keywords)
+            if replay_check:
+                replay_check.notice(observations, answers, **keywords)
             actions[:] = adapter.actions(answers, rng)
 
     def _prepare(self, seeds: Array, layout: ObservationLayout) -> tuple[Sites, Array, Array]:
@@ -208,13 +220,14 @@ class Experiment:
             return np.asarray(change[:, :tasks] if change.ndim > 1 else change)
 
         has_target = [task.target_wait is not None for task in self.scenario.tasks]
-        apart = {
+        has_closed = last["now"][:, None] == self.scenario.horizon
+        derived = {
             "on_time": np.where(has_target, gained("on_time"), np.nan),
             "hours": gained("now"),
             "let_in": gained("arrived") - gained("lost"),
-            "left_at_close": last["queue"][:, :tasks] * (last["now"][:, None] == self.scenario.horizon) * 1.0,
+            "left_at_close": np.where(has_closed, last["queue"][:, :tasks], 0.0),
         }
-        totals = Totals(**{name: gained(name) for name in Totals._fields if name not in apart}, **apart)
+        totals = Totals(**{name: gained(name) for name in Totals._fields if name not in derived}, **derived)
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
         count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])
         tallies = np.zeros((len(last), tasks, 0, 2)) if sites.crowds is None else sites.crowds.tallies

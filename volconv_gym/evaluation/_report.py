@@ -15,7 +15,8 @@ from volconv_gym.exact import Totals, cost_parts
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 _ZERO_COST = 1e-11
-# Those left at closing are many from this number on, if they are also this share of their task's customers.
+# A note says that many are left at closing if they are at least this number, and this share of their task's
+# customers.
 _MANY_LEFT, _MANY_LEFT_SHARE = 5, 0.1
 
 
@@ -42,10 +43,12 @@ class Report(Measures):
         lost_share: The share of customers who find their queue full.
         gave_up_share: The share of customers who give up while they wait.
         lost_by_task: Per task, the share of its customers who are lost in either way.
-        volunteers_by_task: Per task, the mean size of its crew or, if volunteers move freely, the mean at work on it.
+        volunteers_by_task: Per task, the mean size of its crew or, with shared volunteers, the mean number at work
+            on it.
         left_at_close: Per task, the mean number waiting or in service at the horizon; 0 if there is none.
         on_time: Per task, the share of its arrivals who wait no longer than its ``target_wait``, and are served or
-            are in service at closing. It is simulated: NaN from ``evaluate``, and for a task without a target.
+            are in service at closing. Only ``simulate`` gives it, and only for a task with a target; otherwise
+            it is NaN.
         on_time_by_hour: On a day of up to 168 hours, the same per task and per hour of arrival; NaN where nobody comes.
         customer_cost: The part of the cost that is the customers' holding, waiting, lost and closing costs.
         volunteer_cost: The rest, which is the volunteers' holding, idle and rejection costs.
@@ -114,7 +117,9 @@ class Report(Measures):
 
 
 def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
-    """The report as a user gets it: with its scenario's notes too, and a warning for each note."""
+    """The report as a user gets it: with its scenario's notes and ``more_notes`` added, and a warning issued for
+    each.
+    """
     notes = (*scenario_notes(report._problem[0]), *more_notes, *report.notes)
     warn(notes)
     return replace(report, notes=notes)
@@ -140,7 +145,7 @@ def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0)
 
 
 def sampled_report(scenario: Scenario, totals: Totals, growing: Array, tallies: Array) -> Report:
-    """All but ``growing``, which marks the unstable tasks, have a row per replication."""
+    """The report of simulated runs. ``growing`` marks the unstable tasks, and the other arrays have a row per run."""
     values, errors = {}, {}
     hours = totals.hours if scenario.horizon is None else 1.0  # a day's cost is its total
     costs = {name: cost / hours for name, cost in _costs(scenario, totals).items()}
@@ -150,10 +155,11 @@ def sampled_report(scenario: Scenario, totals: Totals, growing: Array, tallies: 
     ratios["on_time_by_hour"] = np.where(is_known, tallies[..., ON_TIME], math.nan), tallies[..., ARRIVED]
     for name, (top, bottom) in ratios.items():
         values[name] = _ratio(top.mean(axis=0), bottom.mean(axis=0))
-        # The delta method for a ratio of means, which a replication without customers does not upset.
+        # This is the delta method for a ratio of means. It copes with a replication that has no customers.
         deviation = top - np.where(np.isfinite(values[name]), values[name], 0.0) * bottom
         errors[name] = _ratio(_standard_error(deviation), bottom.mean(axis=0))
-    # A long run judges a few who came during its warm-up. And where nobody comes, nobody is late.
+    # A long run also counts as on time a few who came during its warm-up, so cap the share at 1. Where nobody
+    # comes, nobody is late, so 0/0 becomes 1.
     values["on_time"] = np.where(
         totals.arrived.any(axis=0), values["on_time"].clip(max=1), values["on_time"] + 1
     )
@@ -184,11 +190,11 @@ def _costs(scenario: Scenario, totals: Totals) -> dict[str, Array]:
 
 
 def _closing_notes(scenario: Scenario, left: Array, let_in: Array) -> tuple[str, ...]:
-    """Without the numbers, so that a table says it once for all of its rows."""
+    """Notes on customers left at closing. They give no numbers, so that a table can merge those of all its rows."""
     are_many = left >= np.maximum(_MANY_LEFT, _MANY_LEFT_SHARE * let_in)
     return tuple(
         f"Over {_MANY_LEFT_SHARE:.0%} of the customers of {task.name!r} are still there at closing, at no cost, and "
-        f"their waits count only until then. Set tasks.{task.name}.closing_cost to price that."
+        f"their waits count only until then. Set tasks.{task.name}.closing_cost to charge for them."
         for task, many in zip(scenario.tasks, are_many, strict=True)
         if many and not task.closing_cost
     )

@@ -26,25 +26,25 @@ def simulate(
 ) -> Report:
     """Score a policy on any scenario by independent runs from an empty site.
 
-    For one seed, every policy meets the same volunteers, so ``Report.difference`` is sharp.
+    With the same seed, every policy meets the same volunteers, so ``Report.difference`` has a narrow interval.
 
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action.
         scenario: Whatever ``load_scenario`` takes.
-        hours: The length of a run, warm-up included; by default 10,000, or 300 mean stays or gaps
-            between batches if that is more; gaps count only if the staff cannot do all the work.
+        hours: The length of a run, warm-up included. By default it is 10,000, or 300 mean stays if that is more.
+            If the staff cannot do all the work, it is also at least 300 mean gaps between batches.
             With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
         warmup: The hours to discard; a tenth of ``hours`` by default.
-        replications: 100 by default, or 10,000 days.
+        replications: The number of runs; by default 100, or with a horizon 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
         jobs: The cores to use for the package's own policies; all by default. Any other policy is asked
             in this thread.
-        deterministic: As in ``evaluate``. A ``predict`` that shows no probabilities, such as a recurrent
-            model's, draws its own actions. ``seed`` fixes those that come from the global generators of Python,
-            NumPy and torch, which are put back afterwards.
+        deterministic: As in ``evaluate``. A model whose probabilities cannot be read, such as a recurrent one,
+            draws its own actions. ``seed`` fixes its draws from the global generators of Python, NumPy and torch,
+            which are restored afterwards.
         progress: Whether to show progress on stderr; by default, once the work has lasted two seconds.
         outlook: With ``False``, a policy that does not say what it reads, such as a function, is not shown
-            the outlook, whose cost grows with the number on site.
+            the outlook. That saves time, since computing the outlook takes longer with the number on site.
     """
     scenario = load_scenario(scenario)
     adapter = Adapter(policy, scenario, deterministic, outlook)

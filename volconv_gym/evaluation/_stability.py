@@ -12,10 +12,10 @@ _INTERVALS = 8
 _FALSE_ALARM_RATE = 1e-4
 # A steadily growing queue gains half its final length in the second half of a run, and a critical one 29%.
 _LEAST_LATE_GROWTH = 0.35
-# Shared among all the tests of one simulation.
+# This false-alarm rate is shared among all the tests of one simulation.
 _FALSE_UNSETTLED_RATE = 2e-3
-# The correlation between neighbouring stretches of a run from which its start is not yet forgotten.
-# One long excursion that straddles two stretches gives at most a half.
+# If neighbouring stretches of a run correlate by more than this, the run has not forgotten its start. One long
+# excursion that straddles two stretches gives at most a half.
 _LONG_MEMORY = 0.6
 
 
@@ -80,7 +80,5 @@ def _remembers(stretches: Array, level: float) -> bool:
     if len(before) < 4 or min(before.std(), after.std()) <= 1e-9 * stretches.mean():
         return False
     critical = stdtrit(len(before) - 2, 1 - level)
-    return bool(
-        np.corrcoef(before, after)[0, 1]
-        > max(_LONG_MEMORY, critical / math.sqrt(critical**2 + len(before) - 2))
-    )
+    significant = critical / math.sqrt(critical**2 + len(before) - 2)
+    return bool(np.corrcoef(before, after)[0, 1] > max(_LONG_MEMORY, significant))

@@ -51,7 +51,7 @@ class Tabulator:
         return np.moveaxis(choices.reshape(-1, 2, doors, chain.size), 2, 0)
 
     def ask(self, rows: Array, hour: float | Array, advance: Advance = unwatched) -> Array:
-        """The chance of each action after rejecting (rows), for each of ``rows`` (columns)."""
+        """The probability of each action but rejecting (rows), for each observation in ``rows`` (columns)."""
         if self.adapter.layout.hour:
             rows[:, -1] = hour
         answers = np.empty((self.adapter.action_count - 1, len(rows)))
@@ -75,7 +75,10 @@ class Tabulator:
         return admit
 
     def _require_fixed_answers(self, rows: Array) -> None:
-        """One draw for each state, or what the order of asking left in its memory, would be scored as the policy."""
+        """Refuse a policy whose answers are random or depend on the order of asking.
+
+        Otherwise a single draw for each state, or an accident of that order, would be scored as the policy.
+        """
         if self.adapter.builtin is not None:
             return
         sample = rows[:: max(len(rows) // _ROWS_ASKED_TWICE, 1)].copy()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine import RESUME, SITE, Sites, run_in_step
+from volconv_gym.engine import RESUME, SITE, Sites, run_side_by_side
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._global_seeds import seeded_globally
 from volconv_gym.evaluation._last_step import StepMeter
@@ -15,7 +15,7 @@ from volconv_gym.scenario import Scenario
 
 
 class Trace(NamedTuple):
-    """The engine's records of those who were let in, each beside the number of its run."""
+    """The engine's records of the groups and the customers who were let in, and the run that each belongs to."""
 
     groups: Array
     group_runs: Array
@@ -24,7 +24,7 @@ class Trace(NamedTuple):
 
 
 def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed: int) -> Trace:
-    """Runs of ``hours`` each from an empty site, which meet the volunteers that ``simulate`` does for that seed."""
+    """Runs of ``hours`` each from an empty site. They meet the same volunteers as ``simulate`` does with that seed."""
     adapter, seeds = Adapter(policy, scenario), seed_words(seed, runs)
     if adapter.has_own_allocation:
         raise MisfitError(
@@ -37,7 +37,7 @@ def trace(policy: PolicyLike, scenario: Scenario, runs: int, hours: float, seed:
 def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Trace:
     runs = len(seeds)
     meter = StepMeter(runs, scenario.horizon is not None)
-    # Those who are still there at the end are logged only at a horizon.
+    # The engine logs those who are still there at the end only if there is a horizon.
     sites = Sites(scenario.model_copy(update={"horizon": hours}), runs, adapter.layout, logs=True)
     sites.seed(slice(None), seeds)
     state, end, snapshots = sites.state, np.array([hours], np.float64), np.zeros((runs, 1), SITE)
@@ -46,15 +46,16 @@ def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Tr
     observations[:, adapter.layout.batch] = 1
     groups, group_runs = [sites.rosters[0, :0]], [np.zeros(0, np.int64)]
     while True:
-        earliest, crowded = run_in_step(*sites.arrays, end, snapshots, resume, observations)
+        earliest, crowded = run_side_by_side(*sites.arrays, end, snapshots, resume, observations)
         if crowded and sites.make_room().any():
             continue
         if earliest == np.inf:
             break
         answers = adapter.answers(observations.copy(), last_step=meter.read(state))
         actions = adapter.actions(answers, rng).astype(np.int64)
-        # With no hour to run to, the sites only decide, so even the shortest stay is still on the roster.
-        run_in_step(*sites.arrays, end[:0], snapshots, actions, observations)
+        # With no hour to run to, the sites only apply the decisions. So even the shortest stay is still on the
+        # roster.
+        run_side_by_side(*sites.arrays, end[:0], snapshots, actions, observations)
         is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])
         groups.append(sites.rosters[is_new])
         group_runs.append(is_new.nonzero()[0])

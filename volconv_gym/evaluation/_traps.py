@@ -5,7 +5,7 @@ import numpy as np
 from volconv_gym.evaluation._experiments import default_hours
 from volconv_gym.exact import Occupancy, Process, occupancy
 
-# The share of the long-run cost by which a run of the default length must differ from it.
+# A note is given if a run of the default length differs from the long-run cost by more than this share.
 _NOTABLE = 0.02
 
 
@@ -23,8 +23,8 @@ def trap_notes(process: Process, long_run: Occupancy, cost: float) -> list[str]:
             return []
         queues = process.queues[:, np.argmax(long_run.shares)].tolist()
         return [
-            f"The policy gets trapped: with the queues full at {queues} and nobody on site it rejects every "
-            f"batch, so in the end it stays there, and {cost:.6g} is the cost of that state. {seen}."
+            f"The policy gets trapped: when the queues are full at {queues} and nobody is on site, it "
+            f"rejects every batch. So in the end it stays in that state, which costs {cost:.6g}. {seen}."
         ]
     if abs(early_cost - cost) <= _NOTABLE * max(cost, early_cost):
         return []

@@ -68,7 +68,8 @@ def values(
 ) -> StepValues:
     """The exact returns of a policy in the env, discounted by the step and with no time limit.
 
-    They are right to 1e-7 of the return from the empty site; otherwise this raises ``ConvergenceError``.
+    Their error is at most 1e-7 of the return from the empty site. If that cannot be proved, this raises
+    ``ConvergenceError``.
 
     Args:
         policy: Whatever ``evaluate`` takes, or ``None`` for the policy that is optimal at this ``gamma``.

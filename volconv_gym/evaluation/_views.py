@@ -15,7 +15,7 @@ _PROFILE_STEPS = 48
 
 
 class AdmissionMap(NamedTuple):
-    """By volunteers on site (rows) and customers present (columns): the share admitted, and of time."""
+    """The share of batches admitted and the share of time, by volunteers on site (rows) and customers (columns)."""
 
     admitted: Array
     visits: Array
@@ -57,9 +57,10 @@ def admission_map(process: Process, shares: Array) -> AdmissionMap:
 
 
 def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> Array:
-    """At each hour, below how many on site the commonest batch is admitted, with the queues at their means.
+    """At each hour, the number on site below which the commonest batch is admitted, with the queues at their means.
 
-    It is infinite where the batch is admitted whenever it fits, and NaN for a policy that needs more to decide.
+    It is infinite where the batch is admitted whenever it fits. It is NaN for a policy that reads more than the
+    counts.
     """
     layout, size = adapter.layout, 1 + int(np.argmax(batch_probabilities(scenario)))
     if layout.outlook or layout.briefing:

@@ -6,5 +6,5 @@ require_extra("pandas", "fit", "Working with records")
 
 from volconv_gym.fitting._fit import fit
 from volconv_gym.fitting._fitted import Fitted
-from volconv_gym.fitting._numbers import Measured
+from volconv_gym.fitting._measured import Measured
 from volconv_gym.fitting._simulated import records

@@ -1,4 +1,4 @@
-"""The base: any part of a scenario, which gives whatever the records cannot."""
+"""The base: a scenario or any part of one, which supplies whatever the records cannot."""
 
 import json
 import os
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import user_path
-from volconv_gym.fitting._reading import Given, label_key
+from volconv_gym.fitting._reading import BaseSettings, label_key
 from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import (
     PRESETS,
@@ -42,18 +42,20 @@ def read_base(source: ScenarioLike | None) -> dict[str, Any]:
     data = _plain(data.to_dict() if isinstance(data, Scenario) else data)
     if not isinstance(data, dict):
         raise ScenarioError(
-            f"base is a preset's name, a TOML path, a dict or a Scenario; got {type(data).__name__}"
+            f"base must be a preset's name, a TOML path, a dict or a Scenario; got {type(data).__name__}"
         )
     tasks = data.setdefault("tasks", [])
-    if not isinstance(tasks, list) or not all(
-        isinstance(t, dict) and isinstance(t.get("name"), str) for t in tasks
-    ):
+    if not (isinstance(tasks, list) and all(map(_is_named_table, tasks))):
         raise ScenarioError("base: start each task with [[tasks]], in double brackets, and give it a name")
     if len({label_key(task["name"]) for task in tasks}) < len(tasks):
         raise ScenarioError("base: two tasks have the same name")
     if not isinstance(data.setdefault("volunteers", {}), dict):
         raise ScenarioError("base: volunteers must be a table, headed [volunteers]")
     return data
+
+
+def _is_named_table(task: Any) -> bool:
+    return isinstance(task, dict) and isinstance(task.get("name"), str)
 
 
 def _plain(value: Any) -> Any:
@@ -64,7 +66,8 @@ def _plain(value: Any) -> Any:
     return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
 
 
-def given_by(base: Mapping[str, Any]) -> Given:
+def settings_of(base: Mapping[str, Any]) -> BaseSettings:
+    """What the base says that reading the records needs."""
     opens = opening_hour(base.get("opens"))
     if opens is None and "opens" in base:
         raise ScenarioError('base: opens must be a time of day, such as "09:00"')
@@ -74,7 +77,7 @@ def given_by(base: Mapping[str, Any]) -> Given:
         horizon = None
     if horizon is None or horizon > 24:
         raise ScenarioError("base: horizon must be the hours from opening to closing, at most 24")
-    return Given(
+    return BaseSettings(
         opens=None if opens is None else round(opens * HOUR),
         length=round(horizon * HOUR) if "horizon" in base else None,
         task_names=[task["name"] for task in base["tasks"]],
@@ -83,12 +86,13 @@ def given_by(base: Mapping[str, Any]) -> Given:
 
 
 def still_needed(data: dict[str, Any]) -> list[str]:
-    """What neither the records nor the base gave, as lines of TOML with example numbers.
+    """The keys that neither the records nor the base gave, as lines of TOML with example numbers.
 
-    A mistake in the rest raises ``ScenarioError`` all the same.
+    The keys that were given are validated too, so a mistake in them raises ``ScenarioError``.
     """
     has_staff = any(table.get("staff") for table in (data, *data["tasks"]))
-    whole, lines = data | {"tasks": [dict(task) for task in data["tasks"]] or [{"name": "customers"}]}, []
+    completed = data | {"tasks": [dict(task) for task in data["tasks"]] or [{"name": "customers"}]}
+    lines: list[str] = []
 
     def complete(heading: str, table: dict[str, Any], keys: list[str]) -> None:
         if examples := [_EXAMPLES[key] for key in keys if key not in table]:
@@ -96,16 +100,13 @@ def still_needed(data: dict[str, Any]) -> list[str]:
             table.update(tomllib.loads("\n".join(examples)))
 
     if "volunteers" in data or not has_staff:
-        volunteers = whole["volunteers"] = dict(data.get("volunteers", {}))
-        complete(
-            "[volunteers]",
-            volunteers,
-            ["arrival_rate"] if volunteers.get("arrival_rate") == 0 else ["arrival_rate", "stay"],
-        )
+        volunteers = completed["volunteers"] = dict(data.get("volunteers", {}))
+        nobody_comes = volunteers.get("arrival_rate") == 0
+        complete("[volunteers]", volunteers, ["arrival_rate"] if nobody_comes else ["arrival_rate", "stay"])
         if lines and "volunteers" not in data:
-            lines.append("# Or, for a centre without volunteers, only this at the top: staff = 4")
-    for task in whole["tasks"]:
+            lines.append("# Or, for a centre without volunteers, put only this line at the top: staff = 4")
+    for task in completed["tasks"]:
         heading = f"[[tasks]]\nname = {json.dumps(task['name'], ensure_ascii=False)}"
         complete(heading, task, ["arrival_rate"] if "service_rate" in task else ["arrival_rate", "work"])
-    Scenario(**whole)
+    Scenario(**completed)
     return lines

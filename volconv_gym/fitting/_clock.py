@@ -1,4 +1,4 @@
-"""What reading and estimating both need to know of moments on a wall clock."""
+"""Facts about times on a wall clock that both reading and estimating need."""
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,26 @@ from volconv_gym.fitting._notes import Notes, option
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
 _TICKS = (5, 15, 60, 300, 600, 900, 1_800, 3_600)
-# A day's hours leave out this share of its arrivals at each end.
-TRIMMED = 0.01
+# To find a day's hours, this share of its arrivals is ignored at each end.
+TRIMMED_SHARE = 0.01
+# Hours count as shorter if they miss this share of all arrivals, with this log-likelihood ratio.
 _LEAST_MISSED_SHARE, _LEAST_EVIDENCE = 0.15, 12
 
 
 def clock_tick(moments: Array, negligible: float = 0.0) -> int:
-    """The longest step, in seconds, that nearly all of these moments are multiples of, or that is ``negligible``."""
+    """The resolution of the clock, in seconds: the longest step of which nearly all these moments are multiples.
+
+    A step of up to ``negligible`` seconds is accepted whatever the moments are.
+    """
     known = moments[~np.isnan(moments)]
-    return max(
-        (tick for tick in _TICKS if tick <= negligible or (len(known) and np.mean(known % tick == 0) > 0.95)),
-        default=1,
-    )
+    for tick in reversed(_TICKS):
+        if tick <= negligible or (len(known) and np.mean(known % tick == 0) > 0.95):
+            return tick
+    return 1
 
 
 def is_spike_at_zero(lengths: Array) -> Array:
-    """Which lengths are 0, if there are too many of those to be short lengths that the clock has rounded down."""
+    """Which lengths are 0, but only if there are too many of them to be short lengths that were rounded down."""
     is_zero = lengths == 0
     just_above = (lengths > 0) & (lengths <= 2 * clock_tick(lengths[lengths > 0]))
     return np.asarray(is_zero & (is_zero.sum() > 2 * just_above.sum() + 3))
@@ -39,14 +43,14 @@ def share_of_day_covered(times: Array, group: Array, trimmed: float = 0.0) -> Ar
 
 
 def has_shorter_hours(times: Array, group: Array) -> Array:
-    """For each group, whether its hours miss many of all the times of day, and chance would hardly explain that."""
-    covered = share_of_day_covered(times, group, TRIMMED) + 2 * TRIMMED
+    """For each group, whether its first and last times leave out far more of all the times than chance explains."""
+    covered = share_of_day_covered(times, group, TRIMMED_SHARE) + 2 * TRIMMED_SHARE
     log_likelihood_ratio = np.bincount(group) * -np.log(covered)
     return np.asarray((1 - covered > _LEAST_MISSED_SHARE) & (log_likelihood_ratio > _LEAST_EVIDENCE))
 
 
 def is_spike(moments: Array) -> Array:
-    """Which moments are at a minute of the day that has far more of them than any in the hour around it."""
+    """Which moments fall on a minute of the day that has far more moments than any other within half an hour."""
     known = ~np.isnan(moments)
     minutes = (np.where(known, moments, 0) % DAY // MINUTE).astype(int)
     counts = np.bincount(minutes[known], minlength=1440)
@@ -61,11 +65,18 @@ def wall_seconds(moments: pd.DatetimeIndex) -> Array:
 def true_spans(
     rows: Rows, start: Array, end: Array, timezone: str | None, notes: Notes
 ) -> tuple[Array, Array]:
-    """Starts and ends whose differences are true lengths. Notes those that a change of the clocks may falsify."""
+    """Starts and ends whose differences are true lengths, even across a change of the clocks.
+
+    Without a time zone they are returned as they are, with a note on the rows that such a change may affect.
+    """
     if timezone:
         true_start, true_end = _in_utc(start, timezone), _in_utc(end, timezone)
         is_lost = np.isnan(true_start + true_end) & ~np.isnan(start + end)
-        notes.about(rows, is_lost, "counted as arrivals only: a time is in the hour when the clocks changed")
+        notes.about(
+            rows,
+            is_lost,
+            "a time falls in the hour when the clocks changed, so the row counts only as an arrival",
+        )
         return true_start, true_end
     midnight = (end - HOUR) // DAY * DAY
     night = pd.to_datetime(midnight, unit="s")
@@ -73,14 +84,14 @@ def true_spans(
     notes.about(
         rows,
         may_change & (start < midnight + 3 * HOUR),
-        "on a Sunday night in spring or autumn may be an hour off, if the clocks changed. To allow for it, give the "
-        f"zone, as in {option('timezone', 'America/Chicago')}",
+        "the times span a Sunday night in spring or autumn, so a length is an hour off if the clocks "
+        f"changed. To allow for that, give the time zone, as in {option('timezone', 'America/Chicago')}",
         severity=0.3,
     )
     return start, end
 
 
 def _in_utc(wall: Array, timezone: str) -> Array:
-    """NaN in the hour that a change of the clocks doubles or skips."""
+    """The same moments in UTC. They are NaN in the hour that a change of the clocks repeats or skips."""
     local = pd.to_datetime(wall, unit="s").tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
     return wall_seconds(local.tz_convert("UTC"))

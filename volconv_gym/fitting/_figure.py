@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from volconv_gym._display import house_style, panels
-from volconv_gym.fitting._numbers import Curve
+from volconv_gym.fitting._measured import Curve
 from volconv_gym.fitting._records import HOUR, OpeningHours
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from volconv_gym._support import InputError
-from volconv_gym.fitting._base import given_by, read_base, still_needed
+from volconv_gym.fitting._base import read_base, settings_of, still_needed
 from volconv_gym.fitting._estimating import Estimates, check_waits, estimate
 from volconv_gym.fitting._fitted import Fitted
-from volconv_gym.fitting._notes import DISAGREEMENT, WEIGHTY, Notes, counted
-from volconv_gym.fitting._numbers import Findings
+from volconv_gym.fitting._measured import Diagnostics
+from volconv_gym.fitting._notes import DISAGREEMENT, MAJOR, Notes, counted
 from volconv_gym.fitting._reading import (
     Options,
     Source,
@@ -47,17 +47,20 @@ def fit(
 
     Args:
         volunteers: The sign-in sheet: a CSV file, an ``.xlsx`` workbook or a DataFrame.
-        customers: The log of customers, likewise. Either table may be missing.
+        customers: The log of customers, in any of those forms. Either table may be missing.
         base: A scenario or any part of one, for the costs and whatever else the records cannot tell. Estimates
             replace its numbers, except for ``opens`` and ``horizon``.
-        columns: A file's own headings by our names, as in ``{"in": "Signed in"}``; ``None`` ignores a column.
+        columns: For each of our column names, the file's own heading, as in ``{"in": "Signed in"}``.
+            ``None`` ignores a column.
         steady: Whether to give each stream of arrivals one rate, in place of one for each hour.
         dates: The order of day, month and year, where the file leaves it open.
         numbers: Whether 9.50 is 9:50 on the ``clock``, or nine and a half ``hours``.
         encoding: The code page of a file that is not Unicode, such as ``"cp1252"``.
-        timezone: The centre's own, such as ``"America/Chicago"``, for times with a zone and changes of the clocks.
+        timezone: The centre's time zone, such as ``"America/Chicago"``. It is needed for times that carry a zone, and
+            for lengths across a change of the clocks.
         blank_ends: Whether a blank end is ``unknown``, or means still there at ``closing``.
-        only: Use only the rows with this value under a heading, as in ``{"Site": "North"}``; or with any of a list.
+        only: Use only the rows with this value under a heading, as in ``{"Site": "North"}``. A list allows
+            several values.
         weekdays: Use only these days, as in ``["Sat"]`` or ``"Sun-Thu"``.
         since: Use only the days from this date on, as in ``"2025-03-01"``.
     """
@@ -73,33 +76,40 @@ def fit(
         day_number(since),
     )
     data = read_base(base)
-    given, found = given_by(data), Findings(steady, Notes())
+    given, diagnostics = settings_of(data), Diagnostics(Notes())
     sources = {"volunteers": volunteers, "customers": customers}
     present = {kind: source for kind, source in sources.items() if source is not None}
     if not present:
         raise InputError("give a sign-in sheet (--volunteers), a log of customers (--customers), or both")
-    records = read_records(present, given, options, found.notes)
-    estimates = estimate(records, data, found)
-    if base is not None and (new := [name for name in records.task_names if name not in given.task_names]):
-        found.notes.add(
-            f"The base has no task named {' or '.join(new)}, so there it sets no costs and no target.", 0.09
+    records = read_records(present, given, options, diagnostics.notes)
+    estimates = estimate(records, data, steady, diagnostics)
+    new = [name for name in records.task_names if name not in given.task_names]
+    if base is not None and new:
+        diagnostics.notes.add(
+            f"The base has no task named {' or '.join(new)}, so that task has no costs and no target wait.",
+            0.9 * MAJOR,
         )
     fitted_data = scenario_data(estimates.tree)
     missing = still_needed(fitted_data)
-    check = _check(None if missing else Scenario(**fitted_data), records, estimates, found)
-    return Fitted(estimates.tree | {"version": 4}, check, missing, _summary(records), found, records.hours)
+    check = _check(None if missing else Scenario(**fitted_data), records, estimates, diagnostics)
+    return Fitted(
+        estimates.tree | {"version": 4}, check, missing, _summary(records), diagnostics, records.hours
+    )
 
 
-def _check(scenario: Scenario | None, records: Records, estimates: Estimates, found: Findings) -> Check:
+def _check(
+    scenario: Scenario | None, records: Records, estimates: Estimates, diagnostics: Diagnostics
+) -> Check:
     tasks = []
     if scenario is not None and records.log is not None and records.has_waits:
-        tasks = check_waits(scenario, records, records.log, estimates.servers, found)
-    # A plan's sheet has its own words for a disagreement, and shows the scenario's own notes anyway.
-    warnings = found.notes.ranked(least=WEIGHTY)[:_MOST_WARNINGS]
-    for note in [] if scenario is None else scenario_notes(scenario):
-        found.notes.add(note, 0.5 * WEIGHTY)
+        tasks = check_waits(scenario, records, records.log, estimates.servers, diagnostics)
+    # The warnings for the sheet are taken before the next two kinds of note, since the sheet shows those by itself.
+    warnings = diagnostics.notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
+    if scenario is not None:
+        for note in scenario_notes(scenario):
+            diagnostics.notes.add(note, 0.5 * MAJOR)
     if wrong := [task.task for task in tasks if not task.agrees]:
-        found.notes.add(
+        diagnostics.notes.add(
             f"The model does not reproduce the recorded waits for {', '.join(wrong)}. Check the base, above all "
             "its hours, staff, briefing and priority, and compare the waits by hour in the figure.",
             DISAGREEMENT,
@@ -112,9 +122,10 @@ def _check(scenario: Scenario | None, records: Records, estimates: Estimates, fo
 
 def _summary(records: Records) -> list[str]:
     hours = records.hours
-    lines = [
-        f"Open {hours.label(0)} to {hours.label(hours.length)}." if hours.closes else "Open round the clock."
-    ]
+    if hours.closes:
+        lines = [f"The centre is open from {hours.label(0)} to {hours.label(hours.length)}."]
+    else:
+        lines = ["The centre is open round the clock."]
     for rows in (records.sheet, records.log):
         if rows is not None:
             lines.append(

@@ -9,7 +9,7 @@ from volconv_gym._display import Part, as_html, as_text, document, png
 from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.files import check_destination, write_together
 from volconv_gym.fitting._figure import draw
-from volconv_gym.fitting._numbers import Findings, Measured
+from volconv_gym.fitting._measured import Diagnostics, Measured
 from volconv_gym.fitting._printout import printout
 from volconv_gym.fitting._records import OpeningHours
 from volconv_gym.fitting._toml import as_toml, leaves, scenario_data
@@ -18,7 +18,7 @@ from volconv_gym.scenario import Check, Scenario, ScenarioError, TaskCheck
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STILL_NEEDED = "A plan still needs these. Put them in the base file (--base), with your own numbers:"
+_STILL_NEEDED = "A plan still needs these keys. Put them in the base file (--base), with your own numbers:"
 
 
 class Fitted:
@@ -28,7 +28,7 @@ class Fitted:
         check: By task name, the waits in the log as ``recorded``, and those of the fitted scenario as ``modelled``.
             Each has ``on_time``, ``waiting_time`` in hours and ``gave_up_share``, and their errors as ``stderr``.
         agrees: Whether the two agree for every task; ``None`` if there was nothing to check.
-        notes: Every row that was left out and why, and whatever else may mislead. The weightiest come first.
+        notes: Every row that was left out and why, and whatever else may mislead. The most important come first.
         missing: What neither the records nor the base gave, as lines of TOML with example numbers.
         estimates: A ``Measured`` for each estimated number, by names such as ``"volunteers.stay.mean"``. The entries
             of a list count from 0, as in ``"tasks.groceries.arrival_rate.rate.0"``.
@@ -40,19 +40,18 @@ class Fitted:
         check: Check,
         missing: list[str],
         summary: list[str],
-        found: Findings,
+        diagnostics: Diagnostics,
         hours: OpeningHours,
     ) -> None:
-        self._tree, self._check, self._summary, self._curves, self._hours = (
-            tree,
-            check,
-            summary,
-            found.curves,
-            hours,
-        )
+        self._tree, self._check, self._summary = tree, check, summary
+        self._curves, self._hours = diagnostics.curves, hours
         self._scenario = None if missing else Scenario(**scenario_data(tree), check=check)
         self.check: Mapping[str, TaskCheck] = {task.task: task for task in check.tasks}
-        self.agrees, self.notes, self.missing = check.agrees, tuple(found.notes.ranked()), tuple(missing)
+        self.agrees, self.notes, self.missing = (
+            check.agrees,
+            tuple(diagnostics.notes.ranked()),
+            tuple(missing),
+        )
         self.estimates: dict[str, Measured] = {}
         for key, value in leaves(tree | {"tasks": {task["name"]: task for task in tree["tasks"]}}):
             entries = leaves(dict(enumerate(value)), key) if isinstance(value, list) else [(key, value)]
@@ -60,7 +59,7 @@ class Fitted:
 
     @property
     def scenario(self) -> Scenario:
-        """Equal to what ``load_scenario`` reads from the saved file. With keys ``missing``, a ``ScenarioError``."""
+        """The scenario, as ``load_scenario`` reads it from the saved file. It raises if any keys are ``missing``."""
         if self._scenario is None:
             raise ScenarioError("\n".join(self._what_is_missing()))
         return self._scenario

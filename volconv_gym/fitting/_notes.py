@@ -12,9 +12,12 @@ from volconv_gym._support import InputError
 from volconv_gym.fitting._records import Rows
 
 AnyRows = TypeVar("AnyRows", bound=Rows)
-_THIN = 30
-# A note's effect is about the share by which it may move a result. These are the marks on that scale.
-SLIGHT, WEIGHTY, DISAGREEMENT, FIRST = 0.001, 0.1, 10.0, 100.0
+# An estimate from fewer events than this gets a note.
+_FEW_EVENTS = 30
+# A note's effect is roughly the share by which it may move a result. Notes are ranked by it.
+MINOR, MAJOR = 0.001, 0.1
+# These two rank above any such share.
+DISAGREEMENT, DAYS_DIFFER = 10.0, 100.0
 
 
 class Notes:
@@ -27,39 +30,47 @@ class Notes:
         self._effects[text] = effect
 
     def ranked(self, least: float = 0.0) -> list[str]:
-        """The notes with at least this effect, the weightiest first."""
+        """The notes with at least this effect, the largest effect first."""
         texts = [text for text, effect in self._effects.items() if effect >= least]
         return sorted(texts, key=lambda text: -self._effects[text])
 
-    def about(self, rows: Rows, which: Any, what: str, severity: float = 1.0) -> None:
-        """Note how many rows ``what`` is true of. Its effect is their share, times ``severity``."""
-        numbers = np.unique(rows.number[np.asarray(which)])
-        if len(numbers):
-            first = f"the first is row {numbers[0]}" if len(numbers) > 1 else f"row {numbers[0]}"
-            self.add(
-                f"{rows.kind}: {counted(len(numbers), 'row')} ({first}) {what}.", severity * np.mean(which)
-            )
+    def about(self, rows: Rows, which: Any, sentence: str, severity: float = 1.0) -> None:
+        """Add a note that counts the rows in the mask ``which``, if there are any.
 
-    def leave_out(self, rows: AnyRows, which: Any, why: str, severity: float = 1.0) -> AnyRows:
-        """The other rows."""
+        ``sentence`` says what is true of each such row. The note's effect is their share of all rows × ``severity``.
+        """
+        numbers = np.unique(rows.number[np.asarray(which)])
+        if not len(numbers):
+            return
+        if len(numbers) == 1:
+            place = f"row {numbers[0]}"
+        else:
+            place = f"{len(numbers):,} rows (the first is row {numbers[0]})"
+        self.add(f"{rows.kind}, {place}: {sentence}.", severity * np.mean(which))
+
+    def leave_out(self, rows: AnyRows, which: Any, sentence: str, severity: float = 1.0) -> AnyRows:
+        """Return the rows that are not in the mask ``which``, and add a note about those that are."""
         if not np.any(which):
             return rows
-        self.about(rows, which, f"left out: {why}", severity)
+        self.about(rows, which, sentence, severity)
         if np.all(which):
             raise InputError("\n".join([f"{rows.kind}: no row is left to fit.", *self.ranked()]))
         return rows.where(~np.asarray(which))
 
     def warn_if_thin(self, what: str, count: int, unit: str) -> None:
-        if count < _THIN:
-            text = f"Thin data: {what} rests on only {count} {unit}. It and its error are rough."
+        """Add a note if the estimate of ``what`` rests on few events."""
+        if count < _FEW_EVENTS:
+            text = f"Thin data: {what} rests on only {count} {unit}, so the estimate and its error are rough."
             self.add(text, 0.2 / math.sqrt(count + 1))
 
 
 def option(name: str, value: str) -> str:
+    """How to give an option, both to the command and in Python."""
     return f'--{name.replace("_", "-")} {value} ({name}="{value}" in Python)'
 
 
 def column_option(name: str, heading: str | None = "HEADING") -> str:
+    """How to name a column, both to the command and in Python. With ``None``, how to ignore it."""
     return f'--column "{name}={heading or ""}" (columns={{{name!r}: {heading!r}}} in Python)'
 
 

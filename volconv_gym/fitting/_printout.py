@@ -1,11 +1,12 @@
-"""What a fit prints: first the check, then the estimates, and then the weightiest notes."""
+"""What a fit prints: first the check, then the estimates, and then the most important notes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym._display import Grid, Part
 from volconv_gym.fitting._estimating import ON_TIME_TOLERANCE
-from volconv_gym.fitting._numbers import Measured, Remarked
+from volconv_gym.fitting._measured import Measured, WithRemark
+from volconv_gym.fitting._notes import counted
 from volconv_gym.fitting._toml import shown
 from volconv_gym.scenario import Check, Waits
 
@@ -28,29 +29,36 @@ def printout(
         _rates(tree),
         _numbers(tree),
         [f"Note: {note}" for note in notes[lead:_MOST_NOTES]],
-        [f"The saved file has {len(notes) - _MOST_NOTES} more, of less effect."]
-        if len(notes) > _MOST_NOTES
-        else [],
-        missing,
     ]
-    return [part for group in groups if group for part in ("", *group)][1:]
+    if len(notes) > _MOST_NOTES:
+        groups.append(
+            [f"The saved file has {counted(len(notes) - _MOST_NOTES, 'more note')}, of less effect."]
+        )
+    groups.append(missing)
+    parts: list[Part] = []
+    for group in filter(None, groups):
+        if parts:
+            parts.append("")
+        parts += group
+    return parts
 
 
 def _check(check: Check) -> list[Part]:
     if check.agrees is None:
-        return ["The fit could not be checked: that takes a whole scenario, and a log with waits."]
+        return ["The fit could not be checked, since that needs a complete scenario and a log with waits."]
     rows = []
     for task in check.tasks:
         rows.append([task.task, "records", *_cells(task.recorded), ""])
         rows.append(["", "model", *_cells(task.modelled), "yes" if task.agrees else "NO"])
-    headline = "The model reproduces the recorded waits."
-    gaps = (abs((task.recorded.on_time or 0) - (task.modelled.on_time or 0)) for task in check.tasks)
-    if max(gaps) > ON_TIME_TOLERANCE:
-        headline = (
-            "The model's waits differ from the recorded ones, but no more than so few days may by chance."
-        )
+    largest_gap = max(
+        abs((task.recorded.on_time or 0) - (task.modelled.on_time or 0)) for task in check.tasks
+    )
     if not check.agrees:
         headline = "The model does not reproduce the recorded waits, so a plan made on it may not hold."
+    elif largest_gap > ON_TIME_TOLERANCE:
+        headline = "The model's waits differ from the recorded ones, but with so few days that may be chance."
+    else:
+        headline = "The model reproduces the recorded waits."
     return [
         headline,
         Grid(["task", "", "on time, %", "mean wait, min", "gave up, %", "agree?"], rows, labels=2),
@@ -74,11 +82,11 @@ def _tables(tree: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:
 
 
 def _rates(tree: Mapping[str, Any]) -> list[Part]:
-    """A stream has no entry in a row at which only another stream's rate changes."""
+    """The table of arrival rates. Where only another column's rate changes, a cell says "as above"."""
     headers, columns = [], []
     for label, table in _tables(tree):
         rate = table.get("arrival_rate")
-        if isinstance(rate, Mapping) and isinstance(rate.get("from_hour"), Remarked):
+        if isinstance(rate, Mapping) and isinstance(rate.get("from_hour"), WithRemark):
             headers.append("volunteer batches" if table is tree["volunteers"] else label)
             columns.append({number.label: " ".join(shown(number)) for number in rate["rate"]})
     if not columns:
@@ -105,12 +113,12 @@ def _numbers(tree: Mapping[str, Any]) -> list[Part]:
                 for share in value:
                     if isinstance(share, Measured) and share.value:
                         add(f"share of batches, {share.label}", share)
-            elif isinstance(value, Mapping) and isinstance(value.get("distribution"), Remarked):
+            elif isinstance(value, Mapping) and isinstance(value.get("distribution"), WithRemark):
                 add(f"{label} mean ({value['distribution'].value})", value["mean"])
                 add(f"{label} sd", value.get("sd"))
             else:
                 add(label, value)
     parts: list[Part] = [Grid(["", "estimate", "standard error", "rows"], rows)] if rows else []
-    if isinstance(breaks := tree.get("breaks"), Remarked):
+    if isinstance(breaks := tree.get("breaks"), WithRemark):
         parts += [f"No service starts from {start} to {end}." for start, end in breaks.value]
     return parts

@@ -13,12 +13,12 @@ from volconv_gym._support import Array
 
 MINUTE, HOUR, DAY = 60, 3_600, 86_400
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-# Dates that have no year are put in this one, which is a leap year that no records are from.
+# Dates without a year are put in this one. It is a leap year, and no real records are that old.
 NO_YEAR = 1972
 
 
 def weekday_of(days: Array) -> Array:
-    """From days since 1970 to places in ``WEEKDAYS``."""
+    """For days counted from 1970, their indices in ``WEEKDAYS``."""
     return np.asarray((days.astype(int) + 3) % 7)
 
 
@@ -28,7 +28,7 @@ def has_calendar(days: Array) -> bool:
 
 
 class OpeningHours(NamedTuple):
-    """In seconds: from midnight to opening, and from then to closing."""
+    """``opens`` is the seconds from midnight to opening, and ``length`` the seconds from opening to closing."""
 
     opens: float
     length: float
@@ -39,11 +39,13 @@ class OpeningHours(NamedTuple):
 
     @property
     def edges(self) -> Array:
-        """The whole hours from opening, and closing. A rest of under half an hour joins the last hour."""
+        """The edges of the day's hours, in seconds from opening. A last piece of under half an hour joins the hour
+        before.
+        """
         return np.append(np.arange(max(round(self.length / HOUR + 1e-9), 1)) * HOUR, self.length)
 
     def label(self, seconds: float) -> str:
-        """The clock time, so many seconds after opening."""
+        """The clock time at this many seconds after opening."""
         hours, minutes = divmod(round((self.opens + seconds) / MINUTE), 60)
         return f"{hours % 24:02}:{minutes:02}"
 
@@ -84,9 +86,9 @@ class Visits(Rows):
         day: The day on which the doors opened for them, counted from 1970.
         time: The seconds from that opening to their arrival; 0 for those who came early.
         closing: The moment of that day's closing; at a centre that never closes, the end of the records.
-        came: The moment of their arrival. For a customer who waited for the doors to open, that of opening.
+        came: The moment of their arrival. For a customer who waited for the doors to open, it is the opening.
         started: The moment at which a customer's service began.
-        left: The moment at which they went, if the records tell it soundly.
+        left: The moment at which they left, if the records give one that can be believed.
     """
 
     day: Array
@@ -104,7 +106,7 @@ class Sheet(Visits):
     Attributes:
         size: How many people the row stands for.
         batch: The same number for all rows that came as one batch.
-        task: The place of the row's task among the names, or -1.
+        task: The index of the row's task in ``Records.task_names``, or -1.
         is_booked: Whether the row is a rostered shift.
         is_turned_away: Whether they came, but were not let in.
     """
@@ -121,7 +123,7 @@ class Log(Visits):
     """The log of customers.
 
     Attributes:
-        task: The place of each one's task among the names.
+        task: The index of each customer's task in ``Records.task_names``.
         gave_up: Whether they left before closing without being served. When they left may be unknown.
     """
 

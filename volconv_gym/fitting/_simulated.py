@@ -15,10 +15,10 @@ def records(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Simulate the sign-in sheet and the log of customers, as ``fit`` reads them. Needs the ``fit`` extra.
 
-    Times are cut to the minute, and whoever is still there at closing is signed out then. ``started`` is when service
-    first began: as in a real log, a later pause does not show, nor does giving up during one. ``ended`` comes after
-    the work alone, though an ``availability`` below 1 holds the server for longer. Those whom the policy or
-    a cap turned away are in neither table.
+    Times are rounded down to the minute, and whoever is still there at closing is signed out then. ``started`` is
+    when service first began. As in a real log, a later pause does not show, nor does giving up during a pause.
+    ``ended`` is when the work was done, even if an ``availability`` below 1 kept the server for longer. People who
+    were turned away, by the policy or by a cap, are in neither table.
 
     Args:
         policy: Whatever ``simulate`` takes. Only under ``admit_all`` does the sheet show how many come.

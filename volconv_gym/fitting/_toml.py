@@ -6,18 +6,23 @@ import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import counted
-from volconv_gym.fitting._numbers import Measured, Remarked
 from volconv_gym.scenario import Check
 
 _PREFACE = """\
 # Fitted to a centre's records by `volconv fit`. Rates are per hour. Edit whatever you know better.
-# ± is a standard error: the true value lies within two of them about 19 times in 20."""
+# ± is a standard error: about 19 times in 20, the true value lies within two standard errors."""
 
 
 def rounded(number: Measured) -> tuple[float, float, str]:
-    """The value and its error, to the error's second digit, and their unit."""
-    factor, unit = (1, "") if not number.is_duration else (60, " min") if number.value < 2 else (1, " h")
+    """The value and its error, both rounded to the error's second digit, and their unit."""
+    if not number.is_duration:
+        factor, unit = 1, ""
+    elif number.value < 2:
+        factor, unit = 60, " min"
+    else:
+        factor, unit = 1, " h"
     value, error = factor * number.value, factor * number.stderr
     digits = 1 - math.floor(math.log10(max(min(error, value or error), 1e-6 * value)))
     return round(value, digits), round(error, digits), unit
@@ -29,7 +34,7 @@ def shown(number: Measured) -> tuple[str, str]:
 
 
 def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Whatever is in nested tables, by dotted keys."""
+    """The values in nested tables, each with its dotted key."""
     if isinstance(value, Mapping):
         for key, entry in value.items():
             yield from leaves(entry, f"{path}.{key}" if path else key)
@@ -37,20 +42,20 @@ def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, value
 
 
-def values(tree: Any) -> Any:
-    """The data of the scenario, exactly as the file has it."""
+def plain_values(tree: Any) -> Any:
+    """The tree with plain numbers in place of estimates, rounded exactly as in the saved file."""
     if isinstance(tree, Measured):
         return shown(tree)[0] if tree.is_duration else rounded(tree)[0]
     if isinstance(tree, Mapping):
-        return {key: values(entry) for key, entry in tree.items()}
+        return {key: plain_values(entry) for key, entry in tree.items()}
     if isinstance(tree, list):
-        return [values(entry) for entry in tree]
-    return tree.value if isinstance(tree, Remarked) else tree
+        return [plain_values(entry) for entry in tree]
+    return tree.value if isinstance(tree, WithRemark) else tree
 
 
 def scenario_data(tree: Mapping[str, Any]) -> dict[str, Any]:
-    """An empty table of volunteers is left out, as it is from the file."""
-    return {key: values(entry) for key, entry in tree.items() if key != "volunteers" or entry}
+    """The arguments of a ``Scenario``. An empty table of volunteers is left out, as it is in the file."""
+    return {key: plain_values(entry) for key, entry in tree.items() if key != "volunteers" or entry}
 
 
 def as_toml(tree: Mapping[str, Any], check: Check, comments: list[str]) -> str:
@@ -82,19 +87,19 @@ def _lines(table: Mapping[str, Any]) -> Iterator[str]:
         if isinstance(value, list) and value and isinstance(value[0], Measured):
             yield f"{key} = ["
             yield from (
-                f"    {_literal(values(entry)) + ',':<8}  # {entry.label}: {_source(entry)}"
+                f"    {_literal(plain_values(entry)) + ',':<8}  # {entry.label}: {_source(entry)}"
                 for entry in value
             )
             yield "]"
         else:
             comment = "" if key in ("version", "name") else f"  # {_source(value)}"
-            yield f"{key} = {_literal(values(value))}{comment}"
+            yield f"{key} = {_literal(plain_values(value))}{comment}"
 
 
 def _source(value: Any) -> str:
     if isinstance(value, Measured):
         return f"{shown(value)[1]}, {counted(value.rows, 'row')}"
-    return value.remark if isinstance(value, Remarked) else "from base"
+    return value.remark if isinstance(value, WithRemark) else "from base"
 
 
 def _literal(value: Any) -> str:

@@ -1,6 +1,6 @@
 """What a plan takes for granted, in sentences that a manager can check against the centre."""
 
-from volconv_gym.planning._numbers import duration, listed, short_name, span
+from volconv_gym.planning._formats import duration, listed, short_name, span
 from volconv_gym.scenario import (
     Scenario,
     batch_probabilities,
@@ -21,7 +21,7 @@ def assumptions(scenario: Scenario) -> list[str]:
 
 
 def _mean_arrivals(scenario: Scenario) -> tuple[list[float], float]:
-    """Of each task's customers, and of batches: over the horizon, or in an hour if there is none."""
+    """The mean numbers of each task's customers and of batches: over the horizon, or in one hour if there is none."""
     day = [(period.end - period.start if scenario.horizon else 1.0, period) for period in periods(scenario)]
     customers = [
         (task.waiting_at_opening or 0.0) + sum(hours * period.arrival_rates[at] for hours, period in day)
@@ -30,7 +30,7 @@ def _mean_arrivals(scenario: Scenario) -> tuple[list[float], float]:
     return customers, sum(hours * period.batch_rate for hours, period in day)
 
 
-def _per(scenario: Scenario) -> str:
+def _period_of_counts(scenario: Scenario) -> str:
     if scenario.horizon is None:
         return "an hour"
     return "a day" if scenario.horizon <= 24 else "in all"
@@ -41,21 +41,26 @@ def _about(number: float) -> str:
 
 
 def _roughly(hours: float) -> str:
-    """To two digits, since a fitted number's third is noise."""
+    """A duration to two digits, since the third digit of a fitted number is noise."""
     per_hour = 1 if hours >= 2 else 60
     return duration(float(f"{hours * per_hour:.2g}") / per_hour)
+
+
+def _from_to(least: str, most: str) -> str:
+    return least if least == most else f"{least} to {most}"
 
 
 def _customers(scenario: Scenario) -> str:
     counts = _mean_arrivals(scenario)[0]
     if len(counts) > _MOST_TASKS_DESCRIBED:
-        return f"About {_about(sum(counts))} customers come {_per(scenario)}, for {len(counts)} tasks."
+        return f"About {_about(sum(counts))} customers come {_period_of_counts(scenario)}, for {len(counts)} tasks."
     sentences = []
     for at, (task, count) in enumerate(zip(scenario.tasks, counts, strict=True)):
         leaving = f"give up after {_roughly(task.patience)} on average" if task.patience else "never give up"
         sentences.append(
-            f"About {_about(count)} customers {_per(scenario)} come for {short_name(scenario, at)}. Each takes "
-            f"about {_roughly(1 / task.service_rate)}, and those who wait {leaving}."
+            f"About {_about(count)} customers {_period_of_counts(scenario)} come for "
+            f"{short_name(scenario, at)}. Each takes about {_roughly(1 / task.service_rate)}, and those who "
+            f"wait {leaving}."
         )
     return " ".join(sentences)
 
@@ -63,9 +68,10 @@ def _customers(scenario: Scenario) -> str:
 def _days(scenario: Scenario) -> str:
     if scenario.horizon is None:
         return "The centre never closes, and every hour is as busy as any other."
-    sentences = ["Only chance makes one day busier than another."]
     if scenario.day_variation:
         sentences = [f"A day's demand typically differs from the average by {scenario.day_variation:.0%}."]
+    else:
+        sentences = ["Only chance makes one day busier than another."]
     if at_opening := total_at_opening(scenario):
         sentences.append(f"About {_about(at_opening)} customers are waiting when the doors open.")
     else:
@@ -73,8 +79,10 @@ def _days(scenario: Scenario) -> str:
     breaks = [span(scenario, *hours) for hours in scenario.breaks or ()]
     if len(breaks) > _MOST_BREAKS_LISTED:
         sentences.append(f"No service starts during any of {len(breaks)} breaks.")
+    elif breaks:
+        sentences.append(f"No service starts during {listed(breaks)}.")
     else:
-        sentences.append(f"No service starts during {listed(breaks)}." if breaks else "There is no break.")
+        sentences.append("There is no break.")
     return " ".join(sentences)
 
 
@@ -83,12 +91,14 @@ def _volunteers(scenario: Scenario) -> str:
         return "No volunteers come."
     volunteers, sizes = scenario.volunteers, list(enumerate(batch_probabilities(scenario), start=1))
     people = _mean_arrivals(scenario)[1] * sum(size * share for size, share in sizes)
-    sentences = [f"About {_about(people)} volunteers {_per(scenario)} offer to help."]
+    sentences = [f"About {_about(people)} volunteers {_period_of_counts(scenario)} offer to help."]
     if volunteers.day_variation:
-        sentences.append(f"A day's supply typically differs from that by {volunteers.day_variation:.0%}.")
+        sentences.append(
+            f"On a given day, that number typically differs from the average by {volunteers.day_variation:.0%}."
+        )
     laws = [law for crew in crews(scenario) for law in (crew.stay, crew.batch_stay) if law]
-    stays = dict.fromkeys(_roughly(pick(map(mean_hours, laws))) for pick in (min, max))
-    sentences.append(f"They stay {' to '.join(stays)} on average.")
+    means = [mean_hours(law) for law in laws]
+    sentences.append(f"They stay {_from_to(_roughly(min(means)), _roughly(max(means)))} on average.")
     if volunteers.briefing:
         sentences.append(f"The first {duration(volunteers.briefing)} of a stay go to the briefing.")
     return " ".join(sentences)
@@ -96,8 +106,10 @@ def _volunteers(scenario: Scenario) -> str:
 
 def _work(scenario: Scenario) -> str:
     staff = [sum(period.staff) for period in periods(scenario)]
-    number = " to ".join(map(str, sorted({min(staff), max(staff)})))
-    sentences = [f"The paid staff number {number}." if any(staff) else "There are no paid staff."]
+    if any(staff):
+        sentences = [f"The number of paid staff is {_from_to(str(min(staff)), str(max(staff)))}."]
+    else:
+        sentences = ["There are no paid staff."]
     if (scenario.availability or 1) < 1:
         sentences.append(
             f"Everyone works at one speed, and spends {scenario.availability:.0%} of the time on customers."
@@ -106,5 +118,5 @@ def _work(scenario: Scenario) -> str:
         sentences.append("Everyone works at one speed, and never pauses while a customer waits.")
     if len(scenario.tasks) > 1 and not scenario.assigned:
         first = short_name(scenario, service_order(scenario)[0])
-        sentences.append(f"They drop other tasks at once to serve {first}.")
+        sentences.append(f"Everyone drops any other task at once when a customer comes for {first}.")
     return " ".join(sentences)

@@ -7,19 +7,26 @@ from typing import NamedTuple
 from volconv_gym._display import Grid
 from volconv_gym.baselines import CrewTargets, Schedule
 from volconv_gym.evaluation import PROFILE_DAYS
-from volconv_gym.planning._findings import Findings
+from volconv_gym.planning._formats import short_name, span
 from volconv_gym.planning._limits import admits_nobody, crowd_step, limits_of
-from volconv_gym.planning._numbers import short_name, span
+from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.scenario import Scenario, has
 
-# So many columns still fit a phone.
+# A table with this many columns still fits on a phone.
 _MOST_COLUMNS, _MOST_ROWS = 8, 24
-# The table reaches this many standard deviations above the crowd of the busiest hour.
+# The table's last row is this many standard deviations above the mean crowd of the busiest hour.
 _REACH = 2.5
 
 
 class Instructions(NamedTuple):
-    """``lines`` pair the hours or the crew with what to do. A door that follows the crowd has ``tables`` instead."""
+    """What the door's page says.
+
+    Attributes:
+        lead: The sentences above the tables.
+        lines: Pairs of a stretch of hours, or a crew, and what to do for it.
+        tables: In place of ``lines``, the limits to look up for a door that follows the crowd.
+        remarks: The sentences below the lines or tables.
+    """
 
     lead: str
     lines: list[tuple[str, str]]
@@ -27,7 +34,7 @@ class Instructions(NamedTuple):
     remarks: str
 
 
-def instructions(plan: Findings) -> Instructions:
+def instructions(plan: PlanData) -> Instructions:
     scenario, rule, limits = plan.scenario, plan.rule, limits_of(plan.rule)
     if not has(scenario, "volunteers"):
         return Instructions(
@@ -49,14 +56,20 @@ def instructions(plan: Findings) -> Instructions:
     return Instructions("", list(zip(hours, map(_admit, limits), strict=True)), [], _remarks(plan))
 
 
-def _by_crowd(plan: Findings, hours: list[str], limits: list[int], step: int) -> Instructions:
-    """Row k of the table is for k × ``step`` customers and the next few. Rows that admit nobody are merged."""
+def _by_crowd(plan: PlanData, hours: list[str], limits: list[int], step: int) -> Instructions:
+    """A table of limits, whose row k is for k × ``step`` customers up to one less than the next row's.
+
+    The rows in which nobody is admitted at any hour are merged into the first.
+    """
     first = max(-max(limits), 0)
-    last = min(max(_large_crowd(plan) // step, 1 - min(limits), first + 3), first + _MOST_ROWS - 1)
+    first_to_admit_at_all_hours = 1 - min(limits)
+    last = max(_large_crowd(plan) // step, first_to_admit_at_all_hours, first + 3)
+    last = min(last, first + _MOST_ROWS - 1)
     rows = range(first, last + 1)
 
     def customers(row: int) -> str:
-        fewest, most = 0 if row == first else row * step, (row + 1) * step - 1
+        fewest = 0 if row == first else row * step
+        most = (row + 1) * step - 1
         return f"{fewest} to {most}" if fewest < most else str(most)
 
     tables, table_count = [], math.ceil(len(limits) / _MOST_COLUMNS)
@@ -70,6 +83,7 @@ def _by_crowd(plan: Findings, hours: list[str], limits: list[int], step: int) ->
         ]
         tables.append(Grid(["Customers\nhere", *headers], cells))
     busiest = limits.index(max(limits))
+    # The example is a row near the top, with a limit of at least 6 if the table has one.
     example = min(max(first + 2, 6 - limits[busiest]), last)
     lead = (
         "Count the customers who are waiting or being served, and look up the limit for this hour. "
@@ -83,8 +97,8 @@ def _by_crowd(plan: Findings, hours: list[str], limits: list[int], step: int) ->
     return Instructions(lead, [], tables, f"{beyond} {_remarks(plan)}")
 
 
-def _large_crowd(plan: Findings) -> int:
-    """A number of customers that few days pass."""
+def _large_crowd(plan: PlanData) -> int:
+    """A number of customers that is exceeded on few days."""
     profile = plan._profile
     assert profile is not None
     assert profile.stderr is not None
@@ -92,7 +106,7 @@ def _large_crowd(plan: Findings) -> int:
     return int((profile.customers + _REACH * deviations).sum(axis=1).max())
 
 
-def _remarks(plan: Findings) -> str:
+def _remarks(plan: PlanData) -> str:
     scenario, remarks = plan.scenario, []
     if scenario.assigned:
         remarks.append(
@@ -113,24 +127,25 @@ def _remarks(plan: Findings) -> str:
 
 
 def _how_to_count(scenario: Scenario) -> str:
-    who = (
-        "every volunteer, including those being briefed"
-        if scenario.volunteers.briefing
-        else "every volunteer"
-    )
-    return f"Take the whole group, even if that goes over the number, and send nobody home. Count {who}, but no staff."
+    whole_groups = "Take the whole group, even if that goes over the limit, and send nobody home."
+    if scenario.volunteers.briefing:
+        return f"{whole_groups} Count every volunteer, including those being briefed, but no staff."
+    return f"{whole_groups} Count every volunteer, but no staff."
 
 
 def _admit(limit: int | None) -> str:
-    special = {
-        None: "admit every group",
-        0: "admit nobody",
-        1: "admit a group only while no volunteers are here",
-    }
-    return special.get(limit, f"admit a group while fewer than {limit} volunteers are here")
+    if limit is None:
+        return "admit every group"
+    if limit == 0:
+        return "admit nobody"
+    if limit == 1:
+        return "admit a group only while no volunteers are here"
+    return f"admit a group while fewer than {limit} volunteers are here"
 
 
 def _send(target: int | None, cap: int | None) -> str:
     if not target:
         return "send nobody"
-    return f"send a group while the crew is below {target}" + (f" (room for {cap})" if cap else "")
+    if cap:
+        return f"send a group while the crew is below {target} (room for {cap})"
+    return f"send a group while the crew is below {target}"

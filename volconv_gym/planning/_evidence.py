@@ -3,17 +3,17 @@
 import math
 
 from volconv_gym._display import Grid, Part
-from volconv_gym.planning._findings import Findings
-from volconv_gym.planning._numbers import amount, percent
+from volconv_gym.planning._formats import amount, percent
+from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.scenario import Check, Waits
 
 
-def doubt(check: Check | None) -> str:
-    """The clause that keeps a verdict from being green, if the records give cause."""
+def warning_headline(check: Check | None) -> str:
+    """The headline for a plan whose records give cause for doubt; otherwise an empty string."""
     if check is not None and not check.days_are_alike:
-        return "the days in the centre's records are not alike"
+        return "Do not rely on this plan: the days in the centre's records are not alike."
     if check is not None and check.agrees is False:
-        return "the model does not match the centre's records"
+        return "Do not rely on this plan: the model does not match the centre's records."
     return ""
 
 
@@ -21,8 +21,11 @@ def warnings(check: Check | None) -> list[str]:
     return [] if check is None else [f"From the records: {warning}" for warning in check.warnings]
 
 
-def room_for_error(plan: Findings) -> list[str]:
-    """The fitted numbers carry the luck of their few days, much as those days' own share on time does."""
+def margin_of_error(plan: PlanData) -> list[str]:
+    """How far the true share on time may be from the plan's, because the scenario was fitted to only a few days.
+
+    The margin is two standard errors of the share on time over that many days.
+    """
     check, error = plan.scenario.check, plan._outcome.one_days_error
     if check is None:
         return []
@@ -36,7 +39,7 @@ def room_for_error(plan: Findings) -> list[str]:
     ]
 
 
-def beside_the_records(check: Check | None) -> list[Part]:
+def check_against_records(check: Check | None) -> list[Part]:
     if check is None:
         return []
     if check.agrees is None:
@@ -46,7 +49,8 @@ def beside_the_records(check: Check | None) -> list[Part]:
         rows.append([f"{task.task}, as recorded", *_cells(task.recorded), ""])
         rows.append([f"{task.task}, in the model", *_cells(task.modelled), "yes" if task.agrees else "no"])
     return [
-        "The model as it was fitted, with the volunteers that the centre had then, and not under this plan:",
+        "This table is not about the plan. It sets the model beside the records, with the volunteers that "
+        "the centre had on the recorded days:",
         Grid(["", "On time", "Average wait", "Gave up", "Agree?"], rows),
     ]
 

@@ -13,15 +13,15 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.baselines import Schedule
 from volconv_gym.evaluation import Profile
-from volconv_gym.planning._findings import Findings
+from volconv_gym.planning._formats import amount, short_name, target_percent
 from volconv_gym.planning._layout import Block, text_height
-from volconv_gym.planning._numbers import amount, short_name, target_percent
-from volconv_gym.planning._outcome import targeted
+from volconv_gym.planning._outcome import tasks_with_target
+from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.scenario import Scenario, clock_label, periods
 
-# In ems, as in the sheet's style: a plot with its margins, and a row of bars.
+# In ems, as in the sheet's style: the height of a plot with its margins, and that of one bar.
 _PLOT_HEIGHT, _BAR_HEIGHT = 7.8, 1.3
-# They differ in dashes too, for a printer without colour.
+# The lines also differ in their dashes, for a printer without colour.
 _TASK_LINES = (
     'stroke="#17608f" stroke-width="2"',
     'stroke="#c4500f" stroke-width="3" stroke-dasharray="7 2"',
@@ -33,7 +33,7 @@ _AVERAGE = 'stroke="#4d9bd0" stroke-width="3.5"'
 
 
 class _Line(NamedTuple):
-    """It has a gap wherever a value is NaN."""
+    """One line of a plot. It has a gap wherever a value is NaN."""
 
     label: str
     style: str
@@ -41,7 +41,7 @@ class _Line(NamedTuple):
     values: Array
 
 
-def figures(plan: Findings) -> list[Block]:
+def figures(plan: PlanData) -> list[Block]:
     if plan._profile is None:
         return [_bars(plan)]
     return [
@@ -56,7 +56,7 @@ def _steps(
     return _Line(label, style, np.repeat([*starts, end], 2)[1:-1], np.repeat(np.array(values, float), 2))
 
 
-def _people(plan: Findings, profile: Profile) -> list[_Line]:
+def _people(plan: PlanData, profile: Profile) -> list[_Line]:
     rule, end = plan.rule, profile.hours[-1]
     lines = [_Line("volunteers, on average", _AVERAGE, profile.hours, profile.volunteers)]
     if isinstance(rule, Schedule) and any(rule.limit) and not rule.one_more_per:
@@ -67,12 +67,12 @@ def _people(plan: Findings, profile: Profile) -> list[_Line]:
     return lines
 
 
-def _customers(plan: Findings, profile: Profile) -> tuple[str, list[_Line], str]:
+def _customers(plan: PlanData, profile: Profile) -> tuple[str, list[_Line], str]:
     shares, end = 100 * np.array(plan.report.on_time_by_hour), profile.hours[-1]
     if not np.isfinite(shares).any():
         line = _Line("all tasks, on average", _TASK_LINES[0], profile.hours, profile.customers.sum(axis=1))
         return "Customers waiting or being served", [line], ""
-    rows = {short_name(plan.scenario, task): shares[task] for task in targeted(plan.scenario)}
+    rows = {short_name(plan.scenario, task): shares[task] for task in tasks_with_target(plan.scenario)}
     if len(rows) > len(_TASK_LINES):
         rows = {
             "the hour's best task": np.fmax.reduce(shares),
@@ -120,7 +120,7 @@ def _plot(scenario: Scenario, title: str, lines: list[_Line], unit: str = "") ->
 
 
 def _ticks(scenario: Scenario) -> dict[float, str]:
-    """At most nine labels, which is what a phone has room for."""
+    """The labels of the time axis, by hour. There are at most nine, since a phone has room for no more."""
     end = scenario.horizon or 1.0
     every = next((hours for hours in (0.25, 1, 2, 3, 6) if end < 9 * hours), 24 * math.ceil(end / 24 / 6))
     hours = np.arange(0, end + 1e-9, every).tolist()
@@ -141,26 +141,29 @@ def _path(xs: Array, ys: Array, style: str) -> str:
     return f'<path d="{"".join(moves)}" fill="none" vector-effect="non-scaling-stroke" {style}/>'
 
 
-def _bars(plan: Findings) -> Block:
-    """The shares on time if there is a target, and otherwise the waits."""
+def _bars(plan: PlanData) -> Block:
+    """A bar for each task: its share on time if there is a target, and otherwise its mean wait."""
     report, target = plan.report, plan.on_time
     if target is None:
-        title, unit, factor, mark = "Average wait", " min", 60, ""
+        title = "Average wait"
+        unit, factor = " min", 60
         values, errors = report.waiting_time, report.stderr.waiting_time
         longest = max(filter(math.isfinite, (*values, 1 / 60)))
+        mark = ""
     else:
-        title, unit, factor = (
-            f"Customers on time (the line is the target of {target_percent(target)})",
-            "%",
-            100,
-        )
-        values, errors, longest = report.on_time, report.stderr.on_time, 1.0
+        title = f"Customers on time (the line is the target of {target_percent(target)})"
+        unit, factor = "%", 100
+        values, errors = report.on_time, report.stderr.on_time
+        longest = 1.0
         mark = f'<line x1="{target:.2%}" x2="{target:.2%}" y2="100%" {_TARGET}/>'
     rows = []
     for task, (value, error, grows) in enumerate(zip(values, errors, plan._outcome.growing, strict=True)):
-        length, label = 0.0, "keeps growing" if grows else "no target wait"
-        if math.isfinite(value) and not grows:
+        if grows:
+            length, label = 0.0, "keeps growing"
+        elif math.isfinite(value):
             length, label = value / longest, amount(factor * value, factor * error, " ", unit)
+        else:
+            length, label = 0.0, "no target wait"
         bar = f'<svg><rect y="15%" width="{length:.2%}" height="70%" fill="#9cc7e4"/>{mark}</svg>'
         rows.append(f"<span>{escape(short_name(plan.scenario, task))}</span>{bar}<span>{label}</span>")
     return Block(
@@ -170,6 +173,6 @@ def _bars(plan: Findings) -> Block:
 
 
 def _round_step(least: float) -> int:
-    """The first of 1, 2, 5, 10, 20, … that is at least so large."""
+    """The first of 1, 2, 5, 10, 20, … that is at least ``least``."""
     power = int(10 ** math.floor(math.log10(max(least, 1))))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)

@@ -1,4 +1,4 @@
-"""Blocks of HTML that know their own height, and pages that are printed small enough to fit one sheet."""
+"""Blocks of HTML that know their own height, and pages whose type is small enough to fit on one sheet."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,13 +8,13 @@ from unicodedata import east_asian_width
 
 from volconv_gym._display import Grid
 
-# In points, inside the margins: the width of A4 and the height of Letter, the lesser of each.
+# In points, inside the margins. A4 is the narrower paper and Letter the shorter, so this fits on both.
 _PAGE_WIDTH, _PAGE_HEIGHT = 527, 723
 _TYPE_SIZES = [quarter / 4 for quarter in range(44, 11, -1)]
 _LINE = 1.3
-# In ems: the first column of a table to look up, each other column, and the gap between two such tables.
+# In ems: the width of a lookup table's first column, that of each other column, and the gap between two tables.
 _LABEL_WIDTH, _COLUMN_WIDTH, _LOOKUP_GAP = 6, 3.7, 1.5
-# The heights of the blocks follow these rules, so change the two together.
+# The blocks' estimated heights follow this style, so change the two together.
 _STYLE = """
 @page { margin: 12mm }
 body { font: 11pt/1.3 Arial, Helvetica, "Liberation Sans", sans-serif; color: #111; background: #fff;
@@ -62,14 +62,14 @@ figcaption span { display: inline-block; margin-left: .8em; font-size: .85em }
 
 
 class Block(NamedTuple):
-    """Some HTML, and from the page's width to a generous guess at its height, both in ems."""
+    """Some HTML, and a function from the page's width to a generous guess at the block's height, both in ems."""
 
     html: str
     height: Callable[[float], float]
 
 
-def document(title: str, pages: Sequence[Sequence[Block]]) -> str:
-    """No script measures the pages, so the size of each one's print follows from a count of its lines."""
+def html_document(title: str, pages: Sequence[Sequence[Block]]) -> str:
+    """The pages as one HTML file. It has no script to measure them, so each page's type size is from an estimate."""
     sizes, sections = [], []
     for number, blocks in enumerate(pages, start=1):
         sizes.append(f"#page-{number} {{ font-size: {_type_size(blocks)}pt }}")
@@ -130,7 +130,7 @@ def boxed(headline: str, text: str, colour: str) -> Block:
 
 
 def labelled_lines(lines: Sequence[tuple[str, str]]) -> Block:
-    """In as many columns as leave each entry on one line."""
+    """A list, in as many columns as leave each entry on one line."""
     longest = max((": ".join(line) for line in lines), key=_ems)
     column_width = math.ceil(_ems(longest))
     items = "".join(f"<li><b>{escape(label)}:</b> {escape(line)}</li>" for label, line in lines)
@@ -143,7 +143,7 @@ def labelled_lines(lines: Sequence[tuple[str, str]]) -> Block:
 
 
 def table(grid: Grid) -> Block:
-    """The height allows the first column a third of the width, though the browser may give it more."""
+    """A table. Its height assumes that the first column gets a third of the width; a browser may give it more."""
 
     def height(width: float) -> float:
         others = len(grid.headers) - 1

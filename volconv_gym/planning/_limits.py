@@ -1,4 +1,4 @@
-"""The numbers that a plan chooses: a limit for each slot of a day, one limit, or a target for each crew."""
+"""The limits that a plan chooses: one for each slot of a day, one for all hours, or one for each crew."""
 
 import math
 from itertools import pairwise
@@ -20,14 +20,17 @@ from volconv_gym.scenario import Scenario, crews, periods, service_rates
 PlainRule = Schedule | Threshold | CrewTargets
 
 
-class Limits:
-    """Turns a vector of whole numbers into a rule. With ``one_more_per``, the rule follows the crowd.
+class LimitSpace:
+    """The rules that a plan searches among, each given by a vector of whole-number limits.
+
+    With ``one_more_per``, the rules follow the crowd.
 
     Attributes:
-        loads: For each number, the servers that its work keeps busy.
-        guess: Square-root staffing, less the staff and less what the usual crowd adds. It may be negative.
-        lowest: A limit that admits nobody, or next to nobody if the rule follows the crowd.
-        highest: A limit that is as good as none.
+        loads: For each limit, the number of servers that the work of its slot or crew keeps busy.
+        guess: Limits to start from: square-root staffing, minus the staff, minus what the usual crowd adds to the
+            limit. They may be negative.
+        lowest: A limit that admits nobody, or almost nobody if the rule follows the crowd.
+        highest: A limit that is as good as no limit.
     """
 
     def __init__(self, scenario: Scenario, one_more_per: int | None = None) -> None:
@@ -46,36 +49,36 @@ class Limits:
                 )
                 staff.append(np.mean([period.staff[index] for period in during]))
         self.loads = np.array(loads)
-        from_crowd = self.loads / (one_more_per or math.inf)
+        from_crowd = self.loads / one_more_per if one_more_per else 0.0
         self.guess = np.round(self.loads + np.sqrt(self.loads) - staff - from_crowd).astype(int)
 
-    def clipped(self, numbers: Array) -> Array:
-        """A crew's target above every cap still matters, because it puts that crew first."""
-        return np.asarray(numbers.clip(self.lowest, None if self._scenario.assigned else self.highest))
+    def clipped(self, limits: Array) -> Array:
+        """The limits within their range. A crew's target has no upper end, since a higher one puts that crew first."""
+        return np.asarray(limits.clip(self.lowest, None if self._scenario.assigned else self.highest))
 
-    def rule(self, numbers: Array) -> PlainRule:
-        scenario, limits = self._scenario, self.clipped(numbers).tolist()
+    def rule(self, limits: Array) -> PlainRule:
+        scenario, within_range = self._scenario, self.clipped(limits).tolist()
         if scenario.assigned:
-            return CrewTargets(scenario, limits)
+            return CrewTargets(scenario, within_range)
         if scenario.horizon is None:
-            return Threshold(scenario, limits[0])
-        return schedule_of(scenario, self._starts, limits, self._one_more_per)
+            return Threshold(scenario, within_range[0])
+        return schedule_of(scenario, self._starts, within_range, self._one_more_per)
 
     def flat(self, limit: int) -> PlainRule:
-        """The rule with one limit at all hours, or for every crew."""
+        """The rule with the same limit at all hours, or for every crew."""
         return self.rule(np.full_like(self.guess, limit))
 
-    def everyone(self, numbers: Array) -> PlainRule:
-        """The rule that admits all who fit. Crews keep the differences between their ``numbers``."""
+    def everyone(self, limits: Array) -> PlainRule:
+        """The rule that admits all who fit. With crews, it keeps the differences between these ``limits``."""
         if self._scenario.assigned:
-            return self.rule(numbers - numbers.min() + self.highest)
+            return self.rule(limits - limits.min() + self.highest)
         if self._scenario.horizon is None:
             return Threshold(self._scenario, None)
         return Schedule(self._scenario, [0], [None])
 
 
 def limits_of(rule: PlainRule) -> tuple[int | None, ...]:
-    """A rule's own numbers. ``None`` is no limit."""
+    """A rule's limits, in which ``None`` means no limit."""
     if isinstance(rule, Threshold):
         return (rule.limit,)
     return tuple(rule.limit if isinstance(rule, Schedule) else rule.targets)

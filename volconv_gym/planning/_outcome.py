@@ -8,12 +8,12 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.evaluation import Report
 from volconv_gym.planning._limits import PlainRule
-from volconv_gym.planning._trials import REPORT_SEEDS, Trials, ratio
+from volconv_gym.planning._simulator import REPORT_SEEDS, Simulator, ratio_of_means
 from volconv_gym.scenario import Scenario
 
-# A share within so many standard errors of the target is too close to call.
-CLOSE = 2
-# With fewer, a standard error would itself be a guess.
+# A share that is within this many standard errors of the target may lie on either side of it.
+TOO_CLOSE_TO_CALL = 2
+# With fewer runs, a standard error would itself be a guess.
 _FEWEST_RUNS = 16
 _BAD_DAY_QUANTILE = 0.1
 
@@ -26,11 +26,11 @@ class Sampled(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A rule in one scenario.
+    """What a rule achieves in one scenario.
 
     Attributes:
         growing: Per task, whether its queue grows without bound.
-        meets_target: Whether no queue does, and no task misses the target by more than sampling error.
+        meets_target: Whether no queue grows, and no task misses the target by more than sampling error.
         is_settled: False if long runs were too short to forget their start.
         hours: The volunteer-hours of a day, or of one hour if there is no horizon.
         unserved: The share of all customers who give up or find their queue full.
@@ -63,33 +63,40 @@ class Outcome(NamedTuple):
         return Sampled(self.report.on_time[self.worst_task], self.report.stderr.on_time[self.worst_task])
 
 
-def targeted(scenario: Scenario) -> list[int]:
+def tasks_with_target(scenario: Scenario) -> list[int]:
     """The tasks that have a target wait."""
     return [index for index, task in enumerate(scenario.tasks) if task.target_wait is not None]
 
 
-def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
-    """From that share of a full trial."""
-    scenario, tasks = trials.scenario, targeted(trials.scenario)
-    (runs,) = trials.run([rule], trials.seeds(REPORT_SEEDS, max(share, min(_FEWEST_RUNS / trials.size, 1))))
-    totals, report, growing = runs.totals, trials.experiment.report(runs), trials.growing(runs)
-    _, margins, errors = trials.score(runs, is_wary=False)
+def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Outcome:
+    """Simulate a rule on the seeds for reporting, with that share of a full sample."""
+    scenario, tasks = simulator.scenario, tasks_with_target(simulator.scenario)
+    least_share = min(_FEWEST_RUNS / simulator.size, 1)
+    (runs,) = simulator.run([rule], simulator.seeds(REPORT_SEEDS, max(share, least_share)))
+    totals, report, growing = runs.totals, simulator.experiment.report(runs), simulator.growing(runs)
+    _, margins, errors = simulator.score(runs, long_waits_count_as_growth=False)
     bad_day = good_days = None
     if scenario.horizon and tasks:
         # On a day when nobody comes, nobody is late.
         arrived, on_time = totals.arrived[:, tasks], totals.on_time[:, tasks]
         daily_shares = np.where(arrived > 0, on_time / arrived.clip(min=1), 1.0)
         bad_day = min(_quantile(shares, _BAD_DAY_QUANTILE) for shares in daily_shares.T)
-        if trials.target is not None:
-            good_days = _mean(daily_shares.min(axis=1) >= trials.target)
+        if simulator.target is not None:
+            good_days = _mean(daily_shares.min(axis=1) >= simulator.target)
     length = scenario.horizon or 1.0
     worst_task = min(tasks, key=lambda task: (not growing[task], report.on_time[task]), default=None)
-    days = len(totals.hours) if length <= 24 and scenario.horizon else totals.hours.sum() / 24
+    one_days_error = math.nan
+    if worst_task is not None:
+        is_one_day = scenario.horizon is not None and scenario.horizon <= 24
+        days = len(totals.hours) if is_one_day else totals.hours.sum() / 24
+        one_days_error = report.stderr.on_time[worst_task] * math.sqrt(days)
     return Outcome(
         report,
         tuple(growing.tolist()),
-        meets_target=None if trials.target is None else bool((margins >= -CLOSE * errors).all()),
-        # The report of long runs has no other notes.
+        meets_target=None
+        if simulator.target is None
+        else bool((margins >= -TOO_CLOSE_TO_CALL * errors).all()),
+        # The only note that a report of long runs can have here is that they have not settled.
         is_settled=bool(scenario.horizon) or not report.notes,
         hours=Sampled(length * report.volunteers, length * report.stderr.volunteers),
         unserved=_ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1)),
@@ -97,14 +104,12 @@ def outcome_of(trials: Trials, rule: PlainRule, share: float = 1.0) -> Outcome:
         worst_task=worst_task,
         bad_day=bad_day,
         good_days=good_days,
-        one_days_error=math.nan
-        if worst_task is None
-        else report.stderr.on_time[worst_task] * math.sqrt(days),
+        one_days_error=one_days_error,
     )
 
 
 def _ratio(top: Array, bottom: Array) -> Sampled:
-    return Sampled(*map(float, ratio(top, bottom)))
+    return Sampled(*map(float, ratio_of_means(top, bottom)))
 
 
 def _mean(samples: Array) -> Sampled:
@@ -112,7 +117,7 @@ def _mean(samples: Array) -> Sampled:
 
 
 def _quantile(samples: Array, level: float) -> Sampled:
-    """The error is half the distance between the quantiles that lie one binomial standard error to each side."""
+    """A quantile. Its error is half the distance between the quantiles one binomial standard error to each side."""
     spread = math.sqrt(level * (1 - level) / len(samples))
     low, middle, high = np.quantile(samples, [max(level - spread, 0), level, level + spread]).tolist()
     return Sampled(middle, (high - low) / 2)

@@ -13,14 +13,14 @@ from volconv_gym._support.progress import stage, tracked
 from volconv_gym.baselines import Threshold
 from volconv_gym.evaluation import Adapter, announced
 from volconv_gym.planning._alternatives import ALTERNATIVE_SHARE, Alternative, trade_off
-from volconv_gym.planning._changes import WHAT_IFS
-from volconv_gym.planning._choice import Door, choose
-from volconv_gym.planning._findings import Findings
+from volconv_gym.planning._choice import Door, choose_rule
 from volconv_gym.planning._limits import PlainRule, crowd_step
 from volconv_gym.planning._outcome import Outcome, Sampled, outcome_of
+from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._sheet import as_parts, as_sheet
+from volconv_gym.planning._simulator import Simulator
 from volconv_gym.planning._staff import shifts_needed, staff_at_all_hours
-from volconv_gym.planning._trials import Trials
+from volconv_gym.planning._what_ifs import WHAT_IFS
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
@@ -31,26 +31,28 @@ from volconv_gym.scenario import (
     with_arrivals,
 )
 
+# The share of a full sample on which each change in arrivals is simulated.
 _WHAT_IF_SHARE = 1 / 4
 
 
-class Plan(Findings):
+class Plan(PlanData):
     """Limits for the door, and what to expect of them. It prints in a terminal and in a notebook.
 
     Attributes:
         scenario: The centre.
         on_time: The target, as a share; ``None`` if the plan has the least cost.
         rule: A ``Schedule`` on a day, a ``Threshold`` if steady, and ``CrewTargets`` if assigned.
-        report: The rule's ``Report``, from seeds that the search never saw.
+        report: The rule's ``Report``, from seeds that the search did not use.
         meets_target: Whether, in that report, no task is more than two standard errors below the target and no
             queue grows without bound; ``None`` without a target.
-        more_staff: Empty, unless admitting everyone falls short. Then, how many more staff at all hours would do:
-            one number, or one for each task if assigned. ``None`` stands where no number would.
+        more_staff: If even admitting everyone falls short, the extra staff at all hours who would meet the target:
+            one number, or with assigned volunteers one for each task. An entry is ``None`` if no number would be
+            enough. Otherwise it is empty.
         what_if: The rule's reports under ``"more_demand"``, ``"less_demand"`` and ``"fewer_volunteers"``, each by 25%.
         bad_day: The share on time on the worst day in ten, for the task where that is least; ``None`` without a
             horizon or a target wait.
         curve: About five points ``(volunteer_hours, on_time)``, from lower limits through the plan to admitting
-            everyone. The share is the worst task's. Without a horizon, the hours are those of one hour.
+            everyone. The share is the worst task's. Without a horizon, volunteer-hours are per hour.
         today: The ``Report`` of the limit that was given as ``today``, or ``None``.
         agrees_with_records: For a scenario from ``fit``, whether it reproduced the waits in its records; ``None``
             if the scenario holds no such check.
@@ -124,8 +126,8 @@ def plan(
 ) -> Plan:
     """The limits for the door that meet a target for the wait with the fewest volunteer-hours.
 
-    The search is local, so it can miss the very best limits. It accepts only those that clear the target by about
-    two standard errors on seeds of their own. If it finds none, the plan admits everyone.
+    The search is local, so it can miss the very best limits. It accepts limits only if they clear the target by
+    about two standard errors on seeds that the search did not use. If it finds none, the plan admits everyone.
 
     Args:
         scenario: Whatever ``load_scenario`` takes.
@@ -150,18 +152,19 @@ def plan(
         require(scenario, "shared", by="today, a limit for the whole site,", otherwise="leave it out")
     if not non_negative("effort", effort):
         raise InputError("effort must be above 0")
-    trials = Trials(scenario, target, whole_number("seed", seed), effort, job_count(jobs))
+    simulator = Simulator(scenario, target, whole_number("seed", seed), effort, job_count(jobs))
     with tracked(f"Planning {scenario.name}", show=progress) as advance:
-        rule, is_confirmed, passed_over = choose(trials, door, progress, stage(advance, 0, 0.7))
-        outcome = outcome_of(trials, rule)
-        more_staff = () if is_confirmed or outcome.meets_target else staff_at_all_hours(trials, rule)
-        shifts = shifts_needed(trials, rule, more_staff)
+        rule, is_confirmed, other_door = choose_rule(simulator, door, progress, stage(advance, 0, 0.7))
+        outcome = outcome_of(simulator, rule)
+        falls_short = not (is_confirmed or outcome.meets_target)
+        more_staff = staff_at_all_hours(simulator, rule) if falls_short else ()
+        shifts = shifts_needed(simulator, rule, more_staff)
         advance(0.8)
-        others = trade_off(trials, rule, outcome, is_everyone=not is_confirmed)
+        others = trade_off(simulator, rule, outcome, admits_everyone=not is_confirmed)
         advance(0.9)
         what_ifs = {
             key: outcome_of(
-                trials.of(with_arrivals(scenario, what_if.customers, what_if.volunteers)),
+                simulator.on(with_arrivals(scenario, what_if.customers, what_if.volunteers)),
                 rule,
                 _WHAT_IF_SHARE,
             )
@@ -172,25 +175,27 @@ def plan(
             target,
             rule,
             more_staff,
-            trials.seed,
+            simulator.seed,
             float(effort),
             _what_ifs=what_ifs,
-            _profile=trials.experiment.profile(Adapter(rule, scenario), trials.seed, trials.jobs),
+            _profile=simulator.experiment.profile(Adapter(rule, scenario), simulator.seed, simulator.jobs),
             _shifts=shifts,
             _trade_off=others,
-            _today=None if today is None else _present_limit(trials, today),
-            _other_door=None if passed_over is None else _other_door(trials, passed_over),
+            _today=None if today is None else _present_limit(simulator, today),
+            _other_door=None if other_door is None else _other_door(simulator, other_door),
             _outcome=outcome._replace(report=announced(outcome.report)),
         )
 
 
-def _present_limit(trials: Trials, limit: int) -> Alternative:
-    return Alternative(f"Today's limit of {limit}", outcome_of(trials, Threshold(trials.scenario, limit)))
+def _present_limit(simulator: Simulator, limit: int) -> Alternative:
+    return Alternative(
+        f"Today's limit of {limit}", outcome_of(simulator, Threshold(simulator.scenario, limit))
+    )
 
 
-def _other_door(trials: Trials, rule: PlainRule) -> Alternative:
+def _other_door(simulator: Simulator, rule: PlainRule) -> Alternative:
     label = "A plan that counts the crowd" if crowd_step(rule) else "A plan by the clock alone"
-    return Alternative(label, outcome_of(trials, rule, ALTERNATIVE_SHARE))
+    return Alternative(label, outcome_of(simulator, rule, ALTERNATIVE_SHARE))
 
 
 def _share(on_time: Any) -> float:
@@ -214,6 +219,7 @@ def _require_an_aim(scenario: Scenario, target: float | None) -> None:
         )
     if target is None and not costs_anything(scenario):
         raise ScenarioError(
-            f"nothing in {scenario.name!r} costs anything, so no plan is the cheapest; give a target with on_time "
-            "(--on-time 80%), or set costs, such as a task's waiting_cost and volunteers.holding_cost."
+            f"nothing in {scenario.name!r} costs anything, so no plan is the cheapest. Give a target with "
+            "on_time (--on-time 80%), or set costs, such as a task's waiting_cost and "
+            "volunteers.holding_cost."
         )

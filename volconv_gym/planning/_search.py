@@ -1,8 +1,8 @@
-"""Find the limits that meet a target with the fewest volunteer-hours.
+"""Find the limits that meet a target with the fewest volunteer-hours, by local search.
 
-Each round simulates a step down and a step up in every number. It takes the steps' effects to add up, and picks
-the best set of steps. The last round gives a list of candidates with ever larger safety margins, and the result
-is the first candidate that other seeds confirm.
+Each round simulates a step down and a step up in every limit. It assumes that the effects of the steps add up, and
+takes the best set of steps. The last round gives a list of candidates with ever larger safety margins. The result
+is the first candidate that is confirmed on other seeds.
 """
 
 import math
@@ -15,12 +15,18 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance
 from volconv_gym.baselines import CROWD_STEPS
-from volconv_gym.planning._limits import Limits, PlainRule
-from volconv_gym.planning._trials import SEARCH_SEEDS, Trials
+from volconv_gym.planning._limits import LimitSpace, PlainRule
+from volconv_gym.planning._simulator import SEARCH_SEEDS, Simulator
 
 
 class _Stage(NamedTuple):
-    """``share`` is of a full trial's runs, and ``step`` is a share of the square root of the load."""
+    """One stage of the search. Later stages take smaller steps, and simulate more.
+
+    Attributes:
+        share: The share of a full sample that each rule is run on.
+        step: The size of a step, as a share of the square root of the load. A step is always at least 1.
+        most_rounds: The stage ends earlier if a round changes nothing.
+    """
 
     share: float
     step: float
@@ -30,53 +36,58 @@ class _Stage(NamedTuple):
 _STAGES = (_Stage(1 / 64, 1 / 2, 4), _Stage(1 / 32, 1 / 5, 2), _Stage(1 / 16, 0, 2))
 # The margins that the candidates aim at, in standard errors of the last round.
 _SAFETY_MARGINS = np.arange(-3, 5.1, 0.5)
-# In units of the largest step's volunteer-hours: the price of missing the whole target, and of a higher limit.
+# Penalties, in units of the largest step's volunteer-hours: for each unit by which a share on time misses the
+# target, and for a higher limit, which only breaks ties.
 _SHORTFALL_PRICE, _TIE_PRICE = 1e4, 1e-3
+# The limits whose steps are optimized together, and the passes over all such blocks.
 _BLOCK, _SWEEPS = 8, 3
-# The share of the hours that a larger `one_more_per` may add, since it makes the door's table shorter.
+# A larger `one_more_per` makes the door's table shorter, so it may add this share of the volunteer-hours.
 _PRICE_OF_SHORTER_TABLE = 0.01
 
 
-def fewest_hours(trials: Trials, follows_crowd: bool, advance: Advance) -> tuple[PlainRule, bool]:
-    """The rule, and whether it was confirmed. If no rule is confirmed, the rule admits everyone."""
-    limits = Limits(trials.scenario)
-    if trials.confirms(nobody := limits.flat(0)):
+def fewest_hours(simulator: Simulator, follows_crowd: bool, advance: Advance) -> tuple[PlainRule, bool]:
+    """The best rule found, and whether it was confirmed to meet the target. If none was, the rule admits everyone."""
+    space = LimitSpace(simulator.scenario)
+    if simulator.confirms(nobody := space.flat(0)):
         return nobody, True
-    # Crews may yet do better with the same people, shared out differently.
-    if not trials.scenario.assigned and not trials.confirms(everyone := limits.everyone(limits.guess)):
+    # If admitting everyone falls short, nothing will do. With crews, a different split of the same people still
+    # may.
+    if not simulator.scenario.assigned and not simulator.confirms(everyone := space.everyone(space.guess)):
         return everyone, False
     if follows_crowd:
-        limits = Limits(trials.scenario, _best_crowd_step(trials))
-    numbers = _start(trials, limits, trials.seeds(SEARCH_SEEDS, _STAGES[0].share))
+        space = LimitSpace(simulator.scenario, _best_crowd_step(simulator))
+    limits = _start(simulator, space, simulator.seeds(SEARCH_SEEDS, _STAGES[0].share))
     for done, stage in enumerate(_STAGES, start=1):
-        seeds = trials.seeds(SEARCH_SEEDS, stage.share)
-        steps = np.round(stage.step * np.sqrt(limits.loads)).clip(1).astype(int)
-        numbers = _lowered(trials, limits, numbers, seeds)
+        seeds = simulator.seeds(SEARCH_SEEDS, stage.share)
+        steps = np.round(stage.step * np.sqrt(space.loads)).clip(1).astype(int)
+        limits = _lowered(simulator, space, limits, seeds)
         for _ in range(stage.most_rounds):
-            near = _Neighbourhood(trials, limits, numbers, steps, seeds)
-            numbers = near.best(0.0)
-            if (numbers == near.centre).all():
+            near = _Neighbourhood(simulator, space, limits, steps, seeds)
+            limits = near.best(0.0)
+            if (limits == near.centre).all():
                 break
         advance(done / (len(_STAGES) + 1))
-    everyone = limits.everyone(numbers)
-    for rule in dict.fromkeys([*map(limits.rule, _candidates(near, limits)), everyone]):
-        if trials.confirms(rule):
+    everyone = space.everyone(limits)
+    for rule in dict.fromkeys([*map(space.rule, _candidates(near, space)), everyone]):
+        if simulator.confirms(rule):
             return rule, True
     return everyone, False
 
 
-def _best_crowd_step(trials: Trials) -> int:
+def _best_crowd_step(simulator: Simulator) -> int:
     """The ``one_more_per`` whose starting limits need the fewest hours, found by walking downhill from 4."""
-    seeds = trials.seeds(SEARCH_SEEDS, _STAGES[1].share)
+    seeds = simulator.seeds(SEARCH_SEEDS, _STAGES[1].share)
 
     @cache
     def hours_needed(place: int) -> float:
-        """Whole limits overshoot the target, so interpolate between the last that meet it and the next lower."""
+        """Whole-number limits overshoot the target, so interpolate between those that meet it and the next lower."""
         if not 1 <= place < len(CROWD_STEPS):  # a row for every single customer would be too long a table
             return math.inf
-        limits = Limits(trials.scenario, CROWD_STEPS[place])
-        numbers = _start(trials, limits, seeds)
-        above, below = map(trials.score, trials.run([limits.rule(numbers), limits.rule(numbers - 1)], seeds))
+        space = LimitSpace(simulator.scenario, CROWD_STEPS[place])
+        limits = _start(simulator, space, seeds)
+        above, below = map(
+            simulator.score, simulator.run([space.rule(limits), space.rule(limits - 1)], seeds)
+        )
         return float(np.interp(0, [below.margins.min(), above.margins.min()], [below.hours, above.hours]))
 
     place = CROWD_STEPS.index(4)
@@ -88,71 +99,81 @@ def _best_crowd_step(trials: Trials) -> int:
     return CROWD_STEPS[place]
 
 
-def _start(trials: Trials, limits: Limits, seeds: Array) -> Array:
+def _start(simulator: Simulator, space: LimitSpace, seeds: Array) -> Array:
     """Start from limits that follow the load.
 
     Use flat limits if they do better, as they can when the load changes faster than volunteers leave.
     """
-    shapes = limits.guess - limits.guess.min(), np.zeros_like(limits.guess)
-    starts = [_lowered(trials, limits, shape + limits.highest, seeds) for shape in shapes]
-    scores = map(trials.score, trials.run([limits.rule(numbers) for numbers in starts], seeds))
+    shapes = space.guess - space.guess.min(), np.zeros_like(space.guess)
+    starts = [_lowered(simulator, space, shape + space.highest, seeds) for shape in shapes]
+    scores = map(simulator.score, simulator.run([space.rule(limits) for limits in starts], seeds))
     shortfall_and_hours = [(-score.margins.clip(max=0).sum(), score.hours) for score in scores]
     return starts[shortfall_and_hours.index(min(shortfall_and_hours))]
 
 
-def _lowered(trials: Trials, limits: Limits, numbers: Array, seeds: Array) -> Array:
-    """Lower all numbers alike, as far as the target allows. A step would show no effect on a limit never reached."""
+def _lowered(simulator: Simulator, space: LimitSpace, limits: Array, seeds: Array) -> Array:
+    """Lower all limits by the same amount, as far as the target allows.
+
+    This comes before the steps, because a step in a limit that is never reached would show no effect.
+    """
 
     def misses(drop: int) -> bool:
-        (runs,) = trials.run([limits.rule(numbers - drop)], seeds)
-        return bool((trials.score(runs).margins < 0).any())
+        (runs,) = simulator.run([space.rule(limits - drop)], seeds)
+        return bool((simulator.score(runs).margins < 0).any())
 
-    drop = 0 if misses(1) else bisect_left(range(1, numbers.max() - limits.lowest + 1), True, key=misses)
-    return limits.clipped(numbers - drop)
+    if misses(1):
+        return space.clipped(limits)
+    largest_safe_drop = bisect_left(range(1, limits.max() - space.lowest + 1), True, key=misses)
+    return space.clipped(limits - largest_safe_drop)
 
 
 class _Neighbourhood:
-    """What a step in each number does to the volunteer-hours, and to each task's margin."""
+    """What a step in each limit does to the volunteer-hours, and to each task's margin."""
 
-    def __init__(self, trials: Trials, limits: Limits, centre: Array, steps: Array, seeds: Array) -> None:
+    def __init__(
+        self, simulator: Simulator, space: LimitSpace, centre: Array, steps: Array, seeds: Array
+    ) -> None:
         self.centre = centre
-        # By number and by choice: stay, down or up.
-        self._options = limits.clipped(centre[:, None] + np.outer(steps, [0, -1, 1]))
+        # The options have a row for each limit, and a column for each choice: stay, step down, step up.
+        self._options = space.clipped(centre[:, None] + np.outer(steps, [0, -1, 1]))
         rules = [
-            limits.rule(np.where(np.arange(len(centre)) == at, option, centre))
+            space.rule(np.where(np.arange(len(centre)) == at, option, centre))
             for (at, _), option in np.ndenumerate(self._options)
         ]
         distinct = list(dict.fromkeys(rules))
-        scores = dict(zip(distinct, map(trials.score, trials.run(distinct, seeds)), strict=True))
+        scores = dict(zip(distinct, map(simulator.score, simulator.run(distinct, seeds)), strict=True))
         self._here = scores[rules[0]]
-        # A last axis has the price of each choice, and then what it adds to each margin.
+        # The last axis of the effects has the change in hours, and then the change in each task's margin.
         effects = np.array([[scores[rule].hours, *scores[rule].margins] for rule in rules])
         self._effects = (effects - effects[0]).reshape(len(centre), 3, -1)
         hours = self._effects[..., 0]
-        self._effects[..., 0] = hours / (abs(hours).max() or 1.0) + _TIE_PRICE * np.sign(
-            self._options - centre[:, None]
-        )
+        direction = np.sign(self._options - centre[:, None])
+        self._effects[..., 0] = hours / (abs(hours).max() or 1.0) + _TIE_PRICE * direction
 
     def best(self, errors: float) -> Array:
-        """The numbers with the fewest hours that clear the target by so many standard errors, or come nearest.
+        """The limits with the fewest hours that clear the target by this many standard errors, or else come
+        nearest.
 
-        It tries all choices for a block of numbers at a time. SciPy's ``milp`` would do, but it can print on stdout.
+        It tries every combination of steps within one block of limits at a time. SciPy's ``milp`` could solve this
+        too, but it may print on stdout.
         """
         count, needed = len(self.centre), errors * self._here.errors - self._here.margins
         every, choices = np.arange(count), np.zeros(count, int)
-        for first in [*range(0, count, _BLOCK // 2)] * _SWEEPS if count > _BLOCK else [0]:
+        block_starts = [*range(0, count, _BLOCK // 2)] * _SWEEPS if count > _BLOCK else [0]
+        for first in block_starts:
             block = np.roll(every, -first)[:_BLOCK]
             choices[block] = 0
             sums = self._effects[every, choices].sum(axis=0)
             for at in block:
                 sums = sums[..., None, :] + self._effects[at]
-            prices = sums[..., 0] + _SHORTFALL_PRICE * (needed - sums[..., 1:]).clip(0).sum(axis=-1)
+            shortfall = (needed - sums[..., 1:]).clip(0).sum(axis=-1)
+            prices = sums[..., 0] + _SHORTFALL_PRICE * shortfall
             choices[block] = np.unravel_index(prices.argmin(), prices.shape)
         return np.asarray(self._options[every, choices])
 
 
-def _candidates(near: _Neighbourhood, limits: Limits) -> list[Array]:
-    """From the smallest safety margin to the largest, and then with all numbers raised by 1, 2, 4, …"""
-    doublings = (limits.highest - limits.lowest).bit_length()
+def _candidates(near: _Neighbourhood, space: LimitSpace) -> list[Array]:
+    """Limits from the smallest safety margin to the largest, and then with all limits raised by 1, 2, 4, …"""
+    doublings = (space.highest - space.lowest).bit_length()
     raised = [near.best(0.0) + 2**doubling for doubling in range(doublings)]
     return [*map(near.best, _SAFETY_MARGINS), *raised]

@@ -5,13 +5,13 @@ from volconv_gym.planning import _layout as layout
 from volconv_gym.planning._door import instructions
 from volconv_gym.planning._evidence import warnings
 from volconv_gym.planning._figure import figures
-from volconv_gym.planning._findings import Findings
 from volconv_gym.planning._manager import sections, small_print
+from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._tables import task_table
 from volconv_gym.planning._verdict import notes, verdict, worst_hour
 
 
-def as_parts(plan: Findings) -> list[Part]:
+def as_parts(plan: PlanData) -> list[Part]:
     door, (headline, backing, _) = instructions(plan), verdict(plan)
     groups: list[list[Part]] = [
         [headline, backing, *warnings(plan.scenario.check)],
@@ -20,15 +20,20 @@ def as_parts(plan: Findings) -> list[Part]:
         *([f"{section.title}:", *section.parts] for section in sections(plan)),
         [*(f"Note: {note}" for note in notes(plan)), small_print(plan)],
     ]
-    return [part for group in groups for part in ("", *filter(None, group))][1:]
+    parts: list[Part] = []
+    for group in groups:
+        if parts:
+            parts.append("")
+        parts += [part for part in group if part]
+    return parts
 
 
-def as_sheet(plan: Findings) -> str:
+def as_sheet(plan: PlanData) -> str:
     title = f"Volunteer plan: {plan.scenario.name}"
-    return layout.document(title, [[layout.title(title), *_door_page(plan)], _manager_page(plan)])
+    return layout.html_document(title, [[layout.title(title), *_door_page(plan)], _manager_page(plan)])
 
 
-def _door_page(plan: Findings) -> list[layout.Block]:
+def _door_page(plan: PlanData) -> list[layout.Block]:
     door = instructions(plan)
     return [
         layout.boxed(*verdict(plan)),
@@ -45,7 +50,7 @@ def _door_page(plan: Findings) -> list[layout.Block]:
     ]
 
 
-def _manager_page(plan: Findings) -> list[layout.Block]:
+def _manager_page(plan: PlanData) -> list[layout.Block]:
     blocks = [layout.title(f"For the manager: {plan.scenario.name}")]
     for section in sections(plan):
         blocks += [layout.heading(section.title), *_blocks(*section.parts)]

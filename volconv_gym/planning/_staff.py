@@ -4,11 +4,11 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import chain, groupby
+from itertools import groupby
 from typing import NamedTuple
 
 from volconv_gym.baselines import Rule, slot_starts
-from volconv_gym.planning._trials import SEARCH_SEEDS, Trials
+from volconv_gym.planning._simulator import SEARCH_SEEDS, Simulator
 from volconv_gym.scenario import Scenario, crews, loads, steps, total_at_opening, value_at
 
 _MOST_STAFF = 20_000
@@ -16,7 +16,7 @@ _SEARCH_SHARE, _NO_DIFFERENCE = 1 / 16, 1e-3
 
 
 class Shift(NamedTuple):
-    """So many more staff for a crew, between two hours of the day."""
+    """A number of extra staff for one crew, from the hour ``start`` to the hour ``end``."""
 
     crew: int
     start: float
@@ -24,29 +24,29 @@ class Shift(NamedTuple):
     staff: int
 
 
-def staff_at_all_hours(trials: Trials, rule: Rule) -> tuple[int | None, ...]:
-    """For each crew, the fewest more staff with which it meets the target; ``None`` if no number would do."""
-    scenario = trials.scenario
-    # With so many, even a team that serves one customer at a time is free often enough.
-    plenty = min(math.ceil(2 * (sum(loads(scenario)) + 10) / (1 - (trials.target or 0.0))), _MOST_STAFF)
+def staff_at_all_hours(simulator: Simulator, rule: Rule) -> tuple[int | None, ...]:
+    """For each crew, the fewest extra staff with which it meets the target; ``None`` if no number is enough."""
+    scenario = simulator.scenario
+    # The search stops here. With this many, even a team that serves one customer at a time is free often enough.
+    plenty = min(math.ceil(2 * (sum(loads(scenario)) + 10) / (1 - (simulator.target or 0.0))), _MOST_STAFF)
     plenty += math.ceil(total_at_opening(scenario))
 
     def is_enough(crew: int, more: int) -> bool:
         staffed = _with_staff(scenario, crew, [0.0], [more])
-        return trials.of(staffed).confirms(rule, crews(scenario)[crew].tasks)
+        return simulator.on(staffed).confirms(rule, crews(scenario)[crew].tasks)
 
     return tuple(_least(partial(is_enough, crew), plenty) for crew in range(len(crews(scenario))))
 
 
-def shifts_needed(trials: Trials, rule: Rule, at_all_hours: Sequence[int | None]) -> list[Shift]:
-    """On a day, the hours in which those staff are really needed."""
-    scenario, shifts = trials.scenario, list[Shift]()
+def shifts_needed(simulator: Simulator, rule: Rule, at_all_hours: Sequence[int | None]) -> list[Shift]:
+    """On a day, the hours in which the extra staff ``at_all_hours`` are really needed."""
+    scenario, shifts = simulator.scenario, list[Shift]()
     if scenario.horizon is None:
         return shifts
     starts = slot_starts(scenario)
     edges = [*starts, scenario.horizon]
     for crew, more in enumerate(at_all_hours):
-        by_slot = _trimmed(trials, rule, crew, starts, more) if more else []
+        by_slot = _trimmed(simulator, rule, crew, starts, more) if more else []
         for staff, run in groupby(range(len(by_slot)), key=by_slot.__getitem__):
             slots = list(run)
             if staff:
@@ -54,32 +54,44 @@ def shifts_needed(trials: Trials, rule: Rule, at_all_hours: Sequence[int | None]
     return shifts
 
 
-def _trimmed(trials: Trials, rule: Rule, crew: int, starts: list[float], more: int) -> list[int]:
-    """Start from ``more`` staff in every slot, and take away all that the target allows, the least useful first."""
-    tasks, seeds = crews(trials.scenario)[crew].tasks, trials.seeds(SEARCH_SEEDS, _SEARCH_SHARE)
+def _trimmed(simulator: Simulator, rule: Rule, crew: int, starts: list[float], more: int) -> list[int]:
+    """The extra staff in each slot of the day.
 
-    def trials_with(by_slot: list[int]) -> Trials:
-        return trials.of(_with_staff(trials.scenario, crew, starts, by_slot))
+    Start from ``more`` in every slot. Then take away as many as the target allows, slot by slot, the least useful
+    slot first.
+    """
+    tasks, seeds = crews(simulator.scenario)[crew].tasks, simulator.seeds(SEARCH_SEEDS, _SEARCH_SHARE)
+
+    def simulator_with(by_slot: list[int]) -> Simulator:
+        return simulator.on(_with_staff(simulator.scenario, crew, starts, by_slot))
 
     def margin(by_slot: list[int], slot: int, staff: int) -> float:
-        changed = trials_with([*by_slot[:slot], staff, *by_slot[slot + 1 :]])
+        changed = simulator_with([*by_slot[:slot], staff, *by_slot[slot + 1 :]])
         (runs,) = changed.run([rule], seeds)
         return float(changed.score(runs).margins[tasks].min())
 
-    ever_leaner = [[more] * len(starts)]
-    for slot in sorted(range(len(starts)), key=lambda slot: -margin(ever_leaner[0], slot, 0)):
-        by_slot = list(ever_leaner[-1])
+    everywhere = [more] * len(starts)
+    least_useful_first = sorted(range(len(starts)), key=lambda slot: -margin(everywhere, slot, 0))
+    # Each of these timetables has fewer staff than the one before.
+    timetables = [everywhere]
+    for slot in least_useful_first:
+        by_slot = list(timetables[-1])
         by_slot[slot] = bisect_left(range(more), 0.0, key=partial(margin, by_slot, slot))
         if by_slot[slot] < more:
-            ever_leaner.append(by_slot)
-    confirmed = (one for one in reversed(ever_leaner[1:]) if trials_with(one).confirms(rule, tasks))
-    # Staff who make no difference can go, even where the target is too close for a confirmation.
-    with_all = margin(ever_leaner[0], 0, more)
-    as_good = (one for one in reversed(ever_leaner) if margin(one, 0, one[0]) >= with_all - _NO_DIFFERENCE)
-    return next(chain(confirmed, as_good))
+            timetables.append(by_slot)
+    for by_slot in reversed(timetables[1:]):
+        if simulator_with(by_slot).confirms(rule, tasks):
+            return by_slot
+    # The target is too close for a confirmation, but staff who make no difference can still go.
+    margin_with_all = margin(everywhere, 0, more)
+    for by_slot in reversed(timetables[1:]):
+        if margin(by_slot, 0, by_slot[0]) >= margin_with_all - _NO_DIFFERENCE:
+            return by_slot
+    return everywhere
 
 
 def _least(is_enough: Callable[[int], bool], most: int) -> int | None:
+    """The least number that is enough, by doubling and then bisection; ``None`` if even ``most`` is not."""
     low = high = 0
     while not is_enough(high):
         if high >= most:
@@ -89,7 +101,7 @@ def _least(is_enough: Callable[[int], bool], most: int) -> int | None:
 
 
 def _with_staff(scenario: Scenario, crew: int, starts: Sequence[float], more: Sequence[int]) -> Scenario:
-    """With ``more[k]`` more staff beside a crew from the hour ``starts[k]``."""
+    """The scenario with ``more[k]`` extra staff for a crew from the hour ``starts[k]``."""
     present, data = crews(scenario)[crew].staff, scenario.to_dict()
     hours = sorted({*steps(present), *starts})
     counts = [value_at(present, hour) + more[bisect_right(starts, hour) - 1] for hour in hours]

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from volconv_gym._display import Grid
-from volconv_gym.planning._changes import WHAT_IFS
-from volconv_gym.planning._findings import Findings
-from volconv_gym.planning._numbers import LONGEST_NAME, amount, duration, percent, short_name
-from volconv_gym.planning._outcome import Outcome, targeted
+from volconv_gym.planning._formats import LONGEST_NAME, amount, duration, percent, short_name
+from volconv_gym.planning._outcome import Outcome, tasks_with_target
+from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._what_ifs import WHAT_IFS
 from volconv_gym.scenario import has
 
 
@@ -30,7 +30,7 @@ def _cost(outcome: Outcome) -> str:
     )
 
 
-def _hours_label(plan: Findings) -> str:
+def _hours_label(plan: PlanData) -> str:
     return "Volunteer-hours" if plan.scenario.horizon else "Volunteers here"
 
 
@@ -38,7 +38,7 @@ def _by_columns(columns: dict[str, list[str]]) -> Grid:
     return Grid(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 
-def task_table(plan: Findings) -> Grid:
+def task_table(plan: PlanData) -> Grid:
     scenario, outcome, report, errors = plan.scenario, plan._outcome, plan.report, plan.report.stderr
     tasks, every = scenario.tasks, range(len(scenario.tasks))
     columns = {
@@ -47,7 +47,7 @@ def task_table(plan: Findings) -> Grid:
             for number, task in enumerate(tasks, start=1)
         ]
     }
-    if targeted(scenario):
+    if tasks_with_target(scenario):
         columns["Target wait"] = [
             "–" if task.target_wait is None else duration(task.target_wait) for task in tasks
         ]
@@ -59,14 +59,14 @@ def task_table(plan: Findings) -> Grid:
     return _by_columns(columns)
 
 
-def trade_off_table(plan: Findings) -> Grid:
+def trade_off_table(plan: PlanData) -> Grid:
     """The plan beside other limits, the other kind of door, and the centre's present limit."""
     rows = [*plan._trade_off, *filter(None, (plan._other_door, plan._today))]
     outcomes = [outcome for _, outcome in rows]
     columns = {"": [label for label, _ in rows], _hours_label(plan): [amount(*one.hours) for one in outcomes]}
     if plan.on_time is None:
         columns["Cost"] = list(map(_cost, outcomes))
-    if targeted(plan.scenario):
+    if tasks_with_target(plan.scenario):
         columns["On time"] = [_on_time(one, one.worst_task or 0) for one in outcomes]
     if bad_days := [percent(*one.bad_day) for one in outcomes if one.bad_day]:
         columns["Worst day\nin ten"] = bad_days
@@ -75,14 +75,14 @@ def trade_off_table(plan: Findings) -> Grid:
     return _by_columns(columns)
 
 
-def what_if_table(plan: Findings) -> Grid:
+def what_if_table(plan: PlanData) -> Grid:
     scenario, has_volunteers = plan.scenario, has(plan.scenario, "volunteers")
     keys = [key for key, what_if in WHAT_IFS.items() if has_volunteers or what_if.volunteers == 1]
     outcomes = [plan._outcome, *(plan._what_ifs[key] for key in keys)]
     reports, rows = [outcome.report for outcome in outcomes], []
 
     def worst(label: str, cell: Callable[[Outcome, int], str], tasks: list[int]) -> list[str]:
-        """A row of each case's worst task, which is named once if it is always the same."""
+        """A row with the worst task of each column. The task is named once if it is the same in all columns."""
         cells, names = list(map(cell, outcomes, tasks)), [short_name(scenario, task) for task in tasks]
         if len(set(tasks)) == 1:
             return [f"{label}: {names[0]}", *cells]
@@ -90,7 +90,7 @@ def what_if_table(plan: Findings) -> Grid:
 
     if plan.on_time is not None:
         rows.append(["Target met?", *(_is_met(plan, outcome) for outcome in outcomes)])
-    if targeted(scenario):
+    if tasks_with_target(scenario):
         rows.append(worst("Least on time", _on_time, [outcome.worst_task or 0 for outcome in outcomes]))
     slowest = [int(np.where(one.growing, np.inf, one.report.waiting_time).argmax()) for one in outcomes]
     rows.append(worst("Longest average wait", _wait, slowest))
@@ -106,7 +106,7 @@ def what_if_table(plan: Findings) -> Grid:
     return Grid(["", "As expected", *labels], rows)
 
 
-def _is_met(plan: Findings, outcome: Outcome) -> str:
+def _is_met(plan: PlanData, outcome: Outcome) -> str:
     if not outcome.meets_target:
         return "no"
     return "borderline" if outcome.on_time.value < (plan.on_time or 0.0) else "yes"

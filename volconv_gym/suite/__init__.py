@@ -1,6 +1,6 @@
 """The benchmarks: train on each preset for a fixed number of steps, or learn at sites never seen before.
 
-Users may rely on the names in ``__all__``. The others are for the layers below.
+Users may rely on the names in ``__all__``. The others are for the package's other layers.
 """
 
 from volconv_gym.suite._counted import BudgetError

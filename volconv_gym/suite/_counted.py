@@ -1,4 +1,4 @@
-"""Stand-ins for a task's bare envs, which count their steps. No unwrapping gets past them."""
+"""Envs that stand in for a task's bare envs, and count their steps. Even ``unwrapped`` cannot get past them."""
 
 import os
 import threading
@@ -16,9 +16,10 @@ from volconv_gym.wrappers import RealSteps
 _SLACK_SHARE, _SLACK_STEPS = 0.05, 2_048
 _CURVE_POINTS = 10
 _ONE_PROCESS = (
-    "a task's envs count their steps in the task's own process; use task.make_vec_env, which is faster too"
+    "a task's envs must stay in the task's own process, which counts their steps; use task.make_vec_env, "
+    "which is faster too"
 )
-# From the seed that a learner gives an env, or None, and the env's place in a vector, to the seed that it gets.
+# A function to an env's real seed, from the seed that the learner gives (or None) and the env's index in a vector.
 Seeder = Callable[[int | None, int], int]
 
 
@@ -27,7 +28,7 @@ class BudgetError(RuntimeError):
 
 
 class Budget:
-    """What all the envs of one task have given the learner: steps, with their regret, and perhaps ``counts``."""
+    """What all the envs of one task have given the learner: how many steps, their regret, and any ``counts``."""
 
     def __init__(self, steps: int) -> None:
         self._steps, self._most = steps, steps + max(int(_SLACK_SHARE * steps), _SLACK_STEPS)
@@ -43,13 +44,15 @@ class Budget:
         if self.used + steps > self._most:
             raise BudgetError(
                 f"{self.used:,} steps are used and {steps:,} more were asked for, but a budget of "
-                f"{self._steps:,} allows "
-                f"{self._most:,}. Every env of the task counts, those for evaluation too. Use smaller rollouts."
+                f"{self._steps:,} allows at most {self._most:,}. Every env of the task counts, including "
+                "those for evaluation. Use smaller rollouts."
             )
 
     def spend(self, steps: int, regret: float) -> None:
         with self._lock:
-            before, self.used, self.regret = self.used, self.used + steps, self.regret + regret
+            before = self.used
+            self.used += steps
+            self.regret += regret
             if self.used * _CURVE_POINTS // self._steps > before * _CURVE_POINTS // self._steps:
                 self.curve.append((self.used, self.regret))
         self.advance(self.used)
@@ -62,7 +65,7 @@ class Budget:
 
 
 class _Counted:
-    """The regret stays with the budget: it comes from the optimum, so a learner must not see it."""
+    """Counts steps against a budget. It takes the regret out of ``info``, since that reveals the optimum."""
 
     def __init__(self, env: Any, budget: Budget, seeder: Seeder) -> None:
         self._env, self._budget, self._seeder, self._is_seeded = env, budget, seeder, False
@@ -72,7 +75,8 @@ class _Counted:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or "_env" not in vars(self):
             raise AttributeError(name)
-        self._budget.showed_counts |= name == "counts"
+        if name == "counts":
+            self._budget.showed_counts = True
         return getattr(self._env.unwrapped, name)
 
     def _own_seed(self, seed: int | None, place: int) -> int | None:

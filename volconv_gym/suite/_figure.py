@@ -12,12 +12,17 @@ from volconv_gym._display import house_style, panels
 from volconv_gym._support import Array
 from volconv_gym.suite._protocol import reference
 
-# In percent. The axis is linear below the first, and a gap above the second is drawn there.
+# In percent. The axis is linear below the first of these, and larger gaps than the second are drawn at the second.
 _SMALL_GAP, _HIGHEST_GAP = 0.1, 1_000
 
 
 class BudgetResult(NamedTuple):
-    """One budget's results: each seed's score on the presets that are shown, if it has them all, and its gaps."""
+    """One learner's results at one budget.
+
+    Attributes:
+        scores: Each seed's mean score on the presets that are shown; ``None`` if some of those presets are missing.
+        gaps: For each preset, each seed's gap.
+    """
 
     steps: int
     scores: Array | None

@@ -1,4 +1,4 @@
-"""A folder of finished runs, in which an entry resumes."""
+"""A folder of finished runs, from which a stopped entry resumes."""
 
 import json
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ _KIND = "benchmark-run"
 Key = tuple[str, int]
 
 
-class Settings(NamedTuple):
+class RunSettings(NamedTuple):
     """What all the runs of one folder have in common."""
 
     name: str
@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     suite_version: int = VERSION
 
 
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     """A run, with the learner's source and the packages' versions at the time."""
 
     run: Run
@@ -40,12 +40,12 @@ def timestamp(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M UTC")
 
 
-class Folder:
-    """The finished runs: in memory and, if there is a place, in a file each."""
+class RunFolder:
+    """The finished runs. They are kept in memory and, if a ``place`` is given, in one file each."""
 
-    def __init__(self, place: Path | None, settings: Settings) -> None:
+    def __init__(self, place: Path | None, settings: RunSettings) -> None:
         self._place, self._settings = place, settings
-        self.finished: dict[Key, Finished] = {}
+        self.finished: dict[Key, FinishedRun] = {}
         if place is not None:
             for path in sorted(place.glob("runs/*.json")):
                 self._read(path)
@@ -57,16 +57,16 @@ class Folder:
     def _read(self, path: Path) -> None:
         data = read_document(path, _KIND)
         for key, value in self._settings._asdict().items():
-            if data.get(key, value) != value:  # the first runs of this format named no division
+            if data.get(key, value) != value:  # a file may lack the division
                 raise InputError(
                     f"{self._place} holds runs with {key}={data[key]!r}, which do not mix with {key}={value!r}. "
                     "Choose another folder."
                 )
         run = Run.from_dict(data["run"])
         run = replace(run, finished=run.finished or timestamp(path.stat().st_mtime))
-        self.finished[run.preset, run.seed] = Finished(run, data.get("source", ""), data["versions"])
+        self.finished[run.preset, run.seed] = FinishedRun(run, data.get("source", ""), data["versions"])
 
-    def keep(self, finished: Finished) -> None:
+    def keep(self, finished: FinishedRun) -> None:
         run = finished.run
         self.finished[run.preset, run.seed] = finished
         if self._place is not None:
@@ -91,18 +91,21 @@ class Folder:
         return Results(settings.name, settings.steps, presets, seeds, runs, self._notes(runs), **more)
 
     def save_results(self, keys: list[Key]) -> None:
-        """Of every run that the folder holds, and not only of those that were asked for."""
+        """Save the results of every run that the folder holds, and not only of the ``keys`` that were asked for."""
         if self._place is not None:
             if set(keys) != set(self.finished):
                 keys = sorted(self.finished, key=lambda key: (PRESETS.index(key[0]), key[1]))
             self.results(keys).save(self._place, overwrite=True)
 
     def _notes(self, runs: tuple[Run, ...]) -> tuple[str, ...]:
-        """No checksum could see all that a learner depends on, so this says only what is certain."""
+        """A note on reused runs. It cannot say whether the learner changed, since no checksum sees all that it
+        uses.
+        """
         times = sorted(run.finished for run in runs if (run.preset, run.seed) in self._reused)
         if not times:
             return ()
+        when = times[0] if times[0] == times[-1] else f"{times[0]} to {times[-1]}"
         return (
-            f"{len(times)} of {len(runs)} runs were reused, from {' to '.join(dict.fromkeys((times[0], times[-1])))}. "
+            f"{len(times)} of {len(runs)} runs were reused, from {when}. "
             "If the learner or its settings have changed since, use a new folder.",
         )

@@ -12,14 +12,14 @@ from volconv_gym._support.parallel import job_count, nested_jobs_limited_to, run
 from volconv_gym._support.progress import Advance, tracked
 from volconv_gym.evaluation import PolicyLike, estimate_mean, seeded_globally
 from volconv_gym.scenario import SITE_BATCHES, Scenario, SiteFunction, SiteList
-from volconv_gym.suite._site_runs import Decisions, Opening, decide_directly, raw_adapter
+from volconv_gym.suite._site_runs import Decisions, SiteToOpen, decide_directly, raw_adapter
 from volconv_gym.suite._site_score import SiteScore, published_scores
 from volconv_gym.suite._site_set import TEST_SITES, SiteSet
 from volconv_gym.suite._solved_sites import optimum_of
 from volconv_gym.suite._wrapped_site_runs import WrappedRuns
 from volconv_gym.wrappers import Regrets, VecWrapper, WrappedModel, Wrapper
 
-# The fresh set whose gap stands beside a score on the test sites, and how far the two may differ without a note.
+# The seed of the fresh set that checks a score on the test sites, and how much worse its gap may be without a note.
 _CHECK_SEED, _STANDARD_ERRORS_ALLOWED = 0, 3
 
 
@@ -46,22 +46,24 @@ def score_new_sites(
     the same volunteers, and no seed of the env draws these sites.
 
     Args:
-        policy: Whatever ``simulate`` takes, on the observations of ``VolunteerConvergenceNewSite-v0``. One that
-            says that it reads ``[x_1, x_2, y, B]``, such as a ``Threshold``, is shown only those.
-        sites: How many of the generator's sites; a smaller set is the start of a larger one. Or your own: a list of
-            scenarios or a folder of files, each opened once, or a function of a NumPy ``Generator`` that draws 500.
+        policy: Whatever ``simulate`` takes, on the observations of ``VolunteerConvergenceNewSite-v0``. A policy
+            that was made for ``[x_1, x_2, y, B]``, such as a ``Threshold``, is shown only those columns.
+        sites: How many of the generator's sites to use; a smaller set is the start of a larger one. For your own
+            sites, give a list of scenarios or a folder of files, and each is opened once. Or give a function from a
+            NumPy ``Generator`` to a scenario, and 500 sites are drawn from it.
         seed: ``None`` gives the test sites, and each whole number a fresh set. At a list of your own sites, it
             changes only the arrivals.
         shift: Moves the generator's sites out of the training ranges: ``"short_stays"``, ``"impatient_customers"``
             or ``"many_volunteers"``.
         totals: As in the env.
-        wrapper: Puts the Gymnasium wrappers that the policy was trained behind around one env. Each site is then
-            a real env inside its own copy of them. Their running statistics are frozen, and they cannot read regret.
-        vec_wrapper: Puts SB3's wrappers around the ``VecEnv`` of all sites.
+        wrapper: A function that wraps one env in the Gymnasium wrappers that the policy was trained with. Each site
+            is then a real env in its own copy of them. Their running statistics are frozen, and regret is hidden.
+        vec_wrapper: A function that wraps the ``VecEnv`` of all sites in SB3's wrappers.
         low_variance: As in the env, for wrappers that read the reward.
         reset_info: As in the env, for wrappers that read ``info`` at a reset.
-        check_fresh: Whether a score on the test sites also gets the gap on as many fresh sites, as ``fresh``, and a
-            note if that is far worse. By default, only a score that beats all our published ones does.
+        check_fresh: Whether to check a score on the test sites against as many fresh sites. Their gap is kept as
+            ``fresh``, and the score gets a note if it is far worse. By default, a score is checked only if it beats
+            all our published ones.
         name: The label in tables and figures.
         deterministic: As in ``simulate``.
         jobs: The cores to use; all by default. Solutions of sites are cached.
@@ -71,19 +73,21 @@ def score_new_sites(
     if check_fresh and not site_set.are_test_sites:
         raise InputError("check_fresh is for a score on the test sites; leave it out")
     env_arguments = {"totals": bool(totals), "low_variance": low_variance, "reset_info": reset_info}
-    entry = _Entry(
+    setup = _PolicySetup(
         policy, wrapper, vec_wrapper, env_arguments, name, bool(deterministic), job_count(jobs), progress
     )
-    score = entry.score(site_set, own_sites)
-    if check_fresh or (check_fresh is None and site_set.are_test_sites and _beats_the_published(score)):
-        score = _with_fresh_gap(score, entry)
+    score = setup.score(site_set, own_sites)
+    if check_fresh is None:
+        check_fresh = site_set.are_test_sites and _beats_the_published(score)
+    if check_fresh:
+        score = _with_fresh_gap(score, setup)
     warn(score.notes)
     return score
 
 
 @dataclass
-class _Entry:
-    """A policy, and how to play it."""
+class _PolicySetup:
+    """A policy, with its wrappers and the settings for scoring it."""
 
     policy: Any
     wrapper: Wrapper | None
@@ -97,8 +101,8 @@ class _Entry:
     def score(self, site_set: SiteSet, own_sites: list[Scenario] | None = None) -> SiteScore:
         scenarios = own_sites or site_set.drawn_scenarios()
         follows_from_label = own_sites is None and site_set.shift is None
-        openings = [
-            Opening(label, None if follows_from_label else scenario)
+        sites_to_open = [
+            SiteToOpen(label, None if follows_from_label else scenario)
             for label, scenario in zip(site_set.labels, scenarios, strict=True)
         ]
         with (
@@ -106,7 +110,7 @@ class _Entry:
             seeded_globally(0 if site_set.seed is None else site_set.seed + 1),
             nested_jobs_limited_to(self.jobs),
         ):
-            decisions = self._decide(openings, advance)
+            decisions = self._decide(sites_to_open, advance)
         work, gaps = [partial(_gaps, *pair) for pair in zip(scenarios, decisions.rows, strict=True)], []
         with tracked("Solving new sites", site_set.count, "sites", self.progress) as advance:
             for by_batch in run_jobs(work, self.jobs):
@@ -120,25 +124,26 @@ class _Entry:
             deterministic=self.deterministic,
         )
 
-    def _decide(self, openings: list[Opening], advance: Advance) -> Decisions:
+    def _decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Decisions:
         totals = self.env_arguments["totals"]
         if self.wrapper or self.vec_wrapper:
             wrapped = WrappedModel(self.policy, self.wrapper, self.vec_wrapper)
             runs = WrappedRuns(wrapped, self.deterministic, **self.env_arguments)
-            decisions = runs.decide(openings, advance)
+            decisions = runs.decide(sites_to_open, advance)
             if runs.changes_nothing:
-                # A model that needs other wrappers is then refused, as it is without any.
+                # Wrappers that change nothing excuse nothing: a model that needs real ones is refused here too.
                 decisions.notes.extend(raw_adapter(self.policy, self.deterministic, totals).notes)
             return decisions
         adapter = raw_adapter(self.policy, self.deterministic, totals)
-        is_in_wrappers = isinstance(self.policy, WrappedModel) and (
-            self.policy.wrapper or self.policy.vec_wrapper
-        )
-        if is_in_wrappers and adapter.layout.totals:
-            return WrappedRuns(self.policy, self.deterministic, **self.env_arguments).decide(
-                openings, advance
-            )
-        return decide_directly(adapter, openings, advance)
+        if _carries_wrappers(self.policy) and adapter.layout.totals:
+            runs = WrappedRuns(self.policy, self.deterministic, **self.env_arguments)
+            return runs.decide(sites_to_open, advance)
+        return decide_directly(adapter, sites_to_open, advance)
+
+
+def _carries_wrappers(policy: Any) -> bool:
+    """Whether a policy came from ``training.in_wrappers`` with some wrappers."""
+    return isinstance(policy, WrappedModel) and bool(policy.wrapper or policy.vec_wrapper)
 
 
 def _gaps(site: Scenario, decisions: Array) -> Array:
@@ -159,10 +164,10 @@ def _beats_the_published(score: SiteScore) -> bool:
     return all(score.gap < ours.gaps[:count].mean() for ours in published_scores())
 
 
-def _with_fresh_gap(score: SiteScore, entry: _Entry) -> SiteScore:
-    """The test sites are public, so a policy can be tuned to them, or simply look them up."""
+def _with_fresh_gap(score: SiteScore, setup: _PolicySetup) -> SiteScore:
+    """Add the gap on fresh sites. The test sites are public, so a policy may be tuned to them, or look them up."""
     try:
-        fresh = estimate_mean(entry.score(SiteSet(len(score.gaps), _CHECK_SEED)).gaps)
+        fresh = estimate_mean(setup.score(SiteSet(len(score.gaps), _CHECK_SEED)).gaps)
     except LookupError as failure:
         note = f"The policy fails on fresh sites, with {failure!r}. It seems to look up the test sites."
         return replace(score, notes=(*score.notes, note))

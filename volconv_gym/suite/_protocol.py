@@ -37,13 +37,13 @@ SEEDS = (0, 1, 2, 3, 4)
 DIVISIONS = ("general", "structured")
 
 _ALWAYS_SIMULATED = ("study2", "county")
-# The runs, the hours of each, and how many of those are warm-up.
+# For a simulated score: the number of runs, the hours of each, and how many of those hours are warm-up.
 _RUNS: dict[str, tuple[int, float | None, float | None]] = {
     "surge": (20_000, None, None),
     "county": (100, 2_200, 200),
 }
 _USUAL_RUNS = (200, 5_500, 500)
-# An env's seed and simulate's have no spawn key, so no integer gives them these runs.
+# The seeds of envs and of simulate have no spawn key, so no integer seed gives a learner these runs.
 _SCORING_SEED, _SCORING_KEY = 2020, (4, VERSION)
 # About how many observations one seed's policies are asked about, on all presets together.
 _QUESTIONS_PER_SEED = 20_000_000
@@ -54,8 +54,8 @@ class Reference:
     """The costs against which a preset's runs are scored.
 
     Attributes:
-        kind: ``"optimum"``, ``"lower bound"`` or ``"shipped PPO"``, which a policy can beat.
-        cost: That cost, which scores 1.
+        kind: ``"optimum"``, ``"lower bound"`` or ``"shipped PPO"``. A policy can beat only the last.
+        cost: The reference's cost, which scores 1.
         naive: The cost of admitting everyone, which scores 0.
         best_rule: The name of the strongest baseline that does not learn and is not the optimum.
         best_rule_cost: Its cost.
@@ -105,7 +105,7 @@ def score_policy(
     scenario, notes = load_scenario(preset), list[str]()
     adapter = Adapter(policy, scenario, deterministic)
     adapter.caller.expected_calls = _QUESTIONS_PER_SEED
-    if adapter.allocates or adapter.allocation is not None:
+    if adapter.has_own_allocation:
         raise MisfitError(
             "the suite's references put volunteers to work by priority; leave out the allocation"
         )
@@ -119,7 +119,7 @@ def score_policy(
             notes.append(f"The policy was simulated, because {failure}")
     runs, hours, warmup = _RUNS.get(preset, _USUAL_RUNS)
     experiment, seeds = experiment_for(scenario, hours, warmup), seed_words(_SCORING_SEED, runs, _SCORING_KEY)
-    adapter = Adapter(policy, scenario, deterministic)  # with no memory of the questions so far
+    adapter = Adapter(policy, scenario, deterministic)  # a new one, without any state from the attempt above
     with tracked(f"Simulating {preset}", runs, "runs", progress) as advance:
         runs_done = experiment.run(adapter, seeds, job_count(jobs), advance)
     return announced(experiment.report(runs_done), (*adapter.notes, *notes))

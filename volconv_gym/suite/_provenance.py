@@ -17,22 +17,22 @@ def name_of(learn: Any) -> str:
 
 
 def source_of(learn: Any) -> str:
-    """A line that names the learner, and its whole file; in a notebook, only its own lines."""
+    """A line that names the learner, and then its whole file. In a notebook, only the learner's own lines follow."""
     heading = f"# The learner is {name_of(learn)}.\n"
     while isinstance(learn, partial):
         learn = learn.func
-    if hasattr(learn, "__source__"):  # as the command reads it
+    if hasattr(learn, "__source__"):  # the command has already read its file
         return f"{heading}{learn.__source__}"
     definition = learn if inspect.isroutine(learn) else type(learn)
     module = inspect.getmodule(definition)
     for holder in (module, definition) if hasattr(module, "__file__") else (definition,):
-        with suppress(OSError, TypeError):  # typed at a prompt
+        with suppress(OSError, TypeError):  # a learner that was typed at a prompt has no source
             return heading + inspect.getsource(holder)  # type: ignore[arg-type]
     return heading
 
 
 def loaded_versions() -> dict[str, str]:
-    """Of every package that this process has imported, and that tells its version."""
+    """The version of every package that this process has imported and that states one."""
     names = sorted(name for name in list(sys.modules) if "." not in name and not name.startswith("_"))
     found = {name: getattr(sys.modules[name], "__dict__", {}).get("__version__") for name in names}
     return {

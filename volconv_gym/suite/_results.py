@@ -21,20 +21,22 @@ if TYPE_CHECKING:
 KIND, FILES = "benchmark", Saved.FILES
 _PUBLISHED = Path(__file__).with_name("published")
 _CSV_COLUMNS = (
-    *(
-        "preset",
-        "seed",
-        "cost",
-        "stderr",
-        "gap",
-        "score",
-        "steps_used",
-        "seconds",
-        "regret",
-        "notes",
-        "steps",
-    ),
-    *("suite_version", "format_version", "division", "deterministic", "finished"),
+    "preset",
+    "seed",
+    "cost",
+    "stderr",
+    "gap",
+    "score",
+    "steps_used",
+    "seconds",
+    "regret",
+    "notes",
+    "steps",
+    "suite_version",
+    "format_version",
+    "division",
+    "deterministic",
+    "finished",
 )
 
 
@@ -43,17 +45,17 @@ class Run:
     """One training on one preset with one seed.
 
     Attributes:
-        cost: That of the final policy; infinite if a queue grows without bound, or the model diverged.
+        cost: The final policy's cost; infinite if a queue grows without bound, or the model diverged.
         stderr: The cost's standard error; 0 if it is exact.
         gap: The percentage by which the cost exceeds the preset's reference.
         score: (naive − cost) ÷ (naive − reference), and 0 if that is negative.
-        steps_used: By the task's envs.
-        seconds: Spent in ``learn``.
-        regret: The total of all decisions made while learning; ``None`` unless the preset is steady and exact.
+        steps_used: The steps that the task's envs took.
+        seconds: The time spent in ``learn``.
+        regret: The total regret of all decisions while learning; ``None`` unless the preset is steady and exact.
         regret_curve: The steps and the total regret so far, at each tenth of the budget.
         notes: Why the result may mislead, if it may.
         envs: Each way in which the learner asked the task for envs, with the arguments.
-        finished: When it was made.
+        finished: When the run ended.
     """
 
     preset: str
@@ -77,7 +79,7 @@ class Run:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Run":
-        """The way back from ``to_dict``."""
+        """The inverse of ``to_dict``."""
         missing = {
             name: value
             for name, value in (("cost", math.inf), ("stderr", math.nan), ("gap", math.inf))
@@ -96,15 +98,15 @@ class Results(Saved):
     Attributes:
         name: The learner's label.
         steps: The budget.
-        presets: In the order of the columns of ``scores``.
-        seeds: In the order of its rows.
+        presets: The presets, in the order of the columns of ``scores``.
+        seeds: The seeds, in the order of the rows of ``scores``.
         runs: Every ``Run``, preset by preset.
-        notes: What concerns them all.
-        version: The suite's. Scores of different versions do not compare.
+        notes: Warnings that concern all the runs.
+        version: The suite's version. Scores of different versions cannot be compared.
         division: ``"general"`` or ``"structured"``; ``None`` in a file that does not say.
-        deterministic: As in ``suite.run``; likewise.
+        deterministic: As in ``suite.run``; ``None`` in a file that does not say.
         sources: The learner's source; more than one if it was edited between runs.
-        versions: Of the packages that were loaded when the runs ended.
+        versions: The versions of the packages that were loaded when the runs ended.
     """
 
     _JSON_INDENT = None
@@ -210,15 +212,20 @@ class Results(Saved):
         taken = {one.name for one in others if one in ours}
         lines: dict[str, list[BudgetResult]] = {}
         for one in (*others, self):
-            label = one.name + " (yours)" * (one.name in taken and one not in ours)
-            label += " (structured)" * (one.division == "structured" and self.division != "structured")
+            label = one.name
+            if one.name in taken and one not in ours:
+                label += " (yours)"
+            if one.division == "structured" and self.division != "structured":
+                label += " (structured)"
             lines.setdefault(label, []).append(
                 BudgetResult(one.steps, one._seed_means(self.presets), one.gaps)
             )
         return draw(lines, label, self.presets)
 
     def _seed_means(self, presets: Sequence[str]) -> Array | None:
-        """``None`` if any of the presets is missing. A missing run counts as its preset's mean."""
+        """Each seed's mean score on these presets; ``None`` if any is missing. A missing run counts as its preset's
+        mean.
+        """
         if not set(presets) <= set(self.presets):
             return None
         scores = self.scores[:, [self.presets.index(preset) for preset in presets]]
@@ -228,10 +235,7 @@ class Results(Saved):
         rows, regrets = [], self.regrets
         for preset, scores in zip(self.presets, self.scores.T, strict=True):
             best, gaps = reference(preset), self.gaps[preset]
-            cells = [
-                f"{gap:.2f}" if gap < 1e4 else "unstable" if math.isinf(gap) else f"{gap:.1e}"
-                for gap in (np.median(gaps), gaps.min(), gaps.max(), best.gap(best.best_rule_cost))
-            ]
+            cells = map(_gap_text, (np.median(gaps), gaps.min(), gaps.max(), best.gap(best.best_rule_cost)))
             regret = f"{np.median(regrets[preset]):,.0f}" if preset in regrets else ""
             rows.append([preset, best.kind, *cells, f"{np.nanmean(scores):.3f}", regret])
         headers = [
@@ -244,20 +248,26 @@ class Results(Saved):
             "mean\nscore",
             "median\nregret",
         ]
+        seeds = f"{len(self.seeds)} seeds" if len(self.seeds) > 1 else "1 seed"
+        division = f", {self.division} division" if self.division else ""
+        title = f"{self.name}: {self.steps:,} steps, {seeds}{division}, suite version {self.version}"
+        return [title, Grid(headers, rows, labels=2), "", *self._lines_below_table()]
+
+    def _lines_below_table(self) -> list[str]:
         low, high = self.interval()
-        lines = [
-            f"Score: {self.score:.3f}"
-            + ("" if math.isnan(low) else f" (95% interval {low:.3f} to {high:.3f})")
-        ]
+        if math.isnan(low):
+            lines = [f"Score: {self.score:.3f}"]
+        else:
+            lines = [f"Score: {self.score:.3f} (95% interval {low:.3f} to {high:.3f})"]
         keys = {(run.preset, run.seed) for run in self.runs}
         if keys != set(product(PRESETS, SEEDS)) or self.steps not in BUDGETS:
             lines.append(
-                "An entry has all ten presets, the seeds 0 to 4, and 10,000, 100,000 or 1,000,000 steps."
+                "This is not a full entry. An entry has all ten presets, the seeds 0 to 4, and 10,000, "
+                "100,000 or 1,000,000 steps."
             )
         if errors := [100 * run.stderr / reference(run.preset).cost for run in self.runs if run.stderr > 0]:
             lines.append(
-                f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the "
-                f"others are exact."
+                f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the others are exact."
             )
         if "study2" in self.presets:
             lines.append(
@@ -265,23 +275,22 @@ class Results(Saved):
             )
         if idle := sum(not run.steps_used for run in self.runs):
             lines.append(
-                f"{idle} of {len(self.runs)} runs took no step in the task's envs. Other envs' steps and regret "
-                "are not counted."
+                f"{idle} of {len(self.runs)} runs took no step in the task's envs. Steps and regret in any "
+                "other envs are not counted."
             )
         lines += [f"Warning: {note}" for note in self.notes]
-        if noted := [run for run in self.runs if run.notes]:
-            more = (
-                f" {len(noted) - 1} more runs have notes, in .runs and the saved results."
-                if noted[1:]
-                else ""
-            )
-            lines.append(
-                f"Warning ({noted[0].preset}, seed {noted[0].seed}): {' '.join(noted[0].notes)}{more}"
-            )
-        seeds = f"{len(self.seeds)} seeds" if len(self.seeds) > 1 else "1 seed"
-        division = f", {self.division} division" if self.division else ""
-        title = f"{self.name}: {self.steps:,} steps, {seeds}{division}, suite version {self.version}"
-        return [title, Grid(headers, rows, labels=2), "", *lines]
+        noted = [run for run in self.runs if run.notes]
+        if noted:
+            lines.append(f"Warning ({noted[0].preset}, seed {noted[0].seed}): {' '.join(noted[0].notes)}")
+        if len(noted) > 1:
+            lines.append(f"{len(noted) - 1} more runs have notes, in .runs and in the saved results.")
+        return lines
+
+
+def _gap_text(gap: float) -> str:
+    if math.isinf(gap):
+        return "unstable"
+    return f"{gap:.2f}" if gap < 1e4 else f"{gap:.1e}"
 
 
 def read_document(path: Path, kind: str, newest: int = FORMAT_VERSION) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation import DivergedError, PolicyError, PolicyLike
 from volconv_gym.scenario import watching
-from volconv_gym.suite._folder import Finished, Folder, Key, Settings, timestamp
+from volconv_gym.suite._folder import FinishedRun, Key, RunFolder, RunSettings, timestamp
 from volconv_gym.suite._protocol import DIVISIONS, PRESETS, SEEDS, reference, score_policy
 from volconv_gym.suite._provenance import loaded_versions, name_of, source_of
 from volconv_gym.suite._results import FILES, Results, Run
@@ -56,13 +56,13 @@ def run(
     has diverged scores 0, with a note.
 
     Args:
-        learn: From a ``Task`` to a policy, which is whatever ``evaluate`` or ``simulate`` takes.
+        learn: A function from a ``Task`` to a policy. A policy is whatever ``evaluate`` or ``simulate`` takes.
         steps: The budget of each run.
-        seeds: An entry uses ``SEEDS``. Tune on others.
-        presets: An entry uses all of ``PRESETS``.
-        out: A folder for each run as it finishes, and at last for the results of all the runs that it holds. A second
-            call resumes there, and may add seeds or presets. It is refused while another is at work there, or if the
-            name, the steps, ``deterministic`` or the division differ.
+        seeds: The seeds to train with. An entry uses ``SEEDS``, so tune on others.
+        presets: The presets to train on. An entry uses all of ``PRESETS``.
+        out: A folder in which each run is saved as it finishes, and at the end the results of all its runs. A second
+            call resumes there, and may add seeds or presets. That call is refused while another call is using the
+            folder, or if the name, the steps, ``deterministic`` or the division differ.
         name: The learner's label; by default the function's name, with any arguments of a ``partial``.
         deterministic: As in ``evaluate``.
         jobs: How many runs at a time, each in a process of its own; −1 is one for each core, or for each worker
@@ -79,11 +79,11 @@ def run(
         "presets", [presets] if isinstance(presets, str) else presets, '["study1"]', _known_preset
     )
     check_choice("division", division, DIVISIONS)
-    settings = Settings(name or name_of(learn), steps, bool(deterministic), division)
+    settings = RunSettings(name or name_of(learn), steps, bool(deterministic), division)
     keys, place = list(product(presets, seeds)), None if out is None else user_path(out)
     perform = partial(_perform, learn, source_of(learn), settings, job_count(jobs) == 1, progress)
     with nullcontext() if place is None else claimed(place / FILES[0]):
-        folder = Folder(place, settings)
+        folder = RunFolder(place, settings)
         work = [partial(perform, key) for key in keys if key not in folder.finished]
         with tracked(f"Suite, {settings.name}", len(keys), "runs", progress) as advance:
             advance(done := len(keys) - len(work))
@@ -103,77 +103,83 @@ def can_resume(place: Path, seeds: Iterable[int], presets: Iterable[str], **sett
     if not all(path.name == "runs" for path in place.glob("[!.]*")):
         return False
     try:
-        return set(Folder(place, Settings(**settings)).finished) <= set(product(presets, seeds))
+        return set(RunFolder(place, RunSettings(**settings)).finished) <= set(product(presets, seeds))
     except InputError:
         return False
 
 
 def _perform(
-    learn: Learn, source: str, settings: Settings, alone: bool, progress: bool | None, key: Key
-) -> Finished:
-    trial, best = Task(*key, settings.steps), reference(key[0])
-    show, budget, seconds = None if alone and progress is not False else False, trial._budget, None
+    learn: Learn, source: str, settings: RunSettings, is_only_job: bool, progress: bool | None, key: Key
+) -> FinishedRun:
+    task, best = Task(*key, settings.steps), reference(key[0])
+    budget, seconds = task._budget, None
+    # Several jobs would draw their progress over each other.
+    show = None if is_only_job and progress is not False else False
     with _ONE_RUN_AT_A_TIME:
         started = time.perf_counter()
         try:
             with (
-                watching(trial.scenario) as consulted,
+                watching(task.scenario) as consulted,
                 tracked(
-                    f"Learning {trial.preset}, seed {trial.seed}", trial.steps, "steps", show
+                    f"Learning {task.preset}, seed {task.seed}", task.steps, "steps", show
                 ) as budget.advance,
             ):
-                policy = learn(trial)
+                policy = learn(task)
             seconds = time.perf_counter() - started
-            cost, stderr, notes = _score(policy, trial.preset, settings.deterministic, alone, show)
+            cost, stderr, notes = _score(policy, task.preset, settings.deterministic, is_only_job, show)
         except Exception as failure:
             if not _has_diverged(failure):
-                failure.add_note(f"In the suite's run on {trial.preset} with seed {trial.seed}.")
+                failure.add_note(f"In the suite's run on {task.preset} with seed {task.seed}.")
                 raise
             cost, stderr, notes = inf, nan, [f"The run scores 0, because {DivergedError()}."]
     if consulted:
         notes.append(
-            f"learn {' and '.join(sorted(consulted))} the task's own scenario, whose true numbers the rules keep from "
-            "it. A policy that was chosen that way was chosen on the test."
+            f"learn {' and '.join(sorted(consulted))} the task's own scenario, whose true numbers a learner "
+            "may not use. A policy that was chosen that way was chosen on the test."
         )
     if budget.showed_counts and settings.division == "general":
         notes.append('learn read the env\'s counts, so it belongs in division="structured" (--division).')
     seconds = round(time.perf_counter() - started if seconds is None else seconds, 2)
-    regret, curve = (budget.regret, tuple(budget.curve)) if trial._has_regret else (None, ())
+    regret, curve = (budget.regret, tuple(budget.curve)) if task._has_regret else (None, ())
     measures = cost, stderr, best.gap(cost), best.score(cost), budget.used, seconds, regret, curve
     run = Run(
-        trial.preset,
-        trial.seed,
+        task.preset,
+        task.seed,
         *measures,
         tuple(notes),
-        envs=tuple(trial._calls),
+        envs=tuple(task._calls),
         finished=timestamp(time.time()),
     )
-    return Finished(run, source, loaded_versions() | document("")["versions"])
+    return FinishedRun(run, source, loaded_versions() | document("")["versions"])
 
 
 def _score(
-    policy: Any, preset: str, deterministic: bool, alone: bool, show: bool | None
+    policy: Any, preset: str, deterministic: bool, is_only_job: bool, show: bool | None
 ) -> tuple[float, float, list[str]]:
     if policy is None:
         raise PolicyError("learn returned None; it must return the policy")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # they are kept as notes
         report = score_policy(
-            policy, preset, deterministic=deterministic, jobs=None if alone else 1, progress=show
+            policy, preset, deterministic=deterministic, jobs=None if is_only_job else 1, progress=show
         )
     return report.cost, report.stderr.cost, list(report.notes)
 
 
 def _has_diverged(failure: Exception) -> bool:
-    """PPO stops in the middle of learning, when torch refuses to make a distribution of NaN."""
-    is_from_torch = "but found invalid values" in str(failure) and "nan" in str(failure)
-    return is_from_torch or isinstance(failure, DivergedError)
+    """Whether a model diverged: found by our scorer, or by torch when PPO makes a distribution from NaN."""
+    if isinstance(failure, DivergedError):
+        return True
+    # torch raises a plain ValueError for this, so only its text can tell. A test holds that text to torch's.
+    return "but found invalid values" in str(failure) and "nan" in str(failure)
 
 
 def _distinct(argument: str, values: Any, example: str, check: Callable[[Any], Any]) -> tuple[Any, ...]:
     checked = tuple(map(check, values)) if isinstance(values, Iterable) else ()
     if not checked or len(set(checked)) < len(checked):
-        raise InputError(f"{argument} must list one or more, each once, as in {example}; got {values!r}")
+        raise InputError(
+            f"{argument} must list one or more values, each once, as in {example}; got {values!r}"
+        )
     return checked
 
 

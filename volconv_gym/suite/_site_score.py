@@ -17,7 +17,7 @@ from volconv_gym.suite._site_set import SiteSet
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# One batch's regret is mostly noise, so the curve has a point for each span between these.
+# One batch's regret is mostly noise, so the curve has one point for each span of batches. These are their ends.
 SPAN_ENDS = np.array([2, 5, 10, 15, 25, 35, 50, 75, SITE_BATCHES])
 _SPAN_STARTS, _EARLY = np.append(0, SPAN_ENDS[:-1]), 25
 _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-sites"
@@ -25,11 +25,19 @@ _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-si
 _FORMAT_VERSION = 2
 # There are more published rows than matplotlib has colours by default.
 _COLOURS = [
-    *(
-        f"tab:{name}"
-        for name in ("blue", "orange", "green", "red", "purple", "brown", "pink", "gray", "olive", "cyan")
-    ),
-    *("navy", "black", "gold"),
+    "tab:blue",
+    "tab:orange",
+    "tab:green",
+    "tab:red",
+    "tab:purple",
+    "tab:brown",
+    "tab:pink",
+    "tab:gray",
+    "tab:olive",
+    "tab:cyan",
+    "navy",
+    "black",
+    "gold",
 ]
 
 
@@ -40,12 +48,12 @@ class SiteScore(Saved):
     Attributes:
         name: The policy's label.
         spans: For each site, the gap over batches 1–2, 3–5, 6–10, 11–15, 16–25, 26–35, 36–50, 51–75 and 76–100.
-        seed: That of a fresh set, or ``None`` for the test sites.
+        seed: The seed of a fresh set, or ``None`` for the test sites.
         notes: Why the score may mislead, if it may.
         shift: The name of a shifted set, or ``None``.
         own_sites: A fingerprint of the sites' numbers if they were your own, or ``None``.
         totals: Whether the policy was shown the totals.
-        deterministic: As it was asked; ``None`` in a file that does not say.
+        deterministic: As in ``score_new_sites``; ``None`` in a file that does not say.
         fresh: The gap on as many fresh sites, with ``mean`` and ``stderr``, if that was checked.
     """
 
@@ -63,7 +71,7 @@ class SiteScore(Saved):
 
     @classmethod
     def of(cls, name: str, gaps: Array, seed: int | None, notes: tuple[str, ...]) -> Self:
-        """From the gap of each site (rows) and batch (columns)."""
+        """A score from the gap of each site (rows) and batch (columns)."""
         spans = np.add.reduceat(gaps, _SPAN_STARTS, axis=1) / (SPAN_ENDS - _SPAN_STARTS)
         return cls(name, spans.round(6), seed, notes)
 
@@ -127,12 +135,10 @@ class SiteScores(Saved):
 
     def __init__(self, scores: Sequence[SiteScore], beside: Sequence[SiteScore] | None = None) -> None:
         if beside is None:
-            # An agent's further seeds are left out, and so is a row that the scores repeat.
-            ours = [
-                one
-                for one in load_new_sites(shift=scores[0].shift)
-                if one._sites == scores[0]._sites and ", seed " not in one.name
-            ]
+            # Show one seed of each agent, and leave out a published row that equals one of the scores.
+            first_seeds = published_scores(scores[0].shift, with_further_seeds=False)
+            ours = [one for one in first_seeds if one._sites == scores[0]._sites]
+            ours.sort(key=lambda score: -score.gap)
             beside = [one for one in ours if not any(np.allclose(one.spans, own.spans) for own in scores)]
         self._own, self._shown = scores, [*scores, *beside]
 
@@ -227,11 +233,12 @@ def _with_error(estimate: Estimate, sign: str = "") -> str:
     return f"{estimate.mean:{sign}.3f} ± {estimate.stderr:.3f}"
 
 
-def published_scores(shift: str | None = None) -> Iterator[SiteScore]:
-    """Ours, in no order. Each file is read only when it is reached."""
+def published_scores(shift: str | None = None, with_further_seeds: bool = True) -> Iterator[SiteScore]:
+    """Our published scores, in no particular order. Each file is read only when it is reached."""
     folder = _PUBLISHED if shift is None else _PUBLISHED / shift
     for file in sorted(folder.glob("*.json"), reverse=True):
-        yield from load_new_sites(file)
+        if with_further_seeds or not file.match("*-seed-*"):
+            yield from load_new_sites(file)
 
 
 def load_new_sites(path: PathLike | None = None, *, shift: str | None = None) -> list[SiteScore]:

@@ -24,11 +24,11 @@ TEST_SITES = 500
 
 @dataclass(frozen=True)
 class SiteSet:
-    """Scores can be paired only if their sets are equal.
+    """A set of sites. Two scores can be paired only if their sets are equal.
 
     Attributes:
         count: How many sites.
-        seed: That of a fresh set, or ``None`` for the test sites. It also seeds the arrivals at a user's own sites.
+        seed: The seed of a fresh set, or ``None`` for the test sites. At a user's own sites, it seeds the arrivals.
         shift: The name of the change that was made to every drawn site, if any.
         own: A fingerprint of the user's own sites, if they are the user's.
         generator: The version of the generator.
@@ -58,8 +58,8 @@ class SiteSet:
             scenarios = load_sites(sites)  # type: ignore[arg-type]
         if len(scenarios) < 2:
             raise InputError(
-                "sites must hold at least 2, for a standard error. To score one site, repeat it, as in [mine] * 100: "
-                "each copy meets other arrivals"
+                "sites must hold at least 2 scenarios, for a standard error. To score one site, repeat it, "
+                "as in [mine] * 100: each copy meets other arrivals"
             )
         fingerprint = sha256(b"".join(site_numbers(site).tobytes() for site in scenarios)).hexdigest()[:16]
         return cls(len(scenarios), seed, own=fingerprint), scenarios

@@ -16,7 +16,7 @@ from volconv_gym._support.files import write_atomically
 from volconv_gym.baselines import solve
 from volconv_gym.scenario import Scenario
 
-# Raise it if a correction ever changes what `solve` gives.
+# Raise this if a correction ever changes what `solve` gives.
 _CACHE_VERSION = 1
 
 
@@ -33,7 +33,9 @@ def cache_folder() -> Path:
 
 
 def optimum_of(site: Scenario) -> Optimum:
-    """A file that is missing, damaged or another site's is made again. With nowhere to write, it only takes longer."""
+    """A site's optimum, from the cache if possible. A missing or damaged file is made again, if the cache is
+    writable.
+    """
     key = sha256(site.model_dump_json().encode()).hexdigest()
     path = cache_folder() / f"{key[:32]}.npz"
     # An archive checks each array's CRC, and its parser can raise almost anything.

@@ -22,11 +22,14 @@ class Task:
     Attributes:
         preset: The preset's name.
         scenario: Its ``Scenario``, for the number of tasks and the like. Rates and costs are to be learned.
-        seed: For the learner's own random numbers. The envs of two tasks never share any, whatever seeds they get.
-        steps: The budget, for all its envs together. It may be passed by 5% or 2,048 steps, whichever is more.
+        seed: The seed for the learner's own random numbers. The envs of two tasks never share random numbers,
+            whatever seeds they are given.
+        steps: The budget, for all the task's envs together. It may be exceeded by 5% or 2,048 steps, whichever
+            is more.
     """
 
-    # A saved model holds its task if a schedule reads it, so the class must be found by its public name.
+    # A saved model holds its task if a learning-rate schedule reads it, so pickle must find the class by its public
+    # name.
     __module__ = "volconv_gym.suite"
 
     def __init__(self, preset: str, seed: int, steps: int) -> None:
@@ -48,12 +51,12 @@ class Task:
         return Task, (self.preset, self.seed, self.steps), {"steps_used": self.steps_used}
 
     def __setstate__(self, state: dict[str, int]) -> None:
-        """A pickled task can be read, but its envs' steps would count for nothing, so it makes none."""
+        """An unpickled task can be read, but it makes no envs, since their steps would not be counted."""
         self._budget.used, self._budget.process = state["steps_used"], -1
 
     @property
     def steps_used(self) -> int:
-        """So far, by all the task's envs."""
+        """The steps that all the task's envs have taken so far."""
         return self._budget.used
 
     def make_env(self, **arguments: Any) -> gym.Env[Any, Any]:
@@ -69,7 +72,7 @@ class Task:
     def make_vec_env(self, n: int, *, sb3: bool = False, **arguments: Any) -> Any:
         """``n`` envs that step in one compiled call: a Gymnasium ``VectorEnv`` or, with ``sb3``, an SB3 ``VecEnv``.
 
-        ``arguments`` go to ``gym.make_vec``. A call that only starts an ended env again is no step for that env.
+        ``arguments`` go to ``gym.make_vec``. A step that only resets an ended env does not count.
         """
         self._notice("make_vec_env", {"n": n, "sb3": sb3, **arguments})
         if sb3:
@@ -97,7 +100,7 @@ class Task:
         return kind(env, self._budget, partial(_own_seed, identity, next(self._envs_made)))
 
 
-def _own_seed(trial: tuple[int, ...], env: int, seed: int | None, place: int) -> int:
-    """SB3 gives env k the seed + k, so tasks with neighbouring seeds would otherwise share their experience."""
-    label = (*trial, env, place) if seed is None else (*trial, whole_number("seed", seed))
+def _own_seed(task_identity: tuple[int, ...], env: int, seed: int | None, place: int) -> int:
+    """An env's real seed. SB3 gives env k the seed + k, so tasks with neighbouring seeds would otherwise overlap."""
+    label = (*task_identity, env, place) if seed is None else (*task_identity, whole_number("seed", seed))
     return int(np.random.SeedSequence(list(str(label).encode())).generate_state(1, np.uint64)[0])

@@ -18,16 +18,16 @@ from volconv_gym.evaluation import (
     Caller,
     MisfitError,
     PolicyError,
-    disturbed_runs,
+    runs_for_replay,
 )
 from volconv_gym.scenario import SITE_BATCHES
-from volconv_gym.suite._site_runs import Decisions, Opening, action_rng_for, decide_by_function
+from volconv_gym.suite._site_runs import Decisions, SiteToOpen, action_rng_for, decide_by_function
 from volconv_gym.wrappers import (
     RecordRegret,
     WrappedModel,
-    doubts_about_rewards,
     freeze_statistics,
     layers_of,
+    reward_scaling_notes,
 )
 
 # A wrapper may spend some steps without stepping its env, but not all of them.
@@ -41,18 +41,18 @@ _MAY_NEED_VEC_NORMALIZE = (
     'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs).'
 )
 _NOT_REPEATABLE = (
-    "The policy decided otherwise when it met the same sites again. If it or its wrappers keep a memory or statistics "
-    "that all sites share, the score is wrong: keep each site's memory in its own wrapper, or in predict's state. If "
-    "they only draw random numbers, the score is sound."
+    "The policy made other decisions when it met the same sites again. If it or its wrappers keep a memory "
+    "or statistics that all sites share, the score is wrong: keep each site's memory in its own wrapper, "
+    "or in predict's state. If they only draw random numbers, the score is sound."
 )
 
 
 class _ScoredEnv(NewSiteEnv):
-    """Opens one site whatever the seed, records the decisions that reach it, and keeps its numbers to itself."""
+    """An env that opens one given site whatever the seed, records the decisions, and hides the site's true numbers."""
 
-    def __init__(self, opening: Opening, **arguments: Any) -> None:
+    def __init__(self, to_open: SiteToOpen, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self._opening = opening
+        self._to_open = to_open
         self._decisions: list[list[int]] = []
 
     @property
@@ -60,7 +60,7 @@ class _ScoredEnv(NewSiteEnv):
         raise MisfitError(f"a wrapper reads env.unwrapped.scenario. {_HIDDEN}")
 
     def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        return {"opening": None}  # wrappers can read the spec
+        return {"to_open": None}  # wrappers can read the spec
 
     def _restart(self) -> Array:
         if 0 < len(self._decisions) < SITE_BATCHES:
@@ -68,7 +68,7 @@ class _ScoredEnv(NewSiteEnv):
                 f"the wrappers ended an episode after {len(self._decisions)} batches, and a site is scored on its "
                 f"first {SITE_BATCHES}. Leave out the wrapper that ends it"
             )
-        label, scenario = self._opening
+        label, scenario = self._to_open
         self._sites.move_to([0], [label], {} if scenario is None else {0: scenario})
         self._latest = BatchEnv._restart(self)
         return self._latest.copy()
@@ -91,45 +91,45 @@ class WrappedRuns:
         self._notes: list[str] = []
         self.changes_nothing = True
 
-    def decide(self, openings: list[Opening], advance: Advance) -> Decisions:
-        """All sites run side by side, unless they would share a function's memory."""
+    def decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Decisions:
+        """The decisions at all sites. They run side by side, unless they would share a function's memory."""
 
         def side_by_side() -> Array | None:
-            rows = self._play(openings, SITE_BATCHES, advance)
-            return None if self._depends_on_neighbours(openings, rows) else rows
+            rows = self._play(sites_to_open, SITE_BATCHES, advance)
+            return None if self._depends_on_neighbours(sites_to_open, rows) else rows
 
         if Caller(self._wrapped.model).is_function:
-            rows, notes = decide_by_function(self._play, openings, side_by_side)
+            rows, notes = decide_by_function(self._play, sites_to_open, side_by_side)
             return Decisions(rows, [*self._notes, *notes])
-        rows = self._play(openings, SITE_BATCHES, advance)
-        if not self._depends_on_neighbours(openings, rows):
+        rows = self._play(sites_to_open, SITE_BATCHES, advance)
+        if not self._depends_on_neighbours(sites_to_open, rows):
             return Decisions(rows, self._notes)
-        if np.array_equal(self._play(openings, STEPS_REPLAYED), rows[:, :STEPS_REPLAYED]):
+        if np.array_equal(self._play(sites_to_open, STEPS_REPLAYED), rows[:, :STEPS_REPLAYED]):
             raise PolicyError(BATCH_DEPENDENT)
         return Decisions(rows, [*self._notes, _NOT_REPEATABLE] if self._deterministic else self._notes)
 
-    def _depends_on_neighbours(self, openings: list[Opening], rows: Array) -> bool:
+    def _depends_on_neighbours(self, sites_to_open: list[SiteToOpen], rows: Array) -> bool:
         """Whether some sites' first decisions change in a replay among other sites. Random ones change anyway."""
-        sources, unchanged = disturbed_runs(len(openings))
-        among_others = self._play([openings[source] for source in sources], STEPS_REPLAYED)
+        sources, unchanged = runs_for_replay(len(sites_to_open))
+        among_others = self._play([sites_to_open[source] for source in sources], STEPS_REPLAYED)
         return not np.array_equal(among_others[unchanged], rows[unchanged, :STEPS_REPLAYED])
 
     def _play(
-        self, openings: list[Opening], batches: int = SITE_BATCHES, advance: Advance = unwatched
+        self, sites_to_open: list[SiteToOpen], batches: int = SITE_BATCHES, advance: Advance = unwatched
     ) -> Array:
         spec = replace(gym.spec(NEW_SITE.env_id), entry_point=cast(Any, _ScoredEnv), disable_env_checker=True)
-        bare = [gym.make(spec, opening=opening, **self._env_arguments) for opening in openings]
+        bare = [gym.make(spec, to_open=to_open, **self._env_arguments) for to_open in sites_to_open]
         sites: list[Any] = [env.unwrapped for env in bare]
         stack = _Stack(bare, self._wrapped)
         self._notes = stack.notes
-        asker, rng = self._asker(stack), action_rng_for(openings)
+        asker, rng = self._asker(stack), action_rng_for(sites_to_open)
         inputs = stack.reset()
         if not all(site._is_running for site in sites):
             raise MisfitError(_NEVER_STEPPED)
         for _ in range(_MOST_STEPS_PER_BATCH * batches):
             masks = stack.masks() if asker.caller.takes_masks else {}
-            if self.changes_nothing and (masks or not stack.has_our_actions or not _are_raw(inputs, sites)):
-                self.changes_nothing = False
+            if self.changes_nothing:
+                self.changes_nothing = not masks and stack.has_our_actions and _are_raw(inputs, sites)
             if asker.action_count:
                 actions = asker.actions(asker.answers(inputs, **masks), rng)
             else:
@@ -147,8 +147,8 @@ class WrappedRuns:
             given = getattr(stack, name)
             if getattr(model, name, given) != given:
                 raise MisfitError(
-                    f"these are not the wrappers or the totals= of the model: its {name} is {getattr(model, name)}, "
-                    f"and theirs is {given}"
+                    f"the model was trained with other wrappers or another totals=: its {name} is "
+                    f"{getattr(model, name)}, and these wrappers give {given}"
                 )
         action_count = int(stack.action_space.n) if isinstance(stack.action_space, gym.spaces.Discrete) else 0
         asker = Asker(model, action_count, self._deterministic, "what the wrappers show")
@@ -160,7 +160,7 @@ class WrappedRuns:
 
 
 def _was_normalized(model: Any) -> bool:
-    """SB3 keeps the last observation from before a ``VecNormalize`` too, if it had one."""
+    """Whether a model was trained under a ``VecNormalize``. SB3 then also keeps the last raw observation."""
     original = getattr(model, "_last_original_obs", None)
     return isinstance(original, np.ndarray) and not np.array_equal(original, model._last_obs)
 
@@ -190,11 +190,11 @@ class _Stack:
         if any(isinstance(layer, RecordRegret) for layer in layers):
             raise MisfitError(f"the wrappers include RecordRegret. {_HIDDEN}")
         freeze_statistics(layers)
-        self.notes = doubts_about_rewards(self._envs)
+        self.notes = reward_scaling_notes(self._envs)
         self.has_vec_normalize = any("norm_obs" in vars(layer) for layer in layers)
 
     def reset(self) -> Any:
-        """The seed serves wrappers that draw from the env's generator."""
+        """The first observations. The seed matters only to wrappers that draw from the env's generator."""
         if self._is_sb3:
             self._envs.seed(0)
             return self._envs.reset()
@@ -204,7 +204,7 @@ class _Stack:
         return self._envs.step(actions)[0]
 
     def masks(self) -> dict[str, Array]:
-        """As keywords for ``predict``, if the wrappers make masks."""
+        """The action masks as keywords for ``predict``, if the wrappers make any."""
         if not self._singles[0].has_wrapper_attr("action_masks"):
             return {}
         return {"action_masks": np.stack([env.get_wrapper_attr("action_masks")() for env in self._singles])}

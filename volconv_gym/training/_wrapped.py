@@ -20,7 +20,7 @@ from volconv_gym.evaluation import (
 )
 from volconv_gym.scenario import NEW_SITES, SITE_SHAPE, Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._replay import Pipeline
-from volconv_gym.wrappers import VecWrapper, WrappedModel, Wrapper, doubts_about_rewards
+from volconv_gym.wrappers import VecWrapper, WrappedModel, Wrapper, reward_scaling_notes
 
 # The length of the envs' episodes. The wrappers are tried for as long.
 _EPISODE_STEPS = 1_000
@@ -168,10 +168,10 @@ class Wrapped(WrappedModel, Policy):
             )
         return sb3_probabilities(self.model, inputs)
 
-    def _doubts(self, state: Any) -> list[str]:
+    def _notes_on_runs(self, state: Any) -> list[str]:
         if state is None or state.pipeline is None:
             return []
-        notes = doubts_about_rewards(state.pipeline.envs) if self._reads_steps else []
+        notes = reward_scaling_notes(state.pipeline.envs) if self._reads_steps else []
         if self._counts_steps and self._scenario.horizon is None and state.pipeline.steps > _EPISODE_STEPS:
             notes.append(
                 f"What the wrappers show grows with the length of an episode. A run was one episode of up to "

@@ -8,9 +8,9 @@ from volconv_gym.wrappers._stack import (
     VecWrapper,
     WrappedModel,
     Wrapper,
-    doubts_about_rewards,
     freeze_statistics,
     layers_of,
+    reward_scaling_notes,
 )
 
 __all__ = ["RecordRegret"]

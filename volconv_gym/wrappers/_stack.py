@@ -48,7 +48,7 @@ def freeze_statistics(layers: Iterable[Any]) -> None:
             )
 
 
-def doubts_about_rewards(env: Any) -> list[str]:
+def reward_scaling_notes(env: Any) -> list[str]:
     """For wrappers that may show the model a reward that they scale by new statistics."""
     for layer in layers_of(env):
         statistics = vars(layer).get("return_rms", vars(layer).get("ret_rms"))

@@ -1,6 +1,7 @@
 """Simulate the fitted scenario on the recorded days, and set its waits beside the log's.
 
-Both sides go through the same function, with times cut to the same clock, so that only the model can make them differ.
+The recorded and the simulated log are measured by the same function, and their times are rounded to the same clock.
+So only the model can make them differ.
 """
 
 from collections.abc import Iterator
@@ -15,37 +16,42 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import admit_all
 from volconv_gym.evaluation import trace
 from volconv_gym.fitting._clock import clock_tick
-from volconv_gym.fitting._estimating._arrivals import ratio
+from volconv_gym.fitting._estimating._arrivals import ratio_over_days
 from volconv_gym.fitting._estimating._customers import waits_of
 from volconv_gym.fitting._estimating._days import daily_counts
 from volconv_gym.fitting._estimating._servers import HeadCount, Servers
-from volconv_gym.fitting._notes import WEIGHTY
-from volconv_gym.fitting._numbers import Curve, Findings
+from volconv_gym.fitting._measured import Curve, Diagnostics
+from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
 from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
 
-# The check simulates about so many customers, on at most so many of the days, each at most so many times.
+# The check simulates about this many customers. It uses at most this many days, and runs each at most this many
+# times.
 _CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
-# Model and records agree within this many points on time or, with no target, this share of the longer mean wait.
+# Model and records agree if their shares on time differ by at most the first of these. With no target, their mean
+# waits may differ by the second, as a share of the longer.
 ON_TIME_TOLERANCE, _WAIT_TOLERANCE = 0.05, 0.2
 _FALSE_ALARM_RATE = 0.05
 
 
 def check_waits(
-    scenario: Scenario, records: Records, log: Log, servers: Servers | None, found: Findings
+    scenario: Scenario, records: Records, log: Log, servers: Servers | None, diagnostics: Diagnostics
 ) -> list[TaskCheck]:
     days = records.days[log.kind] if servers is None else servers.days
     if servers is None:
-        found.notes.add(
-            "The records do not show how many volunteers were at work, so the check admits all who come.",
+        diagnostics.notes.add(
+            "The records do not show how many volunteers were at work, so the check assumes that all who "
+            "came were admitted.",
             0.05,
         )
     counts = daily_counts(log, records.days[log.kind])
     chosen = days[np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int))]
     runs = int(np.clip(_CUSTOMERS / (counts.mean() * len(days)), 1, _MOST_RUNS))
-    chosen = chosen[:: max(int(counts.mean() * len(chosen) / (4 * _CUSTOMERS)), 1)]
+    # Where single days are huge, even one run of each would be too much.
+    stride = max(int(counts.mean() * len(chosen) / (4 * _CUSTOMERS)), 1)
+    chosen = chosen[::stride]
     tick, parts = clock_tick(log.came), []
-    _warn_of_coarse_clock(scenario, tick, found)
+    _warn_of_coarse_clock(scenario, tick, diagnostics)
     with tracked("Checking the fit", len(chosen), "days") as advance:
         for at, day in enumerate(chosen):
             count = counts[np.searchsorted(records.days[log.kind], day)]
@@ -54,46 +60,49 @@ def check_waits(
             advance(at + 1)
     recorded = log.where(np.isin(log.day, days))
     recorded, modelled = replace(recorded, day=np.searchsorted(days, recorded.day)), Log.joined(parts)
-    return list(_compare(scenario, recorded, len(days), modelled, runs * len(chosen), records.hours, found))
+    return list(
+        _compare(scenario, recorded, len(days), modelled, runs * len(chosen), records.hours, diagnostics)
+    )
 
 
-def _warn_of_coarse_clock(scenario: Scenario, tick: float, found: Findings) -> None:
+def _warn_of_coarse_clock(scenario: Scenario, tick: float, diagnostics: Diagnostics) -> None:
     targets = [HOUR * task.target_wait for task in scenario.tasks if task.target_wait]
     if targets and tick > min(targets) / 3:
-        found.notes.add(
-            f"The log's times go in steps of {tick / MINUTE:g} min, too coarse to tell a wait of "
-            f"{min(targets) / MINUTE:g} min. The check rounds the model's times alike, so its shares on time "
-            "differ from those of a plan.",
-            1.5 * WEIGHTY,
+        diagnostics.notes.add(
+            f"The log's times go in steps of {tick / MINUTE:g} min, which is too coarse to measure a wait "
+            f"of {min(targets) / MINUTE:g} min. The check rounds the model's times in the same way, so its "
+            "shares on time differ from those of a plan.",
+            1.5 * MAJOR,
         )
 
 
 def _on_that_day(
     scenario: Scenario, opening: float, count: int, usual: float, servers: Servers | None
 ) -> Scenario:
-    """The scenario with the day's own servers as its staff, and with what the day's count tells of its demand.
+    """The scenario for one recorded day: its staff are the day's own servers, and its demand follows the day's
+    count.
 
-    A door that lets more in on busy days would look far worse if it met the demand of some other day.
+    The demand must be the day's own, because a door that admits more on busy days would look far worse against
+    another day's.
     """
     horizon = scenario.horizon or 24.0
     changes: dict[str, Any] = {"horizon": horizon}
     if scenario.day_variation:
-        # The gamma law of the day's factor, given its count.
+        # The posterior of the day's factor, given its count, is a gamma distribution too.
         prior = scenario.day_variation**-2
         scenario = with_arrivals(scenario, customers=(prior + count) / (prior + usual))
         changes["day_variation"] = (prior + count) ** -0.5
     data = scenario.to_dict() | changes
     if servers is not None:
         data["volunteers"] = {"arrival_rate": 0}
-        for table, present in zip(
-            data["tasks"] if scenario.assigned else [data], servers.by_crew, strict=True
-        ):
+        tables_with_staff = data["tasks"] if scenario.assigned else [data]
+        for table, present in zip(tables_with_staff, servers.by_crew, strict=True):
             table["staff"] = _timetable(present, opening, horizon)
     return Scenario(**data)
 
 
 def _timetable(present: HeadCount, opening: float, horizon: float) -> dict[str, list[float]]:
-    """By the minute, or by two on a long day, since a timetable may have only a thousand changes."""
+    """The head count as a ``staff`` table. A long day takes steps of two minutes, to stay within 1,000 changes."""
     step = MINUTE if horizon <= 16 else 2 * MINUTE
     seconds = np.arange(0, horizon * HOUR, step)
     counts = present.at(opening + seconds + step / 2)
@@ -102,7 +111,7 @@ def _timetable(present: HeadCount, opening: float, horizon: float) -> dict[str, 
 
 
 def _simulated_log(scenario: Scenario, runs: int, seed: int, tick: float) -> Log:
-    """Each run is a day of its own, and its times count from opening."""
+    """A log of simulated days. Each run is one day, and its times count from opening."""
     horizon = scenario.horizon or 0.0
     _, _, customers, run = trace(admit_all(scenario), scenario, runs, horizon, seed)
     came, started, left = (
@@ -122,9 +131,9 @@ def _compare(
     modelled: Log,
     runs: int,
     hours: OpeningHours,
-    found: Findings,
+    diagnostics: Diagnostics,
 ) -> Iterator[TaskCheck]:
-    # One bar for all tasks together, so that many tasks raise no more false alarms than one.
+    # This is Bonferroni's correction, so that many tasks raise no more false alarms than one.
     standard_errors = ndtri(1 - _FALSE_ALARM_RATE / 2 / len(scenario.tasks))
     curves, timed = [], [log.where(~np.isnan(waits_of(log))) for log in (recorded, modelled)]
     for at, task in enumerate(scenario.tasks):
@@ -132,7 +141,7 @@ def _compare(
         if not (len(real) and len(model)):
             continue
         of_model = _measures(model, runs, task.target_wait)
-        # A few days can look more alike than they are, so their error is at least what the model's days imply.
+        # A few days can look more alike than they are, so the records' error is at least what the model implies.
         of_records = {
             name: (value, max(error, of_model[name][1] * np.sqrt(runs / days)))
             for name, (value, error) in _measures(real, days, task.target_wait).items()
@@ -145,17 +154,20 @@ def _compare(
         yield TaskCheck(
             task=task.name, agrees=bool(agrees), recorded=_waits(of_records), modelled=_waits(of_model)
         )
-    found.curves[:0] = curves
+    diagnostics.curves[:0] = curves
 
 
 def _measures(log: Log, days: int, target_wait: float | None) -> dict[str, tuple[float, float]]:
-    """Each with its standard error over days."""
+    """The measures of waiting by name, each with its standard error over days."""
     waits = waits_of(log)
     values = {"waiting_time": waits / HOUR, "gave_up_share": log.gave_up}
     if target_wait is not None:
         values["on_time"] = (log.started < log.closing) & (waits <= round(target_wait * HOUR, 3))
     everyone = np.bincount(log.day, minlength=days)
-    return {name: ratio(np.bincount(log.day, each, days), everyone, 0.0) for name, each in values.items()}
+    return {
+        name: ratio_over_days(np.bincount(log.day, each, days), everyone, 0.0)
+        for name, each in values.items()
+    }
 
 
 def _waits(measures: dict[str, tuple[float, float]]) -> Waits:

@@ -1,8 +1,11 @@
-"""Fit the law of a length whose two ends were read off a coarse clock, and which closing may have cut short.
+"""Fit the distribution (the law) of stays or of work by maximum likelihood, with rounding and right-censoring.
 
-With a clock that ticks every δ, and a start anywhere within a tick, the chance of a recorded length of k ticks or more
-is the mean of the survival function over ((k − 1)δ, kδ). That is the likelihood of a length cut short at k, and its
-difference from k to k + 1 is that of a whole one. SciPy's own censored fit takes no counts and gives no errors.
+Both ends of a length were read off a clock that ticks every δ, and a start lies anywhere within its tick. So the
+chance of a recorded length of k ticks or more is the mean of the survival function over ((k − 1)δ, kδ). That chance
+is the likelihood of a length that is censored at k. For an uncensored length of k, the likelihood is that chance at
+k minus that chance at k + 1.
+
+SciPy's own censored fit is not used, because it takes no counts and gives no standard errors.
 """
 
 from collections.abc import Callable
@@ -14,12 +17,12 @@ from scipy import optimize, special
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym.fitting._clock import clock_tick
-from volconv_gym.fitting._notes import WEIGHTY
-from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
+from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
+from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import HOUR
 from volconv_gym.scenario import Stay, shape_and_scale
 
-LEAST_WHOLE = 5
+LEAST_UNCENSORED = 5
 _SURVIVAL: dict[str, Callable[[float, Array], Array]] = {
     "exponential": lambda shape, x: np.exp(-x),
     "gamma": special.gammaincc,
@@ -27,11 +30,11 @@ _SURVIVAL: dict[str, Callable[[float, Array], Array]] = {
     "weibull": lambda shape, x: np.exp(-np.exp(np.minimum(shape * np.log(x), 700))),
 }
 _WITHIN_TICK = (np.arange(8) + 0.5) / 8
-_LOG_SPREADS, _LOG_RANGE, _STEP = (np.log(0.01), np.log(10)), 5.0, 1e-3
+_LOG_SPREADS, _LOG_RANGE, _DIFFERENCE_STEP = (np.log(0.01), np.log(10)), 5.0, 1e-3
 
 
 class Lengths(NamedTuple):
-    """Stays or services, in seconds. One that ``is_censored`` lasted at least to its ``end``."""
+    """Stays or services, in seconds. A length that ``is_censored`` is known only to have lasted until its ``end``."""
 
     start: Array
     end: Array
@@ -43,7 +46,7 @@ class Lengths(NamedTuple):
         return Lengths(*(values[which] for values in self))
 
 
-class _Fit(NamedTuple):
+class _LawFit(NamedTuple):
     law: str
     log_likelihood: float
     point: Array  # the logarithms of the mean and, unless it is exponential, of sd ÷ mean
@@ -64,14 +67,16 @@ class _Sample:
 
     def __init__(self, lengths: Lengths) -> None:
         times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
-        # The clock's own tick, or a longer one that is still far too short to matter.
+        # Use the clock's own tick or, to get fewer distinct lengths, a longer one that is still too short to
+        # matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
         tick = clock_tick(times, negligible)
-        # An end that is known to be past a moment between two ticks was recorded at the later one, or after.
+        # A length that is censored between two ticks would have been recorded at the later tick, or after it.
         ticks = (
             np.where(lengths.is_censored, np.ceil(lengths.end / tick), lengths.end // tick)
             - lengths.start // tick
         )
+        # A kind is a pair of ticks and censoring, packed in one number for np.unique.
         kinds, self.kind, self.counts = np.unique(
             2 * ticks + lengths.is_censored, return_inverse=True, return_counts=True
         )
@@ -80,69 +85,80 @@ class _Sample:
         self._edges, self._edge = np.unique([self.ticks, self.ticks + 1], return_inverse=True)
 
     def at_least(self, law: str, point: Array) -> Array:
-        """Two rows: the chance of each length or more, and of more."""
+        """Two rows: for each distinct length, the chance of at least that length, and of a longer one."""
         hours = (self._edges[:, None] - _WITHIN_TICK) * self.tick
         chances = survival(law, np.exp(point[0]), np.exp(point.sum()), hours).mean(axis=1)
         return np.asarray(np.where(self._edges > 0, chances, 1.0)[self._edge.reshape(2, -1)])
 
-    def logs(self, law: str, point: Array) -> Array:
-        this, more = self.at_least(law, point)
-        return np.asarray(np.log(np.maximum(this - more * ~self.is_censored, 0) + 1e-300))
+    def log_likelihoods(self, law: str, point: Array) -> Array:
+        at_least, longer = self.at_least(law, point)
+        likelihoods = np.where(self.is_censored, at_least, at_least - longer)
+        return np.asarray(np.log(np.maximum(likelihoods, 0) + 1e-300))
 
-    def fit(self, law: str) -> _Fit:
+    def fit(self, law: str) -> _LawFit:
         guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_censored].sum())
         start = np.array([guess] if law == "exponential" else [guess, 0.0])
         bounds = [(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
         options = {"initial_simplex": start - 0.3 * np.eye(len(start) + 1, len(start)), "fatol": 1e-3}
         best = optimize.minimize(  # type: ignore[call-overload]
-            lambda point: -float(self.counts @ self.logs(law, point)),
+            lambda point: -float(self.counts @ self.log_likelihoods(law, point)),
             start,
             method="Nelder-Mead",
             bounds=bounds[: len(start)],
             options=options,
         )
         if not best.success:
-            raise ConvergenceError(f"the fit of a {law} law did not converge: {best.message}")
-        return _Fit(law, -best.fun, best.x)
+            raise ConvergenceError(f"the fit of a {law} distribution did not converge: {best.message}")
+        return _LawFit(law, -best.fun, best.x)
 
-    def variances(self, fit: _Fit) -> Array:
-        """Of the logarithms of the mean and the sd: by the days' scatter, but never below the model's own."""
-        steps = _STEP * np.eye(len(fit.point))
+    def variances(self, fit: _LawFit) -> Array:
+        """The variances of log mean and log sd.
+
+        Each is the larger of the sandwich estimate, clustered by day, and that from the inverse Hessian.
+        """
+        steps = _DIFFERENCE_STEP * np.eye(len(fit.point))
 
         def slopes(function: Callable[[Array], Array], point: Array) -> Array:
-            return np.array([(function(point + s) - function(point - s)) / (2 * _STEP) for s in steps])
+            return np.array(
+                [(function(point + s) - function(point - s)) / (2 * _DIFFERENCE_STEP) for s in steps]
+            )
 
-        scores = partial(slopes, partial(self.logs, fit.law))
-        curvature = -slopes(scores, fit.point) @ self.counts
-        combine = np.tri(2, len(steps))
-        lever = combine @ np.linalg.pinv(curvature)
-        by_day = lever @ np.array([np.bincount(self.day, score[self.kind]) for score in scores(fit.point)])
-        scatter = np.sum(by_day**2, axis=1) * by_day.shape[1] / max(by_day.shape[1] - 1, 1)
-        return np.asarray(np.maximum(scatter, np.abs(np.sum(lever * combine, axis=1))))
+        scores = partial(slopes, partial(self.log_likelihoods, fit.law))
+        inverse_hessian = np.linalg.pinv(-slopes(scores, fit.point) @ self.counts)
+        # The parameters are log mean and log(sd ÷ mean), so log sd is their sum.
+        jacobian = np.tri(2, len(steps))
+        influence = jacobian @ inverse_hessian
+        daily_scores = np.array([np.bincount(self.day, score[self.kind]) for score in scores(fit.point)])
+        days = daily_scores.shape[1]
+        sandwich = np.sum((influence @ daily_scores) ** 2, axis=1) * days / max(days - 1, 1)
+        from_hessian = np.abs(np.sum(influence * jacobian, axis=1))
+        return np.asarray(np.maximum(sandwich, from_hessian))
 
     def recorded_survival(self) -> Array:
-        """Kaplan and Meier's share that lasts longer than each length."""
-        whole = self.counts * ~self.is_censored
-        return np.asarray(
-            np.cumprod(1 - whole / (whole + np.cumsum(self.counts[::-1])[::-1] - self.counts + 1e-300))
-        )
+        """The Kaplan–Meier estimate of the share that lasts longer than each length."""
+        ended = np.where(self.is_censored, 0, self.counts)
+        later = np.cumsum(self.counts[::-1])[::-1] - self.counts
+        return np.asarray(np.cumprod(1 - ended / (ended + later + 1e-300)))
 
 
-def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | None:
-    """The keys of a law, or ``None`` if too few lengths are whole."""
-    whole = (lengths.end - lengths.start)[~lengths.is_censored]
-    if len(whole) < LEAST_WHOLE:
-        found.notes.add(
-            f"Thin data: {what} has only {len(whole)} whole lengths, too few to estimate it.", 2 * WEIGHTY
+def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, Any] | None:
+    """The keys of a ``stay`` or ``work`` table, or ``None`` if too few lengths are uncensored."""
+    uncensored = (lengths.end - lengths.start)[~lengths.is_censored]
+    if len(uncensored) < LEAST_UNCENSORED:
+        diagnostics.notes.add(
+            f"Thin data: {what} has only {len(uncensored)} lengths with a known end, which is too few to "
+            "estimate it.",
+            2 * MAJOR,
         )
         return None
-    found.notes.warn_if_thin(what, len(whole), "whole lengths")
+    diagnostics.notes.warn_if_thin(what, len(uncensored), "lengths with a known end")
     sample, rows = _Sample(lengths), int(lengths.rows.sum())
-    _warn_of_default(what, whole, sample, found)
+    _warn_of_default(what, uncensored, sample, diagnostics)
     fits = [sample.fit(law) for law in _SURVIVAL]
-    # A second parameter must earn its place, by Schwarz's criterion.
-    best = max(fits, key=lambda fit: fit.log_likelihood - len(fit.point) * np.log(len(whole)) / 2)
-    # The errors also cover the laws that fit about as well, by Akaike's weights: they differ in the unseen tail.
+    # The Bayesian information criterion decides whether a second parameter is worth having.
+    best = max(fits, key=lambda fit: fit.log_likelihood - len(fit.point) * np.log(len(uncensored)) / 2)
+    # The errors also cover the other laws, weighted by their Akaike weights, since they differ in the censored
+    # tail.
     weights = special.softmax([fit.log_likelihood - len(fit.point) for fit in fits])
     variances = sum(
         weight * (sample.variances(fit) + np.log(fit.mean_and_sd / best.mean_and_sd) ** 2)
@@ -152,25 +168,27 @@ def fit_law(what: str, lengths: Lengths, found: Findings) -> dict[str, Any] | No
     numbers = zip(("mean", "sd")[: len(best.point)], best.mean_and_sd, np.sqrt(variances), strict=False)
     fitted = sample.at_least(best.law, best.point)[1]
     title = f"{what[0].upper()}{what[1:]} ({best.law})"
-    found.curves.append(
+    diagnostics.curves.append(
         Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
     )
     remark = (
-        f"chosen by likelihood; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows were cut short"
+        f"chosen by likelihood; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows were censored, "
+        "as at closing"
     )
-    return {"distribution": Remarked(best.law, remark)} | {
+    return {"distribution": WithRemark(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)
         for key, value, error in numbers
     }
 
 
-def _warn_of_default(what: str, whole: Array, sample: _Sample, found: Findings) -> None:
-    values, counts = np.unique(whole, return_counts=True)
+def _warn_of_default(what: str, uncensored: Array, sample: _Sample, diagnostics: Diagnostics) -> None:
+    """Add a note if one exact length is so common that a program may have filled it in."""
+    values, counts = np.unique(uncensored, return_counts=True)
     usual, count = values[counts.argmax()], counts.max()
     beside = counts[np.abs(values - usual) <= 2 * sample.tick * HOUR].sum() - count
-    if count >= max(LEAST_WHOLE, 0.1 * len(whole)) and count > 3 * beside:
-        found.notes.add(
-            f"In {what}, {count:,} of {len(whole):,} whole lengths are exactly {usual / 60:g} minutes. They were taken "
-            "as true; if a program filled them in, empty those ends and fit again.",
-            0.3 * count / len(whole),
+    if count >= max(LEAST_UNCENSORED, 0.1 * len(uncensored)) and count > 3 * beside:
+        diagnostics.notes.add(
+            f"In {what}, {count:,} of {len(uncensored):,} lengths are exactly {usual / 60:g} minutes. They "
+            "were taken as true. If a program filled them in, empty those end times and fit again.",
+            0.3 * count / len(uncensored),
         )

@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import Array
-from volconv_gym.fitting._estimating._arrivals import ratio
-from volconv_gym.fitting._notes import WEIGHTY, Notes, counted
-from volconv_gym.fitting._numbers import Measured, Remarked
+from volconv_gym.fitting._estimating._arrivals import ratio_over_days
+from volconv_gym.fitting._measured import Measured, WithRemark
+from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import DAY, HOUR, Log, OpeningHours, Records, Sheet
 from volconv_gym.scenario import Hours, Staff, steps, value_at, without_clock_times
 
-# Below this availability, the servers were more probably miscounted.
+# An availability below this more probably means that the servers were miscounted.
 _LEAST_AVAILABILITY = 0.25
-# A day or a rush begins with work, and its last pauses go unwatched. On simulated records that hides about this share
-# of the time away from customers. It is not subtracted, because real servers' absences need not follow their services.
+# The estimate is biased upwards: a busy period begins with work, and its last pauses come when nobody waits. On
+# simulated records that hides about this share of the time away from customers. The bias is added to the error, and
+# not subtracted, because real servers' absences need not follow their services.
 _ERROR_OF_METHOD, _LEAST_ERROR = 0.09, 0.004
 _SOME_WAITING_HOURS = 2
 
@@ -32,7 +33,7 @@ class HeadCount(NamedTuple):
 
 
 def head_count(stretches: Sequence[tuple[Any, Any, Any]]) -> HeadCount:
-    """From arrays of starts, of ends, and of how many people are there in between."""
+    """The head count from stretches, each of which has arrays of starts, of ends, and of the people present."""
     parts = (np.broadcast_arrays(*each) for each in [(np.array([-np.inf]), -np.inf, 0), *stretches])
     starts, ends, people = map(np.concatenate, zip(*parts, strict=True))
     moments, which = np.unique(np.concatenate([starts, ends]), return_inverse=True)
@@ -58,7 +59,7 @@ def staff_tables(records: Records, base: Mapping[str, Any]) -> list[Mapping[str,
 
 
 def _staff_of(table: Mapping[str, Any], hours: OpeningHours) -> Any:
-    """A wrong value counts as none here, and the scenario will name its field."""
+    """A table's ``staff``. An invalid value counts as 0 here, and is refused later, when the scenario is built."""
     try:
         return TypeAdapter(Staff).validate_python(
             without_clock_times(table.get("staff", 0), hours.opens / HOUR)
@@ -68,7 +69,7 @@ def _staff_of(table: Mapping[str, Any], hours: OpeningHours) -> Any:
 
 
 def _stays(sheet: Sheet) -> tuple[Sheet, Array]:
-    """Those who came in, and when they left. Where that is unknown, they stayed as long as is usual."""
+    """The volunteers who were let in, and when they left. Those with no known end are given the median stay."""
     present = sheet.where(~sheet.is_turned_away)
     lengths = (present.left - present.came)[~np.isnan(present.left)]
     usual = np.median(lengths) if len(lengths) else np.inf
@@ -78,15 +79,17 @@ def _stays(sheet: Sheet) -> tuple[Sheet, Array]:
 
 
 def count_servers(records: Records, log: Log, base: Mapping[str, Any]) -> Servers | None:
-    """``None`` if the records and the base together do not tell."""
+    """The servers at each moment; ``None`` if the records and the base together do not tell them."""
     sheet, tables, days = records.sheet, staff_tables(records, base), records.days[log.kind]
     has_staff = any("staff" in table for table in tables)
     if sheet is None:
-        if base["volunteers"].get("arrival_rate", 0) != 0 or not has_staff:
+        has_volunteers = base["volunteers"].get("arrival_rate", 0) != 0
+        if has_volunteers or not has_staff:
             return None
     else:
         days = np.intersect1d(days, records.days[sheet.kind])
-        if not records.has_stays or not len(days) or (len(tables) > 1 and not records.has_crews):
+        lacks_crews = len(tables) > 1 and not records.has_crews
+        if not records.has_stays or not len(days) or lacks_crews:
             return None
     opening, by_crew = days * DAY + records.hours.opens, []
     for crew, table in enumerate(tables):
@@ -106,7 +109,7 @@ def count_servers(records: Records, log: Log, base: Mapping[str, Any]) -> Server
 def _briefing(base: Mapping[str, Any]) -> float:
     try:
         return float(HOUR * TypeAdapter(Hours).validate_python(base["volunteers"].get("briefing", 0)))
-    except ValidationError:  # the scenario will name the field
+    except ValidationError:  # it is refused later, when the scenario is built
         return 0.0
 
 
@@ -116,7 +119,7 @@ def in_service(log: Log) -> HeadCount:
 
 
 def next_shortage(log: Log, servers: Servers) -> Array:
-    """For each row, the first moment from its start at which its crew had more in service than it had servers.
+    """For each row, the first moment from its start at which its crew had more customers in service than servers.
 
     No log shows a pause in work, but at such a moment somebody's work must have been paused.
     """
@@ -146,34 +149,39 @@ def availability(
         waiting = head_count([(timed.came, timed.wait_ends, 1)])
         moments = np.unique(np.concatenate([each.moments[1:] for each in (busy, waiting, present, is_open)]))
         starts = moments[:-1]
-        counted_hours = np.diff(moments) / HOUR * (waiting.at(starts) > 0) * (is_open.at(starts) > 0)
-        # Services whose times are missing kept the servers busy too.
-        unseen = (~own.gave_up).sum() / max((~own.gave_up & ~np.isnan(own.wait_ends + own.left)).sum(), 1)
+        is_counted = (waiting.at(starts) > 0) & (is_open.at(starts) > 0)
+        counted_hours = np.where(is_counted, np.diff(moments) / HOUR, 0.0)
+        # Services whose times are missing kept the servers busy too, so scale up the number in service.
+        is_served = ~own.gave_up
+        has_times = is_served & ~np.isnan(own.wait_ends + own.left)
+        scale = is_served.sum() / max(has_times.sum(), 1)
         day = (np.searchsorted(opening, starts, "right") - 1).clip(0)
-        at_work = np.minimum(unseen * busy.at(starts), present.at(starts))
+        at_work = np.minimum(scale * busy.at(starts), present.at(starts))
         for total, people in ((busy_hours, at_work), (server_hours, present.at(starts)), (waiting_hours, 1)):
             total += np.bincount(day, counted_hours * people, len(days))
     if waiting_hours.sum() < _SOME_WAITING_HOURS or not server_hours.any():
         return None
     share = busy_hours.sum() / server_hours.sum()
-    # As if each service that began after a wait showed one server, busy or not.
+    # The least variance is binomial, as if each service that began after a wait had sampled one server.
     waited = max(int((log.started > log.came).sum()), 1)
-    share, error = ratio(busy_hours, server_hours, server_hours.sum() ** 2 * share * (1 - share) / waited / 2)
+    share, error = ratio_over_days(
+        busy_hours, server_hours, server_hours.sum() ** 2 * share * (1 - share) / waited / 2
+    )
     error = float(np.hypot(error, max(_ERROR_OF_METHOD * (1 - share), _LEAST_ERROR)))
     if share < _LEAST_AVAILABILITY:
         notes.add(
-            f"While customers waited, only {share:.0%} of the staff and volunteers were serving anyone. That is "
-            "too few to take as availability. Check the staff in the base, and whether all on the sheet serve these "
-            "customers.",
-            5 * WEIGHTY,
+            f"While customers waited, only {share:.0%} of the staff and volunteers were serving anyone. "
+            "That is too few to take as their availability. Check the staff in the base, and whether "
+            "everyone on the sheet serves these customers.",
+            5 * MAJOR,
         )
         return None
     if 1 - share <= 3 * error:
         return None
     notes.add(
         f"While customers waited, {share:.0%} of the staff and volunteers were serving, and never more than "
-        f"{in_service(log).counts.max():.0f} at once. The others' time was taken as pauses (availability). If the base "
-        "has more staff than there really were, correct it.",
+        f"{in_service(log).counts.max():.0f} at once. The rest of their time was taken as pauses (see "
+        "availability). If the base has more staff than there really were, correct it.",
         (1 - share) / 2,
     )
     return Measured(share, error, len(log))
@@ -191,17 +199,15 @@ def staff_with_booked(records: Records, booked: Sheet, table: Mapping[str, Any],
     means = np.diff(so_far) / np.diff(hours.edges) / len(records.days[booked.kind])
     remark = f"from base, and booked shifts in {counted(len(booked), 'row')}"
     if not by_hour:
-        return Remarked(int(value_at(staff, 0)) + round(means.mean()), remark)
+        return WithRemark(int(value_at(staff, 0)) + round(means.mean()), remark)
     counts: dict[str, int] = {}
-    for start in sorted(
-        {*hours.edges[:-1], *(HOUR * hour for hour in steps(staff) if HOUR * hour < hours.length)}
-    ):
-        count = int(value_at(staff, (start + 0.5) / HOUR)) + round(
-            means[np.searchsorted(hours.edges, start, "right") - 1]
-        )
+    staff_changes = [HOUR * hour for hour in steps(staff) if HOUR * hour < hours.length]
+    for start in sorted({*hours.edges[:-1], *staff_changes}):
+        paid = int(value_at(staff, (start + 0.5) / HOUR))
+        count = paid + round(means[np.searchsorted(hours.edges, start, "right") - 1])
         if not counts or count != list(counts.values())[-1]:
             counts[hours.label(start)] = count
     return {
-        "from_hour": Remarked(list(counts), "each count holds until the next"),
-        "count": Remarked(list(counts.values()), remark),
+        "from_hour": WithRemark(list(counts), "each count holds until the next"),
+        "count": WithRemark(list(counts.values()), remark),
     }

@@ -8,46 +8,51 @@ import pandas as pd
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike, true_spans
-from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio
+from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio_over_days
 from volconv_gym.fitting._estimating._days import daily_counts, day_variation
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
-from volconv_gym.fitting._notes import WEIGHTY
-from volconv_gym.fitting._numbers import Curve, Findings, Measured, Remarked
+from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
+from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
 
 # A group takes a while to sign out, and so does everyone at closing.
 _SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
 _TURNED_AWAY = (
-    "The sheet lists only those who were admitted. If any were turned away, more come than volunteers.arrival_rate "
-    "says, above all at busy hours. Record them, with a column 'Turned away', or raise the rate by hand."
+    "The sheet lists only those who were admitted. If any were turned away, then more volunteers come than "
+    "volunteers.arrival_rate says, above all at busy hours. Record them, with a column 'Turned away', or "
+    "raise the rate by hand."
 )
 
 
-def estimate_volunteers(records: Records, sheet: Sheet, is_day: bool, found: Findings) -> tuple[Any, Any]:
+def estimate_volunteers(
+    records: Records, sheet: Sheet, is_day: bool, steady: bool, diagnostics: Diagnostics
+) -> tuple[Any, Any]:
     """The keys of the volunteers' table, and the stay of each task's own crew. Booked shifts count for neither."""
     days, sheet = records.days[sheet.kind], sheet.where(~sheet.is_booked)
     if not len(sheet):
-        return {"arrival_rate": Remarked(0, "all rows are booked shifts")}, {}
+        return {"arrival_rate": WithRemark(0, "all rows are booked shifts")}, {}
     _, batch, rows = np.unique(sheet.batch, return_inverse=True, return_counts=True)
     first_rows = pd.Series(sheet.came).groupby(batch).idxmin().to_numpy()
     batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
     if not sheet.is_turned_away.any():
-        found.notes.add(_TURNED_AWAY, 0.5 * WEIGHTY)
+        diagnostics.notes.add(_TURNED_AWAY, 0.5 * MAJOR)
     keys = {
-        "arrival_rate": arrival_rate("volunteer batches", batches, rows, records, found),
+        "arrival_rate": arrival_rate("volunteer batches", batches, rows, records, steady, diagnostics),
         "day_variation": day_variation(batches, days) if is_day else None,
         "batch_weights": _shares(batches, len(sheet), days),
     }
     if not records.has_stays:
         return keys, {}
-    stays = _stays(sheet, records, found)
+    stays = _stays(sheet, records, diagnostics)
     is_known, in_group = ~np.isnan(stays.start + stays.end), batches.size[batch] > 1
-    together = _leave_together(sheet.where(is_known & in_group), stays.where(is_known & in_group), found)
+    together = _leave_together(
+        sheet.where(is_known & in_group), stays.where(is_known & in_group), diagnostics
+    )
     if together:
         is_known, stays = _one_for_each_batch(batch, is_known, stays)
 
     def law(what: str, which: Any = True) -> Any:
-        return fit_law(what, stays.where(is_known & which), found)
+        return fit_law(what, stays.where(is_known & which), diagnostics)
 
     if together:
         of_groups = law("the stay of groups", in_group)
@@ -58,66 +63,70 @@ def estimate_volunteers(records: Records, sheet: Sheet, is_day: bool, found: Fin
     else:
         keys["stay"] = law("the stay")
     if keys["stay"]:
-        found.curves.append(_on_site(sheet, in_group, keys, len(days), records.hours))
+        diagnostics.curves.append(_on_site(sheet, in_group, keys, len(days), records.hours))
     crews = records.task_names if records.has_crews else []
     return keys, {name: law(f"the stay at {name}", sheet.task == at) for at, name in enumerate(crews)}
 
 
 def _shares(batches: Sheet, rows: int, days: Array) -> list[Measured]:
+    """The share of batches of each size, from 1 up."""
     everyone, shares = daily_counts(batches, days), []
     for size in range(1, int(batches.size.max()) + 1):
         counts = daily_counts(batches.where(batches.size == size), days)
         least_variance = max(counts.sum() * (1 - counts.sum() / len(batches)), 1)
-        shares.append(Measured(*ratio(counts, everyone, least_variance), rows, f"size {size}"))
+        shares.append(Measured(*ratio_over_days(counts, everyone, least_variance), rows, f"size {size}"))
     return shares
 
 
-def _stays(sheet: Sheet, records: Records, found: Findings) -> Lengths:
+def _stays(sheet: Sheet, records: Records, diagnostics: Diagnostics) -> Lengths:
     """A length for each row of the sheet; NaN where it is unknown."""
     limit = sheet.closing
     if records.hours.closes:
-        # To censor everyone from a fixed time before closing loses a little, and biases nothing.
+        # Censoring everyone at a fixed time before closing loses a little information, and adds no bias.
         limit = limit - min(_WINDING_DOWN, records.hours.length / 8)
         last = pd.Series(sheet.left).groupby(sheet.day).transform("max").to_numpy()
         last_batches = (
             pd.Series(sheet.batch).where(sheet.left == last).groupby(sheet.day).transform("nunique")
         )
+        # If three batches or more sign out together as the last of a day, the centre closed early.
         ended_early = (last_batches.to_numpy() >= 3) & (last < limit)
-        found.notes.about(
+        diagnostics.notes.about(
             sheet,
             ended_early & (sheet.left == last),
-            "signed out together on a day that ended early, and counted as cut short",
+            "the volunteer signed out with several other groups on a day that ended early, so the stay is "
+            "taken as at least that long (it is censored)",
             severity=0.1,
         )
         limit = np.where(ended_early, last, limit)
     is_censored = sheet.left >= limit
-    found.notes.about(
+    diagnostics.notes.about(
         sheet,
         is_censored,
-        "still there at or just before closing counted as cut short. If they had gone without signing out, the "
-        "stay comes out too long",
+        "the volunteer was still there at or just before closing, so the stay is taken as at least that "
+        "long (it is censored). If many had left without signing out, the stay comes out too long",
         severity=0.05,
     )
-    found.notes.about(
+    diagnostics.notes.about(
         sheet,
         is_spike(sheet.left) & ~is_censored,
-        "signed out at a time of day that many share, and taken as true. If that is closing, set horizon in the base",
+        "the volunteer signed out at a time of day that many share, and that time was taken as true. If it "
+        "is closing time, set horizon in the base",
         severity=0.5,
     )
     end = np.maximum(np.minimum(sheet.left, limit), sheet.came)
-    start, end = true_spans(sheet, sheet.came, end, records.timezone, found.notes)
+    start, end = true_spans(sheet, sheet.came, end, records.timezone, diagnostics.notes)
     return Lengths(start, end, is_censored, sheet.day, np.ones(len(sheet), int))
 
 
-def _leave_together(members: Sheet, stays: Lengths, found: Findings) -> bool:
-    """Whether most groups left as one, of those that were not all there at closing."""
+def _leave_together(members: Sheet, stays: Lengths, diagnostics: Diagnostics) -> bool:
+    """Whether most groups left together. Groups whose members were all still there at closing do not count."""
     groups = pd.DataFrame({"size": members.size, "end": stays.end, "is_censored": stays.is_censored}).groupby(
         members.batch
     )
     is_seen = (groups["size"].sum() > 1) & ~groups["is_censored"].all()
     share = ((groups["end"].max() - groups["end"].min())[is_seen] <= _SIGNING_OUT).mean()
     if 0.2 < share < 0.8:
-        found.notes.add(
+        diagnostics.notes.add(
             f"volunteers: {share:.0%} of groups left together. A scenario cannot mix groups that leave together with "
             "groups that do not, so the majority decides.",
             0.02,
@@ -126,7 +135,7 @@ def _leave_together(members: Sheet, stays: Lengths, found: Findings) -> bool:
 
 
 def _one_for_each_batch(batch: Array, is_known: Array, stays: Lengths) -> tuple[Array, Lengths]:
-    """A group that leaves together is one draw: that of its middle member, who stands for all of its rows."""
+    """Keep one stay for each group that leaves together: that of its median member, who stands for all its rows."""
     ends = pd.Series(stays.end).where(is_known).groupby(batch)
     members = ends.transform("count").to_numpy()
     return ends.rank(method="first").to_numpy() == members // 2 + 1, stays._replace(rows=members)
@@ -141,9 +150,9 @@ def _on_site(sheet: Sheet, in_group: Array, keys: dict[str, Any], days: int, hou
     def per_step(seconds: Array, people: Array) -> Array:
         return np.bincount(np.searchsorted(span, seconds), people, len(span) + 1)[:-1] / days
 
-    admitted, known = sheet.size * ~sheet.is_turned_away, sheet.where(~np.isnan(sheet.left))
+    admitted, known = np.where(sheet.is_turned_away, 0, sheet.size), sheet.where(~np.isnan(sheet.left))
     ends = known.time + np.minimum(known.left - known.came, 7 * DAY)
-    # Those whose end is unknown were there too.
+    # Scale up for the volunteers whose end is unknown, since they were there too.
     recorded = (
         np.cumsum(per_step(known.time, known.size) - per_step(ends, known.size))
         * admitted.sum()
@@ -153,6 +162,6 @@ def _on_site(sheet: Sheet, in_group: Array, keys: dict[str, Any], days: int, hou
     for law, who in ((keys["stay"], ~in_group), (keys.get("batch_stay") or keys["stay"], in_group)):
         mean, sd = law["mean"].value, law.get("sd", law["mean"]).value
         staying = survival(law["distribution"].value, mean, sd, span / HOUR)
-        fitted += np.convolve(per_step(sheet.time, admitted * who), staying)[: len(span)]
+        fitted += np.convolve(per_step(sheet.time, np.where(who, admitted, 0)), staying)[: len(span)]
     recorded, fitted = (values.reshape(-1, len(times)).sum(axis=0) for values in (recorded, fitted))
     return Curve("Volunteers on site", "mean number", times / HOUR, recorded, fitted)

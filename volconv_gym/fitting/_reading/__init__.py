@@ -2,5 +2,5 @@
 
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._options import Options, day_number, wanted_values, weekday_numbers
-from volconv_gym.fitting._reading._read import Given, read_records
+from volconv_gym.fitting._reading._read import BaseSettings, read_records
 from volconv_gym.fitting._reading._table import label_key

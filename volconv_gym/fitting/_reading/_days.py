@@ -8,20 +8,22 @@ from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import has_shorter_hours, share_of_day_covered
-from volconv_gym.fitting._notes import WEIGHTY, Notes, counted
+from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import Sheet, Visits
 
 AnyVisits = TypeVar("AnyVisits", bound=Visits)
 _FEW_DAYS, _FEW_A_DAY = 10, 5
-# A usual day brings nobody outside a stub's few hours with a chance below exp(-7), which is one in a thousand.
+# A day counts as only begun if a usual day would bring this many arrivals outside its few hours. The chance of none
+# is then below one in a thousand.
 _SURELY_MISSING = 7
 _FAR_APART_DAYS = 60
 
 
-def without_stubs(visits: AnyVisits, real_days: ArrayLike, notes: Notes) -> AnyVisits:
-    """A day with a few rows is no day, if they fill only a little of it or its date lies far from all others.
+def without_stray_days(visits: AnyVisits, real_days: ArrayLike, notes: Notes) -> AnyVisits:
+    """Leave out a day that has only a few rows, if they cover little of its hours or its date is far from all
+    others.
 
-    ``real_days`` are those that the other table vouches for.
+    The ``real_days`` are those that the other table covers, and they always stay.
     """
     days, day, counts = np.unique(visits.day, return_inverse=True, return_counts=True)
     usual, covered = np.median(counts), share_of_day_covered(visits.time, day)
@@ -30,34 +32,41 @@ def without_stubs(visits: AnyVisits, real_days: ArrayLike, notes: Notes) -> AnyV
     is_remote = np.minimum(gaps[:-1], gaps[1:]) > max(
         _FAR_APART_DAYS, 10 * np.quantile(gaps, 0.25, method="lower")
     )
-    is_stub = (counts <= max(3, 0.05 * usual)) & (is_sliver | is_remote) & ~np.isin(days, real_days)
+    has_few_rows = counts <= max(3, 0.05 * usual)
+    is_stray = has_few_rows & (is_sliver | is_remote) & ~np.isin(days, real_days)
     return notes.leave_out(
-        visits, is_stub[day], "almost alone on their day, which seems misdated or only begun", severity=4
+        visits,
+        is_stray[day],
+        "the row is almost alone on its day, which seems misdated or only begun, so it was left out",
+        severity=4,
     )
 
 
 def partial_days(visits: Visits) -> Array:
-    """The first and the last day, if the records begin or end in the middle of it while all other days are whole."""
+    """The first and the last day, if the records begin or end in the middle of it while all other days are
+    complete.
+    """
     days, day = np.unique(visits.day, return_inverse=True)
     is_short = has_shorter_hours(visits.time, day)
     return np.asarray(days[is_short] if len(days) > 2 and not is_short[1:-1].any() else days[:0])
 
 
 def days_of(visits: Visits, tables: Sequence[Visits], notes: Notes) -> Array:
-    """Where a day without rows is likely, the other table may show one."""
+    """The days that a table covers. If few come, an open day may have no row, so the other table's days count too."""
     days = np.unique(visits.day)
     arrivals = len(np.unique(visits.batch)) if isinstance(visits, Sheet) else len(visits)
     if arrivals / len(days) < _FEW_A_DAY:
         every = np.unique(np.concatenate([table.day for table in tables]))
         days = every[(every >= days[0]) & (every <= days[-1])]
         notes.add(
-            f"{visits.kind}: few come each day. If on some open days nobody is in any table, the rates are too high.",
+            f"{visits.kind}: few come each day. If there were open days with no row in either table, the "
+            "rates are too high.",
             np.exp(-arrivals / len(days)),
         )
     if len(days) < _FEW_DAYS:
         notes.add(
             f"Thin data: the records cover only {counted(len(days), 'day')}, too few to show how days differ. "
             "The errors may be too small.",
-            0.9 * WEIGHTY,  # a plan's sheet says so in its own words
+            0.9 * MAJOR,  # a plan's sheet says so in its own words
         )
     return np.asarray(days)

@@ -1,4 +1,4 @@
-"""From a source to rows that can be counted: times read, empty and repeated rows gone, and split stays joined."""
+"""From a source to ``Entries``: read the times, drop empty and repeated rows, and join split stays."""
 
 from dataclasses import replace
 
@@ -7,17 +7,18 @@ import pandas as pd
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike_at_zero
-from volconv_gym.fitting._notes import SLIGHT, Notes
+from volconv_gym.fitting._notes import MINOR, Notes
 from volconv_gym.fitting._reading._files import Source, read_table
 from volconv_gym.fitting._reading._labels import flags, label_numbers, refuse_people_as_tasks
 from volconv_gym.fitting._reading._lengths import read_lengths
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table, distinct, tidy
-from volconv_gym.fitting._reading._times import SKEW, Entries, read_times
+from volconv_gym.fitting._reading._times import CLOCK_SKEW, Entries, read_times
 from volconv_gym.fitting._records import Rows
 
 _DITTO = ('"', "''", "“", "”", "„", "〃", "ditto", "Ditto")
-# An empty column of these says nothing. An empty column of ends, or of those turned away, does.
+# If one of these columns is empty, it is dropped. An empty column of sign-outs, or of those turned away, still says
+# something.
 _USELESS_IF_EMPTY = (
     "date",
     "group",
@@ -39,7 +40,7 @@ def read_entries(
     table = read_table(kind, source, options)
     for name in table.headings:
         if name in _USELESS_IF_EMPTY and not any(map(tidy, table.cells[name])):
-            notes.add(f"{kind}: the column {table.headings[name]!r} is empty.", SLIGHT)
+            notes.add(f"{kind}: the column {table.headings[name]!r} is empty.", MINOR)
             del table.cells[name]
         else:
             _fill_ditto_marks(table, name)
@@ -48,11 +49,11 @@ def read_entries(
         refuse_people_as_tasks(table, rows)
     for name in table.people:
         table.cells[name] = label_numbers(table.cells[name])
-    rows = notes.leave_out(rows, _is_empty(table), "empty", severity=0)
+    rows = notes.leave_out(rows, _is_empty(table), "the row is empty, so it was left out", severity=0)
     notes.about(
         rows,
         np.isin(rows.number, table.hidden_rows),
-        "hidden in the workbook, and used all the same. To leave them out, delete them or use --only",
+        "the row is hidden in the workbook, but was used all the same. To leave it out, delete it or use --only",
         severity=2,
     )
     entries = _with_lengths(table, read_times(table, rows, options, opens, notes), options, notes)
@@ -92,58 +93,68 @@ def _with_lengths(table: Table, entries: Entries, options: Options, notes: Notes
         started = entries.came + lengths["wait"]
     if "work" in lengths:
         work = lengths["work"]
-        if not table.has_waits:  # the work alone is known, and will do wherever it lies in the day
+        if not table.has_waits:  # only the length of the work matters then, and not when it began
             started = np.where(np.isnan(work), np.nan, entries.came)
         if "wait" in lengths:  # whoever has a wait and no work gave up after that wait
             is_unserved = np.isnan(work) | is_spike_at_zero(work)
             started, left = np.where(is_unserved, np.nan, started), np.where(is_unserved, started, left)
         left = np.where(np.isnan(started), left, started + work)
-        # Work without a wait was served, at a time that is not known.
+        # A customer with work but no wait was served, at an unknown time.
         is_unreadable = is_unreadable | (np.isnan(started) & np.isnan(left) & (work > 0))
     return replace(entries, started=started, left=left, is_unreadable=is_unreadable)
 
 
 def _without_repeats(table: Table, entries: Entries, notes: Notes) -> Entries:
-    """Without a name, two equal rows may well be two people."""
+    """Leave out rows that repeat an earlier one. Equal rows without a name stay, since they may be two people."""
     cells = table.cells.loc[entries.number].reset_index(drop=True)
     is_repeat = (
         cells.assign(came=entries.came, started=entries.started, left=entries.left).duplicated().to_numpy()
     )
     is_named = (cells[table.people] >= 0).any(axis=1).to_numpy()
     if "group" not in table:
-        what = "equal to an earlier one, but with no name or id, counted as other people"
+        what = "the row equals an earlier one but has no name or id, so it counts as another person"
         notes.about(entries, is_repeat & ~is_named, what, severity=0.02)
     return notes.leave_out(
-        entries, is_repeat & is_named, "the same person and times as in an earlier row", severity=0.1
+        entries,
+        is_repeat & is_named,
+        "the row has the same person and times as an earlier one, so it was left out",
+        severity=0.1,
     )
 
 
 def _in_order(entries: Entries, notes: Notes) -> Entries:
+    """Mend times that are only a moment out of order, and mark the rows whose times run backwards by more."""
     times = np.column_stack([entries.came, entries.started, entries.left])
     ordered = np.fmax.accumulate(times, axis=1)
-    is_backwards = (ordered - times > SKEW).any(axis=1)
+    is_backwards = (ordered - times > CLOCK_SKEW).any(axis=1)
     is_skewed = (ordered > times).any(axis=1) & ~is_backwards
-    notes.about(entries, is_skewed, "with times a moment out of order, taken as equal", severity=0.01)
+    notes.about(
+        entries, is_skewed, "the times are a moment out of order, so they were taken as equal", severity=0.01
+    )
     _, started, left = np.where(np.isnan(times), np.nan, ordered).T
     return replace(entries, started=started, left=left, is_backwards=is_backwards)
 
 
 def _with_split_stays_joined(table: Table, entries: Entries, notes: Notes) -> Entries:
-    """A person who signs in again at the moment of signing out has changed jobs, or passed midnight."""
+    """Join the rows of a person who signs in again on signing out, as after a change of job or at midnight."""
     people = table.cells.loc[entries.number, table.people]
-    # A column with another value in each row numbers the rows, and not the people.
+    # A column whose values never repeat identifies the rows, and not the people.
     names = [name for name in people if people[name][people[name] >= 0].duplicated().any()]
     if not names:
         return entries
     person = np.where((people[names] >= 0).any(axis=1), people.groupby(names).ngroup(), -1)
     order = np.lexsort((entries.came, person))
     rows, person = entries.where(order), person[order]
-    follows_on = (np.diff(person) == 0) & (person[1:] >= 0) & (np.abs(rows.came[1:] - rows.left[:-1]) <= SKEW)
+    is_same_person = (np.diff(person) == 0) & (person[1:] >= 0)
+    follows_on = is_same_person & (np.abs(rows.came[1:] - rows.left[:-1]) <= CLOCK_SKEW)
     is_sound = (rows.left > rows.came) & ~rows.is_backwards
     goes_on = np.append(False, follows_on & is_sound[:-1] & (rows.left[1:] != rows.came[1:]))
     last_part = np.append(np.flatnonzero(~goes_on)[1:], len(rows)) - 1
     notes.about(
-        rows, goes_on, "that go on with the same person's stay, joined to the row before", severity=0.1
+        rows,
+        goes_on,
+        "the row goes on with the same person's stay, so it was joined to the row before",
+        severity=0.1,
     )
     ends = rows.where(last_part)
     stays = replace(ends, number=rows.number[~goes_on], came=rows.came[~goes_on])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym.fitting._notes import option
-from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, choose
+from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, column_positions
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table
 from volconv_gym.fitting._reading._workbook import read_workbook
@@ -23,7 +23,7 @@ _HEAD_LETTERS = 100_000
 
 
 def read_table(kind: str, source: Source, options: Options) -> Table:
-    """The columns that are used, under our names."""
+    """Read the columns that are used, under our names for them."""
     hidden_rows: list[int] = []
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(allow_duplicates=True) if any(source.index.names) else source
@@ -38,7 +38,7 @@ def read_table(kind: str, source: Source, options: Options) -> Table:
         header = found.cells
     else:
         raise InputError(f"{kind} must be a file's path or a DataFrame; got {type(source).__name__}")
-    places = choose(kind, header, options.columns, options.only)
+    places = column_positions(kind, header, options.columns, options.only)
     if not 0 < len(cells) <= MAX_ROWS:
         raise InputError(f"{kind}: a table must have 1 to {MAX_ROWS:,} rows below its header.")
     headings = {name: " ".join(str(header[at]).split()) for name, at in places.items()}
@@ -57,7 +57,9 @@ def _content(kind: str, name: str) -> tuple[bytes, str]:
     except OSError as failure:
         raise InputError(f"{kind}: {path} cannot be read: {failure.strerror}.") from None
     if len(raw) > MAX_BYTES:
-        raise InputError(f"{kind}: {path} is past the limit of {MAX_BYTES:,} bytes. Keep the latest months.")
+        raise InputError(
+            f"{kind}: {path} is past the limit of {MAX_BYTES:,} bytes. Keep only the latest months."
+        )
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{kind}: {path} is an old or a locked workbook. Save it as .xlsx, with no password."
@@ -83,9 +85,9 @@ def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFr
     headers = {
         mark: best_header(kind, _record_from_each_line(lines, mark), options.columns) for mark in ",;\t|"
     }
-    separator = max(headers, key=lambda mark: headers[mark].fit)
+    separator = max(headers, key=lambda mark: headers[mark].quality)
     header = headers[separator]
-    used = sorted(set(choose(kind, header.cells, options.columns, options.only).values()))
+    used = sorted(set(column_positions(kind, header.cells, options.columns, options.only).values()))
     body = io.BytesIO(_with_ditto_marks_quoted(text.split("\n", header.number - 1)[-1], separator).encode())
     del text
     try:
@@ -103,13 +105,18 @@ def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFr
     except ValueError as failure:
         found = re.search(r"row (\d+)", str(failure))
         where = f" in row {int(found[1]) + header.number}" if found else ""
-        raise InputError(f'{kind}: this is no CSV table. Is a quotation mark (") left open{where}?') from None
+        raise InputError(
+            f'{kind}: the file cannot be read as CSV. Is a quotation mark (") left open{where}?'
+        ) from None
     numbers = pd.RangeIndex(header.number + 1, header.number + 1 + len(cells))
     return header, cells.set_axis(used, axis=1).set_axis(numbers)
 
 
 def _record_from_each_line(lines: list[str], separator: str) -> Iterator[list[str]]:
-    """A quoted heading may hold a line break, and a title above the header may leave a quotation mark open."""
+    """The CSV record that starts at each line, parsed afresh from there.
+
+    A quoted heading may hold a line break, and a title above the header may leave a quotation mark open.
+    """
     for first in range(len(lines)):
         yield next(
             csv.reader((f"{line}\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True)
@@ -117,7 +124,7 @@ def _record_from_each_line(lines: list[str], separator: str) -> Iterator[list[st
 
 
 def _with_ditto_marks_quoted(text: str, separator: str) -> str:
-    """A lone " that was typed for "same as above" would open a quotation, and swallow the row."""
+    """Quote each lone quotation mark. Typed for "same as above", it would open a quotation and swallow the row."""
     if '"' not in text:
         return text
     inside = f"[^{re.escape(separator)}\n]"

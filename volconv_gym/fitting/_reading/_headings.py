@@ -11,8 +11,8 @@ from volconv_gym.fitting._reading._table import GARBLED, PERSON, heading_key
 from volconv_gym.scenario import suggest
 
 HEAD_ROWS = 50
-# The name of a column that rows are selected by is this, and then its heading.
-ONLY = "only "
+# A column that rows are selected by is named with this prefix and its heading.
+SELECTOR = "only "
 _CAME = "in|(sign|check|clock)(ed)?in|arrived?|arrival"
 _LEFT = "out|(sign|check|clock)(ed)?out|left|departed|departure|end|ended|finish|finished"
 _SHIFT_STARTS, _SHIFT_ENDS = f"{_CAME}|start|started|shiftstart|from", f"{_LEFT}|shiftend|to|until"
@@ -57,15 +57,15 @@ _HEADINGS = {
     },
 }
 ARRIVAL = {"volunteers": "in", "customers": "arrived"}
-# Columns that stand in for others, and are looked for only if none of those is there.
+# Each of these columns stands in for some others, and is looked for only if none of those is there.
 _IN_PLACE_OF = {
     "hours": {"out"},
     "wait": {"started"},
     "work": {"ended"},
     "count": {"started", "ended", "wait", "work"},
 }
-# Two columns that could be one of these are no reason to stop. The first is taken.
-_FIRST_WILL_DO = ("site", "booked")
+# If two columns could be one of these, the first is taken and nothing is refused.
+_MAY_BE_AMBIGUOUS = ("site", "booked")
 _PERSON = (
     "(volunteer|customer|client|visitor|guest|person)s?(id|no|number|name)?"
     "|(first|last|full|given|family|sur)?name|id|ticket|email(address)?|phone(number)?"
@@ -73,29 +73,35 @@ _PERSON = (
 
 
 class Header(NamedTuple):
-    """``fit`` is whether it has the column of arrivals, and how many of our columns it has."""
+    """A row that may be the header.
 
-    fit: tuple[bool, int]
+    Attributes:
+        quality: Whether the row has the column of arrivals, and how many of our columns it has. Higher is better.
+        cells: The row's cells.
+        number: The row's number, from 1.
+    """
+
+    quality: tuple[bool, int]
     cells: Sequence[Any]
     number: int
 
 
 def best_header(kind: str, rows: Iterable[Sequence[Any]], columns: Mapping[str, str | None]) -> Header:
-    """The first of the rows that fit best."""
+    """Of a table's first rows, the one that looks most like its header; in a tie, the earliest."""
     headers = []
     for number, row in enumerate(islice(rows, HEAD_ROWS), start=1):
         found = _matches(kind, row, columns)
         headers.append(Header((ARRIVAL[kind] in found, len(found)), row, number))
-    return max(headers, key=lambda header: header.fit, default=Header((False, 0), (), 0))
+    return max(headers, key=lambda header: header.quality, default=Header((False, 0), (), 0))
 
 
 def _plain(heading: Any) -> str:
-    """Without a remark in brackets, as in "Time in (24h)"."""
+    """A heading's key, without any remark in brackets, as in "Time in (24h)"."""
     return heading_key(re.sub(r"\(.*\)|\[.*\]", "", str(heading), flags=re.DOTALL))
 
 
 def _places_of(heading: str, row: Sequence[Any]) -> list[int]:
-    """A user may add a unit in brackets that the file lacks."""
+    """The columns that have a heading. The user may have added a unit in brackets that the file lacks."""
     same = [at for at, cell in enumerate(row) if heading_key(cell) == heading_key(heading)]
     return same or [at for at, cell in enumerate(row) if _plain(heading) == heading_key(cell) != ""]
 
@@ -106,7 +112,9 @@ def check_names(columns: Mapping[str, str | None]) -> None:
     ]
     for name in columns:
         if name not in known:
-            raise InputError(f"columns: {name!r} is none of our names. {suggest(name, dict.fromkeys(known))}")
+            raise InputError(
+                f"columns: {name!r} is not one of our column names. {suggest(name, dict.fromkeys(known))}"
+            )
 
 
 def _matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) -> dict[str, list[int]]:
@@ -133,19 +141,19 @@ def _matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) -
     return {name: places for name, places in found.items() if places}
 
 
-def choose(
+def column_positions(
     kind: str, header: Sequence[Any], columns: Mapping[str, str | None], only: Collection[str]
 ) -> dict[str, int]:
-    """The place of each column that is used."""
+    """The position of each column that is used, by our name for it."""
     found = _matches(kind, header, columns)
     if ARRIVAL[kind] not in found:
-        # The first row is not shown: without a header, it is somebody's.
+        # The message does not quote the first row: if there is no header, that row holds a person's data.
         raise InputError(
-            f"{kind}: found no header with a column for {ARRIVAL[kind]!r}. Head one so, or give its heading as it "
-            f"stands in the file, with {column_option(ARRIVAL[kind])}.{_advice_on_encoding(header)}"
+            f"{kind}: found no header with a column for {ARRIVAL[kind]!r}. Give a column that heading, or "
+            f"name the file's own heading with {column_option(ARRIVAL[kind])}.{_advice_on_encoding(header)}"
         )
     for name, places in found.items():
-        if len(places) > 1 and name not in _FIRST_WILL_DO:
+        if len(places) > 1 and name not in _MAY_BE_AMBIGUOUS:
             both = " and ".join(f"{at + 1} ({str(header[at]).strip()!r})" for at in places)
             raise InputError(
                 f"{kind}: the columns {both} could each be {name!r}. Rename one, or choose with "
@@ -159,7 +167,7 @@ def choose(
     people = [at for at, cell in enumerate(header) if re.fullmatch(_PERSON, _plain(cell))]
     if found.get("task", [-1])[0] in people:
         raise InputError(f"{kind}: the column for 'task' names people, who must not end up in a scenario.")
-    found |= {ONLY + heading: places for heading in only if (places := _places_of(heading, header))}
+    found |= {SELECTOR + heading: places for heading in only if (places := _places_of(heading, header))}
     return {name: places[0] for name, places in found.items()} | {f"{PERSON}{at}": at for at in people}
 
 

@@ -13,7 +13,7 @@ from volconv_gym.fitting._reading._table import GARBLED, Table, distinct, headin
 from volconv_gym.fitting._records import Rows
 from volconv_gym.scenario import MAX_TASKS
 
-# A label on fewer rows may be a slip, or somebody's name, and is never shown.
+# A label on fewer rows than this may be a slip or somebody's name, so it is never shown.
 _LEAST_ROWS_OF_TASK = 10
 _YES, _NO = "y|yes|true|1|x|[✓✔☑]", "|n|no|false|0|walkin|dropin|unbooked|admitted|accepted"
 _WORDS_FOR = {
@@ -30,11 +30,12 @@ def label_numbers(cells: "pd.Series[Any]", blanks: Sequence[str] = ()) -> Array:
 
 
 def flags(table: Table, name: str, rows: Rows, notes: Notes | None = None) -> Array:
-    """Which cells of a column say yes. With ``notes``, those that say neither yes nor no are counted there."""
+    """Which cells of a column say yes. With ``notes``, a note counts the cells that say neither yes nor no."""
     if name not in table:
         return np.zeros(len(rows), bool)
     codes, texts = distinct(table.column(name, rows))
-    # A column such as "Type" says so only in words of its own, since its 1 or x could mean anything.
+    # In a general column such as "Type", only a word such as "booked" means yes, since a 1 or an x could mean
+    # anything.
     is_general = heading_key(table.headings[name]).endswith("type")
     yes = _WORDS_FOR[name] if is_general else f"{_WORDS_FOR[name]}|{_YES}"
     words = [heading_key(text.removesuffix(".0")) or text for text in texts]
@@ -43,7 +44,9 @@ def flags(table: Table, name: str, rows: Rows, notes: Notes | None = None) -> Ar
     )
     if notes is not None and not is_general:
         notes.about(
-            rows, ~says_yes & ~says_no, f"with neither yes nor no as {table.headings[name]!r}, taken as no"
+            rows,
+            ~says_yes & ~says_no,
+            f"the column {table.headings[name]!r} says neither yes nor no, which was taken as no",
         )
     return np.asarray(says_yes)
 
@@ -54,25 +57,30 @@ def refuse_people_as_tasks(table: Table, rows: Rows) -> None:
     for name in table.people:
         if table.cells[name].isin(words).mean() > 0.5:
             raise table.error(
-                "task", rows, f"this names people. Ignore it with {column_option('task', None)}"
+                "task", rows, f"this column names people. Ignore it with {column_option('task', None)}"
             )
 
 
-def task_places(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> tuple[Array, list[str]]:
-    """Each row's place among the names of the tasks, or -1; and those names. The ``known`` ones come first."""
+def task_indices(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> tuple[Array, list[str]]:
+    """Each row's index into the names of the tasks, or -1; and those names.
+
+    The ``known`` names come first. With ``adds``, any other label that is on enough rows becomes a task too.
+    """
     codes, texts = distinct(table.column("task", rows))
     keys = np.array([label_key(text) for text in texts], object)
     is_garbled = np.array([bool(GARBLED.search(text)) for text in texts])[codes]
     if is_garbled.any():
-        problem = f"this is not UTF-8. Save the file so, or name its code page, as in {option('encoding', 'cp1252')}"
+        problem = (
+            "this cell is not UTF-8. Save the file as UTF-8, or name its code page, as in "
+            f"{option('encoding', 'cp1252')}"
+        )
         raise table.error("task", rows.where(is_garbled), problem)
     names = {label_key(name): name for name in known}
     if adds:
         uses = pd.Series(np.bincount(codes % len(texts), minlength=len(texts)))
         is_common = (uses.groupby(keys).transform("sum") >= _LEAST_ROWS_OF_TASK) & (keys != "")
-        for at in (
-            uses[is_common].sort_values(ascending=False, kind="stable").index
-        ):  # the commonest spelling wins
+        commonest_spelling_first = uses[is_common].sort_values(ascending=False, kind="stable").index
+        for at in commonest_spelling_first:
             names.setdefault(keys[at], texts[at])
     places = pd.Index(list(names), dtype=object).get_indexer(pd.Index(keys))[codes]
     advice = f"Name the right column, or ignore it with {column_option(f'{table.kind}.task', None)}"
@@ -81,7 +89,8 @@ def task_places(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> t
         raise table.error("task", rows, f"{problem}. {advice}")
     if len(names) > MAX_TASKS or np.mean(places < 0) > 0.5:
         problem = (
-            f"there may be {MAX_TASKS} tasks, each in the base or on {_LEAST_ROWS_OF_TASK} rows of the log"
+            f"there may be at most {MAX_TASKS} tasks, and each must be in the base or on at least "
+            f"{_LEAST_ROWS_OF_TASK} rows of the log"
         )
         raise table.error("task", rows.where((places < 0) | (places >= MAX_TASKS)), f"{problem}. {advice}")
     return places, list(names.values())

@@ -6,24 +6,24 @@ import numpy as np
 import pandas as pd
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.fitting._notes import WEIGHTY, Notes, column_option
-from volconv_gym.fitting._reading._labels import task_places
+from volconv_gym.fitting._notes import MAJOR, Notes, column_option
+from volconv_gym.fitting._reading._labels import task_indices
 from volconv_gym.fitting._reading._table import Table
 from volconv_gym.fitting._records import Log, Visits
 
-# If more than this share have no start, the starts may just not have been written down.
+# If more than this share of customers have no start, the starts may simply not have been written down.
 _LIKELY_TO_GIVE_UP = 0.3
 
 
 def read_log(
     table: Table, visits: Visits, is_blank: Array, known: list[str], notes: Notes
 ) -> tuple[Log, list[str]]:
-    """Also returns the names of the tasks. Those that the base has made ``known`` come first.
+    """The log, and the names of the tasks. The names that are ``known`` from the base come first.
 
     ``is_blank`` marks the rows that have neither a start nor an end.
     """
     if "task" in table:
-        places, names = task_places(table, visits, known, adds=True)
+        places, names = task_indices(table, visits, known, adds=True)
     elif len(known) > 1:
         raise InputError(
             f"customers: the base has {len(known)} tasks, and the log has no column that says which each came for. "
@@ -31,23 +31,25 @@ def read_log(
         )
     else:
         places, names = np.zeros(len(visits), int), known or ["customers"]
-    for name, is_there, topic in (
-        ("started", table.has_waits, "waits or patience"),
-        ("ended", table.has_ends, "work"),
-    ):
-        if not is_there and "count" not in table:
-            advice = f"If there is one, name it with {column_option(name)}"
+    if "count" not in table:
+        if not table.has_waits:
             notes.add(
-                f"customers: with no column for {name!r}, the log tells nothing of {topic}. {advice}.",
-                WEIGHTY,
+                "customers: with no column for 'started', the log tells nothing of waits or patience. If "
+                f"there is such a column, name it with {column_option('started')}.",
+                MAJOR,
+            )
+        if not table.has_ends:
+            notes.add(
+                "customers: with no column for 'ended', the log tells nothing of work. If there is such a "
+                f"column, name it with {column_option('ended')}.",
+                MAJOR,
             )
     gave_up = _gave_up(table, visits, is_blank, notes)
-    if (
-        table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP
-    ):  # the other blank rows still waited at closing
-        visits = replace(visits, left=np.where(is_blank & ~gave_up, visits.closing, visits.left))
+    if table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP:
+        still_waited_at_closing = is_blank & ~gave_up
+        visits = replace(visits, left=np.where(still_waited_at_closing, visits.closing, visits.left))
     log = Log(**vars(visits), task=places, gave_up=gave_up)
-    why = "the task is blank, or rare and not in the base. The rates lack them"
+    why = "the task is blank, or rare and not in the base, so the row was left out and the rates lack it"
     return notes.leave_out(log, places < 0, why), names
 
 
@@ -56,14 +58,21 @@ def _gave_up(table: Table, visits: Visits, is_blank: Array, notes: Notes) -> Arr
         return np.zeros(len(visits), bool)
     left_unserved = np.isnan(visits.started) & (visits.left < visits.closing)
     if left_unserved.mean() > _LIKELY_TO_GIVE_UP:
-        what = "with an end and no start counted as giving up. That is many, so check that starts are written down"
+        what = (
+            "there is an end and no start, so the customer counts as giving up. That is many, so check "
+            "that starts are written down"
+        )
         notes.about(visits, left_unserved, what, severity=0.5)
     if is_blank.mean() > _LIKELY_TO_GIVE_UP:
-        notes.about(visits, is_blank, "counted as arrivals only: there is neither a start nor an end")
+        notes.about(
+            visits, is_blank, "there is neither a start nor an end, so the row counts only as an arrival"
+        )
         return np.asarray(left_unserved)
     is_blank = is_blank & _was_passed_over(visits)
     notes.about(
-        visits, is_blank, "with neither a start nor an end counted as giving up, at a time that was guessed"
+        visits,
+        is_blank,
+        "there is neither a start nor an end, so the customer counts as giving up, at a time that was guessed",
     )
     return np.asarray(left_unserved | is_blank)
 

@@ -41,7 +41,7 @@ class Options:
             ) from None
 
     def heading_for(self, kind: str, name: str) -> str:
-        """The heading that the user gave for one of our names, or an empty text."""
+        """The heading that the user gave for one of our column names, or an empty string."""
         return self.columns.get(f"{kind}.{name}") or self.columns.get(name) or ""
 
 
@@ -55,7 +55,9 @@ def wanted_values(only: Any) -> dict[str, list[Any]]:
 
 
 def weekday_numbers(weekdays: Iterable[str] | str | None) -> list[int] | None:
-    """From names such as "Sat" and "monday", lists such as "Wed,Sat", and ranges such as "Sun-Thu"."""
+    """The weekdays, with Monday as 0, from names such as "Sat", lists such as "Wed,Sat" and ranges such as
+    "Sun-Thu".
+    """
     if weekdays is None:
         return None
     text = ",".join(map(str, weekdays)) if isinstance(weekdays, list | tuple | set) else str(weekdays)

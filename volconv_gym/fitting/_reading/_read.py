@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_of, partial_days, without_stubs
+from volconv_gym.fitting._reading._days import days_of, partial_days, without_stray_days
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
-from volconv_gym.fitting._reading._hours import find_hours, place
+from volconv_gym.fitting._reading._hours import find_hours, visits_from
 from volconv_gym.fitting._reading._log import read_log
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._selection import select
@@ -19,7 +19,7 @@ from volconv_gym.fitting._reading._tallies import spread_out, warn_if_tallies
 from volconv_gym.fitting._records import Records
 
 
-class Given(NamedTuple):
+class BaseSettings(NamedTuple):
     """What the base says that reading needs. ``opens`` and ``length`` are in seconds."""
 
     opens: float | None
@@ -28,7 +28,9 @@ class Given(NamedTuple):
     is_assigned: bool
 
 
-def read_records(sources: Mapping[str, Source], given: Given, options: Options, notes: Notes) -> Records:
+def read_records(
+    sources: Mapping[str, Source], given: BaseSettings, options: Options, notes: Notes
+) -> Records:
     """``sources`` has the ``"volunteers"``, the ``"customers"``, or both."""
     tables, entries = {}, {}
     for kind, source in sources.items():
@@ -44,16 +46,17 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
 
     sheet, log, names = None, None, given.task_names
     if log_table is not None:
-        visits, is_blank = place(log_table, entries["customers"], hours, options.blank_ends, notes)
+        visits, is_blank = visits_from(log_table, entries["customers"], hours, options.blank_ends, notes)
         log, names = read_log(log_table, visits, is_blank, names, notes)
-        log = without_stubs(log, (), notes)
+        log = without_stray_days(log, (), notes)
     if sheet_table is not None:
-        visits, _ = place(sheet_table, entries["volunteers"], hours, options.blank_ends, notes)
+        visits, _ = visits_from(sheet_table, entries["volunteers"], hours, options.blank_ends, notes)
         sheet = read_sheet(sheet_table, visits, names if given.is_assigned else None, notes)
-        sheet = without_stubs(sheet, () if log is None else log.day, notes)
-    busier = sheet if log is None else log
-    assert busier is not None
-    partial, why = partial_days(busier), "on a first or last day that the records cover only in part"
+        sheet = without_stray_days(sheet, () if log is None else log.day, notes)
+    main_table = sheet if log is None else log
+    assert main_table is not None
+    partial = partial_days(main_table)
+    why = "the records cover this first or last day only in part, so the row was left out"
     if log is not None:
         log = notes.leave_out(log, np.isin(log.day, partial), why, severity=0.1)
     if sheet is not None:
@@ -67,9 +70,7 @@ def read_records(sources: Mapping[str, Source], given: Given, options: Options, 
         log,
         days={rows.kind: days_of(rows, both, notes) for rows in both},
         has_waits=log_table is not None and log_table.has_waits,
-        has_work=log_table is not None
-        and log_table.has_ends
-        and (log_table.has_waits or "work" in log_table),
+        has_work=log_table is not None and log_table.has_work,
         has_stays=sheet_table is not None and sheet_table.has_ends,
         has_crews=sheet_table is not None and given.is_assigned and "task" in sheet_table,
     )

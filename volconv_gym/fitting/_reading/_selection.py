@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.fitting._notes import WEIGHTY, Notes
-from volconv_gym.fitting._reading._headings import ONLY
+from volconv_gym.fitting._notes import MAJOR, Notes
+from volconv_gym.fitting._reading._headings import SELECTOR
 from volconv_gym.fitting._reading._hours import day_of, find_hours
 from volconv_gym.fitting._reading._labels import label_numbers
 from volconv_gym.fitting._reading._options import Options
@@ -19,12 +19,12 @@ def select(
     tables: Mapping[str, Table], entries: Mapping[str, Entries], options: Options, notes: Notes
 ) -> dict[str, Entries]:
     for heading in options.only:
-        lacking = [kind for kind, table in tables.items() if ONLY + heading not in table]
+        lacking = [kind for kind, table in tables.items() if SELECTOR + heading not in table]
         if len(lacking) == len(tables):
             raise InputError(f"only: no table has the heading {heading!r}.")
         for kind in lacking:
             notes.add(
-                f"{kind}: there is no column {heading!r} to select by, so all rows were used.", 2 * WEIGHTY
+                f"{kind}: there is no column {heading!r} to select by, so all rows were used.", 2 * MAJOR
             )
     selected = {kind: _by_value(tables[kind], rows, options) for kind, rows in entries.items()}
     if options.weekdays is not None or options.since is not None:
@@ -40,8 +40,8 @@ def select(
 
 def _by_value(table: Table, entries: Entries, options: Options) -> Entries:
     for heading, values in options.only.items():
-        if ONLY + heading in table:
-            codes, texts = distinct(table.column(ONLY + heading, entries))
+        if SELECTOR + heading in table:
+            codes, texts = distinct(table.column(SELECTOR + heading, entries))
             wanted = {_value_key(tidy(value)) for value in values}
             entries = entries.where(np.array([_value_key(text) in wanted for text in texts])[codes])
             if not len(entries):
@@ -52,7 +52,7 @@ def _by_value(table: Table, entries: Entries, options: Options) -> Entries:
 
 
 def _value_key(text: str) -> str:
-    """A column of whole numbers with blanks may have been saved as decimals."""
+    """A label's key without ".0", since whole numbers in a column with blanks may have been saved as decimals."""
     return label_key(text).removesuffix(".0")
 
 

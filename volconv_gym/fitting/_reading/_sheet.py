@@ -7,8 +7,8 @@ import pandas as pd
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike_at_zero
-from volconv_gym.fitting._notes import WEIGHTY, Notes, column_option
-from volconv_gym.fitting._reading._labels import flags, label_numbers, task_places
+from volconv_gym.fitting._notes import MAJOR, Notes, column_option
+from volconv_gym.fitting._reading._labels import flags, label_numbers, task_indices
 from volconv_gym.fitting._reading._table import Table, distinct
 from volconv_gym.fitting._records import MINUTE, Sheet, Visits
 from volconv_gym.scenario import MAX_BATCH
@@ -26,15 +26,18 @@ def read_sheet(table: Table, visits: Visits, crews: list[str] | None, notes: Not
         sizes, batches = np.ones(len(visits)), _batches(table, visits, notes)
     if not table.has_ends:
         notes.add(
-            "volunteers: with no column for 'out' or 'hours', the sheet tells nothing of the stay. If there is one, "
-            f"name it with {column_option('out')}.",
-            3 * WEIGHTY,
+            "volunteers: with no column for 'out' or 'hours', the sheet tells nothing of the stay. If "
+            f"there is such a column, name it with {column_option('out')}.",
+            3 * MAJOR,
         )
     is_turned_away = flags(table, "turned_away", visits, notes)
     if "turned_away" not in table:
         is_turned_away = is_spike_at_zero(visits.left - visits.came)
         notes.about(
-            visits, is_turned_away, "signed out as they signed in, and counted as turned away", severity=0.2
+            visits,
+            is_turned_away,
+            "the times in and out are equal, so the volunteer counts as turned away",
+            severity=0.2,
         )
     is_booked = flags(table, "booked", visits, notes) & ~is_turned_away
     sheet = Sheet(
@@ -47,9 +50,13 @@ def read_sheet(table: Table, visits: Visits, crews: list[str] | None, notes: Not
     )
     if "size" not in table:
         is_huge = np.bincount(batches)[batches] > MAX_BATCH
-        return notes.leave_out(sheet, is_huge, f"more than {MAX_BATCH:,} signed in together")
+        return notes.leave_out(
+            sheet, is_huge, f"more than {MAX_BATCH:,} people signed in together, so the row was left out"
+        )
     sheet = notes.leave_out(
-        sheet, ~np.isin(sizes, range(1, MAX_BATCH + 1)), f"the size is not 1 to {MAX_BATCH:,}"
+        sheet,
+        ~np.isin(sizes, range(1, MAX_BATCH + 1)),
+        f"the size is not from 1 to {MAX_BATCH:,}, so the row was left out",
     )
     _refuse_a_row_for_each_member(table, sheet.where(sheet.size > 1))
     return sheet
@@ -60,7 +67,7 @@ def _sizes(table: Table, visits: Visits, notes: Notes) -> Array:
     notes.about(
         visits,
         np.array([not text for text in texts])[codes],
-        "with no size counted as one person",
+        "the size is blank, so the row counts as one person",
         severity=0.3,
     )
     sizes = pd.to_numeric(pd.Series([text or "1" for text in texts]).str.replace(",", "."), errors="coerce")
@@ -81,7 +88,9 @@ def _batches(table: Table, visits: Visits, notes: Notes) -> Array:
     else:
         labels, minutes_apart = np.zeros(len(visits)), 0
         notes.add(
-            "volunteers: there is no group or size, so those who signed in in one minute are a batch.", 0.02
+            "volunteers: there is no column for 'group' or 'size', so people who signed in during the same "
+            "minute count as one batch.",
+            0.02,
         )
     order = np.lexsort((visits.came, labels))
     labels, minutes = labels[order], visits.came[order] // MINUTE
@@ -100,8 +109,11 @@ def _tasks(table: Table, visits: Visits, crews: list[str] | None, notes: Notes) 
             0.02,
         )
         return np.full(len(visits), -1)
-    places, _ = task_places(table, visits, crews, adds=False)
+    places, _ = task_indices(table, visits, crews, adds=False)
     notes.about(
-        visits, places < 0, "with none of the scenario's tasks counted for no task's own stay", severity=0.3
+        visits,
+        places < 0,
+        "the task is none of the scenario's, so the stay counts for no task's own crew",
+        severity=0.3,
     )
     return places

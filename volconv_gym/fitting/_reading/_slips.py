@@ -13,9 +13,10 @@ _FALSE_ALARM_RATE = 0.01
 
 
 def is_far_too_long(lengths: Array) -> Array:
-    """Which lengths are at least twice all the rest, and beyond a lognormal law through the median and upper quartile.
+    """Which lengths are outliers: at least twice as long as all the rest, and beyond the reach of a lognormal tail.
 
-    That law's tail is heavier than those of the other laws that are fitted, so no true draw from them is this long.
+    The lognormal is the one through the median and the upper quartile. Its tail is the heaviest of the
+    distributions that are fitted, so a true draw from any of them is very seldom this long.
     """
     known = np.sort(np.maximum(lengths[lengths >= 0], MINUTE))
     if len(known) < _FEWEST_LENGTHS:

@@ -25,7 +25,7 @@ _DATE_THEN_CLOCK = re.compile(
 
 
 def without_day_zero(text: str) -> str:
-    """A spreadsheet's time or duration as H:MM:SS, where it came with a count of days or with the epoch's date."""
+    """A spreadsheet's time or duration as H:MM:SS, if it came with a count of days or with the epoch's date."""
     found = _DAY_ZERO.fullmatch(text)
     return f"{24 * int(found[1] or 0) + int(found[2])}{found[3]}" if found else text
 
@@ -34,7 +34,9 @@ def split(text: str) -> tuple[str, str]:
     """The date and the time of day in a cell. Either may be empty."""
     if text.startswith(("1899", "190")) or "day" in text[:6]:
         text = without_day_zero(text)
-    if len(text) == 19 and text[10] in " T" and text[13] == ":" == text[16]:  # as programs write it: the bulk
+    # Large files are nearly always in this format, so it gets a fast path.
+    is_iso_format = len(text) == 19 and text[10] in " T" and text[13] == ":" == text[16]
+    if is_iso_format:
         return text[:10], text[11:]
     text = unicodedata.normalize("NFKC", text).lower().replace("12 noon", "noon").replace("noon", "12 pm")
     if NUMBER.fullmatch(text):
@@ -44,20 +46,22 @@ def split(text: str) -> tuple[str, str]:
 
 
 def clock(text: str) -> tuple[float, float, bool]:
-    """Seconds since midnight, the offset from UTC, and whether it says am or pm. What it does not say is NaN."""
+    """Seconds since midnight, the offset from UTC, and whether the text has am or pm. An unknown number is NaN."""
     if not (found := _CLOCK.fullmatch(text)):
         return math.nan, math.nan, False
     hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-    half, zone = found[4], found[5] or ""
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
+    am_or_pm, zone = found[4], found[5] or ""
+    if am_or_pm == "a" and hour == 12:
+        hour = 0
+    elif am_or_pm == "p" and hour < 12:
+        hour += 12
     seconds = hour * HOUR + minute * MINUTE + second
-    if seconds >= 2 * DAY or max(minute, second) > 59 or (half == "a" and hour > 12):
+    if seconds >= 2 * DAY or max(minute, second) > 59 or (am_or_pm == "a" and hour > 12):
         return math.nan, math.nan, False
     offset = 0.0 if zone else math.nan
     if zone[1:2].isdigit():
         offset = int(f"{zone[0]}1") * (int(zone[1:3]) * HOUR + int(zone[3:].lstrip(":") or 0) * MINUTE)
-    return seconds, offset, bool(half)
+    return seconds, offset, bool(am_or_pm)
 
 
 def _digits_apart(digits: str) -> list[str]:

@@ -50,25 +50,25 @@ def number_in(text: str) -> float:
 
 
 def label_key(text: Any) -> str:
-    """Labels that differ only in letter case or in spaces are one. "<18" and ">18" are two."""
+    """The same key for labels that differ only in letter case or spaces. "<18" and ">18" stay different."""
     return "".join(unicodedata.normalize("NFC", str(text)).casefold().split())
 
 
 def heading_key(text: Any) -> str:
-    """Headings may also differ in punctuation, and in the width of their letters."""
+    """As ``label_key``, but headings may also differ in punctuation and in the width of their letters."""
     letters = unicodedata.normalize("NFKC", str(text)).casefold()
     return "".join(letter for letter in letters if unicodedata.category(letter)[0] in "LMN")
 
 
 def distinct(cells: "pd.Series[Any]") -> tuple[Array, list[str]]:
-    """Each cell's place in a list of tidy texts, so that what repeats is read only once."""
+    """Each cell's index into a list of the distinct tidy texts, and that list, so that each text is parsed once."""
     codes, values = pd.factorize(cells)
     return codes, [*map(tidy, values.tolist()), ""]  # a missing cell has the code -1
 
 
 @dataclass
 class Table:
-    """``cells`` is indexed by the numbers that a spreadsheet shows. It never gains a column.
+    """The columns in use. ``cells`` is indexed by the row numbers that a spreadsheet shows, and never gains a column.
 
     Attributes:
         header: The whole row of headings.
@@ -96,6 +96,10 @@ class Table:
         return any(name in self for name in ("out", "hours", "ended", "work"))
 
     @property
+    def has_work(self) -> bool:
+        return self.has_ends and (self.has_waits or "work" in self)
+
+    @property
     def people(self) -> list[str]:
         return [name for name in self.headings if name.startswith(PERSON)]
 
@@ -104,7 +108,7 @@ class Table:
         return self.cells[name].iloc[self.cells.index.get_indexer(pd.Index(rows.number))]
 
     def error(self, column: str, rows: Rows, problem: str) -> InputError:
-        """Names the first of ``rows``."""
+        """An error that names the column and the first of ``rows``."""
         return InputError(
             f"{self.kind}, row {rows.number.min()}, column {self.headings[column]!r}: {problem}."
         )

@@ -1,4 +1,6 @@
-"""Turn a table's dates and times into seconds on the wall clock. What one cell leaves open, the others may settle."""
+"""Turn a table's dates and times into seconds on the wall clock. If one cell is ambiguous, the others may settle
+it.
+"""
 
 import re
 from collections.abc import Callable
@@ -10,19 +12,22 @@ import pandas as pd
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._clock import is_spike, wall_seconds
-from volconv_gym.fitting._notes import SLIGHT, WEIGHTY, Notes, column_option, option
+from volconv_gym.fitting._notes import MAJOR, MINOR, Notes, column_option, option
 from volconv_gym.fitting._reading import _spellings as spelling
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import TIMES, Table, distinct, heading_key
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
 # How far two clocks may disagree.
-SKEW = 2 * MINUTE
+CLOCK_SKEW = 2 * MINUTE
 _Refuse = Callable[[Array, str], InputError]
 
 
 class _Cells(NamedTuple):
-    """Each has a row for every column. A cell with no ``clock`` that is not ``unreadable`` is blank, or a date."""
+    """Parsed cells. Each array has a row for every column of times, and an entry for every row of the table.
+
+    A cell whose ``clock`` is NaN and that is not ``unreadable`` is blank, or holds only a date.
+    """
 
     day: Array
     clock: Array
@@ -48,7 +53,7 @@ class Entries(Rows):
 
 
 def read_times(table: Table, rows: Rows, options: Options, opens: float | None, notes: Notes) -> Entries:
-    """The rows that have a moment of arrival."""
+    """The rows that have a moment of arrival, with their times."""
     _drop_unless_times(table, "gave_up", options, notes)
     names, has_dates = [name for name in TIMES if name in table], "date" in table
     day, clock, unreadable = _read(
@@ -58,64 +63,74 @@ def read_times(table: Table, rows: Rows, options: Options, opens: float | None, 
     for name, is_bad, is_good in zip(names, unreadable, ~np.isnan(clock), strict=False):
         if is_bad.sum() > is_good.sum():
             problem = (
-                "this is no time such as 9:05 or 2025-03-04 09:05, nor are most others. Name the right column"
+                "this cell is not a time such as 9:05 or 2025-03-04 09:05, nor are most others. Name the "
+                f"right column with {column_option(name)}"
             )
-            raise table.error(name, rows.where(is_bad), f"{problem} with {column_option(name)}")
+            raise table.error(name, rows.where(is_bad), problem)
     if not (has_clock := ~np.isnan(clock[0])).any():
-        notes.leave_out(rows, ~has_clock, "no time of arrival")
+        notes.leave_out(rows, ~has_clock, "there is no time of arrival, so the row was left out")
     dates = np.where(np.isnan(day[0]), day[-1], day[0]) if has_dates else day[0]
     is_bad_date = np.isnan(dates) & unreadable[-1] & has_dates
     if is_bad_date.sum() > len(dates) / 2:
-        problem = "this is no date such as 2025-03-04, nor are most others. Name the right column"
-        raise table.error(
-            "date", rows.where(is_bad_date), f"{problem} with {column_option(f'{table.kind}.date')}"
+        name_it = column_option(f"{table.kind}.date")
+        problem = (
+            "this cell is not a date such as 2025-03-04, nor are most others. Name the right column with "
+            f"{name_it}"
         )
+        raise table.error("date", rows.where(is_bad_date), problem)
     if np.isnan(dates).all():
         _refuse_several_days(table, rows, names[0], clock[0], options)
-        notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.", 5 * WEIGHTY)
+        notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.", 5 * MAJOR)
         dates = np.zeros(len(dates))
     filled = pd.Series(np.where(is_bad_date, np.inf, dates)).ffill().replace(np.inf, np.nan).to_numpy()
     notes.about(
         rows,
         np.isnan(dates) & ~np.isnan(filled + clock[0]),
-        "with no date took that of the row above",
+        "there is no date, so that of the row above was used",
         severity=0.01,
     )
 
     entries = _with_later_times(
-        rows, names, filled * DAY + clock[0], day, _without_nevers(names, clock), unreadable
+        rows, names, filled * DAY + clock[0], day, _without_zeros_for_never(names, clock), unreadable
     )
 
     # Programs write midnight for a date that has no time.
     is_midnight, in_first_hour = clock[0] == 0, (clock[0] > 0) & (clock[0] <= HOUR)
-    is_untimed = ~has_clock | (is_midnight & (is_midnight.sum() > 2 + 2 * in_first_hour.sum()))
+    midnight_means_no_time = is_midnight.sum() > 2 + 2 * in_first_hour.sum()
+    is_untimed = ~has_clock | (is_midnight & midnight_means_no_time)
     is_lost = unreadable[0] | (np.isnan(filled) & ~is_untimed)
-    entries = notes.leave_out(entries, is_lost, "the date or the time of arrival cannot be read")
-    why = "no time of arrival, as for a no-show. If they did come, the rates are too low"
+    entries = notes.leave_out(
+        entries, is_lost, "the date or the time of arrival cannot be read, so the row was left out"
+    )
+    why = (
+        "there is no time of arrival, as for a no-show, so the row was left out. If these people did come, "
+        "the rates are too low"
+    )
     return notes.leave_out(entries, is_untimed[~is_lost], why)
 
 
 def _drop_unless_times(table: Table, name: str, options: Options, notes: Notes) -> None:
-    """A column that was found by its heading alone may hold yes and no."""
+    """Drop a column that was found by its heading alone and holds no times, such as a yes-or-no "Abandoned"."""
     if name in table and not options.heading_for(table.kind, name):
         texts = distinct(table.cells[name])[1]
         if not any(re.search(r"\d[:.h]\d|\d{3}|\d ?[ap]", text.lower().removesuffix(".0")) for text in texts):
             notes.add(
-                f"{table.kind}: the column {table.headings[name]!r} holds no times, and was not used.", SLIGHT
+                f"{table.kind}: the column {table.headings[name]!r} holds no times, and was not used.", MINOR
             )
             del table.cells[name]
 
 
-def _without_nevers(names: list[str], clock: Array) -> Array:
-    """Blank each later time of 0:00:00 that stands for "never", as it does where nobody is about at midnight."""
+def _without_zeros_for_never(names: list[str], clock: Array) -> Array:
+    """Blank each later time of 0:00:00 that stands for "never". They all do if nobody is there around midnight."""
     clock, is_zero = clock.copy(), clock == 0
-    is_about = (~is_zero & (np.abs((clock + DAY / 2) % DAY - DAY / 2) <= HOUR))[: len(names)].any()
+    is_near_midnight = np.abs((clock + DAY / 2) % DAY - DAY / 2) <= HOUR
+    is_closed_at_midnight = not (is_near_midnight & ~is_zero)[: len(names)].any()
     has_no_start = np.zeros(clock.shape[1], bool)
     for at, name in enumerate(names[1:], start=1):
         # Many may truly leave at midnight, if that is closing, but not start or give up at that very minute.
-        is_mark = has_no_start if name in ("out", "ended") else is_spike(clock[at])
+        looks_like_never = has_no_start if name in ("out", "ended") else is_spike(clock[at])
         # Whoever arrives at midnight, as at an opening then, may well start or leave at once.
-        clock[at, is_zero[at] & ~is_zero[0] & (is_mark | (not is_about))] = np.nan
+        clock[at, is_zero[at] & ~is_zero[0] & (looks_like_never | is_closed_at_midnight)] = np.nan
         if name == "started":
             has_no_start = np.isnan(clock[at])
     return clock
@@ -124,14 +139,14 @@ def _without_nevers(names: list[str], clock: Array) -> Array:
 def _with_later_times(
     rows: Rows, names: list[str], came: Array, day: Array, clock: Array, unreadable: Array
 ) -> Entries:
-    """A time without a date is the first such time after the one before it."""
+    """Add the times after the arrival. One without a date is the first such time after the row's previous time."""
     moments, is_overnight = {name: np.full(len(rows), np.nan) for name in TIMES}, np.zeros(len(rows), bool)
     is_unreadable = np.zeros(len(rows), bool)
     for at, name in enumerate(names[1:], start=1):
-        # Only those who never started can have given up. For the others, that column is the end of their wait.
+        # Only customers who never started can have given up. For the others, that column is the end of their wait.
         counts = np.isnan(moments["started"]) | (name != "gave_up")
         before = np.fmax(came, moments["started"])
-        next_such_time = before + (clock[at] - before + SKEW) % DAY - SKEW
+        next_such_time = before + (clock[at] - before + CLOCK_SKEW) % DAY - CLOCK_SKEW
         is_overnight |= counts & np.isnan(day[at]) & (next_such_time // DAY > before // DAY)
         is_unreadable |= counts & unreadable[at]
         moments[name][counts] = np.where(np.isnan(day[at]), next_such_time, day[at] * DAY + clock[at])[counts]
@@ -145,7 +160,7 @@ def _with_later_times(
 
 
 def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array, options: Options) -> None:
-    """For a table without dates. Rows that are sorted by their time do not show where a day ends."""
+    """Refuse a table without dates that seems to cover several days. Rows that are sorted by time cannot show that."""
     name_it = column_option(f"{table.kind}.date")
     goes_back = np.fmax.accumulate(clock) - clock > 3 * HOUR
     if goes_back.any():
@@ -189,16 +204,18 @@ def _read(
         return refuse
 
     days = _days(list(date_texts), options.dates, refusal(date_at))
-    seconds, offsets, has_half = np.array([spelling.clock(text) for text in clock_texts], float).T
+    seconds, offsets, has_am_or_pm = np.array([spelling.clock(text) for text in clock_texts], float).T
     _read_numbers(list(clock_texts), seconds, options.numbers, refusal(clock_at))
-    uses = np.bincount(clock_at[: len(names) - ("date" in names)].ravel(), minlength=len(seconds))
-    if _add_afternoons(seconds, uses * (has_half == 0), opens, refusal(clock_at)):
-        notes.add(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.", SLIGHT)
+    time_columns = clock_at[:-1] if "date" in names else clock_at
+    uses = np.bincount(time_columns.ravel(), minlength=len(seconds))
+    if _add_afternoons(seconds, np.where(has_am_or_pm, 0, uses), opens, refusal(clock_at)):
+        notes.add(f"{table.kind}: times well before opening, with no am or pm, were taken as pm.", MINOR)
     day, time, offset = days[date_at], seconds[clock_at], offsets[clock_at]
     if (has_zone := ~np.isnan(offset + day)).any():
         if not options.timezone:
             problem = (
-                f"this time has a zone. Give the centre's own, as in {option('timezone', 'America/Chicago')}"
+                "this time has a time zone. Give the centre's own zone, as in "
+                f"{option('timezone', 'America/Chicago')}"
             )
             raise refusal(clock_at)(~np.isnan(offsets), problem)
         utc = pd.to_datetime((day * DAY + time - offset)[has_zone], unit="s", utc=True)
@@ -212,7 +229,7 @@ def _read(
 
 
 def _serial(text: str, is_date: bool) -> tuple[str, str]:
-    """Split a number, which may be a spreadsheet's count of days."""
+    """A bare number as a date and a time of day. In the range of a spreadsheet's serial dates, it is read as one."""
     if not spelling.LEAST_SERIAL < float(text) < spelling.MOST_SERIAL:
         return (text, "") if is_date else ("", text)
     moment = str(np.datetime64(round((float(text) - spelling.SPREADSHEET_EPOCH) * DAY), "s"))
@@ -222,25 +239,28 @@ def _serial(text: str, is_date: bool) -> tuple[str, str]:
 def _days(texts: list[str], order: str | None, refuse: _Refuse) -> Array:
     if order:
         return np.array([spelling.date(text, order) for text in texts])
-    one, other, year_first = (
+    day_first, month_first, year_first = (
         np.array([spelling.date(text, order) for text in texts]) for order in spelling.ORDERS
     )
-    if _is_clearly_better(year_first, one) and _is_clearly_better(year_first, other):
+    if _is_clearly_better(year_first, day_first) and _is_clearly_better(year_first, month_first):
         return year_first
-    only_one, only_other = np.isnan(other) & ~np.isnan(one), np.isnan(one) & ~np.isnan(other)
-    if only_one.any() != only_other.any():
-        return one if only_one.any() else other
-    if (is_open := only_one | (np.abs(one - other) > 0)).any():
-        problem = "the dates do not agree on" if only_one.any() else "no date shows"
+    only_day_first = np.isnan(month_first) & ~np.isnan(day_first)
+    only_month_first = np.isnan(day_first) & ~np.isnan(month_first)
+    if only_day_first.any() != only_month_first.any():
+        return day_first if only_day_first.any() else month_first
+    is_ambiguous = only_day_first | (np.abs(day_first - month_first) > 0)
+    if not is_ambiguous.any():
+        return day_first
+    advice = f"Use {option('dates', 'dmy')}, mdy or ymd"
+    if only_day_first.any():
         raise refuse(
-            is_open,
-            f"{problem} whether the day or the month is first. Use {option('dates', 'dmy')}, mdy or ymd",
+            is_ambiguous, f"the dates do not agree on whether the day or the month is first. {advice}"
         )
-    return one
+    raise refuse(is_ambiguous, f"no date shows whether the day or the month is first. {advice}")
 
 
 def _is_clearly_better(days: Array, rival: Array) -> bool:
-    """Whether one way to read the dates makes more of them real, or as many and far closer together."""
+    """Whether one way to read the dates makes far more of them valid, or as many and far closer together."""
     real, rivals_real = days[~np.isnan(days)], rival[~np.isnan(rival)]
     if len(real) != len(rivals_real) or not len(real):
         return len(real) > 2 * len(rivals_real)
@@ -250,9 +270,9 @@ def _is_clearly_better(days: Array, rival: Array) -> bool:
 def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse: _Refuse) -> None:
     """Fill in times that are bare numbers: 0.375, 9.01, 9.5 or 0930."""
     values = np.array([float(text) if spelling.NUMBER.fullmatch(text) else np.nan for text in texts])
-    is_whole = np.array([len(text) == 4 and text.isdigit() for text in texts]) | (values >= 100)
-    is_small = (values <= 24) & ~is_whole
-    hundredths = np.round(np.where(is_whole, values, 100 * values), 6)
+    is_hhmm = np.array([len(text) == 4 and text.isdigit() for text in texts]) | (values >= 100)
+    is_small = (values <= 24) & ~is_hhmm
+    hundredths = np.round(np.where(is_hhmm, values, 100 * values), 6)
     hours, minutes = np.divmod(hundredths, 100)
     is_clock = (minutes % 1 == 0) & (minutes < 60) & (hundredths <= 2400)
     # A spreadsheet's fraction of a day is below 1, or below 2 for a time after midnight.
@@ -260,24 +280,29 @@ def _read_numbers(texts: list[str], seconds: Array, meaning: str | None, refuse:
     can_only_be_fraction = (values < 1) & ~is_clock & (meaning != "hours")
     is_fraction = (is_small & are_all_fractions) | can_only_be_fraction
     is_small &= ~is_fraction
-    is_doubtful = is_small & ~is_clock if (minutes[is_small] % 25).any() else is_small & (minutes > 0)
+    # If all decimals are .25, .5 or .75, they may well be hours. Otherwise only .60 and above cast doubt on a clock.
+    are_all_quarters = not (minutes[is_small] % 25).any()
+    is_doubtful = is_small & (minutes > 0 if are_all_quarters else ~is_clock)
     if is_doubtful.any() and not meaning:
         raise refuse(
             is_doubtful,
             f"9.50 could be 9:50 or half past nine. Use {option('numbers', 'clock')} or --numbers hours",
         )
-    read = np.where(is_clock & (is_small | is_whole), hours * HOUR + minutes * MINUTE, np.nan)
+    read = np.where(is_clock & (is_small | is_hhmm), hours * HOUR + minutes * MINUTE, np.nan)
     if meaning == "hours":
         read[is_small] = values[is_small] * HOUR
     read[is_fraction] = values[is_fraction] % 1 * DAY
-    # Few decimals miss the minute by some seconds.
+    # A fraction with few decimals misses its minute by some seconds, so round if all of them are near a minute.
     if np.all(np.abs((read[~np.isnan(read)] + 30) % MINUTE - 30) < 19):
         read = np.round(read / MINUTE) * MINUTE
     seconds[~np.isnan(values)] = read[~np.isnan(values)].round()
 
 
 def _add_afternoons(seconds: Array, uses: Array, opens: float | None, refuse: _Refuse) -> bool:
-    """Times with neither am nor pm that never reach 13:00 may be on a twelve-hour clock. Returns whether any moved."""
+    """Move early times into the afternoon, if the table seems to use a twelve-hour clock with no am or pm.
+
+    ``uses`` counts the cells with each of ``seconds``. Returns whether any time was moved.
+    """
     if uses[(seconds >= 13 * HOUR) | (seconds < HOUR)].any():
         return False
     is_early = (uses > 0) & (seconds < min(6 * HOUR if opens is None else opens - HOUR, 12 * HOUR))
@@ -287,6 +312,8 @@ def _add_afternoons(seconds: Array, uses: Array, opens: float | None, refuse: _R
         seconds[is_early] += 12 * HOUR
     elif uses[seconds > 12 * HOUR].any():
         raise refuse(
-            is_early, 'this could be am or pm. Write which, or put opens = "09:00", say, in the base'
+            is_early,
+            "this time could be am or pm. Write which, or give the opening time in the base, as in "
+            'opens = "09:00"',
         )
     return opens is not None

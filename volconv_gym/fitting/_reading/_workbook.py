@@ -1,4 +1,4 @@
-"""Read a worksheet as its keeper sees it: merged cells filled, and hidden rows known."""
+"""Read a worksheet as its author sees it: with merged cells filled, and hidden rows known."""
 
 import io
 import warnings
@@ -10,7 +10,7 @@ from xml.etree.ElementTree import iterparse
 import pandas as pd
 
 from volconv_gym._support import InputError, require_extra
-from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, choose
+from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, column_positions
 from volconv_gym.fitting._reading._options import Options
 
 # A stray cell far to the right must not make every row that wide.
@@ -18,7 +18,7 @@ _HEAD_COLUMNS = 1_024
 
 
 class Worksheet(NamedTuple):
-    """``cells`` has the columns in use by their places, and the rows that are not empty by their numbers."""
+    """``cells`` has the columns in use, by position, and the rows that are not empty, by row number."""
 
     header: Header
     cells: pd.DataFrame
@@ -40,7 +40,7 @@ def read_workbook(kind: str, raw: bytes, wanted: str, options: Options, most_row
 
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, and some quote a cell
+            warnings.simplefilter("ignore")  # they are about styles, and some of them quote a cell
             with closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
                 worksheet, header = _pick(kind, book.worksheets, wanted, options)
                 return _read(kind, worksheet, header, options, most_rows)
@@ -48,7 +48,7 @@ def read_workbook(kind: str, raw: bytes, wanted: str, options: Options, most_row
         raise
     except Exception:  # each library under the reader has errors of its own, which may quote a cell
         raise InputError(
-            f"{kind}: the file is damaged, or no Excel workbook. Save it as .xlsx or CSV."
+            f"{kind}: the file is damaged, or is not an Excel workbook. Save it as .xlsx or CSV."
         ) from None
 
 
@@ -61,14 +61,15 @@ def _pick(kind: str, worksheets: Sequence[Any], wanted: str, options: Options) -
             headers[number] = best_header(kind, map(_without_blank_end, rows), options.columns)
     if not headers:
         raise InputError(f"{kind}: the workbook has no worksheet {wanted!r}.")
-    number = max(headers, key=lambda number: headers[number].fit)
-    # A list of names with one date or time is no rival to a table with a start and an end.
-    enough = min(headers[number].fit, (True, 2))
-    rivals = [number for number, header in headers.items() if header.fit[0] and header.fit >= enough]
+    number = max(headers, key=lambda number: headers[number].quality)
+    # A worksheet competes with the best one only if it has at least two of our columns, or as many as the best.
+    enough = min(headers[number].quality, (True, 2))
+    rivals = [number for number, header in headers.items() if header.quality[0] and header.quality >= enough]
     if len(rivals) > 1:
         raise InputError(
-            f"{kind}: the worksheets {' and '.join(map(str, rivals))} could each be the table. Put them on "
-            f"one, or add its number to the file's name, as in book.xlsx#{rivals[0]}."
+            f"{kind}: the worksheets {' and '.join(map(str, rivals))} could each be the table. Put their "
+            "rows on one worksheet, or add a worksheet's number to the file's name, as in "
+            f"book.xlsx#{rivals[0]}."
         )
     return worksheets[number - 1], headers[number]
 
@@ -81,7 +82,7 @@ def _without_blank_end(row: Sequence[Any]) -> list[Any]:
 def _read(kind: str, worksheet: Any, header: Header, options: Options, most_rows: int) -> Worksheet:
     from openpyxl.utils import range_boundaries
 
-    used = sorted(set(choose(kind, header.cells, options.columns, options.only).values()))
+    used = sorted(set(column_positions(kind, header.cells, options.columns, options.only).values()))
     rows = dict(_rows(worksheet, header.number + 1, used, most_rows))
     markup = _markup(worksheet)
     for name in markup.formulas_without_value:

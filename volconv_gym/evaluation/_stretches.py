@@ -10,19 +10,22 @@ from volconv_gym.evaluation._policy import NoExactValueError
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.exact import Stretch, slices
 
-# A policy whose change hours are unknown is asked about every state this many times a day.
+# If it is unknown when a policy changes its decisions, it is asked about every state this many times a day.
 _READINGS = 240
-# The hour of a change is narrowed down this many times, to one of as many parts. Calls cost more than rows.
+# To find the hour of a change, its interval is cut into parts and one is kept, this many times. More than two parts
+# are used because a call costs more than its rows.
 _NARROWINGS, _PARTS = 8, 4
-# Between two readings: up to this many hours of change are kept apart, and more are averaged over as many parts.
+# Between two readings, up to this many hours of change are followed exactly. If there are more, the decisions are
+# averaged over this many equal stretches.
 _MOST_STRETCHES = 3
 # A probability that moves less than this between two readings is taken to change halfway.
 _DRIFT = 0.05
+# Random states are also asked between the readings, and only a few may show a change that the readings missed.
 _SPOT_CHECKS, _MOST_MISSED = 64, 2
 
 
 def stretches(tabulator: Tabulator) -> Iterator[Stretch]:
-    """The whole day, in order."""
+    """The stretches of the whole day, in order."""
     adapter = tabulator.adapter
     if not adapter.layout.hour:
         admit = tabulator.admit_at(0.0)
@@ -37,6 +40,7 @@ def stretches(tabulator: Tabulator) -> Iterator[Stretch]:
 
 
 def _read_stretches(tabulator: Tabulator) -> Iterator[Stretch]:
+    """The stretches of a policy that may change its decisions at any hour, found by asking it."""
     rows, rng, missed = tabulator.rows, np.random.default_rng(0), 0
     after = tabulator.ask(rows, 0.0)
     for period, start, end in slices(tabulator.chain, _READINGS):

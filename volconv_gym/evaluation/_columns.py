@@ -1,7 +1,7 @@
-"""Decide which columns a policy reads, and refuse one that was trained on something else.
+"""Decide which columns a policy reads, and refuse a policy that was trained on other observations.
 
-A width proves nothing: a stack of two observations is as wide as one with the outlook. So the model's
-space, the last observation that it stored and its optimizer's statistics all count as evidence.
+The number of columns proves nothing: a stack of two observations is as wide as one observation with the outlook. So
+the model's space, the last observation that it stored and its optimizer's statistics all count as evidence.
 """
 
 from typing import Any
@@ -16,16 +16,17 @@ from volconv_gym.scenario import Scenario, batch_probabilities, has, loads
 
 _IN_WRAPPERS = (
     "Score it in the wrappers that it was trained in, as in training.in_wrappers(model, scenario, "
-    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs)); on the command line, give saved '
-    "VecNormalize statistics with --vecnormalize stats.pkl. If it does read this scenario's raw observations, "
-    "training.in_wrappers(model, scenario) says so."
+    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs)). On the command line, give saved '
+    "VecNormalize statistics with --vecnormalize stats.pkl. If the model does read raw observations, use "
+    "training.in_wrappers(model, scenario) to skip this check."
 )
 _IN_WRAPPERS_AT_NEW_SITES = (
     "Give score_new_sites the wrappers that it was trained in, as wrapper= or vec_wrapper=; on the command line, give "
     "saved VecNormalize statistics with --vecnormalize stats.pkl."
 )
 _UNBOUNDED = 1e30
-# Mean squares of an input: standardized ones stay below the first, and raw counts are told above the second.
+# The mean square of a standardized input stays below the first of these. Raw counts can be told from standardized
+# ones only if their mean square is above the second.
 _STANDARDIZED, _CLEARLY_RAW = 2.5, 4.0
 
 
@@ -34,13 +35,15 @@ def layout_read_by(
 ) -> ObservationLayout:
     """The columns to show ``policy`` on ``scenario``. Raises ``MisfitError`` if none would do.
 
-    One that does not say what it reads gets all that are ``shown``, with or without the ``outlook``. By default, those
-    are the columns of the scenario's env.
+    ``shown`` gives the columns on offer, by default those of the scenario's env. A policy that does not say what it
+    reads gets all of them, except that ``outlook=False`` leaves out the outlook.
     """
     shown = shown or layout_of(scenario)
     plain = ObservationLayout(shown.tasks, shown.crews)
     readable = (
-        *(shown._replace(**dict.fromkeys(unread, False)) for unread in ((), ("outlook",), ("briefing",))),
+        shown,
+        shown._replace(outlook=False),
+        shown._replace(briefing=False),
         plain,
         plain._replace(outlook=not shown.crews),
     )
@@ -54,16 +57,12 @@ def layout_read_by(
                 f"the policy is for {policy._layout.tasks} tasks, and {scenario.name!r} has {shown.tasks}"
             )
         if policy._layout not in readable:
-            advice = ""
-            if policy._layout.totals:
-                advice = (
-                    ". Leave out totals=False"
-                    if shown.increments
-                    else ". Score it with suite.score_new_sites"
-                )
-            raise MisfitError(
-                f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}{advice}"
-            )
+            fault = f"the policy reads {policy._layout}, and {scenario.name!r} shows {shown}"
+            if not policy._layout.totals:
+                raise MisfitError(fault)
+            if shown.increments:
+                raise MisfitError(f"{fault}. Leave out totals=False")
+            raise MisfitError(f"{fault}. Score it with suite.score_new_sites")
         return policy._layout
     space = getattr(policy, "observation_space", None)
     if space is None:
@@ -86,11 +85,12 @@ def layout_read_by(
 
 
 def _require_same_totals(space: Any, layout: ObservationLayout, scenario: Scenario) -> None:
-    """A new site has 26 columns with the totals and without, but their bounds differ."""
+    """Refuse a model that was trained with the other ``totals=``. Both have 26 columns, but their bounds differ."""
     if space == observation_space(scenario, layout._replace(increments=not layout.increments)):
+        if layout.increments:
+            raise MisfitError("the policy was trained with totals=True; score it with the same")
         raise MisfitError(
-            f"the policy was trained with totals={layout.increments}; score it with the same"
-            + ("" if layout.increments else " (--no-totals on the command line)")
+            "the policy was trained with totals=False; score it with the same (--no-totals on the command line)"
         )
 
 
@@ -106,9 +106,10 @@ def action_count(policy: Any, scenario: Scenario) -> int:
 
 def _wanted(scenario: Scenario) -> str:
     shown, env_id = layout_of(scenario), variant_for(scenario).env_id
-    meaning, rule = (
-        ("the task to join, from 1", "CrewTargets") if shown.crews else ("1 to admit", "Threshold")
-    )
+    if shown.crews:
+        meaning, rule = "the task to join, from 1", "CrewTargets"
+    else:
+        meaning, rule = "1 to admit", "Threshold"
     return (
         f"{scenario.name!r} takes Discrete({shown.actions}): 0 to reject, or {meaning}. "
         f"Train an agent on {env_id}, or use a rule such as baselines.{rule}"
@@ -121,17 +122,18 @@ def attached_scaler(policy: Any) -> Any:
     return scaler if scaler is not None and scaler.norm_obs else None
 
 
-def doubts_about(policy: Any, scenario: Scenario) -> list[str]:
-    """SB3 forgets the last observation when it loads a model with an env. The optimizer still tells."""
+def normalization_notes(policy: Any, scenario: Scenario) -> list[str]:
+    """A note if the model seems to have been trained on normalized observations.
+
+    SB3 forgets the last observation when it loads a model with an env, so this reads the optimizer's statistics.
+    """
     if getattr(policy, "_last_obs", None) is not None or attached_scaler(policy):
         return []
     squares = _mean_square_inputs(policy)
     batch_square = sum(share * size**2 for size, share in enumerate(batch_probabilities(scenario), start=1))
-    if (
-        squares is None
-        or squares.max() > _STANDARDIZED
-        or max(batch_square, *np.square(loads(scenario))) < _CLEARLY_RAW
-    ):
+    looks_standardized = squares is not None and squares.max() <= _STANDARDIZED
+    raw_counts_would_differ = max(batch_square, *np.square(loads(scenario))) >= _CLEARLY_RAW
+    if not (looks_standardized and raw_counts_would_differ):
         return []
     return [
         "The model's optimizer suggests that it was trained on normalized observations, and it was scored on "
@@ -140,7 +142,11 @@ def doubts_about(policy: Any, scenario: Scenario) -> list[str]:
 
 
 def _mean_square_inputs(policy: Any) -> Array | None:
-    """A first-layer weight's gradient is its bias's times the input, and the optimizer keeps both squared."""
+    """The mean square of each input during training, or ``None`` if the optimizer does not tell.
+
+    The gradient of a first-layer weight is the gradient of its bias times the input. Adam and RMSprop keep the mean
+    squares of both gradients, so their ratio estimates the input's.
+    """
     network = getattr(policy, "policy", policy)
     if type(getattr(network, "features_extractor", None)).__name__ not in ("FlattenExtractor", "NoneType"):
         return None  # an extractor may scale raw inputs itself
@@ -168,37 +174,43 @@ def _are_counts(values: Array) -> bool:
 
 
 def _transformation(policy: Any, layout: ObservationLayout, scenario: Scenario) -> str:
-    """What shows that the observations were scaled or stacked, if anything does."""
+    """A clause that says why the observations seem to have been scaled or stacked, or an empty string."""
     seen = _stored_rows(policy, ("_last_obs",), layout.width)[:, : layout.counts]
     if scaler := attached_scaler(policy):
         if policy.num_timesteps and scaler.obs_rms.count < 1:
             return "it is attached to a new VecNormalize, which lacks the statistics of its training"
     elif not _are_counts(seen[:, :-1]):
-        return "the last one that it saw is not whole counts, so they were normalized or rescaled"
+        return (
+            "the last observation that it saw does not hold whole counts, so its inputs were normalized or "
+            "rescaled"
+        )
     space = policy.observation_space
     ours = observation_space(scenario, layout)
     low, high = getattr(space, "low", ours.low), getattr(space, "high", ours.high)
     has_our_bounds = np.array_equal(high, ours.high)
     if (low < -_UNBOUNDED).all():
         is_sb3 = any(kind.__module__.startswith("stable_baselines3") for kind in type(policy).__mro__)
-        return "its space has no bounds, as after normalizing" if is_sb3 and not (len(seen) or scaler) else ""
-    is_flat = (high == high[0]).all() and high[0] < _UNBOUNDED and not has_our_bounds
-    if (
-        low[: layout.tasks + 1].any()
-        or not _are_counts(high[: layout.counts - 1])
-        or (is_flat and not len(seen))
-    ):
+        if is_sb3 and not (len(seen) or scaler):
+            return "its space has no bounds, as after normalizing"
+        return ""
+    has_one_bound = (high == high[0]).all()
+    looks_rescaled = has_one_bound and high[0] < _UNBOUNDED and not has_our_bounds and not len(seen)
+    has_bounds_of_counts = not low[: layout.tasks + 1].any() and _are_counts(high[: layout.counts - 1])
+    if looks_rescaled or not has_bounds_of_counts:
         return f"its space, from {low.min():g} to {high.max():g}, is not one of raw counts"
+    if has_our_bounds or has_one_bound:
+        return ""
     for frames in range(2, layout.width // 3 + 1):
-        if layout.width % frames == 0 and not (has_our_bounds or (high == high[0]).all()):
-            repeats = np.repeat(high[::frames], frames), np.tile(high[: layout.width // frames], frames)
-            if any(np.array_equal(high, repeat) for repeat in repeats):
+        if layout.width % frames == 0:
+            by_column = np.repeat(high[::frames], frames)
+            by_frame = np.tile(high[: layout.width // frames], frames)
+            if np.array_equal(high, by_column) or np.array_equal(high, by_frame):
                 return f"its space is a stack of {frames} frames"
     return ""
 
 
 def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -> str:
-    """What shows that the columns mean something else than ``layout``, if anything does."""
+    """A clause that says why the columns seem to mean something else than ``layout``, or an empty string."""
     names = ("_last_original_obs",) if attached_scaler(policy) else ("_last_obs", "_last_original_obs")
     seen, ours = _stored_rows(policy, names, layout.width), observation_space(scenario, layout).high
     high = getattr(policy.observation_space, "high", ours)
@@ -217,6 +229,8 @@ def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -
     if layout.crews:
         fits &= np.array_equal(seen[:, layout.volunteers], seen[:, layout.crew_columns].sum(axis=1))
     if layout.hour and len(seen):
-        fits &= not _are_counts(hours := seen[:, layout.counts]) or (hours == high[layout.counts]).all()
+        # An hour is a whole number only at the horizon.
+        hours = seen[:, layout.counts]
+        fits &= not _are_counts(hours) or (hours == high[layout.counts]).all()
     bounds = ", ".join(f"{bound:g}" if bound < _UNBOUNDED else "none" for bound in high)
     return "" if fits else f"its columns, with the caps [{bounds}], are another env's and not {layout}"

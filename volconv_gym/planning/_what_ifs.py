@@ -1,4 +1,4 @@
-"""The same centre with other arrivals."""
+"""The changes in arrivals under which a plan is also simulated."""
 
 from typing import NamedTuple
 

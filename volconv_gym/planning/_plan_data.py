@@ -1,4 +1,4 @@
-"""What a plan found, as plain data for its words and its figure."""
+"""What a plan found, as plain data from which its sentences and figures are made."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,13 +19,13 @@ class CurvePoint(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Findings:
-    """The fields of ``Plan``, which describes the public ones.
+class PlanData:
+    """The fields of ``Plan``. Its docstring describes the public ones.
 
     Attributes:
         _shifts: On a day, the hours in which ``more_staff`` are needed.
         _trade_off: The plan among other rules, up to admitting everyone.
-        _today: The centre's present limit.
+        _today: The outcome of the limit that the centre uses now.
         _other_door: The plan for the kind of door that was not chosen.
     """
 

@@ -9,7 +9,7 @@ LONGEST_NAME = 24
 
 
 def short_name(scenario: Scenario, task: int) -> str:
-    """A name that is cut gets its number, as in the table of tasks, so that no two look alike."""
+    """A task's name. A long one is shortened and numbered, as in the table of tasks, so that no two look alike."""
     name = scenario.tasks[task].name
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 5].rstrip()}… ({task + 1})"
 
@@ -21,7 +21,9 @@ def listed(items: Sequence[str]) -> str:
 def duration(hours: float) -> str:
     if hours >= 2:
         return f"{hours:,.3g} h"
-    return f"{60 * hours:.3g} min" if 60 * hours >= 1 or not hours else f"{3600 * hours:.3g} s"
+    if 0 < 60 * hours < 1:
+        return f"{3600 * hours:.3g} s"
+    return f"{60 * hours:.3g} min"
 
 
 def target_percent(share: float) -> str:
@@ -29,8 +31,10 @@ def target_percent(share: float) -> str:
 
 
 def amount(value: float, error: float, gap: str = "\n", unit: str = "") -> str:
-    """To one decimal. The error is rounded up, so that none looks like 0."""
-    return f"{value:,.1f}{unit}" + (f"{gap}± {math.ceil(10 * error) / 10:,.1f}" if error > 0 else "")
+    """A value and its error, to one decimal. The error is rounded up, so that it never looks like 0."""
+    if error > 0:
+        return f"{value:,.1f}{unit}{gap}± {math.ceil(10 * error) / 10:,.1f}"
+    return f"{value:,.1f}{unit}"
 
 
 def percent(share: float, error: float, gap: str = "\n") -> str:

@@ -1,4 +1,4 @@
-"""Estimates with their errors, and what else the estimators find."""
+"""Estimates with their errors, and the diagnostics that go with them."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -19,15 +19,15 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Remarked:
-    """A value that has no standard error, and where it came from."""
+class WithRemark:
+    """A value that has no standard error, with a remark on where it came from."""
 
     value: Any
     remark: str
 
 
 class Curve(NamedTuple):
-    """One panel of the figure. If there is one more ``x`` than there are values, each value holds between two."""
+    """One panel of the figure. If ``x`` has one more entry than the values, it holds the edges of their bins."""
 
     title: str
     unit: str
@@ -38,9 +38,8 @@ class Curve(NamedTuple):
 
 
 @dataclass
-class Findings:
-    """What the estimators gather beside the numbers. With ``steady``, each stream of arrivals gets one rate."""
+class Diagnostics:
+    """What the estimators gather beside the numbers: notes for the user, and the panels of the figure."""
 
-    steady: bool
     notes: Notes
     curves: list[Curve] = field(default_factory=list)

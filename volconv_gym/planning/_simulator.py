@@ -1,0 +1,129 @@
+"""Simulate rules against a target. Searching, confirming and reporting each have their own seeds."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from volconv_gym._support import Array
+from volconv_gym._support.parallel import run_jobs
+from volconv_gym.baselines import Rule
+from volconv_gym.evaluation import Adapter, Runs, experiment_for, join_runs, seed_words
+from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
+
+SEARCH_SEEDS, CONFIRM_SEEDS, REPORT_SEEDS = (5, 0), (5, 1), (5, 2)
+# A full sample takes about this many events, but its size stays within these bounds, counted in long runs.
+_EVENTS, _FEWEST_SAMPLES, _MOST_SAMPLES = 1.6e7, 32, 1_024
+# Days that vary are far noisier, and a noisy estimate makes a plan admit spare volunteers.
+_MORE_IF_DAYS_VARY = 3
+# The confidence levels at which a confirmation passes early, passes at its end, and fails early.
+_PASS_EARLY, _PASS_AT_END, _FAIL_EARLY = 0.9999, 0.975, 0.95
+# The runs of a single rule are split into this many jobs, so that they use several cores.
+_JOBS_FOR_ONE_RULE = 4
+# As a share of a long run's length. A queue that only just fails to keep up has a mean wait of a few percent.
+_LONGEST_WAIT = 0.01
+
+
+class TargetScore(NamedTuple):
+    """How a rule does against the target.
+
+    Attributes:
+        hours: The mean volunteer-hours of a run.
+        margins: For each task, the share on time minus the target. It is -1 if the queue grows without bound, and
+            otherwise 1 if the task has no target to meet.
+        errors: The standard errors of the margins.
+    """
+
+    hours: float
+    margins: Array
+    errors: Array
+
+
+def ratio_of_means(numerators: Array, denominators: Array) -> tuple[Array, Array]:
+    """The ratio of two means over runs, with 0/0 = 0, and its standard error by the delta method."""
+    scale = np.where(denominators.any(axis=0), denominators.mean(axis=0), 1.0)
+    value = numerators.mean(axis=0) / scale
+    residuals = numerators - value * denominators
+    return value, residuals.std(axis=0, ddof=1) / math.sqrt(len(numerators)) / scale
+
+
+class Simulator:
+    """Runs rules on one scenario with common random numbers: every rule meets the same volunteers and customers.
+
+    Attributes:
+        size: The number of runs in a full sample. The search uses shares of it.
+    """
+
+    def __init__(self, scenario: Scenario, target: float | None, seed: int, effort: float, jobs: int) -> None:
+        self.scenario, self.target, self.seed, self.effort, self.jobs = scenario, target, seed, effort, jobs
+        self.experiment = experiment_for(scenario, is_short=True, may_overload=True)
+        self._runs_per_sample = self.experiment.runs_per_sample
+        affordable = _EVENTS / self.experiment.events_per_run / self._runs_per_sample
+        samples = np.clip(affordable, _FEWEST_SAMPLES, _MOST_SAMPLES)
+        if days_vary(scenario):
+            samples *= _MORE_IF_DAYS_VARY
+        self.size = max(round(effort * samples), 8) * self._runs_per_sample
+
+    def on(self, scenario: Scenario) -> "Simulator":
+        """A simulator with the same target and settings, for another scenario."""
+        return Simulator(scenario, self.target, self.seed, self.effort, self.jobs)
+
+    def seeds(self, purpose: tuple[int, ...], share: float = 1.0) -> Array:
+        """The seeds for that share of a full sample. Different purposes never share a seed."""
+        return seed_words(self.seed, max(round(share * self.size), 2 * self._runs_per_sample), purpose)
+
+    def run(self, rules: Sequence[Rule], seeds: Array) -> list[Runs]:
+        """Each rule's runs on all of ``seeds``."""
+        parts = np.array_split(seeds, min(math.ceil(_JOBS_FOR_ONE_RULE / len(rules)), len(seeds)))
+        work = [
+            partial(self.experiment.run, Adapter(rule, self.scenario), part)
+            for rule in rules
+            for part in parts
+        ]
+        done = list(run_jobs(work, self.jobs))
+        return [join_runs(done[at : at + len(parts)]) for at in range(0, len(done), len(parts))]
+
+    def growing(self, runs: Runs) -> Array:
+        """Which queues grow without bound. If the runs show none, an overload that is known from the rates counts."""
+        seen = self.experiment.growing_queues(runs)
+        if seen.any():
+            return seen
+        return np.logical_and(can_explode(self.scenario), is_overloaded(self.scenario))
+
+    def score(self, runs: Runs, long_waits_count_as_growth: bool = True) -> TargetScore:
+        """By default a queue with very long waits counts as growing, since finite runs cannot tell the two apart."""
+        totals, growing = runs.totals, self.growing(runs)
+        if long_waits_count_as_growth and self.scenario.horizon is None:
+            waits, _ = ratio_of_means(totals.waiting_hours, totals.let_in)
+            has_long_waits = waits > _LONGEST_WAIT * totals.hours.mean()
+            growing = growing | (has_long_waits & can_explode(self.scenario))
+        shares, errors = ratio_of_means(totals.on_time, totals.arrived)
+        has_share = np.isfinite(shares) & totals.arrived.any(axis=0) & ~growing
+        margins = np.where(has_share, shares - (self.target or 0.0), np.where(growing, -1.0, 1.0))
+        return TargetScore(float(totals.volunteer_hours.mean()), margins, np.where(has_share, errors, 0.0))
+
+    def confirms(self, rule: Rule, tasks: Sequence[int] | slice = slice(None)) -> bool:
+        """Whether these tasks meet the target beyond sampling error, by a sequential test that doubles its runs.
+
+        The winner of a search was partly lucky, so this test does not use the seeds of the search.
+        """
+        seeds = self.seeds(CONFIRM_SEEDS)
+        count = max(math.ceil(self.size / 16), 4 * self._runs_per_sample)
+        (runs,) = self.run([rule], seeds[:count])
+        while True:
+            score = self.score(runs)
+            margins, errors = score.margins[tasks], score.errors[tasks]
+            t_to_pass, t_at_end, t_to_fail = stdtrit(count - 1, [_PASS_EARLY, _PASS_AT_END, _FAIL_EARLY])
+            if count >= self.size:
+                return bool((margins >= t_at_end * errors).all())
+            if (margins >= t_to_pass * errors).all():
+                return True
+            hopeful_margins = margins + t_to_fail * errors
+            margins_needed_at_end = 2 * errors * math.sqrt(count / self.size)
+            if (hopeful_margins < margins_needed_at_end).any():
+                return False
+            runs = join_runs([runs, *self.run([rule], seeds[count : 2 * count])])
+            count = len(runs.counts)
