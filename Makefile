@@ -44,12 +44,12 @@ notebooks: .venv/has-dev
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 figures: .venv/has-agents
-	$(BIN)/volconv compare study1 --out docs/study1 --overwrite
-	$(BIN)/volconv compare county --out docs/county --overwrite
-	$(BIN)/python baselines/figure2.py --out docs/figure2.png --overwrite
+	$(BIN)/volconv compare study1 --out docs/figures/study1 --overwrite
+	$(BIN)/volconv compare county --out docs/figures/county --overwrite
+	$(BIN)/python baselines/figure2.py --out docs/figures/figure2.png --overwrite
 	$(BIN)/python -m agents.publish.report --overwrite
-	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' sweep.md | ../$(BIN)/python -
-	cd docs && sed -n '/^```python/,/^```$$/{/^```/!p}' trade-offs.md | ../$(BIN)/python -
+	cd docs/figures && sed -n '/^```python/,/^```$$/{/^```/!p}' ../researchers/sweep.md | ../../$(BIN)/python -
+	cd docs/figures && sed -n '/^```python/,/^```$$/{/^```/!p}' ../researchers/trade-offs.md | ../../$(BIN)/python -
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

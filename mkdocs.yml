@@ -20,24 +20,36 @@ plugins:
             members_order: source
             heading_level: 3
 nav:
-  - The problem: index.md
-  - model.md
-  - planning.md
-  - records.md
-  - environments.md
-  - scenarios.md
-  - evaluation.md
-  - compare.md
-  - sweep.md
-  - assigned.md
-  - trust.md
-  - benchmark.md
-  - results.md
-  - new-sites.md
-  - trade-offs.md
-  - agents.md
-  - libraries.md
-  - paper.md
-  - performance.md
-  - architecture.md
-  - api.md
+  - Home: index.md
+  - For researchers:
+      - researchers/first-agent.md
+      - researchers/scoring.md
+      - researchers/training.md
+      - researchers/benchmark.md
+      - researchers/new-sites.md
+      - researchers/trade-offs.md
+      - researchers/libraries.md
+      - researchers/sweep.md
+  - For planners:
+      - planners/first-plan.md
+      - planners/records.md
+      - planners/describe.md
+      - planners/plans.md
+  - Reference:
+      - reference/scenarios.md
+      - reference/environments.md
+      - reference/baselines.md
+      - reference/assigned.md
+      - reference/reports.md
+      - reference/command.md
+      - reference/record-files.md
+      - reference/api.md
+  - Background:
+      - background/terms.md
+      - background/model.md
+      - background/paper.md
+      - background/results.md
+      - background/estimation.md
+      - background/performance.md
+  - For contributors:
+      - architecture.md

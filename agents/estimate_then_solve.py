@@ -3,7 +3,7 @@
     volconv suite agents/estimate_then_solve.py:learn --steps 10000 --division structured
 
 Of ``task.scenario`` it reads only the form: the caps, the laws, who gives up, and which cost terms there are.
-Results: docs/results.md.
+Results: docs/background/results.md.
 """
 
 from types import SimpleNamespace

@@ -1,4 +1,7 @@
-"""sb3-contrib's RecurrentPPO at new sites, from rewards alone and without the totals. Results: docs/new-sites.md."""
+"""sb3-contrib's RecurrentPPO at new sites, from rewards alone and without the totals.
+
+Results: docs/researchers/new-sites.md.
+"""
 
 import argparse
 from typing import Any

@@ -1,4 +1,7 @@
-"""PPO on ``flood``, with and without a view of the day so far, beside the tuned schedules. Results: docs/agents.md."""
+"""PPO on ``flood``, with and without a view of the day so far, beside the tuned schedules.
+
+Results: docs/researchers/training.md.
+"""
 
 import argparse
 from typing import Any

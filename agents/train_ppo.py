@@ -1,4 +1,7 @@
-"""Train PPO on a preset or a scenario file, and set it beside the baselines. Results on pantry: docs/agents.md."""
+"""Train PPO on a preset or a scenario file, and set it beside the baselines.
+
+Results on pantry: docs/researchers/training.md.
+"""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""Print the benchmark table of docs/performance.md. Run it on an otherwise idle machine.
+"""Print the benchmark table of docs/background/performance.md. Run it on an otherwise idle machine.
 
 To measure another checkout with these scripts, name it in PYTHONPATH.
 """

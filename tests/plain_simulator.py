@@ -1,4 +1,4 @@
-"""The model of docs/model.md, simulated customer by customer. Slow and plain: it only reads a scenario's fields."""
+"""The model of docs/background/model.md, simulated customer by customer. It only reads a scenario's fields."""
 
 import math
 import random

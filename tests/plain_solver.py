@@ -1,4 +1,4 @@
-"""The equations of docs/model.md, state by state in dense matrices. Slow and plain: for a few hundred states.
+"""The equations of docs/background/model.md, state by state in dense matrices. It suits a few hundred states.
 
 A policy maps an observation to an action, to the chance of admitting, or to a chance for each action. An
 allocation maps the queues and y to the volunteers on each task.

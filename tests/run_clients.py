@@ -1,4 +1,4 @@
-"""Run the sections of docs/libraries.md as they are printed, each in a temporary folder of its own.
+"""Run the sections of docs/researchers/libraries.md as they are printed, each in a temporary folder of its own.
 
     python tests/run_clients.py [WORD ...]
 
@@ -22,7 +22,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PAGE = HERE.parent / "docs" / "libraries.md"
+PAGE = HERE.parent / "docs/researchers/libraries.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 SCORE = re.compile(r"^(?:cost|score) -?\d.*$", re.MULTILINE)
 SECONDS_PER_BLOCK = 600

@@ -1,4 +1,4 @@
-"""Write docs/results.md, two figures and the README's table from the published results."""
+"""Write docs/background/results.md, two figures and the README's table from the published results."""
 
 import argparse
 import re
@@ -13,30 +13,28 @@ from volconv_gym import suite
 DOCS = ROOT / "docs"
 README = DOCS.parent / "README.md"
 INTRODUCTION = """\
-# Our results
+# Our benchmark results
 
-Written by `python -m agents.publish.report`, from the runs of `python -m agents.publish.benchmark`.
-`suite.published()` has every run. "PPO" and "DQN" are [our recipes](agents.md#the-recipes); "SB3 defaults"
-is Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has one seed, on five presets.
-Those runs and the long ones, of 4 or 5 million steps, are not entries. A run is "unstable" if a queue grows without
-end; the figure draws it at 1,000%.
+These are our own entries to [the benchmark](../researchers/benchmark.md). `python -m agents.publish.benchmark` makes
+the runs, `python -m agents.publish.report` writes this page, and `suite.published()` returns every run.
 
-- "Estimate, then solve" is in [the structured division](benchmark.md#two-divisions). It acts at random, counts events,
-  regresses the costs, and solves the site that it has estimated; on `county` it takes that site's index policy, and on
-  `study2` its best outlook rule. Its regret is that of acting at random. Its 1,000 steps are fewer than an entry's.
-  It leaves almost no room above: the presets measure general learners, and [new sites](new-sites.md) are the open
-  problem.
-- PPO and DQN are in the general division. With assigned volunteers, our PPO's network knows
-  which columns of the observation belong to which task.
-- On `study2`, the agents' lead over plain rules is one of information. They see
-  [the outlook](environments.md#observations-actions-and-rewards). PPO without it does no better than the best plain
-  rule, and a rule of three numbers that reads it beats the shipped PPO.
-- The runs of PPO and DQN were made before a task's envs drew their random numbers from the whole task. Run again, each
-  row would come out differently, within its seeds' noise, and so would the shipped agents. No two of its seeds shared
-  experience, but one seed met the same volunteers on several presets, which the intervals do not allow for. Their files
-  hold no source.
+- "PPO" and "DQN" are [our recipes](../researchers/training.md#the-recipes), in the general division. With assigned
+  volunteers, our PPO's network knows which columns of the observation belong to which task.
+- "SB3 defaults" is Stable-Baselines3 as it comes, on one env. That is slow, so at a million steps it has only one
+  seed, on five presets. Those runs are not full entries, nor are the long runs of 4 or 5 million steps.
+- "Estimate, then solve" is in [the structured division](../researchers/benchmark.md#two-divisions). It acts at random,
+  counts events, finds the costs by regression, and solves the site that it has estimated. On `county` it uses that
+  site's index policy, and on `study2` its best outlook rule. Its regret is that of acting at random. With 1,000 steps,
+  fewer than an entry has, it is almost optimal. So the presets measure general learners, and
+  [new sites](../researchers/new-sites.md) are the open problem.
+- On `study2`, agents beat plain rules only because they see
+  [the outlook](../reference/baselines.md#the-outlook-rule).
+- A run is "unstable" if a queue grows without bound. The figure draws such a run at 1,000%.
+- The stored runs of PPO and DQN, and the shipped agents, used other env seeds than a task gives today. So a rerun
+  differs from them within the noise between seeds. No two of their seeds shared experience, but one seed met the same
+  volunteers on several presets, which the intervals do not allow for. Their files do not hold the learner's source.
 
-![The gaps and the score at each budget](results.png)"""
+![The gaps and the score at each budget](../figures/results.png)"""
 
 
 def table(header: list[str], rows: list[list[str]], labels: int = 1) -> str:
@@ -156,13 +154,15 @@ if __name__ == "__main__":
     parser.add_argument("--overwrite", action="store_true", help="save them; by default, only print the page")
     if parser.parse_args().overwrite:
         entry = next(one for one in suite.published() if (one.name, one.steps) == ("PPO", 100_000))
-        entry.plot().savefig(DOCS / ".results.png", dpi=110)
         ppo = next(one for one in suite.load_new_sites() if one.name == "PPO")
-        ppo.plot().savefig(DOCS / ".new-sites.png", dpi=110)
-        (DOCS / ".results.md").write_text(page(), encoding="utf-8")
-        for name in ("results.png", "new-sites.png", "results.md"):
-            (DOCS / f".{name}").replace(DOCS / name)
-        text = re.sub(r"^\| learner .*(\n\|.*)*", headline(), README.read_text(encoding="utf-8"), flags=re.M)
-        (DOCS / ".README.md").write_text(text, encoding="utf-8")
-        (DOCS / ".README.md").replace(README)
+        for name, figure in (("results.png", entry.plot()), ("new-sites.png", ppo.plot())):
+            figure.savefig(draft := DOCS / f"figures/.{name}", dpi=110)
+            draft.replace(DOCS / "figures" / name)
+        readme = re.sub(
+            r"^\| learner .*(\n\|.*)*", headline(), README.read_text(encoding="utf-8"), flags=re.M
+        )
+        for path, text in ((DOCS / "background/results.md", page()), (README, readme)):
+            draft = path.with_name(f".{path.name}")
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
     print(page())

@@ -54,7 +54,7 @@ def test_quantecon_on_the_study1_model_finds_the_discounted_reference():
 
 
 def test_the_manuals_recipe_discounts_rejections_as_solve_does(capsys):
-    page, names = (ROOT / "docs/environments.md").read_text(), {"gym": gym, "np": np, "vc": vc}
+    page, names = (ROOT / "docs/reference/environments.md").read_text(), {"gym": gym, "np": np, "vc": vc}
     exec(re.search(r"```python\n(def discounted_cost.*?)```", page, re.DOTALL)[1], names)
     assert capsys.readouterr().out == "14.607 14.607\n"
     scenario = small(priority=["a", "b"], volunteers__rejection_cost=2, **LOSSES)

@@ -16,11 +16,9 @@ from typer.testing import CliRunner
 import volconv_gym as vc
 from volconv_gym.cli._app import app
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # The pages whose `volconv` commands are quick enough to run.
-WITH_COMMANDS = ("planning.md", "records.md")
+WITH_COMMANDS = ("first-plan.md", "describe.md", "plans.md", "records.md")
 
 
 def fenced(page):
@@ -32,11 +30,17 @@ def blocks(page, language):
     return [text for kind, text in fenced(page) if kind == language]
 
 
+def has_examples(page):
+    """The examples of other libraries need those libraries, so ``make clients`` runs them."""
+    return page.name != "libraries.md" and (page.name in WITH_COMMANDS or blocks(page, "python"))
+
+
 def run_commands(text):
     for line in text.replace("\\\n", " ").splitlines():
         if line.startswith("volconv "):
             result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
             assert result.exit_code == 0, f"{line}\n{result.stderr}"
+            print(result.stdout)
 
 
 def promises(code):
@@ -51,7 +55,7 @@ def promises(code):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page.name != "libraries.md"],
+    [page for page in PAGES if has_examples(page)],
     ids=lambda page: page.name,
 )
 @pytest.mark.filterwarnings(
@@ -87,8 +91,23 @@ def test_the_readme_promises_a_result_and_a_promise_may_span_lines():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text())
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor and target.name != "api.md":  # its headings are made by mkdocs
+            assert anchor in anchors(target), f"{file}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_first_page_leads_to_every_other():
+    index = (ROOT / "docs/index.md").read_text()
+    names = [page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")]
+    assert [name for name in names if f"]({name})" not in index] == ["index.md"]
 
 
 @pytest.mark.slow
@@ -102,7 +121,7 @@ def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
 
 
 def test_the_api_reference_has_every_public_name():
-    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
     modules = (vc, vc.baselines, vc.suite, vc.training, vc.wrappers)
     names = {
         f"{module.__name__}.{name}" for module in modules for name in module.__all__ if not name.isupper()

@@ -1,9 +1,11 @@
 """The manual and the README give the figures of the published results."""
 
+import re
 from itertools import product
 
 import pytest
 from helpers import ROOT
+from reference_values import STUDY1_OPTIMUM, WIDE_CAPS_OPTIMUM
 
 from agents.publish import report
 from volconv_gym import suite
@@ -21,5 +23,26 @@ def test_the_published_results_agree_with_the_references_and_with_the_page():
             best = suite.reference(run.preset)
             assert (run.gap, run.score) == pytest.approx((best.gap(run.cost), best.score(run.cost)))
             assert one.steps <= run.steps_used <= one.steps + max(0.05 * one.steps, 2_048)
-    assert (ROOT / "docs/results.md").read_text(encoding="utf-8") == report.page()
+    assert (ROOT / "docs/background/results.md").read_text(encoding="utf-8") == report.page()
     assert report.headline() in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_readmes_other_figures_are_those_of_their_sources():
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    at_new_sites = {score.name: score for score in suite.load_new_sites()}
+    for words, name in (
+        ("our PPO is", "PPO"),
+        ('"estimate, then solve" is', "estimate, then solve"),
+        ("exact solutions is", "trained on regret"),
+    ):
+        assert f"{words} {at_new_sites[name].gap:.2f} ± {at_new_sites[name].stderr:.2f}%" in readme
+    assert f"would cost {WIDE_CAPS_OPTIMUM / STUDY1_OPTIMUM - 1:.2%} more" in readme
+
+    performance = (ROOT / "docs/background/performance.md").read_text(encoding="utf-8")
+
+    def ratios_to(peer):
+        cells = re.findall(rf"\| {peer}, [^|]*\| ([\d,.]+)× \|", performance)
+        return [float(cell.replace(",", "")) for cell in cells]
+
+    assert min(ratios_to("Ciw")) >= int(re.search(r"at least (\d+) times as fast", readme)[1])
+    assert min(ratios_to("one CartPole")) > 1
