@@ -317,3 +317,21 @@ def test_a_first_and_a_last_day_that_are_only_partly_covered_do_not_lower_the_ra
     fitted = vc.fit(customers=log, base=staff_base(), steady=True)
     assert near(fitted.estimates["tasks.help.arrival_rate"], 8)
     assert (fitted.scenario.check.days, fitted.scenario.check.warnings) == (3, ())
+
+
+@pytest.mark.parametrize("tick", ["min", "s"])
+def test_the_walk_to_a_free_counter_is_not_taken_for_pauses(tick):
+    """Eight servers never pause. Each customer needs ten seconds to reach one, which is 2% of a server's time."""
+    rng, rows = np.random.default_rng(0), []
+    for day in range(20):
+        free_at = np.zeros(8)
+        for arrived in np.sort(rng.uniform(0, 420, rng.poisson(320))):
+            server = free_at.argmin()
+            started = max(arrived, free_at[server]) + 10 / 60
+            free_at[server] = started + rng.gamma(5, 7 / 5)
+            rows.append(1440 * day + np.array([arrived, started, free_at[server]]))
+    minutes = pd.DataFrame(rows, columns=["arrived", "started", "ended"])
+    opening = pd.Timestamp("2025-03-03 09:00")
+    log = minutes.apply(lambda column: (opening + pd.to_timedelta(column, unit="min")).dt.floor(tick))
+    fitted = vc.fit(customers=log, base={"opens": "09:00", "horizon": 7, "staff": 8})
+    assert (fitted.scenario.availability or 1) > 0.95

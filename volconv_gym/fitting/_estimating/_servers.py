@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import Array
+from volconv_gym.fitting._clock import clock_tick
 from volconv_gym.fitting._estimating._arrivals import ratio_over_days
 from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
@@ -20,6 +21,8 @@ _LEAST_AVAILABILITY = 0.25
 # not subtracted, because real servers' absences need not follow their services.
 _ERROR_OF_METHOD, _LEAST_ERROR = 0.09, 0.004
 _SOME_WAITING_HOURS = 2
+# Calling a customer up may take this share of a typical service.
+_CALL_UP_SHARE = 0.1
 
 
 class HeadCount(NamedTuple):
@@ -142,11 +145,12 @@ def availability(
     is_open = head_count(
         [(opening, opening + hours.length, 1), *((opening + a, opening + b, -1) for a, b in breaks)]
     )
+    call_up = _call_up_seconds(log)
     busy_hours, server_hours, waiting_hours = np.zeros((3, len(days)))
     for crew, present in enumerate(servers.by_crew):
         own = log.where(servers.crew_of(log) == crew)
         busy, timed = in_service(own), own.where(~np.isnan(own.wait_ends))
-        waiting = head_count([(timed.came, timed.wait_ends, 1)])
+        waiting = head_count([(np.minimum(timed.came + call_up, timed.wait_ends), timed.wait_ends, 1)])
         moments = np.unique(np.concatenate([each.moments[1:] for each in (busy, waiting, present, is_open)]))
         starts = moments[:-1]
         is_counted = (waiting.at(starts) > 0) & (is_open.at(starts) > 0)
@@ -185,6 +189,17 @@ def availability(
         (1 - share) / 2,
     )
     return Measured(share, error, len(log))
+
+
+def _call_up_seconds(log: Log) -> float:
+    """How long a wait may look even though a server is free.
+
+    A customer takes a moment to reach the counter, and a coarse clock can turn that moment into a whole tick. Most
+    servers are idle during such waits, so counting them would invent pauses.
+    """
+    services = (log.left - log.started)[~np.isnan(log.left - log.started)]
+    typical_service = float(np.median(services)) if len(services) else 0.0
+    return max(clock_tick(log.came), _CALL_UP_SHARE * typical_service)
 
 
 def staff_with_booked(records: Records, booked: Sheet, table: Mapping[str, Any], by_hour: bool) -> Any:
