@@ -15,7 +15,7 @@ ROOT = Path(__file__).parent.parent
 IDS = [
     f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign", "NewSite")
 ]
-ASSIGN_ID, NEW_SITE_ID = IDS[4:]
+ASSIGN_ID, NEW_SITE_ID = IDS[4:6]
 BATCH_IDS = [*IDS[:3], ASSIGN_ID, NEW_SITE_ID]
 STAYS = [
     {"distribution": "exponential", "mean": 3},

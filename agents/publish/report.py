@@ -12,6 +12,7 @@ from volconv_gym import suite
 
 DOCS = ROOT / "docs"
 README = DOCS.parent / "README.md"
+README_NAMES = {"PPO": "PPO, our settings", "DQN": "DQN, our settings"}
 INTRODUCTION = """\
 # Our benchmark results
 
@@ -79,7 +80,7 @@ def headline() -> str:
     shown += [next(one for one in general if one.steps == steps) for steps in suite.BUDGETS[::2]]
     shown += [one for one in whole[::-1] if one.division == "structured"]
     rows = [
-        [one.name, f"{one.steps:,}", f"{one.score:.3f}"]
+        [README_NAMES.get(one.name, one.name), f"{one.steps:,}", f"{one.score:.3f}"]
         + [percent(float(np.median(one.gaps[preset])), "%") for preset in HEADLINE_PRESETS]
         for one in shown
     ]

@@ -24,7 +24,7 @@ def test_a_trap_that_no_run_reaches():
     def policy(row):
         return row[2] < 9 and row[:3].tolist() != [20, 20, 0]
 
-    assert noted(vc.evaluate, policy, "study1", match=r"trapped.*\[20, 20\].*costs 11\.8").cost == 40
+    assert noted(vc.evaluate, policy, "study1", match=r"trapped.*\[20, 20\].*cost 11\.8").cost == 40
     assert not vc.evaluate(policy, "study1", discount_rate=0.1).notes
 
 
@@ -36,9 +36,7 @@ def test_a_regime_that_no_run_reaches():
 
     generator, cost = plain_solver.chain(scenario, barrier)
     early = np.linalg.solve(np.eye(len(cost)) - 10_000 * generator, cost)[0]
-    noted(
-        vc.evaluate, barrier, scenario, match=f"another regime.*10,000 hours from empty it costs {early:.6g}"
-    )
+    noted(vc.evaluate, barrier, scenario, match=f"another regime.*10,000 hours or so cost {early:.6g}")
 
 
 def test_rejecting_everyone_is_no_trap():

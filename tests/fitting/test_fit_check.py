@@ -77,7 +77,7 @@ def test_a_centre_that_breaks_the_assumptions_gives_its_keys_and_is_reproduced(t
     plan, sheet = sheet_of(fitted, tmp_path)
     assert (plan.scenario, plan.agrees_with_records) == (fitted.scenario, True)
     assert "verdict green" in sheet
-    assert "The plan rests on 20 days of records, so the true share on time may well be up to" in sheet
+    assert "The plan rests on 20 days of records, which leaves more doubt than the ± shows" in sheet
     assert f"{check.recorded.on_time:.1%}" in sheet.partition("For the manager")[2]
     assert vc.plan("pantry", 0.3, effort=0.001).agrees_with_records is None
 
@@ -211,7 +211,7 @@ def test_the_command_prints_five_notes_at_most_and_quotes_for_the_users_shell(tm
     done = CliRunner().invoke(app, [*command.split(), "--since", "2025-03-04", "--out", "my centre.toml"])
     assert done.exit_code == 0, done.stderr
     assert done.stdout.count("Note: ") == 5
-    assert "more notes, of less effect" in done.stdout
+    assert "more notes, with any rows" in done.stdout
     assert f"customers: {(log['arrived'].dt.day > 3).sum()} rows on 2 days" in done.stdout
     assert "'my centre.toml'" in " ".join(done.stdout.split())
     monkeypatch.setattr(sys, "platform", "win32")

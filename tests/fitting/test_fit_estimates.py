@@ -99,8 +99,8 @@ def test_the_pantry_comes_back():
     assert [name for name, truth in truths.items() if not near(fitted.estimates[name], truth)] == []
     assert fitted.scenario.tasks[0].work.distribution == "lognormal"
     assert fitted.scenario.volunteers.briefing == pytest.approx(1 / 3)
-    assert says(fitted, "may then have been paused")
-    assert says(fitted, "turned away")
+    assert says(fitted, "may have been paused")
+    assert says(fitted, "only those who were admitted")
     assert not says(fitted, "overstated")
     assert not says(fitted, "Poisson")
 
@@ -213,7 +213,7 @@ def test_either_table_may_be_missing_if_the_base_has_the_rest():
     fitted = vc.fit(customers=log, base=PEOPLE, steady=True)
     assert near(fitted.estimates["tasks.casework.arrival_rate"], 4)
     assert says(fitted, "cover only 5 days")
-    assert says(fitted, "Thin data: the patience of")
+    assert says(fitted, "Thin data: the estimate of how long customers wait")
     for tables, lacks in (({"volunteers": sheet}, "work = "), ({"customers": log}, "stay = ")):
         partial = vc.fit(**tables)
         assert partial.estimates

@@ -216,7 +216,7 @@ def test_the_sheet_says_what_the_rule_does(day_plan, tmp_path):
     assert f"desk 10 min {report.on_time[0]:.1%} ±" in text
     assert f"{60 * report.waiting_time[0]:.1f} min ±" in text
     assert f"Volunteers turned away {report.rejected_share:.1%} ±" in text
-    assert f"Customers left at closing {report.left_at_close[0]:.1f} ±" in text
+    assert f"Customers still here at closing {report.left_at_close[0]:.1f} ±" in text
     assert f"Volunteer-hours {3 * report.volunteers:.1f} ±" in text
     assert all(f"{other.on_time[0]:.1%} ±" in text for other in day_plan.what_if.values())
 
@@ -360,7 +360,7 @@ def test_the_managers_page_has_the_plans_own_numbers(crowd_plan, day_plan, tmp_p
         today.stderr.on_time[0], truth.stderr.on_time[0]
     )
     assert f"Today's limit of 12 {3 * today.volunteers:.1f} ±" in sheet.manager_page
-    assert f"worst day in ten, at most {crowd_plan.bad_day:.1%} ±" in sheet.manager_page
+    assert f"About one day in ten, {crowd_plan.bad_day:.1%} ±" in sheet.manager_page
     assert "About 85 customers a day" in sheet.manager_page
     assert "differs from the average by 60%" in sheet.manager_page
     assert "average days" not in sheet.text

@@ -80,9 +80,8 @@ class Threshold(Rule):
 
         text = f"admit if {condition(self.limit, self.ceiling)}"
         if self.workload is not None:
-            text += (
-                f"; above {self.workload:.4g} h of work, if {condition(self._high_limit, self.high_ceiling)}"
-            )
+            when_busy = condition(self._high_limit, self.high_ceiling)
+            text += f"; when the workload is above {self.workload:.4g} h, admit if {when_busy}"
         if not self.only_if_waiting:
             return text
         if has(load_scenario(self.scenario), "staffed"):

@@ -64,7 +64,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="FILE",
-            help="Add a policy: file.py:function, an SB3 .zip or an .npz. Loading the first two runs their code.",
+            help="Add a policy: file.py:function, an SB3 .zip or an .npz. Loading a .py or a .zip executes "
+            "code from it.",
         ),
     ] = None,
     vecnormalize: Statistics = None,
@@ -183,7 +184,11 @@ def fit(
     ] = False,
     dates: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/25.")] = None,
     numbers: Annotated[
-        str | None, typer.Option(metavar="clock|hours", help="Whether 9.50 is 9:50 or 9:30.")
+        str | None,
+        typer.Option(
+            metavar="clock|hours",
+            help="Read the time 9.50 as 9:50 (clock), or as nine and a half hours (hours).",
+        ),
     ] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The files' encoding, such as cp1252.")
@@ -242,7 +247,7 @@ def plan(
     today: Annotated[
         int | None,
         typer.Option(
-            min=0, metavar="LIMIT", help="The limit on volunteers that you use now, to set beside the plan."
+            min=0, metavar="LIMIT", help="Compare the plan with the limit on volunteers that you use now."
         ),
     ] = None,
     overrides: Overrides = None,
@@ -324,7 +329,7 @@ def train(
         Path | None,
         typer.Option(
             metavar="ZIP",
-            help="Resume the training of this agent, for --steps more steps. Loading it runs code.",
+            help="Resume the training of this agent, for --steps more steps. Loading it executes code from it.",
         ),
     ] = None,
     overrides: Overrides = None,
@@ -358,7 +363,9 @@ def suite(
         int,
         typer.Option(min=1, help="The training steps of each run; an entry uses 10000, 100000 or 1000000."),
     ] = 100_000,
-    seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 5,
+    seeds: Annotated[
+        int, typer.Option(min=1, help="How many seeds to train with, counted from --first-seed.")
+    ] = 5,
     first_seed: Annotated[
         int, typer.Option(min=0, help="The first seed. An entry uses the seeds 0 to 4, so tune on others.")
     ] = 0,
@@ -411,8 +418,9 @@ def new_sites(
         list[str],
         typer.Argument(
             metavar="POLICY...",
-            help="file.py:function, an SB3 .zip or an .npz; loading the first two runs their code. Or name "
-            "one of ours: admit-all, fixed-limit, square-root, estimate-then-solve, ppo, regret.",
+            help="file.py:function, an SB3 .zip or an .npz; loading a .py or a .zip executes code from it. "
+            "Or name one of ours: admit-all, fixed-limit, square-root, estimate-then-solve, ppo, "
+            "regret.",
         ),
     ],
     sites: Annotated[

@@ -74,7 +74,8 @@ Statistics = Annotated[
     list[str] | None,
     typer.Option(
         metavar="FILE",
-        help="Saved VecNormalize statistics, once for each .zip and in the same order. Loading them runs code.",
+        help="Saved VecNormalize statistics, once for each .zip and in the same order. Loading them "
+        "executes code from the file.",
     ),
 ]
 OutFolder = Annotated[

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from volconv_gym._display import Grid, Part
-from volconv_gym.baselines import OutlookRule, PerPeriod, Rule
+from volconv_gym.baselines import OutlookRule, PerPeriod, Rule, Threshold
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.evaluation import Report
 from volconv_gym.scenario import Scenario, has
@@ -101,8 +101,8 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: ComparisonRows
             else (f"wait, h\n{task.name}", partial(_of_task, "waiting_time", at, 1), 4)
             for at, task in enumerate(tasks)
         ),
-        ("on\nsite", attrgetter("volunteers"), 3),
-        ("idle", attrgetter("idle"), 3),
+        ("mean\non site", attrgetter("volunteers"), 3),
+        ("mean\nidle", attrgetter("idle"), 3),
     ]
     if any(task.patience for task in scenario.tasks):
         columns.append(("gave\nup, %", lambda measures: 100 * measures.gave_up_share, 2))
@@ -125,6 +125,10 @@ def _of_task(measure: str, task: int, scale: int, measures: Any) -> float:
     return float(scale * getattr(measures, measure)[task])
 
 
+def _reads_workload(policy: Any) -> bool:
+    return isinstance(policy, OutlookRule) or (isinstance(policy, Threshold) and policy.workload is not None)
+
+
 def rule_lines(rows: Sequence[Row]) -> list[str]:
     """The rules in words."""
     rules = [
@@ -137,7 +141,9 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     ]
     legend = ["(y: volunteers on site; B: size of the batch at the door)"] if rules else []
     if any(isinstance(row.policy, OutlookRule) for row in rows):
-        legend.append("(outlook: volunteers expected to stay another hour; workload: hours of work present)")
+        legend.append("(outlook: the volunteers who are expected to stay another hour)")
+    if any(_reads_workload(row.policy) for row in rows):
+        legend.append("(workload: the hours that one volunteer would need for all customers present)")
     return by_clause + legend
 
 

@@ -17,14 +17,15 @@ def trap_notes(process: Process, long_run: Occupancy, cost: float) -> list[str]:
     # Discounting at this rate averages over a run whose length is exponential, with that mean.
     early = occupancy(process, 1 / hours).shares
     early_cost = float((early * process.cost).sum())
-    seen = f"Over about the first {hours:,.0f} hours from empty it costs {early_cost:.6g} per hour"
+    seen = f"Starting from an empty site, its first {hours:,.0f} hours or so cost {early_cost:.6g} per hour"
     if not long_run.shares[process.volunteers > 0].any():
         if not early[process.volunteers > 0].any():
             return []
         queues = process.queues[:, np.argmax(long_run.shares)].tolist()
         return [
             f"The policy gets trapped: when the queues are full at {queues} and nobody is on site, it "
-            f"rejects every batch. So in the end it stays in that state, which costs {cost:.6g}. {seen}."
+            "rejects every batch. In the end it stays in that state, so its long-run cost is that state's "
+            f"{cost:.6g} per hour. {seen}."
         ]
     if abs(early_cost - cost) <= _NOTABLE * max(cost, early_cost):
         return []

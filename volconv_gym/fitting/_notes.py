@@ -57,10 +57,10 @@ class Notes:
             raise InputError("\n".join([f"{rows.kind}: no row is left to fit.", *self.ranked()]))
         return rows.where(~np.asarray(which))
 
-    def warn_if_thin(self, what: str, count: int, unit: str) -> None:
+    def warn_if_thin(self, what: str, count: int, noun: str) -> None:
         """Add a note if the estimate of ``what`` rests on few events."""
         if count < _FEW_EVENTS:
-            text = f"Thin data: {what} rests on only {count} {unit}, so the estimate and its error are rough."
+            text = f"Thin data: the estimate of {what} rests on only {counted(count, noun)}, so it is rough."
             self.add(text, 0.2 / math.sqrt(count + 1))
 
 

@@ -11,6 +11,13 @@ from volconv_gym.fitting._toml import shown
 from volconv_gym.scenario import Check, Waits
 
 _MOST_NOTES = 5
+# For the keys whose own names would not tell a reader what they are.
+_LABELS = {
+    "day_variation": "variation between days, as a share",
+    "availability": "share of time spent serving",
+    "patience": "mean wait before giving up",
+    "batch_stay": "group's stay",
+}
 
 
 def printout(
@@ -32,7 +39,10 @@ def printout(
     ]
     if len(notes) > _MOST_NOTES:
         groups.append(
-            [f"The saved file has {counted(len(notes) - _MOST_NOTES, 'more note')}, of less effect."]
+            [
+                f"The end of the saved scenario has {counted(len(notes) - _MOST_NOTES, 'more note')}, with "
+                "any rows that were left out."
+            ]
         )
     groups.append(missing)
     parts: list[Part] = []
@@ -56,7 +66,10 @@ def _check(check: Check) -> list[Part]:
     if not check.agrees:
         headline = "The model does not reproduce the recorded waits, so a plan made on it may not hold."
     elif largest_gap > ON_TIME_TOLERANCE:
-        headline = "The model's waits differ from the recorded ones, but with so few days that may be chance."
+        headline = (
+            "The check cannot tell whether the model is right. Its waits differ from the recorded ones, "
+            "but with so few days that may be chance."
+        )
     else:
         headline = "The model reproduces the recorded waits."
     return [
@@ -108,7 +121,7 @@ def _numbers(tree: Mapping[str, Any]) -> list[Part]:
 
     for prefix, table in [("", tree), *((f"{label}: ", table) for label, table in _tables(tree))]:
         for key, value in table.items():
-            label = prefix + key.replace("_", " ")
+            label = prefix + _LABELS.get(key, key.replace("_", " "))
             if key == "batch_weights":
                 for share in value:
                     if isinstance(share, Measured) and share.value:

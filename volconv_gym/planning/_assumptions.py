@@ -98,7 +98,11 @@ def _volunteers(scenario: Scenario) -> str:
         )
     laws = [law for crew in crews(scenario) for law in (crew.stay, crew.batch_stay) if law]
     means = [mean_hours(law) for law in laws]
-    sentences.append(f"They stay {_from_to(_roughly(min(means)), _roughly(max(means)))} on average.")
+    shortest, longest = _roughly(min(means)), _roughly(max(means))
+    if shortest == longest:
+        sentences.append(f"They stay {shortest} on average.")
+    else:
+        sentences.append(f"Their average stay is {shortest} to {longest}, depending on their group or task.")
     if volunteers.briefing:
         sentences.append(f"The first {duration(volunteers.briefing)} of a stay go to the briefing.")
     return " ".join(sentences)

@@ -127,7 +127,10 @@ def _remarks(plan: PlanData) -> str:
 
 
 def _how_to_count(scenario: Scenario) -> str:
-    whole_groups = "Take the whole group, even if that goes over the limit, and send nobody home."
+    whole_groups = (
+        "If you admit a group, take all of it, even if that goes over the limit. When the limit drops, "
+        "those who are here may stay."
+    )
     if scenario.volunteers.briefing:
         return f"{whole_groups} Count every volunteer, including those being briefed, but no staff."
     return f"{whole_groups} Count every volunteer, but no staff."

@@ -34,8 +34,8 @@ def margin_of_error(plan: PlanData) -> list[str]:
         return [f"The plan rests on {days} of records."]
     points = max(round(100 * 2 * error / math.sqrt(check.days)), 1)
     return [
-        f"The plan rests on {days} of records, so the true share on time may well be up to "
-        f"{'1 point' if points == 1 else f'{points} points'} higher or lower."
+        f"The plan rests on {days} of records, which leaves more doubt than the ± shows: the true share on "
+        f"time may well be up to {'1 point' if points == 1 else f'{points} points'} higher or lower."
     ]
 
 
@@ -49,9 +49,10 @@ def check_against_records(check: Check | None) -> list[Part]:
         rows.append([f"{task.task}, as recorded", *_cells(task.recorded), ""])
         rows.append([f"{task.task}, in the model", *_cells(task.modelled), "yes" if task.agrees else "no"])
     return [
-        "This table is not about the plan. It sets the model beside the records, with the volunteers that "
-        "the centre had on the recorded days:",
+        "As a check, the recorded days were replayed in the model, with the volunteers that the centre had "
+        "then. Later changes to the scenario are not in this table.",
         Grid(["", "On time", "Average wait", "Gave up", "Agree?"], rows),
+        '"Yes" means that the two are close, or that the recorded days are too few to tell them apart.',
     ]
 
 

@@ -40,8 +40,9 @@ def _days(plan: PlanData) -> list[Part]:
     bad_day, good_days = plan._outcome.bad_day, plan._outcome.good_days
     if bad_day is None:
         return []
-    where = " in the task that does worst" if len(tasks_with_target(plan.scenario)) > 1 else ""
-    text = f"On the worst day in ten, at most {percent(*bad_day, ' ')} of customers are on time{where}."
+    text = f"About one day in ten, {percent(*bad_day, ' ')} of customers or fewer are on time."
+    if len(tasks_with_target(plan.scenario)) > 1:
+        text += " That is for the task whose bad days are worst."
     if good_days is not None:
         text += (
             f" The target is an average over many days, and {percent(*good_days, ' ')} of single days reach "

@@ -194,7 +194,7 @@ def _present_limit(simulator: Simulator, limit: int) -> Alternative:
 
 
 def _other_door(simulator: Simulator, rule: PlainRule) -> Alternative:
-    label = "A plan that counts the crowd" if crowd_step(rule) else "A plan by the clock alone"
+    label = "A plan that also counts customers" if crowd_step(rule) else "A plan by the clock alone"
     return Alternative(label, outcome_of(simulator, rule, ALTERNATIVE_SHARE))
 
 

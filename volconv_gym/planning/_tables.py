@@ -55,7 +55,7 @@ def task_table(plan: PlanData) -> Grid:
     columns["Average wait"] = [_wait(outcome, task) for task in every]
     columns["Leave unserved"] = list(map(percent, report.lost_by_task, errors.lost_by_task))
     if scenario.horizon:
-        columns["Left at closing"] = list(map(amount, report.left_at_close, errors.left_at_close))
+        columns["Still here at closing"] = list(map(amount, report.left_at_close, errors.left_at_close))
     return _by_columns(columns)
 
 
@@ -86,17 +86,20 @@ def what_if_table(plan: PlanData) -> Grid:
         cells, names = list(map(cell, outcomes, tasks)), [short_name(scenario, task) for task in tasks]
         if len(set(tasks)) == 1:
             return [f"{label}: {names[0]}", *cells]
-        return [label, *(f"{text}\n{name}" for text, name in zip(cells, names, strict=True))]
+        return [
+            f"{label}, in the worst task",
+            *(f"{text}\n{name}" for text, name in zip(cells, names, strict=True)),
+        ]
 
     if plan.on_time is not None:
         rows.append(["Target met?", *(_is_met(plan, outcome) for outcome in outcomes)])
     if tasks_with_target(scenario):
-        rows.append(worst("Least on time", _on_time, [outcome.worst_task or 0 for outcome in outcomes]))
+        rows.append(worst("On time", _on_time, [outcome.worst_task or 0 for outcome in outcomes]))
     slowest = [int(np.where(one.growing, np.inf, one.report.waiting_time).argmax()) for one in outcomes]
-    rows.append(worst("Longest average wait", _wait, slowest))
+    rows.append(worst("Average wait", _wait, slowest))
     rows.append(["Customers who leave unserved", *(percent(*outcome.unserved) for outcome in outcomes)])
     if scenario.horizon:
-        rows.append(["Customers left at closing", *(amount(*outcome.left) for outcome in outcomes)])
+        rows.append(["Customers still here at closing", *(amount(*outcome.left) for outcome in outcomes)])
     turned_away = (percent(report.rejected_share, report.stderr.rejected_share) for report in reports)
     if has_volunteers:
         rows.append(["Volunteers turned away", *turned_away])

@@ -77,9 +77,11 @@ def _hours_used(plan: PlanData) -> str:
     if admits_nobody(plan.rule):
         return "The plan admits no volunteers."
     used = amount(*plan._outcome.hours, " ")
-    if plan.scenario.horizon:
-        return f"The plan uses {used} volunteer-hours."
-    return f"The plan keeps {used} volunteers here on average."
+    if plan.scenario.horizon is None:
+        return f"The plan keeps {used} volunteers here on average."
+    if plan.scenario.horizon <= 24:
+        return f"The plan uses {used} volunteer-hours a day."
+    return f"The plan uses {used} volunteer-hours in all."
 
 
 def _share_reached(plan: PlanData) -> str:

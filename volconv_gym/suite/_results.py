@@ -241,10 +241,10 @@ class Results(Saved):
         headers = [
             "preset",
             "reference",
-            "gap, %\nmedian",
-            "best\nseed",
-            "worst\nseed",
-            "best\nrule",
+            "median\ngap, %",
+            "best\ngap",
+            "worst\ngap",
+            "rule's\ngap",
             "mean\nscore",
             "median\nregret",
         ]
@@ -259,6 +259,10 @@ class Results(Saved):
             lines = [f"Score: {self.score:.3f}"]
         else:
             lines = [f"Score: {self.score:.3f} (95% interval {low:.3f} to {high:.3f})"]
+        lines.append(
+            "A gap is the percentage above the reference's cost, and the rule is our best tuned one. Regret is "
+            "the total cost of suboptimal actions during training."
+        )
         keys = {(run.preset, run.seed) for run in self.runs}
         if keys != set(product(PRESETS, SEEDS)) or self.steps not in BUDGETS:
             lines.append(

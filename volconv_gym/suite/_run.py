@@ -94,7 +94,12 @@ def run(
     results = folder.results(keys)
     warn(results.notes)
     if noted := sum(bool(one.notes) for one in results.runs):
-        warn([f"{noted} of {len(keys)} runs may mislead; see the notes in results.runs."])
+        warn(
+            [
+                f"{noted} of {len(keys)} runs may mislead, and have a warning that says why. print(results) "
+                "shows the first, and results.runs has them all."
+            ]
+        )
     return results
 
 

@@ -98,10 +98,10 @@ def arrival_rate(
     diagnostics.curves.append(Curve(f"Arrivals: {what}", "per hour", edges / HOUR, recorded, fitted, errors))
     _warn_of_bursts(what, counts, diagnostics)
     if steady:
-        diagnostics.notes.warn_if_thin(f"the rate of {what}", len(arrivals), "arrivals")
+        diagnostics.notes.warn_if_thin(f"the rate of {what}", len(arrivals), "arrival")
         return all_day
     diagnostics.notes.warn_if_thin(
-        f"a typical hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrivals"
+        f"a typical hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrival"
     )
     return {"from_hour": WithRemark(starts, "each rate holds until the next"), "rate": by_period}
 

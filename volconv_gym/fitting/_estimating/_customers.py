@@ -83,8 +83,9 @@ def _unpaused_until(log: Log, servers: Servers | None, records: Records, notes: 
     notes.about(
         log,
         may_be_paused,
-        "during the service, more customers were in service than there were servers. The work may then "
-        "have been paused, so it counts only up to that moment (it is censored)",
+        "for a moment of this service, more customers were being served than workers were present. That is "
+        "normal if a worker switched tasks or had just signed out. The work may have been paused, so it "
+        "counts only up to that moment",
         severity=0.05,
     )
     # One second later, since such a service is known to have lasted past that moment.
@@ -134,6 +135,6 @@ def _patience(name: str, log: Log, days: Array, notes: Notes) -> Measured | None
             0.5 * MAJOR,
         )
         return None
-    notes.warn_if_thin(f"the patience of {name}", count, "customers who gave up")
+    notes.warn_if_thin(f"how long customers wait for {name} before they give up", count, "case")
     rate, error = ratio_over_days(gave_up, waited, count)
     return Measured(1 / rate, error / rate**2, len(log), is_duration=True)

@@ -109,7 +109,10 @@ def _hours(records: Records, base: Mapping[str, Any], steady: bool, diagnostics:
             MAJOR,
         )
     remark = f"found from {counted(rows, 'row')}; to change it, set it in the base and fit again"
-    return {"opens": WithRemark(hours.label(0), remark), "horizon": WithRemark(hours.length / HOUR, remark)}
+    return {
+        "opens": WithRemark(hours.label(0), remark),
+        "horizon": WithRemark(hours.length / HOUR, f"the hours from opening to closing, {remark}"),
+    }
 
 
 def _counts_hours_from_opening(base: Mapping[str, Any]) -> bool:

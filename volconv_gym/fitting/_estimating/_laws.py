@@ -151,7 +151,7 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
             2 * MAJOR,
         )
         return None
-    diagnostics.notes.warn_if_thin(what, len(uncensored), "lengths with a known end")
+    diagnostics.notes.warn_if_thin(what, len(uncensored), "known length")
     sample, rows = _Sample(lengths), int(lengths.rows.sum())
     _warn_of_default(what, uncensored, sample, diagnostics)
     fits = [sample.fit(law) for law in _SURVIVAL]
@@ -172,8 +172,8 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
         Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
     )
     remark = (
-        f"chosen by likelihood; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows were censored, "
-        "as at closing"
+        f"the best-fitting shape; for {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows only a "
+        "minimum length is known"
     )
     return {"distribution": WithRemark(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)

@@ -184,8 +184,9 @@ def availability(
         return None
     notes.add(
         f"While customers waited, {share:.0%} of the staff and volunteers were serving, and never more than "
-        f"{in_service(log).counts.max():.0f} at once. The rest of their time was taken as pauses (see "
-        "availability). If the base has more staff than there really were, correct it.",
+        f"{in_service(log).counts.max():.0f} at once. So the model assumes that everyone spends "
+        f"{1 - share:.0%} of the time away from customers (the key availability). If the base has more "
+        "staff than there really were, correct it.",
         (1 - share) / 2,
     )
     return Measured(share, error, len(log))

@@ -18,9 +18,9 @@ from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Record
 # A group takes a while to sign out, and so does everyone at closing.
 _SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
 _TURNED_AWAY = (
-    "The sheet lists only those who were admitted. If any were turned away, then more volunteers come than "
-    "volunteers.arrival_rate says, above all at busy hours. Record them, with a column 'Turned away', or "
-    "raise the rate by hand."
+    "The sheet lists only those who were admitted. If you turned anyone away, the model underestimates how "
+    "many offer to help, above all at busy hours. Record them, with a column 'Turned away', or raise "
+    "volunteers.arrival_rate by hand."
 )
 
 

@@ -21,8 +21,8 @@ _QUIET = 0.03
 # the opening.
 _EARLY, _EARLY_IN_LINE = 30 * MINUTE, 2 * HOUR
 _NO_END = (
-    "the end is blank, so the row counts only as an arrival. If a blank means still there at closing, use "
-    f"{option('blank_ends', 'closing')}"
+    "the time out or end time is blank, so the row counts as an arrival of unknown length. If a blank "
+    f"means still there at closing, use {option('blank_ends', 'closing')}"
 )
 
 

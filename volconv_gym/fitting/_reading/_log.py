@@ -26,8 +26,8 @@ def read_log(
         places, names = task_indices(table, visits, known, adds=True)
     elif len(known) > 1:
         raise InputError(
-            f"customers: the base has {len(known)} tasks, and the log has no column that says which each came for. "
-            f"Name it with {column_option('customers.task')}, or keep one task in the base."
+            f"customers: the base has {len(known)} tasks, and no column of the log was recognized as the "
+            f"task. Name that column with {column_option('customers.task')}, or keep one task in the base."
         )
     else:
         places, names = np.zeros(len(visits), int), known or ["customers"]
