@@ -52,6 +52,7 @@ def test_very_slow_and_very_fast_scenarios(speed):
     assert_reports_agree(vc.simulate(rule, scenario, hours=2000 / speed), vc.evaluate(rule, scenario))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "hours"),
     [pytest.param("study1", 300, marks=pytest.mark.slow), (small(), 400)],

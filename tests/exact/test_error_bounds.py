@@ -74,6 +74,7 @@ def test_arbitrary_policies_agree_with_the_plain_solver(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cap", "on_site"), [(5_600, 8), (2_000, 30), (100_000, 8)])
 def test_a_long_queue_costs_what_a_short_one_that_never_fills_does(cap, on_site):
     long, short = (one_task(4, queue, 2, on_site, holding_cost=0.5) for queue in (cap, 400))

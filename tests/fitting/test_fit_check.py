@@ -59,6 +59,7 @@ def test_the_recorded_side_of_the_check_is_the_logs_own():
     )
 
 
+@pytest.mark.slow
 def test_a_centre_that_breaks_the_assumptions_gives_its_keys_and_is_reproduced(tmp_path):
     fitted = real_fit()
     work = 7 * np.exp(0.4**2 / 2)
@@ -77,7 +78,7 @@ def test_a_centre_that_breaks_the_assumptions_gives_its_keys_and_is_reproduced(t
     plan, sheet = sheet_of(fitted, tmp_path)
     assert (plan.scenario, plan.agrees_with_records) == (fitted.scenario, True)
     assert "verdict green" in sheet
-    assert "The plan rests on 20 days of records, which leaves more doubt than the ± shows" in sheet
+    assert "The plan rests on 20 days of records, so the real share on time may well be up to" in sheet
     assert f"{check.recorded.on_time:.1%}" in sheet.partition("For the manager")[2]
     assert vc.plan("pantry", 0.3, effort=0.001).agrees_with_records is None
 
@@ -101,6 +102,7 @@ def test_a_model_that_misses_the_recorded_waits_says_so_and_gets_no_green_verdic
         assert "Check the staff in the base" in sheet.partition("For the manager")[0]
 
 
+@pytest.mark.slow
 def test_fewer_days_leave_more_room_for_error():
     def points(days):
         scenario = vc.load_scenario(real_fit().scenario, {"check.days": days})
@@ -167,6 +169,7 @@ def two_kinds_of_day(every):
     ]
 
 
+@pytest.mark.slow
 def test_kinds_of_day_are_the_first_note_and_a_selection_mends_it(tmp_path):
     fitted = vc.fit(*two_kinds_of_day(7), base=real_centre.BASE)
     assert "kinds of day" in fitted.notes[0]
@@ -181,6 +184,7 @@ def test_kinds_of_day_are_the_first_note_and_a_selection_mends_it(tmp_path):
     assert "--since or --only" in vc.fit(*two_kinds_of_day(3), base=real_centre.BASE).notes[0]
 
 
+@pytest.mark.slow
 def test_a_trend_is_the_first_note_and_reaches_the_sheet(tmp_path):
     sheet, log = real_records()
     day = (log["arrived"] - log["arrived"].min().normalize()).dt.days

@@ -113,7 +113,7 @@ def test_the_pantry_comes_back():
         (0, "Check the staff"),
     ],
 )
-def test_pauses_are_kept_out_of_work_if_helpers_can_be_counted(staff, problem):
+def test_pauses_are_kept_out_of_work_if_servers_can_be_counted(staff, problem):
     tables = vc.records(baselines.Threshold("pantry", 5), "pantry", days=60)
     fitted = vc.fit(*tables, base={"opens": "09:00", "staff": staff, "volunteers": {"briefing": "20 min"}})
     assert near(fitted.estimates["tasks.casework.work.mean"], 25 / 60) == (problem is None)

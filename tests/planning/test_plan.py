@@ -82,6 +82,7 @@ def test_a_steady_plan_is_the_least_limit_that_meets_the_target():
         assert (plan.rule, plan.meets_target, plan.more_staff) == (Threshold(scenario, limit), True, ())
 
 
+@pytest.mark.slow
 def test_no_schedule_meets_the_target_with_clearly_fewer_hours(day_plan):
     scenario = day_plan.scenario
     rules = [Schedule(scenario, range(3), limits) for limits in product(range(4), range(1, 6), range(5))]
@@ -347,7 +348,8 @@ def test_the_table_at_the_door_is_the_rule_and_has_no_negative_number(crowd_plan
     assert len(told) > 20
     assert not re.search(r"[-−]\d", sheet.door_page)
     example = (
-        r"(\d\d):00–\S+ With (\d+) to \d+ customers here, admit a group while fewer than (\d+) volunteers"
+        r"(\d\d):00–\S+ as an example\. With (\d+) to \d+ customers here, "
+        r"admit a group while fewer than (\d+) volunteers"
     )
     hour, customers, limit = map(int, re.search(example, sheet.text).groups())
     assert [rule.predict([customers, here, 1, hour - 9])[0] for here in (limit - 1, limit)] == [1, 0]
@@ -360,7 +362,7 @@ def test_the_managers_page_has_the_plans_own_numbers(crowd_plan, day_plan, tmp_p
         today.stderr.on_time[0], truth.stderr.on_time[0]
     )
     assert f"Today's limit of 12 {3 * today.volunteers:.1f} ±" in sheet.manager_page
-    assert f"About one day in ten, {crowd_plan.bad_day:.1%} ±" in sheet.manager_page
+    assert f"On about one day in ten, no more than {crowd_plan.bad_day:.1%} ±" in sheet.manager_page
     assert "About 85 customers a day" in sheet.manager_page
     assert "differs from the average by 60%" in sheet.manager_page
     assert "average days" not in sheet.text
@@ -408,7 +410,7 @@ def test_a_plan_that_meets_its_target_names_the_hour_that_only_staff_could_mend(
     scenario = centre(volunteers=VOLUNTEERS | {"briefing": 0.7, "arrival_rate": 30}, horizon=8, opens="09:00")
     plan = vc.plan(scenario, 0.7, **QUICK)
     assert plan.meets_target
-    assert "of those who come during 09:00–10:00 are on time" in Sheet(plan, tmp_path).manager_page
+    assert "of the customers who come during 09:00–10:00 are on time" in Sheet(plan, tmp_path).manager_page
 
 
 @pytest.mark.parametrize(
@@ -427,6 +429,7 @@ def test_a_plan_says_why_volunteers_cannot_help(change, reason):
     assert reason in " ".join(repr(plan).split())
 
 
+@pytest.mark.slow
 def test_limits_follow_day_and_night_for_a_fortnight():
     rate = {"from_hour": list(range(0, 336, 12)), "rate": [10, 0.5] * 14}
     scenario = centre(

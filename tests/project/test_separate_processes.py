@@ -35,6 +35,7 @@ print([name for name in ("torch", "matplotlib") if name in sys.modules])
     assert python(code).split() == ["[]", "[]"]
 
 
+@pytest.mark.slow
 def test_without_pandas_only_fitting_fails(python):
     code = """
 import sys
@@ -48,6 +49,7 @@ except ImportError as refusal:
     assert 'pip install ".[fit]"' in python(code)
 
 
+@pytest.mark.slow
 def test_a_warm_start_neither_compiles_nor_loads_the_compilers_libraries(python):
     code = STEP + 'import sys; print("numba.np.arraymath" in sys.modules)'
     first, second = python(code).split(), python(code).split()

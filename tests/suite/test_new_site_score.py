@@ -210,6 +210,7 @@ OURS = {
 }
 
 
+@pytest.mark.slow
 def test_what_ships_scores_as_published(tmp_path):
     """This also pins the features that saved networks read."""
     for names, sites in ((OURS, FEW), ({"estimate-then-solve": "estimate, then solve"}, 2)):

@@ -178,6 +178,7 @@ def test_an_sb3_model_needs_just_its_own_wrappers(tmp_path):
         score(loaded, vec_wrapper=partial(VecFrameStack, n_stack=2))
 
 
+@pytest.mark.slow
 def test_a_forgotten_vec_normalize_gets_a_note_behind_other_wrappers_too(tmp_path):
     envs = VecNormalize(DummyVecEnv([lambda: AppendStep(gym.make(NEW_SITE_ID))]))
     PPO("MlpPolicy", envs, n_steps=8, batch_size=8, n_epochs=1).learn(8).save(tmp_path / "model.zip")

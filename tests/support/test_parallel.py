@@ -60,6 +60,7 @@ def test_an_error_stops_the_other_jobs(monkeypatch, is_nested):
     assert running == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", ["kill", "terminate"])
 def test_workers_and_their_trackers_end_with_their_parent(end):
     code = """

@@ -58,6 +58,7 @@ def test_an_error_stops_the_work_in_the_background(monkeypatch):
     assert ends == []
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 @pytest.mark.parametrize("closed", ["pipe", "terminal", "stream"])
 def test_work_outlives_whatever_showed_its_progress(closed):

@@ -242,7 +242,11 @@ def plan(
         ),
     ] = None,
     door: Annotated[
-        DoorFlag, typer.Option(help="Whether limits follow only the clock, or the crowd of customers too.")
+        DoorFlag,
+        typer.Option(
+            help="With clock, there is one limit for each hour. With crowd, it also depends on how many "
+            "customers are here. auto uses crowd if that saves enough."
+        ),
     ] = DoorFlag.auto,
     today: Annotated[
         int | None,
@@ -372,7 +376,10 @@ def suite(
     presets: Annotated[
         list[str] | None,
         typer.Option(
-            "--presets", "--preset", metavar="NAMES", help="The presets to train on; by default, all ten."
+            "--presets",
+            "--preset",
+            metavar="NAMES",
+            help="The presets to train on, separated by commas; by default, all ten.",
         ),
     ] = None,
     stochastic: Annotated[

@@ -6,7 +6,7 @@ from volconv_gym.exact import is_solvable
 from volconv_gym.scenario import PRESETS, load_scenario, preset_path
 
 _LEGEND = """
-# Every key. A cost that is left out is 0, and a cap that is left out is none.
+# These are all the keys. An omitted cost is 0, and an omitted cap means no limit.
 # Time is in hours, or is text with a unit: "90 s", "20 min", "1.5 h".
 #
 # At the top

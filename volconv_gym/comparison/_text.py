@@ -142,6 +142,8 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
     legend = ["(y: volunteers on site; B: size of the batch at the door)"] if rules else []
     if any(isinstance(row.policy, OutlookRule) for row in rows):
         legend.append("(outlook: the volunteers who are expected to stay another hour)")
+    if any(isinstance(row.policy, Threshold) and row.policy.ceiling is not None for row in rows):
+        legend.append("(ceiling: a bound on y + B)")
     if any(_reads_workload(row.policy) for row in rows):
         legend.append("(workload: the hours that one volunteer would need for all customers present)")
     return by_clause + legend
@@ -165,7 +167,8 @@ def loss_lines(scenario: Scenario, report: Report) -> list[str]:
         return lines
     price = "their lost_cost" if any(task.lost_cost for task in scenario.tasks) else "no cost"
     return [
-        f"The caps affect this answer: {100 * report.lost_share:.3g}% of customers find a full queue.",
+        f"The caps affect these costs: under the best policy, {100 * report.lost_share:.3g}% of customers "
+        "find a full queue.",
         f"They are lost at {price}. Raise max_queue to see how much that matters.",
         *lines,
     ]

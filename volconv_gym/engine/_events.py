@@ -92,7 +92,8 @@ def _run_events(
         )
         idle_hours -= working_hours
     # Rounding must not make a busy crew look idle.
-    idle_hours *= idle_hours > 1e-12 * (staff + ready) * hours
+    if idle_hours <= 1e-12 * (staff + ready) * hours:
+        idle_hours = 0.0
     site.volunteer_hours += volunteers * hours
     site.idle_hours += idle_hours
     site.cost += constants.volunteer_cost * volunteers * hours + constants.idle_cost * idle_hours

@@ -14,9 +14,10 @@ _MOST_NOTES = 5
 # For the keys whose own names would not tell a reader what they are.
 _LABELS = {
     "day_variation": "variation between days, as a share",
-    "availability": "share of time spent serving",
+    "availability": "share of workers serving while customers wait",
     "patience": "mean wait before giving up",
-    "batch_stay": "group's stay",
+    "batch_stay": "stay of a group",
+    "work": "service time",
 }
 
 
@@ -40,8 +41,8 @@ def printout(
     if len(notes) > _MOST_NOTES:
         groups.append(
             [
-                f"The end of the saved scenario has {counted(len(notes) - _MOST_NOTES, 'more note')}, with "
-                "any rows that were left out."
+                f"The end of the saved .toml file has {counted(len(notes) - _MOST_NOTES, 'more note')}, "
+                "with any rows that were left out."
             ]
         )
     groups.append(missing)
@@ -75,6 +76,7 @@ def _check(check: Check) -> list[Part]:
     return [
         headline,
         Grid(["task", "", "on time, %", "mean wait, min", "gave up, %", "agree?"], rows, labels=2),
+        "For a task with a target wait, only the shares on time decide whether the two agree.",
     ]
 
 
@@ -127,8 +129,8 @@ def _numbers(tree: Mapping[str, Any]) -> list[Part]:
                     if isinstance(share, Measured) and share.value:
                         add(f"share of batches, {share.label}", share)
             elif isinstance(value, Mapping) and isinstance(value.get("distribution"), WithRemark):
-                add(f"{label} mean ({value['distribution'].value})", value["mean"])
-                add(f"{label} sd", value.get("sd"))
+                add(f"{label}, mean", value["mean"])
+                add(f"{label}, standard deviation", value.get("sd"))
             else:
                 add(label, value)
     parts: list[Part] = [Grid(["", "estimate", "standard error", "rows"], rows)] if rows else []

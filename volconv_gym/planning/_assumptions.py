@@ -71,7 +71,7 @@ def _days(scenario: Scenario) -> str:
     if scenario.day_variation:
         sentences = [f"A day's demand typically differs from the average by {scenario.day_variation:.0%}."]
     else:
-        sentences = ["Only chance makes one day busier than another."]
+        sentences = ["Every day has the same expected demand, with no busy or quiet days."]
     if at_opening := total_at_opening(scenario):
         sentences.append(f"About {_about(at_opening)} customers are waiting when the doors open.")
     else:

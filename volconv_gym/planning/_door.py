@@ -87,7 +87,7 @@ def _by_crowd(plan: PlanData, hours: list[str], limits: list[int], step: int) ->
     example = min(max(first + 2, 6 - limits[busiest]), last)
     lead = (
         "Count the customers who are waiting or being served, and look up the limit for this hour. "
-        f"For example, {hours[busiest].lower()}: With {customers(example)} customers here, "
+        f"Take {hours[busiest].lower()} as an example. With {customers(example)} customers here, "
         f"{_admit(limits[busiest] + example)}."
     )
     further = "each further customer" if step == 1 else f"every {step} more customers"
@@ -128,8 +128,8 @@ def _remarks(plan: PlanData) -> str:
 
 def _how_to_count(scenario: Scenario) -> str:
     whole_groups = (
-        "If you admit a group, take all of it, even if that goes over the limit. When the limit drops, "
-        "those who are here may stay."
+        "The limits are for volunteers only, and one person counts as a group. If you admit a group, take "
+        "all of it, even if that goes over the limit. When the limit drops, those who are here may stay."
     )
     if scenario.volunteers.briefing:
         return f"{whole_groups} Count every volunteer, including those being briefed, but no staff."

@@ -34,8 +34,9 @@ def margin_of_error(plan: PlanData) -> list[str]:
         return [f"The plan rests on {days} of records."]
     points = max(round(100 * 2 * error / math.sqrt(check.days)), 1)
     return [
-        f"The plan rests on {days} of records, which leaves more doubt than the ± shows: the true share on "
-        f"time may well be up to {'1 point' if points == 1 else f'{points} points'} higher or lower."
+        f"The plan rests on {days} of records, so the real share on time may well be up to "
+        f"{'1 point' if points == 1 else f'{points} points'} higher or lower. The ± covers only the "
+        "simulation."
     ]
 
 
@@ -49,10 +50,12 @@ def check_against_records(check: Check | None) -> list[Part]:
         rows.append([f"{task.task}, as recorded", *_cells(task.recorded), ""])
         rows.append([f"{task.task}, in the model", *_cells(task.modelled), "yes" if task.agrees else "no"])
     return [
-        "As a check, the recorded days were replayed in the model, with the volunteers that the centre had "
-        "then. Later changes to the scenario are not in this table.",
+        "When the records were read, the recorded days were replayed in the model, with the volunteers "
+        "that the centre had on those days. Other tables average over all possible days, and include any "
+        "settings that were changed since.",
         Grid(["", "On time", "Average wait", "Gave up", "Agree?"], rows),
-        '"Yes" means that the two are close, or that the recorded days are too few to tell them apart.',
+        '"Yes" means that the two shares on time are close (without a target, the two waits), or that the '
+        "recorded days are too few to tell them apart.",
     ]
 
 

@@ -40,15 +40,19 @@ def _days(plan: PlanData) -> list[Part]:
     bad_day, good_days = plan._outcome.bad_day, plan._outcome.good_days
     if bad_day is None:
         return []
-    text = f"About one day in ten, {percent(*bad_day, ' ')} of customers or fewer are on time."
     if len(tasks_with_target(plan.scenario)) > 1:
-        text += " That is for the task whose bad days are worst."
+        customers = "the customers of at least one task"
+    else:
+        customers = "customers"
+    sentences = [
+        f"On about one day in ten, no more than {percent(*bad_day, ' ')} of {customers} are on time."
+    ]
     if good_days is not None:
-        text += (
-            f" The target is an average over many days, and {percent(*good_days, ' ')} of single days reach "
-            f"{target_percent(plan.on_time or 0.0)}."
+        sentences.append(
+            f"The target of {target_percent(plan.on_time or 0.0)} is an average over many days. "
+            f"The share of single days that reach it is {percent(*good_days, ' ')}."
         )
-    return [text]
+    return [" ".join(sentences)]
 
 
 def _trade_off(plan: PlanData) -> list[Part]:
@@ -84,8 +88,8 @@ def _staff(plan: PlanData) -> list[Part]:
     remedy = "more staff, or a shorter break," if in_break else "more staff"
     return [
         "The day as a whole needs no more staff. But even if every volunteer is admitted, fewer than "
-        f"{target_percent(target)} of those who come during {listed(spans)} are on time. It would take "
-        f"{remedy} to change that."
+        f"{target_percent(target)} of the customers who come during {listed(spans)} are on time. It would "
+        f"take {remedy} to change that."
     ]
 
 
@@ -93,10 +97,10 @@ def small_print(plan: PlanData) -> str:
     scenario = plan.scenario
     runs = "long runs" if scenario.horizon is None else "days"
     text = (
-        f"The figures are averages over {plan.report.replications:,} simulated {runs} that played no part "
-        f"in choosing the plan. Those for other limits and other arrivals rest on fewer {runs}. The number "
-        "after ± is the standard error: if the centre is as described, the true average is very likely "
-        "within twice that number."
+        f"The plan's figures are averages over {plan.report.replications:,} simulated {runs} that played no "
+        f"part in choosing it. The figures for changed limits or arrivals come from fewer {runs}. The "
+        "number after ± is the standard error: if the centre is as described, the true average is very "
+        "likely within twice that number."
     )
     if not tasks_with_target(scenario):
         return text

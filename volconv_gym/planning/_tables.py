@@ -69,7 +69,7 @@ def trade_off_table(plan: PlanData) -> Grid:
     if tasks_with_target(plan.scenario):
         columns["On time"] = [_on_time(one, one.worst_task or 0) for one in outcomes]
     if bad_days := [percent(*one.bad_day) for one in outcomes if one.bad_day]:
-        columns["Worst day\nin ten"] = bad_days
+        columns["On time on\na bad day"] = bad_days
     if good_days := [percent(*one.good_days) for one in outcomes if one.good_days]:
         columns["Days on\ntarget"] = good_days
     return _by_columns(columns)

@@ -38,7 +38,8 @@ def draw(lines: dict[str, list[BudgetResult]], own: str, presets: Sequence[str])
             if name == own and len(points) == 1:
                 style = {"color": "black", "marker": "*", "markersize": 10}
             scores = [(one.steps, one.scores) for one in points if one.scores is not None]
-            _draw_series(score_panel, scores, np.mean, label=name, **style)
+            is_drawn = any(preset in one.gaps for one in points for preset in presets)
+            _draw_series(score_panel, scores, np.mean, label=name if is_drawn else None, **style)
             for preset, axes in zip(presets, gap_panels, strict=True):
                 gaps = [
                     (one.steps, one.gaps[preset].clip(max=_HIGHEST_GAP))
@@ -55,8 +56,10 @@ def draw(lines: dict[str, list[BudgetResult]], own: str, presets: Sequence[str])
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
             axes.xaxis.set_minor_formatter(NullFormatter())
         handles = [*score_panel.get_legend_handles_labels()[0], *gap_panels[0].get_legend_handles_labels()[0]]
-        figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
-        figure.suptitle("After each budget: the median gap, and the range over seeds", fontsize=12)
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=min(len(presets) + 1, 4), frameon=False
+        )
+        figure.suptitle("The mean score, the median gap, and their range over seeds", fontsize=12)
     return figure
 
 

@@ -244,7 +244,7 @@ class Results(Saved):
             "median\ngap, %",
             "best\ngap",
             "worst\ngap",
-            "rule's\ngap",
+            "our rule's\ngap",
             "mean\nscore",
             "median\nregret",
         ]
@@ -260,7 +260,7 @@ class Results(Saved):
         else:
             lines = [f"Score: {self.score:.3f} (95% interval {low:.3f} to {high:.3f})"]
         lines.append(
-            "A gap is the percentage above the reference's cost, and the rule is our best tuned one. Regret is "
+            "A gap is the percentage above the reference's cost, and our rule is the best that we tuned. Regret is "
             "the total cost of suboptimal actions during training."
         )
         keys = {(run.preset, run.seed) for run in self.runs}

@@ -101,7 +101,7 @@ def arrival_rate(
         diagnostics.notes.warn_if_thin(f"the rate of {what}", len(arrivals), "arrival")
         return all_day
     diagnostics.notes.warn_if_thin(
-        f"a typical hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrival"
+        f"one hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrival"
     )
     return {"from_hour": WithRemark(starts, "each rate holds until the next"), "rate": by_period}
 

@@ -83,9 +83,9 @@ def _unpaused_until(log: Log, servers: Servers | None, records: Records, notes: 
     notes.about(
         log,
         may_be_paused,
-        "for a moment of this service, more customers were being served than workers were present. That is "
-        "normal if a worker switched tasks or had just signed out. The work may have been paused, so it "
-        "counts only up to that moment",
+        "for a moment of this service, more customers were being served than workers were present. The "
+        "service may have been paused, so we assume only that it lasted until then. You need not change "
+        "the row",
         severity=0.05,
     )
     # One second later, since such a service is known to have lasted past that moment.

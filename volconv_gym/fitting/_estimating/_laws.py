@@ -172,8 +172,8 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
         Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
     )
     remark = (
-        f"the best-fitting shape; for {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows only a "
-        "minimum length is known"
+        f"the distribution that fits best; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows "
+        "count only as 'at least this long', as at closing"
     )
     return {"distribution": WithRemark(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)

@@ -168,7 +168,7 @@ def _reasons_to_doubt(
             is_outlier &= ~is_within_day
         is_outlier |= left >= opening + DAY
     return {
-        "a later time cannot be read, so the row counts only as an arrival": entries.is_unreadable,
+        "a time after the arrival cannot be read, so the row counts only as an arrival": entries.is_unreadable,
         "the times run backwards, so the row counts only as an arrival": entries.is_backwards
         | (is_late & entries.is_overnight & ~is_default),
         "the end is long after closing and the same in many rows, like a default, so the row counts only "

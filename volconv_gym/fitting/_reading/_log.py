@@ -49,7 +49,7 @@ def read_log(
         still_waited_at_closing = is_blank & ~gave_up
         visits = replace(visits, left=np.where(still_waited_at_closing, visits.closing, visits.left))
     log = Log(**vars(visits), task=places, gave_up=gave_up)
-    why = "the task is blank, or rare and not in the base, so the row was left out and the rates lack it"
+    why = "the task is blank, or is rare and not in the base (check its spelling), so the row was left out"
     return notes.leave_out(log, places < 0, why), names
 
 
