@@ -356,7 +356,7 @@ def test_a_printed_preset_loads_back_and_explains_every_key(name):
     Path("mine.toml").write_text(text)
     assert vc.load_scenario("mine.toml") == vc.load_scenario(name)
     explained = re.findall(
-        r"(?:^#   |(?<=\w), )(\w+)(?=,|  |$)", text.partition("# Every key")[2], re.MULTILINE
+        r"(?:^#   |(?<=\w), )(\w+)(?=,|  |$)", text.partition("# These are all the keys")[2], re.MULTILINE
     )
     keys = [key for table in (Scenario, Task, Volunteers) for key in table.model_fields]
     assert Counter(keys) - Counter(explained) == Counter(["tasks", "volunteers"])

@@ -174,7 +174,7 @@ def test_an_sb3_model_needs_just_its_own_wrappers(tmp_path):
         assert_same_gaps(found, expected)
     with pytest.raises(ValueError, match=r"raw observations.*vec_wrapper="):
         score(loaded, wrapper=Monitor)
-    with pytest.raises(ValueError, match="not the wrappers"):
+    with pytest.raises(ValueError, match="trained with other wrappers"):
         score(loaded, vec_wrapper=partial(VecFrameStack, n_stack=2))
 
 

@@ -17,9 +17,7 @@ _IN_WRAPPERS = (
 
 
 def mask_notes(model: Any, scenario: Scenario) -> list[str]:
-    """For a policy that takes masks: no note if it was trained with the env's, one if that is unknown, or a
-    refusal.
-    """
+    """For a policy that takes masks: no note if it was trained with the env's, one if that is unknown, or a refusal."""
     if not getattr(model, "num_timesteps", type(model).__module__.startswith("sb3_contrib")):
         return []  # untrained, or the user's own class
     envs = getattr(model, "env", None)

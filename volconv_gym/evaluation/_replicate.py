@@ -83,8 +83,7 @@ class Experiment:
     scenario: Scenario
     warmup: float
     checkpoints: tuple[float, ...]
-    # Whether to restart the customers' random numbers at each batch, so that similar policies meet similar
-    # customers.
+    # Whether to restart the customers' random numbers at each batch, so that similar policies meet similar customers.
     couples_queues: bool = False
 
     @property
@@ -126,9 +125,7 @@ class Experiment:
         )
 
     def run(self, adapter: Adapter, seeds: Array, jobs: int = 1, advance: Advance = unwatched) -> Runs:
-        """One run for each row of ``seeds``. A compiled policy runs on ``jobs`` cores, and any other in this
-        thread.
-        """
+        """One run for each row of ``seeds``. A compiled policy runs on ``jobs`` cores, and any other in this thread."""
         if adapter.has_own_allocation:
             raise MisfitError(
                 "simulate assigns volunteers by priority, and this policy has an allocation of its own; "
@@ -136,8 +133,7 @@ class Experiment:
             )
         compiled = adapter.compiled()
         if compiled is None:
-            # Our own policies use no global generator, and compare runs them on other threads, so they are not
-            # seeded.
+            # Our own policies use no global generator, and compare runs them on other threads, so they are not seeded.
             with seeded_globally(int(seeds[0, 0])) if adapter.builtin is None else nullcontext():
                 return self._run_asking(adapter, seeds, advance)
         size = int(np.clip(_EVENTS_PER_JOB / self.events_per_run, 1, _MOST_REPLICATIONS_PER_JOB))
@@ -158,9 +154,7 @@ class Experiment:
         return self._summarize(sites, hours, snapshots)
 
     def _run_asking(self, adapter: Adapter, seeds: Array, advance: Advance) -> Runs:
-        """Runs of a policy that is asked from Python: side by side or, if they would share a function's memory, in
-        turn.
-        """
+        """Runs of a policy that is asked from Python. They go side by side, unless they would share a memory."""
         end, replay_check = self.checkpoints[-1], ReplayCheck(adapter) if len(seeds) > 1 else None
         runs = self._run_side_by_side(
             adapter, seeds, lambda hour: advance(len(seeds) * hour / end), replay_check

@@ -15,8 +15,7 @@ from volconv_gym.exact import Totals, cost_parts
 from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 _ZERO_COST = 1e-11
-# A note says that many are left at closing if they are at least this number, and this share of their task's
-# customers.
+# A note says that many are left at closing if they are at least this number, and this share of their task's customers.
 _MANY_LEFT, _MANY_LEFT_SHARE = 5, 0.1
 
 

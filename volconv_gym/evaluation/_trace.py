@@ -53,8 +53,7 @@ def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Tr
             break
         answers = adapter.answers(observations.copy(), last_step=meter.read(state))
         actions = adapter.actions(answers, rng).astype(np.int64)
-        # With no hour to run to, the sites only apply the decisions. So even the shortest stay is still on the
-        # roster.
+        # With no hour to run to, the sites only apply the decisions. So even the shortest stay is still on the roster.
         run_side_by_side(*sites.arrays, end[:0], snapshots, actions, observations)
         is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])
         groups.append(sites.rosters[is_new])

@@ -50,8 +50,7 @@ def fewest_hours(simulator: Simulator, follows_crowd: bool, advance: Advance) ->
     space = LimitSpace(simulator.scenario)
     if simulator.confirms(nobody := space.flat(0)):
         return nobody, True
-    # If admitting everyone falls short, nothing will do. With crews, a different split of the same people still
-    # may.
+    # If admitting everyone falls short, nothing will do. With crews, a different split of the same people still may.
     if not simulator.scenario.assigned and not simulator.confirms(everyone := space.everyone(space.guess)):
         return everyone, False
     if follows_crowd:

@@ -152,9 +152,7 @@ def _why_volunteers_cannot_help(scenario: Scenario) -> list[str]:
 
 
 def worst_hour(plan: PlanData) -> str:
-    """A sentence on the worst hour, which a target for the whole day can hide. It is empty if the hours are
-    unknown.
-    """
+    """A sentence on the worst hour, which a target for the whole day can hide. It is empty if the hours are unknown."""
     scenario, shares = plan.scenario, np.array(plan.report.on_time_by_hour)
     if not np.isfinite(shares).any():
         return ""

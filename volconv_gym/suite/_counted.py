@@ -28,7 +28,7 @@ class BudgetError(RuntimeError):
 
 
 class Budget:
-    """What all the envs of one task have given the learner: how many steps, their regret, and any ``counts``."""
+    """Tracks the steps of all the envs of one task, their regret, and whether the learner read ``counts``."""
 
     def __init__(self, steps: int) -> None:
         self._steps, self._most = steps, steps + max(int(_SLACK_SHARE * steps), _SLACK_STEPS)

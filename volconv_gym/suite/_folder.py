@@ -98,9 +98,7 @@ class RunFolder:
             self.results(keys).save(self._place, overwrite=True)
 
     def _notes(self, runs: tuple[Run, ...]) -> tuple[str, ...]:
-        """A note on reused runs. It cannot say whether the learner changed, since no checksum sees all that it
-        uses.
-        """
+        """A note on reused runs. It cannot say whether the learner changed, since no checksum sees all that it uses."""
         times = sorted(run.finished for run in runs if (run.preset, run.seed) in self._reused)
         if not times:
             return ()

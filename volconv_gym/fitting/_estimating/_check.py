@@ -25,8 +25,7 @@ from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
 from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
 
-# The check simulates about this many customers. It uses at most this many days, and runs each at most this many
-# times.
+# The check simulates about this many customers. It uses at most this many days, and runs each at most this many times.
 _CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
 # Model and records agree if their shares on time differ by at most the first of these. With no target, their mean
 # waits may differ by the second, as a share of the longer.

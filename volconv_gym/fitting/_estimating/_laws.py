@@ -67,8 +67,7 @@ class _Sample:
 
     def __init__(self, lengths: Lengths) -> None:
         times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
-        # Use the clock's own tick or, to get fewer distinct lengths, a longer one that is still too short to
-        # matter.
+        # Use the clock's own tick or, to get fewer distinct lengths, a longer one that is still too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
         tick = clock_tick(times, negligible)
         # A length that is censored between two ticks would have been recorded at the later tick, or after it.
@@ -157,8 +156,7 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
     fits = [sample.fit(law) for law in _SURVIVAL]
     # The Bayesian information criterion decides whether a second parameter is worth having.
     best = max(fits, key=lambda fit: fit.log_likelihood - len(fit.point) * np.log(len(uncensored)) / 2)
-    # The errors also cover the other laws, weighted by their Akaike weights, since they differ in the censored
-    # tail.
+    # The errors also cover the other laws, weighted by their Akaike weights, since they differ in the censored tail.
     weights = special.softmax([fit.log_likelihood - len(fit.point) for fit in fits])
     variances = sum(
         weight * (sample.variances(fit) + np.log(fit.mean_and_sd / best.mean_and_sd) ** 2)

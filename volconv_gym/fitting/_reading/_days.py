@@ -43,9 +43,7 @@ def without_stray_days(visits: AnyVisits, real_days: ArrayLike, notes: Notes) ->
 
 
 def partial_days(visits: Visits) -> Array:
-    """The first and the last day, if the records begin or end in the middle of it while all other days are
-    complete.
-    """
+    """The first and the last day, if the records begin or end in the middle of it while all other days are complete."""
     days, day = np.unique(visits.day, return_inverse=True)
     is_short = has_shorter_hours(visits.time, day)
     return np.asarray(days[is_short] if len(days) > 2 and not is_short[1:-1].any() else days[:0])

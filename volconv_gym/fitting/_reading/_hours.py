@@ -36,8 +36,7 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
     left = np.concatenate([entries.left for entries in tables])
     is_outlier = np.concatenate([_has_outlier(entries) for entries in tables])
     ends = left[~np.isnan(left) & (~is_outlier | is_spike(left))]
-    # Many ends in the same minute are closing time or a program's default, so they do not show when people are
-    # about.
+    # Many ends in the same minute are closing time or a program's default, so they do not show when people are about.
     moments = np.concatenate([arrivals, ends[~is_spike(ends)]]) % DAY
     counts = np.bincount((moments // HOUR).astype(int), minlength=24)
     most_in_quiet_hour = _QUIET * np.average(counts, weights=counts)
@@ -67,9 +66,7 @@ def find_hours(tables: Sequence[Entries], opens: float | None, length: float | N
 
 
 def _opening(tables: Sequence[Entries], first: float, came: Array, started: Array) -> float:
-    """The opening, in seconds from ``first``: the first arrival or, if people queue until a usual start, that
-    start.
-    """
+    """The opening, in seconds from ``first``: the first arrival or, if people queue until a usual start, that start."""
     day, time = np.divmod(started[~np.isnan(started)] - first, DAY)
     if not len(day):
         return float(came.min())

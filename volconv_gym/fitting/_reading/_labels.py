@@ -34,8 +34,7 @@ def flags(table: Table, name: str, rows: Rows, notes: Notes | None = None) -> Ar
     if name not in table:
         return np.zeros(len(rows), bool)
     codes, texts = distinct(table.column(name, rows))
-    # In a general column such as "Type", only a word such as "booked" means yes, since a 1 or an x could mean
-    # anything.
+    # In a general column such as "Type", only a word such as "booked" means yes, since a 1 or an x could mean anything.
     is_general = heading_key(table.headings[name]).endswith("type")
     yes = _WORDS_FOR[name] if is_general else f"{_WORDS_FOR[name]}|{_YES}"
     words = [heading_key(text.removesuffix(".0")) or text for text in texts]

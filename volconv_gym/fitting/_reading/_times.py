@@ -1,6 +1,4 @@
-"""Turn a table's dates and times into seconds on the wall clock. If one cell is ambiguous, the others may settle
-it.
-"""
+"""Turn a table's dates and times into seconds on the wall clock. If one cell is ambiguous, the others may settle it."""
 
 import re
 from collections.abc import Callable
