@@ -1,6 +1,5 @@
 """What the envs pay under each ``objective``."""
 
-import copy
 import pickle
 
 import gymnasium as gym
@@ -130,7 +129,7 @@ def test_the_vector_env_equals_single_ones_and_survives_a_copy(env_id, arguments
                     for envs in (ours, theirs)
                 )
             )
-            ours, theirs = pickle.loads(pickle.dumps(ours)), copy.deepcopy(theirs)
+            ours = pickle.loads(pickle.dumps(ours))
         assert_same(ours.step(actions), theirs.step(actions))
 
 
