@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import IO, NamedTuple
 
@@ -18,6 +18,17 @@ class Grid(NamedTuple):
 
 
 Part = str | Grid
+
+
+def with_blank_lines(groups: Iterable[Sequence[Part]]) -> list[Part]:
+    """The groups' parts in order, with a blank line between two groups. Empty parts and groups are left out."""
+    parts: list[Part] = []
+    for group in groups:
+        shown = [part for part in group if part]
+        if parts and shown:
+            parts.append("")
+        parts += shown
+    return parts
 
 
 def show(parts: Sequence[Part], file: IO[str] | None = None) -> None:

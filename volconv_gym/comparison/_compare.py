@@ -236,9 +236,7 @@ class _Builder:
         optima = [scorer.optimal_row("optimal", solve(scenario, progress=scorer.tuning.progress))]
         # An allocation can beat the scenario's priority, so it must be measured against the best of both.
         adapters = [Adapter(row.policy, scenario) for row in self._own]
-        allocates = self._allocation is not None or any(
-            one.allocates or one.allocation is not None for one in adapters
-        )
+        allocates = self._allocation is not None or any(one.has_own_allocation for one in adapters)
         if allocates and not scorer.integrates:
             joint = solve(scenario, allocation="optimal", progress=scorer.tuning.progress)
             optima.insert(0, scorer.optimal_row(_JOINT_OPTIMUM, joint))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from volconv_gym._display import Grid, Part
+from volconv_gym._display import Grid, Part, with_blank_lines
 from volconv_gym.fitting._estimating import ON_TIME_TOLERANCE
 from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import counted
@@ -45,13 +45,7 @@ def printout(
                 "with any rows that were left out."
             ]
         )
-    groups.append(missing)
-    parts: list[Part] = []
-    for group in filter(None, groups):
-        if parts:
-            parts.append("")
-        parts += group
-    return parts
+    return with_blank_lines([*groups, missing])
 
 
 def _check(check: Check) -> list[Part]:

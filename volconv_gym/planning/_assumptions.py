@@ -46,10 +46,6 @@ def _roughly(hours: float) -> str:
     return duration(float(f"{hours * per_hour:.2g}") / per_hour)
 
 
-def _from_to(least: str, most: str) -> str:
-    return least if least == most else f"{least} to {most}"
-
-
 def _customers(scenario: Scenario) -> str:
     counts = _mean_arrivals(scenario)[0]
     if len(counts) > _MOST_TASKS_DESCRIBED:
@@ -110,10 +106,12 @@ def _volunteers(scenario: Scenario) -> str:
 
 def _work(scenario: Scenario) -> str:
     staff = [sum(period.staff) for period in periods(scenario)]
-    if any(staff):
-        sentences = [f"The number of paid staff is {_from_to(str(min(staff)), str(max(staff)))}."]
-    else:
+    if not any(staff):
         sentences = ["There are no paid staff."]
+    elif min(staff) == max(staff):
+        sentences = [f"The number of paid staff is {staff[0]}."]
+    else:
+        sentences = [f"The number of paid staff is {min(staff)} to {max(staff)}."]
     if (scenario.availability or 1) < 1:
         sentences.append(
             f"Everyone works at one speed, and spends {scenario.availability:.0%} of the time on customers."

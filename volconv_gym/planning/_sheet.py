@@ -1,6 +1,6 @@
 """Put a plan together: as parts for a terminal or a notebook, and as two pages to print."""
 
-from volconv_gym._display import Grid, Part
+from volconv_gym._display import Grid, Part, with_blank_lines
 from volconv_gym.planning import _layout as layout
 from volconv_gym.planning._door import instructions
 from volconv_gym.planning._evidence import warnings
@@ -20,12 +20,7 @@ def as_parts(plan: PlanData) -> list[Part]:
         *([f"{section.title}:", *section.parts] for section in sections(plan)),
         [*(f"Note: {note}" for note in notes(plan)), small_print(plan)],
     ]
-    parts: list[Part] = []
-    for group in groups:
-        if parts:
-            parts.append("")
-        parts += [part for part in group if part]
-    return parts
+    return with_blank_lines(groups)
 
 
 def as_sheet(plan: PlanData) -> str:

@@ -198,7 +198,8 @@ def _call_up_seconds(log: Log) -> float:
     A customer takes a moment to reach the counter, and a coarse clock can turn that moment into a whole tick. Most
     servers are idle during such waits, so counting them would invent pauses.
     """
-    services = (log.left - log.started)[~np.isnan(log.left - log.started)]
+    lengths = log.left - log.started
+    services = lengths[~np.isnan(lengths)]
     typical_service = float(np.median(services)) if len(services) else 0.0
     return max(clock_tick(log.came), _CALL_UP_SHARE * typical_service)
 
