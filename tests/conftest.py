@@ -40,6 +40,15 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def quick_fits(monkeypatch):
+    """For tests of reading records, in which the other laws and a long check only take time."""
+    from volconv_gym.fitting._estimating import _check, _laws  # after the settings above
+
+    monkeypatch.setattr(_laws, "_SURVIVAL", {"exponential": _laws._SURVIVAL["exponential"]})
+    monkeypatch.setattr(_check, "_MOST_RUNS", 2)
+
+
+@pytest.fixture
 def python(tmp_path):
     """Run code in a new interpreter, in an empty folder, and return what it printed."""
 

@@ -1,58 +1,16 @@
-"""The other ways to keep the same facts, and the slips that real records have. Each must give the same numbers."""
+"""The other columns and headings that can hold the same facts. Each must give the same numbers."""
 
 import datetime
-from functools import cache
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-import real_centre
-from openpyxl.utils.datetime import MAC_EPOCH
+from sample_records import BASE, MINUTE, by_clock, log, note_with, numbers, sheet
 
 import volconv_gym as vc
 from volconv_gym._support import InputError
-from volconv_gym.fitting._estimating import _check, _laws
 
-BASE = real_centre.BASE
-MINUTE = pd.Timedelta(minutes=1)
-
-
-@pytest.fixture(autouse=True)
-def quickly(monkeypatch):
-    monkeypatch.setattr(_laws, "_SURVIVAL", {"exponential": _laws._SURVIVAL["exponential"]})
-    monkeypatch.setattr(_check, "_MOST_RUNS", 1)
-
-
-@cache
-def _tables():
-    sheet, log = real_centre.records(5, seed=1)
-    return sheet.assign(name=[f"P{row}" for row in sheet.index]), log
-
-
-def sheet():
-    return _tables()[0].copy()
-
-
-def log():
-    return _tables()[1].copy()
-
-
-def numbers(volunteers=None, customers=None, **options):
-    fitted = vc.fit(volunteers, customers, **{"base": BASE} | options)
-    return {name: pytest.approx(number.value, rel=1e-6) for name, number in fitted.estimates.items()}
-
-
-def note_with(fitted, words):
-    return next(note for note in fitted.notes if words in note)
-
-
-def clock(times):
-    return times.dt.strftime("%H:%M:%S")
-
-
-def by_clock(table, *columns):
-    return table.assign(date=table[columns[0]].dt.date, **{name: clock(table[name]) for name in columns})
+pytestmark = pytest.mark.usefixtures("quick_fits")
 
 
 def test_those_turned_away_are_arrivals_but_have_no_stay():
@@ -187,125 +145,6 @@ def test_labels_stay_apart_and_as_they_are(labels):
     assert rates.headers[1:] == ["volunteer batches", *labels]
 
 
-@pytest.mark.parametrize(
-    ("columns", "shift"),
-    [
-        (["ended"], "12h"),
-        (["ended"], "2h"),
-        (["arrived"], "-365D"),
-        (["arrived", "started", "ended"], "-365D"),
-        (["started", "ended"], "365D"),
-    ],
-)
-def test_a_slip_in_one_row_is_named_and_moves_no_estimate(columns, shift):
-    table = log()
-    row = table.index[table["started"].notna() & (table["arrived"].dt.hour == 10)][3]
-    table.loc[row, columns] += pd.Timedelta(shift)
-    fitted = vc.fit(None, table, base=BASE)
-    assert note_with(fitted, f"customers, row {row + 2}:")
-    right = numbers(None, log())
-    assert {name: number.value for name, number in fitted.estimates.items()} == pytest.approx(
-        {name: each.expected for name, each in right.items()}, rel=0.01
-    )
-
-
-def test_a_stub_of_a_day_is_no_day():
-    late = log() + pd.Timedelta(hours=10)  # open from 19:00 to 01:00
-    stub = late[late["arrived"].dt.hour == 0][:3] - pd.Timedelta(days=1)
-    base = BASE | {"opens": "19:00"}
-    assert numbers(None, pd.concat([stub, late]), base=base) == numbers(None, late, base=base)
-
-
-def test_one_stay_in_two_rows_is_one_stay():
-    table = sheet()
-    middle = (table["in"] + (table["out"] - table["in"]) / 2).dt.floor("min")
-    is_split = (table["out"] - table["in"] > 10 * MINUTE) & (table.index % 2 == 0)
-    second = table.assign(**{"in": middle + MINUTE})[is_split]
-    assert numbers(pd.concat([table.assign(out=middle.where(is_split, table["out"])), second])) == numbers(
-        table
-    )
-
-
-@pytest.mark.parametrize("closes", [True, False])
-def test_a_few_who_sign_out_far_too_late_do_not_lengthen_the_stay(closes):
-    draw = np.random.default_rng(0)
-    minutes = 1440 * draw.integers(10, size=400) + draw.integers(
-        *((540, 780) if closes else (0, 1440)), size=400
-    )
-    came = pd.Timestamp("2025-06-02") + minutes * MINUTE.to_timedelta64()
-    stays = draw.integers(90, 151, 400) + (np.arange(400) % 10 == 0) * draw.integers(600, 4_000, 400)
-    fitted = vc.fit(pd.DataFrame({"in": came, "out": came + stays * MINUTE.to_timedelta64()}))
-    assert "40 rows" in note_with(fitted, "far from all others")
-    assert fitted.estimates["volunteers.stay.mean"].value == pytest.approx(2, rel=0.06)
-
-
-def test_the_longest_of_many_true_lengths_are_no_slips():
-    draw = np.random.default_rng(0)
-    came = pd.Timestamp("2025-06-02") + pd.to_timedelta(draw.uniform(0, 30, 5_000), unit="D").round("s")
-    for stays in (draw.exponential(2, 5_000), draw.lognormal(0, 0.9, 5_000)):
-        table = pd.DataFrame({"in": came, "out": came + pd.to_timedelta(stays, unit="h").round("s")})
-        assert not any("far from" in note for note in vc.fit(table).notes)
-
-
-def workbook(table, path, edit=lambda worksheet: None, epoch=None):
-    book = openpyxl.Workbook()
-    book.epoch = epoch or book.epoch
-    for row in (list(table), *table.astype(object).where(table.notna(), None).itertuples(index=False)):
-        book.active.append(list(row))
-    edit(book.active)
-    book.save(path)
-    return path
-
-
-def test_a_library_that_fails_to_import_is_not_blamed_on_the_workbook(tmp_path, monkeypatch):
-    path = workbook(sheet(), tmp_path / "a.xlsx")
-
-    def broken(*arguments, **keywords):
-        raise ImportError("openpyxl is too old")
-
-    monkeypatch.setattr(openpyxl, "load_workbook", broken)
-    with pytest.raises(ImportError, match="too old"):
-        vc.fit(path, base=BASE)
-
-
-def test_merged_cells_hidden_rows_and_a_stray_cell(tmp_path):
-    def edit(worksheet):
-        for rows in sheet().groupby("group").indices.values():
-            for column in "AB" if len(rows) > 1 else "":  # the group, and its time in
-                worksheet.merge_cells(f"{column}{rows[0] + 2}:{column}{rows[-1] + 2}")
-        worksheet.row_dimensions[5].hidden = worksheet.row_dimensions[6].hidden = True
-        worksheet["XFD1048576"] = " "
-
-    path = workbook(sheet(), tmp_path / "a.xlsx", edit)
-    assert numbers(path) == numbers(sheet())
-    assert "2 rows (the first is row 5)" in note_with(vc.fit(path, base=BASE), "hidden")
-
-
-@pytest.mark.parametrize("epoch", [None, MAC_EPOCH])
-@pytest.mark.parametrize("number_format", ["[h]:mm", "h:mm"])
-def test_excel_times_past_midnight(epoch, number_format, tmp_path):
-    late, base = sheet().dropna(subset="out"), BASE | {"opens": "19:00"}
-    midnight = late["in"].dt.normalize()
-    late[["in", "out"]] += pd.Timedelta(hours=10)
-    late = late[late["in"].dt.hour > 0]
-    days = late.assign(
-        date=midnight.dt.date, **{name: (late[name] - midnight) / (1440 * MINUTE) for name in ("in", "out")}
-    )
-
-    def edit(worksheet):
-        for cell in (*worksheet["B"][1:], *worksheet["C"][1:]):
-            cell.number_format = number_format
-
-    assert numbers(
-        workbook(days.dropna(subset="group"), tmp_path / "a.xlsx", edit, epoch), base=base
-    ) == numbers(late, base=base)
-
-
-def test_a_formula_without_a_value_is_named(tmp_path):
-    with pytest.raises(InputError, match="C2 has a formula with no stored value"):
-        numbers(workbook(sheet().assign(out="=B2+0.1"), tmp_path / "a.xlsx"))
-
-
 def test_a_line_break_in_a_heading_and_ditto_marks(tmp_path):
     table, path = by_clock(sheet(), "in", "out"), tmp_path / "a.csv"
     table.assign(**{"Remarks,\nif any": ""})[["Remarks,\nif any", *table]].to_csv(path, index=False)
@@ -349,35 +188,6 @@ def test_headings_of_other_programs(tmp_path):
     assert numbers(None, tmp_path / "a.csv", columns={"arrived": "Arrivée"}, encoding="cp1252") == numbers(
         None, log()
     )
-
-
-def test_two_sites_get_a_note_and_only_selects_one():
-    both = pd.concat([sheet().assign(Site="North"), sheet().assign(Site="South", name="x")[::2]])
-    assert '--only "Site=VALUE"' in vc.fit(both, base=BASE).notes[0]
-    assert numbers(both, only={"site": "north"}) == numbers(sheet())
-    assert "no column 'Site'" in vc.fit(both, log(), base=BASE, only={"Site": "North"}).notes[0]
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"only": {"Town": "North"}}, "no table has the heading 'Town'"),
-        ({"only": {"group": "West"}}, "no row of the volunteers has 'West'"),
-        ({"weekdays": ["Caturday"]}, "weekdays must be names such as Sat"),
-        ({"weekdays": ["Sunday"]}, "no row is on the days"),
-        ({"since": "March"}, "since must be a date"),
-    ],
-)
-def test_a_selection_that_cannot_work(options, message):
-    with pytest.raises(InputError, match=message):
-        numbers(sheet(), **options)
-
-
-def test_weekdays_need_dates_with_a_year():
-    with pytest.raises(InputError, match="dates with a year"):
-        numbers(
-            by_clock(sheet(), "in", "out").assign(date=sheet()["in"].dt.strftime("%b %d")), weekdays="Mon"
-        )
 
 
 def test_arrays_in_the_base_and_a_partial_fit_are_saved(tmp_path):

@@ -9,7 +9,6 @@ import pytest
 import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym._support import InputError
-from volconv_gym.fitting._estimating import _check, _laws
 from volconv_gym.fitting._reading import _files
 
 BASE = {"tasks": [{"name": "help", "arrival_rate": 1, "service_rate": 2, "waiting_cost": 1}]}
@@ -17,11 +16,7 @@ PEOPLE = {"volunteers": {"arrival_rate": 1, "stay": {"distribution": "exponentia
 NAME = "Zoë Müller"
 
 
-@pytest.fixture(autouse=True)
-def one_law(monkeypatch):
-    """Reading is under test here, and the other laws and a long check only take time."""
-    monkeypatch.setattr(_laws, "_SURVIVAL", {"exponential": _laws._SURVIVAL["exponential"]})
-    monkeypatch.setattr(_check, "_MOST_RUNS", 2)
+pytestmark = pytest.mark.usefixtures("quick_fits")
 
 
 @cache
