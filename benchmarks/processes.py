@@ -1,10 +1,11 @@
-"""Run work in a new process, on the same copy of the package that this process imports."""
+"""Run work in a new process: on the copy of the package that this process imports, or on the last release."""
 
 import inspect
 import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -13,8 +14,8 @@ import volconv_gym as vc
 
 HERE = Path(__file__).resolve().parent
 CHECKOUT = Path(inspect.getfile(vc)).resolve().parents[1]
+RELEASE = "bbcd48f"
 _SOLVE = """
-import inspect
 import json, resource, sys, time, volconv_gym as vc
 preset, overrides, warm_up = json.loads(sys.argv[1])
 vc.baselines.solve(vc.load_scenario(preset, warm_up))
@@ -31,9 +32,21 @@ class Solved(NamedTuple):
     gigabytes: float
 
 
-def python(*arguments: str, **variables: str) -> str:
+@cache
+def release() -> Path:
+    """A checkout of the last release, from git's history. It stays in ``build``, and so does its compiled code."""
+    folder = HERE.parent / "build" / f"release-{RELEASE}"
+    if not (folder / "volconv_gym").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        command = ["git", "archive", RELEASE, "volconv_gym"]
+        archive = subprocess.run(command, cwd=HERE.parent, check=True, stdout=subprocess.PIPE).stdout
+        subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive)
+    return folder
+
+
+def python(*arguments: str, checkout: Path = CHECKOUT, **variables: str) -> str:
     """It runs in an empty folder, so that no checkout in the current one is imported by mistake."""
-    path = os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")]))
+    path = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
     environment = os.environ | variables | {"PYTHONPATH": path}
     with TemporaryDirectory() as folder:
         done = subprocess.run(
@@ -44,6 +57,10 @@ def python(*arguments: str, **variables: str) -> str:
     return done.stdout
 
 
-def solved(preset: str, overrides: dict[str, Any], warm_up: dict[str, Any]) -> Solved:
+def solved(
+    preset: str, overrides: dict[str, Any], warm_up: dict[str, Any], checkout: Path = CHECKOUT
+) -> Solved:
     """One solve, after a small one that loads the compiled code; and the process's peak memory."""
-    return Solved(*json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]))))
+    return Solved(
+        *json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]), checkout=checkout))
+    )
