@@ -10,12 +10,23 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from helpers import ROOT
-from released.record import ENTRY, FIT, PLAN, centre_scores, decisions, learn, public_surface, trajectory
+from released.record import (
+    ENTRY,
+    EPISODE_SEEDS,
+    FIT,
+    PLAN,
+    centre_scores,
+    decisions,
+    episode_sums,
+    learn,
+    public_surface,
+    trajectory,
+)
 from stable_baselines3 import DQN, PPO
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import baselines, suite
+from volconv_gym import baselines, suite, training
 from volconv_gym.cli._app import app
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -76,6 +87,32 @@ def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
         if stored_spec.vector_entry_point:
             envs = gym.make_vec(stored_spec, 2)
             assert envs.reset(seed=7)[0][0].tolist() == pytest.approx(expected[0])
+
+
+@for_each("episodes.json")
+@pytest.mark.filterwarnings("ignore:.*The reward returned by")  # Gymnasium's checker expects one objective
+def test_stored_env_specs_give_the_same_whole_episodes(release):
+    for spec, expected in stored(release, "episodes.json").items():
+        env = gym.make(EnvSpec.from_json(spec))
+        found = [episode_sums(env, seed) for seed in EPISODE_SEEDS]
+        assert found == [pytest.approx(sums, rel=1e-9) for sums in expected], spec
+
+
+@for_each("flood.json")
+def test_a_stored_scenario_of_real_days_is_written_out_as_it_was(release):
+    released = stored(release, "flood.json")
+    assert vc.load_scenario(released).to_dict() == released
+
+
+@pytest.mark.parametrize("site", ["bbcd48f", "bbcd48f/assigned"])
+def test_a_zip_with_its_scaling_learns_on(site):
+    if np.__version__.startswith("1."):
+        pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
+    release = ROOT / "tests/released" / site
+    model = training.load(release / "ppo.zip", release / "scenario.toml")
+    model.learn(1_000, reset_num_timesteps=False)
+    before = stored(release, "policies.json")["ppo.zip"]["cost"]
+    assert vc.evaluate(model, release / "scenario.toml").cost == pytest.approx(before, rel=0.02)
 
 
 @for_each("**/policies.json")

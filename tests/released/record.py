@@ -1,4 +1,4 @@
-"""Store what a release offers and writes, so that test_released.py can hold later code to it.
+"""Store what a release offers and writes, so that test_released_versions.py can hold later code to it.
 
 Run it once for each release, with that release first on the path:
 
@@ -97,6 +97,19 @@ VARIATIONS = {
         {"scenario": ASSIGNED_CENTRE},
     ],
 }
+# The envs whose whole episodes are pinned, besides those above.
+MORE_EPISODES = {
+    "VolunteerConvergence-v0": [{"objective": "vector"}, {"objective": "budget", "low_variance": True}],
+    "VolunteerConvergenceSurge-v0": [
+        {"scenario": "flood", "objective": objective}
+        for objective in ("total", "vector", "budget", "on_time")
+    ],
+    "VolunteerConvergenceAssign-v0": [{"objective": "budget"}, {"scenario": "shelter"}],
+    "VolunteerConvergenceNewSite-v0": [{"totals": False}],
+}
+EPISODE_SEEDS = (0, 1, 2026)
+# For the uniformized env, whose own episodes are a hundred times as long.
+MOST_STEPS = 2_000
 ENTRY = {"steps": 100, "seeds": [0, 1], "presets": ["light", "study2"]}
 # The commands whose JSON is stored, run in the centre's folder.
 PLAN = ["plan", "centre.toml", "--on-time", "80%", "--effort", "0.05"]
@@ -149,6 +162,11 @@ def public_surface():
     fitted = vc.fit(volunteers=sheet, customers=log, base=centre)
     returned = {
         "plan": vc.plan(centre, 0.5, effort=0.01),
+        "dataset": vc.collect(best.policy, "light", 1, max_episode_steps=2),
+        "step values": vc.values(best.policy, "light", 0.9),
+        "budget solution": (within := baselines.solve_within(tomllib.loads(SCENARIO), 2.5)),
+        "randomized policy": within.policy,
+        "frontier": baselines.frontier(tomllib.loads(SCENARIO)),
         "fitted": fitted,
         "fitted number": fitted.estimates["volunteers.stay.mean"],
         "site score": suite.load_new_sites()[0],
@@ -206,6 +224,18 @@ def trajectory(env, steps=40):
         if terminated or truncated:
             record.append(env.reset()[0].tolist())
     return record
+
+
+def episode_sums(env, seed):
+    """A whole episode under random actions, as sums in which each step has its own weight."""
+    rng, rows = np.random.default_rng(seed), []
+    env.reset(seed=seed)
+    for _ in range(MOST_STEPS):
+        observation, reward, terminated, truncated, info = env.step(rng.integers(env.action_space.n))
+        rows.append(np.hstack([observation, reward, terminated, truncated, info["cost"], info["hours"]]))
+        if terminated or truncated:
+            break
+    return [len(rows), *(rng.random(len(rows)) @ np.array(rows, np.float64)).tolist()]
 
 
 def decisions(policy, scenario):
@@ -294,6 +324,12 @@ def record(folder):
             # A tick seldom changes anything.
             runs[env.spec.to_json()] = trajectory(env, 200 if "Uniformized" in env_id else 40)
     write_by_line(folder / "trajectories.json", runs)
+    episodes = {}
+    for env_id in env_ids():
+        for arguments in ({}, *VARIATIONS.get(env_id, ()), *MORE_EPISODES.get(env_id, ())):
+            env = gym.make(env_id, **arguments)
+            episodes[env.spec.to_json()] = [episode_sums(env, seed) for seed in EPISODE_SEEDS]
+    write_by_line(folder / "episodes.json", episodes)
     write_by_line(
         folder / "spaces.json", {name: repr(gym.make(name).observation_space) for name in env_ids()}
     )
@@ -301,6 +337,7 @@ def record(folder):
     record_site(folder / "assigned", ASSIGNED)
     suite.run(learn, **ENTRY, out=folder / "entry")
     record_centre(folder / "centre")
+    (folder / "flood.json").write_text(json.dumps(vc.load_scenario("flood").to_dict()) + "\n")
     record_new_sites(folder / "new-sites")
 
 
