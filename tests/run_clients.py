@@ -154,6 +154,19 @@ def check_minari(page):
     assert dataset.storage.data_path.is_relative_to(Path.cwd()), "the dataset is not in the temporary folder"
     np.testing.assert_array_equal([episode.infos["probability"] for episode in dataset], data.probabilities)
     np.testing.assert_array_equal([episode.rewards for episode in dataset], data.rewards)
+    days = vc.collect(vc.baselines.admit_all("surge"), "surge", 3, explore=0.5, objective="budget")
+    for data_format in ("hdf5", "arrow"):
+        days.to_minari(f"check/{data_format}-v0", data_format=data_format)
+        loaded = minari.load_dataset(f"check/{data_format}-v0")
+        assert (loaded.storage.FORMAT, loaded.total_steps) == (data_format, days.lengths.sum())
+        for index, (episode, length) in enumerate(zip(loaded, days.lengths, strict=True)):
+            for stored, logged in (
+                (episode.actions, days.actions),
+                (episode.rewards, days.rewards),
+                (episode.infos["probability"][:length], days.probabilities),
+                (episode.infos["cost"][1:], days.costs),
+            ):
+                np.testing.assert_array_equal(stored, logged[index, :length])
     assert vc.suite.reference("study1").score(vc.evaluate(page["clone"], "study1").cost) > 0.5
 
     assert "key" in refusal(record, "bare", STANDARD).lower()

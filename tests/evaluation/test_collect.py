@@ -22,22 +22,32 @@ from volconv_gym import baselines, training
 
 
 @pytest.mark.parametrize(
-    ("env_id", "scenario"),
-    [(IDS[0], small()), (IDS[1], "study2"), (IDS[2], small_day()), (ASSIGN_ID, small_assigned(horizon=2))],
-    ids=range(4),
+    ("env_id", "scenario", "objective"),
+    [
+        (IDS[0], small(), "total"),
+        (IDS[1], "study2", "total"),
+        (IDS[2], small_day(), "total"),
+        (ASSIGN_ID, small_assigned(horizon=2), "total"),
+        (IDS[0], small(), "budget"),
+        (IDS[2], small_day(), "vector"),
+        (IDS[2], small_day(tasks__a__target_wait=0.1), "on_time"),
+    ],
+    ids=range(7),
 )
-def test_each_episode_is_one_of_the_single_env(env_id, scenario):
-    data = vc.collect(baselines.admit_all(scenario), scenario, 8, explore=0.5, max_episode_steps=7)
-    env = gym.make(env_id, scenario=scenario, max_episode_steps=7)
+def test_each_episode_is_one_of_the_single_env(env_id, scenario, objective):
+    arguments = {"max_episode_steps": 7, "objective": objective}
+    data = vc.collect(baselines.admit_all(scenario), scenario, 8, explore=0.5, **arguments)
+    env = gym.make(env_id, scenario=scenario, disable_env_checker=True, **arguments)
     for episode, length in enumerate(data.lengths):
         rows = [env.reset(seed=int(data.seeds[episode]))[0]]
         steps = [env.step(action) for action in data.actions[episode, :length]]
         rows += [step[0] for step in steps]
         assert np.array_equal(data.observations[episode, :length], rows[:-1])
         assert np.array_equal(data.next_observations[episode, :length], rows[1:])
-        assert data.rewards[episode].tolist() == [step[1] for step in steps] + [0] * (
-            len(data.rewards[0]) - length
-        )
+        assert np.array_equal(data.rewards[episode, :length], [step[1] for step in steps])
+        assert np.array_equal(data.costs[episode, :length], [step[4]["cost"] for step in steps])
+        assert not data.rewards[episode, length:].any()
+        assert not data.costs[episode, length:].any()
         assert (steps[-1][2], any(steps[-1][2:4])) == (data.terminated[episode], True)
         assert (data.probabilities[episode, length:] == 1).all()
 
@@ -62,6 +72,14 @@ def test_importance_sampling_finds_another_policys_exact_cost_of_a_day():
     is_padding = np.arange(data.actions.shape[1]) >= data.lengths[:, None]
     weights = ((agrees | is_padding) / data.probabilities).cumprod(axis=1)
     assert_within_error(-(weights * data.rewards).sum(axis=1), vc.evaluate(wanted, scenario).cost)
+
+
+def test_a_days_logged_rewards_and_costs_add_up_to_the_two_parts_of_its_exact_cost():
+    scenario = small_day()
+    rule = baselines.Threshold(scenario, 3)
+    data, report = vc.collect(rule, scenario, 3_000, objective="budget"), vc.evaluate(rule, scenario)
+    assert_within_error(data.costs.sum(axis=1), report.volunteer_cost)
+    assert_within_error(-data.rewards.sum(axis=1), report.customer_cost)
 
 
 def test_a_model_is_shown_just_the_columns_that_it_reads():
@@ -93,6 +111,8 @@ def test_a_policy_in_wrappers_is_told_each_step():
         training.in_wrappers(rule, small(), wrapper=AppendStep), small(), 5, max_episode_steps=30
     )
     assert np.array_equal(data.actions[:, 1:], data.rewards[:, :-1] < -2)
+    with pytest.raises(ValueError, match="the wrappers read the reward"):
+        vc.collect(training.in_wrappers(rule, small(), wrapper=AppendStep), small(), 5, objective="budget")
 
 
 @pytest.mark.parametrize(
@@ -107,6 +127,7 @@ def test_a_policy_in_wrappers_is_told_each_step():
         (closes_at_12_and_opens_at_5, {}, "If it has memory"),
         (StandardizesWithState(), {}, "depends on the other rows"),
         (lambda row: 1, {"explore": 1.5}, "explore is a probability"),
+        (lambda row: 1, {"objective": "cheap"}, "objective must be one of"),
         (lambda row: 1, {"episodes": 0}, "episodes must be"),
         (baselines.pretrained("ppo", "study2"), {}, "does not show"),
     ],
@@ -119,7 +140,7 @@ def test_what_would_give_false_data_is_refused(policy, arguments, message):
 @pytest.mark.filterwarnings("ignore:`.*` is set to None")
 def test_minari_loads_the_export_and_nothing_is_replaced_or_left_half_written(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    data = vc.collect(baselines.admit_all(small_day()), small_day(), 3, explore=0.5)
+    data = vc.collect(baselines.admit_all(small_day()), small_day(), 3, explore=0.5, objective="budget")
     with monkeypatch.context() as patch:
         patch.setattr("minari.dataset._storages.hdf5_storage.HDF5Storage.update_episodes", None)
         with pytest.raises(TypeError):  # once the folder has been made
@@ -130,12 +151,16 @@ def test_minari_loads_the_export_and_nothing_is_replaced_or_left_half_written(tm
     for episode, length, probabilities in zip(dataset, data.lengths, data.probabilities, strict=True):
         assert episode.infos["probability"].tolist() == probabilities[:length].tolist()
         env = dataset.recover_environment()
-        rows = [
-            env.reset(seed=int(data.seeds[episode.id]))[0],
-            *(env.step(action)[0] for action in episode.actions),
-        ]
-        assert np.array_equal(episode.observations, rows)
+        first = env.reset(seed=int(data.seeds[episode.id]))[0]
+        rows, rewards, _, _, infos = zip(*map(env.step, episode.actions), strict=True)
+        assert np.array_equal(episode.observations, [first, *rows])
+        assert np.array_equal(episode.rewards, rewards)
+        assert np.array_equal(episode.infos["cost"], [0, *(info["cost"] for info in infos)])
         assert episode.terminations.tolist() == [False] * (length - 1) + [True]
     with pytest.raises(ValueError, match="already exists"):
         data.to_minari("volconv/day-v0")
     assert minari.load_dataset("volconv/day-v0").total_episodes == 3
+    with pytest.raises(ValueError, match="as in 'volconv/day-v0'"):
+        data.to_minari("volconv/day")
+    with pytest.raises(ValueError, match="one reward a step"):
+        vc.collect(lambda row: 1, small_day(), 2, objective="vector").to_minari("volconv/parts-v0")

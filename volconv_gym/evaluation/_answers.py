@@ -22,7 +22,13 @@ def is_plain_action(answer: Any, actions: int) -> bool:
 def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
     """Check that the answers are ``count`` actions below ``actions``. ``source`` names the policy in a message."""
     allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 (reject) to {actions - 1}"
-    values = _numbers(answers, {count}, allowed, source).reshape(count)
+    values = _numbers(answers, {count, count * actions}, allowed, source)
+    if values.size != count:
+        raise PolicyError(
+            f"a policy must answer {allowed}, once for each observation; {source} returned {actions} numbers "
+            f"for each. For probabilities, {USE_PROBABILITIES}"
+        )
+    values = values.reshape(count)
     if values.dtype.kind == "b" and actions > 2:
         raise MisfitError(
             f"the policy answers True or False, and here it must say where the batch goes: {allowed}"
@@ -43,14 +49,33 @@ def as_probabilities(answers: Any, count: int, actions: int, source: str) -> Arr
     sizes = {count * actions}
     if actions == 2:
         allowed, sizes = f"a probability from 0 to 1, or {allowed}", {count, *sizes}
-    given = _numbers(answers, sizes, allowed, source).reshape(count, -1).astype(np.float64)
-    rows = np.column_stack([1 - given, given]) if given.shape[1] == 1 else given
-    valid = (rows >= 0).all(axis=1) & (np.abs(rows.sum(axis=1) - 1) <= _SUM_TOLERANCE)
-    if not valid.all():
+    given = _numbers(answers, sizes, allowed, source)
+    if given.shape == (actions, count) and count not in (1, actions):
         raise PolicyError(
-            f"a policy must answer {allowed}; got {', '.join(f'{p:g}' for p in given[~valid][0])}"
+            f"a policy must answer a row of probabilities for each observation; {source} returned the shape "
+            f"{given.shape}. Transpose it"
         )
-    return rows if given.shape[1] == 1 else rows / rows.sum(axis=1, keepdims=True)
+    given = given.reshape(count, -1).astype(np.float64)
+    rows = np.column_stack([1 - given, given]) if given.shape[1] == 1 else given
+    sums = sum(rows.T, np.zeros(count))[:, None]  # NumPy's own sum is slow along rows this short
+    is_wrong = (rows < 0) | ~(np.abs(sums - 1) <= _SUM_TOLERANCE)
+    if is_wrong.any():
+        wrong = given[is_wrong.any(axis=1)][0]
+        raise PolicyError(f"a policy must answer {allowed}; got {', '.join(f'{p:g}' for p in wrong)}")
+    return rows if given.shape[1] == 1 else rows / sums
+
+
+def actions_or_probabilities(answers: Any, count: int, actions: int, source: str) -> Array:
+    """As ``as_probabilities``, for a ``predict`` that may also draw its own actions. Each of those is certain."""
+    allowed = f"an action or {actions} probabilities"
+    values = _numbers(answers, {count, count * actions}, allowed, source)
+    if values.size != count or (actions == 2 and values.dtype.kind == "f"):
+        return as_probabilities(values, count, actions, source)
+    if ((values > 0) & (values < 1)).any():
+        raise PolicyError(
+            f"a policy must answer {allowed}, the first for rejecting; {source} returned one probability for each"
+        )
+    return np.eye(actions)[as_actions(values, count, actions, source)]
 
 
 def _numbers(answers: Any, sizes: set[int], allowed: str, source: str) -> Array:

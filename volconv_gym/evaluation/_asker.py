@@ -7,7 +7,12 @@ from typing import Any, Self, cast
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._answers import as_actions, as_probabilities, is_plain_action
+from volconv_gym.evaluation._answers import (
+    actions_or_probabilities,
+    as_actions,
+    as_probabilities,
+    is_plain_action,
+)
 from volconv_gym.evaluation._caller import BATCHED, Caller, checking_torch_layers, row_count
 from volconv_gym.evaluation._columns import attached_scaler
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike, note_observation
@@ -81,10 +86,11 @@ class Asker:
             probabilities = self._known_probabilities(observations, keywords.get("action_masks"))
             if probabilities is not None:
                 return probabilities
-        actions = self.unchecked_answers(observations, self._deterministic, **keywords)
+        answers = self.unchecked_answers(observations, self._deterministic, **keywords)
         count = row_count(observations)
         source = f"predict got a batch of {count} rows of {self._columns}, and"
-        return as_actions(actions, count, self.action_count, source)
+        read = as_actions if self._deterministic or self.builtin else actions_or_probabilities
+        return read(answers, count, self.action_count, source)
 
     def _known_probabilities(self, observations: Any, masks: Array | None) -> Array | None:
         if isinstance(self._policy, Policy):

@@ -1,7 +1,7 @@
 """Log a policy's episodes, with the probability of each action that it took."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
@@ -35,6 +35,7 @@ def collect(
     deterministic: bool = True,
     max_episode_steps: int | None = None,
     low_variance: bool = False,
+    objective: Literal["total", "vector", "budget", "on_time"] = "total",
     progress: bool | None = None,
 ) -> Dataset:
     """Run a policy in the scenario's env, all episodes side by side, and keep every step for offline RL.
@@ -48,6 +49,7 @@ def collect(
         deterministic: As in ``evaluate``.
         max_episode_steps: The most steps in an episode; by default 1,000, or with a horizon the whole day.
         low_variance: As in the env.
+        objective: As in the env. It decides what the dataset's ``rewards`` and ``costs`` hold.
         progress: As in ``simulate``.
     """
     scenario, episodes = load_scenario(scenario), whole_number("episodes", episodes, 1)
@@ -63,7 +65,12 @@ def collect(
     else:
         max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
     env_id = variant_for(scenario).env_id
-    arguments = {"scenario": scenario, "low_variance": low_variance, "max_episode_steps": max_episode_steps}
+    arguments = {
+        "scenario": scenario,
+        "low_variance": low_variance,
+        "objective": objective,
+        "max_episode_steps": max_episode_steps,
+    }
     envs = gym.make_vec(env_id, episodes, **arguments)
     columns = adapter.layout.columns_in(layout_of(scenario))
     if columns is None:
@@ -85,7 +92,9 @@ def collect(
             )
         notes = collector.check()
     warn(notes)
-    return Dataset(*collector.by_episode(), seeds, tuple(notes), env_id, arguments)
+    return Dataset(
+        **collector.by_episode(), seeds=seeds, notes=tuple(notes), _env_id=env_id, _env_arguments=arguments
+    )
 
 
 class _Collector:
@@ -104,25 +113,30 @@ class _Collector:
         self._explore, self._rng = explore, rng
         self._replay_check = ReplayCheck(adapter, will_replay=True)
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
+        # Wrappers are told a step's whole cost, as in simulate. The other objectives do not report it.
+        self._tells_last_step = adapter.caller.takes_last_step and envs.objective in ("total", "vector")
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
         self._shown = self.observations[0].copy()
         # A day on which no batch comes is one step long, and a policy must not be asked about a batch of 0.
         self._shown[:, adapter.layout.batch] = self._shown[:, adapter.layout.batch].clip(min=1)
-        self.actions, self.probabilities, self.rewards = list[Array](), list[Array](), list[Array]()
+        self.actions, self.probabilities = list[Array](), list[Array]()
+        self.rewards, self.costs = list[Array](), list[Array]()
         self.is_running, self.lengths = np.ones(len(seeds), bool), np.zeros(len(seeds), np.int64)
         self.terminated = np.zeros(len(seeds), bool)
 
     def step(self) -> None:
         actions, probabilities = self._choose(self._ask())
         observations, rewards, terminated, truncated, infos = self._envs.step(actions)
-        has_ended = ~self.is_running
+        costs, has_ended = infos["cost"], ~self.is_running
         if has_ended.any():  # the env has started these again
             observations[has_ended] = self.observations[-1][has_ended]
-            actions[has_ended], probabilities[has_ended], rewards[has_ended] = 0, 1.0, 0.0
+            actions[has_ended], probabilities[has_ended] = 0, 1.0
+            rewards[has_ended] = costs[has_ended] = 0.0
         self.observations.append(observations)
         self.actions.append(actions)
         self.probabilities.append(probabilities)
         self.rewards.append(rewards)
+        self.costs.append(costs)
         self.lengths += self.is_running
         self.terminated |= terminated & self.is_running
         self.is_running = self.is_running & ~(terminated | truncated)
@@ -131,13 +145,13 @@ class _Collector:
             self._shown = observations
         else:
             self._shown = np.where(self.is_running[:, None], observations, self._shown)
-        if self._adapter.caller.takes_last_step:
+        if self._tells_last_step:
             for key in ("cost", "hours"):
                 np.copyto(self._last_step[key], infos[key], where=self.is_running)
 
     def _ask(self) -> Array:
         rows = self._shown.take(self._columns, axis=1)
-        keywords = {"last_step": self._last_step.copy()} if self._adapter.caller.takes_last_step else {}
+        keywords = {"last_step": self._last_step.copy()} if self._tells_last_step else {}
         answers = self._adapter.answers(rows.copy(), **keywords)
         if len(self.actions) < STEPS_REPLAYED:
             self._replay_check.notice(rows, answers, **keywords)
@@ -167,10 +181,20 @@ class _Collector:
             *self._replay_check.notes_on_predict(),
         ]
 
-    def by_episode(self) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-        """The fields of a ``Dataset``, from ``observations`` to ``terminated``."""
-        seen, actions, probabilities, rewards = (
-            np.stack(steps).swapaxes(0, 1)
-            for steps in (self.observations, self.actions, self.probabilities, self.rewards)
-        )
-        return seen[:, :-1], actions, probabilities, rewards, seen[:, 1:], self.lengths, self.terminated
+    def by_episode(self) -> dict[str, Array]:
+        """The fields of a ``Dataset`` that the steps decide."""
+
+        def stacked(steps: list[Array]) -> Array:
+            return np.stack(steps).swapaxes(0, 1)
+
+        seen = stacked(self.observations)
+        return {
+            "observations": seen[:, :-1],
+            "actions": stacked(self.actions),
+            "probabilities": stacked(self.probabilities),
+            "rewards": stacked(self.rewards),
+            "costs": stacked(self.costs),
+            "next_observations": seen[:, 1:],
+            "lengths": self.lengths,
+            "terminated": self.terminated,
+        }

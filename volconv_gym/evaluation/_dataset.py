@@ -1,5 +1,6 @@
 """Logged episodes, and their export to Minari."""
 
+import re
 import shutil
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +13,18 @@ from volconv_gym._support import Array, InputError, require_extra
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """The result of ``collect``. The first five arrays are indexed by episode and then by step.
+    """The result of ``collect``. The first six arrays are indexed by episode and then by step.
 
     Days differ in length. After an episode's end its rows repeat the last observation, with the action 0, a
-    probability of 1 and a reward of 0, so that sums of rewards and products of probabilities stay right.
+    probability of 1, and no reward or cost, so that sums of rewards and products of probabilities stay right.
 
     Attributes:
         observations: What each action was chosen on.
         actions: The action taken.
         probabilities: The chance with which that action was taken, exploration included.
-        rewards: The env's reward for the step.
+        rewards: The env's reward for the step. With ``objective="vector"``, a last axis holds its two parts.
+        costs: The step's ``info["cost"]``: the volunteers' cost with ``objective="budget"``, the number of late
+            customers with ``"on_time"``, and otherwise the whole cost.
         next_observations: What the step led to.
         lengths: Each episode's number of steps.
         terminated: Whether each episode ended at a day's horizon, and not at the limit on steps.
@@ -33,6 +36,7 @@ class Dataset:
     actions: Array
     probabilities: Array
     rewards: Array
+    costs: Array
     next_observations: Array
     lengths: Array
     terminated: Array
@@ -47,13 +51,21 @@ class Dataset:
     def to_minari(self, dataset_id: str, **metadata: Any) -> Any:
         """Save the episodes as a local Minari dataset, and return it. This needs the ``minari`` extra.
 
-        ``episode.infos["probability"]`` has the probability of each of ``episode.actions``. The dataset holds the
-        scenario, so ``recover_environment`` needs no file. An existing dataset is never replaced.
+        ``episode.infos["probability"][t]`` is the probability of ``episode.actions[t]``. The cost of that step is
+        ``episode.infos["cost"][t + 1]``, since the costs start with a 0 for the reset, as Minari's own collector
+        records them. The dataset holds the scenario and the objective, so ``recover_environment`` needs no file. An
+        existing dataset is never replaced.
 
         Args:
             dataset_id: Such as ``"volconv/study1/limit9-v0"``.
-            metadata: For ``minari.create_dataset_from_buffers``, such as ``author`` or ``ref_min_score``.
+            metadata: For ``minari.create_dataset_from_buffers``, such as ``author`` or ``data_format``.
         """
+        if not re.search(r"-v\d+$", dataset_id):
+            raise InputError(f"a Minari dataset's id ends with its version, as in {dataset_id + '-v0'!r}")
+        if self.rewards.ndim > 2:
+            raise InputError(
+                'Minari takes one reward a step; collect with objective="budget" to keep both parts'
+            )
         require_extra("minari", "minari", "Exporting a dataset")
         import minari
         from minari.storage import get_dataset_path
@@ -64,22 +76,25 @@ class Dataset:
                 f"the Minari dataset {dataset_id!r} already exists, in {folder}; choose another id"
             )
         env = gym.make(self._env_id, **self._env_arguments)
-        episodes = [self._episode_buffer(episode) for episode in range(len(self.lengths))]
+        is_table = metadata.get("data_format") in ("arrow", "parquet")
+        episodes = [self._episode_buffer(episode, is_table) for episode in range(len(self.lengths))]
         try:
             return minari.create_dataset_from_buffers(
                 dataset_id, episodes, env, **{"eval_env": env} | metadata
             )
         except BaseException:
-            shutil.rmtree(
-                folder, ignore_errors=True
-            )  # a partly written dataset would load as if it were complete
+            # A partly written dataset would load as if it were complete.
+            shutil.rmtree(folder, ignore_errors=True)
             raise
 
-    def _episode_buffer(self, episode: int) -> Any:
+    def _episode_buffer(self, episode: int, is_table: bool) -> Any:
         from minari.data_collector import EpisodeBuffer
 
         length = self.lengths[episode]
         is_last = np.arange(length) == length - 1
+        probabilities = self.probabilities[episode, :length].tolist()
+        if is_table:  # every column needs an entry for the last observation too
+            probabilities.append(1.0)
         return EpisodeBuffer(
             id=episode,
             seed=int(self.seeds[episode]),
@@ -90,5 +105,5 @@ class Dataset:
             rewards=self.rewards[episode, :length].tolist(),
             terminations=(is_last & self.terminated[episode]).tolist(),
             truncations=(is_last & ~self.terminated[episode]).tolist(),
-            infos={"probability": self.probabilities[episode, :length]},
+            infos={"probability": probabilities, "cost": [0.0, *self.costs[episode, :length].tolist()]},
         )

@@ -143,7 +143,7 @@ class ReplayCheck:
         """
         answers = self._first_answers()
         sources, unchanged = runs_for_replay(len(answers))
-        if not _differ(self._replay(sources)[unchanged].ravel(), answers[unchanged].ravel()):
+        if not _differ(np.concatenate(self._replay(sources)[unchanged]), np.concatenate(answers[unchanged])):
             return
         if np.array_equal(self._replay(np.arange(len(answers))), answers):
             raise PolicyError(BATCH_DEPENDENT)
