@@ -1,7 +1,8 @@
-"""Five days of a centre's records, which the tests of reading write down in many ways."""
+"""Five days of a centre's records, which the tests of reading write down in many ways, and a plain counter's log."""
 
 from functools import cache
 
+import numpy as np
 import pandas as pd
 import pytest
 import real_centre
@@ -43,3 +44,18 @@ def clock(times):
 
 def by_clock(table, *columns):
     return table.assign(date=table[columns[0]].dt.date, **{name: clock(table[name]) for name in columns})
+
+
+def counter_log(servers, days, per_hour=30, hours=lambda day: (9, 12), work=None, seed=0):
+    """Poisson arrivals, served in their order, to the second. ``work`` draws minutes; by default their mean is 3."""
+    rng, rows = np.random.default_rng(seed), []
+    for day in range(days):
+        first, last = hours(day)
+        free_at = np.zeros(servers)
+        for arrived in np.sort(rng.uniform(60 * first, 60 * last, rng.poisson(per_hour * (last - first)))):
+            server = free_at.argmin()
+            started = max(arrived, free_at[server])
+            free_at[server] = started + (work(rng) if work else rng.gamma(4, 3 / 4))
+            rows.append(1440 * day + np.array([arrived, started, free_at[server]]))
+    minutes = pd.DataFrame(rows, columns=["arrived", "started", "ended"])
+    return minutes.apply(lambda column: (pd.Timestamp("2025-03-03") + column * MINUTE).dt.floor("s"))

@@ -9,7 +9,7 @@ from volconv_gym.fitting._base import read_base, settings_of, still_needed
 from volconv_gym.fitting._estimating import Estimates, check_waits, estimate
 from volconv_gym.fitting._fitted import Fitted
 from volconv_gym.fitting._measured import Diagnostics
-from volconv_gym.fitting._notes import DISAGREEMENT, MAJOR, Notes, counted
+from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._reading import (
     Options,
     Source,
@@ -103,17 +103,11 @@ def _check(
     tasks = []
     if scenario is not None and records.log is not None and records.has_waits:
         tasks = check_waits(scenario, records, records.log, estimates.servers, diagnostics)
-    # The warnings for the sheet are taken before the next two kinds of note, since the sheet shows those by itself.
+    # The warnings for the sheet are taken before the scenario's own notes, since the sheet shows those by itself.
     warnings = diagnostics.notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
     if scenario is not None:
         for note in scenario_notes(scenario):
             diagnostics.notes.add(note, 0.5 * MAJOR)
-    if wrong := [task.task for task in tasks if not task.agrees]:
-        diagnostics.notes.add(
-            f"The model does not reproduce the recorded waits for {', '.join(wrong)}. Check the base, above all "
-            "its hours, staff, briefing and priority, and compare the waits by hour in the figure.",
-            DISAGREEMENT,
-        )
     days = len(records.days.get("customers", records.days.get("volunteers", ())))
     return Check(
         days=days, days_are_alike=estimates.days_are_alike, warnings=tuple(warnings), tasks=tuple(tasks)

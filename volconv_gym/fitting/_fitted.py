@@ -27,7 +27,8 @@ class Fitted:
     Attributes:
         check: By task name, the waits in the log as ``recorded``, and those of the fitted scenario as ``modelled``.
             Each has ``on_time``, ``waiting_time`` in hours and ``gave_up_share``, and their errors as ``stderr``.
-        agrees: Whether the two agree for every task; ``None`` if there was nothing to check.
+        agrees: Whether the two agree for every task; ``None`` if the records cannot tell, because they have
+            no waits, or too few days to rule out chance.
         notes: Every row that was left out and why, and whatever else may mislead. The most important come first.
         missing: What neither the records nor the base gave, as lines of TOML with example numbers.
         estimates: A ``Measured`` for each estimated number, by names such as ``"volunteers.stay.mean"``. The entries

@@ -4,13 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym._display import Grid, Part, with_blank_lines
-from volconv_gym.fitting._estimating import ON_TIME_TOLERANCE
 from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import counted
 from volconv_gym.fitting._toml import shown
 from volconv_gym.scenario import Check, Waits
 
 _MOST_NOTES = 5
+_ANSWERS = {True: "yes", False: "NO", None: "cannot tell"}
+_HEADLINES = {
+    True: "The model reproduces the recorded waits.",
+    False: "The model does not reproduce the recorded waits, so a plan made on it may not hold.",
+    None: "The check cannot tell whether the model is right. Its waits differ from the recorded ones, but with so "
+    "few days that may be chance.",
+}
 # For the keys whose own names would not tell a reader what they are.
 _LABELS = {
     "day_variation": "variation between days, as a share",
@@ -49,26 +55,17 @@ def printout(
 
 
 def _check(check: Check) -> list[Part]:
-    if check.agrees is None:
-        return ["The fit could not be checked, since that needs a complete scenario and a log with waits."]
+    if not check.tasks:
+        return [
+            "The fit could not be checked, so we cannot tell whether the model is right. A check needs a complete "
+            "scenario and a log with waits."
+        ]
     rows = []
     for task in check.tasks:
         rows.append([task.task, "records", *_cells(task.recorded), ""])
-        rows.append(["", "model", *_cells(task.modelled), "yes" if task.agrees else "NO"])
-    largest_gap = max(
-        abs((task.recorded.on_time or 0) - (task.modelled.on_time or 0)) for task in check.tasks
-    )
-    if not check.agrees:
-        headline = "The model does not reproduce the recorded waits, so a plan made on it may not hold."
-    elif largest_gap > ON_TIME_TOLERANCE:
-        headline = (
-            "The check cannot tell whether the model is right. Its waits differ from the recorded ones, "
-            "but with so few days that may be chance."
-        )
-    else:
-        headline = "The model reproduces the recorded waits."
+        rows.append(["", "model", *_cells(task.modelled), _ANSWERS[task.agrees]])
     return [
-        headline,
+        _HEADLINES[check.agrees],
         Grid(["task", "", "on time, %", "mean wait, min", "gave up, %", "agree?"], rows, labels=2),
         "For a task with a target wait, only the shares on time decide whether the two agree.",
     ]

@@ -77,7 +77,8 @@ def _check_lines(check: Check) -> list[str]:
         *["warnings = [", *(f"    {_literal(warning)}," for warning in check.warnings), "]"],
     ]
     for task in check.tasks:
-        entries = leaves(task.model_dump(exclude_none=True))
+        agrees = task.verdict if task.agrees is None else task.agrees
+        entries = leaves({"task": task.task, "agrees": agrees} | task.model_dump(exclude_none=True))
         lines += ["", "[[check.tasks]]", *(f"{key} = {_literal(value)}" for key, value in entries)]
     return lines
 

@@ -19,17 +19,15 @@ from volconv_gym.fitting._clock import clock_tick
 from volconv_gym.fitting._estimating._arrivals import ratio_over_days
 from volconv_gym.fitting._estimating._customers import waits_of
 from volconv_gym.fitting._estimating._days import daily_counts
+from volconv_gym.fitting._estimating._disagreement import what_the_log_shows
 from volconv_gym.fitting._estimating._servers import HeadCount, Servers
 from volconv_gym.fitting._measured import Curve, Diagnostics
-from volconv_gym.fitting._notes import MAJOR
+from volconv_gym.fitting._notes import DISAGREEMENT, MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
 from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
 
 # The check simulates about this many customers. It uses at most this many days, and runs each at most this many times.
 _CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
-# Model and records agree if their shares on time differ by at most the first of these. With no target, their mean
-# waits may differ by the second, as a share of the longer.
-ON_TIME_TOLERANCE, _WAIT_TOLERANCE = 0.05, 0.2
 _FALSE_ALARM_RATE = 0.05
 
 
@@ -60,7 +58,7 @@ def check_waits(
     recorded = log.where(np.isin(log.day, days))
     recorded, modelled = replace(recorded, day=np.searchsorted(days, recorded.day)), Log.joined(parts)
     return list(
-        _compare(scenario, recorded, len(days), modelled, runs * len(chosen), records.hours, diagnostics)
+        _compare(scenario, recorded, len(days), modelled, runs * len(chosen), records, servers, diagnostics)
     )
 
 
@@ -129,7 +127,8 @@ def _compare(
     days: int,
     modelled: Log,
     runs: int,
-    hours: OpeningHours,
+    records: Records,
+    servers: Servers | None,
     diagnostics: Diagnostics,
 ) -> Iterator[TaskCheck]:
     # This is Bonferroni's correction, so that many tasks raise no more false alarms than one.
@@ -145,14 +144,14 @@ def _compare(
             name: (value, max(error, of_model[name][1] * np.sqrt(runs / days)))
             for name, (value, error) in _measures(real, days, task.target_wait).items()
         }
-        judged = "waiting_time" if task.target_wait is None else "on_time"
-        (one, error), (other, other_error) = of_records[judged], of_model[judged]
-        tolerance = _WAIT_TOLERANCE * max(one, other) if task.target_wait is None else ON_TIME_TOLERANCE
-        agrees = abs(one - other) <= max(tolerance, standard_errors * np.hypot(error, other_error))
-        curves.append(_waits_by_hour(task.name, real, model, hours))
-        yield TaskCheck(
-            task=task.name, agrees=bool(agrees), recorded=_waits(of_records), modelled=_waits(of_model)
-        )
+        by_hour = _waits_by_hour(task.name, real, model, records.hours)
+        curves.append(by_hour)
+        check = TaskCheck.judged(task.name, _waits(of_records), _waits(of_model), standard_errors)
+        if check.agrees is False:
+            diagnostics.notes.add(
+                what_the_log_shows(check, by_hour, scenario, records, servers), DISAGREEMENT
+            )
+        yield check
     diagnostics.curves[:0] = curves
 
 

@@ -8,7 +8,7 @@ from volconv_gym._support import Array
 from volconv_gym.fitting._clock import true_spans
 from volconv_gym.fitting._estimating._arrivals import arrival_rate, line_at_opening, ratio_over_days
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law
-from volconv_gym.fitting._estimating._servers import Servers, next_shortage
+from volconv_gym.fitting._estimating._servers import Servers, next_shortage, too_many_served
 from volconv_gym.fitting._measured import Diagnostics, Measured
 from volconv_gym.fitting._notes import MAJOR, Notes
 from volconv_gym.fitting._records import HOUR, Log, Records
@@ -69,6 +69,9 @@ def _unpaused_until(log: Log, servers: Servers | None, records: Records, notes: 
                 "correct for paused work, give the sign-in sheet and set staff in the base file.",
                 0.5 * MAJOR,
             )
+        return np.inf
+    if miscount := too_many_served(log, servers):
+        notes.add(f"{miscount} Meanwhile, any pause in a service counts as work.", 3 * MAJOR)
         return np.inf
     first = next_shortage(log, servers)
     may_be_paused = first < np.minimum(log.left, log.closing)

@@ -23,6 +23,8 @@ _ERROR_OF_METHOD, _LEAST_ERROR = 0.09, 0.004
 _SOME_WAITING_HOURS = 2
 # Calling a customer up may take this share of a typical service.
 _CALL_UP_SHARE = 0.1
+# If more than this share of services began with no server to give them, the servers were miscounted.
+_STRAY_STARTS = 0.05
 
 
 class HeadCount(NamedTuple):
@@ -134,6 +136,32 @@ def next_shortage(log: Log, servers: Servers) -> Array:
         short = np.append(moments[busy.at(moments) > present.at(moments)], np.inf)
         first[is_own] = short[np.searchsorted(short, log.started[is_own])]
     return first
+
+
+def too_many_served(log: Log, servers: Servers) -> str:
+    """A sentence on services that began with no server to give them; an empty string if there are only a few.
+
+    Only the customers of one task count together, since a more urgent task may have interrupted the others.
+    """
+    log = log.where(np.isin(log.day, servers.days) & (log.started < log.closing))
+    served, present = np.zeros((2, len(log)), int)
+    for task in np.unique(log.task):
+        is_own = log.task == task
+        own = log.where(is_own)
+        crew = servers.by_crew[servers.crew_of(own)[0]]
+        served[is_own] = in_service(own).at(own.started)
+        # On a coarse clock, a server may have started a service and left within one tick.
+        present[is_own] = np.maximum(crew.at(own.started), crew.at(own.started - 1))
+    is_beyond = served > present
+    if is_beyond.sum() <= _STRAY_STARTS * len(log):
+        return ""
+    pairs, uses = np.unique(np.column_stack([served, present])[is_beyond], axis=0, return_counts=True)
+    at_once, counted_on = pairs[uses.argmax()]
+    return (
+        f"In the log, {is_beyond.mean():.0%} of the services began with no server left to give them. Most often, "
+        f"{at_once} were served at once, where the base and any sign-in sheet have {counted(counted_on, 'server')}. "
+        "Check the staff in the base."
+    )
 
 
 def availability(
