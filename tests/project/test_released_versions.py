@@ -90,10 +90,9 @@ def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
 
 
 @for_each("episodes.json")
-@pytest.mark.filterwarnings("ignore:.*The reward returned by")  # Gymnasium's checker expects one objective
 def test_stored_env_specs_give_the_same_whole_episodes(release):
     for spec, expected in stored(release, "episodes.json").items():
-        env = gym.make(EnvSpec.from_json(spec))
+        env = gym.make(EnvSpec.from_json(spec), disable_env_checker=True)  # it expects one objective
         found = [episode_sums(env, seed) for seed in EPISODE_SEEDS]
         assert found == [pytest.approx(sums, rel=1e-9) for sums in expected], spec
 
