@@ -2,20 +2,23 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, small, small_assigned, solved
+from helpers import IDS, NEW_SITE_ID, ROOT, small, small_assigned, solved
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.callbacks import CheckpointCallback
+from stable_baselines3.common.callbacks import CheckpointCallback, EvalCallback, EveryNTimesteps
+from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecNormalize
 from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import training
 from volconv_gym.cli._app import app
+from volconv_gym.training._scaling import Scaled
 
 pytestmark = [
     pytest.mark.usefixtures("in_an_empty_folder"),
@@ -49,6 +52,79 @@ def test_a_checkpoint_made_during_learning_takes_raw_observations():
     last = vc.evaluate(PPO.load("during/rl_model_256_steps.zip"), small(), deterministic=False)
     assert last.cost == pytest.approx(vc.evaluate(model, small(), deterministic=False).cost, rel=0.05)
     assert training.load("during/rl_model_256_steps.zip", small()).volconv_scaling["optimizer"]
+
+
+@pytest.mark.parametrize(("name", "algorithm"), [("ppo", PPO), ("dqn", DQN)])
+def test_in_a_callback_the_model_is_what_its_checkpoint_is(name, algorithm):
+    def returns(model):
+        envs = training.make_vec_env(small(), 20, max_episode_steps=10)
+        envs.seed(0)
+        return evaluate_policy(model, envs, 20)[0]
+
+    def look(names, _):
+        model.save("now.zip")
+        checkpoint = algorithm.load("now.zip")
+        assert weights(model) == weights(checkpoint)
+        assert returns(model) == returns(checkpoint)
+        assert vc.evaluate(model, small()) == vc.evaluate(checkpoint, small())
+        assert model.get_vec_normalize_env() is None
+        return False
+
+    model = training.train(name, small(), steps=256)
+    assert model.learn(256, look).num_timesteps == model.n_envs
+
+
+@pytest.mark.parametrize("wrap", [lambda envs: envs, VecNormalize], ids=["plain", "in VecNormalize"])
+@pytest.mark.filterwarnings("ignore:Training and eval env are not of the same type")
+def test_sb3s_eval_callback_scores_the_raw_model(wrap):
+    def envs():
+        made = training.make_vec_env(small(), 20, max_episode_steps=10)
+        made.seed(0)
+        return made
+
+    training.train("ppo", small(), steps=2_000).save("agent.zip")
+    model = training.load("agent.zip", small())
+    callback = EvalCallback(
+        wrap(envs()), n_eval_episodes=20, eval_freq=1, best_model_save_path=".", verbose=0
+    )
+    model.learn(1, EveryNTimesteps(100, callback))
+    assert callback.last_mean_reward == evaluate_policy(PPO.load("best_model.zip"), envs(), 20)[0]
+
+
+def test_weights_that_a_callback_sets_are_those_of_a_raw_model():
+    model, other = (training.train("ppo", small(), seed, 256) for seed in (0, 1))
+    model.learn(256, lambda *_: model.policy.load_state_dict(other.policy.state_dict()) is None)
+    assert weights(model) == pytest.approx(weights(other), abs=1e-5)
+    with pytest.raises(ValueError, match="between two calls of learn"):
+        model.learn(256, lambda *_: model.set_env(training.make_vec_env(small(), model.n_envs)))
+
+
+def test_a_checkpoint_is_never_scaled_twice():
+    model = training.train("ppo", "light", steps=1)
+    go_on(model, CheckpointCallback(4, ".", save_vecnormalize=True))
+    assert [file.name for file in Path().iterdir()] == ["rl_model_256_steps.zip"]
+    # Release bbcd48f wrote these statistics beside the zip.
+    Scaled.from_statistics(model.env, model.volconv_scaling["statistics"]).save("stats.pkl")
+    flags = ["--policy", "rl_model_256_steps.zip", "--vecnormalize", "stats.pkl"]
+    refusal = CliRunner().invoke(app, ["compare", "light", *flags])
+    assert (refusal.exit_code, "a second time" in refusal.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("algorithm", [A2C, DQN])
+def test_a_model_that_would_learn_on_without_its_vec_normalize_is_told_so(algorithm):
+    envs = VecNormalize(training.make_vec_env("study1", 2))
+    algorithm("MlpPolicy", envs, seed=0).learn(40).save("other.zip")
+    for env in ("study1", gym.make(IDS[0]), VecNormalize(training.make_vec_env("study1", 2))):
+        with pytest.warns(vc.ResultWarning, match="VecNormalize.load"):
+            training.load("other.zip", env)
+    assert training.load("other.zip", envs).get_vec_normalize_env() is envs
+
+
+@pytest.mark.parametrize("totals", [True, False])
+def test_an_agent_for_new_sites_learns_on(totals):
+    A2C("MlpPolicy", gym.make(NEW_SITE_ID, totals=totals)).save("other.zip")
+    model = training.load("other.zip", "new_sites").learn(10)
+    assert model.env.get_attr("totals") == [totals]
 
 
 @pytest.mark.parametrize(("name", "algorithm"), [("ppo", PPO), ("dqn", DQN)])

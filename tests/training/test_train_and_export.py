@@ -89,9 +89,9 @@ def test_folding_and_unfolding_the_scaling_keep_the_outputs(algorithm):
         def _on_step(self):
             return True
 
-    torch.testing.assert_close((model.learn(256, Peek()), outputs(ROWS))[1], scaled[0])
+    torch.testing.assert_close((model._learn_scaled(256, Peek()), outputs(ROWS))[1], scaled[0])
     # Learning for no steps unfolds, shows the statistics a few more observations, and folds again.
-    model.learn(0, Peek(), reset_num_timesteps=False)
+    model._learn_scaled(0, Peek(), reset_num_timesteps=False)
     torch.testing.assert_close(outputs(ROWS), scaled[1])
     torch.testing.assert_close(scaled[1], scaled[0], atol=0.1, rtol=0)
 

@@ -11,18 +11,23 @@ from stable_baselines3.common.type_aliases import TrainFreq
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
 from torch.optim import Adam
 
-from volconv_gym._support import InputError, PathLike, user_path
+from volconv_gym._support import InputError, PathLike, user_path, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, observation_space
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
+from volconv_gym.scenario import NEW_SITES, Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._recipes import REWARD_SCALES
-from volconv_gym.training._saved import load_model
+from volconv_gym.training._saved import is_raw, load_model
 from volconv_gym.training._scaling import DQN, PPO, SCALING_VERSION, Scaled
 from volconv_gym.training._train import Observer, env_arguments, repeatable
-from volconv_gym.training._vec_env import make_vec_env
+from volconv_gym.training._vec_env import NativeVecEnv, make_vec_env
 
 _RECIPE_CLASSES: dict[type, type[PPO] | type[DQN]] = {sb3.PPO: PPO, sb3.DQN: DQN}
 _STEPS_TO_ESTIMATE_SCALING = 200
+_LOST_SCALING = (
+    "The model was trained on normalized or rescaled observations, and env lacks that scaling, so learning on would "
+    "ruin the model. Give an env inside the wrappers of its training, as in "
+    'VecNormalize.load("stats.pkl", training.make_vec_env(scenario, n_envs)).'
+)
 
 
 def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> BaseAlgorithm:
@@ -30,12 +35,12 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> Base
 
     An agent from ``train`` gets back its scaling of inputs and rewards and its optimizer's state, so ``learn`` goes on
     as if it had never been saved; only DQN's replay buffer starts empty. Any other zip loads as its algorithm's
-    ``load`` would.
+    ``load`` would, with a warning if ``env`` lacks the ``VecNormalize`` that it was trained under.
 
     Args:
         path: The zip.
-        env: A scenario, which gives the envs that ``train`` used. Or any env of the same spaces, single or vector:
-            updates then still come after as many steps as before.
+        env: A scenario, which gives the envs that ``train`` used, or ``"new_sites"``. Or any env of the same spaces,
+            single or vector: updates then still come after as many steps as before.
     """
     file = user_path(path)
     file = file if file.exists() else user_path(f"{path}.zip")  # as SB3 does
@@ -43,12 +48,14 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> Base
         raise InputError(f"there is no file {str(path)!r}")
     saved = load_model(file)
     algorithm = type(saved)
-    envs = env if isinstance(env, gym.Env | VecEnv) else _envs_for(saved, load_scenario(env))
+    envs = env if isinstance(env, gym.Env | VecEnv) else _envs_for(saved, env)
     if (envs.observation_space, envs.action_space) != (saved.observation_space, saved.action_space):
         raise InputError(
             f"{file} was trained on {saved.observation_space} and {saved.action_space}, and env has "
             f"{envs.observation_space} and {envs.action_space}. Give an env with the same tasks and caps"
         )
+    if _has_lost_its_scaling(saved, envs):
+        warn([_LOST_SCALING])
     if not _is_from_train(saved):
         return algorithm.load(file, envs, device="cpu")
     if isinstance(envs, VecEnv) and unwrap_vec_normalize(envs) is not None:
@@ -69,12 +76,26 @@ def learn_on(model: Any, scenario: Scenario, seed: int, steps: Any, progress: bo
     with repeatable(), tracked(f"Training on {scenario.name}", steps, "steps", progress) as advance:
         _seed(model, seed)
         observer = Observer(scenario, steps, lambda so_far: advance(so_far - done), None)
-        return model.learn(steps, observer, reset_num_timesteps=False)
+        return model._learn_scaled(steps, observer, reset_num_timesteps=False)
 
 
-def _envs_for(saved: BaseAlgorithm, scenario: Scenario) -> VecEnv:
+def _envs_for(saved: BaseAlgorithm, source: ScenarioLike) -> VecEnv:
+    if source == NEW_SITES:
+        totals = saved.observation_space == make_vec_env(NEW_SITES, 1).observation_space
+        return make_vec_env(NEW_SITES, saved.n_envs, totals=totals, low_variance=True, threads=1)
+    scenario = load_scenario(source)
     outlook = saved.observation_space == observation_space(scenario, layout_of(scenario))
     return make_vec_env(scenario, saved.n_envs, **env_arguments(scenario, outlook))
+
+
+def _has_lost_its_scaling(saved: BaseAlgorithm, envs: gym.Env[Any, Any] | VecEnv) -> bool:
+    """Whether the model last saw scaled observations, and ``envs`` would not scale them as its training did."""
+    if not isinstance(saved._last_obs, np.ndarray) or is_raw(saved._last_obs):
+        return False
+    if not is_raw(saved._last_original_obs):  # another wrapper than VecNormalize scaled them
+        return isinstance(envs, NativeVecEnv)
+    scaler: Any = unwrap_vec_normalize(envs) if isinstance(envs, VecEnv) else None
+    return scaler is None or not scaler.norm_obs or scaler.obs_rms.count < 1
 
 
 def _is_from_train(saved: BaseAlgorithm) -> bool:

@@ -64,6 +64,11 @@ def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
     return model
 
 
+def is_raw(observations: Any) -> bool:
+    """Whether observations that a model stored start with whole numbers, as all of ours do."""
+    return isinstance(observations, np.ndarray) and bool((observations[..., :3] % 1 == 0).all())
+
+
 def _attach(model: BaseAlgorithm, statistics: Path) -> None:
     try:
         scaler = pickle.loads(statistics.read_bytes())
@@ -73,9 +78,12 @@ def _attach(model: BaseAlgorithm, statistics: Path) -> None:
         scaler = None
     if not isinstance(scaler, VecNormalize):
         raise InputError(f"{statistics} is damaged, or was not written by VecNormalize.save")
-    seen = model._last_obs
-    saw_counts = isinstance(seen, np.ndarray) and (seen == seen.round())[:, :3].all()
-    if scaler.observation_space != model.observation_space or (scaler.norm_obs and saw_counts):
+    if scaler.norm_obs and hasattr(model, "volconv_scaling") and model._last_obs is None:
+        raise InputError(
+            f"an agent from `volconv train` takes raw observations, and {statistics} would scale them a second "
+            "time; leave out --vecnormalize, or give 'none' for this zip"
+        )
+    if scaler.observation_space != model.observation_space or (scaler.norm_obs and is_raw(model._last_obs)):
         raise InputError(
             f"{statistics} holds the statistics of another model; give those saved with this one"
         )

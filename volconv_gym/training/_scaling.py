@@ -12,10 +12,12 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import ActionNoise, NormalActionNoise
 from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.type_aliases import MaybeCallback
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, InputError
 from volconv_gym.training._by_task import ByTaskPolicy, TaskScores
+from volconv_gym.training._callbacks import RawCallbacks
 
 # Counts are whole numbers, so a column that hardly varies must not be blown up.
 _LEAST_VARIANCE = 0.05
@@ -77,7 +79,9 @@ def folded(layer: torch.nn.Linear | TaskScores, mean: Array, spread: Array) -> t
 
 
 class LearnsScaled(BaseAlgorithm):
-    """Takes raw observations, except while ``learn`` runs. What it saves is a stock model.
+    """Learns on scaled inputs, and takes raw observations whenever a user's code can reach it, also in a callback.
+
+    What it saves is a stock model.
 
     Attributes:
         volconv_scaling: All that ``learn`` needs to go on, as plain data, which a zip keeps: its ``version``, the
@@ -85,54 +89,84 @@ class LearnsScaled(BaseAlgorithm):
     """
 
     volconv_scaling: dict[str, Any] | None = None
+    # While ``learn`` runs, the wrapper that scales.
+    _scaler: Scaled | None = None
 
-    def learn(self, *arguments: Any, **keywords: Any) -> Self:
+    def learn(
+        self, total_timesteps: int, callback: MaybeCallback = None, *arguments: Any, **keywords: Any
+    ) -> Self:
+        """As SB3's. In a callback, the model and its env are unscaled, but the arrays in ``locals`` are scaled."""
+        if callback is not None:
+            callback = RawCallbacks(callback, self._unscaled)
+        return self._learn_scaled(total_timesteps, callback, *arguments, **keywords)
+
+    def _learn_scaled(self, *arguments: Any, **keywords: Any) -> Self:
+        """As ``learn``, but a callback meets the scaled model. That saves folding the network at every step."""
         with self._scaling():
             return super().learn(*arguments, **keywords)  # type: ignore[safe-super]
 
     def save(self, *arguments: Any, **keywords: Any) -> None:
         """As SB3's. The zip holds a model on raw observations, even if a callback saves it during ``learn``."""
-        with self._unscaled():
-            noise, self.action_noise = self.action_noise, _warning_on_learn()
-            try:
+        optimizer, noise = self.policy.optimizer, self.action_noise
+        state = dict(optimizer.state)
+        if self._scaler is not None:
+            self._store_scaling(self._scaler)
+        self.action_noise = _warning_on_learn()
+        try:
+            with self._unscaled():
                 super().save(*arguments, **keywords)
-            finally:
-                self.action_noise = noise
+        finally:
+            optimizer.state.update(state)
+            self.action_noise = noise
+
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "_scaler"]
 
     @contextmanager
     def _scaling(self) -> Iterator[None]:
         if self.volconv_scaling is not None and self.env is not None:
             scaler = Scaled.from_statistics(self.env, self.volconv_scaling["statistics"])
-            mean, spread = input_scaling(scaler, 0)
-            self._fold(-mean / spread, 1 / spread)
+            self._unfold(scaler)
             self._set_optimizer_state(self.volconv_scaling["optimizer"])
             self.set_env(scaler)
+        self._scaler = self.env if isinstance(self.env, Scaled) else None
         try:
             yield
         finally:
-            if isinstance(self.env, Scaled):
-                self._fold_in(self.env)
-                self.set_env(self.env.venv)
+            if self._scaler is not None:
+                self._store_scaling(self._scaler)
+                self._fold(*input_scaling(self._scaler, 0))
+                self.set_env(self._scaler.venv)
+                self._scaler = None
 
     @contextmanager
     def _unscaled(self) -> Iterator[None]:
         """During ``learn``, make the model one on raw observations for a moment, and then just what it was."""
-        if not isinstance(self.env, Scaled):
+        scaler = self._scaler
+        if scaler is None or self.env is not scaler:
             yield
             return
-        parameters, optimizer = list(self.policy.parameters()), self.policy.optimizer
-        weights, state, seen = [one.data for one in parameters], dict(optimizer.state), self._last_obs
-        self._fold_in(self.env)
-        self._last_obs = None
+        parameters = [*self.policy.parameters()]
+        scaled_weights, seen = [one.data for one in parameters], self._last_obs
+        self._fold(*input_scaling(scaler, 0))
+        self.env, self._vec_normalize_env, self._last_obs = scaler.venv, None, None
+        versions = [one._version for one in parameters]
         try:
             yield
+            if self.env is not scaler.venv:
+                raise InputError(
+                    "a callback cannot change this agent's env; call set_env between two calls of learn"
+                )
         finally:
-            for parameter, data in zip(parameters, weights, strict=True):
-                parameter.data = data
-            optimizer.state.update(state)
-            self._last_obs = seen
+            self.env, self._vec_normalize_env, self._last_obs = scaler, scaler, seen
+            if versions == [one._version for one in parameters]:  # unfolding would round them
+                for parameter, data in zip(parameters, scaled_weights, strict=True):
+                    parameter.data = data
+            else:  # the callback has set other weights
+                self._unfold(scaler)
 
-    def _fold_in(self, scaler: Scaled) -> None:
+    def _store_scaling(self, scaler: Scaled) -> None:
+        """Move the optimizer's state into ``volconv_scaling``, beside the statistics that it belongs to."""
         states = self.policy.optimizer.state_dict()["state"]
         self.volconv_scaling = {
             "version": SCALING_VERSION,
@@ -142,8 +176,11 @@ class LearnsScaled(BaseAlgorithm):
                 for at in sorted(states)
             ],
         }
-        self._fold(*input_scaling(scaler, 0))
         self.policy.optimizer.state.clear()
+
+    def _unfold(self, scaler: Scaled) -> None:
+        mean, spread = input_scaling(scaler, 0)
+        self._fold(-mean / spread, 1 / spread)
 
     def _set_optimizer_state(self, states: list[dict[str, Any]]) -> None:
         tensors = [{key: torch.tensor(value) for key, value in state.items()} for state in states]

@@ -93,7 +93,7 @@ def train(
         model = recipe.algorithm(env=scaled, seed=seed, device="cpu", **recipe.settings)
         # SB3 gives env k the seed + k, so runs with neighbouring seeds would share their experience.
         scaled.seed(int(np.random.SeedSequence(seed).generate_state(1)[0]))
-        model.learn(steps, Observer(scenario, steps, advance, watch))
+        model._learn_scaled(steps, Observer(scenario, steps, advance, watch))
     return model
 
 
