@@ -12,6 +12,7 @@ import volconv_gym as vc
 from volconv_gym import baselines
 
 ROOT = Path(__file__).parent.parent
+DRIVE = ROOT / "docs/examples/drive.toml"
 IDS = [
     f"VolunteerConvergence{kind}-v0" for kind in ("", "Weibull", "Surge", "Uniformized", "Assign", "NewSite")
 ]

@@ -39,9 +39,10 @@ class Site:
         self.policy, self.rng, self.order = policy, rng, serving_order(scenario)
         self.now, self.queues, self.groups = 0.0, [[] for _ in self.tasks], []
         self.total = defaultdict(lambda: [0.0] * len(self.tasks))
+        self.items = scenario.stock.at_opening if scenario.stock else 0
         self.demand = day_factor(scenario.day_variation, rng)
         self.supply = day_factor(self.volunteers.day_variation, rng)
-        self.next_customer = [self.next_arrival(task.arrival_rate, self.demand) for task in self.tasks]
+        self.next_customer = [self.next_bunch(task) for task in self.tasks]
         self.next_batch = self.next_arrival(self.volunteers.arrival_rate, self.supply)
         for task, spec in enumerate(self.tasks):
             for _ in range(poisson((spec.waiting_at_opening or 0) * self.demand, rng)):
@@ -65,13 +66,23 @@ class Site:
         ready = self.crews(only_briefed=True)
         free = [size + staff for size, staff in zip(ready, staff_at(self.scenario, self.now), strict=True)]
         on_break = any(start <= self.now < end for start, end in self.scenario.breaks or ())
+        items, self.is_out_of_stock = self.items, False
+        finishing = [c for queue in self.queues for c in queue if c.helpers and self.scenario.finish_service]
+        for customer in finishing:  # they keep their server and their items
+            free[customer.task if self.scenario.assigned else 0] -= 1
+            items -= self.tasks[customer.task].uses or 0
+        free = [max(servers, 0) for servers in free]
         for task in self.order:
-            crew = task if self.scenario.assigned else 0
+            crew, uses = task if self.scenario.assigned else 0, self.tasks[task].uses or 0
             for customer in self.queues[task]:
-                if on_break and not customer.helpers:
+                if customer in finishing:
                     continue
-                customer.helpers = free[crew] if self.scenario.collaborative else min(free[crew], 1)
-                free[crew] -= customer.helpers
+                if items < uses:
+                    customer.helpers, self.is_out_of_stock = 0, True
+                elif customer.helpers or not on_break:
+                    customer.helpers = free[crew] if self.scenario.collaborative else min(free[crew], 1)
+                    free[crew] -= customer.helpers
+                    items -= uses if customer.helpers else 0
         self.idle = [0] * len(free) if on_break else list(map(min, free, ready))  # staff work first
 
     def coming_events(self):
@@ -86,7 +97,7 @@ class Site:
         for start_and_end in self.scenario.breaks or ():  # and so does a break
             yield from ((hour, int) for hour in start_and_end if hour > self.now)
         for task, queue in enumerate(self.queues):
-            yield self.next_customer[task], self.customer_comes, task
+            yield self.next_customer[task], self.bunch_comes, task
             for customer in queue:
                 if customer.helpers:
                     yield self.now + customer.work / customer.helpers, self.customer_goes, customer, "served"
@@ -100,6 +111,8 @@ class Site:
 
     def pass_time(self, until):
         hours, self.now = until - self.now, until
+        self.total["stock_hours"][0] += hours * self.items
+        self.total["out_of_stock_hours"][0] += hours * self.is_out_of_stock
         for task, (queue, crew) in enumerate(zip(self.queues, self.crews(), strict=True)):
             self.total["crew_hours"][task] += hours * crew
             self.total["idle_hours"][task] += hours * self.idle[task]
@@ -112,9 +125,18 @@ class Site:
                     customer.waited += hours
                     self.total["waiting_hours"][task] += hours
 
+    def next_bunch(self, spec):
+        return self.next_arrival(spec.arrival_rate, self.demand / (spec.mean_bunch or 1))
+
+    def bunch_comes(self, task):
+        spec = self.tasks[task]
+        self.next_customer[task] = self.next_bunch(spec)
+        self.customer_comes(task)
+        while spec.mean_bunch and self.rng.random() > 1 / spec.mean_bunch:
+            self.customer_comes(task)
+
     def customer_comes(self, task):
         spec, queue = self.tasks[task], self.queues[task]
-        self.next_customer[task] = self.next_arrival(spec.arrival_rate, self.demand)
         self.total["arrived"][task] += 1
         self.total["arrived", int(self.now)][task] += 1
         if len(queue) == spec.max_queue:
@@ -128,6 +150,11 @@ class Site:
         self.queues[customer.task].remove(customer)
         self.total[fate][customer.task] += 1
         self.judge(customer)
+        spec = self.tasks[customer.task]
+        if fate == "served" and spec.uses:
+            self.items -= spec.uses
+        if fate == "served" and spec.makes and self.rng.random() < (spec.usable or 1):
+            self.items = min(self.items + spec.makes, self.scenario.stock.max_items or math.inf)
 
     def judge(self, customer):
         target = self.tasks[customer.task].target_wait
@@ -142,6 +169,7 @@ class Site:
         row = [*map(len, self.queues), sum(crews), size]
         row += crews * self.scenario.assigned + [self.now] * bool(self.scenario.horizon)
         row += [sum(crews) - sum(self.crews(only_briefed=True))] * bool(volunteers.briefing)
+        row += [self.items] * bool(self.scenario.stock)
         crew = int(self.policy(row)) - 1
         self.total["came"][0] += size
         if (
@@ -182,6 +210,8 @@ class Site:
             + spec.closing_cost * left[task]
             for task, spec in enumerate(self.tasks)
         )
+        if self.scenario.stock:
+            customer_cost += self.scenario.stock.holding_cost * total["stock_hours"].sum()
         volunteer_cost = sum(
             volunteers.holding_cost * total["crew_hours"][task]
             + volunteers.idle_cost * total["idle_hours"][task]
@@ -202,6 +232,8 @@ class Site:
             "lost_by_task": (total["lost"] + total["gave_up"], total["arrived"]),
             "volunteers_by_task": (total["crew_hours" if self.scenario.assigned else "work_hours"], hours),
             "left_at_close": (left, 1),
+            "stock": (total["stock_hours"].sum(), hours),
+            "out_of_stock": (total["out_of_stock_hours"].sum(), hours),
             "on_time": (total["on_time"], total["arrived"]),
             "on_time_by_hour": [
                 np.array([total[what, hour] for hour in range(math.ceil(hours))])
@@ -240,6 +272,8 @@ def staff_at(scenario, hour):
 
 def serving_order(scenario):
     tasks = scenario.tasks
+    if scenario.assigned:
+        return range(len(tasks))
     if scenario.priority:
         return [[task.name for task in tasks].index(name) for name in scenario.priority]
     cmu = [round((task.holding_cost + task.waiting_cost) * task.service_rate, 9) for task in tasks]

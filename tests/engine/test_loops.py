@@ -36,9 +36,12 @@ class Policy:
     def __call__(self, row):
         n = len(self.scenario.tasks)
         queues, on_site, size, crews = row[:n], row[n], row[n + 1], row[n + 2 : 2 * n + 2]
-        in_briefing = row[-1] if self.scenario.volunteers.briefing else 0
-        hour = row[-1 - bool(self.scenario.volunteers.briefing)] if self.scenario.horizon else 0
-        admit = on_site + size / 2 + in_briefing < self.limit + queues[0] / 2 - queues[-1] / 4 - hour / 3
+        rest = list(row[n + 2 + n * self.scenario.assigned :])
+        hour = rest.pop(0) if self.scenario.horizon else 0
+        in_briefing = rest.pop(0) if self.scenario.volunteers.briefing else 0
+        items = rest.pop(0) if self.scenario.stock else 0
+        room = self.limit + queues[0] / 2 - queues[-1] / 4 - hour / 3 - items / 4
+        admit = on_site + size / 2 + in_briefing < room
         return admit * (1 + (np.subtract(queues, crews).argmax(axis=0) if self.scenario.assigned else 0))
 
     def predict(self, observation, **_):
@@ -139,6 +142,15 @@ def scenarios(draw, kind, is_day):
         task |= {"work": work, "target_wait": one_of(0.3, 0, None), "patience": one_of(0.7, None)}
         if work:
             del task["service_rate"]
+    if "bunches" in kind:
+        data["finish_service"] = not data["collaborative"] and one_of(True, False)
+        for task in tasks:
+            task["mean_bunch"] = one_of(2.5, None, 1.3)
+    if "stock" in kind:
+        data["stock"] = {"max_items": 5, "at_opening": one_of(2, 0, 5), "holding_cost": one_of(0.4, 0)}
+        tasks[-1] |= {"makes": one_of(2, 1, 4), "usable": one_of(0.6, None)}
+        for task in tasks[:-1]:
+            task["uses"] = one_of(1, 2, None)
     if "assigned" in kind:
         for task in tasks:
             task |= {
@@ -162,6 +174,8 @@ def scenarios(draw, kind, is_day):
         "real",
         "real, followed",
         "real, followed, assigned",
+        "real, followed, bunches, stock",
+        "real, followed, bunches, stock, assigned",
     ],
 )
 @settings(max_examples=4, phases=[Phase.generate])
@@ -209,6 +223,16 @@ REAL_DAY = {
     "breaks": [[1.5, 2.5]],
     "availability": 0.7,
 }
+# Tasks a and b compete for the items that task c makes.
+STOCK = {
+    "stock": {"max_items": 4, "at_opening": 3, "holding_cost": 0.5},
+    "tasks__a__uses": 1,
+    "tasks__b__uses": 2,
+    "tasks__c__makes": 3,
+    "tasks__c__usable": 0.6,
+    "tasks__c__arrival_rate": 2,
+}
+BUNCHES = {"tasks__a__mean_bunch": 3, "tasks__b__mean_bunch": 1.5, "tasks__b__lost_cost": 4}
 BY_CUSTOMER = {
     "exponential": small(**TARGETS, **IMPATIENT),
     "regular day": small_day(staff=SHIFTS, volunteers__briefing=0.5, **REGULAR, **TARGETS, **IMPATIENT),
@@ -217,6 +241,12 @@ BY_CUSTOMER = {
     "real day": small_day(staff=1, **REAL_DAY, **TARGETS, **IMPATIENT),
     "collaborative real day": small_day(collaborative=True, **REAL_DAY, **REGULAR, **TARGETS),
     "assigned real day": small_assigned(horizon=4, tasks__b__staff=1, **REAL_DAY, **TARGETS),
+    "stock": small(3, staff=1, **STOCK, **IMPATIENT),
+    "collaborative stock": small(3, collaborative=True, **STOCK, **BUNCHES),
+    "assigned stock": small_assigned(tasks=3, horizon=4, breaks=[[1, 2]], **STOCK, **TARGETS),
+    "finished services": small_day(
+        tasks=3, finish_service=True, staff=SHIFTS, **STOCK, **BUNCHES, **REGULAR, **TARGETS
+    ),
 }
 RUNS = 800
 
@@ -253,6 +283,13 @@ def test_another_law_target_or_briefing_would_be_caught(change):
 @pytest.mark.parametrize("key", REAL_DAY)
 def test_a_key_of_real_days_that_did_nothing_would_be_caught(key):
     assert disagreements(BY_CUSTOMER["real day"], RUNS, engine_changes={key.replace("__", "."): None})
+
+
+@pytest.mark.parametrize(
+    "key", ["finish_service", "tasks.a.mean_bunch", "tasks.c.usable", "tasks.b.uses", "stock.max_items"]
+)
+def test_a_key_of_stock_bunches_or_finishing_that_did_nothing_would_be_caught(key):
+    assert disagreements(BY_CUSTOMER["finished services"], RUNS, engine_changes={key: None})
 
 
 def test_a_scenario_that_runs_by_events_is_not_taken_for_one_of_ticks():

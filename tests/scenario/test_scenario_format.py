@@ -84,7 +84,7 @@ def test_a_scenario_is_immutable():
         ("volunteers.stay.sd", 1, "remove 'sd'"),
         ("priority", ["quick"], "every task once"),
         ("priority", ["quick", "slo"], "Did you mean 'slow'"),
-        ("version", 5, "upgrade volconv-gym"),
+        ("version", 6, "upgrade volconv-gym"),
     ],
 )
 def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
@@ -94,7 +94,7 @@ def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
 
 def test_a_newer_version_is_reported_before_its_new_keys():
     with pytest.raises(ValueError, match=r"^version"):
-        vc.load_scenario({"version": 5, "shifts": 3})
+        vc.load_scenario({"version": 6, "shifts": 3})
 
 
 @pytest.mark.parametrize(

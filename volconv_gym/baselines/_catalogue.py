@@ -55,7 +55,7 @@ BASELINES = {
     "optimal": Baseline("optimal", ("exact",)),
     "shipped": Baseline("shipped agents", rounds=100),
     "index": Baseline(
-        "index policy", ("assigned", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 2
+        "index policy", ("assigned", "no stock", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 2
     ),
     "targets": Baseline("best crew targets", ("assigned",), best_targets, 30, CrewTargets),
     "demand": Baseline(

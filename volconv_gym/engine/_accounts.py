@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import kernel
-from volconv_gym.engine._rates import cost_rate_and_idle
 from volconv_gym.engine._sites import Sites
 from volconv_gym.engine._steps import HOLD, RESTART
 
@@ -62,13 +60,7 @@ class Accounts:
     def _expected_hours(self) -> Array:
         """Volunteer-hours and idle hours with the right mean: the numbers at the next batch ÷ the batch rate."""
         world, state = self._sites.world, self._sites.state
-        idle = np.empty(len(state))
-        _count_idle(world.constants, world.periods, state, idle)
+        spare = self._sites.who_serves().spare
+        ready = (state["crew"] - state["briefing"])[:, : spare.shape[1]]
+        idle = np.minimum(spare, ready).sum(axis=1)  # staff work first
         return np.asarray(np.stack([state["volunteers"], idle]) / world.periods["batch_rate"])
-
-
-@kernel
-def _count_idle(constants: Array, periods: Array, sites: Array, idle: Array) -> None:
-    for index in range(len(sites)):
-        own = min(index, len(constants) - 1)
-        idle[index] = cost_rate_and_idle(constants[own], periods[own], sites[index])[1]

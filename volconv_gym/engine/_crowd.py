@@ -18,11 +18,12 @@ CUSTOMER = record(
     # The last `pause` hours of `work` hold the server but not the customer, who can then leave early, at `work_ends`.
     ("pause work_ends", np.float64),
     # `servers` is 0 while waiting. `entry` is the customer's place in the calendar. Unsigned indices are quicker.
-    ("task servers entry before after", np.uint32),
+    # `items` is what a load will add to the stock once it is finished.
+    ("task servers entry before after items", np.uint32),
 )
 ENTRY = record(("due", np.float64), ("customer", np.uint32))
-# Those in service are the front of a line.
-LINE = record(("in_service", np.int64), ("first_waiting", np.uint32))
+# Those in service are the front of a line, and the site counts them.
+LINE = record(("first_waiting", np.uint32))
 ARRIVED, ON_TIME = range(2)
 
 
@@ -71,7 +72,7 @@ def crowd_at(crowds: Crowd | None, index: int) -> Crowd | None:
 def clear(crowd: Crowd) -> None:
     for task in range(len(crowd.lines)):
         crowd.customers[task].before = crowd.customers[task].after = task
-        crowd.lines[task].in_service, crowd.lines[task].first_waiting = 0, task
+        crowd.lines[task].first_waiting = task
 
 
 @inlined
@@ -94,7 +95,7 @@ def leave_line(crowd: Crowd, site: Record, index: int) -> None:
     customers, customer = crowd.customers, crowd.customers[index]
     line = crowd.lines[customer.task]
     if customer.servers > 0:
-        line.in_service -= 1
+        site.in_service[customer.task] -= 1
     if line.first_waiting == index:
         line.first_waiting = customer.after
     customers[customer.before].after, customers[customer.after].before = customer.after, customer.before

@@ -1,7 +1,9 @@
 """The customers' queues, one customer at a time, while the number of servers is constant.
 
 This is the slowest of the three loops. It serves where counts are not enough: for work that is not exponential, for
-breaks, and to tell how long each customer waits. It also has the line at opening and the day's factor on arrivals.
+breaks, and to tell how long each customer waits. It alone has the line at opening, the day's factor on arrivals,
+bunches, services that are finished, and the stock.
+
 All that is random about a customer is drawn on arrival, so every policy meets the same customers.
 """
 
@@ -10,11 +12,12 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, inlined
+from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._crowd import ARRIVED, ON_TIME, Crowd, join_line, leave_line, set_due
 from volconv_gym.engine._random import exponential, uniform
-from volconv_gym.engine._rates import ready_in, task_cost, teams_of
+from volconv_gym.engine._rates import idle_volunteers, ready_in, share_out, task_cost
 from volconv_gym.engine._stays import draw_stay
+from volconv_gym.scenario import MAX_TASKS
 
 
 @compiled
@@ -28,21 +31,21 @@ def run_customers(
         task = _pick_task(
             constants, site.queue_stream, constants.waiting_at_opening, constants.total_waiting_at_opening
         )
-        work, patience = _draw_needs(constants, observed, site.queue_stream, task)
-        _arrive(constants, site, crowd, task, work, patience, False)
+        work, patience, items = _draw_needs(constants, observed, site.queue_stream, task)
+        _arrive(constants, site, crowd, task, work, patience, items, False)
         site.at_opening -= 1
     if site.arrivals_period != site.period:  # arrivals have no memory, so a new rate starts afresh
         site.arrivals_period = site.period
         site.next_customer = site.now + _gap(period, site, site.queue_stream)
-        _draw_ahead(constants, period, observed, site)
+        _draw_ahead(constants, period, observed, site, False)
     elif site.drawn_from != site.queue_stream.position:  # the stream has been restarted
-        _draw_ahead(constants, period, observed, site)
+        _draw_ahead(constants, period, observed, site, False)
     if constants.collaborative:
         _resize_teams(constants, period, site, crowd)
-    spare, idle = _put_to_work(constants, period, site, crowd)
+    spare, idle, is_out_of_stock = _put_to_work(constants, period, site, crowd)
     while True:
         due = crowd.calendar[0].due if site.customers else math.inf
-        _pass_time(constants, site, crowd, idle, min(min(due, site.next_customer), until))
+        _pass_time(constants, site, crowd, idle, is_out_of_stock, min(min(due, site.next_customer), until))
         if site.now == until:
             return True
         present = site.customers
@@ -51,16 +54,16 @@ def run_customers(
         elif _is_full(site, crowd):
             return False
         else:
-            task, work, patience = site.next_task, site.next_work, site.next_patience
+            task, work, patience, items = site.next_task, site.next_work, site.next_patience, site.next_items
             site.next_customer = site.now + site.next_gap
             site.queue_stream.position = site.ahead_stream.position
-            _draw_ahead(constants, period, observed, site)
-            _arrive(constants, site, crowd, task, work, patience, spare > 0)
+            _draw_ahead(constants, period, observed, site, site.next_gap == 0.0)
+            _arrive(constants, site, crowd, task, work, patience, items, spare > 0)
         if spare:  # nobody waits, so nobody else's service changes
             spare -= site.customers - present
             idle = min(spare, ready_in(site, 0))
         else:
-            spare, idle = _put_to_work(constants, period, site, crowd)
+            spare, idle, is_out_of_stock = _put_to_work(constants, period, site, crowd)
 
 
 @compiled
@@ -79,43 +82,44 @@ def _is_full(site: Record, crowd: Crowd) -> bool:
 def _resize_teams(constants: Record, period: Record, site: Record, crowd: Crowd) -> None:
     """A service that is under way goes on with the crew as it is now."""
     for task in range(constants.tasks):
-        crew = task if constants.assigned else 0
-        team_size = period.staff[crew] + ready_in(site, crew)
-        if crowd.lines[task].in_service and team_size:
+        team_size = _team_size(constants, period, site, task)
+        if site.in_service[task] and team_size:
             _set_servers(site, crowd, crowd.customers[task].after, team_size)
 
 
 @inlined
-def _put_to_work(constants: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int]:
-    """Each crew fills its tasks in order, with its staff first.
+def _put_to_work(constants: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int, bool]:
+    """Start and interrupt services as ``share_out`` decides.
 
-    Returns the spare servers who would each take the next customer of any task, and the volunteers who are idle.
+    Returns the spare servers who would each take the next customer of any task, the volunteers who are idle, and
+    whether the site is out of stock.
     """
-    idle = rank = free = 0
-    for crew in range(constants.crews):
-        ready = ready_in(site, crew)
-        free, team_size = teams_of(constants, period.staff[crew] + ready)
-        for _ in range(1 if constants.assigned else constants.tasks):
-            task, rank = int(np.uint32(site.order[rank])), rank + 1
-            # In a break no service starts, so only those who are in service can be.
-            in_service = min(crowd.lines[task].in_service if period.is_break else site.queue[task], free)
-            _serve_front(site, crowd, task, in_service, team_size)
-            free -= in_service
-        idle += min(free * team_size, ready)
-    if period.is_break:
-        return 0, 0
-    return (0 if constants.assigned or constants.collaborative else free), idle
+    serving, spare = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
+    is_out_of_stock = share_out(constants, period, site, serving, spare)
+    for rank in range(constants.tasks):
+        task = int(np.uint32(site.order[rank]))
+        _serve_front(site, crowd, task, serving[task], _team_size(constants, period, site, task))
+    take_anyone = not (
+        period.is_break or constants.assigned or constants.collaborative or constants.has_stock
+    )
+    return spare[0] if take_anyone else 0, idle_volunteers(constants, period, site, spare), is_out_of_stock
+
+
+@inlined
+def _team_size(constants: Record, period: Record, site: Record, task: int) -> int:
+    crew = task if constants.assigned else 0
+    return int(period.staff[crew] + ready_in(site, crew)) if constants.collaborative else 1
 
 
 @inlined
 def _serve_front(site: Record, crowd: Crowd, task: int, count: int, team_size: int) -> None:
     """Start or interrupt services, until just the first ``count`` of a line are served."""
     line = crowd.lines[task]
-    while line.in_service != count:
-        starts = line.in_service < count
+    while site.in_service[task] != count:
+        starts = site.in_service[task] < count
         index = line.first_waiting if starts else crowd.customers[line.first_waiting].before
         line.first_waiting = crowd.customers[index].after if starts else index
-        line.in_service += 1 if starts else -1
+        site.in_service[task] += 1 if starts else -1
         _set_servers(site, crowd, index, team_size if starts else 0)
 
 
@@ -142,11 +146,13 @@ def _bring_up_to_date(customer: Record, now: float) -> None:
 
 
 @inlined
-def _pass_time(constants: Record, site: Record, crowd: Crowd, idle: int, until: float) -> None:
+def _pass_time(
+    constants: Record, site: Record, crowd: Crowd, idle: int, is_out_of_stock: bool, until: float
+) -> None:
     hours, site.now = until - site.now, until
     cost_per_hour = constants.volunteer_cost * site.volunteers + constants.idle_cost * idle
     for task in range(constants.tasks):
-        present, in_service = site.queue[task], crowd.lines[task].in_service
+        present, in_service = site.queue[task], site.in_service[task]
         at_work = in_service
         if constants.collaborative:
             at_work *= crowd.customers[crowd.customers[task].after].servers
@@ -154,24 +160,37 @@ def _pass_time(constants: Record, site: Record, crowd: Crowd, idle: int, until: 
         site.waiting_hours[task] += hours * (present - in_service)
         site.task_hours[task] += hours * (site.crew[task] if constants.assigned else at_work)
         cost_per_hour += task_cost(constants, task, present, in_service)
+    if constants.has_stock:
+        site.stock_hours += hours * site.items
+        site.out_of_stock_hours += hours * is_out_of_stock
+        cost_per_hour += constants.item_cost * site.items
     site.volunteer_hours += hours * site.volunteers
     site.idle_hours += hours * idle
     site.cost += hours * cost_per_hour
 
 
 @inlined
-def _draw_ahead(constants: Record, period: Record, observed: Array, site: Record) -> None:
-    """Draw the next customer early, from a copy of the stream, so that no event waits for the logarithms."""
+def _draw_ahead(
+    constants: Record, period: Record, observed: Array, site: Record, is_same_bunch: bool
+) -> None:
+    """Draw the next customer early, from a copy of the stream, so that no event waits for the logarithms.
+
+    The customers of a bunch are of one task, and follow each other with a gap of 0.
+    """
     stream = site.ahead_stream
     site.drawn_from = stream.position = site.queue_stream.position
-    site.next_task = _pick_task(constants, stream, period.arrival_rate, period.total_arrival_rate)
-    site.next_work, site.next_patience = _draw_needs(constants, observed, stream, site.next_task)
-    site.next_gap = _gap(period, site, stream)
+    if not is_same_bunch:
+        site.next_task = _pick_task(constants, stream, period.bunch_rate, period.total_bunch_rate)
+    site.next_work, site.next_patience, site.next_items = _draw_needs(
+        constants, observed, stream, site.next_task
+    )
+    goes_on = constants.bunch_goes_on[site.next_task]
+    site.next_gap = 0.0 if goes_on and uniform(stream) < goes_on else _gap(period, site, stream)
 
 
 @inlined
 def _gap(period: Record, site: Record, stream: Record) -> float:
-    return float(exponential(stream) / (period.total_arrival_rate * site.demand))
+    return float(exponential(stream) / (period.total_bunch_rate * site.demand))
 
 
 @inlined
@@ -183,16 +202,24 @@ def _pick_task(constants: Record, stream: Record, weights: Array, total: float) 
 
 
 @inlined
-def _draw_needs(constants: Record, observed: Array, stream: Record, task: int) -> tuple[float, float]:
-    """The work and the patience of a new customer."""
+def _draw_needs(constants: Record, observed: Array, stream: Record, task: int) -> tuple[float, float, int]:
+    """The work and the patience of a new customer, and the items that a load holds."""
     work = draw_stay(constants.work[task], observed, stream)
-    give_up_rate = constants.give_up_rate[task]
-    return work, exponential(stream) / give_up_rate if give_up_rate else math.inf
+    give_up_rate, items = constants.give_up_rate[task], constants.makes[task]
+    patience = exponential(stream) / give_up_rate if give_up_rate else math.inf
+    return work, patience, items if items and uniform(stream) < constants.usable[task] else 0
 
 
 @inlined
 def _arrive(
-    constants: Record, site: Record, crowd: Crowd, task: int, work: float, patience: float, starts: bool
+    constants: Record,
+    site: Record,
+    crowd: Crowd,
+    task: int,
+    work: float,
+    patience: float,
+    items: int,
+    starts: bool,
 ) -> None:
     """If the customer ``starts`` at once, a spare server takes them."""
     site.arrived[task] += 1
@@ -204,12 +231,13 @@ def _arrive(
     index = join_line(crowd, site, task)
     customer = crowd.customers[index]
     customer.arrived = customer.since = site.now
+    customer.items = items
     customer.work, customer.patience, customer.waited = work / constants.availability, patience, 0.0
     customer.pause, customer.work_ends = customer.work - work, math.inf
     customer.started, customer.servers, hours = math.nan, 0, patience
     if starts:
-        line = crowd.lines[task]
-        line.in_service, line.first_waiting = line.in_service + 1, task
+        site.in_service[task] += 1
+        crowd.lines[task].first_waiting = task
         customer.started, customer.servers, hours = site.now, 1, customer.work
         customer.work_ends = site.now + work
     set_due(crowd.customers, crowd.calendar, site.customers, index, site.now + hours)
@@ -222,11 +250,21 @@ def _depart(constants: Record, site: Record, crowd: Crowd) -> None:
     customer = crowd.customers[index]
     if customer.servers:
         site.served[customer.task] += 1
+        if constants.has_stock:
+            _change_stock(constants, site, customer)
     else:
         site.gave_up[customer.task] += 1
         site.cost += constants.lost_cost[customer.task]
     _judge(constants, site, crowd, customer)
     leave_line(crowd, site, index)
+
+
+@inlined
+def _change_stock(constants: Record, site: Record, served: Record) -> None:
+    items = site.items + served.items - constants.uses[served.task]
+    site.items = min(items, constants.max_items)
+    site.items_made += served.items
+    site.items_thrown_away += items - site.items
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from volconv_gym.scenario import (
     LARGEST_SITE_BATCH,
     MAX_BATCH,
     MAX_TASKS,
+    Period,
     Scenario,
     Stay,
     batch_probabilities,
     crews,
     give_up_rates,
+    items_used,
+    mean_bunches,
     periods,
     service_order,
     service_rates,
@@ -52,7 +55,7 @@ LAW = record(("shape scale", np.float64), ("code first count", np.int64))
 CONSTANTS = record(
     ("tasks largest_batch max_on_site collaborative leave_together max_queue[]", np.int64),
     ("assigned crews max_crew[] anyone_gives_up anything_for_losses", np.int64),
-    ("shows_hour shows_outlook shows_briefing shows_totals shows_increments", np.int64),
+    ("shows_hour shows_outlook shows_briefing shows_totals shows_increments shows_stock", np.int64),
     ("service_rate[] holding_cost[] waiting_cost[] closing_cost[] lost_cost[] give_up_rate[]", np.float64),
     ("fastest_service horizon volunteer_cost idle_cost rejection_cost briefing", np.float64),
     ("priority[]", np.uint64),
@@ -62,11 +65,17 @@ CONSTANTS = record(
     ("work[]", LAW),
     ("target_wait[] waiting_at_opening[]", np.float64),
     ("availability demand_variation supply_variation total_waiting_at_opening", np.float64),
+    ("finishes_service has_stock max_items items_at_opening makes[] uses[]", np.int64),
+    # `bunch_goes_on` is the chance that one more customer of a bunch follows.
+    ("item_cost usable[] bunch_goes_on[]", np.float64),
     ("batch_cdf", np.float64),
     batch_cdf=MAX_BATCH,
 )
 PERIOD = record(
-    ("end batch_rate total_arrival_rate arrival_rate[]", np.float64), ("staff[] is_break", np.int64)
+    ("end batch_rate total_arrival_rate arrival_rate[]", np.float64),
+    ("staff[] is_break", np.int64),
+    # A customer who comes alone is a bunch of one.
+    ("total_bunch_rate bunch_rate[]", np.float64),
 )
 # Volunteers who leave at the same moment. They are `due` when their briefing ends, and then when they leave.
 GROUP = record(("due came leaves", np.float64), ("size crew", np.int32))
@@ -98,9 +107,12 @@ SITE = record(
     # Where each customer is followed. A step that finds no room for one is paused, and must then be resumed.
     ("customers logged arrivals_period is_paused is_opening", np.int64),
     ("next_customer cost_at_door", np.float64),
+    # The stock, with its totals; and how many at the front of each line are being served.
+    ("stock_hours out_of_stock_hours", np.float64),
+    ("items items_made items_thrown_away in_service[]", np.int64),
     # The next customer, drawn early from `ahead_stream`, a copy of the queue stream as it stood at `drawn_from`.
     ("next_work next_patience next_gap", np.float64),
-    ("next_task drawn_from", np.uint64),
+    ("next_task next_items drawn_from", np.uint64),
     ("ahead_stream", STREAM),
     # The day's factors on the arrivals of customers and of batches; and those at the doors who have yet to get in.
     ("demand supply", np.float64),
@@ -160,6 +172,14 @@ def pack(scenario: Scenario, **shows: bool) -> World:
         constants["give_up_rate"].any(),
         constants["lost_cost"].any(),
     )
+    constants["finishes_service"] = bool(scenario.finish_service)
+    constants["bunch_goes_on"][0, : len(tasks)] = 1 - 1 / np.array(mean_bunches(scenario))
+    if stock := scenario.stock:
+        constants["has_stock"], constants["max_items"] = True, stock.max_items or NO_CAP
+        constants["items_at_opening"], constants["item_cost"] = stock.at_opening, stock.holding_cost
+        constants["makes"][0, : len(tasks)] = [task.makes or 0 for task in tasks]
+        constants["usable"][0, : len(tasks)] = [task.usable or 1.0 for task in tasks]
+        constants["uses"][0, : len(tasks)] = items_used(scenario)
     laws: dict[Stay, Array] = {}
     for index, crew in enumerate(crews(scenario)):
         constants["max_crew"][0, index] = crew.cap or NO_CAP
@@ -171,21 +191,25 @@ def pack(scenario: Scenario, **shows: bool) -> World:
         constants["target_wait"][0, index] = -1.0 if task.target_wait is None else task.target_wait
         exponential = np.array((1.0, 1 / task.service_rate, EXPONENTIAL, 0, 0), LAW)
         constants["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
-    timetable = [
-        (
-            one.end,
-            one.batch_rate,
-            sum(one.arrival_rates),
-            _padded(one.arrival_rates),
-            _padded(one.staff),
-            one.is_break,
-        )
-        for one in periods(scenario)
-    ]
+    timetable = [_pack_period(period, mean_bunches(scenario)) for period in periods(scenario)]
     world = World(constants, np.array(timetable, PERIOD), np.array(observed, np.float64))
     for array in world:
         array.flags.writeable = False
     return world
+
+
+def _pack_period(period: Period, bunch_sizes: list[float]) -> tuple[Any, ...]:
+    bunch_rates = tuple(rate / size for rate, size in zip(period.arrival_rates, bunch_sizes, strict=True))
+    return (
+        period.end,
+        period.batch_rate,
+        sum(period.arrival_rates),
+        _padded(period.arrival_rates),
+        _padded(period.staff),
+        period.is_break,
+        sum(bunch_rates),
+        _padded(bunch_rates),
+    )
 
 
 def _padded(values: tuple[float, ...]) -> tuple[float, ...]:

@@ -50,7 +50,10 @@ def network_action(
 @inlined
 def _column(shape: Array, tasks: int, task: int, at: int) -> int:
     """The observation's column for input ``at``; by task, as in ``ObservationLayout.task_columns``."""
-    return (task, tasks + 2 + task, tasks + 1, 2 * tasks + 2, 2 * tasks + 3)[at] if shape[_BY_TASK] else at
+    if not shape[_BY_TASK]:
+        return at
+    own = task, tasks + 2 + task, tasks + 1
+    return own[at] if at < len(own) else 2 * tasks + 2 + at - len(own)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""What a policy sees: ``[x_1, …, x_n, y, B]``, then the crews, hour, outlook, briefing or a new site's totals."""
+"""What a policy sees: ``[x_1, …, x_n, y, B]``, and then the columns that a scenario or an env adds."""
 
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class ObservationLayout(NamedTuple):
     """The columns of an observation: a queue for each task, y and B, and then those that are switched on.
 
     ``totals`` are a new site's costs and totals. With ``increments``, each total starts again at every decision.
+    With ``stock``, the last column holds the number of items.
     """
 
     tasks: int
@@ -54,6 +55,7 @@ class ObservationLayout(NamedTuple):
     briefing: bool = False
     totals: bool = False
     increments: bool = False
+    stock: bool = False
 
     @property
     def volunteers(self) -> int:
@@ -93,6 +95,8 @@ class ObservationLayout(NamedTuple):
             width += _OUTLOOK_COLUMNS
         if self.briefing:
             width += 1
+        if self.stock:
+            width += 1
         return width
 
     @property
@@ -103,7 +107,7 @@ class ObservationLayout(NamedTuple):
     def columns_in(self, shown: "ObservationLayout") -> list[int] | None:
         """Where this layout's columns stand in an observation of ``shown``; ``None`` if that lacks some."""
         columns, start = list(range(self.counts)), shown.counts
-        for name, width in (("hour", 1), ("outlook", _OUTLOOK_COLUMNS), ("briefing", 1)):
+        for name, width in (("hour", 1), ("outlook", _OUTLOOK_COLUMNS), ("briefing", 1), ("stock", 1)):
             if getattr(self, name):
                 if not getattr(shown, name):
                     return None
@@ -126,6 +130,8 @@ class ObservationLayout(NamedTuple):
             names.append(f"{_OUTLOOK_COLUMNS} outlook columns")
         if self.briefing:
             names.append("in briefing")
+        if self.stock:
+            names.append("items")
         if self.increments:
             names.append("a new site's costs and what happened since the last decision")
         elif self.totals:
@@ -160,6 +166,9 @@ def observe(
         out[column] = 0
         for crew in range(constants.crews):
             out[column] += site.briefing[crew]
+        column += 1
+    if constants.shows_stock:
+        out[column] = site.items
     if is_wide is not None and constants.shows_totals:
         _observe_new_site(constants, site, out)
 

@@ -36,7 +36,7 @@ class CompiledPolicy(NamedTuple):
 
     Attributes:
         parameters: ``RULE_PARAMETERS`` records: one, or for ``THRESHOLDS`` one from each ``from_hour``.
-        table: For ``TABLE``, the flat actions, with the axes B − 1, crews and queues.
+        table: For ``TABLE``, the flat actions, with the axes B − 1, crews, queues and, if it reads them, items.
         shape: The lengths of those axes, or a network's description.
         scores: For ``INDEX``.
         weights: For ``NETWORK``.
@@ -101,11 +101,13 @@ def _outlook_admits(rule: Record, constants: Record, observed: Array, site: Reco
 
 @compiled
 def _table_action(table: Array, shape: Array, constants: Record, site: Record) -> int:
-    index, crews = min(site.door, shape[0]) - 1, len(shape) - 1 - constants.tasks
+    index, crews = min(site.door, shape[0]) - 1, constants.crews
     for crew in range(crews):
         index = index * shape[1 + crew] + min(site.crew[crew], shape[1 + crew] - 1)
     for task in range(constants.tasks):
         index = index * shape[1 + crews + task] + min(site.queue[task], shape[1 + crews + task] - 1)
+    if len(shape) > 1 + crews + constants.tasks:
+        index = index * shape[-1] + min(site.items, shape[-1] - 1)
     return int(table[index])
 
 

@@ -32,6 +32,10 @@ def open_site(constants: Record, periods: Array, site: Record, crowd: Crowd | No
         site.batches[size] = 0
     if crowd is not None:
         clear(crowd)
+        for task in range(constants.tasks):
+            site.in_service[task] = 0
+        site.items, site.items_made, site.items_thrown_away = constants.items_at_opening, 0, 0
+        site.stock_hours = site.out_of_stock_hours = 0.0
         site.supply = day_factor(site.volunteer_stream, constants.supply_variation)
         site.demand = day_factor(site.queue_stream, constants.demand_variation)
         expected = constants.total_waiting_at_opening * site.demand

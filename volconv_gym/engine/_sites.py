@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,27 @@ from volconv_gym.engine._claims import blank_ledger
 from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
+from volconv_gym.engine._rates import share_out_at_sites
 from volconv_gym.engine._steps import CROWDED, HOLD, RESUME, step_many
 from volconv_gym.scenario import Scenario, ScenarioError, follows_customers
 
 SEED_WORDS = 2
 _FIRST_ROSTER_SIZE, _FIRST_CROWD_SIZE = 16, 64
 _MOST_HOURS_TALLIED = 168
+
+
+class WhoServes(NamedTuple):
+    """Who serves whom. Each array has a row for each site.
+
+    Attributes:
+        serving: By task, the customers in service.
+        spare: By crew, the servers who have no customer.
+        is_out_of_stock: Whether a customer waits whom no items are left for.
+    """
+
+    serving: Array
+    spare: Array
+    is_out_of_stock: Array
 
 
 class Sites:
@@ -45,6 +60,7 @@ class Sites:
             briefing=layout.briefing,
             totals=layout.totals,
             increments=layout.increments,
+            stock=layout.stock,
         )
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.is_wide = True if layout.outlook or layout.totals else None
@@ -90,10 +106,20 @@ class Sites:
         return self.scenario
 
     def count_rows(self) -> Array:
-        """For each site, the columns of its observation that hold head counts."""
+        """For each site, the columns of its observation that hold head counts, and then the items if it shows them."""
         state, tasks = self.state, self.layout.tasks
         crews = state["crew"][:, : tasks * self.layout.crews]
-        return np.column_stack([state["queue"][:, :tasks], state["volunteers"], state["door"], crews])
+        items = [state["items"]] if self.layout.stock else []
+        return np.column_stack([state["queue"][:, :tasks], state["volunteers"], state["door"], crews, *items])
+
+    def who_serves(self) -> WhoServes:
+        """Who serves whom at present."""
+        count, tasks, crews = len(self.state), self.layout.tasks, self.world.constants["crews"][0]
+        work = WhoServes(
+            np.empty((count, tasks), np.int64), np.empty((count, crews), np.int64), np.empty(count, bool)
+        )
+        share_out_at_sites(self.world.constants, self.world.periods, self.state, *work)
+        return work
 
     @property
     def answers(self) -> int:

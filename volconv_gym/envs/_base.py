@@ -87,7 +87,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         refuse_options(options)
-        super().reset(seed=seed)
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._seeded_from is not self.np_random:
             self._seeded_from = self.np_random
             self._sites.seed_from(0, self.np_random)
@@ -114,7 +114,7 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
 
     @property
     def counts(self) -> dict[str, Any]:
-        """Head counts since the episode began; those of customers have an entry per task."""
+        """Head counts since the episode began; those of customers have an entry per task. Items are counted too."""
         site, tasks = self._sites.state[0], self._sites.layout.tasks
         volunteers = {
             "arrived": "came",
@@ -130,10 +130,14 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
             "gave_up": "gave_up",
             "present": "queue",
         }
-        return {
+        counts: dict[str, Any] = {
             "volunteers": {name: int(site[field]) for name, field in volunteers.items()},
             "customers": {name: site[field][:tasks].tolist() for name, field in customers.items()},
         }
+        if self._sites.layout.stock:
+            items = {"made": "items_made", "thrown_away": "items_thrown_away", "present": "items"}
+            counts["items"] = {name: int(site[field]) for name, field in items.items()}
+        return counts
 
     def _state_row(self) -> Array:
         """The head counts that the env now shows, for a wrapper that may sit outside others."""

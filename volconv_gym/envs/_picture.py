@@ -10,6 +10,7 @@ from volconv_gym.envs._scene import Scene
 _COLOURS = {
     "customers": ["#b3541e", "#f3c6a5"],
     "volunteers": ["#1f5f99", "#b5d3ee"],
+    "items": ["#2e7d4f", "#b9e0c7"],
     "door": ["#4d4d4d"] * 2,
 }
 _LONGEST_LABEL = 16

@@ -5,15 +5,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from volconv_gym.engine import Sites
-from volconv_gym.scenario import Scenario, crews, has, periods, time_label
+from volconv_gym.scenario import Scenario, has, items_used, periods, time_label
 
 _LONGEST_BAR = 40
 
 
 class Bar(NamedTuple):
-    """One bar: those in service or busy, then those waiting or idle."""
+    """One bar: those in service or busy, then those waiting or idle. Items are claimed, and then free."""
 
-    kind: Literal["customers", "volunteers", "door"]
+    kind: Literal["customers", "volunteers", "items", "door"]
     label: str
     active: int
     inactive: int
@@ -32,28 +32,25 @@ def describe(sites: Sites, index: int) -> Scene:
     everyone, door = np.zeros(5, int), int(site["door"])
     period = periods(scenario)[site["period"]]
     spare = "on a break" if period.is_break else "idle"
-    for number, crew in enumerate(crews(scenario)):
-        staff, briefing = period.staff[number], int(site["briefing"][number])
-        ready = int(site["crew"][number]) - briefing
-        free = staff + ready
-        for task in (task for task in site["order"][: len(scenario.tasks)].tolist() if task in crew.tasks):
-            queue = may_be_served = int(site["queue"][task])
-            if sites.crowds is not None and period.is_break:
-                may_be_served = int(sites.crowds.lines["in_service"][index, task])
-            if scenario.collaborative:
-                busy = free if may_be_served else 0
-                served = min(busy, 1)
-            else:
-                busy = served = min(may_be_served, free)
-            free -= busy
-            caption = f"{served} in service, {queue - served} waiting"
-            by_task[task] = [Bar("customers", scenario.tasks[task].name, served, queue - served, caption)]
+    work = sites.who_serves()
+    serving = work.serving[index].tolist()
+    for task, served in enumerate(serving):
+        waiting = int(site["queue"][task]) - served
+        caption = f"{served} in service, {waiting} waiting"
+        by_task[task] = [Bar("customers", scenario.tasks[task].name, served, waiting, caption)]
+    for crew, free in enumerate(work.spare[index].tolist()):
+        staff, briefing = period.staff[crew], int(site["briefing"][crew])
+        ready = int(site["crew"][crew]) - briefing
         idle = min(free, ready)  # staff work first
         servers = [ready - idle, idle, briefing, staff - (free - idle), free - idle]
         everyone += servers
         if has_crews:
-            by_task[task] += _server_rows(scenario, "  its crew", "  its staff", servers, spare)
-    bars = [row for task in sorted(by_task) for row in by_task[task]]
+            by_task[crew] += _server_rows(scenario, "  its crew", "  its staff", servers, spare)
+    bars = [row for rows in by_task.values() for row in rows]
+    if scenario.stock:
+        items, claimed = int(site["items"]), int(np.dot(serving, items_used(scenario)))
+        unclaimed = "out of stock" if work.is_out_of_stock[index] else f"{items - claimed} free"
+        bars.append(Bar("items", "items", claimed, items - claimed, f"{claimed} claimed, {unclaimed}"))
     bars += _server_rows(scenario, "volunteers", "staff", everyone.tolist(), spare)
     bars.append(Bar("door", "at the door", 0, door, f"a batch of {door}" if door else "nobody"))
     last = int(site["last_decision"])

@@ -17,7 +17,7 @@ class UniformizedEnv(SiteEnv):
 
     ## Description
     The textbook discrete-time MDP: ticks come at a constant rate, and each brings at most one event.
-    Takes exact scenarios with no horizon. ``exact_model()`` gives its matrices.
+    Takes exact scenarios with no horizon, stock or bunches. ``exact_model()`` gives its matrices.
 
     ## Actions
     ``Discrete(2)``: 0 rejects and 1 admits; with nobody at the door they are alike. With

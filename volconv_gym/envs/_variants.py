@@ -43,7 +43,7 @@ class Variant(NamedTuple):
             self.draws_sites,
             self.shows_increments,
         )
-        return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown)
+        return ObservationLayout(len(scenario.tasks), scenario.assigned, *shown, stock=has(scenario, "stock"))
 
     def sites(self, scenario: Scenario, count: int, layout: ObservationLayout, measures_waits: bool) -> Sites:
         return NewSites(count, layout) if self.draws_sites else Sites(scenario, count, layout, measures_waits)
@@ -73,7 +73,9 @@ class Variant(NamedTuple):
 STANDARD = Variant("VolunteerConvergence-v0", "study1", ("shared", "steady", "exact"))
 WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", ("shared", "steady"), shows_outlook=True)
 SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", ("shared", "day"))
-UNIFORMIZED = STANDARD._replace(env_id="VolunteerConvergenceUniformized-v0")
+UNIFORMIZED = Variant(
+    "VolunteerConvergenceUniformized-v0", "study1", ("no stock", "no bunches", *STANDARD.needs)
+)
 ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", ("assigned",))
 NEW_SITE = Variant("VolunteerConvergenceNewSite-v0", SITE_SHAPE, STANDARD.needs, draws_sites=True)
 
@@ -103,6 +105,8 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
     if layout.hour:
         high.append(scenario.horizon or 0.0)
     high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
+    if layout.stock:
+        high[-1] = (scenario.stock and scenario.stock.max_items) or no_cap
     if layout.increments:
         # One batch comes in a step. By this bound, a saved model shows what it was trained on.
         high[BATCH_TOTALS] = [1] * len(high[BATCH_TOTALS])

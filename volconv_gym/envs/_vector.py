@@ -108,7 +108,7 @@ class BatchVectorEnv(HasObjective, PlainSpec, VectorEnv[Array, Array, Array]):
             return range(seed, seed + self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"seed must be one integer or a list of {self.num_envs}; got {len(seed)} seeds")
-        return seed
+        return [int(one) if isinstance(one, np.integer) else one for one in seed]
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         commands = self._checked(actions)

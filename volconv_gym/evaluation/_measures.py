@@ -37,6 +37,8 @@ class Measures:
     on_time_by_hour: tuple[ByTask, ...] = field(default=(), compare=False)
     customer_cost: float = math.nan
     volunteer_cost: float = math.nan
+    stock: Annotated[float, lambda sums: (sums.stock_hours, sums.hours)] = 0.0
+    out_of_stock: Annotated[float, lambda sums: (sums.out_of_stock_hours, sums.hours)] = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for a value that is infinite or unknown."""

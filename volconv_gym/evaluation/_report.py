@@ -49,8 +49,11 @@ class Report(Measures):
             are in service at closing. Only ``simulate`` gives it, and only for a task with a target; otherwise
             it is NaN.
         on_time_by_hour: On a day of up to 168 hours, the same per task and per hour of arrival; NaN where nobody comes.
-        customer_cost: The part of the cost that is the customers' holding, waiting, lost and closing costs.
+        customer_cost: The part of the cost that is the customers' holding, waiting, lost and closing costs,
+            and the stock's holding cost.
         volunteer_cost: The rest, which is the volunteers' holding, idle and rejection costs.
+        stock: The mean number of items; 0 without a ``[stock]``.
+        out_of_stock: The share of time in which a customer waits, and too few items are left to serve them.
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's

@@ -10,7 +10,7 @@ from volconv_gym.scenario import Period, Scenario
 
 
 class Totals(NamedTuple):
-    """Sums over a stretch of time. Those from ``queue_hours`` on have an entry per task."""
+    """Sums over a stretch of time. Those from ``queue_hours`` to ``on_time`` have an entry per task."""
 
     hours: Array
     cost: Array
@@ -29,6 +29,9 @@ class Totals(NamedTuple):
     left_at_close: Array
     # Those who waited no longer than their target; unknown (NaN) without one, and unless each is followed.
     on_time: Array
+    # The items on the shelf × hours, and the hours in which a customer waits whom no item is left for.
+    stock_hours: Array
+    out_of_stock_hours: Array
 
     @property
     def arrived(self) -> Array:
@@ -59,6 +62,8 @@ def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array
         task_hours=total(chain.crews if chain.scenario.assigned else control.working),
         left_at_close=np.zeros(len(arrival_rates)),
         on_time=np.full(len(arrival_rates), np.nan),
+        stock_hours=np.zeros(()),
+        out_of_stock_hours=np.zeros(()),
     )
 
 
@@ -74,6 +79,8 @@ def cost_parts(scenario: Scenario, totals: Totals) -> tuple[Array, Array]:
         + priced(totals.lost + totals.gave_up, "lost_cost")
         + priced(totals.left_at_close, "closing_cost")
     )
+    if scenario.stock:
+        customers = customers + scenario.stock.holding_cost * totals.stock_hours
     prices = scenario.volunteers
     volunteers = (
         prices.holding_cost * totals.volunteer_hours

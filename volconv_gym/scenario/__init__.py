@@ -10,10 +10,14 @@ from volconv_gym.scenario._derived import (
     cmu_order,
     crews,
     days_vary,
+    fingerprint,
     follows_customers,
     give_up_rates,
     is_same_problem,
+    items_made,
+    items_used,
     loads,
+    mean_bunches,
     offered_volunteers,
     periods,
     service_order,
@@ -26,7 +30,7 @@ from volconv_gym.scenario._derived import (
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_VARIATION, normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
-from volconv_gym.scenario._model import MAX_BATCH, MAX_TASKS, Scenario, events_per_step, total_at_opening
+from volconv_gym.scenario._model import MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
     GENERATOR_VERSION,
     LARGEST_SITE_BATCH,
@@ -52,5 +56,6 @@ from volconv_gym.scenario._own_sites import (
 from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
 from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
+from volconv_gym.scenario._tables import MAX_BATCH
 from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times
 from volconv_gym.scenario._toml import encoding_of, read_toml

@@ -1,12 +1,14 @@
 """Quantities that follow from a scenario, for the layers that compute with it."""
 
 import math
-from typing import NamedTuple
+from hashlib import sha256
+from typing import Any, NamedTuple
 
 from volconv_gym.scenario._fields import name_key
-from volconv_gym.scenario._model import Scenario, real_day_fields, timetables, volunteer_hours_per_batch
+from volconv_gym.scenario._model import KEYS_OF_VERSION_5, Scenario, real_day_fields, timetables
 from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
+from volconv_gym.scenario._tables import volunteer_hours_per_batch
 
 _LABELS = {"name", "description", "version", "check"}
 
@@ -76,6 +78,13 @@ def is_same_problem(one: Scenario, other: Scenario) -> bool:
     return one.model_dump(exclude=_LABELS) == other.model_dump(exclude=_LABELS)
 
 
+def fingerprint(scenario: Scenario) -> str:
+    """A name for what is stored about a scenario. Version 5 did not change those of the scenarios before it."""
+    newer = dict.fromkeys(KEYS_OF_VERSION_5 if scenario.version < 5 else (), True)
+    left_out: Any = newer | {"tasks": {"__all__": newer}}
+    return sha256(scenario.model_dump_json(exclude=left_out).encode()).hexdigest()
+
+
 def service_rates(scenario: Scenario) -> list[float]:
     """For each task, the customers that one server gets through in an hour, at the scenario's availability."""
     return [task.service_rate * (scenario.availability or 1.0) for task in scenario.tasks]
@@ -84,6 +93,21 @@ def service_rates(scenario: Scenario) -> list[float]:
 def give_up_rates(scenario: Scenario) -> list[float]:
     """For each task, the rate at which one waiting customer gives up."""
     return [1 / task.patience if task.patience else 0.0 for task in scenario.tasks]
+
+
+def mean_bunches(scenario: Scenario) -> list[float]:
+    """For each task, the mean number of customers who arrive together."""
+    return [task.mean_bunch or 1.0 for task in scenario.tasks]
+
+
+def items_made(scenario: Scenario) -> list[float]:
+    """For each task, the mean number of items that a finished load adds to a stock that has room."""
+    return [(task.makes or 0) * (task.usable or 1.0) for task in scenario.tasks]
+
+
+def items_used(scenario: Scenario) -> list[int]:
+    """For each task, the items that one service needs."""
+    return [task.uses or 0 for task in scenario.tasks]
 
 
 def can_explode(scenario: Scenario) -> list[bool]:
@@ -113,7 +137,12 @@ def periods(scenario: Scenario) -> list[Period]:
 def follows_customers(scenario: Scenario) -> bool:
     """Whether its dynamics run in the loop that follows each customer."""
     has_work_law = any(task.work and task.work.distribution != "exponential" for task in scenario.tasks)
-    return has_work_law or bool(real_day_fields(scenario))
+    has_bunches = max(mean_bunches(scenario)) > 1
+    return (
+        has_work_law
+        or has_bunches
+        or bool(scenario.stock or scenario.finish_service or real_day_fields(scenario))
+    )
 
 
 def days_vary(scenario: Scenario) -> bool:

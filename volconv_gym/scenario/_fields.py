@@ -59,21 +59,28 @@ def _positive(number: float) -> float:
     return number
 
 
-def _cap(value: Any) -> int:
+def _refuse_no_cap(value: Any) -> Any:
     if value in (0, math.inf):
         raise ValueError(f"must be a whole number, at least 1; got {value!r}. Leave it out for no cap")
-    number = _number(value)
-    if number < 1 or not number.is_integer():
-        raise ValueError(f"must be a whole number, at least 1; got {value!r}")
-    if isinstance(value, str) and re.fullmatch(r"\s*\d+\.\d{3}\s*", value):
-        raise ValueError(f"{value!r} could mean thousands or decimals; write it without the point")
-    return int(number)
+    return value
 
 
 def _count(value: Any) -> int:
     if not _number(value).is_integer() or _number(value) > MAX_STAFF:
         raise ValueError(f"must be a whole number, at most {MAX_STAFF:,}; got {value!r}")
     return int(_number(value))
+
+
+def _whole(least: int) -> BeforeValidator:
+    def check(value: Any) -> int:
+        number = _number(value)
+        if number < least or not number.is_integer():
+            raise ValueError(f"must be a whole number, at least {least}; got {value!r}")
+        if isinstance(value, str) and re.fullmatch(r"\s*\d+\.\d{3}\s*", value):
+            raise ValueError(f"{value!r} could mean thousands or decimals; write it without the point")
+        return int(number)
+
+    return BeforeValidator(check)
 
 
 def _without_percent_sign(value: Any) -> Any:
@@ -101,7 +108,9 @@ def _name(text: str) -> str:
 
 NonNegative = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[NonNegative, AfterValidator(_positive)]
-Cap = Annotated[int, BeforeValidator(_cap)]
+WholeNumber = Annotated[int, _whole(0)]
+AtLeastOne = Annotated[int, _whole(1)]
+Cap = Annotated[AtLeastOne, BeforeValidator(_refuse_no_cap)]
 Count = Annotated[int, BeforeValidator(_count)]
 Share = Annotated[Positive, BeforeValidator(_without_percent_sign), _at_most(1)]
 # A standard deviation as a share of its mean.

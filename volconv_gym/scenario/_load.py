@@ -28,7 +28,7 @@ BENCHMARK_PRESETS = (
     "shelter",
     "county",
 )
-PRESETS = (*BENCHMARK_PRESETS, "pantry", "flood")
+PRESETS = (*BENCHMARK_PRESETS, "pantry", "flood", "depot")
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -45,6 +45,11 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         scenario = _load_file(preset_path(source))
     elif isinstance(source, str | os.PathLike):
         scenario = _load_file(user_path(source))
+    elif hasattr(source, "decision"):  # a models.Model, whose layer comes later
+        raise ScenarioError(
+            "this needs a scenario, and got a Model. A model works in solve, evaluate, simulate, values, collect, "
+            "RecordRegret, training.train and VolunteerConvergenceModel-v0."
+        )
     else:
         raise ScenarioError(
             f"a scenario is a preset's name, a TOML path, a dict or a Scenario; got {type(source).__name__}"

@@ -1,125 +1,29 @@
 """The scenario format and its validation."""
 
 import math
-from collections.abc import Callable
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from volconv_gym.scenario._check import Check
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
-from volconv_gym.scenario._fields import (
-    Cap,
-    Name,
-    NonNegative,
-    Positive,
-    Share,
-    TomlTable,
-    Variation,
-    name_key,
-    normal_keys,
-)
+from volconv_gym.scenario._fields import Name, Share, TomlTable, Variation, name_key, normal_keys
 from volconv_gym.scenario._piecewise import (
     PiecewiseRate as PiecewiseRate,
 )  # where released pickles look for it
-from volconv_gym.scenario._piecewise import Rate, Staff, Timetable, peak, steps
-from volconv_gym.scenario._stays import Stay, mean_hours
-from volconv_gym.scenario._time import (
-    Breaks,
-    Hours,
-    PositiveHours,
-    TimeOfDay,
-    opening_hour,
-    without_clock_times,
-)
+from volconv_gym.scenario._piecewise import Staff, Timetable, peak, steps
+from volconv_gym.scenario._tables import Stock, Task, Volunteers, _NoStay, volunteer_hours_per_batch
+from volconv_gym.scenario._time import Breaks, PositiveHours, TimeOfDay, opening_hour, without_clock_times
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
 _TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
 _KEYS_OF_VERSION_3 = ("staff", "opens", "work", "target_wait", "briefing")
 _KEYS_OF_VERSION_4 = ("day_variation", "waiting_at_opening", "breaks", "availability", "check")
+KEYS_OF_VERSION_5 = ("stock", "makes", "usable", "uses", "mean_bunch", "finish_service")
 _SHARED_TWINS = {"max_crew": "volunteers.max_on_site", "stay": "volunteers.stay", "staff": "staff at the top"}
 MAX_TASKS = 16
-MAX_BATCH = 1_000
 MAX_EVENTS_PER_STEP = 1e8
-
-
-class Task(TomlTable):
-    """One kind of work, with its own queue of customers. With a ``work`` law, ``service_rate`` is 1 ÷ its mean."""
-
-    model_config = ConfigDict(title="a [[tasks]] table")
-
-    name: Name
-    arrival_rate: Rate
-    service_rate: Positive = 0.0
-    holding_cost: NonNegative = 0.0
-    waiting_cost: NonNegative = 0.0
-    closing_cost: NonNegative = 0.0
-    max_queue: Cap | None = None
-    patience: PositiveHours | None = None
-    lost_cost: NonNegative = 0.0
-    max_crew: Cap | None = None
-    stay: Stay | None = None
-    work: Stay | None = None
-    target_wait: Hours | None = None
-    staff: Staff | None = None
-    waiting_at_opening: NonNegative | None = None
-
-    @model_validator(mode="after")
-    def _has_one_speed(self) -> Self:
-        rate = 1 / mean_hours(self.work) if self.work else self.service_rate
-        if not rate:
-            raise ValueError("service_rate is missing; add it, or a work law")
-        if self.service_rate not in (0, rate):
-            raise ValueError("has both service_rate and work; keep one")
-        object.__setattr__(self, "service_rate", rate)
-        return self
-
-
-class _NoStay(Stay):
-    """Stands in where no volunteers come. It is never written out, so it cannot pass for a real stay."""
-
-
-class Volunteers(TomlTable):
-    """How volunteers come, stay and cost."""
-
-    model_config = ConfigDict(title="the [volunteers] table")
-
-    arrival_rate: Rate
-    batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = (1.0,)
-    stay: Stay = Field(default=cast(Stay, None), validate_default=True)
-    batch_stay: Stay | None = None
-    holding_cost: NonNegative = 0.0
-    idle_cost: NonNegative = 0.0
-    rejection_cost: NonNegative = 0.0
-    max_on_site: Cap | None = None
-    briefing: Hours | None = None
-    day_variation: Variation | None = None
-
-    @field_validator("stay", mode="wrap")
-    @classmethod
-    def _needed_if_any_come(cls, stay: Any, check: Callable[[Any], Stay], given: ValidationInfo) -> Stay:
-        if stay is not None:
-            return check(stay)
-        if peak(given.data.get("arrival_rate", 1)):
-            raise ValueError("is missing; add it")
-        return _NoStay(distribution="exponential", mean=1)
-
-    @field_validator("batch_weights")
-    @classmethod
-    def _some_weight(cls, weights: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(weights):
-            raise ValueError("are all 0; give at least one batch size a positive weight")
-        return weights
-
-
-def volunteer_hours_per_batch(volunteers: Volunteers, own_stay: Stay | None = None) -> float:
-    """E[B × stay], over the batches that can fit on site, at a task that may have its own stay."""
-    alone = mean_hours(own_stay or volunteers.stay)
-    together = mean_hours(own_stay or volunteers.batch_stay or volunteers.stay)
-    weights = enumerate(volunteers.batch_weights[: volunteers.max_on_site], start=1)
-    hours = sum(weight * size * (alone if size == 1 else together) for size, weight in weights)
-    return hours / sum(volunteers.batch_weights)
 
 
 class Scenario(TomlTable):
@@ -145,6 +49,8 @@ class Scenario(TomlTable):
     breaks: Breaks | None = None
     availability: Share | None = None
     check: Check | None = None
+    stock: Stock | None = None
+    finish_service: bool | None = None
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)
@@ -164,6 +70,8 @@ class Scenario(TomlTable):
         def uses(keys: tuple[str, ...]) -> bool:
             return any(getattr(table, key, None) is not None for table in tables for key in keys)
 
+        if uses(KEYS_OF_VERSION_5):
+            return 5
         never_has_volunteers = self.horizon is None and self.volunteers.arrival_rate == 0
         if uses(_KEYS_OF_VERSION_4) or never_has_volunteers or isinstance(self.volunteers.stay, _NoStay):
             return 4
@@ -177,7 +85,7 @@ class Scenario(TomlTable):
     def is_markov(self) -> bool:
         """Whether stays and work are exponential, everyone leaves alone, and there is no briefing.
 
-        A day must also have no ``day_variation``, ``waiting_at_opening`` or ``breaks``.
+        There must also be no ``finish_service``, ``day_variation``, ``waiting_at_opening`` or ``breaks``.
         """
         return not _obstacles_to_markov(self)
 
@@ -206,6 +114,10 @@ class Scenario(TomlTable):
 
     @model_validator(mode="after")
     def _every_key_has_a_meaning(self) -> Self:
+        if self.finish_service and self.collaborative:
+            raise ValueError(
+                "finish_service: needs one server for each customer, and collaborative puts all on one; remove either"
+            )
         if self.assigned and self.priority is not None:
             raise ValueError(
                 "priority: has no meaning when each task has its own crew; remove it, or assigned = true"
@@ -251,6 +163,38 @@ class Scenario(TomlTable):
                 raise ValueError(f"tasks.{task.name}.closing_cost: is paid at the horizon; add a horizon")
         if fields := real_day_fields(self):
             raise ValueError(f"{fields[0]}: describes a day; add a horizon, the length of that day")
+        return self
+
+    @model_validator(mode="after")
+    def _tasks_fit_the_stock(self) -> Self:
+        fields = [
+            f"tasks.{task.name}.{key}"
+            for task in self.tasks
+            for key in ("makes", "uses")
+            if getattr(task, key)
+        ]
+        if self.stock is None:
+            if fields:
+                raise ValueError(
+                    f"{fields[0]}: counts items of the stock; add a [stock] table, which may be empty"
+                )
+            return self
+        if not fields:
+            raise ValueError(
+                "stock: no task makes or uses its items; give a task makes or uses, or remove it"
+            )
+        is_refilled = any(task.makes and peak(task.arrival_rate) for task in self.tasks)
+        for task in self.tasks:
+            if task.uses and task.uses > (self.stock.max_items or math.inf):
+                raise ValueError(
+                    f"tasks.{task.name}.uses: nobody could be served, since the stock never holds {task.uses} "
+                    "items; raise stock.max_items"
+                )
+            if task.uses and self.horizon is None and not is_refilled:
+                raise ValueError(
+                    f"tasks.{task.name}.uses: the items would run out for good, since no loads come that make "
+                    "more; add a task with makes and an arrival_rate, or a horizon"
+                )
         return self
 
     @model_validator(mode="after")
@@ -312,6 +256,8 @@ def _obstacles_to_markov(scenario: Scenario) -> list[str]:
         if law and law.distribution != "exponential"
     ]
     fixes += [f"remove volunteers.{key}" for key in ("batch_stay", "briefing") if getattr(volunteers, key)]
+    if scenario.finish_service:
+        fixes.append("remove finish_service")
     return fixes + [f"remove {field}" for field in real_day_fields(scenario)]
 
 
@@ -321,10 +267,15 @@ def obstacles_to_exactness(scenario: Scenario) -> list[str]:
     for task in scenario.tasks:
         if task.max_queue is None:
             fixes.append(f"set tasks.{task.name}.max_queue")
-        if not (task.max_crew or scenario.volunteers.max_on_site):
+        if peak(scenario.volunteers.arrival_rate) and not (task.max_crew or scenario.volunteers.max_on_site):
             fixes.append(
                 f"set tasks.{task.name}.max_crew" if scenario.assigned else "set volunteers.max_on_site"
             )
+    if scenario.stock and scenario.stock.max_items is None:
+        fixes.append("set stock.max_items")
+    if scenario.stock:
+        fixes.append("remove stock")
+    fixes += [f"remove tasks.{task.name}.mean_bunch" for task in scenario.tasks if (task.mean_bunch or 1) > 1]
     fixes += _obstacles_to_markov(scenario)
     if scenario.assigned and scenario.horizon:
         fixes.append("remove horizon")

@@ -96,6 +96,7 @@ def site_scenario(numbers: Any) -> Scenario:
 
 def site_numbers(scenario: Scenario) -> Array:
     """A given site's record. What no observation shows must be as at every drawn site, or it is refused."""
+    require(scenario, "no stock", "no bunches", by="a new site", otherwise="give another")
     require(scenario, "shared", "steady", "exact", "volunteers", by="a new site", otherwise="give another")
     if fixes := list(_misfits(scenario)):
         raise ScenarioError(

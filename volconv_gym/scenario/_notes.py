@@ -18,6 +18,7 @@ def scenario_notes(scenario: Scenario) -> list[str]:
         *_unused_rate_notes(scenario),
         *_unused_break_notes(scenario),
         *_cost_notes(scenario),
+        *_empty_shelf_notes(scenario),
         *_minutes_notes(scenario),
     ]
 
@@ -41,6 +42,8 @@ def costs_anything(scenario: Scenario) -> bool:
     """Whether any of its costs can ever be paid."""
     volunteers = scenario.volunteers
     costs = [volunteers.holding_cost, volunteers.idle_cost, volunteers.rejection_cost]
+    if scenario.stock:
+        costs.append(scenario.stock.holding_cost)
     for task, never_loses in zip(scenario.tasks, can_explode(scenario), strict=True):
         costs += [
             task.holding_cost,
@@ -58,6 +61,17 @@ def _cost_notes(scenario: Scenario) -> list[str]:
     return [
         "Nothing in this scenario costs anything, so all policies cost the same and none is the best. "
         "Set costs, such as a task's waiting_cost and volunteers.idle_cost."
+    ]
+
+
+def _empty_shelf_notes(scenario: Scenario) -> list[str]:
+    if scenario.stock is None or any(task.makes for task in scenario.tasks):
+        return []
+    return [
+        f"Nobody can be served at {task.name!r}, because there are too few items at opening and no task makes "
+        "more. Set stock.at_opening."
+        for task in scenario.tasks
+        if (task.uses or 0) > scenario.stock.at_opening
     ]
 
 

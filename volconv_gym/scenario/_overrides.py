@@ -25,7 +25,7 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
 
 
 def with_arrivals(scenario: Scenario, customers: float = 1.0, volunteers: float = 1.0) -> Scenario:
-    """The same centre, with these factors on the arrivals of customers and of volunteers."""
+    """The same centre, with these factors on the arrivals of customers, loads among them, and of volunteers."""
     data = scenario.to_dict()
     for task in data["tasks"]:
         for key in task.keys() & {"arrival_rate", "waiting_at_opening"}:
@@ -42,8 +42,9 @@ def with_cost_weights(scenario: Scenario, customers: float, volunteers: float) -
         return table.model_copy(update={key: factor * cost for key, cost in table if key.endswith("_cost")})
 
     tasks = tuple(weighted(task, customers) for task in scenario.tasks)
+    stock = scenario.stock and weighted(scenario.stock, customers)
     return scenario.model_copy(
-        update={"tasks": tasks, "volunteers": weighted(scenario.volunteers, volunteers)}
+        update={"tasks": tasks, "stock": stock, "volunteers": weighted(scenario.volunteers, volunteers)}
     )
 
 

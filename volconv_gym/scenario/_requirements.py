@@ -4,13 +4,33 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from volconv_gym.scenario._derived import can_explode, crews, loads, offered_volunteers, periods
+from volconv_gym.scenario._derived import (
+    can_explode,
+    crews,
+    items_made,
+    items_used,
+    loads,
+    mean_bunches,
+    offered_volunteers,
+    periods,
+)
 from volconv_gym.scenario._errors import ScenarioError
 from volconv_gym.scenario._model import Scenario, obstacles_to_exactness
 from volconv_gym.scenario._piecewise import peak
 
 Trait = Literal[
-    "day", "steady", "assigned", "shared", "exact", "inexact", "staffed", "fixed staff", "volunteers"
+    "day",
+    "steady",
+    "assigned",
+    "shared",
+    "exact",
+    "inexact",
+    "staffed",
+    "fixed staff",
+    "volunteers",
+    "stock",
+    "no stock",
+    "no bunches",
 ]
 # Each trait's test, what to call it, and what to say of a scenario that lacks it.
 _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
@@ -34,6 +54,13 @@ _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
         lambda scenario: len({period.staff for period in periods(scenario)}) == 1,
         "the same staff all day",
         "changes them by the hour",
+    ),
+    "stock": (lambda scenario: scenario.stock is not None, "a [stock] table", "has none"),
+    "no stock": (lambda scenario: scenario.stock is None, "a scenario without stock", "has a [stock] table"),
+    "no bunches": (
+        lambda scenario: max(mean_bunches(scenario)) == 1,
+        "customers who come one by one",
+        "has a mean_bunch",
     ),
 }
 
@@ -66,13 +93,15 @@ def require_enough_volunteers(scenario: Scenario) -> None:
 
 
 def _overload(scenario: Scenario) -> str:
-    """Why the volunteers cannot carry the queues that could explode, if they cannot."""
+    """Why the volunteers or the items cannot carry the queues that could explode, if they cannot."""
     needs = [
         load if may_explode else 0.0
         for load, may_explode in zip(loads(scenario), can_explode(scenario), strict=True)
     ]
     if scenario.horizon is not None or not any(needs):
         return ""
+    if shortage := _shortage_of_items(scenario):
+        return shortage
     staff = periods(scenario)[0].staff
     needs = [
         max(sum(needs[at] for at in crew.tasks) - on_duty, 0)
@@ -87,4 +116,17 @@ def _overload(scenario: Scenario) -> str:
     return (
         f"its tasks without a cap need {sum(needs):.4g} volunteers on average, and admitting everyone keeps "
         f"at most {supply:.4g} on site. Raise volunteers.arrival_rate or volunteers.max_on_site"
+    )
+
+
+def _shortage_of_items(scenario: Scenario) -> str:
+    rates = periods(scenario)[0].arrival_rates
+    supply = sum(rate * items for rate, items in zip(rates, items_made(scenario), strict=True))
+    by_task = zip(rates, items_used(scenario), can_explode(scenario), strict=True)
+    need = sum(rate * items for rate, items, may_explode in by_task if may_explode)
+    if need < supply or not need:
+        return ""
+    return (
+        f"its tasks without a cap use {need:.4g} items an hour, and all the loads that come make {supply:.4g}. "
+        "Raise the arrival_rate, makes or usable of a task that makes items"
     )

@@ -34,7 +34,7 @@ def tune_per_period(
     """For each period of constant rates, the single threshold that would be best if that period never ended.
 
     A period whose uncapped queues no policy could carry admits everyone. The steady states have average
-    rates and no breaks. The arguments are ``tune``'s.
+    rates and no breaks, and never run out of items. The arguments are ``tune``'s.
     """
     scenario = load_scenario(scenario)
     require(scenario, "shared", "day", by="a threshold per period", otherwise="use tune")
@@ -54,9 +54,10 @@ def tune_per_period(
 
 def _steady_state(scenario: Scenario, period: Period) -> Scenario:
     data: dict[str, Any] = scenario.to_dict()
-    data |= dict.fromkeys(("horizon", "opens", "day_variation", "breaks"))
+    data |= dict.fromkeys(("horizon", "opens", "day_variation", "breaks", "stock"))
     data["staff"] = period.staff[0] or None
     data["volunteers"].update(arrival_rate=period.batch_rate, day_variation=None)
     for task, rate in zip(data["tasks"], period.arrival_rates, strict=True):
         task.update(arrival_rate=rate, closing_cost=0, target_wait=None, waiting_at_opening=None)
+        task.update(makes=None, usable=None, uses=None)
     return Scenario(**data)

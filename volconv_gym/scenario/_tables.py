@@ -1,0 +1,140 @@
+"""The tables of a scenario: its tasks, its stock and its volunteers."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Self, cast
+
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from volconv_gym.scenario._fields import (
+    AtLeastOne,
+    Cap,
+    Name,
+    NonNegative,
+    Positive,
+    Share,
+    TomlTable,
+    Variation,
+    WholeNumber,
+)
+from volconv_gym.scenario._piecewise import Rate, Staff, peak
+from volconv_gym.scenario._stays import Stay, mean_hours
+from volconv_gym.scenario._time import Hours, PositiveHours
+
+MAX_BATCH = MAX_MEAN_BUNCH = 1_000
+
+
+class Task(TomlTable):
+    """One kind of work, with its own queue of customers. With a ``work`` law, ``service_rate`` is 1 ÷ its mean."""
+
+    model_config = ConfigDict(title="a [[tasks]] table")
+
+    name: Name
+    arrival_rate: Rate
+    service_rate: Positive = 0.0
+    holding_cost: NonNegative = 0.0
+    waiting_cost: NonNegative = 0.0
+    closing_cost: NonNegative = 0.0
+    max_queue: Cap | None = None
+    patience: PositiveHours | None = None
+    lost_cost: NonNegative = 0.0
+    max_crew: Cap | None = None
+    stay: Stay | None = None
+    work: Stay | None = None
+    target_wait: Hours | None = None
+    staff: Staff | None = None
+    waiting_at_opening: NonNegative | None = None
+    mean_bunch: NonNegative | None = None
+    makes: AtLeastOne | None = None
+    usable: Share | None = None
+    uses: AtLeastOne | None = None
+
+    @field_validator("mean_bunch")
+    @classmethod
+    def _is_a_size(cls, mean: float | None) -> float | None:
+        if mean is not None and not 1 <= mean <= MAX_MEAN_BUNCH:
+            raise ValueError(
+                f"is the mean number who arrive together, so it must lie between 1 and {MAX_MEAN_BUNCH:,}; got {mean:g}"
+            )
+        return mean
+
+    @model_validator(mode="after")
+    def _makes_or_uses(self) -> Self:
+        if self.makes and self.uses:
+            raise ValueError("has both makes and uses; keep one")
+        if self.usable and not self.makes:
+            raise ValueError("usable is the chance that a load adds its items; add makes, their number")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_speed(self) -> Self:
+        rate = 1 / mean_hours(self.work) if self.work else self.service_rate
+        if not rate:
+            raise ValueError("service_rate is missing; add it, or a work law")
+        if self.service_rate not in (0, rate):
+            raise ValueError("has both service_rate and work; keep one")
+        object.__setattr__(self, "service_rate", rate)
+        return self
+
+
+class Stock(TomlTable):
+    """The items that some tasks make and others use."""
+
+    model_config = ConfigDict(title="the [stock] table")
+
+    max_items: Cap | None = None
+    at_opening: WholeNumber = 0
+    holding_cost: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _opens_within_its_cap(self) -> Self:
+        if self.max_items and self.at_opening > self.max_items:
+            raise ValueError(
+                f"at_opening is {self.at_opening}, but max_items leaves room for {self.max_items}; change one"
+            )
+        return self
+
+
+class _NoStay(Stay):
+    """Stands in where no volunteers come. It is never written out, so it cannot pass for a real stay."""
+
+
+class Volunteers(TomlTable):
+    """How volunteers come, stay and cost."""
+
+    model_config = ConfigDict(title="the [volunteers] table")
+
+    arrival_rate: Rate
+    batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = (1.0,)
+    stay: Stay = Field(default=cast(Stay, None), validate_default=True)
+    batch_stay: Stay | None = None
+    holding_cost: NonNegative = 0.0
+    idle_cost: NonNegative = 0.0
+    rejection_cost: NonNegative = 0.0
+    max_on_site: Cap | None = None
+    briefing: Hours | None = None
+    day_variation: Variation | None = None
+
+    @field_validator("stay", mode="wrap")
+    @classmethod
+    def _needed_if_any_come(cls, stay: Any, check: Callable[[Any], Stay], given: ValidationInfo) -> Stay:
+        if stay is not None:
+            return check(stay)
+        if peak(given.data.get("arrival_rate", 1)):
+            raise ValueError("is missing; add it")
+        return _NoStay(distribution="exponential", mean=1)
+
+    @field_validator("batch_weights")
+    @classmethod
+    def _some_weight(cls, weights: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(weights):
+            raise ValueError("are all 0; give at least one batch size a positive weight")
+        return weights
+
+
+def volunteer_hours_per_batch(volunteers: Volunteers, own_stay: Stay | None = None) -> float:
+    """E[B × stay], over the batches that can fit on site, at a task that may have its own stay."""
+    alone = mean_hours(own_stay or volunteers.stay)
+    together = mean_hours(own_stay or volunteers.batch_stay or volunteers.stay)
+    weights = enumerate(volunteers.batch_weights[: volunteers.max_on_site], start=1)
+    hours = sum(weight * size * (alone if size == 1 else together) for size, weight in weights)
+    return hours / sum(volunteers.batch_weights)
