@@ -44,6 +44,7 @@ def layout_read_by(
         shown,
         shown._replace(outlook=False),
         shown._replace(briefing=False),
+        shown._replace(briefing=False, stock=False),
         plain,
         plain._replace(outlook=not shown.crews),
     )
@@ -215,13 +216,14 @@ def _other_columns(policy: Any, layout: ObservationLayout, scenario: Scenario) -
     seen, ours = _stored_rows(policy, names, layout.width), observation_space(scenario, layout).high
     high = getattr(policy.observation_space, "high", ours)
     on_site, batch = high[layout.volunteers], high[layout.batch]
+    end = layout.width - layout.stock
     fits: Any = _are_counts(seen[:, : layout.counts]) and (seen <= high).all()
     if not (high == high[0]).all():  # a space with one bound for all columns tells nothing
         fits &= batch == ours[layout.batch] or batch < on_site
         if layout.outlook:
-            fits &= (high[layout.counts :] == on_site).all()
+            fits &= (high[layout.counts : end] == on_site).all()
         if layout.briefing:
-            fits &= high[-1] == on_site
+            fits &= high[end - 1] == on_site
         if layout.crews:
             fits &= on_site <= high[layout.crew_columns].sum()
         if layout.hour and not len(seen):

@@ -4,7 +4,6 @@ import io
 import os
 import zipfile
 from contextlib import suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from platformdirs import user_cache_path
 from volconv_gym._support import Array, user_path
 from volconv_gym._support.files import write_atomically
 from volconv_gym.baselines import solve
-from volconv_gym.scenario import Scenario
+from volconv_gym.scenario import Scenario, fingerprint
 
 # Raise this if a correction ever changes what `solve` gives.
 _CACHE_VERSION = 1
@@ -36,7 +35,7 @@ def optimum_of(site: Scenario) -> Optimum:
     """A site's optimum, from the cache if possible. A missing or damaged file is made again, if the cache is
     writable.
     """
-    key = sha256(site.model_dump_json().encode()).hexdigest()
+    key = fingerprint(site)
     path = cache_folder() / f"{key[:32]}.npz"
     # An archive checks each array's CRC, and its parser can raise almost anything.
     with suppress(Exception), zipfile.ZipFile(path) as archive:
