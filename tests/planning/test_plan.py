@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 import volconv_gym as vc
 from volconv_gym.baselines import CrewTargets, Schedule, Threshold
 from volconv_gym.cli._app import app
-from volconv_gym.planning._outcome import outcome_of
-from volconv_gym.planning._simulator import Simulator
+from volconv_gym.planning._search._outcome import outcome_of
+from volconv_gym.planning._search._simulator import Simulator
 
 # Gone before they can help, so that Erlang C holds for the staff.
 

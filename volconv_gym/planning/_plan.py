@@ -12,15 +12,24 @@ from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import stage, tracked
 from volconv_gym.baselines import Threshold
 from volconv_gym.evaluation import Adapter, announced
-from volconv_gym.planning._alternatives import ALTERNATIVE_SHARE, Alternative, trade_off
-from volconv_gym.planning._choice import Door, choose_rule
-from volconv_gym.planning._limits import PlainRule, crowd_step
-from volconv_gym.planning._outcome import Outcome, Sampled, outcome_of
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._search import (
+    ALTERNATIVE_SHARE,
+    WHAT_IFS,
+    Alternative,
+    Door,
+    Outcome,
+    PlainRule,
+    Sampled,
+    Simulator,
+    choose_rule,
+    crowd_step,
+    outcome_of,
+    shifts_needed,
+    staff_at_all_hours,
+    trade_off,
+)
 from volconv_gym.planning._sheet import as_parts, as_sheet
-from volconv_gym.planning._simulator import Simulator
-from volconv_gym.planning._staff import shifts_needed, staff_at_all_hours
-from volconv_gym.planning._what_ifs import WHAT_IFS
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,

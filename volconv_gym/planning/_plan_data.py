@@ -4,10 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from volconv_gym.evaluation import Profile, Report
-from volconv_gym.planning._alternatives import Alternative
-from volconv_gym.planning._limits import PlainRule
-from volconv_gym.planning._outcome import Outcome
-from volconv_gym.planning._staff import Shift
+from volconv_gym.planning._search import Alternative, Outcome, PlainRule, Shift
 from volconv_gym.scenario import Scenario
 
 

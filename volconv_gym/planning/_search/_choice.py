@@ -15,9 +15,9 @@ from volconv_gym.baselines import (
     make_baseline,
     with_least_limits,
 )
-from volconv_gym.planning._limits import LimitSpace, PlainRule, admits_nobody
-from volconv_gym.planning._search import fewest_hours
-from volconv_gym.planning._simulator import CONFIRM_SEEDS, Simulator
+from volconv_gym.planning._search._fewest_hours import fewest_hours
+from volconv_gym.planning._search._limits import LimitSpace, PlainRule, admits_nobody
+from volconv_gym.planning._search._simulator import CONFIRM_SEEDS, Simulator
 from volconv_gym.scenario import days_vary, has
 
 Door = Literal["auto", "clock", "crowd"]

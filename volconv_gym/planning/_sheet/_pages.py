@@ -1,14 +1,14 @@
 """Put a plan together: as parts for a terminal or a notebook, and as two pages to print."""
 
+import volconv_gym.planning._sheet._layout as layout
 from volconv_gym._display import Grid, Part, with_blank_lines
-from volconv_gym.planning import _layout as layout
-from volconv_gym.planning._door import instructions
-from volconv_gym.planning._evidence import warnings
-from volconv_gym.planning._figure import figures
-from volconv_gym.planning._manager import sections, small_print
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._tables import task_table
-from volconv_gym.planning._verdict import notes, verdict, worst_hour
+from volconv_gym.planning._sheet._door import instructions
+from volconv_gym.planning._sheet._evidence import warnings
+from volconv_gym.planning._sheet._figure import figures
+from volconv_gym.planning._sheet._manager import sections, small_print
+from volconv_gym.planning._sheet._tables import task_table
+from volconv_gym.planning._sheet._verdict import notes, verdict, worst_hour
 
 
 def as_parts(plan: PlanData) -> list[Part]:

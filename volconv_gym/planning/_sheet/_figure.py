@@ -13,10 +13,10 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.baselines import Schedule
 from volconv_gym.evaluation import Profile
-from volconv_gym.planning._formats import amount, short_name, target_percent
-from volconv_gym.planning._layout import Block, text_height
-from volconv_gym.planning._outcome import tasks_with_target
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._search import tasks_with_target
+from volconv_gym.planning._sheet._formats import amount, short_name, target_percent
+from volconv_gym.planning._sheet._layout import Block, text_height
 from volconv_gym.scenario import Scenario, clock_label, periods
 
 # In ems, as in the sheet's style: the height of a plot with its margins, and that of one bar.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from volconv_gym._display import Grid
 from volconv_gym.baselines import CrewTargets, Schedule
 from volconv_gym.evaluation import PROFILE_DAYS
-from volconv_gym.planning._formats import short_name, span
-from volconv_gym.planning._limits import admits_nobody, crowd_step, limits_of
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._search import admits_nobody, crowd_step, limits_of
+from volconv_gym.planning._sheet._formats import short_name, span
 from volconv_gym.scenario import Scenario, has
 
 # A table with this many columns still fits on a phone.

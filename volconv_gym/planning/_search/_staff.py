@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from volconv_gym.baselines import Rule, slot_starts
-from volconv_gym.planning._simulator import SEARCH_SEEDS, Simulator
+from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
 from volconv_gym.scenario import Scenario, crews, loads, steps, total_at_opening, value_at
 
 _MOST_STAFF = 20_000

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.baselines import Schedule
-from volconv_gym.planning._limits import LimitSpace, PlainRule, crowd_step, limits_of
-from volconv_gym.planning._outcome import Outcome, outcome_of
-from volconv_gym.planning._simulator import Simulator
+from volconv_gym.planning._search._limits import LimitSpace, PlainRule, crowd_step, limits_of
+from volconv_gym.planning._search._outcome import Outcome, outcome_of
+from volconv_gym.planning._search._simulator import Simulator
 from volconv_gym.scenario import has
 
 THIS_PLAN, EVERYONE = "This plan", "Admit everyone"

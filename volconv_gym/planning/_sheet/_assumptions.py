@@ -1,6 +1,6 @@
 """What a plan takes for granted, in sentences that a manager can check against the centre."""
 
-from volconv_gym.planning._formats import duration, listed, short_name, span
+from volconv_gym.planning._sheet._formats import duration, listed, short_name, span
 from volconv_gym.scenario import (
     Scenario,
     batch_probabilities,

@@ -3,8 +3,8 @@
 import math
 
 from volconv_gym._display import Grid, Part
-from volconv_gym.planning._formats import amount, percent
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._sheet._formats import amount, percent
 from volconv_gym.scenario import Check, Waits
 
 

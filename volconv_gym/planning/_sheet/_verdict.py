@@ -5,11 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym.planning._evidence import margin_of_error, warning_headline
-from volconv_gym.planning._formats import amount, duration, listed, percent, short_name, span, target_percent
-from volconv_gym.planning._limits import admits_nobody
-from volconv_gym.planning._outcome import tasks_with_target
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._search import admits_nobody, tasks_with_target
+from volconv_gym.planning._sheet._evidence import margin_of_error, warning_headline
+from volconv_gym.planning._sheet._formats import (
+    amount,
+    duration,
+    listed,
+    percent,
+    short_name,
+    span,
+    target_percent,
+)
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, has, mean_hours, scenario_notes
 
 _AVERAGE_DAYS = (

@@ -7,8 +7,8 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation import Report
-from volconv_gym.planning._limits import PlainRule
-from volconv_gym.planning._simulator import REPORT_SEEDS, Simulator, ratio_of_means
+from volconv_gym.planning._search._limits import PlainRule
+from volconv_gym.planning._search._simulator import REPORT_SEEDS, Simulator, ratio_of_means
 from volconv_gym.scenario import Scenario
 
 # A share that is within this many standard errors of the target may lie on either side of it.

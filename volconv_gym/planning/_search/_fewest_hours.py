@@ -15,8 +15,8 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance
 from volconv_gym.baselines import CROWD_STEPS
-from volconv_gym.planning._limits import LimitSpace, PlainRule
-from volconv_gym.planning._simulator import SEARCH_SEEDS, Simulator
+from volconv_gym.planning._search._limits import LimitSpace, PlainRule
+from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
 
 
 class _Stage(NamedTuple):

@@ -6,10 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from volconv_gym._display import Grid
-from volconv_gym.planning._formats import LONGEST_NAME, amount, duration, percent, short_name
-from volconv_gym.planning._outcome import Outcome, tasks_with_target
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._what_ifs import WHAT_IFS
+from volconv_gym.planning._search import WHAT_IFS, Outcome, tasks_with_target
+from volconv_gym.planning._sheet._formats import LONGEST_NAME, amount, duration, percent, short_name
 from volconv_gym.scenario import has
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._display import Part
-from volconv_gym.planning._assumptions import assumptions
-from volconv_gym.planning._evidence import check_against_records
-from volconv_gym.planning._formats import listed, percent, span, target_percent
-from volconv_gym.planning._outcome import TOO_CLOSE_TO_CALL, tasks_with_target
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._tables import trade_off_table, what_if_table
-from volconv_gym.planning._verdict import more_staff
+from volconv_gym.planning._search import TOO_CLOSE_TO_CALL, tasks_with_target
+from volconv_gym.planning._sheet._assumptions import assumptions
+from volconv_gym.planning._sheet._evidence import check_against_records
+from volconv_gym.planning._sheet._formats import listed, percent, span, target_percent
+from volconv_gym.planning._sheet._tables import trade_off_table, what_if_table
+from volconv_gym.planning._sheet._verdict import more_staff
 from volconv_gym.scenario import has
 
 _MOST_SPANS_LISTED = 8
