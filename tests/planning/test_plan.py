@@ -231,7 +231,7 @@ def test_the_curve_rises_through_the_plan_to_admitting_everyone(crowd_plan):
 @pytest.mark.parametrize("case", reference.FLOOD)
 def test_the_floods_bad_days_are_those_of_the_reference(case):
     limits, one_more_per, _, _, bad_day, good_days = case
-    trials = Simulator(vc.load_scenario("flood"), 0.8, seed=0, effort=0.3, jobs=1)
+    trials = Simulator(vc.load_scenario("flood"), 0.8, seed=0, effort=0.6, jobs=1)
     outcome = outcome_of(trials, Schedule("flood", range(8), limits, one_more_per))
     # The reference has four times the days, and two decimals.
     for (value, error), expected in ((outcome.bad_day, bad_day), (outcome.good_days, good_days)):

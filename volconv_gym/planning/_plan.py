@@ -40,9 +40,6 @@ from volconv_gym.scenario import (
     with_arrivals,
 )
 
-# The share of a full sample on which each change in arrivals is simulated.
-_WHAT_IF_SHARE = 1 / 4
-
 
 class Plan(PlanData):
     """Limits for the door, and what to expect of them. It prints in a terminal and in a notebook.
@@ -175,7 +172,7 @@ def plan(
             key: outcome_of(
                 simulator.on(with_arrivals(scenario, what_if.customers, what_if.volunteers)),
                 rule,
-                _WHAT_IF_SHARE,
+                ALTERNATIVE_SHARE,
             )
             for key, what_if in WHAT_IFS.items()
         }

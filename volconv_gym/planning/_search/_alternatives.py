@@ -12,8 +12,8 @@ from volconv_gym.planning._search._simulator import Simulator
 from volconv_gym.scenario import has
 
 THIS_PLAN, EVERYONE = "This plan", "Admit everyone"
-# The share of a full sample on which each other rule is simulated.
-ALTERNATIVE_SHARE = 1 / 2
+# The share of a full sample for a figure that is only set beside the plan's own.
+ALTERNATIVE_SHARE = 1 / 8
 _NEIGHBOURS = 3
 
 

@@ -15,14 +15,16 @@ from volconv_gym.baselines import (
     make_baseline,
     with_least_limits,
 )
-from volconv_gym.planning._search._fewest_hours import fewest_hours
+from volconv_gym.planning._search._confirm import confirms
+from volconv_gym.planning._search._fewest_hours import draft, refined
 from volconv_gym.planning._search._limits import LimitSpace, PlainRule, admits_nobody
-from volconv_gym.planning._search._simulator import CONFIRM_SEEDS, Simulator
+from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
 from volconv_gym.scenario import days_vary, has
 
 Door = Literal["auto", "clock", "crowd"]
 # Counting the crowd is more work at the door, so it must save at least this share of the hours or the cost.
 _LEAST_SAVING = 0.1
+_SHARE_TO_COMPARE = 1 / 8
 
 
 class Choice(NamedTuple):
@@ -30,7 +32,7 @@ class Choice(NamedTuple):
 
     Attributes:
         is_confirmed: False if no rule was found to meet the target.
-        other_door: If both kinds of door were planned, the rule that was not chosen.
+        other_door: If both kinds of door were tried, the rule of the kind that was not chosen.
     """
 
     rule: PlainRule
@@ -39,33 +41,50 @@ class Choice(NamedTuple):
 
 
 def choose_rule(simulator: Simulator, door: Door, progress: bool | None, advance: Advance) -> Choice:
-    """With ``door="auto"`` on days that vary, this plans both kinds of door and compares them."""
+    """With ``door="auto"`` on days that vary, this tries both kinds of door and compares them."""
     scenario = simulator.scenario
-
-    def best(follows_crowd: bool, advance: Advance) -> Choice:
-        if simulator.target is not None:
-            return Choice(*fewest_hours(simulator, follows_crowd, advance))
-        tuner = Tuner(scenario, Tuning("auto", simulator.seed, simulator.effort, simulator.jobs, progress))
-        return Choice(_least_cost(tuner, follows_crowd), True)
-
     if not has(scenario, "volunteers"):
         nobody = LimitSpace(scenario).flat(0)
-        return Choice(nobody, simulator.target is None or simulator.confirms(nobody))
-    crowd_may_help = days_vary(scenario) and has(scenario, "shared")
-    if door != "auto" or not crowd_may_help:
-        return best(door == "crowd", advance)
-    clock = best(False, stage(advance, 0, 0.5))
-    if not clock.is_confirmed or admits_nobody(clock.rule):
-        return clock
-    crowd = best(True, stage(advance, 0.5, 1))
-    both_runs = simulator.run([clock.rule, crowd.rule], simulator.seeds(CONFIRM_SEEDS, 1 / 8))
+        return Choice(nobody, simulator.target is None or confirms(simulator, nobody))
+    tries_both = door == "auto" and days_vary(scenario) and has(scenario, "shared")
+    if simulator.target is not None:
+        return _for_target(simulator, door, tries_both, advance)
+    tuning = Tuning("auto", simulator.seed, simulator.effort, simulator.jobs, progress)
+    rule = _least_cost(Tuner(scenario, tuning), follows_crowd=door == "crowd")
+    if not tries_both or admits_nobody(rule):
+        return Choice(rule, True)
+    by_crowd = _least_cost(Tuner(scenario, tuning), follows_crowd=True)
+    if _crowd_saves_enough(simulator, rule, by_crowd):
+        return Choice(by_crowd, True, other_door=rule)
+    return Choice(rule, True, other_door=by_crowd)
+
+
+def _for_target(simulator: Simulator, door: Door, tries_both: bool, advance: Advance) -> Choice:
+    """Drafts are enough to choose the kind of door, so only the chosen one is refined."""
+    space = LimitSpace(simulator.scenario)
+    if confirms(simulator, nobody := space.flat(0)):
+        return Choice(nobody, True)
+    everyone = space.everyone(space.guess)
+    # If admitting everyone falls short, nothing will do. With crews, a different split of the same people still may.
+    if not simulator.scenario.assigned and not confirms(simulator, everyone):
+        return Choice(everyone, False)
+    chosen, other_door = draft(simulator, follows_crowd=door == "crowd"), None
+    advance(0.15)
+    if tries_both:
+        other = draft(simulator, follows_crowd=True)
+        if _crowd_saves_enough(simulator, chosen.rule, other.rule):
+            chosen, other = other, chosen
+        other_door = other.rule
+    return Choice(*refined(simulator, chosen, stage(advance, 0.4, 1)), other_door)
+
+
+def _crowd_saves_enough(simulator: Simulator, by_clock: PlainRule, by_crowd: PlainRule) -> bool:
+    both_runs = simulator.run([by_clock, by_crowd], simulator.seeds(SEARCH_SEEDS, _SHARE_TO_COMPARE))
     if simulator.target is None:
-        by_clock, by_crowd = (runs.totals.cost.mean() for runs in both_runs)
+        clock, crowd = (runs.totals.cost.mean() for runs in both_runs)
     else:
-        by_clock, by_crowd = (runs.totals.volunteer_hours.mean() for runs in both_runs)
-    if by_crowd <= (1 - _LEAST_SAVING) * by_clock:
-        return crowd._replace(other_door=clock.rule)
-    return clock._replace(other_door=crowd.rule)
+        clock, crowd = (runs.totals.volunteer_hours.mean() for runs in both_runs)
+    return bool(crowd <= (1 - _LEAST_SAVING) * clock)
 
 
 def _least_cost(tuner: Tuner, follows_crowd: bool) -> PlainRule:

@@ -1,6 +1,8 @@
 """The limits that a plan chooses: one for each slot of a day, one for all hours, or one for each crew."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -91,3 +93,13 @@ def crowd_step(rule: PlainRule) -> int | None:
 
 def admits_nobody(rule: PlainRule) -> bool:
     return set(limits_of(rule)) == {0} and not crowd_step(rule)
+
+
+def least(is_enough: Callable[[int], bool], most: int) -> int | None:
+    """The least number that is enough, by doubling and then bisection; ``None`` if even ``most`` is not."""
+    low = high = 0
+    while not is_enough(high):
+        if high >= most:
+            return None
+        low, high = high + 1, max(2 * high, 1)
+    return low + bisect_left(range(low, high), True, key=is_enough)

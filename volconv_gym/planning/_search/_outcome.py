@@ -13,8 +13,8 @@ from volconv_gym.scenario import Scenario
 
 # A share that is within this many standard errors of the target may lie on either side of it.
 TOO_CLOSE_TO_CALL = 2
-# With fewer runs, a standard error would itself be a guess.
-_FEWEST_RUNS = 16
+# In long runs, or the days that are worth as many. With fewer, neighbouring rules may appear in the wrong order.
+_FEWEST_SAMPLES = 32
 _BAD_DAY_QUANTILE = 0.1
 
 
@@ -71,7 +71,7 @@ def tasks_with_target(scenario: Scenario) -> list[int]:
 def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Outcome:
     """Simulate a rule on the seeds for reporting, with that share of a full sample."""
     scenario, tasks = simulator.scenario, tasks_with_target(simulator.scenario)
-    least_share = min(_FEWEST_RUNS / simulator.size, 1)
+    least_share = min(_FEWEST_SAMPLES * simulator.experiment.runs_per_sample / simulator.size, 1)
     (runs,) = simulator.run([rule], simulator.seeds(REPORT_SEEDS, max(share, least_share)))
     totals, report, growing = runs.totals, simulator.experiment.report(runs), simulator.growing(runs)
     _, margins, errors = simulator.score(runs, long_waits_count_as_growth=False)

@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from volconv_gym._support import Array
 from volconv_gym._support.parallel import run_jobs
+from volconv_gym._support.resources import usable_cores
 from volconv_gym.baselines import Rule
 from volconv_gym.evaluation import Adapter, Runs, experiment_for, join_runs, seed_words
 from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
@@ -17,12 +17,10 @@ from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
 SEARCH_SEEDS, CONFIRM_SEEDS, REPORT_SEEDS = (5, 0), (5, 1), (5, 2)
 # A full sample takes about this many events, but its size stays within these bounds, counted in long runs.
 _EVENTS, _FEWEST_SAMPLES, _MOST_SAMPLES = 1.6e7, 32, 1_024
-# Days that vary are far noisier, and a noisy estimate makes a plan admit spare volunteers.
-_MORE_IF_DAYS_VARY = 3
-# The confidence levels at which a confirmation passes early, passes at its end, and fails early.
-_PASS_EARLY, _PASS_AT_END, _FAIL_EARLY = 0.9999, 0.975, 0.95
-# The runs of a single rule are split into this many jobs, so that they use several cores.
-_JOBS_FOR_ONE_RULE = 4
+# Days that vary are noisier, and a noisy estimate makes a plan admit spare volunteers.
+_MORE_IF_DAYS_VARY = 1.5
+# A rule's runs are split among the cores, but a job with fewer events than this takes longer to set up than to run.
+_FEWEST_EVENTS_PER_JOB = 50_000
 # As a share of a long run's length. A queue that only just fails to keep up has a mean wait of a few percent.
 _LONGEST_WAIT = 0.01
 
@@ -54,7 +52,7 @@ class Simulator:
     """Runs rules on one scenario with common random numbers: every rule meets the same volunteers and customers.
 
     Attributes:
-        size: The number of runs in a full sample. The search uses shares of it.
+        size: The number of runs in a full sample. Each use takes a share or a multiple of it.
     """
 
     def __init__(self, scenario: Scenario, target: float | None, seed: int, effort: float, jobs: int) -> None:
@@ -77,7 +75,9 @@ class Simulator:
 
     def run(self, rules: Sequence[Rule], seeds: Array) -> list[Runs]:
         """Each rule's runs on all of ``seeds``."""
-        parts = np.array_split(seeds, min(math.ceil(_JOBS_FOR_ONE_RULE / len(rules)), len(seeds)))
+        cores = usable_cores() if self.jobs == -1 else self.jobs
+        worthwhile = len(seeds) * self.experiment.events_per_run / _FEWEST_EVENTS_PER_JOB
+        parts = np.array_split(seeds, math.ceil(min(cores / len(rules), worthwhile, len(seeds))))
         work = [
             partial(self.experiment.run, Adapter(rule, self.scenario), part)
             for rule in rules
@@ -104,26 +104,3 @@ class Simulator:
         has_share = np.isfinite(shares) & totals.arrived.any(axis=0) & ~growing
         margins = np.where(has_share, shares - (self.target or 0.0), np.where(growing, -1.0, 1.0))
         return TargetScore(float(totals.volunteer_hours.mean()), margins, np.where(has_share, errors, 0.0))
-
-    def confirms(self, rule: Rule, tasks: Sequence[int] | slice = slice(None)) -> bool:
-        """Whether these tasks meet the target beyond sampling error, by a sequential test that doubles its runs.
-
-        The winner of a search was partly lucky, so this test does not use the seeds of the search.
-        """
-        seeds = self.seeds(CONFIRM_SEEDS)
-        count = max(math.ceil(self.size / 16), 4 * self._runs_per_sample)
-        (runs,) = self.run([rule], seeds[:count])
-        while True:
-            score = self.score(runs)
-            margins, errors = score.margins[tasks], score.errors[tasks]
-            t_to_pass, t_at_end, t_to_fail = stdtrit(count - 1, [_PASS_EARLY, _PASS_AT_END, _FAIL_EARLY])
-            if count >= self.size:
-                return bool((margins >= t_at_end * errors).all())
-            if (margins >= t_to_pass * errors).all():
-                return True
-            hopeful_margins = margins + t_to_fail * errors
-            margins_needed_at_end = 2 * errors * math.sqrt(count / self.size)
-            if (hopeful_margins < margins_needed_at_end).any():
-                return False
-            runs = join_runs([runs, *self.run([rule], seeds[count : 2 * count])])
-            count = len(runs.counts)

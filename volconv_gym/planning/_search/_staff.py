@@ -2,12 +2,14 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 from volconv_gym.baselines import Rule, slot_starts
+from volconv_gym.planning._search._confirm import confirms
+from volconv_gym.planning._search._limits import least
 from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
 from volconv_gym.scenario import Scenario, crews, loads, steps, total_at_opening, value_at
 
@@ -33,9 +35,9 @@ def staff_at_all_hours(simulator: Simulator, rule: Rule) -> tuple[int | None, ..
 
     def is_enough(crew: int, more: int) -> bool:
         staffed = _with_staff(scenario, crew, [0.0], [more])
-        return simulator.on(staffed).confirms(rule, crews(scenario)[crew].tasks)
+        return confirms(simulator.on(staffed), rule, crews(scenario)[crew].tasks)
 
-    return tuple(_least(partial(is_enough, crew), plenty) for crew in range(len(crews(scenario))))
+    return tuple(least(partial(is_enough, crew), plenty) for crew in range(len(crews(scenario))))
 
 
 def shifts_needed(simulator: Simulator, rule: Rule, at_all_hours: Sequence[int | None]) -> list[Shift]:
@@ -80,7 +82,7 @@ def _trimmed(simulator: Simulator, rule: Rule, crew: int, starts: list[float], m
         if by_slot[slot] < more:
             timetables.append(by_slot)
     for by_slot in reversed(timetables[1:]):
-        if simulator_with(by_slot).confirms(rule, tasks):
+        if confirms(simulator_with(by_slot), rule, tasks):
             return by_slot
     # The target is too close for a confirmation, but staff who make no difference can still go.
     margin_with_all = margin(everywhere, 0, more)
@@ -88,16 +90,6 @@ def _trimmed(simulator: Simulator, rule: Rule, crew: int, starts: list[float], m
         if margin(by_slot, 0, by_slot[0]) >= margin_with_all - _NO_DIFFERENCE:
             return by_slot
     return everywhere
-
-
-def _least(is_enough: Callable[[int], bool], most: int) -> int | None:
-    """The least number that is enough, by doubling and then bisection; ``None`` if even ``most`` is not."""
-    low = high = 0
-    while not is_enough(high):
-        if high >= most:
-            return None
-        low, high = high + 1, max(2 * high, 1)
-    return low + bisect_left(range(low, high), True, key=is_enough)
 
 
 def _with_staff(scenario: Scenario, crew: int, starts: Sequence[float], more: Sequence[int]) -> Scenario:
