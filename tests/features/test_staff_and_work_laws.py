@@ -222,6 +222,7 @@ def test_making_room_for_customers_changes_nothing(monkeypatch):
 
 def test_a_queue_too_long_to_follow_is_refused(monkeypatch):
     monkeypatch.setattr("volconv_gym.engine._sites.usable_memory", lambda: 10**6)
+    monkeypatch.setattr("volconv_gym.engine._sites._SURELY_FREE_BYTES", 0)
     scenario = vc.load_scenario("study2", {"tasks.quick.target_wait": 0.1})
     with pytest.raises(vc.ScenarioError, match="too many to follow"):
         vc.simulate(baselines.reject_all(scenario), scenario, replications=2)

@@ -10,9 +10,12 @@ from pydantic import ValidationError
 from scipy import stats
 
 import volconv_gym as vc
+from volconv_gym.scenario import SITE_SHAPE, Scenario, fingerprint
 from volconv_gym.scenario._derived import periods, service_order
+from volconv_gym.scenario._fields import TomlTable
 from volconv_gym.scenario._load import PRESETS, preset_path
 from volconv_gym.scenario._stays import Stay, shape_and_scale
+from volconv_gym.scenario._tables import Stock, Task, Volunteers
 
 TEXT = preset_path("study1").read_text().replace('"slow"', '"café"')
 CLEAN = vc.load_scenario("study1", {"tasks.slow.name": "café"})
@@ -48,6 +51,13 @@ def test_a_scenario_is_immutable():
     [
         ("tasks.quick.arival_rate", 3, "tasks.quick: unknown key 'arival_rate'. Did you mean 'arrival_rate'"),
         ("volunteers.collaborative", True, "move it to the top of the file"),
+        ("tasks.quick.batch_weights", [1, 1], "set mean_bunch"),
+        ("volunteers.mean_bunch", 2, "as batch_weights"),
+        ("days", 10, "whose length is the horizon"),
+        ("on_time", 0.8, "target_wait"),
+        ("task", [], "Did you mean 'tasks'"),
+        ("tasks.quick.rate", 3, "Did you mean 'arrival_rate'"),
+        ("max_items", 3, r"move it to the \[stock\] table$"),
         ("tasks.qiuck.arrival_rate", 3, "Did you mean 'quick'"),
         ("tasks.quick.arrival_rate", -1, "tasks.quick.arrival_rate: must not be negative"),
         ("tasks.quick.arrival_rate", math.nan, "tasks.quick.arrival_rate: must be a finite number"),
@@ -90,6 +100,53 @@ def test_a_scenario_is_immutable():
 def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
     with pytest.raises(vc.ScenarioError, match=message):
         vc.load_scenario("study1", {field: value})
+
+
+@pytest.mark.parametrize("table", TomlTable.__subclasses__(), ids=lambda table: table.__name__)
+@pytest.mark.parametrize("place", ["", "tasks.0.", "volunteers.", "stock."])
+def test_a_key_is_never_sent_to_a_table_that_users_do_not_write(table, place):
+    def advice(key):
+        try:
+            vc.load_scenario("depot", {place + key: 1})
+        except vc.ScenarioError as failure:
+            return str(failure).partition("move it to ")[2]
+        return ""
+
+    homes = {home for key in table.model_fields for home in advice(key).split(" or ")}
+    assert homes <= {"", *(part.model_config["title"] for part in (Scenario, Task, Volunteers, Stock))}
+
+
+@pytest.mark.parametrize(
+    ("opens", "horizon", "times", "hours"),
+    [
+        ("10:00", "4 h", ["12:30", "1:00"], (2.5, 3)),
+        ("10:00", 4, ["12:30", "01:00"], (2.5, 3)),
+        ("10:00", 4, ["1:30", "2:30"], (3.5, 4.5)),
+        ("1 pm", 6, ["3:00", "3:15"], (2, 2.25)),
+        ("22:00", 8, ["12:30", "1:00"], (2.5, 3)),
+        ("08:00", 14, ["18:00", "7:00"], (10, 23)),
+        ("08:00", 14, ["6 pm", "7:00 am"], (10, 23)),
+        ("08:00", 24, ["1:00", "1:30"], (17, 17.5)),
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:.*never used")
+def test_times_on_a_12_hour_clock(opens, horizon, times, hours):
+    staff = {"from_hour": [0, *times], "count": [2, 1, 2]}
+    day = small(opens=opens, horizon=horizon, breaks=[times], staff=staff)
+    schedule = vc.baselines.Schedule(day, from_hour=[0, *times], limit=[1, 2, 3])
+    assert day.breaks[0] == day.staff.from_hour[1:] == schedule.from_hour[1:] == hours
+
+
+@pytest.mark.parametrize(("horizon", "start"), [(24, "12:30"), (8, "13:00")])
+def test_a_lunch_that_can_only_be_read_as_ending_at_night_is_questioned(horizon, start):
+    with pytest.warns(vc.ResultWarning, match='until 01:30. If it ends in the afternoon, write "13:30"'):
+        small(opens="09:00", horizon=horizon, breaks=[[start, "1:30"]])
+
+
+def test_a_site_keeps_the_fingerprint_that_was_released():
+    assert fingerprint(SITE_SHAPE) == "41e2dbc88d1a9b7481a5793f2bcda7ad7983c0da5a1ae2d062965c40559f7cd6"
+    assert fingerprint(small(tasks__a__mean_bunch=2)) != fingerprint(small(tasks__a__mean_bunch=3))
 
 
 def test_a_newer_version_is_reported_before_its_new_keys():
@@ -192,7 +249,7 @@ def test_stay_laws_have_the_asked_moments(name, law, sd):
     assert (law.mean(shape, scale=scale), law.std(shape, scale=scale)) == pytest.approx((6.134, sd), rel=1e-6)
 
 
-@pytest.mark.parametrize("preset", ["study2", "surge", "warehouse"])
+@pytest.mark.parametrize("preset", ["study2", "surge", "warehouse", "depot"])
 def test_any_field_of_the_wrong_kind_is_named(preset):
     def fields(value, name):
         yield name

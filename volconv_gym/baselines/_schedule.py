@@ -88,7 +88,8 @@ class Schedule(_ByHour, Rule):
                 f"got {self.from_hour!r} and {self.limit!r}"
             )
         hours = tuple(
-            non_negative("from_hour", since_opening(hour, scenario.opens)) for hour in self.from_hour
+            non_negative("from_hour", hour)
+            for hour in since_opening(self.from_hour, scenario.opens, scenario.horizon)
         )
         if hours[:1] != (0,) or any(earlier >= later for earlier, later in pairwise(hours)):
             raise InputError(f"from_hour must start at 0 and increase; got {list(hours)}")

@@ -106,6 +106,8 @@ def measures_grid(scenario: Scenario, rows: Sequence[Row], table: ComparisonRows
     ]
     if any(task.patience for task in scenario.tasks):
         columns.append(("gave\nup, %", lambda measures: 100 * measures.gave_up_share, 2))
+    if scenario.stock:
+        columns.append(("out of\nstock, %", lambda measures: 100 * measures.out_of_stock, 1))
     if any(any(row.report.left_at_close) for row in rows):
         # The sum of the tasks' errors is at least that of their sum.
         columns.append(("left at\nclose", lambda measures: sum(measures.left_at_close), 1))

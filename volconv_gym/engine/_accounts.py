@@ -60,7 +60,5 @@ class Accounts:
     def _expected_hours(self) -> Array:
         """Volunteer-hours and idle hours with the right mean: the numbers at the next batch ÷ the batch rate."""
         world, state = self._sites.world, self._sites.state
-        spare = self._sites.who_serves().spare
-        ready = (state["crew"] - state["briefing"])[:, : spare.shape[1]]
-        idle = np.minimum(spare, ready).sum(axis=1)  # staff work first
+        idle = self._sites.who_serves().idle
         return np.asarray(np.stack([state["volunteers"], idle]) / world.periods["batch_rate"])

@@ -15,7 +15,7 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, compiled, inlined, scratch
 from volconv_gym.engine._crowd import ARRIVED, ON_TIME, Crowd, join_line, leave_line, set_due
 from volconv_gym.engine._random import exponential, uniform
-from volconv_gym.engine._rates import idle_volunteers, ready_in, share_out, task_cost
+from volconv_gym.engine._rates import ready_in, share_out, task_cost
 from volconv_gym.engine._stays import draw_stay
 from volconv_gym.scenario import MAX_TASKS
 
@@ -95,14 +95,14 @@ def _put_to_work(constants: Record, period: Record, site: Record, crowd: Crowd) 
     whether the site is out of stock.
     """
     serving, spare = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
-    is_out_of_stock = share_out(constants, period, site, serving, spare)
+    idle, is_out_of_stock = share_out(constants, period, site, serving, spare)
     for rank in range(constants.tasks):
         task = int(np.uint32(site.order[rank]))
         _serve_front(site, crowd, task, serving[task], _team_size(constants, period, site, task))
     take_anyone = not (
         period.is_break or constants.assigned or constants.collaborative or constants.has_stock
     )
-    return spare[0] if take_anyone else 0, idle_volunteers(constants, period, site, spare), is_out_of_stock
+    return spare[0] if take_anyone else 0, idle, is_out_of_stock
 
 
 @inlined

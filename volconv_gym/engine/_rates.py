@@ -1,5 +1,7 @@
 """Who serves whom in a state, and what that state costs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from volconv_gym._support import Array
@@ -27,52 +29,47 @@ def task_cost(constants: Record, task: int, present: int, in_service: int) -> fl
 
 
 @inlined
-def share_out(constants: Record, period: Record, site: Record, serving: Array, spare: Array) -> bool:
-    """Decide who serves whom. Each crew fills its tasks in order, as far as the items allow.
+def share_out(
+    constants: Record, period: Record, site: Record, serving: Array, spare: Array
+) -> tuple[int, bool]:
+    """Decide who serves whom. Each crew fills its tasks in order, with its staff first, as far as the items allow.
 
     Sets ``serving`` to how many customers of each task are served, and ``spare`` to how many servers of each crew are
-    left over. Returns whether a customer waits whom no items are left for.
+    left over. Returns how many volunteers are idle, and whether a customer waits whom no items are left for.
     """
     items, is_out_of_stock = site.items, False
+    idle = rank = all_finishing = 0
+    if constants.finishes_service:  # those in service keep their items, and a server even if one has left
+        for task in range(constants.tasks):
+            all_finishing += site.in_service[task]
+            items -= site.in_service[task] * constants.uses[task]
     for crew in range(constants.crews):
-        spare[crew] = period.staff[crew] + ready_in(site, crew)
-    for task in range(constants.tasks):
-        serving[task] = 0
-        if constants.finishes_service:  # those in service keep their items, and a server even if one has left
-            crew = task if constants.assigned else 0
-            serving[task] = site.in_service[task]
-            spare[crew] = max(spare[crew] - serving[task], 0)
-            items -= serving[task] * constants.uses[task]
-    for rank in range(constants.tasks):
-        task = int(np.uint32(site.order[rank]))
-        crew, uses = task if constants.assigned else 0, constants.uses[task]
-        teams, team_size = teams_of(constants, spare[crew])
-        # In a break no service starts, so only those who are in service can be.
-        candidates = site.in_service[task] if period.is_break else site.queue[task]
-        more = min(candidates - serving[task], teams)
-        if uses:
-            more = min(more, items // uses)
-            items -= more * uses
-            is_out_of_stock |= items < uses and serving[task] + more < site.queue[task]
-        serving[task] += more
-        spare[crew] -= more * team_size
-    return is_out_of_stock
-
-
-@inlined
-def idle_volunteers(constants: Record, period: Record, site: Record, spare: Array) -> int:
-    """Staff work first, so volunteers are the first to be spare. Nobody counts as idle in a break."""
-    idle = 0
-    for crew in range(0 if period.is_break else constants.crews):
-        idle += min(spare[crew], ready_in(site, crew))
-    return idle
+        ready = ready_in(site, crew)
+        free, team_size = teams_of(constants, period.staff[crew] + ready)
+        if constants.finishes_service:
+            free = max(free - (site.in_service[crew] if constants.assigned else all_finishing), 0)
+        for _ in range(1 if constants.assigned else constants.tasks):
+            task, rank = int(np.uint32(site.order[rank])), rank + 1
+            finishing = site.in_service[task] if constants.finishes_service else 0
+            # In a break no service starts, so only those who are in service can be.
+            candidates = site.in_service[task] if period.is_break else site.queue[task]
+            others, uses = min(candidates - finishing, free), constants.uses[task]
+            if uses:
+                others = min(others, items // uses)
+                items -= others * uses
+                is_out_of_stock |= items < uses and finishing + others < site.queue[task]
+            serving[task] = finishing + others
+            free -= others
+        spare[crew] = free * team_size
+        idle += min(free * team_size, ready)
+    return 0 if period.is_break else idle, is_out_of_stock
 
 
 @compiled
 def cost_rate(constants: Record, period: Record, site: Record) -> float:
     """The expected cost per hour of the present state, lost customers included."""
     serving, spare = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
-    share_out(constants, period, site, serving, spare)
+    idle = share_out(constants, period, site, serving, spare)[0]
     cost = constants.volunteer_cost * site.volunteers + constants.item_cost * site.items
     for rank in range(constants.tasks):
         task = site.order[rank]
@@ -83,16 +80,23 @@ def cost_rate(constants: Record, period: Record, site: Record) -> float:
         elif constants.bunch_goes_on[task]:  # a customer is lost if so many of the same bunch come first
             losses += period.arrival_rate[task] * constants.bunch_goes_on[task] ** float(room)
         cost += task_cost(constants, task, present, serving[task]) + constants.lost_cost[task] * losses
-    return float(cost + constants.idle_cost * idle_volunteers(constants, period, site, spare))
+    return float(cost + constants.idle_cost * idle)
+
+
+class WhoServes(NamedTuple):
+    """What ``share_out`` decides, with a row for each site."""
+
+    serving: Array
+    spare: Array
+    idle: Array
+    is_out_of_stock: Array
 
 
 @kernel
-def share_out_at_sites(
-    constants: Array, periods: Array, sites: Array, serving: Array, spare: Array, is_out_of_stock: Array
-) -> None:
-    """``share_out`` for Python, with a row for each site."""
+def share_out_at_sites(constants: Array, periods: Array, sites: Array, result: WhoServes) -> None:
     for index in range(len(sites)):
         # Sites share their constants and periods, or each has its own constants and one endless period.
         site, own = sites[index], min(index, len(constants) - 1)
-        period = periods[own + site.period]
-        is_out_of_stock[index] = share_out(constants[own], period, site, serving[index], spare[index])
+        result.idle[index], result.is_out_of_stock[index] = share_out(
+            constants[own], periods[own + site.period], site, result.serving[index], result.spare[index]
+        )

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,27 +13,15 @@ from volconv_gym.engine._claims import blank_ledger
 from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._rates import share_out_at_sites
+from volconv_gym.engine._rates import WhoServes, share_out_at_sites
 from volconv_gym.engine._steps import CROWDED, HOLD, RESUME, step_many
 from volconv_gym.scenario import Scenario, ScenarioError, follows_customers
 
 SEED_WORDS = 2
 _FIRST_ROSTER_SIZE, _FIRST_CROWD_SIZE = 16, 64
 _MOST_HOURS_TALLIED = 168
-
-
-class WhoServes(NamedTuple):
-    """Who serves whom. Each array has a row for each site.
-
-    Attributes:
-        serving: By task, the customers in service.
-        spare: By crew, the servers who have no customer.
-        is_out_of_stock: Whether a customer waits whom no items are left for.
-    """
-
-    serving: Array
-    spare: Array
-    is_out_of_stock: Array
+# Asking how much memory is free takes a millisecond, so small crowds grow without asking.
+_SURELY_FREE_BYTES = 2**28
 
 
 class Sites:
@@ -115,11 +103,14 @@ class Sites:
     def who_serves(self) -> WhoServes:
         """Who serves whom at present."""
         count, tasks, crews = len(self.state), self.layout.tasks, self.world.constants["crews"][0]
-        work = WhoServes(
-            np.empty((count, tasks), np.int64), np.empty((count, crews), np.int64), np.empty(count, bool)
+        result = WhoServes(
+            serving=np.empty((count, tasks), np.int64),
+            spare=np.empty((count, crews), np.int64),
+            idle=np.empty(count, np.int64),
+            is_out_of_stock=np.empty(count, bool),
         )
-        share_out_at_sites(self.world.constants, self.world.periods, self.state, *work)
-        return work
+        share_out_at_sites(self.world.constants, self.world.periods, self.state, result)
+        return result
 
     @property
     def answers(self) -> int:
@@ -138,7 +129,8 @@ class Sites:
 
     def _larger(self, crowds: Crowd) -> Crowd:
         present, (count, tasks, hours, _) = self.state["customers"], crowds.tallies.shape
-        if 4 * sum(array.nbytes for array in crowds) > usable_memory():
+        needed = 4 * sum(array.nbytes for array in crowds)
+        if needed > _SURELY_FREE_BYTES and needed > usable_memory():
             raise ScenarioError(
                 f"a queue of {self.scenario.name!r} has grown to {present.max():,} customers, too many to follow one "
                 "by one. It seems to grow without bound under this policy; give the tasks a patience or a max_queue"

@@ -2,12 +2,18 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from volconv_gym._support import Array, InputError, non_negative
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._replicate import Experiment, Runs, seed_words
 from volconv_gym.evaluation._report import Report, sampled_report
-from volconv_gym.evaluation._stability import growing_queues, stability_checkpoints, unsettled_notes
+from volconv_gym.evaluation._stability import (
+    growing_queues,
+    is_stock_growing,
+    stability_checkpoints,
+    unsettled_notes,
+)
 from volconv_gym.evaluation._views import Profile, profile_hours
 from volconv_gym.scenario import (
     Scenario,
@@ -36,21 +42,37 @@ class Days(Experiment):
             Days(self.scenario, 0.0, tuple(hours)).run(adapter, seed_words(seed, PROFILE_DAYS), jobs).counts
         )
         means, errors = counts.mean(axis=0), counts.std(axis=0, ddof=1) / math.sqrt(len(counts))
-        return Profile(hours, means[:, 0], means[:, 1:], Profile(hours, errors[:, 0], errors[:, 1:]))
+        return Profile(hours, means[:, 0], means[:, 1:-1], Profile(hours, errors[:, 0], errors[:, 1:-1]))
 
 
 class LongRuns(Experiment):
     default_replications, runs_per_sample = 100, 1
 
     def growing_queues(self, runs: Runs) -> Array:
-        return growing_queues(self.scenario, runs.counts[..., 1:])
+        return growing_queues(self.scenario, runs.counts[..., 1:-1])
 
     def report(self, runs: Runs) -> Report:
         report = sampled_report(self.scenario, runs.totals, self.growing_queues(runs), runs.tallies)
+        if is_stock_growing(self.scenario, runs.counts[..., -1]):
+            return _with_endless_stock(self.scenario, report)
         notes = (
             [] if report.unstable else unsettled_notes(self.scenario, self.measured_hours, runs.count_hours)
         )
         return replace(report, notes=tuple(notes))
+
+
+def _with_endless_stock(scenario: Scenario, report: Report) -> Report:
+    has_cost = bool(scenario.stock and scenario.stock.holding_cost)
+    endless = ("stock", "cost", "customer_cost") if has_cost else ("stock",)
+    values: dict[str, Any] = dict.fromkeys(endless, math.inf)
+    errors: dict[str, Any] = dict.fromkeys(endless, math.nan)
+    return replace(
+        report,
+        **values,
+        stderr=replace(report.stderr, **errors),
+        unstable=report.unstable or has_cost,
+        notes=("The stock grows without bound, because more items are made than used. Set stock.max_items.",),
+    )
 
 
 def experiment_for(

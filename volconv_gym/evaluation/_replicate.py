@@ -44,7 +44,7 @@ class Runs(NamedTuple):
 
     Attributes:
         totals: The totals after the warm-up.
-        counts: ``[y, x_1, …, x_n]`` at each checkpoint.
+        counts: ``[y, x_1, …, x_n, items]`` at each checkpoint.
         count_hours: The integrals of those counts up to each of the experiment's ``measured_hours``.
         tallies: By task and hour of arrival, how many ``ARRIVED`` and how many were ``ON_TIME``, if that is known.
     """
@@ -222,8 +222,10 @@ class Experiment:
             "left_at_close": np.where(has_closed, last["queue"][:, :tasks], 0.0),
         }
         totals = Totals(**{name: gained(name) for name in Totals._fields if name not in derived}, **derived)
-        counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks]])
-        count_hours = np.dstack([snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks]])
+        counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks], snapshots["items"]])
+        count_hours = np.dstack(
+            [snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks], snapshots["stock_hours"]]
+        )
         tallies = np.zeros((len(last), tasks, 0, 2)) if sites.crowds is None else sites.crowds.tallies
         at_checkpoints = counts[:, np.searchsorted(hours, self.checkpoints)]
         return Runs(totals, at_checkpoints, count_hours[:, hours >= self.warmup], tallies)

@@ -24,28 +24,41 @@ def stability_checkpoints(hours: float) -> tuple[float, ...]:
 
 
 def growing_queues(scenario: Scenario, queues: Array) -> Array:
-    """Which tasks are unstable, from their lengths by replication, checkpoint and task.
+    """Which tasks are unstable, from their lengths by replication, checkpoint and task."""
+    return np.asarray(np.array(can_explode(scenario)) & _grow(queues))
 
-    A queue is unstable if it could explode, its increments have a positive mean by a t-test, and it grows
-    about as fast late as early. A stable queue's increments cancel, so the test is conservative.
+
+def is_stock_growing(scenario: Scenario, items: Array) -> bool:
+    """Whether a stock without a cap grows without bound, from its items by replication and checkpoint."""
+    if scenario.stock is None or scenario.stock.max_items:
+        return False
+    return bool(_grow(items[..., None] - scenario.stock.at_opening)[0])
+
+
+def _grow(counts: Array) -> Array:
+    """A count grows if its increments have a positive mean by a t-test, and it gains about as fast late as early.
+
+    A stable count's increments cancel, so the test is conservative.
     """
-    steps = np.diff(queues, axis=1).reshape(-1, queues.shape[-1])
+    steps = np.diff(counts, axis=1).reshape(-1, counts.shape[-1])
     margin = (
         stdtrit(len(steps) - 1, 1 - _FALSE_ALARM_RATE) * steps.std(axis=0, ddof=1) / math.sqrt(len(steps))
     )
-    is_steady = queues[:, 0].mean(axis=0) <= (1 - _LEAST_LATE_GROWTH) * queues[:, -1].mean(axis=0)
-    return np.asarray(np.array(can_explode(scenario)) & is_steady & (steps.mean(axis=0) > margin))
+    is_steady = counts[:, 0].mean(axis=0) <= (1 - _LEAST_LATE_GROWTH) * counts[:, -1].mean(axis=0)
+    return np.asarray(is_steady & (steps.mean(axis=0) > margin))
 
 
 def unsettled_notes(scenario: Scenario, hours: Array, count_hours: Array) -> list[str]:
     """A note if the runs still drift, or remember their past, after the warm-up.
 
-    ``count_hours[replication, k]`` is the integral of ``[y, x_1, …, x_n]`` up to ``hours[k]``, and the
+    ``count_hours[replication, k]`` is the integral of ``[y, x_1, …, x_n, items]`` up to ``hours[k]``, and the
     first of ``hours`` ends the warm-up.
     """
     if len(hours) < 3:
         return []
     names = ["the number of volunteers", *(f"the queue of {task.name!r}" for task in scenario.tasks)]
+    if scenario.stock:
+        names.append("the stock")
     level = _FALSE_UNSETTLED_RATE / (2 * len(names))
     middle = 1 + int(np.abs(hours[1:-1] - (hours[0] + hours[-1]) / 2).argmin())
     early, late = (

@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
@@ -122,6 +122,10 @@ class TomlTable(BaseModel):
     """An immutable TOML table whose keys may come in any letter case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Whether it is one of the main parts of a file, to which a misplaced key can be moved.
+    _is_section: ClassVar[bool] = False
+    # Advice on keys that would mean something else, or nothing, if they were moved.
+    _instead_of: ClassVar[dict[str, str]] = {}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the keys that were added since."""
@@ -138,11 +142,18 @@ class TomlTable(BaseModel):
             return data
         data = normal_keys(data)
         for key in data:
-            if key in cls.model_fields:
-                continue
-            homes = [table for table in TomlTable.__subclasses__() if key in table.model_fields]
-            if homes:
-                places = " or ".join(str(home.model_config.get("title")) for home in homes)
-                raise ValueError(f"{key!r} does not go here; move it to {places}")
-            raise ValueError(f"unknown key {key!r}. {suggest(key, cls.model_fields)}")
+            if key not in cls.model_fields:
+                raise ValueError(cls._advice_on(key))
         return data
+
+    @classmethod
+    def _advice_on(cls, key: str) -> str:
+        if key in cls._instead_of:
+            return f"{key!r} does not go here; {cls._instead_of[key]}"
+        homes = [
+            table for table in TomlTable.__subclasses__() if table._is_section and key in table.model_fields
+        ]
+        if homes:
+            places = " or ".join(str(home.model_config.get("title")) for home in homes)
+            return f"{key!r} does not go here; move it to {places}"
+        return f"unknown key {key!r}. {suggest(key, cls.model_fields)}"

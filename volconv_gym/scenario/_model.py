@@ -1,7 +1,7 @@
 """The scenario format and its validation."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
@@ -13,7 +13,14 @@ from volconv_gym.scenario._piecewise import (
 )  # where released pickles look for it
 from volconv_gym.scenario._piecewise import Staff, Timetable, peak, steps
 from volconv_gym.scenario._tables import Stock, Task, Volunteers, _NoStay, volunteer_hours_per_batch
-from volconv_gym.scenario._time import Breaks, PositiveHours, TimeOfDay, opening_hour, without_clock_times
+from volconv_gym.scenario._time import (
+    Breaks,
+    PositiveHours,
+    TimeOfDay,
+    as_hours,
+    opening_hour,
+    without_clock_times,
+)
 
 FORMAT_VERSION = 5
 # A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
@@ -33,6 +40,11 @@ class Scenario(TomlTable):
     """
 
     model_config = ConfigDict(title="the top of the file, above the first table")
+    _is_section = True
+    _instead_of: ClassVar = {
+        "days": "a scenario describes one day, whose length is the horizon. Remove it",
+        "on_time": "give each task a target_wait, and give the share to plan, as in --on-time 80%",
+    }
 
     version: int = 1
     name: Name = "scenario"
@@ -56,7 +68,7 @@ class Scenario(TomlTable):
         data = normal_keys(data)
         _require_readable(data.pop("version", FORMAT_VERSION))
         if (opens := opening_hour(data.get("opens"))) is not None:
-            data = without_clock_times(data, opens)
+            data = without_clock_times(data, opens, _horizon_in(data))
         try:
             super().__init__(**data)
             if (version := self._least_version()) > 1:
@@ -70,7 +82,7 @@ class Scenario(TomlTable):
         def uses(keys: tuple[str, ...]) -> bool:
             return any(getattr(table, key, None) is not None for table in tables for key in keys)
 
-        if uses(KEYS_OF_VERSION_5):
+        if uses(KEYS_OF_VERSION_5) or (self.check is not None and self.check.needs_version_5):
             return 5
         never_has_volunteers = self.horizon is None and self.volunteers.arrival_rate == 0
         if uses(_KEYS_OF_VERSION_4) or never_has_volunteers or isinstance(self.volunteers.stay, _NoStay):
@@ -295,6 +307,14 @@ def events_per_step(scenario: Scenario) -> float:
     on_site += sum(map(peak, (scenario.staff, *(task.staff for task in scenario.tasks))))
     per_hour = arrivals + on_site * max(task.service_rate for task in scenario.tasks)
     return total_at_opening(scenario) + gap * per_hour
+
+
+def _horizon_in(data: dict[str, Any]) -> float | None:
+    """The length of the day, before the rest is validated. One that is missing or wrong is reported then."""
+    try:
+        return as_hours(data.get("horizon"))
+    except ValueError:
+        return None
 
 
 def _require_readable(version: Any) -> None:

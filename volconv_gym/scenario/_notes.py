@@ -2,7 +2,7 @@
 
 import math
 
-from volconv_gym.scenario._derived import can_explode
+from volconv_gym.scenario._derived import can_explode, clock_label
 from volconv_gym.scenario._model import Scenario, timetables
 from volconv_gym.scenario._piecewise import steps
 from volconv_gym.scenario._stays import Stay, mean_hours
@@ -10,6 +10,7 @@ from volconv_gym.scenario._time import WrittenWithUnit
 
 # A mean stay or patience above this many hours, on a day that is shorter still, was probably given in minutes.
 _LONGEST_LIKELY_HOURS = 12
+_LATEST_END_OF_LUNCH = 16
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
@@ -17,6 +18,7 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     return [
         *_unused_rate_notes(scenario),
         *_unused_break_notes(scenario),
+        *_long_break_notes(scenario),
         *_cost_notes(scenario),
         *_empty_shelf_notes(scenario),
         *_minutes_notes(scenario),
@@ -111,6 +113,18 @@ def _unused_break_notes(scenario: Scenario) -> list[str]:
         'A number counts hours from opening; write a clock time in quotes, as in "12:30".'
         for start, _ in scenario.breaks or ()
         if start >= (scenario.horizon or math.inf)
+    ]
+
+
+def _long_break_notes(scenario: Scenario) -> list[str]:
+    """For a lunch break whose end, such as "1:00", could only be read as a time of the night."""
+    if scenario.opens is None:
+        return []
+    return [
+        f"breaks: the break from {clock_label(scenario, start)} lasts {end - start:g} hours, until "
+        f'{clock_label(scenario, end)}. If it ends in the afternoon, write "{clock_label(scenario, end - 12)}".'
+        for start, end in scenario.breaks or ()
+        if end - start > 12 and 13 <= scenario.opens + end - 12 <= _LATEST_END_OF_LUNCH
     ]
 
 

@@ -1,7 +1,7 @@
 """The tables of a scenario: its tasks, its stock and its volunteers."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
@@ -27,6 +27,12 @@ class Task(TomlTable):
     """One kind of work, with its own queue of customers. With a ``work`` law, ``service_rate`` is 1 ÷ its mean."""
 
     model_config = ConfigDict(title="a [[tasks]] table")
+    _is_section = True
+    _instead_of: ClassVar = {
+        "batch_weights": "for customers who come together, set mean_bunch to the mean size of a bunch",
+        "at_opening": "for customers, write waiting_at_opening; for items, move it to the [stock] table",
+        "max_on_site": "for this task's customers, write max_queue, and for its volunteers max_crew",
+    }
 
     name: Name
     arrival_rate: Rate
@@ -80,6 +86,12 @@ class Stock(TomlTable):
     """The items that some tasks make and others use."""
 
     model_config = ConfigDict(title="the [stock] table")
+    _is_section = True
+    _instead_of: ClassVar = {
+        "max_queue": "for the most items, write max_items",
+        "waiting_at_opening": "for the items at the start, write at_opening",
+        "name": "there is only one stock, so remove it",
+    }
 
     max_items: Cap | None = None
     at_opening: WholeNumber = 0
@@ -102,6 +114,11 @@ class Volunteers(TomlTable):
     """How volunteers come, stay and cost."""
 
     model_config = ConfigDict(title="the [volunteers] table")
+    _is_section = True
+    _instead_of: ClassVar = {
+        "mean_bunch": "for volunteers who come together, give the frequency of each size as batch_weights",
+        "max_queue": "for the most volunteers, write max_on_site",
+    }
 
     arrival_rate: Rate
     batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = (1.0,)

@@ -2,10 +2,18 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from volconv_gym.scenario._fields import NonNegative, Positive, normal_key
 
@@ -13,6 +21,7 @@ MAX_BREAKS = 500
 _PER_HOUR = {"s|secs?|seconds?": 3600, "m|mins?|minutes?": 60, "h|hrs?|hours?": 1, "d|days?": 1 / 24}
 _TERM = rf"(\d+\.?\d*|\.\d+)\s*({'|'.join(_PER_HOUR)})(?![a-z])\s*"
 _CLOCK = r"(\d\d?)(?::([0-5]\d)(?::([0-5]\d))?)?\s*(?:([ap])\.?m\.?)?"
+_ONLY_OF_24_HOURS = r"(0?0|1[3-9]|2[0-4]):[\d:]+"
 
 
 def clock_hours(value: Any) -> float | None:
@@ -32,22 +41,41 @@ def clock_hours(value: Any) -> float | None:
     return (hour + int(minutes or 0) / 60 + int(seconds or 0) / 3600) % 24
 
 
-def since_opening(value: Any, opens: float | None) -> Any:
-    """A clock time as hours since opening, within the first 24. Any other value stays as it is."""
-    hours = clock_hours(value)
-    return value if hours is None or opens is None else round((hours - opens) % 24, 12)
+def since_opening(times: Iterable[Any], opens: float | None, horizon: float | None = None) -> list[Any]:
+    """A list with its clock times as hours since opening, within the first 24. Any other entry stays as it is.
+
+    A list may be on a 12-hour clock, unless one of its times shows otherwise. Then a time without am or pm that would
+    fall after closing is taken in the other half of the day, if that comes sooner.
+    """
+    times = list(times)
+    has_24_hours = any(re.fullmatch(_ONLY_OF_24_HOURS, str(time).strip()) for time in times)
+
+    def converted(time: Any) -> Any:
+        hours = clock_hours(time)
+        if hours is None or opens is None:
+            return time
+        later = round((hours - opens) % 24, 12)
+        is_ambiguous = not has_24_hours and str(time).strip()[-1].isdigit()
+        return round(later % 12, 12) if is_ambiguous and horizon and later > horizon else later
+
+    return [converted(time) for time in times]
 
 
-def without_clock_times(data: Any, opens: float | None, may_be_clock: bool = False) -> Any:
+def without_clock_times(data: Any, opens: float | None, horizon: float | None = None) -> Any:
     """A scenario's data, with each ``from_hour`` and each break counted from opening."""
-    if isinstance(data, list | tuple):
-        return [without_clock_times(entry, opens, may_be_clock) for entry in data]
-    if isinstance(data, Mapping):
-        return {
-            key: without_clock_times(value, opens, normal_key(key) in ("from_hour", "breaks"))
-            for key, value in data.items()
-        }
-    return since_opening(data, opens) if may_be_clock else data
+
+    def converted(part: Any, may_be_clock: bool) -> Any:
+        if isinstance(part, list | tuple):
+            entries = [converted(entry, may_be_clock) for entry in part]
+            return since_opening(entries, opens, horizon) if may_be_clock else entries
+        if isinstance(part, Mapping):
+            return {
+                key: converted(value, normal_key(key) in ("from_hour", "breaks"))
+                for key, value in part.items()
+            }
+        return part
+
+    return converted(data, False)
 
 
 def opening_hour(value: Any) -> float | None:
@@ -112,3 +140,13 @@ Breaks = Annotated[
     Field(max_length=MAX_BREAKS),
     BeforeValidator(_pairs),
 ]
+
+
+@cache
+def _hours_reader() -> TypeAdapter[float]:
+    return TypeAdapter(PositiveHours)
+
+
+def as_hours(duration: Any) -> float:
+    """A positive duration, with or without a unit. Raises ``ValueError`` for anything else."""
+    return _hours_reader().validate_python(duration)
