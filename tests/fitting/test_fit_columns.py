@@ -45,6 +45,12 @@ def test_booked_shifts_join_the_staff_and_not_the_door(heading, yes, no):
         ("Duration", lambda length: length),
         ("Duration", lambda length: f"{length // (60 * MINUTE)}:{length // MINUTE % 60:02}"),
         ("Duration (min)", lambda length: length // MINUTE),
+        ("Duration (h:min)", lambda length: f"{length // (60 * MINUTE)}:{length // MINUTE % 60:02}"),
+        ("Length [mm:ss]", lambda length: f"{length // MINUTE}:00"),
+        ("Hour(s)", lambda length: length / (60 * MINUTE)),
+        ("Stay minute(s)", lambda length: length // MINUTE),
+        ("Duration(s)", lambda length: 60 * (length // MINUTE)),
+        ("Duration (in days)", lambda length: length / (1440 * MINUTE)),
         ("Length", lambda length: f"{length // MINUTE} min"),
     ],
 )
@@ -52,6 +58,24 @@ def test_a_length_in_place_of_the_sign_out(heading, spelled):
     table = sheet()
     table[heading] = (table.pop("out") - table["in"]).map(spelled, na_action="ignore")
     assert numbers(table) == numbers(sheet())
+
+
+@pytest.mark.parametrize(
+    ("heading", "minutes_in_unit", "unit", "doubt"),
+    [
+        ("Duration", 1440, "days", "fractions of a day"),
+        ("Hours", 1440, "days", "fractions of a day"),
+        ("Duration (h:mm)", 60, "h", "calls for a colon"),
+        ("Duration (not in hours)", 1, "min", "does not plainly name"),
+        ("Duration (min or h)", 1, "min", "does not plainly name"),
+    ],
+)
+def test_a_unit_that_is_in_doubt_is_asked_for(heading, minutes_in_unit, unit, doubt):
+    table = sheet()
+    table[heading] = (table.pop("out") - table["in"]) / (minutes_in_unit * MINUTE)
+    with pytest.raises(InputError, match=f"{doubt}.*--column"):
+        numbers(table)
+    assert numbers(table, columns={"hours": f"{heading} ({unit})"}) == numbers(sheet())
 
 
 def test_without_any_end_the_stay_comes_from_the_base():
@@ -188,6 +212,27 @@ def test_headings_of_other_programs(tmp_path):
     assert numbers(None, tmp_path / "a.csv", columns={"arrived": "Arrivée"}, encoding="cp1252") == numbers(
         None, log()
     )
+
+
+def test_a_table_of_another_shape_is_told_the_shape_that_we_need():
+    side_by_side = pd.concat([log(), log()], axis=1)
+    for options in ({}, {"columns": {"arrived": "arrived"}}):
+        with pytest.raises(InputError, match=r"side by side.*one row for each visit") as caught:
+            numbers(None, side_by_side, **options)
+        assert "--column" not in str(caught.value)
+    with pytest.raises(InputError, match="could each be 'arrived'"):
+        numbers(None, log().assign(**{"arrived.1": log()["arrived"]}))
+    households = log().rename(columns={"started": "Intake start", "ended": "Food start"})
+    with pytest.raises(InputError, match=r"separate columns for intake and food.*one row for each visit"):
+        vc.fit(customers=households, base={"tasks": [{"name": "intake"}, {"name": "food"}]})
+
+
+@pytest.mark.parametrize("letter", ["\x7f", "\x01", "\x1b"])
+def test_a_control_character_in_a_heading_leaves_a_file_that_loads(letter, tmp_path):
+    table = log().assign(**{f"Site{letter}": np.resize(["North", "South"], len(log()))})
+    fitted = vc.fit(customers=table, base=BASE | {"volunteers": {}})
+    fitted.save(tmp_path / "a.toml")
+    assert vc.load_scenario(tmp_path / "a.toml") == fitted.scenario
 
 
 def test_arrays_in_the_base_and_a_partial_fit_are_saved(tmp_path):

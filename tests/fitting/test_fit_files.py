@@ -67,6 +67,9 @@ def refusal(source, **options):
             "%I.%M%p",
             "%H:%M:%S",
             "%H.%M",
+            "%H.%M.%S",
+            "%I.%M.%S %p",
+            "%Y-%m-%d %H.%M.%S",
             "%Hh%M",
             "%H%M",
             "%d %b %Y %H:%M:%S",
@@ -152,6 +155,15 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(table, message, opt
     with pytest.raises(InputError, match=message):
         fit(table())
     assert fit(table(), **options).scenario == fit(sheet(rows=slice(len(table())))).scenario
+
+
+@pytest.mark.parametrize("clock", ["%H:%M-17:00", "%H:%M - 17:00", "%H:%MZ"])
+def test_a_time_is_not_read_in_part(clock):
+    assert "A range needs a column for each end" in refusal(sheet(clock=clock))
+
+
+def test_dates_with_points_are_not_taken_for_times():
+    assert "no time of arrival" in refusal(sheet(clock="%d.%m.%y"), dates="dmy")
 
 
 def test_a_code_page_is_asked_for_only_where_it_matters(tmp_path):

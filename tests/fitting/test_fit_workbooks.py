@@ -1,5 +1,7 @@
 """Workbooks as people keep them: merged cells, hidden rows, formulas and Excel's own times."""
 
+from zipfile import ZipFile
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -69,3 +71,27 @@ def test_excel_times_past_midnight(epoch, number_format, tmp_path):
 def test_a_formula_without_a_value_is_named(tmp_path):
     with pytest.raises(InputError, match="C2 has a formula with no stored value"):
         numbers(workbook(sheet().assign(out="=B2+0.1"), tmp_path / "a.xlsx"))
+
+
+def rewritten(path, *changes):
+    """The workbook with texts replaced in its XML, as another program would have written it."""
+    with ZipFile(path) as old, ZipFile(path.with_stem("other"), "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            for before, after in changes:
+                content = content.replace(before, after)
+            new.writestr(name, content)
+    return path.with_stem("other")
+
+
+def test_formulas_that_were_all_stored_as_zero_are_named(tmp_path):
+    path = workbook(sheet().assign(out="=B2+0.1"), tmp_path / "a.xlsx")
+    zeros = [(empty, b"</f><v>0</v>") for empty in (b"</f><v></v>", b"</f><v />", b"</f><v/>")]
+    with pytest.raises(InputError, match=r"C2 has a formula with the stored value 0.*never computed"):
+        numbers(rewritten(path, *zeros))
+
+
+def test_strict_open_xml_is_named(tmp_path):
+    strict = (b"schemas.openxmlformats.org/officeDocument/2006", b"purl.oclc.org/ooxml/officeDocument")
+    with pytest.raises(InputError, match="Strict Open XML"):
+        numbers(rewritten(workbook(sheet(), tmp_path / "a.xlsx"), strict))

@@ -3,6 +3,7 @@
 import json
 import math
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -65,7 +66,7 @@ def as_toml(tree: Mapping[str, Any], check: Check, comments: list[str]) -> str:
         lines += ["", "[[tasks]]", *_lines(task)]
     if tree["volunteers"]:
         lines += ["", "[volunteers]", *_lines(tree["volunteers"])]
-    return "\n".join([*lines, "", *_check_lines(check), "", *comments, ""])
+    return "\n".join([*lines, "", *_check_lines(check), "", *map(_printable, comments), ""])
 
 
 def _check_lines(check: Check) -> list[str]:
@@ -108,4 +109,9 @@ def _literal(value: Any) -> str:
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, numbers.Real):
         return str(value).lower()
-    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+    return _printable(json.dumps(str(value), ensure_ascii=False))
+
+
+def _printable(text: str) -> str:
+    """TOML allows no control character, even in a comment, and UTF-8 has no half of a surrogate pair."""
+    return re.sub("[\x00-\x09\x0b-\x1f\x7f\ud800-\udfff]", "?", text)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import has_shorter_hours, share_of_day_covered
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
-from volconv_gym.fitting._records import Sheet, Visits
+from volconv_gym.fitting._records import Rows, Sheet, Visits
 
 AnyVisits = TypeVar("AnyVisits", bound=Visits)
 _FEW_DAYS, _FEW_A_DAY = 10, 5
@@ -49,11 +49,31 @@ def partial_days(visits: Visits) -> Array:
     return np.asarray(days[is_short] if len(days) > 2 and not is_short[1:-1].any() else days[:0])
 
 
-def days_of(visits: Visits, tables: Sequence[Visits], notes: Notes) -> Array:
-    """The days that a table covers. If few come, an open day may have no row, so the other table's days count too."""
+def open_days_of_zeros(tallies: Rows, day: Array, arrivals: Visits, notes: Notes) -> Array:
+    """The days on which every tally is 0, unless so many usually come that the centre must have been closed.
+
+    ``day`` has the day of each row of the ``tallies``.
+    """
+    is_empty = ~np.isin(day, day[np.isin(tallies.number, arrivals.number)])
+    if len(arrivals) / len(np.unique(day)) > _SURELY_MISSING:
+        what = "nobody came all day, so the centre was taken as closed, and the rates are those of the other days"
+        notes.about(tallies, is_empty, what)
+        return day[:0]
+    what = "nobody came all day, and the day counts as open. If the centre was closed, delete its rows"
+    notes.about(tallies, is_empty, what)
+    return np.unique(day[is_empty])
+
+
+def days_of(visits: Visits, tables: Sequence[Visits], empty_days: Array | None, notes: Notes) -> Array:
+    """The days that a table covers. Only tallies tell the ``empty_days``, on which the centre was open and none came.
+
+    In any other table such a day has no row. So if few come, the other table's days count too.
+    """
     days = np.unique(visits.day)
     arrivals = len(np.unique(visits.batch)) if isinstance(visits, Sheet) else len(visits)
-    if arrivals / len(days) < _FEW_A_DAY:
+    if empty_days is not None:
+        days = np.union1d(days, empty_days)
+    elif arrivals / len(days) < _FEW_A_DAY:
         every = np.unique(np.concatenate([table.day for table in tables]))
         days = every[(every >= days[0]) & (every <= days[-1])]
         notes.add(

@@ -13,6 +13,7 @@ from volconv_gym.fitting._reading._labels import flags, label_numbers, refuse_pe
 from volconv_gym.fitting._reading._lengths import read_lengths
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table, distinct, tidy
+from volconv_gym.fitting._reading._tallies import split_ranges
 from volconv_gym.fitting._reading._times import CLOCK_SKEW, Entries, read_times
 from volconv_gym.fitting._records import Rows
 
@@ -44,6 +45,8 @@ def read_entries(
             del table.cells[name]
         else:
             _fill_ditto_marks(table, name)
+    if "count" in table:
+        split_ranges(table)
     rows = Rows(kind, table.cells.index.to_numpy())
     if "task" in table:
         refuse_people_as_tasks(table, rows)

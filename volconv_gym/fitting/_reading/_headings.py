@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from volconv_gym._support import InputError
 from volconv_gym.fitting._notes import column_option, option
-from volconv_gym.fitting._reading._table import GARBLED, PERSON, heading_key
+from volconv_gym.fitting._reading._table import GARBLED, PERSON, REMARK, heading_key, with_plain_plurals
 from volconv_gym.scenario import suggest
 
 HEAD_ROWS = 50
@@ -17,7 +17,9 @@ _CAME = "in|(sign|check|clock)(ed)?in|arrived?|arrival"
 _LEFT = "out|(sign|check|clock)(ed)?out|left|departed|departure|end|ended|finish|finished"
 _SHIFT_STARTS, _SHIFT_ENDS = f"{_CAME}|start|started|shiftstart|from", f"{_LEFT}|shiftend|to|until"
 _DATE, _TASK = "date|day|(visit|shift|service)date|dateof(visit|service)", "task|service|servicetype|activity"
-_UNIT = "(in)?(s|secs?|seconds|mins?|minutes|h|hrs?|hours)?"
+_UNIT = "(in)?(s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|h?hmm(ss)?|mmss)?"
+# Only beside a column of tallies is so general a heading taken for the time of arrival.
+_INTERVAL = "(date|start)?(time|timeslot|slot|period|hour|timestamp)(start)?"
 _SITE = "(site|location|centre|center|branch|venue|office|store|facility)(id|name|no|number)?"
 
 
@@ -55,6 +57,12 @@ _HEADINGS = {
         "task": [f"{_TASK}|need|reason"],
         "site": [_SITE],
     },
+}
+SHAPES = {
+    "volunteers": "The sheet needs one row for each stay.",
+    "customers": (
+        "The log needs one row for each visit to a task, with columns such as date, task, arrived, started and ended."
+    ),
 }
 ARRIVAL = {"volunteers": "in", "customers": "arrived"}
 # Each of these columns stands in for some others, and is looked for only if none of those is there.
@@ -96,14 +104,15 @@ def best_header(kind: str, rows: Iterable[Sequence[Any]], columns: Mapping[str, 
 
 
 def _plain(heading: Any) -> str:
-    """A heading's key, without any remark in brackets, as in "Time in (24h)"."""
-    return heading_key(re.sub(r"\(.*\)|\[.*\]", "", str(heading), flags=re.DOTALL))
+    """A heading's key, without any remark, as in "Time in (24h)", or the ".1" that pandas adds to a repeated one."""
+    return heading_key(re.sub(rf"{REMARK}|\.\d$", "", with_plain_plurals(heading)))
 
 
 def _places_of(heading: str, row: Sequence[Any]) -> list[int]:
     """The columns that have a heading. The user may have added a unit in brackets that the file lacks."""
     same = [at for at, cell in enumerate(row) if heading_key(cell) == heading_key(heading)]
-    return same or [at for at, cell in enumerate(row) if _plain(heading) == heading_key(cell) != ""]
+    without_unit = heading_key(re.sub(rf"(?:{REMARK})\s*$", "", str(heading)))
+    return same or [at for at, cell in enumerate(row) if without_unit == heading_key(cell) != ""]
 
 
 def check_names(columns: Mapping[str, str | None]) -> None:
@@ -136,6 +145,8 @@ def _matches(kind: str, row: Sequence[Any], columns: Mapping[str, str | None]) -
                 at for at, heading in headings.items() if at not in taken and re.fullmatch(pattern, heading)
             ]
             found[name] = found.get(name) or places
+    if found.get("count") and not found["arrived"] and "arrived" not in given:
+        found["arrived"] = [at for at, heading in headings.items() if re.fullmatch(_INTERVAL, heading)]
     if len(found["date"]) > 1:  # beside a date, "Day" is the day of the week
         found["date"] = [at for at in found["date"] if headings[at] != "day"]
     return {name: places for name, places in found.items() if places}
@@ -150,11 +161,17 @@ def column_positions(
         # The message does not quote the first row: if there is no header, that row holds a person's data.
         raise InputError(
             f"{kind}: found no header with a column for {ARRIVAL[kind]!r}. Give a column that heading, or "
-            f"name the file's own heading with {column_option(ARRIVAL[kind])}.{_advice_on_encoding(header)}"
+            f"name the file's own heading with {column_option(ARRIVAL[kind])}. {SHAPES[kind]}"
+            + _advice_on_encoding(header)
         )
     for name, places in found.items():
         if len(places) > 1 and name not in _MAY_BE_AMBIGUOUS:
             both = " and ".join(f"{at + 1} ({str(header[at]).strip()!r})" for at in places)
+            if len({heading_key(header[at]) for at in places}) == 1:
+                raise InputError(
+                    f"{kind}: the columns {both} have the same heading, as when tables stand side by side. "
+                    f"{SHAPES[kind]} Put the tables one below the other, or rename the column that should not be used."
+                )
             raise InputError(
                 f"{kind}: the columns {both} could each be {name!r}. Rename one, or choose with "
                 f"{column_option(f'{kind}.{name}', str(header[places[0]]).strip())}."

@@ -7,8 +7,9 @@ import pandas as pd
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._notes import MAJOR, Notes, column_option
+from volconv_gym.fitting._reading._headings import SHAPES
 from volconv_gym.fitting._reading._labels import task_indices
-from volconv_gym.fitting._reading._table import Table
+from volconv_gym.fitting._reading._table import Table, heading_key
 from volconv_gym.fitting._records import Log, Visits
 
 # If more than this share of customers have no start, the starts may simply not have been written down.
@@ -25,10 +26,7 @@ def read_log(
     if "task" in table:
         places, names = task_indices(table, visits, known, adds=True)
     elif len(known) > 1:
-        raise InputError(
-            f"customers: the base has {len(known)} tasks, and no column of the log was recognized as the "
-            f"task. Name that column with {column_option('customers.task')}, or keep one task in the base."
-        )
+        raise _no_task_column(table, known)
     else:
         places, names = np.zeros(len(visits), int), known or ["customers"]
     if "count" not in table:
@@ -51,6 +49,20 @@ def read_log(
     log = Log(**vars(visits), task=places, gave_up=gave_up)
     why = "the task is blank, or is rare and not in the base (check its spelling), so the row was left out"
     return notes.leave_out(log, places < 0, why), names
+
+
+def _no_task_column(table: Table, tasks: list[str]) -> InputError:
+    headings = [heading_key(cell) for cell in table.header]
+    in_headings = [task for task in tasks if any(heading_key(task) in heading for heading in headings)]
+    if len(in_headings) > 1:
+        return InputError(
+            f"customers: the log has separate columns for {' and '.join(in_headings)}, so one row holds several "
+            f"visits. {SHAPES['customers']} Give each visit its own row, which arrives when the one before it ended."
+        )
+    return InputError(
+        f"customers: the base has {len(tasks)} tasks, and no column of the log was recognized as the task. Name "
+        f"that column with {column_option('customers.task')}, or keep one task in the base. {SHAPES['customers']}"
+    )
 
 
 def _gave_up(table: Table, visits: Visits, is_blank: Array, notes: Notes) -> Array:

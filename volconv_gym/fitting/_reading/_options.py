@@ -10,7 +10,8 @@ from zoneinfo import ZoneInfo
 from volconv_gym._support import InputError, check_choice
 from volconv_gym.fitting._reading._headings import check_names
 from volconv_gym.fitting._reading._spellings import ORDERS
-from volconv_gym.fitting._records import WEEKDAYS
+
+_WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 @dataclass(frozen=True)
@@ -61,20 +62,27 @@ def weekday_numbers(weekdays: Iterable[str] | str | None) -> list[int] | None:
     if weekdays is None:
         return None
     text = ",".join(map(str, weekdays)) if isinstance(weekdays, list | tuple | set) else str(weekdays)
+    with_plain_ranges = re.sub(r"\s*[-–—]\s*|\s+(?:to|through|thru)\s+", "-", text.strip().lower())
     numbers = []
-    for part in text.split(","):
-        ends = [name.strip()[:3].capitalize() for name in re.split("[-–]", part, maxsplit=1)]
-        if not set(ends) <= set(WEEKDAYS):
-            raise InputError(f"weekdays must be names such as Sat, or ranges such as Sun-Thu; got {part!r}")
-        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
-        numbers += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
+    for part in re.split(r"(?:[\s,;/&+]|\band\b)+", with_plain_ranges):
+        ends = [_weekday_number(name, text) for name in part.split("-", maxsplit=1)]
+        numbers += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
     return numbers
+
+
+def _weekday_number(name: str, text: str) -> int:
+    """``name`` has three or more of a weekday's first letters, and may end in an s or a full stop."""
+    letters = name.removesuffix(".").removesuffix("s")
+    for number, weekday in enumerate(_WEEKDAY_NAMES):
+        if len(letters) >= len("mon") and weekday.startswith(letters):
+            return number
+    raise InputError(f"weekdays must be names such as Sat, or ranges such as Sun-Thu; got {text!r}")
 
 
 def day_number(since: datetime.date | str | None) -> int | None:
     if since is None:
         return None
     try:
-        return (datetime.date.fromisoformat(str(since)[:10]) - datetime.date(1970, 1, 1)).days
+        return (datetime.datetime.fromisoformat(str(since).strip()).date() - datetime.date(1970, 1, 1)).days
     except ValueError:
         raise InputError(f"since must be a date such as 2025-03-01; got {since!r}") from None

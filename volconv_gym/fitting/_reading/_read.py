@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_of, partial_days, without_stray_days
+from volconv_gym.fitting._reading._days import days_of, open_days_of_zeros, partial_days, without_stray_days
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
-from volconv_gym.fitting._reading._hours import find_hours, visits_from
+from volconv_gym.fitting._reading._hours import day_of, find_hours, visits_from
 from volconv_gym.fitting._reading._log import read_log
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._selection import select
@@ -38,16 +38,21 @@ def read_records(
     check_used(options.columns, {kind: table.header for kind, table in tables.items()})
     entries = select(tables, entries, options, notes)
     log_table, sheet_table = tables.get("customers"), tables.get("volunteers")
+    tallies = None
     if log_table is not None and "count" in log_table:
-        entries["customers"] = spread_out(log_table, entries["customers"], notes)
+        tallies = entries["customers"]
+        entries["customers"] = spread_out(log_table, tallies, notes)
     elif log_table is not None and not (log_table.has_waits or log_table.has_ends):
         warn_if_tallies(entries["customers"], notes)
     hours = find_hours(list(entries.values()), given.opens, given.length)
 
     sheet, log, names = None, None, given.task_names
+    empty_days = {}
     if log_table is not None:
         visits, is_blank = visits_from(log_table, entries["customers"], hours, options.blank_ends, notes)
         log, names = read_log(log_table, visits, is_blank, names, notes)
+        if tallies is not None:
+            empty_days[log.kind] = open_days_of_zeros(tallies, day_of(tallies.came, hours), log, notes)
         log = without_stray_days(log, (), notes)
     if sheet_table is not None:
         visits, _ = visits_from(sheet_table, entries["volunteers"], hours, options.blank_ends, notes)
@@ -68,7 +73,7 @@ def read_records(
         names,
         sheet,
         log,
-        days={rows.kind: days_of(rows, both, notes) for rows in both},
+        days={rows.kind: days_of(rows, both, empty_days.get(rows.kind), notes) for rows in both},
         has_waits=log_table is not None and log_table.has_waits,
         has_work=log_table is not None and log_table.has_work,
         has_stays=sheet_table is not None and sheet_table.has_ends,

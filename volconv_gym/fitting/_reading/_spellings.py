@@ -10,6 +10,8 @@ from volconv_gym.fitting._records import DAY, HOUR, MINUTE, NO_YEAR
 ORDERS = ("dmy", "mdy", "ymd")
 NUMBER = re.compile(r"\d*[.,]?\d+")
 SPREADSHEET_EPOCH, LEAST_SERIAL, MOST_SERIAL = 25_569, 20_000, 80_000
+# A time with its seconds, or a date.
+DOTTED_CLOCK = re.compile(r"\d\d?\.\d\d\.\d\d")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = re.compile(rf"(?<![a-z])({'|'.join(_MONTHS)})[a-z]*")
 _FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b")
@@ -18,10 +20,11 @@ _CLOCK = re.compile(
     r" ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
 _DAY_ZERO = re.compile(r"(?:(\d+) days?,?|1899-12-3\d|190[04]-01-0\d)[ tT](\d\d?)(:.*)")
-# A clock time ends the cell. After a date it has a colon, am or pm, or else just one point.
+# A clock time ends the cell. It has a colon, am or pm, or else just one point.
 _DATE_THEN_CLOCK = re.compile(
-    r"(?:|(.*?)[ t])(\d\d?(?:[:h]\d\d.*|(?:\.\d\d)?(?: ?(?:[ap]\.? ?(?:m\.?)?|h|hrs))|\.\d\d))"
+    r"(?:|(.*?)[ t])(\d\d?(?:[:h]\d\d.*|(?:\.\d\d){0,2}(?: ?(?:[ap]\.? ?(?:m\.?)?|h|hrs))|\.\d\d))"
 )
+_DATE_THEN_DOTTED_CLOCK = re.compile(rf"(.*\d)[ t]({DOTTED_CLOCK.pattern})")
 
 
 def without_day_zero(text: str) -> str:
@@ -41,7 +44,9 @@ def split(text: str) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", text).lower().replace("12 noon", "noon").replace("noon", "12 pm")
     if NUMBER.fullmatch(text):
         return "", text.replace(",", ".")
-    found = _DATE_THEN_CLOCK.fullmatch(text.replace("midnight", "12 am"))
+    found = _DATE_THEN_CLOCK.fullmatch(
+        text.replace("midnight", "12 am")
+    ) or _DATE_THEN_DOTTED_CLOCK.fullmatch(text)
     return (found[1] or "", found[2]) if found else (text, "")
 
 

@@ -14,9 +14,12 @@ from volconv_gym.fitting._records import Rows
 
 # Columns that tell people apart get names that start with this.
 PERSON = "person"
-TIMES = ("in", "out", "arrived", "started", "ended", "gave_up")
+# The columns of times, in the order in which they are read. The last is split off a tally's range, such as 9:00-9:30.
+TIMES = ("in", "out", "arrived", "started", "ended", "gave_up", "interval_end")
 # What decoding leaves of a byte that is not UTF-8.
 GARBLED = re.compile(r"\\x[89a-f][0-9a-f]|\ufffd")
+# A part of a heading in brackets.
+REMARK = r"\([^()]*\)|\[[^\[\]]*\]"
 _BLANKS = {
     "",
     "-",
@@ -60,6 +63,11 @@ def heading_key(text: Any) -> str:
     return "".join(letter for letter in letters if unicodedata.category(letter)[0] in "LMN")
 
 
+def with_plain_plurals(heading: Any) -> str:
+    """A heading with "minutes" for "minute(s)", so that its "(s)" is not taken for seconds."""
+    return re.sub(r"(?i)(day|hour|hr|minute|min|second|sec) ?\(s\)", r"\1s", str(heading))
+
+
 def distinct(cells: "pd.Series[Any]") -> tuple[Array, list[str]]:
     """Each cell's index into a list of the distinct tidy texts, and that list, so that each text is parsed once."""
     codes, values = pd.factorize(cells)
@@ -68,7 +76,7 @@ def distinct(cells: "pd.Series[Any]") -> tuple[Array, list[str]]:
 
 @dataclass
 class Table:
-    """The columns in use. ``cells`` is indexed by the row numbers that a spreadsheet shows, and never gains a column.
+    """The columns in use. ``cells`` is indexed by the row numbers that a spreadsheet shows.
 
     Attributes:
         header: The whole row of headings.

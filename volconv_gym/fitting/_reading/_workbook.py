@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import iterparse
+from zipfile import ZipFile
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from volconv_gym.fitting._reading._options import Options
 
 # A stray cell far to the right must not make every row that wide.
 _HEAD_COLUMNS = 1_024
+_STRICT_NAMESPACE, _HEAD_BYTES = b"purl.oclc.org/ooxml", 10_000
 
 
 class Worksheet(NamedTuple):
@@ -30,7 +32,7 @@ class _Markup(NamedTuple):
 
     merged: list[str]
     hidden_rows: list[int]
-    formulas_without_value: list[str]
+    formulas: dict[str, str | None]  # the value that each has stored, if any
 
 
 def read_workbook(kind: str, raw: bytes, wanted: str, options: Options, most_rows: int) -> Worksheet:
@@ -39,6 +41,7 @@ def read_workbook(kind: str, raw: bytes, wanted: str, options: Options, most_row
     import openpyxl
 
     try:
+        _refuse_strict_format(kind, raw)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they are about styles, and some of them quote a cell
             with closing(openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
@@ -50,6 +53,16 @@ def read_workbook(kind: str, raw: bytes, wanted: str, options: Options, most_row
         raise InputError(
             f"{kind}: the file is damaged, or is not an Excel workbook. Save it as .xlsx or CSV."
         ) from None
+
+
+def _refuse_strict_format(kind: str, raw: bytes) -> None:
+    """openpyxl opens such a file, and finds no worksheet in it."""
+    with ZipFile(io.BytesIO(raw)) as archive, archive.open("_rels/.rels") as relations:
+        if _STRICT_NAMESPACE in relations.read(_HEAD_BYTES):
+            raise InputError(
+                f'{kind}: the workbook was saved as "Strict Open XML", which cannot be read. Save it as an ordinary '
+                '"Excel Workbook", or as CSV.'
+            )
 
 
 def _pick(kind: str, worksheets: Sequence[Any], wanted: str, options: Options) -> tuple[Any, Header]:
@@ -85,13 +98,7 @@ def _read(kind: str, worksheet: Any, header: Header, options: Options, most_rows
     used = sorted(set(column_positions(kind, header.cells, options.columns, options.only).values()))
     rows = dict(_rows(worksheet, header.number + 1, used, most_rows))
     markup = _markup(worksheet)
-    for name in markup.formulas_without_value:
-        column, row, _, _ = range_boundaries(name)
-        if column - 1 in used and row > header.number:
-            raise InputError(
-                f"{kind}: the cell {name} has a formula with no stored value. Open the workbook in a spreadsheet "
-                "program and save it, so that its formulas are computed."
-            )
+    _refuse_uncomputed(kind, markup.formulas, used, header.number)
     cells = pd.DataFrame(list(rows.values()), index=list(rows), columns=used, dtype=object)
     for name in markup.merged:
         left, top, right, bottom = range_boundaries(name)
@@ -99,6 +106,23 @@ def _read(kind: str, worksheet: Any, header: Header, options: Options, most_rows
         if left == right and left - 1 in used and top in rows:
             cells.loc[top:bottom, left - 1] = rows[top][used.index(left - 1)]
     return Worksheet(header, cells, markup.hidden_rows)
+
+
+def _refuse_uncomputed(kind: str, formulas: dict[str, str | None], used: list[int], header_row: int) -> None:
+    """A program that writes formulas without computing them stores no value, or stores 0 for every one."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    are_all_zero = set(formulas.values()) == {"0"}
+    for name, value in formulas.items():
+        if value is not None and not are_all_zero:
+            continue
+        row, column = coordinate_to_tuple(name)
+        if column - 1 in used and row > header_row:
+            stored = "the stored value 0, like all others" if are_all_zero else "no stored value"
+            raise InputError(
+                f"{kind}: the cell {name} has a formula with {stored}, so the formulas were never computed. Open "
+                "the workbook in a spreadsheet program, recalculate all of it, and save it, or save it as CSV."
+            )
 
 
 def _rows(worksheet: Any, first: int, used: list[int], most_rows: int) -> Iterator[tuple[int, list[Any]]]:
@@ -112,7 +136,7 @@ def _rows(worksheet: Any, first: int, used: list[int], most_rows: int) -> Iterat
 
 
 def _markup(worksheet: Any) -> _Markup:
-    found, row = _Markup([], [], []), 0
+    found, row = _Markup([], [], {}), 0
     with worksheet._get_source() as source:
         for _, element in iterparse(source):
             tag = element.tag.rpartition("}")[2]
@@ -120,8 +144,9 @@ def _markup(worksheet: Any) -> _Markup:
                 found.merged.append(element.attrib["ref"])
             elif tag == "c" and len(element) and element[0].tag.endswith("}f"):
                 # A formula whose result is the empty text is marked as text.
-                if not element.findtext("{*}v") and element.get("t") != "str" and element.get("r"):
-                    found.formulas_without_value.append(element.attrib["r"])
+                blank = "" if element.get("t") == "str" else None
+                if name := element.get("r"):
+                    found.formulas[name] = element.findtext("{*}v") or blank
             elif tag == "row":
                 row = int(element.get("r", row + 1))
                 if element.get("hidden") in ("1", "true"):
