@@ -96,10 +96,10 @@ def train(scenario: vc.Scenario, seed: int, steps: int, budget: float | None, on
     return model.learn(steps)
 
 
-def beside_the_frontier(scenario: vc.Scenario, models: dict[str, PPO], budget: float) -> None:
+def beside_the_frontier(scenario: vc.Scenario, agents: dict[str, PPO], budget: float) -> None:
     """The constraint held for the policy that draws its actions, so that is the one to score."""
     best, front = baselines.solve_within(scenario, budget), baselines.frontier(scenario, tolerance=1e-4)
-    reports = {name: vc.evaluate(model, scenario, deterministic=False) for name, model in models.items()}
+    reports = {name: vc.evaluate(model, scenario, deterministic=False) for name, model in agents.items()}
     print(f"{'policy':12} {'volunteers':>10} {'customers':>10} {'above the frontier':>19}")
     for name, report in ({"optimum": best.report} | reports).items():
         print(
@@ -107,11 +107,11 @@ def beside_the_frontier(scenario: vc.Scenario, models: dict[str, PPO], budget: f
         )
 
 
-def beside_the_plan(scenario: vc.Scenario, models: dict[str, PPO], on_time: float) -> None:
+def beside_the_plan(scenario: vc.Scenario, agents: dict[str, PPO], on_time: float) -> None:
     """All meet the same days, which neither training nor planning saw."""
     assert scenario.horizon is not None
     print(f"{'policy':12} {'volunteer-hours':>15}   on time, by task")
-    for name, policy in ({"plan": vc.plan(scenario, on_time).rule} | models).items():
+    for name, policy in ({"plan": vc.plan(scenario, on_time).rule} | agents).items():
         report = vc.simulate(policy, scenario, replications=DAYS, seed=1, deterministic=False)
         hours, error = (scenario.horizon * one.volunteers for one in (report, report.stderr))
         shares = zip(report.on_time, report.stderr.on_time, strict=True)
@@ -138,14 +138,14 @@ def main() -> None:
     if (scenario.horizon is None) != (flags.on_time is None):
         parser.error("--budget is for a steady scenario, and --on-time for a day")
     torch.set_num_threads(1)
-    models = {
+    agents = {
         f"PPO, seed {seed}": train(scenario, seed, flags.steps, flags.budget, flags.on_time)
         for seed in range(flags.seeds)
     }
     if flags.on_time is None:
-        beside_the_frontier(scenario, models, flags.budget)
+        beside_the_frontier(scenario, agents, flags.budget)
     else:
-        beside_the_plan(scenario, models, flags.on_time)
+        beside_the_plan(scenario, agents, flags.on_time)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Gymnasium environments for admitting disaster volunteers, with the exact optimum to compare against.
 
 Importing the package registers the environments. The public names are those in ``__all__`` here and in
-``baselines``, ``suite``, ``training`` and ``wrappers``; every module whose name starts with an underscore is private.
+``baselines``, ``models``, ``suite``, ``training`` and ``wrappers``; every module whose name starts with an
+underscore is private.
 """
 
 from importlib import import_module
@@ -13,6 +14,7 @@ from volconv_gym._support import MissingExtraError as _MissingExtraError
 
 if TYPE_CHECKING:
     from volconv_gym import baselines as baselines
+    from volconv_gym import models as models
     from volconv_gym import suite as suite
     from volconv_gym import training as training
     from volconv_gym import wrappers as wrappers
@@ -60,7 +62,7 @@ _LAYER_OF = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in ("baselines", "suite", "training", "wrappers"):
+        if name in ("baselines", "models", "suite", "training", "wrappers"):
             return import_module(f"{__name__}.{name}")
         if name in _LAYER_OF:
             try:

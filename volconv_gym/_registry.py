@@ -25,6 +25,13 @@ def register_envs() -> None:
         vector_entry_point="volconv_gym.envs._new_site:NewSiteVectorEnv",
         max_episode_steps=100,
     )
+    for name, module in (("Model", "_envs"), ("Donations", "_problem_envs"), ("Moves", "_problem_envs")):
+        gym.register(
+            f"VolunteerConvergence{name}-v0",
+            entry_point=f"volconv_gym.models.{module}:{name}Env",
+            vector_entry_point=f"volconv_gym.models.{module}:{name}VectorEnv",
+            max_episode_steps=1_000,
+        )
     # On study1 this is about as many hours as 1,000 batches.
     gym.register(
         "VolunteerConvergenceUniformized-v0",

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import volconv_gym as vc
 from volconv_gym import baselines
 
-pytestmark = pytest.mark.filterwarnings("ignore:The policy (gets trapped|takes ages)")
+pytestmark = pytest.mark.filterwarnings("ignore:The policy (gets trapped|takes ages|keeps its budget)")
 
 
 def least_customer_cost(scenario, budget):

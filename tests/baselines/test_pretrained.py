@@ -92,7 +92,7 @@ def test_a_version_1_file_opens(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 5}, "upgrade"),
+        ({"version": 6}, "upgrade"),
         ({"format": "other"}, "not a weight file"),
         ({"bias_0": [np.nan]}, "finite"),
         ({"bias_0": [1, 2]}, "fit the one before"),

@@ -5,14 +5,14 @@ import pytest
 from helpers import small
 
 import volconv_gym as vc
-from volconv_gym._linalg import _linear
+from volconv_gym._linalg import Tiled, _linear
 from volconv_gym._linalg._incomplete import factorize
-from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact import ScenarioChain
 
 
 def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrixs_as_stated():
-    chain = Chain(small(2))
-    matrix = chain.matrix(Control(chain.fits, chain.working), chain.periods[0], 0.1)
+    chain = ScenarioChain(small(2))
+    matrix = chain.matrix(chain.fits, 0.1)
     factors, dense = factorize(matrix, 0.0), matrix.to_sparse().toarray()
     inverse = factors.inverse_pivots.astype(float)
     pivots = np.diag(1 / inverse)
@@ -22,9 +22,9 @@ def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrix
 
     values = np.random.default_rng(0).normal(size=chain.size)
     in_place = product @ values
-    assert chain.tiled(matrix).sweep(factors.inverse_pivots, in_place, in_place) == pytest.approx(
-        values, abs=1e-5
-    )
+    assert Tiled(matrix, chain.lattice.levels).sweep(
+        factors.inverse_pivots, in_place, in_place
+    ) == pytest.approx(values, abs=1e-5)
 
 
 @pytest.mark.slow

@@ -13,7 +13,10 @@ from helpers import ROOT
 import volconv_gym as vc
 
 PACKAGE = ROOT / "volconv_gym"
-PUBLIC = ("volconv_gym", *(f"volconv_gym.{name}" for name in ("baselines", "suite", "training", "wrappers")))
+PUBLIC = (
+    "volconv_gym",
+    *(f"volconv_gym.{name}" for name in ("baselines", "models", "suite", "training", "wrappers")),
+)
 SCRIPTS = [path for folder in ("agents", "baselines", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
 
 
@@ -129,6 +132,7 @@ def test_the_public_names():
         "Threshold admit_all cmu_allocation estimate_rates estimate_sites frontier index_policy load_agent "
         "lower_bound pretrained reject_all site_features site_network solve solve_within stability_rule "
         "tune tune_per_period",
+        vc.models: "Model Option donations moves",
         vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS SiteScore Task VERSION load "
         "load_new_sites published reference run score_new_sites score_policy",
         vc.training: "ByTaskPolicy RelativeRewards SiteFeatures export in_wrappers load make_vec_env train",

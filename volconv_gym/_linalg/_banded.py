@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg._stencil import Stencil
+from volconv_gym._linalg._stencil import Stencil, strides_of
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import stop_if_abandoned
@@ -23,32 +23,22 @@ _RESCALE_BITS = 200
 
 
 class Band(NamedTuple):
-    """An order of a grid's axes, and each move of a stencil as an offset in that order."""
+    """An order of a grid's axes, and how many places a move reaches below and above a state in that order."""
 
     shape: tuple[int, ...]
     axes: tuple[int, ...]
-    offsets: tuple[int, ...]
+    below: int
+    above: int
 
     @classmethod
-    def narrowest(cls, shape: tuple[int, ...], offsets: Array) -> "Band":
-        strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-        along = [next(axis for axis, stride in enumerate(strides) if stride <= abs(step)) for step in offsets]
-        moves = [(axis, int(step) // strides[axis]) for step, axis in zip(offsets, along, strict=True)]
+    def narrowest(cls, shape: tuple[int, ...], changes: Array) -> "Band":
+        """``changes`` has a row for each move, with its change along each axis."""
         bands = []
         for first in range(len(shape)):
-            axes = (first, *(axis for axis in range(len(shape)) if axis != first))
-            lengths = [shape[axis] for axis in axes]
-            moved = {axis: math.prod(lengths[at + 1 :]) for at, axis in enumerate(axes)}
-            bands.append(cls(shape, axes, tuple(places * moved[axis] for axis, places in moves)))
+            axes = [first, *(axis for axis in range(len(shape)) if axis != first)]
+            offsets = changes[:, axes] @ strides_of([shape[axis] for axis in axes])
+            bands.append(cls(shape, tuple(axes), int(-offsets.min(initial=-1)), int(offsets.max(initial=1))))
         return min(bands, key=lambda band: band.products_per_state)
-
-    @property
-    def below(self) -> int:
-        return max(-min(self.offsets), 1)
-
-    @property
-    def above(self) -> int:
-        return max(*self.offsets, 1)
 
     @property
     def products_per_state(self) -> int:
@@ -67,36 +57,45 @@ class Band(NamedTuple):
 
 
 class Elimination:
-    """The factors of ``leak·I − Q``, where Q has the rates of ``matrix``."""
+    """The factors of ``leak·I − Q``, where Q has the rates of ``matrix``. Each state may have its own leak."""
 
-    def __init__(self, matrix: Stencil, band: Band, leak: float) -> None:
+    def __init__(self, matrix: Stencil, band: Band, leak: float | Array) -> None:
         size = len(matrix.diagonal)
         self._band = band
         self._factors = np.zeros((size, band.below + band.above + 1))
-        for offset, rates in zip(band.offsets, matrix.rates, strict=True):
-            self._factors[:, band.below + offset] = band.reordered(rates)
-        self._leaks = np.full(size, leak, np.float64)
+        # One offset of the stencil may stand for several moves, which the band's order sets apart.
+        place = band.restored(np.arange(size))
+        for offset, rates in zip(matrix.offsets, matrix.rates, strict=True):
+            states = np.flatnonzero(rates)
+            self._factors[place[states], band.below + place[states + offset] - place[states]] = rates[states]
+        leaks = band.reordered(np.full(size, leak, np.float64))
         step = max(_PRODUCTS_PER_CALL // band.products_per_state, 1)
         for stop in range(size, 0, -step):
             stop_if_abandoned()
-            self._root = _eliminate(self._factors, self._leaks, band.below, max(stop - step, 0), stop)
+            self._root = _eliminate(self._factors, leaks, band.below, max(stop - step, 0), stop)
             if self._root >= 0:
                 break
 
     def solve(self, target: Array) -> Array:
-        """The solution for ``target``. The leak must be above 0."""
+        """The solution for ``target``. Every leak must be above 0."""
         vector = self._band.reordered(target)
         _substitute(self._factors, self._band.below, vector)
         return self._band.restored(vector)
 
-    def time_shares(self, is_visited: Array) -> Array:
-        """The stationary law if the leak leads back to the first state. It lives on ``is_visited``."""
-        if max(self._root, 0) != np.argmax(self._band.reordered(is_visited)):
+    def solve_transposed(self, target: Array) -> Array:
+        """The same for the transposed matrix."""
+        vector = self._band.reordered(target)
+        _substitute_transposed(self._factors, self._band.below, vector)
+        return self._band.restored(vector)
+
+    def stationary_law(self, is_visited: Array) -> Array:
+        """That of the closed class ``is_visited``. Its states must have no leak, and all others must have one."""
+        if self._root != np.argmax(self._band.reordered(is_visited)):
             raise ConvergenceError(
                 "the chance of leaving some states is too small for floating-point numbers"
             )
         shares, exponents = np.zeros(len(is_visited)), np.zeros(len(is_visited), np.int32)
-        _unwind(self._factors, self._band.below, max(self._root, 0), shares, exponents)
+        _unwind(self._factors, self._band.below, self._root, shares, exponents)
         shares = np.ldexp(shares, exponents - exponents[shares > 0].max())
         return self._band.restored(shares / shares.sum())
 
@@ -140,6 +139,18 @@ def _substitute(factors: Array, below: int, vector: Array) -> None:
         for distance in range(min(below, state), 0, -1):
             total += factors[state, below - distance] * vector[state - distance]
         vector[state] = total / factors[state, below]
+
+
+@kernel
+def _substitute_transposed(factors: Array, below: int, vector: Array) -> None:
+    above = factors.shape[1] - below - 1
+    for state in range(len(vector) - 1, -1, -1):
+        vector[state] /= factors[state, below]
+        for distance in range(1, min(below, state) + 1):
+            vector[state - distance] += vector[state] * factors[state, below - distance]
+    for state in range(len(vector)):
+        for distance in range(1, min(above, len(vector) - 1 - state) + 1):
+            vector[state + distance] += vector[state] * factors[state, below + distance]
 
 
 @kernel

@@ -87,22 +87,21 @@ class _Merging:
         run_split(work, levels, self._threads)
 
     def matrix(self, fine: Stencil) -> Stencil:
-        moves, level, leak = {}, len(self._block), self.sums(fine.diagonal)
+        moves: dict[int, Array] = {}
+        level, leak = len(self._block), self.sums(fine.diagonal)
         for offset, rates in zip(fine.offsets.tolist(), fine.rates, strict=True):
             total = self.sums(rates)
             leak -= total
             if abs(offset) >= level:
                 moves[offset // level * math.prod(self.shape[1:])] = total
                 continue
-            jumps = np.roll(self._block, -offset) - self._block
-            # Of a move up, only those that jump up stay on the grid; and all of those jump equally far.
-            leaves = np.sign(jumps) == np.sign(offset)
-            leaving = self.sums((rates.reshape(-1, level) * leaves).ravel())
-            if leaving.any():
-                moves[int(jumps[leaves & rates.reshape(-1, level).any(axis=0)][0])] = leaving
+            # A move along several axes leads to one of several blocks, or stays in its own.
+            jumps, by_level = np.roll(self._block, -offset) - self._block, rates.reshape(-1, level)
+            for jump in set(jumps[by_level.any(axis=0)].tolist()) - {0}:
+                moves[jump] = moves.get(jump, 0.0) + self.sums((by_level * (jumps == jump)).ravel())
         offsets = sorted(moves)
-        rates = np.array([moves[offset] for offset in offsets])
-        return Stencil(np.array(offsets), rates, rates.sum(axis=0) + np.maximum(leak, 0.0))
+        rates = np.array([moves[offset] for offset in offsets]).reshape(-1, len(leak))
+        return Stencil(np.array(offsets, np.int64), rates, rates.sum(axis=0) + np.maximum(leak, 0.0))
 
 
 @kernel

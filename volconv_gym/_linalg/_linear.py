@@ -15,6 +15,7 @@ from volconv_gym._linalg._banded import Band, Elimination
 from volconv_gym._linalg._coarse import SHORTEST_AXIS, multilevel
 from volconv_gym._linalg._incomplete import factorize
 from volconv_gym._linalg._krylov import Operator, bicgstab, workspace
+from volconv_gym._linalg._lattice import Lattice
 from volconv_gym._linalg._stencil import Stencil
 from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._support import Array, ConvergenceError
@@ -26,6 +27,7 @@ _TRIES_PER_PRECONDITIONER = 6
 # State elimination comes first up to this many products for each state, and last up to this many in all.
 _CHEAP_ELIMINATION, _DEAREST_ELIMINATION = 4_000, 1e11
 _MEMORY_FOR_ELIMINATION = 0.4
+_MOST_IMBALANCE = 1e-9
 
 
 def _largest(vector: Array) -> float:
@@ -40,13 +42,13 @@ def _rounding_floor(matrix: Stencil, vector: Array) -> float:
 class LinearSolver:
     """Solves systems on one grid, and remembers how strong a preconditioner they have needed.
 
-    The first ``level_axes`` axes of the band's grid tell its levels apart. On a lattice, each move runs along one axis.
+    Attributes:
+        anchor: Without a leak, it must lie in the one closed class that the matrix has.
     """
 
-    def __init__(self, band: Band, level_axes: int, anchor: int, pace: float, is_lattice: bool) -> None:
-        self._shape = (math.prod(band.shape[:level_axes]), *band.shape[level_axes:])
-        self._is_lattice = is_lattice
-        self.band = band
+    def __init__(self, lattice: Lattice, anchor: int, pace: float) -> None:
+        self._lattice = lattice
+        self.band = Band.narrowest(lattice.shape, lattice.changes)
         self.anchor = anchor
         self._pace = pace
         self._strength = _SWEEPS
@@ -74,7 +76,7 @@ class LinearSolver:
 
         if not (leak and self.prefers_elimination):
             try:
-                tiled = self._tiled(matrix)
+                tiled = Tiled(matrix, self._lattice.levels)
                 return self._solve(apply, tiled, matrix, target, tolerance)
             except ConvergenceError:
                 if not (leak and self.can_eliminate):
@@ -87,7 +89,7 @@ class LinearSolver:
 
     def time_shares(self, matrix: Stencil, is_visited: Array) -> Iterator[Array]:
         """Ever closer estimates: of the stationary law, where any leak leads back to the anchor."""
-        transposed = self._tiled(matrix.transposed())
+        transposed = Tiled(matrix.transposed(), self._lattice.levels)
 
         def apply(vector: Array, out: Array) -> Array:
             transposed.times(vector, 0.0, out)[self.anchor] += self._pace * vector.sum()
@@ -100,8 +102,19 @@ class LinearSolver:
             estimate = np.maximum(shares, 0.0) * is_visited
             yield estimate / estimate.sum()
 
-    def _tiled(self, matrix: Stencil) -> Tiled:
-        return Tiled(matrix, self._shape[0] if self._is_lattice else 1)
+    def eliminated_shares(self, matrix: Stencil, is_visited: Array, leak: float) -> Array:
+        """What ``time_shares`` estimates, by a direct solve whose residual is checked."""
+        source = np.zeros(len(is_visited))
+        source[self.anchor] = leak
+        if leak:
+            shares = Elimination(matrix, self.band, leak).solve_transposed(source)
+        else:
+            shares = Elimination(matrix, self.band, ~is_visited).stationary_law(is_visited)
+        if not matrix.imbalance(shares, source) <= _MOST_IMBALANCE:
+            raise ConvergenceError(
+                "the flows into and out of the states do not balance in floating-point numbers"
+            )
+        return shares
 
     def _solve(
         self,
@@ -138,17 +151,17 @@ class LinearSolver:
 
     def _preconditioners(self, tiled: Tiled, by_rows: Stencil) -> Iterator[Operator]:
         """Ever stronger and costlier approximate inverses of ``tiled``, which is ``by_rows`` or its transpose."""
-        matrix, shape = tiled.matrix, self._shape
+        matrix, shape = tiled.matrix, self._lattice.shape_by_level
         if self._strength == _SWEEPS:
             shift = 1e-3 * self._pace
-            if self._is_lattice and max(shape[1:]) >= SHORTEST_AXIS:
+            if max(shape[1:], default=0) >= SHORTEST_AXIS:
                 regular = by_rows._replace(diagonal=matrix.diagonal + shift)
                 yield multilevel(regular, tiled, shape, transposed=matrix is not by_rows)
             yield partial(tiled.sweep, factorize(by_rows, shift).inverse_pivots)
             self._strength = _LEVELS
         if self._strength == _LEVELS:
             shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace)
-            yield _block_gauss_seidel(shifted.to_sparse(), math.prod(shape[1:]))
+            yield _block_gauss_seidel(shifted.to_sparse(), self._lattice.block_size)
 
 
 def _block_gauss_seidel(matrix: sparse.csr_array, block_size: int) -> Operator:

@@ -1,5 +1,6 @@
 """Sparse matrices on a grid, stored by diagonal."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,11 @@ from volconv_gym._support.threads import run_split, spare_threads
 # Waking a thread costs about as much as this many states.
 _STATES_PER_THREAD = 50_000
 _STATES_PER_BLOCK = 32_768
+
+
+def strides_of(shape: Sequence[int]) -> Array:
+    """How many places apart two neighbours along each axis are, in C order."""
+    return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.int64)
 
 
 def threads_for(states: int) -> int:
@@ -40,13 +46,19 @@ class Stencil(NamedTuple):
         """Room to ``fill``, with rates of the given precision."""
         return cls(offsets, np.empty((len(offsets), size), precision), np.empty(size))
 
-    def fill(self, moves: Sequence[tuple[Array, float]], leak: float) -> "Stencil":
-        """Give each offset the rates ``amounts × factor`` of its move. Each row then sums to ``leak``."""
+    def fill(self, terms: Sequence[Sequence[tuple[Array, float]]], leak: float) -> "Stencil":
+        """Give each offset the sum of its terms, ``amounts × factor``, as its rates. With no term, it keeps its rates.
+
+        Each row of the matrix then sums to ``leak``.
+        """
 
         def work(first: int, end: int) -> None:
             for states in blocks(first, end):
-                for row, (amounts, factor) in zip(self.rates, moves, strict=True):
-                    np.multiply(amounts[states], factor, out=row[states])
+                for rates, own_terms in zip(self.rates, terms, strict=True):
+                    for amounts, factor in own_terms[:1]:
+                        np.multiply(amounts[states], factor, out=rates[states])
+                    for amounts, factor in own_terms[1:]:
+                        rates[states] += amounts[states] * factor
                 np.add(self.rates[:, states].sum(axis=0, dtype=np.float64), leak, out=self.diagonal[states])
 
         run_split(work, len(self.diagonal), threads_for(len(self.diagonal)))
@@ -63,6 +75,26 @@ class Stencil(NamedTuple):
         is_reached = np.zeros(len(self.diagonal), bool)
         _search(self.offsets, self.rates, state, is_reached, np.empty(len(is_reached), np.int64))
         return is_reached
+
+    def closed_classes(self, start: int) -> Array:
+        """One state of each class that a run from ``start`` can enter and never leave."""
+        from scipy.sparse.csgraph import connected_components  # most scenarios know their one class
+
+        moves = self.to_sparse()
+        moves.eliminate_zeros()
+        count, labels = connected_components(moves, connection="strong")
+        can_be_left = np.zeros(count, bool)
+        for offset, rates in zip(self.offsets, self.rates, strict=True):
+            can_be_left[labels[(rates > 0) & (labels != np.roll(labels, -offset))]] = True
+        ends = np.flatnonzero(self.reachable_from(start) & ~can_be_left[labels])
+        return np.asarray(ends[np.unique(labels[ends], return_index=True)[1]])
+
+    def imbalance(self, shares: Array, source: Array) -> float:
+        """How far ``shares @ A`` is from ``source``, as a share of all the flow."""
+        outflow, inflow = shares * self.diagonal, source.copy()
+        for offset, rates in zip(self.offsets, self.rates, strict=True):
+            inflow += np.roll(shares * rates, offset)
+        return float(np.abs(outflow - inflow).sum() / (outflow.sum() or 1.0))
 
     def within(self, is_kept: Array) -> "Stencil":
         """With the moves of all other states cut, so that those states cannot slow a solve."""

@@ -43,12 +43,13 @@ class Values(NamedTuple):
         run_split(partial(_two_sum, self, change, total), len(change), threads_for(len(change)))
         return total
 
-    def above_first(self) -> Array:
-        return np.asarray((self.high - self.high[0]) + (self.low - self.low[0]))
+    def above(self, state: int) -> Array:
+        """Each value, less that of ``state``."""
+        return np.asarray((self.high - self.high[state]) + (self.low - self.low[state]))
 
-    def residual(self, matrix: Stencil, target: Array, leak: float) -> Array:
-        """``target − matrix @ v``, with v shifted to start at 0. It takes differences, which lose no digits."""
-        residual = target - leak * self.above_first() if leak else target.copy()
+    def residual(self, matrix: Stencil, target: Array, leak: float, start: int) -> Array:
+        """``target − matrix @ v``, with v shifted to 0 at ``start``. It takes differences, which lose no digits."""
+        residual = target - leak * self.above(start) if leak else target.copy()
         run_split(partial(_subtract_drops, matrix, self, residual), len(target), threads_for(len(target)))
         return residual
 

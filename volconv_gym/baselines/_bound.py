@@ -85,6 +85,12 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
     )
     require(scenario, "exact", by="lower_bound or index_policy", otherwise="tune a rule by simulation")
     require(scenario, "volunteers", by="lower_bound or index_policy", otherwise="use evaluate or simulate")
+    require(
+        scenario,
+        "no stock",
+        by="lower_bound or index_policy",
+        otherwise="the stock ties its tasks together, so use solve",
+    )
     consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)

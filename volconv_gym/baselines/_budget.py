@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from volconv_gym._display import house_style, panels
-from volconv_gym._support import ConvergenceError, InputError, non_negative
+from volconv_gym._support import Array, ConvergenceError, InputError, non_negative, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._tables import RandomizedTable
 from volconv_gym.evaluation import Report, evaluate
-from volconv_gym.exact import RELATIVE_GAP, Chain, TradeOff, checked_tolerance, enough_memory
+from volconv_gym.exact import (
+    RELATIVE_GAP,
+    Process,
+    ScenarioChain,
+    TradeOff,
+    checked_tolerance,
+    enough_memory,
+    mean_cost_at_first,
+)
 from volconv_gym.scenario import Scenario, ScenarioLike, consult, is_same_problem, load_scenario, require
 
 if TYPE_CHECKING:
@@ -20,6 +28,8 @@ if TYPE_CHECKING:
 
 # How far the randomized policy, scored afresh, may pass the budget: as a share of its whole cost.
 _MOST_OVERSPENT = 1e-6
+# A note is given if an episode of the envs' standard length spends this many times the budget.
+_EPISODE_STEPS, _NOTABLY_OVERSPENT = 1_000, 1.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +70,7 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
         enough_memory(scenario),
         tracked(f"Solving {scenario.name} within a budget", show=progress) as advance,
     ):
-        chain = Chain(scenario)
+        chain = ScenarioChain(scenario)
         trade_off = TradeOff(chain)
         least = trade_off.cheapest.volunteer_cost
         if budget < (1 - RELATIVE_GAP) * least:
@@ -69,7 +79,7 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
                 f"per hour; the least budget that can be met is {_rounded_up(least):g}"
             )
         mixture = trade_off.within(max(budget, least), advance)
-    policy = RandomizedTable(chain, mixture.admit)
+    policy = RandomizedTable(chain, mixture.control)
     report = evaluate(policy, scenario, progress=False)
     if report.volunteer_cost > budget + _MOST_OVERSPENT * report.cost:
         raise ConvergenceError(
@@ -77,8 +87,29 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
             f"cannot be computed accurately: the policy that was found spends {report.volunteer_cost:.8g}. "
             "Use frontier(), which gives the cost at that budget without a policy."
         )
+    notes = _notes_on_an_episode(chain, mixture.control, budget)
+    warn(notes)
+    report = replace(report, notes=(*report.notes, *notes))
     bounds = min(mixture.lower, report.customer_cost), report.customer_cost
     return BudgetSolution(report.customer_cost, report.volunteer_cost, bounds, mixture.price, policy, report)
+
+
+def _notes_on_an_episode(chain: ScenarioChain, control: Array, budget: float) -> list[str]:
+    """A note if the policy keeps its budget only in a long run that an episode does not reach."""
+    spending, hours = (
+        Process(chain.with_cost_weights(0.0, 1.0), control),
+        _EPISODE_STEPS / chain.period.batch_rate,
+    )
+    # One stage is a rough and quick guess, which rules out most policies.
+    if mean_cost_at_first(spending, hours, stages=1) <= _NOTABLY_OVERSPENT * budget:
+        return []
+    spent = mean_cost_at_first(spending, hours)
+    if spent <= _NOTABLY_OVERSPENT * budget:
+        return []
+    return [
+        f"The policy keeps its budget of {budget:g} only in the long run. An episode of {_EPISODE_STEPS:,} steps "
+        f"from an empty site spends about {spent:.3g} per hour."
+    ]
 
 
 class Point(NamedTuple):
@@ -168,7 +199,7 @@ def frontier(scenario: ScenarioLike, tolerance: float = 1e-3, *, progress: bool 
         enough_memory(scenario),
         tracked(f"Finding the frontier of {scenario.name}", show=progress) as advance,
     ):
-        points = TradeOff(Chain(scenario)).frontier(tolerance, advance)
+        points = TradeOff(ScenarioChain(scenario)).frontier(tolerance, advance)
     return Frontier(tuple(Point(*point) for point in points), tolerance, scenario)
 
 

@@ -16,6 +16,7 @@ def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayL
     """
     scenario = load_scenario(scenario)
     require(scenario, "shared", by="the cμ rule", otherwise="each task is served by its own crew")
+    require(scenario, "no stock", by="the cμ rule", otherwise="the items decide who is served too")
     queues, volunteers = _counts("queues", queues), _counts("volunteers", volunteers)
     if queues.shape[-1:] != (len(scenario.tasks),) or volunteers.shape not in ((), queues.shape[:-1]):
         raise InputError(
@@ -23,9 +24,8 @@ def cmu_allocation(scenario: ScenarioLike, queues: ArrayLike, volunteers: ArrayL
             f"got the shapes {queues.shape} and {volunteers.shape}"
         )
     by_task = queues.reshape(-1, len(scenario.tasks)).T
-    return allocate(by_task, volunteers.ravel(), cmu_order(scenario), scenario.collaborative).T.reshape(
-        queues.shape
-    )
+    working = allocate(scenario, by_task, [volunteers.ravel()], order=cmu_order(scenario))
+    return np.transpose(working).reshape(queues.shape)
 
 
 def _counts(name: str, values: ArrayLike) -> Array:

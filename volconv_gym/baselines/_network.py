@@ -21,11 +21,12 @@ from volconv_gym._support.files import refuse_overwrite, write_atomically
 from volconv_gym.baselines._estimates import FEATURES, NEW_SITE_LAYOUT, site_features
 from volconv_gym.engine import NETWORK, WIDEST_LAYER, CompiledPolicy, ObservationLayout
 from volconv_gym.evaluation import Policy
+from volconv_gym.models import ModelColumns
 from volconv_gym.scenario import NEW_SITES
 
-# Version 2 added networks for assigned volunteers, 3 those that read the number in briefing, and 4 those for new
-# sites. A network is written as the oldest version that can hold it.
-FORMAT, FORMAT_VERSION = "volconv-agent", 4
+# Version 2 added networks for assigned volunteers, 3 those that read the number in briefing, 4 those for new sites,
+# and 5 those that read the stock or were made for a model. A network is written as the oldest version that can hold it.
+FORMAT, FORMAT_VERSION = "volconv-agent", 5
 _LARGEST_FILE_BYTES = 500_000_000
 # Products this small stay on one thread, where BLAS's own threads would stall whenever a core is busy; and so
 # many of them that a layer's output stays in the cache.
@@ -42,8 +43,9 @@ class Network(Policy):
     Attributes:
         layers: Each layer's weight, as outputs × inputs, and bias.
         metadata: The ``algorithm``, the ``activation``, the number of ``tasks``, whether volunteers are
-            ``assigned``, whether it reads the ``briefing``, the ``scenario`` that it was trained on, and
-            the ``command`` that made it.
+            ``assigned``, whether it reads the ``briefing`` and the ``stock``, the ``scenario`` that it was trained on,
+            and the ``command`` that made it. One for a model has that ``model``'s counts, decisions and number of
+            actions in place of the tasks and the scenario.
     """
 
     layers: list[tuple[Array, Array]] = field(repr=False)
@@ -54,9 +56,34 @@ class Network(Policy):
         check_choice("activation", self.metadata["activation"], ("tanh", "relu"))
         self._is_greedy = self.metadata["algorithm"] == "dqn"
         self._by_task = self.layers[0][0].ndim == 3
-        width, plain = self.layers[0][0].shape[-1], ObservationLayout(int(self.metadata["tasks"]))
-        plain = plain._replace(
-            crews=bool(self.metadata.get("assigned")), briefing=bool(self.metadata.get("briefing"))
+        width = self.layers[0][0].shape[-1]
+        if model := self.metadata.get("model"):
+            self._model_columns = ModelColumns(
+                tuple(model["counts"]), tuple(model["decisions"]), model["actions"]
+            )
+            if width != self._model_columns.width or self._by_task:
+                raise InputError(
+                    f"a network with {width} inputs does not fit a model that shows {self._model_columns}"
+                )
+        else:
+            self._columns = self._scenario_columns(width)
+        for number, (weight, bias) in enumerate(self.layers):
+            tasks = (self._layout.tasks,) if self._by_task and not number else ()
+            fits = weight.shape == (*bias.shape, width) and bias.shape[:-1] == tasks
+            if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
+                raise InputError("the network's layers must be finite, and each must fit the one before")
+            width = bias.shape[-1]
+        if width != (scores := 1 if self._by_task else self._action_count):
+            raise InputError(f"the network's last layer must give {scores} scores; it gives {width}")
+        self._rng = np.random.default_rng()
+
+    def _scenario_columns(self, inputs: int) -> ObservationLayout:
+        switches = {key: bool(self.metadata.get(key)) for key in ("assigned", "briefing", "stock")}
+        plain = ObservationLayout(
+            int(self.metadata["tasks"]),
+            switches["assigned"],
+            briefing=switches["briefing"],
+            stock=switches["stock"],
         )
         layouts = (plain, plain._replace(hour=True), plain._replace(outlook=not plain.crews))
         by_width = {
@@ -64,34 +91,44 @@ class Network(Policy):
         }
         if self.metadata.get("scenario") == NEW_SITES:
             by_width = {FEATURES: NEW_SITE_LAYOUT}
-        if width not in by_width or self._by_task > plain.crews:
-            raise InputError(f"a network with {width} inputs does not fit a scenario of {plain.tasks} tasks")
-        self._columns = by_width[width]
-        for number, (weight, bias) in enumerate(self.layers):
-            tasks = (plain.tasks,) if self._by_task and not number else ()
-            fits = weight.shape == (*bias.shape, width) and bias.shape[:-1] == tasks
-            if not (fits and np.isfinite(weight).all() and np.isfinite(bias).all()):
-                raise InputError("the network's layers must be finite, and each must fit the one before")
-            width = bias.shape[-1]
-        if width != (scores := 1 if self._by_task else plain.actions):
-            raise InputError(f"the network's last layer must give {scores} scores; it gives {width}")
-        self._rng = np.random.default_rng()
+        if inputs not in by_width or self._by_task > plain.crews:
+            raise InputError(f"a network with {inputs} inputs does not fit a scenario of {plain.tasks} tasks")
+        return by_width[inputs]
 
     @property
     def _layout(self) -> ObservationLayout:
-        return self._columns
+        return super()._layout if self._model_columns else self._columns
+
+    @property
+    def _action_count(self) -> int:
+        return (self._model_columns or self._columns).actions
+
+    @property
+    def _version(self) -> int:
+        if self._model_columns or self._columns.stock:
+            return 5
+        if self._columns.totals:
+            return 4
+        if self._columns.briefing:
+            return 3
+        return 2 if self._columns.crews else 1
 
     def __repr__(self) -> str:
-        return f"Network({self.metadata['algorithm']}, {self._layout.tasks} tasks)"
+        reads = self._model_columns or f"{self._layout.tasks} tasks"
+        return f"Network({self.metadata['algorithm']}, {reads})"
 
     def _scores(self, rows: Array) -> Array:
         """A row of scores, one for each action, for each observation."""
-        layout, groups = self._layout, math.ceil(len(rows) / _ROWS_PER_PRODUCT)
+        actions, groups = self._action_count, math.ceil(len(rows) / _ROWS_PER_PRODUCT)
         group_size = min(len(rows), _ROWS_PER_PRODUCT)
-        rows = site_features(rows) if layout.totals else rows[:, : layout.width]
+        rows = (
+            site_features(rows)
+            if self.metadata.get("scenario") == NEW_SITES
+            else self._read(rows, np.float32)
+        )
         inputs = np.zeros((groups, group_size, rows.shape[1]), np.float32)
         inputs.reshape(-1, rows.shape[1])[: len(rows)] = rows
-        scores = np.zeros((groups, group_size, layout.actions), np.float32)
+        scores = np.zeros((groups, group_size, actions), np.float32)
         layers = [
             (
                 np.swapaxes(weight, -1, -2).astype(np.float32, order="C"),
@@ -103,7 +140,9 @@ class Network(Policy):
         for start in range(0, groups, _PRODUCTS_AT_ONCE):
             part = slice(start, start + _PRODUCTS_AT_ONCE)
             signal = (
-                np.swapaxes(inputs[part][..., layout.task_columns], 1, 2) if self._by_task else inputs[part]
+                np.swapaxes(inputs[part][..., self._layout.task_columns], 1, 2)
+                if self._by_task
+                else inputs[part]
             )
             for number, (weight, bias) in enumerate(layers):
                 if number and self.metadata["activation"] == "tanh":
@@ -115,7 +154,7 @@ class Network(Policy):
                 signal = signal @ weight
                 signal += bias
             scores[part, :, self._by_task :] = np.swapaxes(signal[..., 0], 1, 2) if self._by_task else signal
-        return scores.reshape(-1, layout.actions)[: len(rows)]
+        return scores.reshape(-1, actions)[: len(rows)]
 
     def _probabilities(self, rows: Array) -> Array:
         scores = self._scores(rows).astype(np.float64)
@@ -143,8 +182,7 @@ class Network(Policy):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a weight file for ``load_agent``."""
         refuse_overwrite(user_path(path), overwrite)
-        version = 4 if self._layout.totals else 3 if self._layout.briefing else 1 + self._layout.crews
-        header = json.dumps({"format": FORMAT, "version": version, **self.metadata})
+        header = json.dumps({"format": FORMAT, "version": self._version, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
         for number, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}

@@ -1,20 +1,33 @@
-"""The optimal policy of an exact scenario."""
+"""The optimal policy of an exact scenario, or of a model."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, overload
 
-from volconv_gym._support import Array, check_choice, warn
+import numpy as np
+
+from volconv_gym._support import Array, InputError, check_choice, non_negative, warn
 from volconv_gym._support.progress import tracked
-from volconv_gym.baselines._tables import DayPolicy, TablePolicy
+from volconv_gym.baselines._tables import DayPolicy, ModelPolicy, TablePolicy
 from volconv_gym.evaluation import (
     AllocationLike,
+    ModelReport,
     Report,
     checked_discount_rate,
     evaluate,
     tabulate_allocation,
 )
-from volconv_gym.exact import Chain, Problem, enough_memory, solve_day
+from volconv_gym.exact import (
+    Chain,
+    Iterate,
+    Problem,
+    ScenarioChain,
+    ScenarioProcess,
+    enough_memory,
+    occupancy,
+    solve_day,
+)
+from volconv_gym.models import Model, snapshot
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
@@ -24,6 +37,10 @@ from volconv_gym.scenario import (
     require,
     scenario_notes,
 )
+
+Method = Literal["auto", "mpi"]
+# A note is given if the optimal allocation loses this many times as many customers as the priority would.
+_NOTABLY_MORE_LOST, _NEGLIGIBLE_SHARE = 1.1, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +53,8 @@ class Solution:
         policy: The optimal policy.
         values: ``values[x_1, …, x_n, y]``: the discounted cost from each state or, at no discount, what
             starting there adds to starting empty. ``None`` with a horizon. With assigned
-            volunteers, y stands for y_1, …, y_n.
+            volunteers, y stands for y_1, …, y_n. With stock, an axis for the items follows, and a state that no
+            run reaches may be NaN.
     """
 
     cost: float
@@ -61,15 +79,59 @@ class Solution:
         return self.scenario, self.discount_rate
 
 
+@dataclass(frozen=True, eq=False)
+class ModelSolution:
+    """The result of ``solve`` on a model.
+
+    Attributes:
+        cost: The optimal cost per hour; with a discount rate, the total from the start.
+        bounds: Lower and upper bounds on it.
+        policy: The optimal policy.
+        values: An array with an axis for each count: the discounted cost from each state or, at no discount, what
+            starting there adds to the usual start. It is NaN in the states that no policy reaches. If the
+            long-run cost differs from state to state, it is NaN in all that this policy does not reach.
+        model: The model, as it stood when it was solved.
+    """
+
+    cost: float
+    bounds: tuple[float, float]
+    policy: ModelPolicy = field(repr=False)
+    values: Array = field(repr=False)
+    model: Model = field(repr=False)
+    discount_rate: float = field(repr=False)
+
+    @cached_property
+    def report(self) -> ModelReport:
+        """The optimal policy's exact report, computed on first use."""
+        return evaluate(self.policy, self.model, discount_rate=self.discount_rate)
+
+    @property
+    def _problem(self) -> tuple[Model, float]:
+        return self.model, self.discount_rate
+
+
+@overload
+def solve(
+    scenario: Model, discount_rate: float = ..., method: Method = ..., *, progress: bool | None = ...
+) -> ModelSolution: ...
+@overload
 def solve(
     scenario: ScenarioLike,
+    discount_rate: float = ...,
+    method: Method = ...,
+    allocation: Literal["priority", "optimal"] | AllocationLike = ...,
+    *,
+    progress: bool | None = ...,
+) -> Solution: ...
+def solve(
+    scenario: ScenarioLike | Model,
     discount_rate: float = 0.0,
-    method: Literal["auto", "mpi"] = "auto",
+    method: Method = "auto",
     allocation: Literal["priority", "optimal"] | AllocationLike = "priority",
     *,
     progress: bool | None = None,
-) -> Solution:
-    """Find the optimal admission policy of an exact scenario.
+) -> Solution | ModelSolution:
+    """Find the optimal policy of an exact scenario, or of a model.
 
     Solves ``g + α v = min over actions of (cost rate + Q v)``, where Q is the generator, and g = 0 when
     discounting. It stops when bounds that hold for any v lie within 1e-7 of each other, relative to the
@@ -77,7 +139,7 @@ def solve(
     in time, to 1e-6 relative. Otherwise it raises ``ConvergenceError``.
 
     Args:
-        scenario: Whatever ``load_scenario`` takes.
+        scenario: Whatever ``load_scenario`` takes, or a ``Model``.
         discount_rate: α, per hour; 0 means the long-run average.
         method: ``"auto"`` is policy iteration with a Krylov solver; ``"mpi"`` is the paper's modified
             policy iteration.
@@ -85,32 +147,84 @@ def solve(
             A function, as in ``evaluate``, gives the best admission under that allocation.
         progress: As in ``simulate``.
     """
+    check_choice("method", method, ("auto", "mpi"))
+    if isinstance(scenario, Model):
+        if not (isinstance(allocation, str) and allocation == "priority"):
+            raise InputError("a model's own rows say who works where; leave out allocation")
+        return _solve_model(
+            snapshot(scenario), non_negative("discount_rate", discount_rate), method, progress
+        )
     scenario = load_scenario(scenario)
     require(scenario, "exact", by="solve", otherwise="tune a rule by simulation")
     discount_rate = checked_discount_rate(discount_rate, scenario)
-    check_choice("method", method, ("auto", "mpi"))
     is_given = not isinstance(allocation, str)
     if not is_given:
         check_choice("allocation", allocation, ("priority", "optimal"))
     is_free = not is_given and allocation == "optimal"
     if is_free:
-        require(scenario, "shared", by='allocation="optimal"', otherwise="leave it out")
+        require(scenario, "shared", "no stock", by='allocation="optimal"', otherwise="leave it out")
     if method == "mpi" or is_free:
         require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
     consult(scenario, "solved")
     warn([*scenario_notes(scenario), *ignored_target_notes(scenario)])
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
-        chain = Chain(scenario)
+        chain = ScenarioChain(scenario)
         if not isinstance(allocation, str):
-            chain.working = tabulate_allocation(allocation, chain)
+            chain = chain.with_allocation(tabulate_allocation(allocation, chain))
         if scenario.horizon is not None:
             day = solve_day(chain, advance)
             bounds = (day.cost - day.error, day.cost + day.error)
             return Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
-        problem = Problem(chain, discount_rate, is_free, advance)
-        best = problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
-        policy = TablePolicy(chain, best.control, is_given or is_free)
-    lower, upper = best.bounds.lower / (discount_rate or 1.0), best.bounds.upper / (discount_rate or 1.0)
-    cost = (lower + upper) / 2 if lower else 0.0
-    values = best.values.above_first() + (cost if discount_rate else 0.0)
-    return Solution(cost, (lower, upper), policy, chain.by_state(values), scenario, discount_rate)
+        best = _optimum(
+            Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance), method
+        )
+        assert isinstance(best.chain, ScenarioChain)
+        policy = TablePolicy(best.chain, best.control, is_given or is_free)
+        notes = _notes_on_overflow(chain, best.chain, best.control, discount_rate) if is_free else []
+    warn(notes)
+    cost, bounds, values = _costs(best, discount_rate)
+    return Solution(cost, bounds, policy, values, scenario, discount_rate)
+
+
+def _solve_model(model: Model, discount_rate: float, method: Method, progress: bool | None) -> ModelSolution:
+    with enough_memory(model), tracked(f"Solving {model.name}", show=progress) as advance:
+        best = _optimum(Problem(Chain(model), discount_rate, advance=advance), method)
+    cost, bounds, values = _costs(best, discount_rate)
+    return ModelSolution(cost, bounds, ModelPolicy(best.chain, best.control), values, model, discount_rate)
+
+
+def _optimum(problem: Problem, method: Method) -> Iterate:
+    return problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
+
+
+def _costs(best: Iterate, discount_rate: float) -> tuple[float, tuple[float, float], Array]:
+    """A solution's cost, bounds and values."""
+    hours = 1 / (discount_rate or 1.0)
+    cost, values = hours * best.bounds.middle, np.full(best.chain.size, np.nan)
+    values[best.bounded] = best.values.above(best.chain.start)[best.bounded] + (
+        cost if discount_rate else 0.0
+    )
+    return cost, (hours * best.bounds.lower, hours * best.bounds.upper), best.chain.by_state(values)
+
+
+def _notes_on_overflow(
+    by_priority: ScenarioChain, optimal: ScenarioChain, control: Array, discount_rate: float
+) -> list[str]:
+    """A note if the optimal allocation lets a queue overflow more often, where that costs nothing."""
+    is_free = np.array([not task.lost_cost for task in optimal.scenario.tasks])
+    if not is_free.any() or np.array_equal(by_priority.working, optimal.working):
+        return []
+
+    def lost_share(chain: ScenarioChain) -> float:
+        process = ScenarioProcess(chain, control)
+        totals = process.totals(occupancy(process, discount_rate).shares)
+        return float(totals.lost[is_free].sum() / totals.arrived.sum())
+
+    usual, now = lost_share(by_priority), lost_share(optimal)
+    if now <= max(_NOTABLY_MORE_LOST * usual, _NEGLIGIBLE_SHARE):
+        return []
+    return [
+        f"The optimal allocation loses {now:.2%} of the customers at a full queue, where the priority would lose "
+        f"{usual:.2%}. Those customers cost nothing, so the caps may be all that it gains by. Raise max_queue, or "
+        "set a lost_cost."
+    ]

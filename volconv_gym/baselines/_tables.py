@@ -6,15 +6,43 @@ from volconv_gym._support import Array
 from volconv_gym.engine import TABLE, CompiledPolicy, ObservationLayout
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import Policy
-from volconv_gym.exact import Chain, Control, DayOptimum
+from volconv_gym.exact import Chain, DayOptimum, ScenarioChain
+from volconv_gym.models import columns_of
+
+
+def _actions_of(control: Array) -> Array:
+    """A control that draws nothing, as a read-only action for each decision and state."""
+    actions = np.zeros(control.shape[1:], np.min_scalar_type(len(control)))
+    for action, is_taken in enumerate(control, start=1):
+        actions[is_taken > 0] = action
+    actions.flags.writeable = False
+    return actions
+
+
+class ModelPolicy(Policy):
+    """A stationary policy for a model.
+
+    Attributes:
+        action: ``action[counts…, decision − 1]`` is the number of the option.
+    """
+
+    def __init__(self, chain: Chain, control: Array) -> None:
+        self._model_columns = columns_of(chain.table)
+        decisions = np.arange(len(chain.decision_rates)).clip(max=control.shape[1] - 1)
+        self.action = chain.by_state(_actions_of(control)[decisions])
+        self.action.flags.writeable = False
+
+    def _actions(self, rows: Array, deterministic: bool) -> Array:
+        cells = rows.astype(np.int64)
+        cells[:, -1] -= 1
+        return np.asarray(self.action[tuple(cells.clip(0, np.subtract(self.action.shape, 1)).T)])
 
 
 class _ChainPolicy(Policy):
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: ScenarioChain) -> None:
         self._columns = layout_of(chain.scenario)
-        self._admit_shape = chain.fits.shape
-        # The axes B − 1, crews and queues. One more size stands for the batches that can never fit.
-        self._shape = (min(len(chain.batch_law), len(chain.batch_sizes) + 1), *chain.shape)
+        # The axes are B − 1, the crews, the queues and any stock.
+        self._crews, self._shape = len(chain.fits), (chain.fits.shape[1], *chain.shape)
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -24,15 +52,18 @@ class _ChainPolicy(Policy):
         layout = self._layout
         counts = rows[:, : layout.counts].astype(np.int64).T
         crews = counts[layout.crew_columns] if layout.crews else [counts[layout.volunteers]]
-        cell = (counts[layout.batch] - 1, *crews, *counts[: layout.tasks])
+        stock = [rows[:, layout.width - 1].astype(np.int64)] if layout.stock else []
+        cell = (counts[layout.batch] - 1, *crews, *counts[: layout.tasks], *stock)
         return np.asarray(np.ravel_multi_index(cell, self._shape, mode="clip"))
 
-    def _is_for(self, chain: Chain) -> bool:
-        return (chain.shape, chain.fits.shape) == (self._shape[1:], self._admit_shape)
+    def _is_for(self, chain: ScenarioChain) -> bool:
+        return (*chain.fits.shape[:2], *chain.shape) == (self._crews, *self._shape)
 
 
 class TablePolicy(_ChainPolicy):
     """A stationary policy. With assigned volunteers, y stands for the axes y_1, …, y_n.
+
+    With stock, an axis for the items follows y.
 
     Attributes:
         action: ``action[x_1, …, x_n, y, B − 1]``.
@@ -40,16 +71,13 @@ class TablePolicy(_ChainPolicy):
         allocation: ``allocation[x_1, …, x_n, y]`` is the number of servers, staff included, on each task.
     """
 
-    def __init__(self, chain: Chain, control: Control, has_own_allocation: bool) -> None:
+    def __init__(self, chain: ScenarioChain, control: Array, has_own_allocation: bool) -> None:
         super().__init__(chain)
-        self._choices = np.zeros((self._shape[0], chain.size), np.uint8)
-        for action, admit in enumerate(control.admit, start=1):
-            self._choices[: len(admit)][admit] = action
-        self._choices.flags.writeable = False
+        self._choices = _actions_of(control)
         self._has_own_allocation = has_own_allocation
         self.action = chain.by_state(self._choices)
         self.admit = self.action > 0
-        self.allocation = chain.by_state(control.working.copy())
+        self.allocation = chain.by_state(chain.working)
         self.admit.flags.writeable = self.allocation.flags.writeable = False
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
@@ -58,11 +86,11 @@ class TablePolicy(_ChainPolicy):
     def _compiled(self) -> CompiledPolicy:
         return CompiledPolicy(TABLE, table=self._choices.flatten(), shape=np.array(self._shape, np.int64))
 
-    def _table(self, chain: Chain, hour: float) -> Array | None:
+    def _table(self, chain: ScenarioChain, hour: float) -> Array | None:
         if not self._is_for(chain):
             return None
-        actions = np.arange(1, len(chain.crews) + 1)[:, None, None]
-        return np.asarray(chain.fits & (self._choices[: len(chain.batch_sizes)] == actions))
+        actions = np.arange(1, self._crews + 1)[:, None, None]
+        return np.asarray(chain.fits & (self._choices == actions))
 
 
 class RandomizedTable(_ChainPolicy):
@@ -75,11 +103,11 @@ class RandomizedTable(_ChainPolicy):
 
     _draws = _always_draws = True
 
-    def __init__(self, chain: Chain, admit: Array) -> None:
+    def __init__(self, chain: ScenarioChain, admit: Array) -> None:
         super().__init__(chain)
         self._admit = admit.astype(np.float64)
         chances = np.zeros((self._shape[0], 1 + len(admit), chain.size))
-        chances[: admit.shape[1], 1:] = np.swapaxes(admit, 0, 1)
+        chances[:, 1:] = np.swapaxes(admit, 0, 1)
         chances[:, 0] = np.maximum(1 - chances.sum(axis=1), 0.0)
         chances.flags.writeable = False
         self.probabilities = chain.by_state(chances)
@@ -93,16 +121,16 @@ class RandomizedTable(_ChainPolicy):
         below = self._probabilities(rows)[:, :-1].cumsum(axis=1)
         return np.asarray((self._rng.random(len(rows))[:, None] >= below).sum(axis=1))
 
-    def _table(self, chain: Chain, hour: float) -> Array | None:
+    def _table(self, chain: ScenarioChain, hour: float) -> Array | None:
         return np.asarray(chain.fits * self._admit) if self._is_for(chain) else None
 
 
 class DayPolicy(_ChainPolicy):
     """A table for each slice of the horizon, at one bit per decision."""
 
-    def __init__(self, chain: Chain, optimum: DayOptimum, has_own_allocation: bool) -> None:
+    def __init__(self, chain: ScenarioChain, optimum: DayOptimum, has_own_allocation: bool) -> None:
         super().__init__(chain)
-        self._starts, self._bits, self._stored_cells = optimum.starts, optimum.packed_admit, chain.fits.size
+        self._starts, self._bits = optimum.starts, optimum.packed_controls
         self.allocation = chain.by_state(chain.working) if has_own_allocation else None
 
     def _slice_at(self, hours: Array | float) -> Array:
@@ -110,15 +138,15 @@ class DayPolicy(_ChainPolicy):
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         cells = self._cells(rows)
-        byte = self._bits[self._slice_at(rows[:, -1]), np.minimum(cells, self._stored_cells - 1) >> 3]
-        return np.asarray((cells < self._stored_cells) & (byte >> (7 - (cells & 7))) & 1)
+        byte = self._bits[self._slice_at(rows[:, self._layout.counts]), cells >> 3]
+        return np.asarray((byte >> (7 - (cells & 7))) & 1)
 
     def _change_hours(self) -> list[float]:
         return list(self._starts[1:][(self._bits[1:] != self._bits[:-1]).any(axis=1)])
 
-    def _table(self, chain: Chain, hour: float) -> Array | None:
+    def _table(self, chain: ScenarioChain, hour: float) -> Array | None:
         if not self._is_for(chain):
             return None
-        return np.unpackbits(self._bits[self._slice_at(hour)], count=self._stored_cells).reshape(
-            self._admit_shape
+        return np.unpackbits(self._bits[self._slice_at(hour)], count=chain.fits.size).reshape(
+            chain.fits.shape
         )

@@ -38,3 +38,4 @@ from volconv_gym.engine._steps import (
     step_one,
     step_uniformized,
 )
+from volconv_gym.engine._walks import Walks, WalkTable

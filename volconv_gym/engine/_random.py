@@ -45,6 +45,13 @@ def uniform(stream: Record) -> float:
 
 
 @inlined
+def word(stream: Record) -> np.uint32:
+    """32 random bits."""
+    stream.position += _STRIDE
+    return np.uint32(_bits_at(stream.position) >> np.uint64(32))
+
+
+@inlined
 def fill_uniform(stream: Record, out: Array, count: int, scale: float) -> None:
     """``count`` draws times ``scale``. No draw depends on the one before, so the loop is vectorized."""
     position = stream.position

@@ -1,11 +1,12 @@
 """What the single environments share: seeding, checking actions, counts and rendering."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.engine import ObservationLayout, Sites
@@ -25,20 +26,25 @@ def refuse_options(options: dict[str, Any] | None) -> None:
         )
 
 
-def describe_actions(count: int) -> str:
-    return "0 (reject) or 1 (admit)" if count == 2 else f"from 0 (reject) to {count - 1}"
+class Renders(Protocol):
+    """``notice`` is called after every change."""
+
+    def notice(self) -> None: ...
+    def render(self, index: int) -> Any: ...
+    def close(self) -> None: ...
+
+
+class Steppable(Protocol):
+    """The compiled state of some envs: ``Sites`` or ``Walks``."""
+
+    def seed_from(self, index: int, generator: np.random.Generator) -> None: ...
+    def count_rows(self) -> Array: ...
 
 
 class PlainSpec:
-    """Keeps an env's spec fit for JSON, as datasets need, whatever form the scenario was given in."""
+    """Keeps an env's spec fit for JSON, as datasets need, whatever form its arguments were given in."""
 
-    _sites: Sites
     _spec: EnvSpec | None = None
-
-    @property
-    def scenario(self) -> Scenario:
-        """The site's numbers."""
-        return self._sites.scenario_at(0)
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -53,35 +59,58 @@ class PlainSpec:
 
     def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Those of the env's arguments that JSON could not hold, as plain data."""
+        raise NotImplementedError
+
+
+class HasScenario:
+    """What a scenario's single and vector envs share."""
+
+    _sites: Sites
+    _actions: int
+    # Wrappers tell by this that the env is not a model's.
+    _model = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The site's numbers."""
+        return self._sites.scenario_at(0)
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
         if isinstance(arguments.get("scenario"), str | None):
             return {}
         return {"scenario": self.scenario.to_dict()}
 
+    @property
+    def _action_range(self) -> str:
+        return "0 (reject) or 1 (admit)" if self._actions == 2 else f"from 0 (reject) to {self._actions - 1}"
 
-class SiteEnv(PlainSpec, gym.Env[Array, Any]):
-    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
-    _variant: Variant
+
+class CompiledEnv(PlainSpec, gym.Env[Array, Any]):
+    """A single env over compiled state."""
 
     def __init__(
         self,
-        scenario: Scenario,
-        layout: ObservationLayout,
+        sites: Steppable,
+        renderer: Renders,
+        space: Box,
         actions: int,
         render_mode: str | None,
         reset_info: bool,
-        measures_waits: bool = False,
     ) -> None:
         self.metadata = dict(self.metadata)
         self.render_mode = render_mode
         self._reset_info = bool(reset_info)
-        self.observation_space = observation_space(scenario, layout)
+        self.observation_space = space
         self.action_space = gym.spaces.Discrete(actions)
         self._actions = actions
-        self._width = layout.width
-        self._sites = self._variant.sites(scenario, 1, layout, measures_waits)
-        self._renderer = Renderer(self._sites, render_mode)
+        self._sites, self._renderer = sites, renderer
         self._seeded_from: np.random.Generator | None = None
         self._is_running = False
+
+    @property
+    def _action_range(self) -> str:
+        """For messages."""
+        raise NotImplementedError
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -110,7 +139,41 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
             action = action.item()
         if isinstance(action, int | np.integer | np.bool_) and 0 <= action < self._actions:
             return int(action)
-        raise InputError(f"the action must be an integer, {describe_actions(self._actions)}; got {action!r}")
+        raise InputError(f"the action must be an integer, {self._action_range}; got {action!r}")
+
+    def _state_row(self) -> Array:
+        """The head counts that the env now shows, for a wrapper that may sit outside others."""
+        return self._sites.count_rows()[0]  # type: ignore[no-any-return]
+
+    def render(self) -> Any:
+        if self._seeded_from is None:
+            raise ResetNeeded("call reset() before render()")
+        return self._renderer.render(0)
+
+    def close(self) -> None:
+        self._renderer.close()
+
+
+class SiteEnv(HasScenario, CompiledEnv):
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    _variant: Variant
+    _sites: Sites
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        layout: ObservationLayout,
+        actions: int,
+        render_mode: str | None,
+        reset_info: bool,
+        measures_waits: bool = False,
+    ) -> None:
+        sites, space = (
+            self._variant.sites(scenario, 1, layout, measures_waits),
+            observation_space(scenario, layout),
+        )
+        super().__init__(sites, Renderer(sites, render_mode), space, actions, render_mode, reset_info)
+        self._width = layout.width
 
     @property
     def counts(self) -> dict[str, Any]:
@@ -138,15 +201,3 @@ class SiteEnv(PlainSpec, gym.Env[Array, Any]):
             items = {"made": "items_made", "thrown_away": "items_thrown_away", "present": "items"}
             counts["items"] = {name: int(site[field]) for name, field in items.items()}
         return counts
-
-    def _state_row(self) -> Array:
-        """The head counts that the env now shows, for a wrapper that may sit outside others."""
-        return self._sites.count_rows()[0]  # type: ignore[no-any-return]
-
-    def render(self) -> Any:
-        if self._seeded_from is None:
-            raise ResetNeeded("call reset() before render()")
-        return self._renderer.render(0)
-
-    def close(self) -> None:
-        self._renderer.close()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine import RESTART, RESUME, step_one
+from volconv_gym.engine import RESTART, RESUME, Sites, step_one
 from volconv_gym.envs import _variants
 from volconv_gym.envs._base import SiteEnv, StepResult
 from volconv_gym.envs._objectives import HasObjective, Objective, check_objective
@@ -14,6 +14,8 @@ from volconv_gym.scenario import ScenarioLike
 
 class BatchEnv(HasObjective, SiteEnv):
     """A step answers the batch at the door, and runs the site until the next one."""
+
+    _sites: Sites
 
     def __init__(
         self,

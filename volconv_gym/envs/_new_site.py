@@ -9,10 +9,11 @@ from gymnasium.vector import AutoresetMode
 from volconv_gym._support import Array, InputError
 from volconv_gym.engine import RESTART, NewSites
 from volconv_gym.envs import _variants
+from volconv_gym.envs._autoreset import VectorStepResult
 from volconv_gym.envs._base import PlainSpec
 from volconv_gym.envs._batch import BatchEnv
 from volconv_gym.envs._objectives import Objective
-from volconv_gym.envs._vector import BatchVectorEnv, VectorStepResult
+from volconv_gym.envs._vector import BatchVectorEnv
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,

@@ -1,15 +1,17 @@
 """What an env pays: the whole cost, its two parts, or one part with the other as a constraint."""
 
+import math
 from typing import Literal, get_args
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from volconv_gym._support import Array, InputError, check_choice
+from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym.engine import Accounts, NewSites, Sites
 from volconv_gym.scenario import Scenario, ScenarioError, consult, require
 
 Objective = Literal["total", "vector", "budget", "on_time"]
+_USUAL_TOLERANCE, _EPISODE_STEPS = 1e-3, 1_000
 
 
 def check_objective(objective: Objective, scenario: Scenario) -> None:
@@ -51,7 +53,7 @@ class HasObjective:
         if objective == "vector":
             self.reward_space, self.reward_dim = Box(-np.inf, 0.0, (2,), np.float32), 2
 
-    def pareto_front(self, gamma: float, tolerance: float = 1e-3) -> list[Array]:
+    def pareto_front(self, gamma: float, tolerance: float = _USUAL_TOLERANCE) -> list[Array]:
         """The best discounted returns of ``objective="vector"``, as MO-Gymnasium's envs give them.
 
         Each entry is one policy's expected return, as minus (customers' cost, volunteers' cost), with no time limit.
@@ -59,7 +61,14 @@ class HasObjective:
         policy beats that line by more than about ``tolerance`` times the customers' cost.
         """
         # The solver's libraries would add to the time of every first step.
-        from volconv_gym.exact import ByStep, Chain, checked_gamma, checked_tolerance, enough_memory
+        from volconv_gym.exact import (
+            RELATIVE_GAP,
+            ScenarioChain,
+            checked_gamma,
+            checked_tolerance,
+            enough_memory,
+            pareto_front,
+        )
 
         if isinstance(self._sites, NewSites):
             raise InputError(
@@ -70,4 +79,22 @@ class HasObjective:
         gamma, tolerance = checked_gamma(gamma), checked_tolerance(tolerance)
         consult(scenario, "solved")
         with enough_memory(scenario):
-            return ByStep(Chain(scenario), gamma).pareto_front(tolerance)
+            front = pareto_front(ScenarioChain(scenario), gamma, tolerance)
+        # The solver's error is a share of the cost from the empty site, of which an episode's is only about γ.
+        warn(_notes_on_front(gamma, max(tolerance, _USUAL_TOLERANCE), RELATIVE_GAP / gamma))
+        return front
+
+
+def _notes_on_front(gamma: float, tolerance: float, solver_error: float) -> list[str]:
+    left_out = gamma**_EPISODE_STEPS
+    if left_out > tolerance:
+        return [
+            f"This front has no time limit. An episode that is cut after {_EPISODE_STEPS:,} steps leaves out "
+            f"{left_out:.1%} of the weight at gamma={gamma:g}, so its return can beat the front. Make the env with "
+            f"max_episode_steps={math.ceil(math.log(tolerance) / math.log(gamma)):_} or more to compare them."
+        ]
+    if solver_error > tolerance:
+        return [
+            f"At gamma={gamma:g}, the front is only right to about {solver_error:.1%} of the customers' cost."
+        ]
+    return []

@@ -1,38 +1,49 @@
-"""From the values of states to the cost of each action at the door."""
+"""From the values of states to the cost of each action in an observation."""
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.envs import layout_of
-from volconv_gym.scenario import Scenario, crews
+from volconv_gym.exact import Chain, ScenarioChain
 
 
 class ActionCosts:
-    """The cost of each action at the door: v(x, y) + K·B for rejecting, and v(x, y + B) for admitting.
+    """An action costs its fee, and then the value of the state that it leads to.
 
-    ``values`` is v, with the axes of ``Solution.values``.
+    ``values`` has the axes of ``Solution.values``.
+
+    Attributes:
+        width: How many columns, from the front of an observation, are read.
+        actions: How many actions there are.
     """
 
-    def __init__(self, scenario: Scenario, values: Array) -> None:
-        layout, self._fee = layout_of(scenario), scenario.volunteers.rejection_cost
-        self._values, self._on_site, self._batch = values.flatten(), layout.volunteers, layout.batch
-        self._crews = layout.crew_columns if layout.crews else slice(layout.volunteers, layout.volunteers + 1)
-        strides = np.cumprod([1, *values.shape[:0:-1]])[::-1]
-        self._crew_strides = strides[layout.tasks :]
-        self._strides = np.zeros(layout.counts, np.int64)
-        self._strides[: layout.tasks] = strides[: layout.tasks]
-        self._strides[self._crews] = self._crew_strides
-        self._crew_caps = np.array([crew.cap for crew in crews(scenario)])
-        self._max_on_site = scenario.volunteers.max_on_site or self._crew_caps.sum()
-        self.actions = layout.actions
+    def __init__(self, chain: Chain, values: Array) -> None:
+        self._chain, self._values = chain, chain.flat(values)
+        self.actions = len(chain.jumps)
+        counts = len(chain.shape)
+        self._count_columns, self._decision_column = list(range(counts)), counts
+        if isinstance(chain, ScenarioChain):
+            layout = layout_of(chain.scenario)
+            crews = range(layout.counts)[layout.crew_columns] or [layout.volunteers]
+            stock = [layout.counts] if layout.stock else []
+            self._count_columns, self._decision_column = [*range(layout.tasks), *crews, *stock], layout.batch
+        self.width = max(*self._count_columns, self._decision_column) + 1
 
     def __call__(self, rows: Array) -> Array:
-        """A column of costs for each action. Each of ``rows`` holds the head counts of an observation, as integers."""
-        states, sizes = rows @ self._strides, rows[:, self._batch, None]
-        fits_in_crew = rows[:, self._crews] + sizes <= self._crew_caps
-        fits_on_site = rows[:, self._on_site, None] + sizes <= self._max_on_site
-        # A batch that does not fit is rejected, whatever the action.
-        moves = np.zeros((len(rows), self.actions), np.int64)
-        moves[:, 1:] = np.where(fits_in_crew & fits_on_site, sizes * self._crew_strides, 0)
-        fees = np.where(moves == 0, self._fee * sizes, 0.0)
-        return np.asarray(self._values[states[:, None] + moves] + fees)
+        """A column of costs for each action. ``rows`` are observations, as integers."""
+        states = rows[:, self._count_columns] @ self._chain.strides
+        following, fees = self._chain.outcomes(states, rows[:, self._decision_column] - 1)
+        return np.asarray(self._values[following] + fees)
+
+    def are_possible(self, rows: Array) -> Array:
+        """Which rows are observations that the env can show."""
+        chain, counts, decisions = self._chain, rows[:, self._count_columns], rows[:, self._decision_column]
+        is_possible = ((rows >= 0) & (rows == np.round(rows))).all(axis=1)
+        is_possible &= (counts <= list(chain.table.counts.values())).all(axis=1)
+        is_possible &= (decisions >= 1) & (decisions <= len(chain.decision_rates))
+        if isinstance(chain, ScenarioChain) and chain.scenario.assigned:
+            layout = layout_of(chain.scenario)
+            on_site = rows[:, layout.volunteers]
+            is_possible &= on_site == rows[:, layout.crew_columns].sum(axis=1)
+            is_possible &= on_site <= (chain.scenario.volunteers.max_on_site or np.inf)
+        return np.asarray(is_possible)

@@ -7,8 +7,8 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._policy import MisfitError, PolicyError
-from volconv_gym.exact import Chain, allocate
-from volconv_gym.scenario import Scenario, require, service_order
+from volconv_gym.exact import ScenarioChain, allocate
+from volconv_gym.scenario import Scenario, has, require
 
 # A function from the queues and the number on site to the volunteers on each task; or the same as an array [x_1, …,
 # x_n, y, task].
@@ -23,15 +23,17 @@ def own_allocation(policy: Any, scenario: Scenario) -> AllocationLike | None:
     tasks = len(scenario.tasks)
     if isinstance(allocation, np.ndarray) and (allocation.ndim, *allocation.shape[-1:]) == (tasks + 2, tasks):
         *queues, volunteers = np.indices(allocation.shape[:-1]).reshape(tasks + 1, -1)
-        by_priority = allocate(np.array(queues), volunteers, service_order(scenario), scenario.collaborative)
-        if not scenario.assigned and np.array_equal(by_priority.T, allocation.reshape(-1, tasks)):
+        is_shared = has(scenario, "shared", "no stock")
+        if is_shared and np.array_equal(
+            allocate(scenario, queues, [volunteers]), allocation.reshape(-1, tasks).T
+        ):
             return None
     return allocation
 
 
-def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
+def tabulate_allocation(allocation: AllocationLike, chain: ScenarioChain) -> Array:
     """The servers, staff and volunteers, who work on each task (rows) in each state of ``chain`` (columns)."""
-    require(chain.scenario, "shared", "fixed staff", by="an allocation", otherwise="leave it out")
+    require(chain.scenario, "shared", "fixed staff", "no stock", by="an allocation", otherwise="leave it out")
     if callable(allocation):
         working = _call(allocation, chain, np.arange(chain.size))
         # Ask about some states again, in another order. That reveals both memory and random numbers.
@@ -41,20 +43,20 @@ def tabulate_allocation(allocation: AllocationLike, chain: Chain) -> Array:
                 "the allocation gave two answers for one state; it must depend on the state alone"
             )
     else:
-        wanted = chain.by_state(chain.working).shape
+        wanted = chain.by_state(chain.queues).shape
         if not isinstance(allocation, np.ndarray | list) or np.shape(allocation) != wanted:
             raise MisfitError(
                 "an allocation must be a function of (queues, volunteers), or an array [x_1, …, x_n, y, "
                 f"task] for the caps of {chain.scenario.name!r}, with the shape {wanted}; got "
                 f"{np.shape(allocation) or repr(allocation)}"
             )
-        working = np.zeros(chain.working.shape)
+        working = np.zeros(chain.queues.shape)
         chain.by_state(working)[...] = allocation
     _require_feasible(working, chain)
-    return working.astype(chain.working.dtype)
+    return working.astype(chain.queues.dtype)
 
 
-def _call(allocation: Callable[[Array, int], Any], chain: Chain, states: Array) -> Array:
+def _call(allocation: Callable[[Array, int], Any], chain: ScenarioChain, states: Array) -> Array:
     tasks = len(chain.queues)
     working = np.empty((len(states), tasks))
     rows = zip(chain.queues[:, states].T.astype(np.int64), chain.volunteers[states].tolist(), strict=True)
@@ -75,8 +77,8 @@ def _call(allocation: Callable[[Array, int], Any], chain: Chain, states: Array) 
     return np.ascontiguousarray(working.T)
 
 
-def _require_feasible(working: Array, chain: Chain) -> None:
-    servers = chain.servers(chain.periods[0])[0]
+def _require_feasible(working: Array, chain: ScenarioChain) -> None:
+    servers = chain.volunteers + chain.period.staff[0]
     most = np.where(chain.queues > 0, servers, 0) if chain.scenario.collaborative else chain.queues
     faults = {
         "give whole numbers, at least 0": ~((working >= 0) & (working == np.floor(working))).all(axis=0),
@@ -92,5 +94,5 @@ def _require_feasible(working: Array, chain: Chain) -> None:
             )
 
 
-def _state(chain: Chain, state: int) -> str:
+def _state(chain: ScenarioChain, state: int) -> str:
     return f"queues {chain.queues[:, state].tolist()} and {chain.volunteers[state]} volunteers"

@@ -1,7 +1,7 @@
 """Log a policy's episodes, with the probability of each action that it took."""
 
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -9,14 +9,17 @@ import numpy as np
 from volconv_gym._support import Array, InputError, warn, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, variant_for
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._adapter import Adapter, CheckedPolicy
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._dataset import Dataset
 from volconv_gym.evaluation._global_seeds import seeded_globally
 from volconv_gym.evaluation._hidden_state import STEPS_REPLAYED, ReplayCheck
 from volconv_gym.evaluation._last_step import LAST_STEP
+from volconv_gym.evaluation._model_adapter import ModelAdapter
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
-from volconv_gym.scenario import ScenarioLike, load_scenario
+from volconv_gym.exact import Chain
+from volconv_gym.models import MODEL_ID, Model, with_steps
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 _UNKNOWN_PROBABILITIES = (
     "the policy answered the same observations in two ways, so the probabilities of its actions are unknown. If it "
@@ -25,9 +28,23 @@ _UNKNOWN_PROBABILITIES = (
 )
 
 
+class _Setting(NamedTuple):
+    """Where a policy is logged, and which of the env's ``columns`` it is shown.
+
+    Attributes:
+        decision_column: That of the batch, or of a model's decision.
+    """
+
+    env_id: str
+    arguments: dict[str, Any]
+    adapter: CheckedPolicy
+    columns: list[int]
+    decision_column: int
+
+
 def collect(
     policy: PolicyLike,
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Model,
     episodes: int = 100,
     *,
     explore: float = 0.0,
@@ -42,7 +59,7 @@ def collect(
 
     Args:
         policy: Whatever ``simulate`` takes, if the probabilities of its actions can be known.
-        scenario: Whatever ``load_scenario`` takes, which decides the env.
+        scenario: Whatever ``load_scenario`` takes, which decides the env; or a ``Model``.
         episodes: How many episodes to log.
         explore: The chance that an action is drawn uniformly, in place of the policy's.
         seed: Datasets with different seeds share no episode.
@@ -52,36 +69,32 @@ def collect(
         objective: As in the env. It decides what the dataset's ``rewards`` and ``costs`` hold.
         progress: As in ``simulate``.
     """
-    scenario, episodes = load_scenario(scenario), whole_number("episodes", episodes, 1)
+    episodes = whole_number("episodes", episodes, 1)
     if not (isinstance(explore, Real) and 0 <= explore <= 1):
         raise InputError(f"explore is a probability, from 0 to 1; got {explore!r}")
-    adapter = Adapter(policy, scenario, deterministic)
-    if adapter.has_own_allocation:
-        raise MisfitError(
-            "the env assigns volunteers by priority, and this policy has an allocation of its own"
+    if isinstance(scenario, Model):
+        if objective != "total":
+            raise InputError("a model has one cost; leave out objective")
+        setting, is_day = _on_model(policy, with_steps(scenario), deterministic), False
+    else:
+        scenario = load_scenario(scenario)
+        setting, is_day = (
+            _on_scenario(policy, scenario, deterministic, objective),
+            scenario.horizon is not None,
         )
     if max_episode_steps is None:
-        max_episode_steps = 1_000 if scenario.horizon is None else -1
+        max_episode_steps = -1 if is_day else 1_000
     else:
         max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
-    env_id = variant_for(scenario).env_id
-    arguments = {
-        "scenario": scenario,
-        "low_variance": low_variance,
-        "objective": objective,
-        "max_episode_steps": max_episode_steps,
-    }
-    envs = gym.make_vec(env_id, episodes, **arguments)
-    columns = adapter.layout.columns_in(layout_of(scenario))
-    if columns is None:
-        raise MisfitError(f"the policy reads {adapter.layout}, which {env_id} does not show")
+    arguments = setting.arguments | {"low_variance": low_variance, "max_episode_steps": max_episode_steps}
+    envs = gym.make_vec(setting.env_id, episodes, **arguments)
     rng = np.random.default_rng(whole_number("seed", seed))
     seeds = rng.integers(2**63, size=episodes)
     with (
         seeded_globally(seed),
         tracked(f"Collecting on {scenario.name}", episodes, "episodes", progress) as advance,
     ):
-        collector = _Collector(adapter, columns, envs, seeds.tolist(), float(explore), rng)
+        collector = _Collector(setting, envs, seeds.tolist(), float(explore), rng)
         while collector.is_running.any():
             collector.step()
             advance(
@@ -93,8 +106,31 @@ def collect(
         notes = collector.check()
     warn(notes)
     return Dataset(
-        **collector.by_episode(), seeds=seeds, notes=tuple(notes), _env_id=env_id, _env_arguments=arguments
+        **collector.by_episode(),
+        seeds=seeds,
+        notes=tuple(notes),
+        _env_id=setting.env_id,
+        _env_arguments=arguments,
     )
+
+
+def _on_scenario(policy: PolicyLike, scenario: Scenario, deterministic: bool, objective: str) -> _Setting:
+    adapter, env_id = Adapter(policy, scenario, deterministic), variant_for(scenario).env_id
+    if adapter.has_own_allocation:
+        raise MisfitError(
+            "the env assigns volunteers by priority, and this policy has an allocation of its own"
+        )
+    columns = adapter.layout.columns_in(layout_of(scenario))
+    if columns is None:
+        raise MisfitError(f"the policy reads {adapter.layout}, which {env_id} does not show")
+    return _Setting(
+        env_id, {"scenario": scenario, "objective": objective}, adapter, columns, adapter.layout.batch
+    )
+
+
+def _on_model(policy: PolicyLike, model: Model, deterministic: bool) -> _Setting:
+    adapter, counts = ModelAdapter(policy, Chain(model), deterministic), len(model.counts)
+    return _Setting(MODEL_ID, {"model": model}, adapter, list(range(counts + 1)), counts)
 
 
 class _Collector:
@@ -102,23 +138,26 @@ class _Collector:
 
     def __init__(
         self,
-        adapter: Adapter,
-        columns: list[int],
+        setting: _Setting,
         envs: Any,
         seeds: list[int],
         explore: float,
         rng: np.random.Generator,
     ) -> None:
-        self._adapter, self._columns, self._envs = adapter, columns, envs
+        adapter = setting.adapter
+        self._adapter, self._columns, self._envs = adapter, setting.columns, envs
         self._explore, self._rng = explore, rng
         self._replay_check = ReplayCheck(adapter, will_replay=True)
         self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
         # Wrappers are told a step's whole cost, as in simulate. The other objectives do not report it.
-        self._tells_last_step = adapter.caller.takes_last_step and envs.objective in ("total", "vector")
+        self._tells_last_step = adapter.caller.takes_last_step and setting.arguments.get("objective") not in (
+            "budget",
+            "on_time",
+        )
         self.observations: list[Array] = [envs.reset(seed=seeds)[0]]
         self._shown = self.observations[0].copy()
         # A day on which no batch comes is one step long, and a policy must not be asked about a batch of 0.
-        self._shown[:, adapter.layout.batch] = self._shown[:, adapter.layout.batch].clip(min=1)
+        self._shown[:, setting.decision_column] = self._shown[:, setting.decision_column].clip(min=1)
         self.actions, self.probabilities = list[Array](), list[Array]()
         self.rewards, self.costs = list[Array](), list[Array]()
         self.is_running, self.lengths = np.ones(len(seeds), bool), np.zeros(len(seeds), np.int64)

@@ -1,21 +1,25 @@
 """The exact report of any policy."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
-from volconv_gym._support import non_negative
+from volconv_gym._support import InputError, non_negative
 from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
+from volconv_gym.evaluation._experiments import default_hours
+from volconv_gym.evaluation._model_report import ModelReport
+from volconv_gym.evaluation._model_scores import evaluate_model
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._report import Report, announced, exact_report
 from volconv_gym.evaluation._stretches import stretches
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._traps import trap_notes
 from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
-from volconv_gym.exact import Chain, Control, Process, TickProcess, enough_memory, occupancy, run_day
+from volconv_gym.exact import ScenarioChain, ScenarioProcess, TickProcess, enough_memory, occupancy, run_day
+from volconv_gym.models import Model
 from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require
 
 
@@ -27,16 +31,35 @@ class ExactResult(NamedTuple):
     admissions: AdmissionMap | None = None
 
 
+@overload
+def evaluate(
+    policy: PolicyLike,
+    scenario: Model,
+    *,
+    deterministic: bool = ...,
+    discount_rate: float = ...,
+    progress: bool | None = ...,
+) -> ModelReport: ...
+@overload
 def evaluate(
     policy: PolicyLike,
     scenario: ScenarioLike,
+    *,
+    deterministic: bool = ...,
+    discount_rate: float = ...,
+    allocation: AllocationLike | None = ...,
+    progress: bool | None = ...,
+) -> Report: ...
+def evaluate(
+    policy: PolicyLike,
+    scenario: ScenarioLike | Model,
     *,
     deterministic: bool = True,
     discount_rate: float = 0.0,
     allocation: AllocationLike | None = None,
     progress: bool | None = None,
-) -> Report:
-    """Score a policy on an exact scenario, with no sampling.
+) -> Report | ModelReport:
+    """Score a policy on an exact scenario or a model, with no sampling.
 
     Without a horizon, the cost has a relative error of at most 1e-7. If that cannot be proved, this raises
     ``ConvergenceError``. A result that may mislead has ``notes``, each also issued as a ``ResultWarning``.
@@ -45,7 +68,7 @@ def evaluate(
         policy: Anything with SB3's ``predict``, or a function from one observation to an action. It must
             depend on the observation alone. An agent of the uniformized env with ``allocate=True`` is
             recognized by its ``action_space``.
-        scenario: Whatever ``load_scenario`` takes.
+        scenario: Whatever ``load_scenario`` takes, or a ``Model``, which gives a ``ModelReport``.
         deterministic: With ``False``, an SB3 model acts by its action probabilities, and a function may
             return the probability of admitting, or one for each action.
         discount_rate: If above 0, the cost is the expected discounted total from the empty site, and the
@@ -56,6 +79,10 @@ def evaluate(
             them. By default, the policy's own ``allocation`` is used if it has one.
         progress: As in ``simulate``.
     """
+    if isinstance(scenario, Model):
+        if allocation is not None:
+            raise InputError("a model's own rows say who works where; leave out allocation")
+        return evaluate_model(policy, scenario, deterministic, discount_rate, progress)
     scenario = load_scenario(scenario)
     require(scenario, "exact", by="evaluate", otherwise="use simulate")
     discount_rate = checked_discount_rate(discount_rate, scenario)
@@ -80,28 +107,30 @@ def exact_score(
     if allocation is not None and adapter.allocates:
         raise MisfitError("this agent allocates by its own actions; leave out allocation")
     with enough_memory(scenario):
-        chain = Chain(scenario)
+        chain = ScenarioChain(scenario)
         if allocation is not None:
-            chain.working = tabulate_allocation(allocation, chain)
-        tabulator = Tabulator(adapter, chain)
+            chain = chain.with_allocation(tabulate_allocation(allocation, chain))
         if scenario.horizon is None:
-            return _long_run(tabulator, discount_rate, with_views, advance)
+            return _long_run(adapter, chain, discount_rate, with_views, advance)
         hours = profile_hours(scenario) if with_views else np.array([0.0, scenario.horizon])
-        day = run_day(chain, stretches(tabulator), hours[1:], advance)
+        day = run_day(chain, stretches(Tabulator(adapter, chain), chain), hours[1:], advance)
         means = np.vstack([np.zeros(day.means.shape[1]), day.means])
         return ExactResult(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
 
 
-def _long_run(tabulator: Tabulator, discount_rate: float, with_views: bool, advance: Advance) -> ExactResult:
-    chain = tabulator.chain
-    if tabulator.adapter.allocates:
-        process: Process = TickProcess(chain, tabulator.tick_choices())
+def _long_run(
+    adapter: Adapter, chain: ScenarioChain, discount_rate: float, with_views: bool, advance: Advance
+) -> ExactResult:
+    tabulator = Tabulator(adapter, chain)
+    if adapter.allocates:
+        process: ScenarioProcess = TickProcess(chain, tabulator.tick_choices())
     else:
-        process = Process(chain, Control(tabulator.admit_at(0.0, stage(advance, 0, 1 / 3)), chain.working))
+        process = ScenarioProcess(chain, tabulator.control_at(0.0, stage(advance, 0, 1 / 3)))
     found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
     report = exact_report(chain.scenario, process.totals(found.shares), discount_rate)
     if not discount_rate:
-        report = replace(report, notes=tuple(trap_notes(process, found, report.cost)))
+        notes = trap_notes(process, found, report.cost, default_hours(chain.scenario))
+        report = replace(report, notes=tuple(notes))
     return ExactResult(report, admissions=admission_map(process, found.shares) if with_views else None)
 
 

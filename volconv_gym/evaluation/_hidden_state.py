@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._asker import Asker
 from volconv_gym.evaluation._policy import PolicyError
 
 # A network's sums may round differently in another row of a batch, and that may also flip a near tie.
@@ -63,7 +63,7 @@ class ReplayCheck:
     Runs that are simulated side by side share one policy object, so they would also share whatever it remembers.
     """
 
-    def __init__(self, adapter: Adapter, will_replay: bool = False) -> None:
+    def __init__(self, adapter: Asker, will_replay: bool = False) -> None:
         """The first steps are kept for a policy with a state. ``will_replay`` keeps them for any policy."""
         self._adapter, self._will_replay = adapter, will_replay
         self._kept: list[tuple[Array, Array]] = []

@@ -7,7 +7,8 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.engine import CompiledPolicy, ObservationLayout
-from volconv_gym.exact import Chain
+from volconv_gym.exact import ScenarioChain
+from volconv_gym.models import ModelColumns
 
 
 class Predictor(Protocol):
@@ -58,10 +59,19 @@ class Policy:
     _always_draws = False
     # Whether its own ``predict`` is known to treat each row separately, so that no replay needs to check it.
     _has_independent_rows = False
+    # What it reads in place of a scenario's columns, if it was made for a model.
+    _model_columns: ModelColumns | None = None
 
     @property
     def _layout(self) -> ObservationLayout:
-        raise NotImplementedError
+        """A policy for a model has one only if that model shows what a scenario's env does."""
+        assert self._model_columns is not None
+        layout = self._model_columns.scenario_layout
+        if layout is None:
+            raise MisfitError(
+                f"the policy was made for a model that shows {self._model_columns}; score it on that model"
+            )
+        return layout
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -71,12 +81,17 @@ class Policy:
         actions = self._actions(np.atleast_2d(rows), deterministic).astype(np.int64)
         return actions.reshape(rows.shape[:-1]), None
 
-    def _read(self, observation: Any) -> Array:
-        rows, width = np.asarray(observation, np.float64), self._layout.width
+    def _read(self, observation: Any, precision: type = np.float64) -> Array:
+        rows: Array = np.asarray(observation, precision)
+        width = (self._model_columns or self._layout).width
         if rows.ndim not in (1, 2) or rows.shape[-1] < width:
             raise PolicyError(
                 f"this policy reads observations of {width} columns; got the shape {rows.shape}"
             )
+        if (
+            self._model_columns is None and self._layout.stock
+        ):  # the items come last, after any unread columns
+            return np.concatenate([rows[..., : width - 1], rows[..., -1:]], axis=-1)
         return rows[..., :width]
 
     def _actions(self, rows: Array, deterministic: bool) -> Array:
@@ -98,6 +113,6 @@ class Policy:
         """The only hours at which a policy that reads the clock may change a decision, if they are known."""
         return None
 
-    def _table(self, chain: Chain, hour: float) -> Array | None:
-        """``Control.admit`` at an hour, if the policy already holds that table for such a chain."""
+    def _table(self, chain: ScenarioChain, hour: float) -> Array | None:
+        """The control at an hour, if the policy already holds that table for such a chain."""
         return None

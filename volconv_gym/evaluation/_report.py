@@ -3,33 +3,23 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, SupportsFloat
+from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
-from volconv_gym._support import Array, InputError, warn
+from volconv_gym._support import Array, warn
 from volconv_gym.engine import ARRIVED, ON_TIME
+from volconv_gym.evaluation._comparable import Comparable, standard_error
 from volconv_gym.evaluation._measures import RATIOS, Measures
 from volconv_gym.exact import Totals, cost_parts
-from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
+from volconv_gym.scenario import Scenario, scenario_notes
 
-_ZERO_COST = 1e-11
 # A note says that many are left at closing if they are at least this number, and this share of their task's customers.
 _MANY_LEFT, _MANY_LEFT_SHARE = 5, 0.1
 
 
-class Estimate(NamedTuple):
-    """A mean with its standard error and confidence interval."""
-
-    mean: float
-    stderr: float
-    low: float
-    high: float
-
-
 @dataclass(frozen=True)
-class Report(Measures):
+class Report(Measures, Comparable):
     """The result of ``evaluate`` or ``simulate``.
 
     Attributes:
@@ -67,51 +57,6 @@ class Report(Measures):
     _costs: Array = field(repr=False, compare=False)
     _problem: tuple[Scenario, float] = field(repr=False, compare=False)
     notes: tuple[str, ...] = ()
-
-    @property
-    def exact(self) -> bool:
-        return self.replications == 0
-
-    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """Student's confidence interval for the cost."""
-        return _estimate(self.cost, self._costs, confidence)[2:]
-
-    def difference(self, other: Any, confidence: float = 0.95) -> Estimate:
-        """This cost minus that of a ``Report``, a ``Solution`` or a number.
-
-        Two simulations are paired by replication: use one seed for both to narrow the interval.
-        """
-        mean, others = self.cost - self._cost_of(other), getattr(other, "_costs", ())
-        if self.exact or not len(others):
-            return _estimate(mean, np.asarray(others) if self.exact else self._costs, confidence)
-        if len(others) != self.replications:
-            raise InputError(
-                f"a paired difference needs equal replications; got {self.replications} and {len(others)}"
-            )
-        return _estimate(mean, self._costs - others, confidence)
-
-    def _cost_of(self, other: Any) -> float:
-        scenario, discount_rate = getattr(other, "_problem", self._problem)
-        if discount_rate != self._problem[1] or not is_same_problem(scenario, self._problem[0]):
-            raise InputError(
-                "these costs are of different scenarios or discount rates. Use the same for both or, "
-                "to compare them anyway, pass the other's .cost"
-            )
-        if not isinstance(cost := getattr(other, "cost", other), SupportsFloat):
-            raise InputError(
-                f"compare a report with a Report, a Solution or a number; got {type(other).__name__}"
-            )
-        return float(cost)
-
-    def gap(self, best: Any) -> float:
-        """The percentage by which the cost exceeds ``best``: a ``Solution``, a ``Report`` or a number."""
-        reference = self._cost_of(best)
-        if math.isinf(reference):
-            return math.nan
-        # Solvers leave rounding noise where the true cost is 0.
-        if abs(reference) < _ZERO_COST:
-            return 0.0 if abs(self.cost) < _ZERO_COST else math.inf
-        return 100 * (self.cost / reference - 1)
 
     def to_dict(self) -> dict[str, Any]:
         rest = {"stderr": self.stderr.to_dict(), "replications": self.replications, "unstable": self.unstable}
@@ -159,7 +104,7 @@ def sampled_report(scenario: Scenario, totals: Totals, growing: Array, tallies: 
         values[name] = _ratio(top.mean(axis=0), bottom.mean(axis=0))
         # This is the delta method for a ratio of means. It copes with a replication that has no customers.
         deviation = top - np.where(np.isfinite(values[name]), values[name], 0.0) * bottom
-        errors[name] = _ratio(_standard_error(deviation), bottom.mean(axis=0))
+        errors[name] = _ratio(standard_error(deviation), bottom.mean(axis=0))
     # A long run also counts as on time a few who came during its warm-up, so cap the share at 1. Where nobody
     # comes, nobody is late, so 0/0 becomes 1.
     values["on_time"] = np.where(
@@ -198,7 +143,7 @@ def _closing_notes(scenario: Scenario, left: Array, let_in: Array) -> tuple[str,
         f"Over {_MANY_LEFT_SHARE:.0%} of the customers of {task.name!r} are still there at closing, at no cost, and "
         f"their waits count only until then. Set tasks.{task.name}.closing_cost to charge for them."
         for task, many in zip(scenario.tasks, are_many, strict=True)
-        if many and not task.closing_cost
+        if many and not (task.closing_cost or task.makes)  # an unsorted load has no wait to cut short
     )
 
 
@@ -206,29 +151,6 @@ def _ratio(top: Array, bottom: Array) -> Array:
     """With 0/0 = 0: where nobody comes, nobody waits."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(top == 0, 0.0, top / bottom)
-
-
-def _standard_error(samples: Array) -> Array:
-    if len(samples) < 2:
-        return np.full(samples.shape[1:], math.nan)
-    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
-
-
-def estimate_mean(samples: Array, confidence: float = 0.95) -> Estimate:
-    """The mean of independent samples."""
-    return _estimate(float(samples.mean()), samples, confidence)
-
-
-def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
-    if not 0 < confidence < 1:
-        raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
-    if not len(samples):
-        return Estimate(mean, 0.0, mean, mean)
-    if not math.isfinite(mean):
-        return Estimate(mean, math.nan, mean, mean)
-    error = float(_standard_error(samples))
-    margin = error * float(stdtrit(len(samples) - 1, (1 + confidence) / 2))
-    return Estimate(mean, error, mean - margin, mean + margin)
 
 
 def _typed(values: dict[str, Array]) -> dict[str, Any]:

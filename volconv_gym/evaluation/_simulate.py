@@ -1,19 +1,51 @@
 """The simulated report of any policy, with error bars."""
 
+from typing import overload
+
 from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._experiments import experiment_for
+from volconv_gym.evaluation._model_report import ModelReport
+from volconv_gym.evaluation._model_scores import simulate_model
 from volconv_gym.evaluation._policy import PolicyLike
 from volconv_gym.evaluation._replicate import seed_words
 from volconv_gym.evaluation._report import Report, announced
+from volconv_gym.models import Model
 from volconv_gym.scenario import ScenarioLike, load_scenario
 
 
+@overload
+def simulate(
+    policy: PolicyLike,
+    scenario: Model,
+    *,
+    hours: float | None = ...,
+    warmup: float | None = ...,
+    replications: int | None = ...,
+    seed: int = ...,
+    jobs: int | None = ...,
+    deterministic: bool = ...,
+    progress: bool | None = ...,
+) -> ModelReport: ...
+@overload
 def simulate(
     policy: PolicyLike,
     scenario: ScenarioLike,
+    *,
+    hours: float | None = ...,
+    warmup: float | None = ...,
+    replications: int | None = ...,
+    seed: int = ...,
+    jobs: int | None = ...,
+    deterministic: bool = ...,
+    progress: bool | None = ...,
+    outlook: bool = ...,
+) -> Report: ...
+def simulate(
+    policy: PolicyLike,
+    scenario: ScenarioLike | Model,
     *,
     hours: float | None = None,
     warmup: float | None = None,
@@ -23,17 +55,18 @@ def simulate(
     deterministic: bool = True,
     progress: bool | None = None,
     outlook: bool = True,
-) -> Report:
-    """Score a policy on any scenario by independent runs from an empty site.
+) -> Report | ModelReport:
+    """Score a policy on any scenario, or on a model, by independent runs from an empty site.
 
     With the same seed, every policy meets the same volunteers, so ``Report.difference`` has a narrow interval.
 
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action.
-        scenario: Whatever ``load_scenario`` takes.
+        scenario: Whatever ``load_scenario`` takes, or a ``Model``, which gives a ``ModelReport``.
         hours: The length of a run, warm-up included. By default it is 10,000, or 300 mean stays if that is more.
             If the staff cannot do all the work, it is also at least 300 mean gaps between batches.
-            With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
+            With a horizon, a run is one day: leave out ``hours`` and ``warmup``. On a model it is
+            10,000 by default, or as many hours as keep a run between 1,000 and 100,000 decisions.
         warmup: The hours to discard; a tenth of ``hours`` by default.
         replications: The number of runs; by default 100, or with a horizon 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
@@ -46,6 +79,8 @@ def simulate(
         outlook: With ``False``, a policy that does not say what it reads, such as a function, is not shown
             the outlook. That saves time, since computing the outlook takes longer with the number on site.
     """
+    if isinstance(scenario, Model):
+        return simulate_model(policy, scenario, hours, warmup, replications, seed, deterministic, progress)
     scenario = load_scenario(scenario)
     adapter = Adapter(policy, scenario, deterministic, outlook)
     experiment = experiment_for(scenario, hours, warmup)

@@ -8,7 +8,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.evaluation._policy import NoExactValueError
 from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.exact import Stretch, slices
+from volconv_gym.exact import ScenarioChain, Stretch, slices
 
 # If it is unknown when a policy changes its decisions, it is asked about every state this many times a day.
 _READINGS = 240
@@ -24,26 +24,26 @@ _DRIFT = 0.05
 _SPOT_CHECKS, _MOST_MISSED = 64, 2
 
 
-def stretches(tabulator: Tabulator) -> Iterator[Stretch]:
+def stretches(tabulator: Tabulator, chain: ScenarioChain) -> Iterator[Stretch]:
     """The stretches of the whole day, in order."""
     adapter = tabulator.adapter
-    if not adapter.layout.hour:
-        admit = tabulator.admit_at(0.0)
-        yield from (Stretch(period, period.start, period.end, admit) for period in tabulator.chain.periods)
+    if adapter.hour_column is None:
+        control = tabulator.control_at(0.0)
+        yield from (Stretch(period, period.start, period.end, control) for period in chain.periods)
     elif adapter.builtin is not None and (hours := adapter.builtin._change_hours()) is not None:
-        for period in tabulator.chain.periods:
+        for period in chain.periods:
             inside = [hour for hour in hours if period.start < hour < period.end]
             for start, end in pairwise([period.start, *inside, period.end]):
-                yield Stretch(period, start, end, tabulator.admit_at((start + end) / 2))
+                yield Stretch(period, start, end, tabulator.control_at((start + end) / 2))
     else:
-        yield from _merged(_read_stretches(tabulator))
+        yield from _merged(_read_stretches(tabulator, chain))
 
 
-def _read_stretches(tabulator: Tabulator) -> Iterator[Stretch]:
+def _read_stretches(tabulator: Tabulator, chain: ScenarioChain) -> Iterator[Stretch]:
     """The stretches of a policy that may change its decisions at any hour, found by asking it."""
     rows, rng, missed = tabulator.rows, np.random.default_rng(0), 0
     after = tabulator.ask(rows, 0.0)
-    for period, start, end in slices(tabulator.chain, _READINGS):
+    for period, start, end in slices(chain, _READINGS):
         before, after = after, tabulator.ask(rows, end)
         changed = np.flatnonzero((before != after).any(axis=0))
         drop = before[:, changed] - after[:, changed]
@@ -90,7 +90,7 @@ def _switch_hours(
 def _merged(pieces: Iterator[Stretch]) -> Iterator[Stretch]:
     current = next(pieces)
     for piece in pieces:
-        if piece.period == current.period and np.array_equal(piece.admit, current.admit):
+        if piece.period == current.period and np.array_equal(piece.control, current.control):
             current = current._replace(end=piece.end)
         else:
             yield current

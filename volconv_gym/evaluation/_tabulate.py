@@ -1,4 +1,4 @@
-"""Read a policy's decision in every state of an exact scenario."""
+"""Read a policy's decision in every state of a chain."""
 
 from functools import cached_property
 
@@ -7,53 +7,53 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import stop_if_abandoned
-from volconv_gym.engine import OUTLOOK_HOURS, ObservationLayout
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._adapter import CheckedPolicy
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._hidden_state import depends_on_order, require_independent_rows
 from volconv_gym.evaluation._policy import NoExactValueError
-from volconv_gym.exact import Chain
+from volconv_gym.exact import Chain, ScenarioChain
 
 _ROWS_PER_CALL = 16_384
 _ROWS_ASKED_TWICE = 1_000
 
 
 class Tabulator:
-    """Asks a policy about the states of a chain, with each batch that can come and that fits."""
+    """Asks a policy about each state of a chain, with each decision that can come and that leaves it a choice."""
 
-    def __init__(self, adapter: Adapter, chain: Chain) -> None:
+    def __init__(self, adapter: CheckedPolicy, chain: Chain) -> None:
         self.adapter = adapter
-        self.chain = chain
-        self._asked = chain.fits.any(axis=0) & (chain.batch_law[: len(chain.batch_sizes), None] > 0)
+        self._chain = chain
+        self._asked = chain.fits.any(axis=0) & chain.can_come[: chain.fits.shape[1], None]
 
     @cached_property
     def rows(self) -> Array:
         """The observations to ask about."""
-        sizes, states = np.nonzero(self._asked)
-        rows = _observations(self.chain, self.adapter.layout, states, sizes + 1)
+        decisions, states = np.nonzero(self._asked)
+        rows = self.adapter.observations(self._chain, states, decisions)
         self._require_fixed_answers(rows)
         return rows
 
-    def admit_at(self, hour: float, advance: Advance = unwatched) -> Array:
-        """The policy's ``Control.admit``."""
-        builtin = self.adapter.builtin
-        table = None if builtin is None else builtin._table(self.chain, hour)
+    def control_at(self, hour: float, advance: Advance = unwatched) -> Array:
+        """The policy as a control of the chain."""
+        builtin, table = self.adapter.builtin, None
+        if builtin is not None and isinstance(self._chain, ScenarioChain):
+            table = builtin._table(self._chain, hour)
         return self.spread(self.ask(self.rows, hour, advance)) if table is None else table
 
     def tick_choices(self) -> Array:
         """For an agent that allocates, the probability of each action by door, task, admit and state."""
-        chain, doors = self.chain, len(self.chain.batch_law) + 1
+        chain, doors = self._chain, len(self._chain.decision_rates) + 1
         sizes, states = np.divmod(np.arange(doors * chain.size), chain.size)
-        rows = _observations(chain, self.adapter.layout, states, sizes)
+        rows = self.adapter.observations(chain, states, sizes - 1)
         self._require_fixed_answers(rows)
         answers = self.ask(rows, 0.0)
         choices = np.vstack([np.maximum(1.0 - answers.sum(axis=0), 0.0), answers])
         return np.moveaxis(choices.reshape(-1, 2, doors, chain.size), 2, 0)
 
     def ask(self, rows: Array, hour: float | Array, advance: Advance = unwatched) -> Array:
-        """The probability of each action but rejecting (rows), for each observation in ``rows`` (columns)."""
-        if self.adapter.layout.hour:
-            rows[:, -1] = hour
+        """The probability of each action but the first (rows), for each observation in ``rows`` (columns)."""
+        if self.adapter.hour_column is not None:
+            rows[:, self.adapter.hour_column] = hour
         answers = np.empty((self.adapter.action_count - 1, len(rows)))
         for start in range(0, len(rows), _ROWS_PER_CALL):
             stop_if_abandoned()
@@ -67,12 +67,12 @@ class Tabulator:
         return answers
 
     def spread(self, answers: Array) -> Array:
-        """The answers about ``rows`` as ``Control.admit``."""
-        admit = np.zeros(self.chain.fits.shape)
-        for crew, chances in zip(admit, answers, strict=True):
-            crew[self._asked] = chances
-        admit *= self.chain.fits
-        return admit
+        """The answers about ``rows`` as a control."""
+        control = np.zeros(self._chain.fits.shape)
+        for option, chances in zip(control, answers, strict=True):
+            option[self._asked] = chances
+        control *= self._chain.fits
+        return control
 
     def _require_fixed_answers(self, rows: Array) -> None:
         """Refuse a policy whose answers are random or depend on the order of asking.
@@ -82,7 +82,8 @@ class Tabulator:
         if self.adapter.builtin is not None:
             return
         sample = rows[:: max(len(rows) // _ROWS_ASKED_TWICE, 1)].copy()
-        hours = np.linspace(0.0, self.chain.scenario.horizon or 0.0, len(sample))
+        horizon = self._chain.scenario.horizon if isinstance(self._chain, ScenarioChain) else None
+        hours = np.linspace(0.0, horizon or 0.0, len(sample))
         answers = self.ask(sample, hours)
 
         def ask(which: Array) -> Array:
@@ -96,15 +97,3 @@ class Tabulator:
             )
         if not self.adapter.caller.is_function:
             require_independent_rows(ask, answers.T)
-
-
-def _observations(chain: Chain, layout: ObservationLayout, states: Array, sizes: Array) -> Array:
-    rows = np.zeros((len(states), layout.width), np.float32)
-    rows[:, : layout.tasks] = chain.queues[:, states].T
-    rows[:, layout.volunteers], rows[:, layout.batch] = chain.volunteers[states], sizes
-    if layout.crews:
-        rows[:, layout.crew_columns] = chain.crews[:, states].T
-    if layout.outlook:
-        remaining = np.exp(-chain.leaving_rates[0] * np.array(OUTLOOK_HOURS))
-        rows[:, layout.counts :] = np.outer(chain.volunteers[states], remaining)
-    return rows

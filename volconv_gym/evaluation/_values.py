@@ -1,20 +1,25 @@
 """The exact expected returns of a policy in the env, and its action values."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from volconv_gym._support import Array, InputError, warn
-from volconv_gym.envs import layout_of, observation_space
+from volconv_gym._support import Array, InputError, check_choice, warn
+from volconv_gym.envs import layout_of
 from volconv_gym.evaluation._action_costs import ActionCosts
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._adapter import Adapter, CheckedPolicy
 from volconv_gym.evaluation._allocation import tabulate_allocation
+from volconv_gym.evaluation._model_adapter import ModelAdapter
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.exact import ByStep, Chain, Control, Values, checked_gamma, enough_memory
-from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require
+from volconv_gym.exact import ByStep, Chain, ScenarioChain, checked_gamma, enough_memory
+from volconv_gym.models import Model, columns_of, with_steps
+from volconv_gym.scenario import ScenarioLike, consult, load_scenario, require
+
+# The factors on the customers' and the volunteers' costs.
+_WEIGHTS = {"customers": (1.0, 0.0), "volunteers": (0.0, 1.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,85 +33,95 @@ class StepValues:
 
     start: float
     gamma: float
-    _scenario: Scenario = field(repr=False)
-    _costs: Array = field(repr=False)
+    _action_costs: ActionCosts = field(repr=False)
+    _name: str = field(repr=False)
+    _columns: str = field(repr=False)
 
     def q(self, observations: ArrayLike) -> Array:
         """The expected discounted return of taking each action and then following the policy.
 
-        It has the shape of ``observations``, with the actions in place of the columns. An action whose batch does not
-        fit has the value of rejecting.
+        It has the shape of ``observations``, with the actions in place of the columns. An action that is not allowed,
+        as when its batch does not fit, has the value of the first.
         """
-        given, layout = np.asarray(observations), layout_of(self._scenario)
-        if given.ndim == 0 or given.shape[-1] < layout.counts:
-            raise InputError(f"an observation is {layout}; got the shape {given.shape}")
-        rows = given[..., : layout.counts].reshape(-1, layout.counts)
-        if not (is_possible := self._are_possible(rows)).all():
+        given, width = np.asarray(observations), self._action_costs.width
+        if given.ndim == 0 or given.shape[-1] < width:
+            raise InputError(f"an observation is {self._columns}; got the shape {given.shape}")
+        rows = given[..., :width].reshape(-1, width)
+        if not (is_possible := self._action_costs.are_possible(rows)).all():
             raise InputError(
-                f"{self._scenario.name!r} never shows {rows[~is_possible][0].tolist()}; give the env's raw "
-                f"observations, {layout}"
+                f"{self._name!r} never shows {rows[~is_possible][0].tolist()}; give the env's raw "
+                f"observations, {self._columns}"
             )
         costs = self._action_costs(rows.astype(np.int64))
-        return -costs.reshape(*given.shape[:-1], layout.actions)
-
-    @cached_property
-    def _action_costs(self) -> ActionCosts:
-        return ActionCosts(self._scenario, self._costs)
-
-    def _are_possible(self, rows: Array) -> Array:
-        layout = layout_of(self._scenario)
-        caps = observation_space(self._scenario, layout).high[: layout.counts].copy()
-        caps[: layout.tasks] = np.subtract(self._costs.shape[: layout.tasks], 1)  # 0 where nobody comes
-        is_possible = ((rows >= 0) & (rows <= caps) & (rows == np.round(rows))).all(axis=1)
-        if layout.crews:
-            is_possible &= rows[:, layout.volunteers] == rows[:, layout.crew_columns].sum(axis=1)
-        return np.asarray(is_possible & (rows[:, layout.batch] > 0))
+        return -costs.reshape(*given.shape[:-1], self._action_costs.actions)
 
 
 def values(
-    policy: PolicyLike | None, scenario: ScenarioLike, gamma: float, *, deterministic: bool = True
+    policy: PolicyLike | None,
+    scenario: ScenarioLike | Model,
+    gamma: float,
+    *,
+    deterministic: bool = True,
+    part: Literal["customers", "volunteers"] | None = None,
 ) -> StepValues:
     """The exact returns of a policy in the env, discounted by the step and with no time limit.
 
-    Their error is at most 1e-7 of the return from the empty site. If that cannot be proved, this raises
+    Their error is at most 1e-7 of the return from the start. If that cannot be proved, this raises
     ``ConvergenceError``.
 
     Args:
         policy: Whatever ``evaluate`` takes, or ``None`` for the policy that is optimal at this ``gamma``.
-        scenario: An exact scenario without a horizon.
+        scenario: An exact scenario without a horizon, or a ``Model``.
         gamma: The discount factor for each step, above 0 and below 1.
         deterministic: As in ``evaluate``.
+        part: Count only this part of a scenario's cost. With ``objective="budget"``, the env's rewards return the
+            customers' values, and its ``info["cost"]`` minus the volunteers'. The optimal policy stays that of the
+            whole cost.
     """
+    gamma = checked_gamma(gamma)
+    check_choice("part", part, (None, *_WEIGHTS))
+    if isinstance(scenario, Model):
+        if part is not None:
+            raise InputError(
+                "a model's cost has no such parts; leave out part, and remove the rows that should not count"
+            )
+        return _model_values(policy, with_steps(scenario), gamma, deterministic)
     scenario = load_scenario(scenario)
     require(
         scenario, "exact", "steady", "volunteers", by="values", otherwise="average the returns from collect"
     )
-    gamma = checked_gamma(gamma)
     consult(scenario, "solved" if policy is None else "evaluated")
-    with enough_memory(scenario):
-        chain = Chain(scenario)
-        given = None if policy is None else _control_of(Adapter(policy, scenario, deterministic), chain)
-        by_step = ByStep(chain, gamma)
-        control = by_step.optimal_control() if given is None else given
-        costs = by_step.costs_after_decision(control)
-        at_door = _costs_at_door(chain, control, costs)
-        return StepValues(-float(by_step.first_states() @ at_door), gamma, scenario, chain.by_state(costs))
-
-
-def _control_of(adapter: Adapter, chain: Chain) -> Control:
-    if adapter.allocates:
+    adapter = None if policy is None else Adapter(policy, scenario, deterministic)
+    if adapter and adapter.allocates:
         raise MisfitError(
             "values discounts by the batch, and this agent acts at every tick; score it with evaluate"
         )
-    if adapter.allocation is not None:
-        chain.working = tabulate_allocation(adapter.allocation, chain)
-    control = Control(Tabulator(adapter, chain).admit_at(0.0), chain.working)
+    with enough_memory(scenario):
+        chain = ScenarioChain(scenario)
+        if adapter and adapter.allocation is not None:
+            chain = chain.with_allocation(tabulate_allocation(adapter.allocation, chain))
+        control = _control(adapter, chain, gamma)
+        counted = chain if part is None else chain.with_cost_weights(*_WEIGHTS[part])
+        return _step_values(counted, control, gamma, str(layout_of(scenario)))
+
+
+def _model_values(policy: PolicyLike | None, model: Model, gamma: float, deterministic: bool) -> StepValues:
+    with enough_memory(model):
+        chain = Chain(model)
+        adapter = None if policy is None else ModelAdapter(policy, chain, deterministic)
+        return _step_values(chain, _control(adapter, chain, gamma), gamma, str(columns_of(model)))
+
+
+def _control(adapter: CheckedPolicy | None, chain: Chain, gamma: float) -> Array:
+    if adapter is None:
+        return ByStep(chain, gamma).optimal_control()
+    control = Tabulator(adapter, chain).control_at(0.0)
     warn(adapter.notes)
     return control
 
 
-def _costs_at_door(chain: Chain, control: Control, costs_after: Array) -> Array:
-    """The expected cost from each state when a batch of unknown size has just come."""
-    rejecting = costs_after + chain.scenario.volunteers.rejection_cost * chain.mean_batch
-    savings = (control.admit * chain.admission_gain(Values.of(costs_after))).sum(axis=0)
-    return np.asarray(rejecting - chain.batch_law[: len(savings)] @ savings)
+def _step_values(chain: Chain, control: Array, gamma: float, columns: str) -> StepValues:
+    by_step = ByStep(chain, gamma)
+    costs = by_step.costs_after_decision(control)
+    action_costs = ActionCosts(chain, chain.by_state(costs))
+    return StepValues(-by_step.episode_cost(control, costs), gamma, action_costs, chain.table.name, columns)

@@ -8,7 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.exact import Process
+from volconv_gym.exact import ScenarioProcess
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers
 
 _PROFILE_STEPS = 48
@@ -46,12 +46,12 @@ def profile_hours(scenario: Scenario) -> Array:
     return np.append(np.arange(math.ceil(horizon * per_hour - 1e-9)) / per_hour, horizon)
 
 
-def admission_map(process: Process, shares: Array) -> AdmissionMap:
+def admission_map(process: ScenarioProcess, shares: Array) -> AdmissionMap:
     chain, customers = process.chain, process.chain.queues.sum(axis=0)
-    admitted = (chain.batch_law[: len(chain.batch_sizes), None] * process.admit).sum(axis=(0, 1))
+    admitted = (chain.batch_law[: process.control.shape[1], None] * process.control).sum(axis=(0, 1))
     cells = chain.volunteers * (customers.max() + 1) + customers
     # The floor gives a cell that is never visited the plain mean of its states.
-    weights = shares.reshape(chain.size, -1).sum(axis=1) + 1e-30
+    weights = process.in_chain(shares) + 1e-30
     visits = np.bincount(cells, weights).reshape(-1, customers.max() + 1)
     return AdmissionMap(np.bincount(cells, weights * admitted).reshape(visits.shape) / visits, visits)
 
@@ -63,7 +63,7 @@ def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> 
     counts.
     """
     layout, size = adapter.layout, 1 + int(np.argmax(batch_probabilities(scenario)))
-    if layout.outlook or layout.briefing:
+    if layout.outlook or layout.briefing or layout.stock:
         return np.full(len(profile.hours), np.nan)
     most = crews(scenario)[0].cap or min(math.ceil(2 * offered_volunteers(scenario)) + 10 * size, 10_000)
     levels = max(most - size + 1, 1)

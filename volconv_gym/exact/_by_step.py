@@ -1,16 +1,20 @@
-"""Discounting by the step, as RL does it, where a step runs from one batch to the next.
+"""Discounting by the step, as RL does it, where a step runs from one decision to the next.
 
-With a factor γ for each step, it is as if each batch ended the episode with the chance 1 − γ. So the cost from just
-after a decision solves the ordinary discounted equation, with the batch rate γν and the discount rate (1 − γ)ν.
+With a factor γ for each step, it is as if each decision ended the episode with the chance 1 − γ. So if decisions come
+at the rate ν, the cost from just after one solves the ordinary discounted equation, with γν in place of ν and the
+discount rate (1 − γ)ν.
 """
 
 from numbers import Real
 
 import numpy as np
 
+from volconv_gym._linalg import Values
 from volconv_gym._support import Array, InputError
-from volconv_gym.exact._chain import Chain, Control
+from volconv_gym.exact._chain import Chain
 from volconv_gym.exact._optimize import Problem
+from volconv_gym.exact._scenario_chain import ScenarioChain
+from volconv_gym.exact._scenario_totals import totals
 from volconv_gym.exact._stationary import Process, discounted_values, occupancy
 from volconv_gym.exact._totals import cost_parts
 from volconv_gym.exact._trade_off import TradeOff
@@ -30,31 +34,43 @@ class ByStep:
     """A steady chain, discounted by ``gamma`` for each step."""
 
     def __init__(self, chain: Chain, gamma: float) -> None:
-        self._gamma, self._batch_rate = gamma, chain.periods[0].batch_rate
-        self._chain = chain.with_batch_rate(gamma * self._batch_rate)
-        self._discount_rate = (1 - gamma) * self._batch_rate
+        self._step_rate = float(chain.decision_rates.sum())
+        self._chain = chain.with_decisions(rates=gamma * chain.decision_rates)
+        self.discount_rate = (1 - gamma) * self._step_rate
 
-    def optimal_control(self) -> Control:
-        return Problem(self._chain, self._discount_rate).policy_iteration().control
+    def optimal_control(self) -> Array:
+        return Problem(self._chain, self.discount_rate).policy_iteration().control
 
-    def costs_after_decision(self, control: Control) -> Array:
-        """The expected discounted cost from each state, once the batch at the door has been dealt with."""
-        return discounted_values(Process(self._chain, control), self._discount_rate)
+    def costs_after_decision(self, control: Array) -> Array:
+        """The expected discounted cost from each state, once its decision has been carried out."""
+        return discounted_values(Process(self._chain, control), self.discount_rate)
 
     def first_states(self) -> Array:
-        """The chance that an episode's first batch finds each state."""
-        return occupancy(self._before_first_batch(), self._batch_rate).shares
+        """The chance that an episode's first decision finds each state.
 
-    def pareto_front(self, tolerance: float) -> list[Array]:
-        """An episode's expected return, as minus (customers' cost, volunteers' cost), at each corner."""
-        corners = np.array(TradeOff(self._chain, self._discount_rate).frontier(tolerance))[:, ::-1]
-        # From the empty site the cost is that of the wait for the first batch, which an episode does not pay, and γ ×
-        # the episode's.
-        waiting = self._before_first_batch().totals(self.first_states())
-        free_wait = np.array(cost_parts(self._chain.scenario, waiting)) / self._batch_rate
-        return list((free_wait - corners / self._discount_rate) / self._gamma)
+        Those are the time shares of a chain without decisions, discounted at their rate.
+        """
+        chain = self._chain.with_decisions(rates=0 * self._chain.decision_rates)
+        return occupancy(Process(chain, chain.fits), self._step_rate).shares
 
-    def _before_first_batch(self) -> Process:
-        """Discounted at the batch rate, its time shares are the state at the first batch."""
-        chain = self._chain.with_batch_rate(0.0)
-        return Process(chain, Control(np.zeros(chain.fits.shape), chain.working))
+    def episode_cost(self, control: Array, costs_after_decision: Array) -> float:
+        """The expected discounted cost of an episode."""
+        chain = self._chain
+        shares = chain.decision_rates / chain.decision_rates.sum()
+        savings = (control * chain.gain(Values.of(costs_after_decision))).sum(axis=0)
+        before_decision = costs_after_decision + shares @ chain.fees[0] - shares[: len(savings)] @ savings
+        return float(self.first_states() @ before_decision)
+
+
+def pareto_front(chain: ScenarioChain, gamma: float, tolerance: float) -> list[Array]:
+    """An episode's expected return, as minus (customers' cost, volunteers' cost), at each corner."""
+    by_step, period = ByStep(chain, gamma), chain.period
+    # From the empty site the cost is that of the wait for the first batch, which an episode does not pay, and γ ×
+    # the episode's. All of these are α × the discounted cost.
+    waiting = totals(chain.in_period(period._replace(batch_rate=0.0)), chain.fits, by_step.first_states())
+    free_wait = (1 - gamma) * np.array(cost_parts(chain.scenario, waiting))
+    trade_off = TradeOff(
+        chain.in_period(period._replace(batch_rate=gamma * period.batch_rate)), by_step.discount_rate
+    )
+    corners = np.array(trade_off.frontier(tolerance, unpaid=free_wait[0]))[:, ::-1]
+    return list((free_wait - corners) / (gamma * by_step.discount_rate))

@@ -1,266 +1,273 @@
-"""An exact scenario as a controlled Markov chain: its states, rates and costs."""
+"""A table of events as the solvers need it: numbered states, a matrix, the costs, and each option's gain.
+
+A policy on the chain is a **control**: ``control[option − 1, decision, state]`` is the probability of taking an option
+other than the first, and 0 where that option is not allowed.
+"""
 
 import copy
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from volconv_gym._linalg import Band, LinearSolver, Stencil, Tiled, Values, blocks, threads_for
+from volconv_gym._linalg import Lattice, Stencil, Values, blocks, slow_axes, strides_of, threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.threads import run_split
-from volconv_gym.exact._allocation import allocate, servers_at_work
-from volconv_gym.exact._memory import require_memory
-from volconv_gym.scenario import (
-    Period,
-    Scenario,
-    ScenarioError,
-    batch_probabilities,
-    crews,
-    give_up_rates,
-    mean_hours,
-    peak,
-    periods,
-    service_rates,
-    with_cost_weights,
-)
+from volconv_gym.exact._memory import FEWEST_NUMBERS_PER_STATE, require_memory_if_large
+from volconv_gym.exact._table import EventTable
 
-
-class Control(NamedTuple):
-    """A policy on the chain. The last axis of each array runs over the states.
-
-    ``admit[c, B − 1]`` is the probability of sending a batch of B to crew c, and 0 where it does not fit.
-    ``working[i]`` is the number of servers, staff and volunteers, who work on task i.
-    """
-
-    admit: Array
-    working: Array
+_NUMBERS_PER_MOVE, _NUMBERS_PER_OPTION = 3, 2
 
 
 def most_wanted(gain: Array) -> Array:
-    """``Control.admit`` for sending each batch to the crew that gains most, if any gains."""
-    admit = gain > 0
+    """The control that takes the option that gains most, if any gains."""
+    control = gain > 0
     for earlier, later in combinations(range(len(gain)), 2):
         later_wins = gain[later] > gain[earlier]
-        admit[earlier] &= ~later_wins
-        admit[later] &= later_wins
-    return admit
-
-
-def grid_shape(scenario: Scenario) -> tuple[int, ...]:
-    """The number of sizes that each crew can have, and then the number of lengths of each queue."""
-    # A task that nobody comes to stays empty. Its other states would form classes of their own.
-    queues = ((task.max_queue or 0) if peak(task.arrival_rate) else 0 for task in scenario.tasks)
-    return tuple(cap + 1 for cap in (*(crew.cap or 0 for crew in crews(scenario)), *queues))
-
-
-def copies_that_fit(scenario: Scenario) -> int:
-    """How many solves of a scenario fit in memory side by side. Raises ``ScenarioError`` if none does."""
-    shape, crew_count = grid_shape(scenario), len(crews(scenario))
-    admissions = crew_count * min(len(batch_probabilities(scenario)), max(shape[:crew_count]) - 1)
-    numbers_per_state = 20 + 4 * crew_count + 12 * len(scenario.tasks) + 5 * admissions
-    return require_memory(scenario, math.prod(shape), numbers_per_state)
-
-
-def is_solvable(scenario: Scenario) -> bool:
-    """Whether a scenario is exact, and fits in memory."""
-    try:
-        return scenario.is_exact and copies_that_fit(scenario) > 0
-    except ScenarioError:
-        return False
+        control[earlier] &= ~later_wins
+        control[later] &= later_wins
+    return control
 
 
 class Chain:
-    """The states (crews, queues) in C order, so that those with the same crews form one block, a level.
-
-    Volunteers who move freely are one crew, which makes the state (y, x_1, …, x_n).
+    """The states in C order, with the counts that change slowly outermost, which makes solves quick.
 
     Attributes:
-        crews, queues: The size of each in every state.
-        fits: Whether a crew has room for a batch, with the axes of ``Control.admit``.
-        working: The servers on each task in every state, in the first period: by priority, unless it is replaced.
-        prices: A charge for admitting a batch of each size; 0, unless it is replaced.
+        axes: The table's counts, by their numbers, in the chain's order.
+        start: The state in which a run starts.
+        recurrent: A state that every policy reaches from every other, if one is known.
+        decision_rates: How often each decision is asked.
+        jumps: ``jumps[option, decision]`` is what an option adds to the state's number, where it is allowed.
+        fees: ``fees[option, decision]`` is its cost in each state, or one cost for all states.
+        fits: Where each option is allowed, with the axes of a control. The last decision on that axis also stands
+            for any later ones, which can only be answered with their first option.
+        least_cost: 0, or minus infinity if some cost is negative.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        copies_that_fit(scenario)
-        self.scenario = scenario
-        self.periods = periods(scenario)
-        self.shape = grid_shape(scenario)
+    recurrent: int | None = None
+
+    def __init__(self, table: EventTable, axes: Sequence[int] | None = None) -> None:
+        self.table = table
+        self.axes = _slowest_first(table) if axes is None else list(axes)
+        self.shape = tuple(table._shape[axis] for axis in self.axes)
         self.size = math.prod(self.shape)
-        self.batch_law = np.array(batch_probabilities(scenario))
-        self.mean_batch = math.fsum(self.batch_law * np.arange(1, len(self.batch_law) + 1))
-        self.leaving_rates = [1 / mean_hours(crew.stay) for crew in crews(scenario)]
-        count = len(self.leaving_rates)
-        self.level_size = math.prod(self.shape[count:])
-        self.batch_sizes = range(1, min(len(self.batch_law), max(self.shape[:count]) - 1) + 1)
-        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
-        self.crew_strides, self.queue_strides = strides[:count], strides[count:]
+        self.strides = strides_of(self.shape)[np.argsort(self.axes)]
+        self.start = int(self.strides @ table._start)
+        self._events = [
+            row for row in table._events.values() if any(row.change) and self._can_fit(row.change)
+        ]
+        self._decisions = list(table._decisions.values())
+        self.decision_rates = np.array([row.rate for row in self._decisions], np.float64)
+        # Each (option, decision), from option 1, that some state allows.
+        self._offers = [
+            (option, decision)
+            for decision, row in enumerate(self._decisions)
+            for option in range(1, len(row.options))
+            if row.options[option].allowed.any()
+        ]
+        self._require_memory()
+        self._lay_out_options()
+        costs = [row.amount for row in table._costs.values()] + [row.cost for row in table._events.values()]
+        self.least_cost = -math.inf if any((cost < 0).any() for cost in (*costs, self.fees)) else 0.0
 
-        grid = np.indices(self.shape, np.int32).reshape(len(self.shape), -1)
-        caps = np.array(self.shape)[:, None] - 1
-        self.crews, self.queues = grid[:count], grid[count:]
-        self.volunteers = self.crews[0] if count == 1 else self.crews.sum(axis=0, dtype=np.int32)
-        self.has_room = self.queues < caps[count:]
-        room_on_site = (scenario.volunteers.max_on_site or caps.sum()) - self.volunteers
-        room = np.minimum(caps[:count] - self.crews, room_on_site)
-        self.fits = np.array(self.batch_sizes)[:, None] <= room[:, None]
-        self.working = servers_at_work(scenario, self.queues, self.servers(self.periods[0]))
-        self.prices = np.zeros(len(self.batch_law))
-        self.service_rates, self.give_up_rates = service_rates(scenario), give_up_rates(scenario)
-        rates = (*self.leaving_rates, self.periods[0].batch_rate, *self.periods[0].arrival_rates)
-        self.slowest_rate = min(rate for rate in rates if rate)
+    def _can_fit(self, change: tuple[int, ...]) -> bool:
+        return all(abs(step) < length for step, length in zip(change, self.table._shape, strict=True))
 
-    def with_cost_weights(self, customers: float, volunteers: float) -> Self:
-        """The same states, rates and priority, with these factors on the two parts of the cost."""
-        weighted = copy.copy(self)
-        weighted.scenario = with_cost_weights(self.scenario, customers, volunteers)
-        return weighted
+    def _require_memory(self) -> None:
+        moves = len({row.change for row in self._events}) + len(self._offers)
+        numbers = _NUMBERS_PER_MOVE * moves + _NUMBERS_PER_OPTION * math.prod(self._control_axes)
+        require_memory_if_large(self.table, self.size, FEWEST_NUMBERS_PER_STATE + numbers)
 
-    def with_batch_rate(self, rate: float) -> Self:
-        """The same steady chain, except for how often batches come."""
+    @property
+    def _control_axes(self) -> tuple[int, int]:
+        options = max((len(row.options) for row in self._decisions), default=1)
+        last_offered = max((decision for _, decision in self._offers), default=-1)
+        return options - 1, min(last_offered + 2, len(self._decisions))
+
+    def _lay_out_options(self) -> None:
+        options, decisions = self._control_axes[0] + 1, len(self._decisions)
+        fees_vary = any(option.cost.size > 1 for row in self._decisions for option in row.options)
+        self.jumps = np.zeros((options, decisions), np.int64)
+        self.fees = np.zeros((options, decisions, self.size if fees_vary else 1))
+        self.fits = np.zeros((*self._control_axes, self.size), bool)
+        for decision, row in enumerate(self._decisions):
+            for number, option in enumerate(row.options):
+                self.fees[number, decision] = self.flat(option.cost) if fees_vary else option.cost.item()
+        for number, decision in self._offers:
+            option = self._decisions[decision].options[number]
+            self.jumps[number, decision] = self.strides @ option.change
+            self.fits[number - 1, decision].reshape(self.shape)[...] = option.allowed.transpose(self.axes)
+
+    def with_decisions(self, rates: Array | None = None, fees: Array | None = None) -> Self:
+        """The same chain, with other ``decision_rates`` or other ``fees``."""
         changed = copy.copy(self)
-        changed.periods = [self.periods[0]._replace(batch_rate=rate)]
+        changed.decision_rates = self.decision_rates if rates is None else rates
+        changed.fees = self.fees if fees is None else fees
         return changed
 
-    def servers(self, period: Period) -> Array:
-        """Each crew with its staff, in every state."""
-        return self.crews + np.array(period.staff, np.int32)[:, None] if any(period.staff) else self.crews
+    @property
+    def can_come(self) -> Array:
+        """Which decisions are ever asked."""
+        return self.decision_rates > 0
 
-    def by_priority(self, admit: Array, period: Period) -> Control:
-        """The control that admits so, and puts a period's servers to work as usual."""
-        if period.staff == self.periods[0].staff:
-            return Control(admit, self.working)
-        return Control(admit, servers_at_work(self.scenario, self.queues, self.servers(period)))
+    @property
+    def choices(self) -> list[tuple[int, int]]:
+        """Each (option, decision), from option 1, that a policy can ever take."""
+        return [(option, decision) for option, decision in self._offers if self.decision_rates[decision]]
 
-    def admissions(self) -> list[tuple[int, int]]:
-        """Each (crew, batch size) that can ever be admitted."""
-        return [
-            (crew, size)
-            for crew in range(len(self.crews))
-            for size in self.batch_sizes
-            if self.batch_law[size - 1] and size < self.shape[crew]
-        ]
+    def flat(self, array: Array) -> Array:
+        """An array with the table's axes, as a vector over the states."""
+        return np.broadcast_to(array.transpose(self.axes), self.shape).ravel()
 
-    def matrix(
-        self, control: Control, period: Period, discount_rate: float = 0.0, spent: Stencil | None = None
-    ) -> Stencil:
-        """αI − Q, where Q is the generator under ``control``. It takes over the memory of a ``spent`` one."""
-        moves: dict[int, tuple[Array, float]] = {
-            -stride: (crew, rate)
-            for stride, crew, rate in zip(self.crew_strides, self.crews, self.leaving_rates, strict=True)
-        }
-        for index, (task, stride) in enumerate(zip(self.scenario.tasks, self.queue_strides, strict=True)):
-            if self.shape[len(self.crews) + index] > 1:
-                moves[stride] = self.has_room[index], period.arrival_rates[index]
-                moves[-stride] = control.working[index], self.service_rates[index]
-                if task.patience:
-                    served = control.working[index] * self.service_rates[index]
-                    moves[-stride] = served + self.giving_up(control, index), 1.0
-        for crew, size in self.admissions():
-            rate = period.batch_rate * self.batch_law[size - 1]
-            moves[size * self.crew_strides[crew]] = control.admit[crew, size - 1], rate
-        offsets = sorted(moves)
-        matrix = spent or Stencil.blank(np.array(offsets), self.size)
-        return matrix.fill([moves[offset] for offset in offsets], discount_rate)
+    def by_state(self, array: Array) -> Array:
+        """An array whose last axis runs over the states, with the table's axes, and then its others."""
+        others = array.ndim - 1
+        grid = array.reshape(*array.shape[:-1], *self.shape)
+        return grid.transpose(*(others + np.argsort(self.axes)), *range(others))
 
-    def cost_rate(self, control: Control, period: Period) -> Array:
-        """The cost per hour in each state, rejections included."""
-        volunteers = self.scenario.volunteers
-        cost: Array = volunteers.holding_cost * self.volunteers
-        for index, task in enumerate(self.scenario.tasks):
-            cost += task.holding_cost * self.queues[index]
-            if task.waiting_cost:
-                cost += task.waiting_cost * self.waiting(control, index)
-            if task.lost_cost:
-                overflow = period.arrival_rates[index] * ~self.has_room[index]
-                cost += task.lost_cost * (overflow + self.giving_up(control, index))
-        for crew, size in self.admissions() if self.prices.any() else ():
-            charge = self.prices[size - 1] * period.batch_rate * self.batch_law[size - 1]
-            cost += charge * control.admit[crew, size - 1]
-        if volunteers.idle_cost:
-            cost += volunteers.idle_cost * self.idle(control, period)
-        if volunteers.rejection_cost:
-            cost += volunteers.rejection_cost * period.batch_rate * self.rejected_per_batch(control)
-        return cost
+    def counts_in(self, states: Array) -> Array:
+        """A row of counts, in the table's order, for each of the states."""
+        return np.asarray(states[..., None] // self.strides % self.table._shape)
 
-    def closing_cost(self) -> Array:
-        costs = np.array([task.closing_cost for task in self.scenario.tasks])
-        return np.asarray((costs[:, None] * self.queues).sum(axis=0))
+    def describe(self, state: int) -> str:
+        """A state, for a message."""
+        counts = zip(self.table.counts, self.counts_in(np.array(state)), strict=True)
+        return "(" + ", ".join(f"{name} = {value}" for name, value in counts) + ")"
 
-    def waiting(self, control: Control, task: int) -> Array:
-        working = control.working[task]
-        return np.asarray(self.queues[task] - (working > 0 if self.scenario.collaborative else working))
+    def total(self, array: Array, hours_in_state: Array) -> float:
+        """The sum of an array with the table's axes, weighted by the time in each state."""
+        return float((array.transpose(self.axes) * hours_in_state.reshape(self.shape)).sum())
 
-    def giving_up(self, control: Control, task: int) -> Array:
-        """The rate at which a task's customers give up."""
-        return np.asarray(self.give_up_rates[task] * self.waiting(control, task))
+    def matrix(self, control: Array, discount_rate: float = 0.0, spent: Stencil | None = None) -> Stencil:
+        """αI − Q, where Q is the generator under ``control``. It takes over a ``spent`` matrix of this chain."""
+        terms: dict[int, list[tuple[Array, float]]] = defaultdict(list)
+        for option, decision in self.choices:
+            if jump := int(self.jumps[option, decision]):
+                terms[jump].append((control[option - 1, decision], self.decision_rates[decision]))
+        offsets = sorted({*self._events_by_offset, *terms})
+        matrix = spent or Stencil.blank(np.array(offsets, np.int64), self.size)
+        for offset, rates in zip(offsets, matrix.rates, strict=True):
+            if offset not in self._events_by_offset:
+                continue
+            if offset in terms:
+                terms[offset].append((self.flat(self._events_by_offset[offset]), 1.0))
+            elif spent is None:
+                rates.reshape(self.shape)[...] = self._events_by_offset[offset].transpose(self.axes)
+        return matrix.fill([terms[offset] for offset in offsets], discount_rate)
 
-    def idle(self, control: Control, period: Period) -> Array:
-        """Staff work first, so volunteers are the first to be idle."""
-        by_crew = zip(crews(self.scenario), self.crews, self.servers(period), strict=True)
-        return np.asarray(
-            sum(
-                np.minimum(size, servers - control.working[crew.tasks].sum(axis=0))
-                for crew, size, servers in by_crew
-            )
-        )
+    @cached_property
+    def _events_by_offset(self) -> dict[int, Array]:
+        rates: dict[int, Array] = {}
+        for row in self._events:
+            offset = int(self.strides @ row.change)
+            rates[offset] = rates[offset] + row.rate if offset in rates else row.rate
+        return rates
 
-    def rejected_per_batch(self, control: Control) -> Array:
-        rejected: Array = np.full(self.size, self.mean_batch)
-        for crew, size in self.admissions():
-            rejected -= size * self.batch_law[size - 1] * control.admit[crew, size - 1]
-        return rejected.clip(min=0.0)
+    def matrix_of_events(self) -> Stencil:
+        """−Q, as if no decision were ever asked."""
+        return self.with_decisions(rates=0 * self.decision_rates).matrix(self.fits)
 
-    def admission_gain(self, values: Values, states: slice = slice(None)) -> Array:
-        """What each admission saves over rejecting, given the states' values; 0 where the batch cannot fit."""
+    @cached_property
+    def running_cost(self) -> Array:
+        """The cost per hour in each state, of all rows but the decisions."""
+        amounts = [row.amount for row in self.table._costs.values()]
+        amounts += [row.rate * row.cost for row in self.table._events.values() if row.cost.any()]
+        # The small arrays come first, so that few sums run over the whole grid.
+        return self.flat(sum(sorted(amounts, key=np.size), np.zeros((1,) * len(self.shape))))
+
+    def cost_rate(self, control: Array) -> Array:
+        """The cost per hour in each state, with that of the options taken."""
+        if not self.fees.any():
+            return self.running_cost
+        cost = self.running_cost + self.decision_rates @ self.fees[0]
+        for option, decision in self.choices:
+            extra = self.fees[option, decision] - self.fees[0, decision]
+            if extra.any():
+                cost += self.decision_rates[decision] * extra * control[option - 1, decision]
+        return np.asarray(np.maximum(cost, self.least_cost, out=cost))  # or rounding could turn 0 into a gain
+
+    def gain(self, values: Values, states: slice = slice(None)) -> Array:
+        """What each option saves over the first, given the states' values; 0 where it is not allowed."""
         fits = self.fits[..., states]
+        fees = self.fees if self.fees.shape[-1] == 1 else self.fees[..., states]
         gain = np.zeros(fits.shape)
-        for crew, stride in enumerate(self.crew_strides):
-            for size in self.batch_sizes[: self.shape[crew] - 1]:
-                saved = values.drop(size * stride, states)
-                saved += self.scenario.volunteers.rejection_cost * size - self.prices[size - 1]
-                np.multiply(saved, fits[crew, size - 1], out=gain[crew, size - 1])
+        for option, decision in self._offers:
+            saved = values.drop(int(self.jumps[option, decision]), states)
+            saved += fees[0, decision] - fees[option, decision]
+            np.multiply(saved, fits[option - 1, decision], out=gain[option - 1, decision])
         return gain
 
-    def best_admission(self, values: Values) -> Array:
-        """Send each batch where it saves most, if it saves anything."""
-        admit: Array = np.empty_like(self.fits)
+    def best_control(self, values: Values) -> Array:
+        """Take the option that saves most, if any saves anything."""
+        control: Array = np.empty_like(self.fits)
 
         def choose(first: int, end: int) -> None:
             for states in blocks(first, end):
-                admit[..., states] = most_wanted(self.admission_gain(values, states))
+                control[..., states] = most_wanted(self.gain(values, states))
 
         run_split(choose, self.size, threads_for(self.size))
-        return admit
+        return control
 
-    def best_allocation(self, values: Values) -> Array:
-        """The allocation without needless idling that saves most, given the states' values."""
-        (servers,) = self.servers(self.periods[0])
-        team = servers if self.scenario.collaborative else 1
-        saving = [
-            # A customer in service no longer gives up, which would cost, but would also shorten the queue.
-            (team * service - give_up) * values.drop(-stride) + task.waiting_cost + give_up * task.lost_cost
-            for task, stride, service, give_up in zip(
-                self.scenario.tasks, self.queue_strides, self.service_rates, self.give_up_rates, strict=True
-            )
-        ]
-        order = np.argsort(-np.array(saving), axis=0, kind="stable")
-        return allocate(self.queues, servers, order, self.scenario.collaborative)
+    def first_guess(self) -> Array:
+        """A control to start improving from. Taking all options alike connects all states that can be connected."""
+        return np.asarray(self.fits / (1 + self.fits.sum(axis=0, dtype=np.float32)))
 
-    def tiled(self, matrix: Stencil) -> Tiled:
-        return Tiled(matrix, self.size // self.level_size)
+    def allowed(self, states: Array, decisions: Array) -> Array:
+        """For each state with its decision, a row that says which options are allowed."""
+        allowed = np.ones((len(states), len(self.jumps)), bool)
+        allowed[:, 1:] = self.fits[:, np.minimum(decisions, self.fits.shape[1] - 1), states].T
+        return allowed
 
-    def solver(self, matrix: Stencil, discount_rate: float) -> LinearSolver:
-        # Every policy keeps returning to the state with no volunteers and full queues. Anchored there, the
-        # states that a policy leaves for good get a share of exactly 0. Discounting starts from empty.
-        anchor = 0 if discount_rate else self.level_size - 1
-        band = Band.narrowest(self.shape, matrix.offsets)
-        return LinearSolver(band, len(self.crews), anchor, self.slowest_rate + discount_rate, is_lattice=True)
+    def outcomes(self, states: Array, decisions: Array) -> tuple[Array, Array]:
+        """For each state with its decision, a row of the states that the actions lead to, and a row of their fees."""
+        options = np.where(self.allowed(states, decisions), np.arange(len(self.jumps)), 0)
+        states, decisions = states[:, None], decisions[:, None]
+        fees = self.fees[options, decisions, states if self.fees.shape[-1] > 1 else 0]
+        return states + self.jumps[options, decisions], fees
 
-    def by_state(self, array: Array) -> Array:
-        """An array whose last axis runs over the states, with the axes queues, crews, and then its others."""
-        others, count = array.ndim - 1, len(self.crews)
-        queues, crews = range(others + count, others + len(self.shape)), range(others, others + count)
-        return array.reshape(*array.shape[:-1], *self.shape).transpose(*queues, *crews, *range(others))
+    @cached_property
+    def is_reachable(self) -> Array:
+        """Which states some policy can reach from the start."""
+        return self.matrix(self.fits).reachable_from(self.start)
+
+    @cached_property
+    def can_always_return(self) -> bool:
+        """Whether some policy leads back to the start from every state that can be reached."""
+        leads_back = self.matrix(self.fits).transposed().reachable_from(self.start)
+        return bool(leads_back[self.is_reachable].all())
+
+    @property
+    def lattice(self) -> Lattice:
+        """The grid and its moves, in the chain's order."""
+        changes = [row.change for row in self._events]
+        changes += [self._decisions[decision].options[option].change for option, decision in self.choices]
+        by_axis = np.array(changes, np.int64).reshape(-1, len(self.shape))[:, self.axes]
+        return Lattice(self.shape, by_axis, self._slow_axes(by_axis))
+
+    def _slow_axes(self, changes: Array) -> int:
+        return slow_axes(self.shape, changes)
+
+    @cached_property
+    def slowest_rate(self) -> float:
+        """The time scale of the slowest count: the least rate at which its quickest row raises it, or lowers it."""
+        moves = [(row.change, row.rate.min(initial=math.inf, where=row.rate > 0)) for row in self._events]
+        for option, decision in self.choices:
+            moves.append((self._decisions[decision].options[option].change, self._decisions[decision].rate))
+        quickest: dict[tuple[int, bool], float] = defaultdict(float)
+        for change, rate in moves:
+            for count, step in enumerate(change):
+                if step and 0 < rate < math.inf:
+                    quickest[count, step > 0] = max(quickest[count, step > 0], float(rate))
+        return min(quickest.values(), default=1.0)
+
+
+def _slowest_first(table: EventTable) -> list[int]:
+    """The counts by how often the events change them, on average over the grid."""
+    paces = np.zeros(len(table.counts))
+    for event in table._events.values():
+        paces += event.rate.mean() * (np.array(event.change) != 0)
+    return np.argsort(paces, kind="stable").tolist()  # type: ignore[no-any-return]

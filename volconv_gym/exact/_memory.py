@@ -4,38 +4,60 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
+from typing import Protocol
 
+from volconv_gym._support import InputError
 from volconv_gym._support.resources import usable_memory
 from volconv_gym.scenario import Scenario, ScenarioError
 
+# A solve holds this many numbers for each state, besides those for each move.
+FEWEST_NUMBERS_PER_STATE = 20
 _USABLE_MEMORY = 0.8
-_ADVICE = (
-    "Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for volconv compare and tune). "
-    "With assigned volunteers, you can also use baselines.lower_bound."
-)
+# So few numbers fit wherever the package itself does, so the system need not be asked.
+_SURELY_FIT = 10_000_000
 
 
-def require_memory(scenario: Scenario, states: int, numbers_per_state: float) -> int:
+class Named(Protocol):
+    """A scenario or a model."""
+
+    @property
+    def name(self) -> str: ...
+
+
+def require_memory(problem: Named, states: int, numbers_per_state: float) -> int:
     """Refuse work that cannot fit in memory. Returns how many such jobs fit side by side."""
     needed, present = states * math.ceil(8 * numbers_per_state), usable_memory()
     if needed > _USABLE_MEMORY * present:
-        raise ScenarioError(
-            f"{scenario.name!r} has {_rounded(states)} states and would need about "
-            f"{_rounded(Decimal(needed) / 10**9)} GB "
-            f"of memory; this process may use {present / 1e9:.1f} GB. {_ADVICE}"
+        raise _too_large(
+            problem,
+            f"has {_rounded(states)} states and would need about {_rounded(Decimal(needed) / 10**9)} GB "
+            f"of memory; this process may use {present / 1e9:.1f} GB",
         )
     return int(_USABLE_MEMORY * present / needed)
 
 
+def require_memory_if_large(problem: Named, states: int, numbers_per_state: int) -> None:
+    """The same refusal, at no cost for a small grid."""
+    if states * numbers_per_state > _SURELY_FIT:
+        require_memory(problem, states, numbers_per_state)
+
+
 @contextmanager
-def enough_memory(scenario: Scenario) -> Iterator[None]:
+def enough_memory(problem: Named) -> Iterator[None]:
     """Refuse in the same words when memory runs out after all."""
     try:
         yield
     except MemoryError:
-        raise ScenarioError(
-            f"{scenario.name!r} has too many states for the memory that is free. {_ADVICE}"
-        ) from None
+        raise _too_large(problem, "has too many states for the memory that is free") from None
+
+
+def _too_large(problem: Named, fault: str) -> InputError:
+    if isinstance(problem, Scenario):
+        return ScenarioError(
+            f"{problem.name!r} {fault}. Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for "
+            "volconv compare and tune). With assigned volunteers, you can also use baselines.lower_bound."
+        )
+    return InputError(f"{problem.name!r} {fault}. Lower the caps in counts, or use fewer counts.")
 
 
 def _rounded(number: int | Decimal) -> str:

@@ -4,19 +4,22 @@ Both stop on the same guarantee. For any values v, let ``r = min over actions of
 The optimal average cost lies between min r and max r (Odoni, 1969); the optimal discounted cost from
 state s lies between ``v[s] + min r / α`` and ``v[s] + max r / α``. So does the cost of the policy that
 attains the minimum. Because the test is on these bounds, tied actions cannot cause a cycle.
+
+For a run from the start, min r need only cover the states that some policy can reach, and max r only those that this
+policy reaches. That is how a model is solved whose long-run cost differs from state to state.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg import Stencil, Values
+from volconv_gym._linalg import LinearSolver, Stencil, Tiled, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._bounds import RELATIVE_GAP, Bounds
-from volconv_gym.exact._chain import Chain, Control, most_wanted
-from volconv_gym.scenario import service_order, unstaffed_loads
+from volconv_gym.exact._chain import Chain
 
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.
@@ -25,75 +28,73 @@ _MEDIAN_SAMPLE = 100_000
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
 _AFTER_A_STALL = "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
+_ALL = slice(None)
 
 
 class Iterate(NamedTuple):
-    """A policy, and the bounds on the cost per hour (α × the discounted cost) that some values give."""
+    """A policy, and the bounds on the cost per hour (α × the discounted cost) that some values give.
 
-    control: Control
+    Attributes:
+        residual: r minus its median: what the values must still explain.
+        bounded: The states from which the bounds hold.
+    """
+
+    chain: Chain
+    control: Array
     matrix: Stencil
-    cost: Array
     values: Values
-    # r minus its median: what the values must still explain.
     residual: Array
     bounds: Bounds
-
-
-def _staffing(chain: Chain) -> Array:
-    """A guess at the best number on site, for each state of the queues.
-
-    Above the load comes the backlog's square root, or more for a long one. If n volunteers clear it as a fluid, its
-    waiting costs ``delay / n`` and their stays cost ``n × stay``, which is least at ``n² = delay / stay``.
-    """
-    scenario, queues = chain.scenario, chain.queues[:, : chain.level_size]
-    delay = work_ahead = np.zeros(chain.level_size)
-    for index in service_order(scenario):
-        task = scenario.tasks[index]
-        work = queues[index] / chain.service_rates[index]
-        delay = delay + (task.holding_cost + task.waiting_cost) * queues[index] * (work_ahead + work / 2)
-        work_ahead = work_ahead + work
-    stay, load = scenario.volunteers.holding_cost / chain.leaving_rates[0], unstaffed_loads(scenario)[0]
-    return np.asarray(load + np.sqrt(queues.sum(axis=0) + (delay / stay if stay else 0.0)))
+    bounded: Array | slice
 
 
 class Problem(NamedTuple):
-    """What to optimize. ``advance`` hears how far the bounds have closed in."""
+    """What to optimize.
+
+    Attributes:
+        reallocate: Gives the chain that is best for some values, if the rates are chosen too.
+        advance: Hears how far the bounds have closed in.
+    """
 
     chain: Chain
     discount_rate: float
-    optimize_allocation: bool = False
+    reallocate: Callable[[Values], Chain] | None = None
     advance: Advance = unwatched
 
     def policy_iteration(self, start: Values | None = None) -> Iterate:
         """From the policy that is best for the values ``start``, if they are given."""
-        current, tolerance = self._first_guess() if start is None else self._improve(start), math.inf
-        solver = self.chain.solver(current.matrix, self.discount_rate)
+        chain, tolerance = self.chain, math.inf
+        current = self._first_guess() if start is None else self._improve(start)
+        anchor = chain.start if self.discount_rate or chain.recurrent is None else chain.recurrent
+        solver = LinearSolver(chain.lattice, anchor, chain.slowest_rate + self.discount_rate)
         # A policy can trap the chain for ages away from where it ends up, which makes its values
         # astronomical. A faint damping of the change bounds it, and moves no solution.
-        damping = _DAMPING * self.chain.slowest_rate
+        damping = _DAMPING * chain.slowest_rate
         least_damping = min(damping, _LEAST_DAMPING * current.matrix.diagonal.max())
         # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
         # in. Each round's residual is exact, and corrects what the last one missed.
         precision: type = np.float64 if solver.prefers_elimination else np.float32
-        damped = Stencil.blank(current.matrix.offsets, self.chain.size, precision)
+        damped = Stencil.blank(current.matrix.offsets, chain.size, precision)
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
             tolerance = min(0.1 * tolerance, 1e-2 * current.bounds.gap)
             if tolerance < 100 * current.bounds.enough:
                 tolerance = 0.3 * current.bounds.enough
             if damped.rates.dtype != precision:
-                damped = Stencil.blank(current.matrix.offsets, self.chain.size, precision)
-            leak = self.discount_rate + damping
-            damped.fill([(rates, 1.0) for rates in current.matrix.rates], leak)
-            try:
-                change = solver.values(damped, current.residual, tolerance, leak)
-            except ConvergenceError as stall:
-                raise ConvergenceError(f"{stall} {_AFTER_A_STALL}") from None
+                damped = Stencil.blank(current.matrix.offsets, chain.size, precision)
+            change = self._change(solver, damped, current, tolerance, self.discount_rate + damping)
             previous, current = current.bounds, self._improve(current.values.plus(change), current)
             if current.bounds.are_tight:
                 return current
             if current.bounds.gap >= previous.gap:
                 precision = np.float64
+            if current.bounds.gap > previous.gap / 2 and self._may_be_trapped:
+                from_start = self._from_start(current)
+                if from_start.bounds.are_tight:
+                    return from_start
+                change = change[
+                    from_start.bounded
+                ]  # a trap's values grow without end, however faint the damping
             # What the damping held back is left in the residual, and long queues can make it the whole gap.
             if damping * np.ptp(change) > max(0.1 * previous.gap, 0.5 * current.bounds.gap):
                 damping = max(damping / 10, least_damping)
@@ -101,11 +102,11 @@ class Problem(NamedTuple):
 
     def modified_policy_iteration(self) -> Iterate:
         """After each improvement, a fixed number of value sweeps on the uniformized chain."""
-        current = self._first_guess()
+        current, levels = self._first_guess(), self.chain.lattice.levels
         for _ in range(_MOST_MPI_ITERATIONS):
             # Slightly above the fastest rate, so that the uniformized chain is never periodic.
-            tick = 1 / (1.01 * current.matrix.diagonal.max())
-            tiled, (change, image) = self.chain.tiled(current.matrix), np.zeros((2, self.chain.size))
+            tick = 1 / (1.01 * current.matrix.diagonal.max() or 1.0)
+            tiled, (change, image) = Tiled(current.matrix, levels), np.zeros((2, self.chain.size))
             for _ in range(_MPI_SWEEPS):
                 change += tick * (current.residual - tiled.times(change, 0.0, image))
             current = self._improve(current.values.plus(change), current)
@@ -113,35 +114,73 @@ class Problem(NamedTuple):
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
 
+    @property
+    def _has_one_cost(self) -> bool:
+        """Whether the bounds are sure to close over the whole grid."""
+        return self.discount_rate > 0 or self.chain.recurrent is not None
+
+    @property
+    def _may_be_trapped(self) -> bool:
+        return not (self._has_one_cost or self.chain.can_always_return)
+
+    def _change(
+        self, solver: LinearSolver, damped: Stencil, current: Iterate, tolerance: float, leak: float
+    ) -> Array:
+        """What makes the values explain their residual, but for the leak. ``damped`` is room for the matrix."""
+        damped.fill([[(rates, 1.0)] for rates in current.matrix.rates], leak)
+        try:
+            if self._has_one_cost:
+                return solver.values(damped, current.residual, tolerance, leak)
+            is_reachable = self.chain.is_reachable
+            change = solver.values(
+                damped.within(is_reachable), current.residual * is_reachable, tolerance, leak
+            )
+        except ConvergenceError as stall:
+            if self._may_be_trapped:
+                raise self._failure("policy iteration", current, _AFTER_A_STALL) from None
+            raise ConvergenceError(f"{stall} {_AFTER_A_STALL}") from None
+        return np.asarray(change * is_reachable)
+
     def _first_guess(self) -> Iterate:
-        """Staffing for the load and the backlog, which is near enough to save a round or two."""
-        chain = self.chain
-        if chain.scenario.assigned:
-            wanted = np.array(unstaffed_loads(chain.scenario))[:, None] + np.sqrt(chain.queues) - chain.crews
-            admit = most_wanted((wanted[:, None] + 1e-9) * chain.fits)
-        else:
-            admit = chain.fits & (np.arange(chain.shape[0])[:, None] <= _staffing(chain)).ravel()
-        return self._iterate(Control(admit, chain.working), Values.of(np.zeros(chain.size)))
+        return self._iterate(self.chain, self.chain.first_guess(), Values.of(np.zeros(self.chain.size)))
 
     def _improve(self, values: Values, spent: Iterate | None = None) -> Iterate:
-        working = self.chain.best_allocation(values) if self.optimize_allocation else self.chain.working
-        return self._iterate(Control(self.chain.best_admission(values), working), values, spent)
+        """Allocating memory is slow in a large solve, so this reuses the matrix of the ``spent`` iterate."""
+        control = self.chain.best_control(values)
+        if self.reallocate:
+            return self._iterate(self.reallocate(values), control, values)
+        return self._iterate(self.chain, control, values, spent and spent.matrix)
 
-    def _iterate(self, control: Control, values: Values, spent: Iterate | None = None) -> Iterate:
-        """Allocating memory is slow in a large solve, so this reuses what it can of the ``spent`` iterate."""
-        chain, period = self.chain, self.chain.periods[0]
-        matrix = chain.matrix(control, period, self.discount_rate, spent and spent.matrix)
-        has_fees = chain.scenario.volunteers.rejection_cost or chain.prices.any()
-        cost_varies = has_fees or self.optimize_allocation
-        cost = chain.cost_rate(control, period) if spent is None or cost_varies else spent.cost
-        r = values.residual(matrix, cost, self.discount_rate)
-        bounds = Bounds.of(r, float(cost.max()))
-        r -= np.median(r[:: 1 + len(r) // _MEDIAN_SAMPLE])
-        if 0 < bounds.gap < bounds.upper:
-            self.advance(math.log(bounds.gap / bounds.upper) / math.log(RELATIVE_GAP))
-        return Iterate(control, matrix, cost, values, r, bounds)
+    def _iterate(self, chain: Chain, control: Array, values: Values, spent: Stencil | None = None) -> Iterate:
+        matrix, cost = chain.matrix(control, self.discount_rate, spent), chain.cost_rate(control)
+        bounded = _ALL if self._has_one_cost else self.chain.is_reachable
+        r = values.residual(matrix, cost, self.discount_rate, chain.start)
+        bounds = Bounds.of(r[bounded], cost[bounded], chain.least_cost)
+        r -= np.median(r[bounded][:: 1 + len(r) // _MEDIAN_SAMPLE])
+        if 0 < bounds.gap < abs(bounds.upper):
+            self.advance(math.log(bounds.gap / abs(bounds.upper)) / math.log(RELATIVE_GAP))
+        return Iterate(chain, control, matrix, values, r, bounds, bounded)
+
+    def _from_start(self, current: Iterate) -> Iterate:
+        """With the upper bound that holds for a run from the start."""
+        is_visited, r = current.matrix.reachable_from(self.chain.start), current.residual
+        upper = current.bounds.upper - (r[current.bounded].max() - r[is_visited].max())
+        bounds = current.bounds._replace(upper=max(float(upper), current.bounds.lower))
+        return current._replace(bounds=bounds, bounded=is_visited)
 
     def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
+        if self._may_be_trapped:
+            from_start = self._from_start(current)
+            cheapest = np.where(self.chain.is_reachable, current.residual, math.inf).argmin()
+            dearest = np.where(
+                current.matrix.reachable_from(self.chain.start), current.residual, -math.inf
+            ).argmax()
+            return ConvergenceError(
+                f"{self.chain.table.name!r} has states that no policy can leave, and its least cost per hour seems to "
+                f"depend on where a run ends up: it lies between {from_start.bounds.describe(0.0)}, as from "
+                f"{self.chain.describe(int(cheapest))} and from {self.chain.describe(int(dearest))}. "
+                "Add an event that leads back, start elsewhere, or give a discount_rate."
+            )
         return ConvergenceError(
             f"{method} did not converge: the optimal cost is only known to lie between "
             f"{current.bounds.describe(self.discount_rate)}. {advice}"

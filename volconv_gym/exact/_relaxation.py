@@ -12,8 +12,8 @@ import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._optimize import Iterate, Problem
+from volconv_gym.exact._scenario_chain import ScenarioChain
 from volconv_gym.exact._stationary import Process, occupancy
 from volconv_gym.scenario import Scenario, task_alone
 
@@ -35,11 +35,11 @@ class Relaxation(NamedTuple):
 
 
 class _TaskProblem:
-    """One task's own problem. Its chain charges the scenario's rejection cost, and the price of what it admits."""
+    """One task's own problem. It pays the scenario's rejection cost, and the price of what it admits."""
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self.chain = Chain(task_alone(scenario, index))
-        nothing = Process(self.chain, Control(np.zeros_like(self.chain.fits), self.chain.working))
+        self.chain = ScenarioChain(task_alone(scenario, index))
+        nothing = Process(self.chain, np.zeros_like(self.chain.fits))
         self.cost_of_taking_nothing = float((nothing.cost * occupancy(nothing).shares).sum())
         self.best: Iterate | None = None
         # For each policy so far: its cost without prices, and the batches of each size that it takes per hour.
@@ -47,21 +47,20 @@ class _TaskProblem:
 
     def solve(self, prices: Array) -> float:
         """A certified lower bound on the optimal cost at these prices."""
-        chain = self.chain
-        chain.prices = prices
-        self.best = Problem(chain, 0.0).policy_iteration(self.best and self.best.values)
-        if (key := self.best.control.admit.tobytes()) not in self.planes:
-            process, taken = Process(chain, self.best.control), np.zeros(len(prices))
+        fees = self.chain.fees.copy()
+        fees[1, :, 0] += prices
+        priced = self.chain.with_decisions(fees=fees)
+        self.best = Problem(priced, 0.0).policy_iteration(self.best and self.best.values)
+        if (key := self.best.control.tobytes()) not in self.planes:
+            process, taken = Process(self.chain, self.best.control), np.zeros(len(prices))
             shares = occupancy(process).shares
-            taken[: len(chain.batch_sizes)] = (process.admit[0] * shares).sum(axis=1)
-            taken *= chain.periods[0].batch_rate * chain.batch_law
-            self.planes[key] = (process.cost * shares).sum() - (prices * taken).sum(), taken
+            taken[: process.control.shape[1]] = (process.control[0] * shares).sum(axis=1)
+            self.planes[key] = (process.cost * shares).sum(), taken * self.chain.decision_rates
         return self.best.bounds.lower
 
     def gains(self) -> Array:
         assert self.best is not None
-        self.chain.prices = np.zeros_like(self.chain.prices)
-        gains = np.reshape(self.chain.admission_gain(self.best.values), (-1, *self.chain.shape))
+        gains = np.reshape(self.chain.gain(self.best.values), (-1, *self.chain.shape))
         # At the best prices some task is indifferent to some batch. Rounding must not make that a gain.
         return np.where(np.abs(gains) > _TIE * np.abs(gains).max(initial=0.0), gains, 0.0)
 
@@ -69,11 +68,10 @@ class _TaskProblem:
 def relax(scenario: Scenario, advance: Advance = unwatched) -> Relaxation:
     """The bound comes from each task's certified lower bound, and so holds however far the prices got."""
     tasks = [_TaskProblem(scenario, index) for index in range(len(scenario.tasks))]
-    chain = tasks[0].chain
-    batch_rates = chain.periods[0].batch_rate * chain.batch_law
+    batch_rates = tasks[0].chain.decision_rates
     # Every task's chain charges for every batch that it does not take, and only one charge is real.
     extra_fee = (len(tasks) - 1) * scenario.volunteers.rejection_cost
-    overcharge = extra_fee * chain.periods[0].batch_rate * chain.mean_batch
+    overcharge = extra_fee * math.fsum(batch_rates * np.arange(1, len(batch_rates) + 1))
     prices, best = np.zeros(len(batch_rates)), Relaxation(-math.inf, math.inf, np.zeros(0), [])
     for _ in range(_MOST_ROUNDS):
         planes = sum(len(task.planes) for task in tasks)

@@ -11,22 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg import Elimination, LinearSolver, Stencil, Values
+from volconv_gym._linalg import LinearSolver, Stencil, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._bounds import Bounds
-from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.exact._totals import Totals, totals
+from volconv_gym.exact._chain import Chain
 
 _MOST_REFINEMENTS = 10
 # As shares of a cost to beat. Most policies are shown to miss it by rough values.
 _ROUGH_TOLERANCES = (2e-3, 1e-4)
+_ERLANG_STAGES = 100
 
 
 class Occupancy(NamedTuple):
-    """The share of time in each state: in the long run or, with a discount rate, from the empty site.
+    """The share of time in each state: in the long run or, with a discount rate, from the start.
 
-    ``start_effect`` bounds how far starting empty moves the total cost; it is infinite where unknown.
+    ``start_effect`` bounds how far the start moves the total cost; it is infinite where unknown.
     """
 
     shares: Array
@@ -37,23 +37,39 @@ class Process:
     """A chain without a horizon, under one policy.
 
     Attributes:
-        cost, volunteers, queues: The cost per hour and the head counts in each state.
+        cost: The cost per hour in each state.
     """
 
-    def __init__(self, chain: Chain, control: Control) -> None:
-        self._control = control
-        self.chain, self.admit = chain, control.admit
-        self.cost = chain.cost_rate(control, chain.periods[0])
-        self.volunteers, self.queues = chain.volunteers, chain.queues
+    def __init__(self, chain: Chain, control: Array) -> None:
+        self.chain, self.control = chain, control
+        self.cost = chain.cost_rate(control)
+        self.start, self.recurrent, self.lattice = chain.start, chain.recurrent, chain.lattice
+
+    def matrix(self, discount_rate: float) -> Stencil:
+        """αI − Q."""
+        return self.chain.matrix(self.control, discount_rate)
+
+    def in_chain(self, shares: Array) -> Array:
+        """The process's time shares, as those of the chain's states."""
+        return shares
 
     def system(self, discount_rate: float) -> tuple[Stencil, LinearSolver]:
-        """αI − Q, and a solver for it."""
-        matrix = self.chain.matrix(self._control, self.chain.periods[0], discount_rate)
-        return matrix, self.chain.solver(matrix, discount_rate)
+        """αI − Q, and a solver for it. All the time is spent in the states that the solver's anchor leads to."""
+        matrix = self.matrix(discount_rate)
+        anchor = self.start if discount_rate else self._recurring_state(matrix)
+        return matrix, LinearSolver(self.lattice, anchor, self.chain.slowest_rate + discount_rate)
 
-    def totals(self, shares: Array) -> Totals:
-        """The totals of one hour that is spread over the states by ``shares``."""
-        return totals(self.chain, self._control, self.chain.periods[0], shares)
+    def _recurring_state(self, matrix: Stencil) -> int:
+        if self.recurrent is not None:
+            return self.recurrent
+        first, *others = matrix.closed_classes(self.start).tolist()
+        if others:
+            raise ConvergenceError(
+                f"this policy has no single long run: by chance, it ends up in one of {1 + len(others):,} sets "
+                f"of states that it never leaves, such as those around {self.chain.describe(first)} and "
+                f"{self.chain.describe(others[0])}. Give a discount_rate, or use simulate."
+            )
+        return int(first)
 
 
 def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = unwatched) -> Occupancy:
@@ -63,75 +79,91 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
     reason = "its linear systems are too ill-conditioned"
     if not solver.prefers_elimination:
         cost = process.cost
-        if not cost[is_visited].any():  # any shares would give this cost, so prove the head count instead
-            cost = process.queues.sum(axis=0) + 1.0 * process.volunteers
+        if np.ptp(cost[is_visited]) == 0:  # any shares would give this cost, so prove the head count instead
+            cost = np.asarray(sum(np.indices(process.lattice.shape, np.float64, sparse=True))).ravel()
         with suppress(ConvergenceError):
             closed = matrix.within(is_visited)
-            values, bounds = _values(solver, closed, cost, is_visited, discount_rate)
+            values, bounds = _values(process, solver, closed, cost, is_visited, discount_rate)
             advance(1 / 2)
             reason = f"its cost is only known to lie between {bounds.describe(discount_rate)}"
             for shares in solver.time_shares(closed, is_visited) if bounds.are_tight else ():
                 if bounds.certify(float((shares * cost).sum())):
-                    effect = abs((shares * values.above_first()).sum()) if is_visited[0] else math.inf
-                    return Occupancy(shares, effect)
+                    if not is_visited[process.start]:
+                        return Occupancy(shares, math.inf)
+                    return Occupancy(shares, abs((shares * values.above(process.start)).sum()))
     if not solver.can_eliminate:
         raise ConvergenceError(
             f"this policy has no exact result here: {reason}. It may keep the site in one of two regimes "
             "for a very long time. Lower the caps, or use simulate."
         )
     try:
-        return Occupancy(Elimination(matrix, solver.band, discount_rate).time_shares(is_visited), math.inf)
+        return Occupancy(solver.eliminated_shares(matrix, is_visited, discount_rate), math.inf)
     except ConvergenceError as failure:
         raise ConvergenceError(f"under this policy {failure}. Lower the caps, or use simulate.") from None
 
 
-def cost_unless_above(process: Process, start: Values | None, bar: float) -> tuple[float, Values | None]:
-    """The long-run cost, or a lower bound on it that is above ``bar``; and values to ``start`` a like policy."""
+def cost_unless_above(process: Process, guess: Values | None, bar: float) -> tuple[float, Values | None]:
+    """The long-run cost, or a lower bound on it that is above ``bar``; and values as a ``guess`` for a like policy."""
     matrix, solver = process.system(0.0)
     if not solver.prefers_elimination:
         is_visited = matrix.reachable_from(solver.anchor)
         with suppress(ConvergenceError):
             closed = matrix.within(is_visited)
-            values, bounds = _values(solver, closed, process.cost, is_visited, 0.0, start, bar)
+            values, bounds = _values(process, solver, closed, process.cost, is_visited, 0.0, guess, bar)
             if bounds.lower > bar:
                 return bounds.lower, None
             if bounds.are_tight:
-                return (bounds.lower + bounds.upper) / 2, values
+                return bounds.middle, values
     return float((occupancy(process).shares * process.cost).sum()), None
 
 
-def discounted_values(process: Process, discount_rate: float) -> Array:
-    """The discounted cost from every state, right to ``RELATIVE_GAP`` of that from the empty site."""
+def discounted_values(process: Process, discount_rate: float, cost: Array | None = None) -> Array:
+    """The discounted cost from every state, right to ``RELATIVE_GAP`` of that from the start.
+
+    ``cost`` replaces the process's own cost per hour.
+    """
     matrix, solver = process.system(discount_rate)
-    values, bounds = _values(solver, matrix, process.cost, np.ones(len(process.cost), bool), discount_rate)
+    cost = process.cost if cost is None else cost
+    values, bounds = _values(process, solver, matrix, cost, np.ones(len(cost), bool), discount_rate)
     if not bounds.are_tight:
         raise ConvergenceError(
             f"this policy's discounted cost is only known to lie between {bounds.describe(discount_rate)}. "
             "Lower the caps, or discount more."
         )
-    return np.asarray(values.above_first() + (bounds.lower + bounds.upper) / 2 / discount_rate)
+    return np.asarray(values.above(process.start) + bounds.middle / discount_rate)
+
+
+def mean_cost_at_first(process: Process, hours: float, stages: int = _ERLANG_STAGES) -> float:
+    """The mean cost per hour of a run from the start that lasts about ``hours``: so many exponential ``stages``."""
+    rate, in_stage, total = stages / hours, process.cost, 0.0
+    for _ in range(stages):
+        # From each state, the mean cost per hour in the next stage is that of this stage from where it ends.
+        in_stage = rate * discounted_values(process, rate, in_stage)
+        total += in_stage[process.start]
+    return float(total / stages)
 
 
 def _values(
+    process: Process,
     solver: LinearSolver,
     matrix: Stencil,
     cost: Array,
     is_visited: Array,
     discount_rate: float,
-    start: Values | None = None,
+    guess: Values | None = None,
     bar: float = math.inf,
 ) -> tuple[Values, Bounds]:
     """Refine a policy's values until their bounds on its cost are tight, lie above ``bar``, or stop closing in."""
-    values, previous_gap = start or Values.of(np.zeros(len(cost))), math.inf
+    values, previous_gap = guess or Values.of(np.zeros(len(cost))), math.inf
     for refinement in range(_MOST_REFINEMENTS):
-        residual = values.residual(matrix, cost, discount_rate)
-        bounds = Bounds.of(residual[is_visited], float(cost.max()))
+        residual = values.residual(matrix, cost, discount_rate, process.start)
+        bounds = Bounds.of(residual[is_visited], cost, process.chain.least_cost)
         if bounds.gap <= bounds.enough / 2 or bounds.lower > bar or bounds.gap > previous_gap / 2:
             break
-        # Until there is a lower bound, the tolerance must guess the cost's size.
-        tolerance = 0.1 * bounds.enough if bounds.lower else 1e-10 * bounds.gap
+        # Until the cost is known not to be 0, the tolerance must guess its size.
+        tolerance = 0.1 * bounds.enough if bounds.size else 1e-10 * bounds.gap
         if bar < math.inf and refinement < len(_ROUGH_TOLERANCES):
-            tolerance = max(tolerance, min(_ROUGH_TOLERANCES[refinement] * bar, 0.05 * bounds.gap))
+            tolerance = max(tolerance, min(_ROUGH_TOLERANCES[refinement] * abs(bar), 0.05 * bounds.gap))
         target = np.where(is_visited, residual - np.median(residual[is_visited]), 0.0)
         values, previous_gap = values.plus(solver.values(matrix, target, tolerance)), bounds.gap
     return values, bounds

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from volconv_gym._support import Array
-from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._memory import require_memory
-from volconv_gym.exact._ticks import serving_first
+from volconv_gym.exact._scenario_chain import ScenarioChain
 from volconv_gym.scenario import Scenario, service_order, uniformization_rate
 
 
@@ -38,30 +37,27 @@ class TabularModel:
 
 def tabular_model(scenario: Scenario, choose_first_task: bool) -> TabularModel:
     """The uniformized env of an exact scenario, with or without ``allocate=True``."""
-    chain, rate, order = Chain(scenario), uniformization_rate(scenario), service_order(scenario)
+    chain, rate, order = ScenarioChain(scenario), uniformization_rate(scenario), service_order(scenario)
     doors = len(chain.batch_law) + 1
     firsts = range(len(order)) if choose_first_task else order[:1]
     require_memory(scenario, chain.size * doors, 6 * len(firsts) * (doors + 2 * len(order)))
     door, before = np.divmod(np.arange(doors * chain.size), chain.size)
-    fits = chain.volunteers[before] + door < chain.shape[0]
-    period = chain.periods[0]
+    afters, fees = chain.outcomes(before, np.maximum(door - 1, 0))
+    afters[door == 0], fees[door == 0] = before[door == 0, None], 0.0
     identity = sparse.eye_array(chain.size, format="csr")
-    knocks = [period.batch_rate * probability / rate * identity for probability in chain.batch_law]
+    knocks = [batch_rate / rate * identity for batch_rate in chain.decision_rates]
 
     transitions, rewards = [], []
     for first in firsts:
-        working = serving_first(chain, first)
+        serving_first = chain.serving_first(first)
         # Batches are events of their own here, so the rest of the tick runs as if none came.
-        control, no_batches = Control(np.zeros_like(chain.fits), working), period._replace(batch_rate=0.0)
-        moves = chain.matrix(control, no_batches).to_sparse()
-        quiet = (1 - period.batch_rate / rate) * identity - moves / rate
+        moves = serving_first.matrix_of_events().to_sparse()
+        quiet = (1 - chain.period.batch_rate / rate) * identity - moves / rate
         one_tick = sparse.csr_array(sparse.hstack([sparse.csr_array(quiet), *knocks]))
         one_tick.data = np.maximum(one_tick.data, 0.0)  # rounding can leave −1e-17 on the diagonal
         one_tick.eliminate_zeros()
-        cost = chain.cost_rate(control, no_batches) / rate
-        for admitted in (np.zeros_like(door), door * fits):
-            after = before + admitted * chain.level_size
+        for after, fee in zip(afters.T, fees.T, strict=True):
             transitions.append(one_tick[after])
-            rewards.append(-cost[after] - scenario.volunteers.rejection_cost * (door - admitted))
+            rewards.append(-serving_first.running_cost[after] / rate - fee)
     states = np.column_stack([*chain.queues[:, before], chain.volunteers[before], door]).astype(np.float32)
     return TabularModel(states, tuple(transitions), np.column_stack(rewards), rate)

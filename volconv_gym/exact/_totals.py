@@ -1,12 +1,11 @@
-"""From the time spent in each state to what a policy costs and achieves."""
+"""What a policy costs and achieves on a scenario, whether it was computed or simulated."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.exact._chain import Chain, Control
-from volconv_gym.scenario import Period, Scenario
+from volconv_gym.scenario import Scenario
 
 
 class Totals(NamedTuple):
@@ -36,35 +35,6 @@ class Totals(NamedTuple):
     @property
     def arrived(self) -> Array:
         return np.asarray(self.lost + self.let_in)
-
-
-def totals(chain: Chain, control: Control, period: Period, hours_in_state: Array) -> Totals:
-    """What happens while the chain spends ``hours_in_state`` under ``control``."""
-
-    def total(per_state: Array) -> Array:
-        return np.asarray((per_state * hours_in_state).sum(axis=-1))
-
-    hours = np.asarray(hours_in_state.sum())
-    arrival_rates = np.array(period.arrival_rates)
-    waiting_hours = np.array([total(chain.waiting(control, task)) for task in range(len(arrival_rates))])
-    return Totals(
-        hours=hours,
-        cost=total(chain.cost_rate(control, period)),
-        volunteer_hours=total(chain.volunteers),
-        idle_hours=total(chain.idle(control, period)),
-        came=period.batch_rate * chain.mean_batch * hours,
-        rejected=period.batch_rate * total(chain.rejected_per_batch(control)),
-        queue_hours=total(chain.queues),
-        waiting_hours=waiting_hours,
-        let_in=arrival_rates * total(chain.has_room),
-        lost=arrival_rates * total(~chain.has_room),
-        gave_up=waiting_hours * chain.give_up_rates,
-        task_hours=total(chain.crews if chain.scenario.assigned else control.working),
-        left_at_close=np.zeros(len(arrival_rates)),
-        on_time=np.full(len(arrival_rates), np.nan),
-        stock_hours=np.zeros(()),
-        out_of_stock_hours=np.zeros(()),
-    )
 
 
 def cost_parts(scenario: Scenario, totals: Totals) -> tuple[Array, Array]:

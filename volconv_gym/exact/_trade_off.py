@@ -15,9 +15,10 @@ from volconv_gym._linalg import Values
 from volconv_gym._support import Array, InputError
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.exact._bounds import RELATIVE_GAP
-from volconv_gym.exact._chain import Chain, Control
 from volconv_gym.exact._optimize import Problem
-from volconv_gym.exact._stationary import Process, occupancy
+from volconv_gym.exact._scenario_chain import ScenarioChain
+from volconv_gym.exact._scenario_totals import ScenarioProcess
+from volconv_gym.exact._stationary import occupancy
 from volconv_gym.exact._totals import cost_parts
 
 # Differences below this share of a cost are the solver's rounding.
@@ -36,7 +37,7 @@ class Corner(NamedTuple):
     volunteer_cost: float
     price: float
     lower: float
-    control: Control
+    control: Array
     shares: Array
     values: Values
 
@@ -47,7 +48,7 @@ class Corner(NamedTuple):
 class Mixture(NamedTuple):
     """The best policy within a budget, the price of the budget, and a lower bound on the customers' cost."""
 
-    admit: Array
+    control: Array
     price: float
     lower: float
 
@@ -60,7 +61,7 @@ class TradeOff:
         best_service: A policy with the least customers' cost.
     """
 
-    def __init__(self, chain: Chain, discount_rate: float = 0.0) -> None:
+    def __init__(self, chain: ScenarioChain, discount_rate: float = 0.0) -> None:
         self._chain, self._discount_rate = chain, discount_rate
         self.best_service, self.cheapest = self._optimum(0.0), self._optimum(math.inf)
         self._cost_rounding = _ROUNDING * max(self.best_service.volunteer_cost, self.cheapest.volunteer_cost)
@@ -68,29 +69,37 @@ class TradeOff:
     def within(self, budget: float, advance: Advance = unwatched) -> Mixture:
         """``budget`` must be at least the cheapest policy's cost."""
         allowed, frugal, generous = budget + self._cost_rounding, self.cheapest, self.best_service
-        if generous.volunteer_cost <= allowed:
-            return Mixture(generous.control.admit, 0.0, generous.lower)
+        best_service = (1 + _ROUNDING) * generous.customer_cost
+        if frugal.customer_cost <= best_service:
+            return Mixture(frugal.control, 0.0, self.best_service.lower)
         span = generous.volunteer_cost - frugal.volunteer_cost
-        while True:
+        # At the price 0 the optimum may waste volunteers, so even a budget that it meets needs the search.
+        while generous.volunteer_cost - frugal.volunteer_cost > self._cost_rounding:
             advance(1 - (generous.volunteer_cost - frugal.volunteer_cost) / span)
             found = self._optimum(_slope(frugal, generous), start=generous.values)
             if _depth(found, frugal) <= _ROUNDING * frugal.at_price(found.price):
-                admit = _mixed(frugal, generous, budget)
-                return Mixture(admit, found.price, max(found.lower - found.price * budget, 0.0))
-            if found.volunteer_cost <= allowed:
+                break
+            if found.volunteer_cost <= allowed and found.customer_cost > best_service:
                 frugal = found
             else:
                 generous = found
+        if generous.volunteer_cost <= allowed:
+            return Mixture(generous.control, 0.0, self.best_service.lower)
+        lower = max(found.lower - found.price * budget, 0.0)
+        return Mixture(_mixed(frugal, generous, budget), found.price, lower)
 
-    def frontier(self, tolerance: float, advance: Advance = unwatched) -> list[tuple[float, float]]:
+    def frontier(
+        self, tolerance: float, advance: Advance = unwatched, unpaid: float = 0.0
+    ) -> list[tuple[float, float]]:
         """Corners as (volunteers' cost, customers' cost), by rising budget.
 
-        The line through them is above the true frontier by at most ``tolerance`` times the customers' cost.
+        The line through them is above the true frontier by at most ``tolerance`` times the customers' cost, not
+        counting the part ``unpaid`` that every policy has.
         """
         # Only costs are kept of the finished corners, since each holds several numbers for every state.
         points, frugal, ahead = [], self.cheapest, [self.best_service]
         while ahead:
-            found = self._corner_between(frugal, ahead[-1], tolerance)
+            found = self._corner_between(frugal, ahead[-1], tolerance * (ahead[-1].customer_cost - unpaid))
             if found is None:
                 points.append((frugal.volunteer_cost, frugal.customer_cost))
                 frugal = ahead.pop()
@@ -99,11 +108,11 @@ class TradeOff:
                 ahead.append(found)
         return self._undominated([*points, (frugal.volunteer_cost, frugal.customer_cost)])
 
-    def _corner_between(self, frugal: Corner, generous: Corner, tolerance: float) -> Corner | None:
+    def _corner_between(self, frugal: Corner, generous: Corner, least_depth: float) -> Corner | None:
         if generous.volunteer_cost - frugal.volunteer_cost <= self._cost_rounding:
             return None
         found = self._optimum(_slope(frugal, generous), start=generous.values)
-        enough = max(tolerance * generous.customer_cost, RELATIVE_GAP * frugal.at_price(found.price))
+        enough = max(least_depth, RELATIVE_GAP * frugal.at_price(found.price))
         return found if _depth(found, frugal) > enough else None
 
     def _undominated(self, points: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -123,7 +132,7 @@ class TradeOff:
             customer_weight, 1.0 if math.isinf(price) else price * customer_weight
         )
         best = Problem(weighted, self._discount_rate).policy_iteration(start)
-        process = Process(self._chain, best.control)
+        process = ScenarioProcess(self._chain, best.control)
         shares = occupancy(process, self._discount_rate).shares
         customer_cost, volunteer_cost = map(float, cost_parts(self._chain.scenario, process.totals(shares)))
         lower = best.bounds.lower / customer_weight if customer_weight else 0.0
@@ -153,5 +162,5 @@ def _mixed(frugal: Corner, generous: Corner, budget: float) -> Array:
     generous_time = weight * generous.shares
     all_time = generous_time + (1 - weight) * frugal.shares
     chance = np.divide(generous_time, all_time, out=np.full(len(all_time), weight), where=all_time > 0)
-    admit = frugal.control.admit.astype(np.float64)
-    return np.asarray(admit + chance * (generous.control.admit - admit))
+    control = frugal.control.astype(np.float64)
+    return np.asarray(control + chance * (generous.control - control))

@@ -285,9 +285,6 @@ def obstacles_to_exactness(scenario: Scenario) -> list[str]:
             )
     if scenario.stock and scenario.stock.max_items is None:
         fixes.append("set stock.max_items")
-    if scenario.stock:
-        fixes.append("remove stock")
-    fixes += [f"remove tasks.{task.name}.mean_bunch" for task in scenario.tasks if (task.mean_bunch or 1) > 1]
     fixes += _obstacles_to_markov(scenario)
     if scenario.assigned and scenario.horizon:
         fixes.append("remove horizon")

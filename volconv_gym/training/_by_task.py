@@ -69,12 +69,10 @@ class ByTaskPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         plain = ObservationLayout(int(getattr(self.action_space, "n", 0)) - 1, crews=True)
-        # Only the widths matter, so one more column may also be the number in briefing.
-        layouts = [
-            layout
-            for layout in (plain, plain._replace(hour=True), plain._replace(hour=True, briefing=True))
-            if self.observation_space.shape == (layout.width,)
-        ]
+        # Only the widths matter, so it need not be known which of these columns a scenario adds.
+        wider = [dict.fromkeys(("hour", "briefing", "stock")[:added], True) for added in range(4)]
+        layouts = [plain._replace(**switches) for switches in wider]
+        layouts = [layout for layout in layouts if self.observation_space.shape == (layout.width,)]
         if not layouts:
             raise InputError(
                 "ByTaskPolicy needs the observations and actions of VolunteerConvergenceAssign-v0"

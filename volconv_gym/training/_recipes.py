@@ -5,13 +5,22 @@ from typing import Any, NamedTuple
 from stable_baselines3.common.utils import LinearSchedule
 from torch.nn import ReLU, Tanh
 
+from volconv_gym.models import Model
+from volconv_gym.scenario import Scenario, days_vary
 from volconv_gym.training._by_task import ByTaskPolicy
 from volconv_gym.training._scaling import DQN, PPO
 
 REWARD_SCALES = {"ppo": 0.3, "dqn": 0.1}
 LONG_RUNS = {"ppo": 5_000_000, "dqn": 4_000_000}
 # No observation shows the day's factor, so the critic is biased, and advantages must lean on the rewards.
-GAE_LAMBDA_IF_DAYS_VARY = 0.95
+_GAE_LAMBDA_IF_DAYS_VARY = 0.95
+# With several kinds of decision, or items on a shelf, an action pays off many steps later.
+_FAR_SIGHTED = {
+    "gamma": 0.995,
+    "gae_lambda": 0.5,
+    "ent_coef": 0.003,
+    "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
+}
 
 # Each row holds from its number of steps up.
 _PPO_COLUMNS = "n_envs n_steps batch_size n_epochs gamma gae_lambda ent_coef rate activation"
@@ -60,6 +69,17 @@ def dqn(steps: int, by_task: bool) -> Recipe:
         "exploration_fraction": 0.2,
     }
     return _recipe(DQN, settings)
+
+
+def settings_for(problem: Scenario | Model, algorithm: str, steps: int) -> dict[str, Any]:
+    """Those of a recipe's settings that this scenario or model changes."""
+    if isinstance(problem, Scenario) and problem.horizon is not None:
+        settings = {"gamma": 1.0}  # a day ends by itself
+        if days_vary(problem) and algorithm == "ppo":
+            settings["gae_lambda"] = _GAE_LAMBDA_IF_DAYS_VARY
+        return settings
+    is_long_ppo = algorithm == "ppo" and steps >= max(_PPO_ROWS)
+    return _FAR_SIGHTED if is_long_ppo and (isinstance(problem, Model) or problem.stock) else {}
 
 
 def _settings(columns: str, rows: dict[int, Any], steps: int) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from torch.optim import Adam
 from volconv_gym._support import InputError, PathLike, user_path, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.models import Model
 from volconv_gym.scenario import NEW_SITES, Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._recipes import REWARD_SCALES
 from volconv_gym.training._saved import is_raw, load_model
@@ -30,7 +31,7 @@ _LOST_SCALING = (
 )
 
 
-def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> BaseAlgorithm:
+def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike | Model) -> BaseAlgorithm:
     """Load an SB3 zip to learn on. This runs the zip's code.
 
     An agent from ``train`` gets back its scaling of inputs and rewards and its optimizer's state, so ``learn`` goes on
@@ -39,8 +40,8 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike) -> Base
 
     Args:
         path: The zip.
-        env: A scenario, which gives the envs that ``train`` used, or ``"new_sites"``. Or any env of the same spaces,
-            single or vector: updates then still come after as many steps as before.
+        env: A scenario or a model, which gives the envs that ``train`` used, or ``"new_sites"``. Or any env of the
+            same spaces, single or vector: updates then still come after as many steps as before.
     """
     file = user_path(path)
     file = file if file.exists() else user_path(f"{path}.zip")  # as SB3 does
@@ -79,7 +80,9 @@ def learn_on(model: Any, scenario: Scenario, seed: int, steps: Any, progress: bo
         return model._learn_scaled(steps, observer, reset_num_timesteps=False)
 
 
-def _envs_for(saved: BaseAlgorithm, source: ScenarioLike) -> VecEnv:
+def _envs_for(saved: BaseAlgorithm, source: ScenarioLike | Model) -> VecEnv:
+    if isinstance(source, Model):
+        return make_vec_env(source, saved.n_envs, **env_arguments(source))
     if source == NEW_SITES:
         totals = saved.observation_space == make_vec_env(NEW_SITES, 1).observation_space
         return make_vec_env(NEW_SITES, saved.n_envs, totals=totals, low_variance=True, threads=1)

@@ -1,4 +1,4 @@
-"""Train stock PPO or DQN on a scenario."""
+"""Train stock PPO or DQN on a scenario or a model."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,9 +14,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Network
-from volconv_gym.scenario import Scenario, ScenarioLike, days_vary, load_scenario
+from volconv_gym.models import Model, snapshot
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._export import to_network
-from volconv_gym.training._recipes import GAE_LAMBDA_IF_DAYS_VARY, LONG_RUNS, RECIPES, REWARD_SCALES
+from volconv_gym.training._recipes import LONG_RUNS, RECIPES, REWARD_SCALES, settings_for
 from volconv_gym.training._scaling import Scaled
 from volconv_gym.training._vec_env import make_vec_env
 
@@ -39,7 +40,7 @@ class BenchmarkTask(Protocol):
 
 def train(
     algorithm: Literal["ppo", "dqn"],
-    scenario: ScenarioLike | BenchmarkTask,
+    scenario: ScenarioLike | Model | BenchmarkTask,
     seed: int = 0,
     steps: int | None = None,
     *,
@@ -56,8 +57,8 @@ def train(
 
     Args:
         algorithm: ``"ppo"`` or ``"dqn"``.
-        scenario: Whatever ``load_scenario`` takes, which decides the environment; or a task of the suite,
-            which also gives the seed and the steps.
+        scenario: Whatever ``load_scenario`` takes, which decides the environment; a ``Model``; or a task of the
+            suite, which also gives the seed and the steps.
         seed: Seeds the environments, and through SB3 the global generators of Python, NumPy and torch.
         steps: Environment steps, rounded up to a whole rollout; by default 5 million for PPO and 4 for DQN.
         outlook: With ``False``, an agent on the Weibull environment sees only ``[x, y, B]``.
@@ -73,17 +74,17 @@ def train(
         seed, steps, make_envs = scenario.seed, scenario.steps, partial(scenario.make_vec_env, sb3=True)
         scenario = scenario.scenario
     else:
-        scenario = load_scenario(scenario)
+        scenario = snapshot(scenario) if isinstance(scenario, Model) else load_scenario(scenario)
         make_envs = partial(make_vec_env, scenario)
     steps = LONG_RUNS[algorithm] if steps is None else whole_number("steps", steps, 1)
-    seed, can_be_by_task = whole_number("seed", seed), scenario.assigned and algorithm == "ppo"
+    seed, can_be_by_task = (
+        whole_number("seed", seed),
+        isinstance(scenario, Scenario) and scenario.assigned and algorithm == "ppo",
+    )
     if by_task and not can_be_by_task:
         raise InputError("by_task is for PPO on a scenario with assigned = true; leave it out")
-    is_day = scenario.horizon is not None
     recipe = RECIPES[algorithm](steps, can_be_by_task if by_task is None else by_task)
-    recipe.settings["gamma"] = 1.0 if is_day else recipe.settings["gamma"]  # a day ends by itself
-    if days_vary(scenario) and algorithm == "ppo":
-        recipe.settings["gae_lambda"] = GAE_LAMBDA_IF_DAYS_VARY
+    recipe.settings.update(settings_for(scenario, algorithm, steps))
     envs = make_envs(recipe.n_envs, **env_arguments(scenario, outlook))
     scaled = Scaled(envs, REWARD_SCALES[algorithm])
     with (
@@ -97,8 +98,10 @@ def train(
     return model
 
 
-def env_arguments(scenario: Scenario, outlook: bool) -> dict[str, Any]:
+def env_arguments(scenario: Scenario | Model, outlook: bool = True) -> dict[str, Any]:
     """Those of the envs that the recipes train on."""
+    if isinstance(scenario, Model):
+        return {"low_variance": True, "threads": 1}
     return {"low_variance": scenario.horizon is None, "threads": 1, "outlook": outlook}
 
 
@@ -118,7 +121,11 @@ class Observer(BaseCallback):
     """Reports progress, and shows the policy to a watcher. It never changes the run."""
 
     def __init__(
-        self, scenario: Scenario, steps: int, report_steps: Callable[[float], None], watch: Watcher | None
+        self,
+        scenario: Scenario | Model,
+        steps: int,
+        report_steps: Callable[[float], None],
+        watch: Watcher | None,
     ) -> None:
         super().__init__()
         self._scenario = scenario

@@ -13,20 +13,29 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.envs import NEW_SITE, variant_for
+from volconv_gym.models import MODEL_ID, Model
 from volconv_gym.scenario import NEW_SITES, ScenarioLike, load_scenario
 
 _STEP_KEYS = ("cost", "hours", "action_mask", "regret", "late", "arrived")
 
 
 def make_vec_env(
-    scenario: ScenarioLike, n_envs: int = 256, *, env_id: str | None = None, **arguments: Any
+    scenario: ScenarioLike | Model, n_envs: int = 256, *, env_id: str | None = None, **arguments: Any
 ) -> VecEnv:
     """An SB3 ``VecEnv`` that steps all its environments in one compiled call.
 
     ``env_id`` defaults to the batch-step environment that suits the scenario. Other arguments, such as
     ``low_variance``, go to ``gym.make_vec``. The scenario ``"new_sites"`` gives ``VolunteerConvergenceNewSite-v0``,
-    which also takes ``sites`` and ``totals``.
+    which also takes ``sites`` and ``totals``. A ``Model`` gives ``VolunteerConvergenceModel-v0``.
     """
+    if isinstance(scenario, Model):
+        if env_id not in (None, MODEL_ID):
+            raise InputError(f"a model runs in {MODEL_ID}; leave out env_id")
+        return NativeVecEnv(
+            gym.make_vec(
+                MODEL_ID, n_envs, model=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+            )
+        )
     if scenario == NEW_SITES:
         return NativeVecEnv(
             gym.make_vec(

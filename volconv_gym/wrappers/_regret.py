@@ -12,10 +12,13 @@ from gymnasium.wrappers.vector import DictInfoToList
 from volconv_gym._support import Array, InputError
 from volconv_gym.baselines import solve
 from volconv_gym.evaluation import ActionCosts
-from volconv_gym.exact import is_solvable
+from volconv_gym.exact import Chain, ScenarioChain, is_solvable
+from volconv_gym.models import Model, is_same_model
 from volconv_gym.scenario import Scenario, Trait, consult, has, require
 
 _NEEDS: tuple[Trait, ...] = ("exact", "steady")
+# The many envs of one training share a solve.
+_LAST_MODEL: list[tuple[Model, "Regrets"]] = []
 
 
 def has_regret(scenario: Scenario) -> bool:
@@ -26,8 +29,14 @@ def has_regret(scenario: Scenario) -> bool:
 class Regrets:
     """An action's regret is its cost under the optimal values, minus that of the best action."""
 
-    def __init__(self, scenario: Scenario, values: Array) -> None:
-        self._action_costs = ActionCosts(scenario, values)
+    def __init__(self, problem: Scenario | Model, values: Array) -> None:
+        chain = Chain(problem) if isinstance(problem, Model) else ScenarioChain(problem)
+        if np.isnan(values).any() and np.isnan(chain.flat(values)[chain.is_reachable]).any():
+            raise InputError(
+                f"{problem.name!r} has states that no policy can leave, and that cost more for ever, so one decision "
+                "can have an infinite regret; score the final policy with evaluate"
+            )
+        self._action_costs = ActionCosts(chain, values)
         self.actions = self._action_costs.actions
 
     def __call__(self, rows: Array, actions: Array) -> Array:
@@ -43,6 +52,12 @@ def _regrets_of(scenario: Scenario) -> Regrets:
     values = solve(scenario).values
     assert values is not None
     return Regrets(scenario, values)
+
+
+def _regrets_of_model(model: Model) -> Regrets:
+    if not (_LAST_MODEL and is_same_model(model, _LAST_MODEL[0][0])):
+        _LAST_MODEL[:] = [(model, Regrets(model, solve(model).values))]
+    return _LAST_MODEL[0][1]
 
 
 class _SiteRegrets:
@@ -76,12 +91,17 @@ def _check_wrappers(env: Any) -> None:
 def _regrets_for(env: Any, read: Callable[[str], Sequence[Any]], action_space: Any) -> Regrets | _SiteRegrets:
     """``read`` gives an attribute of each bare env."""
     try:
-        draws_sites = {variant.draws_sites for variant in read("_variant")}
+        models = read("_model")
     except AttributeError:
         raise InputError(
             "RecordRegret wraps an env of this package, as gym.make or gym.make_vec gives it"
         ) from None
     _check_wrappers(env)
+    if any(models):
+        if not all(model and is_same_model(model, models[0]) for model in models):
+            raise InputError("these envs have different models; wrap each single env in RecordRegret")
+        return _regrets_of_model(models[0])
+    draws_sites = {variant.draws_sites for variant in read("_variant")}
     if draws_sites == {True}:
         return _SiteRegrets()
     scenario, *others = set(read("scenario"))
@@ -98,8 +118,8 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     """Adds ``info["regret"]`` to each step: the long-run cost of the action above that of the best action.
 
     For any way of choosing actions, the batch rate × the mean regret per step is the cost per hour above the
-    optimum. It takes a single or a vector env on an exact scenario without a horizon, and reads the true state,
-    so observation and reward wrappers may sit on either side of it, and so may ``Autoreset``: a step that only
+    optimum. It takes a single or a vector env on a model or an exact scenario without a horizon, and reads the true
+    state, so observation and reward wrappers may sit on either side of it, and so may ``Autoreset``: a step that only
     resets has no regret. Making it solves the scenario; on new sites, each episode's first step solves its site.
     """
 

@@ -20,8 +20,8 @@ from volconv_gym.baselines._search.selection import Selection
 from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
 from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.baselines._threshold import Threshold
-from volconv_gym.exact import Chain, Control, Flow
-from volconv_gym.scenario import Period, loads, unstaffed_loads
+from volconv_gym.exact import Flow, ScenarioChain
+from volconv_gym.scenario import loads, unstaffed_loads
 
 _MOST_SIMULATED_MOVES = 4
 _TIE = 1e-9
@@ -36,7 +36,7 @@ def best_schedule(tuner: Tuner) -> Schedule:
     if selection.samples:
         limits = _pattern_search(selection, make, limits, top, 4 * stride(limits[0]))
     else:
-        _Descent(Chain(scenario), starts).improve(limits, selection)
+        _Descent(ScenarioChain(scenario), starts).improve(limits, selection)
     return with_least_limits(selection, make, limits, top)
 
 
@@ -93,8 +93,9 @@ class _Descent:
     """Exact coordinate descent. With the distribution at a slot's start and the cost to go from its end, a new
     limit for that slot costs one slot's integration, not one day's."""
 
-    def __init__(self, chain: Chain, starts: list[float]) -> None:
+    def __init__(self, chain: ScenarioChain, starts: list[float]) -> None:
         self._chain = chain
+        self._by_period = {period: chain.in_period(period) for period in chain.periods}
         self._slots = list(pairwise([*starts, chain.periods[-1].end]))
 
     def improve(self, limits: list[int], selection: Selection) -> None:
@@ -103,7 +104,7 @@ class _Descent:
             to_go, before = [self._chain.closing_cost()], list(limits)
             for slot in range(len(limits) - 1, 0, -1):
                 to_go.insert(0, self._back(slot, limits[slot], to_go[0]))
-            probability = np.eye(1, self._chain.size)[0]
+            probability = np.eye(1, self._chain.size, self._chain.start)[0]
             for slot, values in enumerate(to_go):
                 limits[slot], probability = self._best_for_slot(slot, limits[slot], probability, values)
                 selection.after_round()
@@ -120,24 +121,22 @@ class _Descent:
                 return limit, found[limit][1]
             limit = best
 
-    def _parts(self, slot: int, limit: int) -> list[tuple[Control, Period, float]]:
+    def _parts(self, slot: int, limit: int) -> list[tuple[ScenarioChain, Array, float]]:
         chain, (start, end) = self._chain, self._slots[slot]
         admit = chain.fits & (chain.volunteers < limit)
         overlaps = ((period, min(period.end, end) - max(period.start, start)) for period in chain.periods)
-        return [(chain.by_priority(admit, period), period, hours) for period, hours in overlaps if hours > 0]
+        return [(self._by_period[period], admit, hours) for period, hours in overlaps if hours > 0]
 
     def _forth(self, slot: int, limit: int, probability: Array, to_go: Array) -> tuple[float, Array]:
         """The expected cost from the slot's start to the end of the day, and the distribution after the slot."""
         cost = 0.0
-        for control, period, hours in self._parts(slot, limit):
-            probability, spent = Flow(self._chain, self._chain.matrix(control, period).transposed()).carry(
-                probability, hours
-            )
-            cost += (spent * self._chain.cost_rate(control, period)).sum()
+        for chain, control, hours in self._parts(slot, limit):
+            probability, spent = Flow(chain, chain.matrix(control).transposed()).carry(probability, hours)
+            cost += (spent * chain.cost_rate(control)).sum()
         return cost + (probability * to_go).sum(), probability
 
     def _back(self, slot: int, limit: int, to_go: Array) -> Array:
-        for control, period, hours in reversed(self._parts(slot, limit)):
-            flow = Flow(self._chain, self._chain.matrix(control, period))
-            to_go = flow.carry(to_go, hours)[0] + flow.carry(self._chain.cost_rate(control, period), hours)[1]
+        for chain, control, hours in reversed(self._parts(slot, limit)):
+            flow = Flow(chain, chain.matrix(control))
+            to_go = flow.carry(to_go, hours)[0] + flow.carry(chain.cost_rate(control), hours)[1]
         return to_go

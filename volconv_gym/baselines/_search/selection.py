@@ -26,9 +26,8 @@ from volconv_gym.evaluation import (
 )
 from volconv_gym.exact import (
     RELATIVE_GAP,
-    Chain,
-    Control,
     Process,
+    ScenarioChain,
     Values,
     copies_that_fit,
     cost_unless_above,
@@ -119,8 +118,8 @@ class ExactSelection(Selection):
     def _cost(
         rule: Rule, scenario: Scenario, start: Values | None, bar: float
     ) -> tuple[float, Values | None]:
-        chain = Chain(scenario)
-        control = Control(Tabulator(Adapter(rule, scenario), chain).admit_at(0.0), chain.working)
+        chain = ScenarioChain(scenario)
+        control = Tabulator(Adapter(rule, scenario), chain).control_at(0.0)
         return cost_unless_above(Process(chain, control), start, bar)
 
 

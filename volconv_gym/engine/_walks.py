@@ -1,0 +1,189 @@
+"""Random walks on a table of events, from one decision to the next.
+
+Each event takes one random word, which is compared with its state's thresholds. No time is drawn: a visit to a state
+counts its expected cost and hours, which leaves every mean as it is.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym._support.jit import Record, inlined, kernel
+from volconv_gym._support.threads import run_split
+from volconv_gym.engine._layout import STREAM, record
+from volconv_gym.engine._random import uniform, word
+from volconv_gym.engine._steps import COST, HOLD, HOURS, RESTART, REWARD
+
+_MOST_UNROLLED = 16
+_WALKER = record(
+    ("state decision answers", np.int64),
+    ("cost hours", np.float64),
+    ("event_stream decision_stream", STREAM),
+)
+
+
+class WalkTable(NamedTuple):
+    """A chain as a walk needs it. The options' ``jumps``, ``fees`` and ``fits`` are those of the chain.
+
+    Attributes:
+        thresholds: For each state, the cumulative chances of its moves, as 32-bit numbers. The rest is a decision's.
+        offsets: What each move adds to the state's number, and then 0 for a decision.
+        visits: For each state, the expected cost and hours of one visit.
+        step_costs: For each state, its cost per hour ÷ the rate of decisions.
+        decision_thresholds: The cumulative chances of all decisions but the last.
+        strides, lengths: Each count's place in a state's number, and how many values it has.
+    """
+
+    thresholds: Array
+    offsets: Array
+    visits: Array
+    step_costs: Array
+    decision_thresholds: Array
+    jumps: Array
+    fees: Array
+    fits: Array
+    strides: Array
+    lengths: Array
+    start: int
+
+
+class Walks:
+    """The mutable state of ``count`` independent runs. It is stepped as ``Sites`` are.
+
+    Attributes:
+        masks: For each run, which options its decision allows.
+    """
+
+    def __init__(self, table: WalkTable, count: int) -> None:
+        self._table = table
+        self._walkers = np.zeros(count, _WALKER)
+        self._unfinished = np.empty(count, np.uint32)
+        self.masks = np.ones((count, len(table.jumps)), bool)
+
+    def seed_from(self, index: int, generator: np.random.Generator) -> None:
+        for stream in ("event_stream", "decision_stream"):
+            self._walkers[stream]["position"][index] = generator.bit_generator.random_raw()
+
+    def step(self, commands: Array, low_variance: bool, threads: int) -> tuple[Array, Array]:
+        """Give each run its command. Returns their observations, and the rows from ``REWARD`` to ``HOURS``."""
+        table, count = self._table, len(commands)
+        observations = np.empty((count, len(table.strides) + 1), np.float32)
+        results, self.masks = np.zeros((HOURS + 1, count)), np.empty_like(self.masks)
+        # numba compiles the kernel for each length of this tuple, and unrolls the comparisons.
+        moves = (0,) * min(len(table.offsets), _MOST_UNROLLED + 1)
+        arrays = self._walkers, self._unfinished, commands, observations, results, self.masks
+        run_split(partial(_step_walks, table, moves, low_variance, *arrays), count, threads)
+        return observations, results
+
+    def count_rows(self) -> Array:
+        """Each run's observation, as integers."""
+        table, walkers = self._table, self._walkers
+        return np.column_stack(
+            [walkers["state"][:, None] // table.strides % table.lengths, walkers["decision"] + 1]
+        )
+
+    @property
+    def answers(self) -> int:
+        """How many steps the first run has ever taken; a reset is none."""
+        return int(self._walkers["answers"][0])
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._table, self._walkers.tobytes(), self.masks
+
+    def __setstate__(self, stored: tuple[Any, ...]) -> None:
+        # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
+        table, walkers, masks = stored
+        Walks.__init__(self, table, len(masks))
+        self._walkers, self.masks = np.frombuffer(bytearray(walkers), _WALKER), masks.copy()
+
+
+@kernel
+def _step_walks(
+    table: WalkTable,
+    moves: tuple[int, ...],
+    low_variance: bool,
+    walkers: Array,
+    unfinished: Array,
+    commands: Array,
+    observations: Array,
+    results: Array,
+    masks: Array,
+    first: int,
+    end: int,
+) -> None:
+    count = 0
+    for index in range(first, end):
+        if commands[index] != HOLD:
+            results[COST, index] = _obey(table, walkers[index], commands[index])
+            unfinished[first + count] = index
+            count += 1
+    _walk_to_decisions(table, moves, walkers, unfinished[first:], count)
+    for index in range(first, end):
+        walker = walkers[index]
+        if commands[index] != HOLD:
+            walker.decision = _next_decision(table, walker)
+        if commands[index] >= 0:
+            paid = table.step_costs[walker.state] if low_variance else walker.cost
+            results[REWARD, index] = -(results[COST, index] + paid)
+            results[COST, index] += walker.cost
+            results[HOURS, index] = walker.hours
+        for column in range(len(table.strides)):
+            observations[index, column] = walker.state // table.strides[column] % table.lengths[column]
+        observations[index, len(table.strides)] = walker.decision + 1
+        for option in range(len(table.jumps)):
+            masks[index, option] = _is_allowed(table, walker, option)
+
+
+@inlined
+def _is_allowed(table: WalkTable, walker: Record, option: int) -> bool:
+    return option == 0 or bool(
+        table.fits[option - 1, min(walker.decision, table.fits.shape[1] - 1), walker.state]
+    )
+
+
+@inlined
+def _obey(table: WalkTable, walker: Record, command: int) -> float:
+    """Start again, or take an option. Returns its fee."""
+    walker.cost = walker.hours = 0.0
+    if command == RESTART:
+        walker.state = table.start
+        return 0.0
+    option = command if _is_allowed(table, walker, command) else 0
+    fee = table.fees[option, walker.decision, walker.state if table.fees.shape[2] > 1 else 0]
+    walker.state += table.jumps[option, walker.decision]
+    walker.answers += 1
+    return float(fee)
+
+
+@inlined
+def _walk_to_decisions(
+    table: WalkTable, moves: tuple[int, ...], walkers: Array, unfinished: Array, count: int
+) -> None:
+    """The unfinished walkers take one event each in turn, so that none waits for its own state to load."""
+    thresholds, offsets, visits = table.thresholds, table.offsets, table.visits
+    decision = np.uint64(len(moves) - 1 if len(moves) <= _MOST_UNROLLED else len(offsets) - 1)
+    while count:
+        kept = np.uint64(0)
+        for place in range(np.uint64(count)):
+            index = unfinished[place]
+            walker = walkers[index]
+            state, drawn, move = np.uint64(walker.state), word(walker.event_stream), np.uint64(0)
+            for threshold in range(decision):
+                move += np.uint64(drawn >= thresholds[state, threshold])
+            walker.cost += visits[state, 0]
+            walker.hours += visits[state, 1]
+            walker.state += offsets[move]
+            unfinished[kept] = index
+            kept += np.uint64(move < decision)
+        count = int(kept)
+
+
+@inlined
+def _next_decision(table: WalkTable, walker: Record) -> int:
+    """From a stream of its own, so that every policy meets the same decisions."""
+    drawn, decision = uniform(walker.decision_stream), 0
+    for threshold in table.decision_thresholds:
+        decision += drawn >= threshold
+    return decision

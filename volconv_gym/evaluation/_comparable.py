@@ -1,0 +1,105 @@
+"""How a report's cost compares with another."""
+
+import math
+from typing import Any, NamedTuple, SupportsFloat
+
+import numpy as np
+from scipy.special import stdtrit
+
+from volconv_gym._support import Array, InputError
+from volconv_gym.models import Model, is_same_model
+from volconv_gym.scenario import Scenario, is_same_problem
+
+_ZERO_COST = 1e-11
+
+
+class Estimate(NamedTuple):
+    """A mean with its standard error and confidence interval."""
+
+    mean: float
+    stderr: float
+    low: float
+    high: float
+
+
+class Comparable:
+    """A report with a ``cost``, which is the mean of the ``_costs`` of so many ``replications``, or else exact."""
+
+    cost: float
+    replications: int
+    _costs: Array
+    _problem: tuple[Scenario | Model, float]
+
+    @property
+    def exact(self) -> bool:
+        return self.replications == 0
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Student's confidence interval for the cost."""
+        return _estimate(self.cost, self._costs, confidence)[2:]
+
+    def difference(self, other: Any, confidence: float = 0.95) -> Estimate:
+        """This cost minus that of a ``Report``, a ``Solution`` or a number.
+
+        Two simulations are paired by replication: use one seed for both to narrow the interval.
+        """
+        mean, others = self.cost - self._cost_of(other), getattr(other, "_costs", ())
+        if self.exact or not len(others):
+            return _estimate(mean, np.asarray(others) if self.exact else self._costs, confidence)
+        if len(others) != self.replications:
+            raise InputError(
+                f"a paired difference needs equal replications; got {self.replications} and {len(others)}"
+            )
+        return _estimate(mean, self._costs - others, confidence)
+
+    def _cost_of(self, other: Any) -> float:
+        scenario, discount_rate = getattr(other, "_problem", self._problem)
+        if discount_rate != self._problem[1] or not _are_the_same(scenario, self._problem[0]):
+            raise InputError(
+                "these costs are of different scenarios or discount rates, or of different models. Use the same for "
+                "both or, to compare them anyway, pass the other's .cost"
+            )
+        if not isinstance(cost := getattr(other, "cost", other), SupportsFloat):
+            raise InputError(
+                f"compare a report with a Report, a Solution or a number; got {type(other).__name__}"
+            )
+        return float(cost)
+
+    def gap(self, best: Any) -> float:
+        """The percentage by which the cost exceeds ``best``: a ``Solution``, a ``Report`` or a number."""
+        reference = self._cost_of(best)
+        if math.isinf(reference):
+            return math.nan
+        # Solvers leave rounding noise where the true cost is 0.
+        if abs(reference) < _ZERO_COST:
+            return 0.0 if abs(self.cost) < _ZERO_COST else math.inf
+        return 100 * (self.cost / reference - 1) * math.copysign(1, reference)
+
+
+def _are_the_same(one: Scenario | Model, other: Scenario | Model) -> bool:
+    if isinstance(one, Model) or isinstance(other, Model):
+        return isinstance(one, Model) and isinstance(other, Model) and is_same_model(one, other)
+    return is_same_problem(one, other)
+
+
+def standard_error(samples: Array) -> Array:
+    if len(samples) < 2:
+        return np.full(samples.shape[1:], math.nan)
+    return np.asarray(samples.std(axis=0, ddof=1) / math.sqrt(len(samples)))
+
+
+def estimate_mean(samples: Array, confidence: float = 0.95) -> Estimate:
+    """The mean of independent samples."""
+    return _estimate(float(samples.mean()), samples, confidence)
+
+
+def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
+    if not len(samples):
+        return Estimate(mean, 0.0, mean, mean)
+    if not math.isfinite(mean):
+        return Estimate(mean, math.nan, mean, mean)
+    error = float(standard_error(samples))
+    margin = error * float(stdtrit(len(samples) - 1, (1 + confidence) / 2))
+    return Estimate(mean, error, mean - margin, mean + margin)

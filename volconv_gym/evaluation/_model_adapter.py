@@ -1,0 +1,67 @@
+"""A policy that has been checked against a model."""
+
+from typing import Any
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.evaluation._adapter import CheckedPolicy
+from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyLike
+from volconv_gym.exact import Chain
+from volconv_gym.models import ModelColumns, columns_of, model_space
+
+_TRAIN_ONE = "Train an agent on this model, or write a function of its observation"
+
+
+class ModelAdapter(CheckedPolicy):
+    """For a model's observations. Making one refuses a policy that was not made for them."""
+
+    def __init__(self, policy: PolicyLike, chain: Chain, deterministic: bool = True) -> None:
+        columns = columns_of(chain.table)
+        super().__init__(policy, columns.actions, deterministic, str(columns))
+        self._chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
+        if isinstance(policy, Policy):
+            _require_same_columns(policy, columns)
+        self.notes = self._notes_on_spaces(policy, columns)
+
+    def observations(self, chain: Chain, states: Array, decisions: Array) -> Array:
+        return np.column_stack([chain.counts_in(states), decisions + 1]).astype(np.float32)
+
+    def _allowed(self, observations: Array) -> Array:
+        rows = observations.astype(np.int64)
+        return self._chain.allowed(rows[:, :-1] @ self._chain.strides, rows[:, -1] - 1)
+
+    def _notes_on_spaces(self, policy: Any, columns: ModelColumns) -> list[str]:
+        """An agent carries the spaces that it was trained on. Refuse it if they cannot be this model's."""
+        space, ours = getattr(policy, "observation_space", None), model_space(self._chain.table)
+        actions = getattr(getattr(policy, "action_space", None), "n", columns.actions)
+        if actions != columns.actions:
+            raise MisfitError(
+                f"the policy has {actions} actions, and the model has {columns.actions}. {_TRAIN_ONE}"
+            )
+        if space is None:
+            return []
+        if getattr(space, "shape", None) != ours.shape:
+            raise MisfitError(f"the policy reads {space}, and the model shows {columns}. {_TRAIN_ONE}")
+        seen = getattr(policy, "_last_obs", None)
+        if self.scaler is None and isinstance(seen, np.ndarray) and (seen != np.round(seen)).any():
+            raise MisfitError(
+                "the last observation that the agent saw does not hold whole counts, so its inputs were scaled. "
+                "Attach its VecNormalize with agent.set_env, or score a predict that scales them"
+            )
+        if space == ours:
+            return []
+        return [
+            f"The policy was trained on {space}, and the model shows {columns} in {ours}. Its cost is right only if "
+            "its columns had the same meaning, and were not scaled."
+        ]
+
+
+def _require_same_columns(policy: Policy, columns: ModelColumns) -> None:
+    """One of our own policies says what it reads: a model's columns, or a scenario's."""
+    reads = policy._model_columns or policy._layout
+    if reads not in (columns, columns.scenario_layout):
+        raise MisfitError(
+            f"the policy reads {reads}, and the model shows {columns}, with the decisions {list(columns.decisions)}. "
+            f"{_TRAIN_ONE}"
+        )

@@ -1,0 +1,46 @@
+"""What a model shows a policy."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from volconv_gym.engine import ObservationLayout
+from volconv_gym.exact import EventTable, batch_name
+
+
+class ModelColumns(NamedTuple):
+    """An observation is the ``counts``, and then the number of one of the ``decisions``, from 1."""
+
+    counts: tuple[str, ...]
+    decisions: tuple[str, ...]
+    actions: int
+
+    @property
+    def width(self) -> int:
+        return len(self.counts) + 1
+
+    @property
+    def scenario_layout(self) -> ObservationLayout | None:
+        """The columns of a scenario's env, if these are the same: queues, the volunteers, and a batch's size."""
+        asks_about_batches = all(
+            name == batch_name(size) for size, name in enumerate(self.decisions, start=1)
+        )
+        if self.counts[-1] == "volunteers" and asks_about_batches and self.actions == 2:
+            return ObservationLayout(len(self.counts) - 1)
+        return None
+
+    def __str__(self) -> str:
+        return f"[{', '.join(self.counts)}, decision]"
+
+
+def columns_of(model: EventTable) -> ModelColumns:
+    """There are as many actions as the longest list of options has."""
+    actions = max((len(row.options) for row in model._decisions.values()), default=1)
+    return ModelColumns(tuple(model.counts), tuple(model._decisions), actions)
+
+
+def model_space(model: EventTable) -> Box:
+    """Each column runs from 0 to its cap."""
+    high = np.array([*model.counts.values(), len(model._decisions)], np.float32)
+    return Box(np.zeros_like(high), high, dtype=np.float32)

@@ -1,0 +1,113 @@
+"""The public face of a table of events."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from volconv_gym._display import Grid, as_text, with_blank_lines
+from volconv_gym._support import Array, InputError
+from volconv_gym.exact import EventTable, ScenarioRows, count_caps, count_names, option_label, start_counts
+from volconv_gym.scenario import ScenarioLike, consult, load_scenario, periods, require, suggest
+
+
+class Model(EventTable):
+    """A controlled Markov chain on a grid, written as a table of events, costs and decisions. Time is in hours.
+
+    ``model["line"]`` is a count's value in every state, from which NumPy makes rates and costs. Printed, a model is its
+    table. Whatever takes a model keeps it as it stood, so later rows change no result and no env.
+
+    Args:
+        counts: Each count's name and cap. A count runs from 0 to its cap, and a state is all the counts.
+        start: The counts that a run does not start at 0.
+        name: For messages.
+    """
+
+    @classmethod
+    def from_scenario(
+        cls,
+        scenario: ScenarioLike,
+        counts: Mapping[str, int] | None = None,
+        away: Mapping[str, str] | None = None,
+    ) -> Self:
+        """An exact scenario without a horizon, as a table that you can change.
+
+        Its counts are the tasks by name, then ``"volunteers"`` or each ``"<task> crew"``, and then any ``"stock"``. Its
+        decisions are the batch sizes in order.
+
+        Args:
+            scenario: Whatever ``load_scenario`` takes.
+            counts: More counts, which come after those.
+            away: For a crew, the one of those counts that says how many of it are neither at work nor idle, as in
+                ``{"volunteers": "resting"}``.
+        """
+        scenario = load_scenario(scenario)
+        require(
+            scenario, "steady", "exact", by="Model.from_scenario", otherwise="write the model's rows yourself"
+        )
+        consult(scenario, "solved")
+        caps, counts, crews = count_caps(scenario), counts or {}, count_names(scenario).crews
+        for count in counts:
+            if count in caps:
+                raise InputError(
+                    f"counts: {scenario.name!r} has a count named {count!r} already; choose another name"
+                )
+        for crew, count in (away or {}).items():
+            if crew not in crews:
+                raise InputError(f"away: there is no crew named {crew!r}. {suggest(crew, crews)}")
+            if count not in counts:
+                raise InputError(f"away: {count!r} is not among the new counts; add it to counts")
+        model = cls({**caps, **counts}, start_counts(scenario), name=scenario.name)
+        ScenarioRows(model, scenario, periods(scenario)[0], away=away).write()
+        return model
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r}, {np.prod(self._shape):,} states, {len(self._rows)} rows)"
+
+    def __str__(self) -> str:
+        counts = [[count, str(cap), str(self.start[count])] for count, cap in self.counts.items()]
+        events = [
+            [
+                name,
+                self._change(row.change),
+                _span(row.rate, row.rate > 0) or "0",
+                _span(row.cost, row.rate > 0),
+            ]
+            for name, row in self._events.items()
+        ]
+        options = [
+            [
+                option_label(name, option),
+                self._change(option.change),
+                f"{decision}, {number}",
+                f"{row.rate:.4g}",
+                _span(option.cost, option.allowed),
+                f"{option.allowed.mean():.0%}",
+            ]
+            for decision, (name, row) in enumerate(self._decisions.items(), start=1)
+            for number, option in enumerate(row.options)
+        ]
+        grids = [
+            Grid(["count", "cap", "start"], counts),
+            Grid(["event", "change", "rate", "cost"], events, labels=2),
+            Grid(["cost", "per hour"], [[name, _span(row.amount)] for name, row in self._costs.items()]),
+            Grid(
+                ["option", "change", "decision,\naction", "asked\nper hour", "cost", "states\nallowed"],
+                options,
+                2,
+            ),
+        ]
+        title = f"{self.name}: {np.prod(self._shape):,} states"
+        return as_text(with_blank_lines([[title], *([grid] for grid in grids if grid.rows)]))
+
+    def _change(self, change: tuple[int, ...]) -> str:
+        return ", ".join(f"{count} {step:+}" for count, step in zip(self.counts, change, strict=True) if step)
+
+
+def _span(values: Array, matters: Array | bool = True) -> str:
+    """The least and the most of the values that matter; nothing if they are all 0."""
+    values, where = np.broadcast_arrays(values, matters)
+    if not values[where].any():
+        return ""
+    least, most = values[where].min(), values[where].max()
+    return f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
