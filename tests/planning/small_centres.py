@@ -50,3 +50,8 @@ def varying_day(sd=0.6, **top):
     helpers = VOLUNTEERS | {"arrival_rate": 20, "holding_cost": 1}
     task = {"arrival_rate": rate, "closing_cost": 1, "waiting_cost": 4}
     return centre(task, volunteers=helpers, horizon=3, opens="09:00", staff=2, day_variation=sd, **top)
+
+
+def words(plan):
+    """The printout without its line breaks."""
+    return " ".join(repr(plan).split())

@@ -241,6 +241,18 @@ def plan(
             "the plan has the least cost.",
         ),
     ] = None,
+    demand: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Plan for this share of the usual demand, as in 70% or 120%."),
+    ] = None,
+    date: Annotated[
+        str | None,
+        typer.Option(
+            "--date",
+            metavar="DATE",
+            help="The day that the plan is for, as in 2026-04-20. It heads the sheet.",
+        ),
+    ] = None,
     door: Annotated[
         DoorFlag,
         typer.Option(
@@ -271,7 +283,7 @@ def plan(
 
         scenario = scenario_from(source, overrides)
         settings = {"door": door.value, "today": today, "seed": seed, "effort": effort, "jobs": jobs}
-        outputs.append(run_plan(scenario, on_time, out, overwrite, **settings))
+        outputs.append(run_plan(scenario, on_time, date, out, overwrite, demand=demand, **settings))
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """``plan``, and what it returns."""
 
-import numbers
-from contextlib import suppress
+import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,10 @@ from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import stage, tracked
 from volconv_gym.baselines import Threshold
 from volconv_gym.evaluation import Adapter, announced
+from volconv_gym.planning._inputs import calendar_date, demand_factor, target_share
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import (
     ALTERNATIVE_SHARE,
-    WHAT_IFS,
     Alternative,
     Door,
     Outcome,
@@ -24,12 +23,15 @@ from volconv_gym.planning._search import (
     Simulator,
     choose_rule,
     crowd_step,
+    item_shortage,
     outcome_of,
     shifts_needed,
     staff_at_all_hours,
     trade_off,
+    what_ifs,
+    with_ample_items,
 )
-from volconv_gym.planning._sheet import as_parts, as_sheet
+from volconv_gym.planning._sheet import as_parts, as_sheet, as_summary
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
@@ -45,7 +47,9 @@ class Plan(PlanData):
     """Limits for the door, and what to expect of them. It prints in a terminal and in a notebook.
 
     Attributes:
-        scenario: The centre.
+        scenario: The centre, with any ``demand`` applied.
+        demand: The factor that was given as ``demand``, or ``None``.
+        date: The day that the plan is for, or ``None``.
         on_time: The target, as a share; ``None`` if the plan has the least cost.
         rule: A ``Schedule`` on a day, a ``Threshold`` if steady, and ``CrewTargets`` if assigned.
         report: The rule's ``Report``, from seeds that the search did not use.
@@ -53,15 +57,16 @@ class Plan(PlanData):
             queue grows without bound; ``None`` without a target.
         more_staff: If even admitting everyone falls short, the extra staff at all hours who would meet the target:
             one number, or with assigned volunteers one for each task. An entry is ``None`` if no number would be
-            enough. Otherwise it is empty.
+            enough, as when items run out. Otherwise it is empty.
         what_if: The rule's reports under ``"more_demand"``, ``"less_demand"`` and ``"fewer_volunteers"``, each by 25%.
+            Where both customers and loads come, demand is the customers, and there is also ``"fewer_loads"``.
         bad_day: The share on time on the worst day in ten, for the task where that is least; ``None`` without a
             horizon or a target wait.
         curve: About five points ``(volunteer_hours, on_time)``, from lower limits through the plan to admitting
             everyone. The share is the worst task's. Without a horizon, volunteer-hours are per hour.
         today: The ``Report`` of the limit that was given as ``today``, or ``None``.
         agrees_with_records: For a scenario from ``fit``, whether it reproduced the waits in its records; ``None``
-            if the scenario holds no such check.
+            if the records cannot tell, or the scenario holds no such check.
     """
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -71,8 +76,8 @@ class Plan(PlanData):
         write_atomically(file, as_sheet(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with its format's version."""
-        return document(
+        """Plain data for JSON, with its format's version. A plan with a demand or a date needs version 2."""
+        data = document(
             "plan",
             scenario=self.scenario.to_dict(),
             on_time=self.on_time,
@@ -81,17 +86,23 @@ class Plan(PlanData):
             rule={"kind": type(self.rule).__name__, **self.rule.to_dict()},
             report=self.report.to_dict(),
             what_if={key: report.to_dict() for key, report in self.what_if.items()},
-            **_summary(self._outcome),
+            **_figures(self._outcome),
             more_staff_by_hour=[shift._asdict() for shift in self._shifts],
-            curve=[{"label": label, **_summary(outcome)} for label, outcome in self._trade_off],
+            curve=[{"label": label, **_figures(outcome)} for label, outcome in self._trade_off],
             today=self.today and self.today.to_dict(),
             agrees_with_records=self.agrees_with_records,
             seed=self.seed,
             effort=self.effort,
         )
+        if self.demand or self.date:
+            data |= {"version": 2, "demand": self.demand, "date": self.date and self.date.isoformat()}
+        return data
 
     def _parts(self) -> list[Part]:
         return as_parts(self)
+
+    def _summary(self) -> list[Part]:
+        return as_summary(self)
 
     def __repr__(self) -> str:
         return as_text(self._parts())
@@ -100,7 +111,7 @@ class Plan(PlanData):
         return as_html(self._parts())
 
 
-def _summary(outcome: Outcome) -> dict[str, Any]:
+def _figures(outcome: Outcome) -> dict[str, Any]:
     def with_error(figure: Sampled | None) -> dict[str, float | None] | None:
         return figure and {"value": finite(figure.value), "stderr": finite(figure.error)}
 
@@ -123,6 +134,8 @@ def plan(
     scenario: ScenarioLike,
     on_time: float | str | None = None,
     *,
+    demand: float | str | None = None,
+    date: datetime.date | str | None = None,
     door: Door = "auto",
     today: int | None = None,
     seed: int = 0,
@@ -139,6 +152,8 @@ def plan(
         scenario: Whatever ``load_scenario`` takes.
         on_time: The share of customers who should wait no longer than their task's ``target_wait``, as ``0.8`` or
             ``"80%"``. It holds over the whole day, for each task that has one. Without it, the plan has the least cost.
+        demand: Multiplies every task's arrivals and its line at opening, as ``0.7`` or ``"70%"``.
+        date: The day that the plan is for, as ``"2026-04-20"``. It heads the sheet, and changes no number.
         door: On a day with shared volunteers, whether the limit depends only on the ``"clock"``, or on the
             ``"crowd"`` of customers too. ``"auto"`` follows the crowd only if days vary and that saves a tenth of the
             volunteer-hours, or of the cost if there is no target.
@@ -148,7 +163,11 @@ def plan(
         jobs: The cores to use; all by default.
         progress: As in ``simulate``.
     """
-    scenario, target = load_scenario(scenario), None if on_time is None else _share(on_time)
+    scenario, target = load_scenario(scenario), None if on_time is None else target_share(on_time)
+    demand = None if demand is None else demand_factor(demand)
+    date = None if date is None else calendar_date(date)
+    if demand is not None:
+        scenario = with_arrivals(scenario, demand)
     _require_an_aim(scenario, target)
     check_choice("door", door, ("auto", "clock", "crowd"))
     if door == "crowd":
@@ -168,13 +187,9 @@ def plan(
         advance(0.8)
         others = trade_off(simulator, rule, outcome, admits_everyone=not is_confirmed)
         advance(0.9)
-        what_ifs = {
-            key: outcome_of(
-                simulator.on(with_arrivals(scenario, what_if.customers, what_if.volunteers)),
-                rule,
-                ALTERNATIVE_SHARE,
-            )
-            for key, what_if in WHAT_IFS.items()
+        changed = {
+            key: outcome_of(simulator.on(what_if.applied_to(scenario)), rule, ALTERNATIVE_SHARE)
+            for key, what_if in what_ifs(scenario).items()
         }
         return Plan(
             scenario,
@@ -183,9 +198,13 @@ def plan(
             more_staff,
             simulator.seed,
             float(effort),
-            _what_ifs=what_ifs,
+            demand,
+            date,
+            _what_ifs=changed,
             _profile=simulator.experiment.profile(Adapter(rule, scenario), simulator.seed, simulator.jobs),
             _shifts=shifts,
+            _item_shortage=item_shortage(simulator, outcome, more_staff),
+            _at_best=with_ample_items(simulator, others[-1].outcome, ALTERNATIVE_SHARE),
             _trade_off=others,
             _today=None if today is None else _present_limit(simulator, today),
             _other_door=None if other_door is None else _other_door(simulator, other_door),
@@ -202,19 +221,6 @@ def _present_limit(simulator: Simulator, limit: int) -> Alternative:
 def _other_door(simulator: Simulator, rule: PlainRule) -> Alternative:
     label = "A plan that also counts customers" if crowd_step(rule) else "A plan by the clock alone"
     return Alternative(label, outcome_of(simulator, rule, ALTERNATIVE_SHARE))
-
-
-def _share(on_time: Any) -> float:
-    share = on_time
-    if isinstance(on_time, str):
-        with suppress(ValueError):
-            text = on_time.strip()
-            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    if not (isinstance(share, numbers.Real) and 0 < float(share) < 1):
-        raise InputError(
-            f"on_time must be a share above 0 and below 100%, such as 0.8 or '80%'; got {on_time!r}"
-        )
-    return round(float(share), 12)
 
 
 def _require_an_aim(scenario: Scenario, target: float | None) -> None:

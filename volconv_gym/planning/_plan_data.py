@@ -1,10 +1,11 @@
 """What a plan found, as plain data from which its sentences and figures are made."""
 
+import datetime
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from volconv_gym.evaluation import Profile, Report
-from volconv_gym.planning._search import Alternative, Outcome, PlainRule, Shift
+from volconv_gym.planning._search import Alternative, ItemShortage, Outcome, PlainRule, Shift
 from volconv_gym.scenario import Scenario
 
 
@@ -21,6 +22,8 @@ class PlanData:
 
     Attributes:
         _shifts: On a day, the hours in which ``more_staff`` are needed.
+        _item_shortage: What items have to do with a plan that falls short.
+        _at_best: The outcome of admitting everyone, if items never ran out.
         _trade_off: The plan among other rules, up to admitting everyone.
         _today: The outcome of the limit that the centre uses now.
         _other_door: The plan for the kind of door that was not chosen.
@@ -32,10 +35,14 @@ class PlanData:
     more_staff: tuple[int | None, ...]
     seed: int
     effort: float
+    demand: float | None
+    date: datetime.date | None
     _outcome: Outcome
     _what_ifs: dict[str, Outcome]
     _profile: Profile | None
     _shifts: list[Shift]
+    _item_shortage: ItemShortage
+    _at_best: Outcome
     _trade_off: list[Alternative]
     _today: Alternative | None
     _other_door: Alternative | None

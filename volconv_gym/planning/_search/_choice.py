@@ -19,7 +19,7 @@ from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._fewest_hours import draft, refined
 from volconv_gym.planning._search._limits import LimitSpace, PlainRule, admits_nobody
 from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
-from volconv_gym.scenario import days_vary, has
+from volconv_gym.scenario import Scenario, days_vary, has
 
 Door = Literal["auto", "clock", "crowd"]
 # Counting the crowd is more work at the door, so it must save at least this share of the hours or the cost.
@@ -65,8 +65,7 @@ def _for_target(simulator: Simulator, door: Door, tries_both: bool, advance: Adv
     if confirms(simulator, nobody := space.flat(0)):
         return Choice(nobody, True)
     everyone = space.everyone(space.guess)
-    # If admitting everyone falls short, nothing will do. With crews, a different split of the same people still may.
-    if not simulator.scenario.assigned and not confirms(simulator, everyone):
+    if _more_never_harm(simulator.scenario) and not confirms(simulator, everyone):
         return Choice(everyone, False)
     chosen, other_door = draft(simulator, follows_crowd=door == "crowd"), None
     advance(0.15)
@@ -76,6 +75,14 @@ def _for_target(simulator: Simulator, door: Door, tries_both: bool, advance: Adv
             chosen, other = other, chosen
         other_door = other.rule
     return Choice(*refined(simulator, chosen, stage(advance, 0.4, 1)), other_door)
+
+
+def _more_never_harm(scenario: Scenario) -> bool:
+    """Whether no rule does better than admitting everyone.
+
+    With crews, a different split of the same people may. With a small shelf, more hands may sort what has no room yet.
+    """
+    return not (scenario.assigned or (scenario.stock and scenario.stock.max_items))
 
 
 def _crowd_saves_enough(simulator: Simulator, by_clock: PlainRule, by_crowd: PlainRule) -> bool:

@@ -33,19 +33,24 @@ class Outcome(NamedTuple):
         meets_target: Whether no queue grows, and no task misses the target by more than sampling error.
         is_settled: False if long runs were too short to forget their start.
         hours: The volunteer-hours of a day, or of one hour if there is no horizon.
-        unserved: The share of all customers who give up or find their queue full.
-        left: The number of all customers present at closing.
+        admitted: The volunteers admitted in a day, or in one hour if there is no horizon.
+        most_admitted: The number admitted that only one day in ten exceeds; ``None`` without a horizon.
+        unserved: The share who give up or find their queue full, over all of ``demand_tasks``.
+        left: The number present at closing, over the same tasks.
         worst_task: Of the tasks with a target wait, the one with the least share on time.
         bad_day: The 10% quantile of a day's own share on time, for the task where that is least.
         good_days: The share of days on which every task reaches the target.
         one_days_error: The standard error that the worst task's share on time would have from a single day.
     """
 
+    rule: PlainRule
     report: Report
     growing: tuple[bool, ...]
     meets_target: bool | None
     is_settled: bool
     hours: Sampled
+    admitted: Sampled
+    most_admitted: int | None
     unserved: Sampled
     left: Sampled
     worst_task: int | None
@@ -66,6 +71,12 @@ class Outcome(NamedTuple):
 def tasks_with_target(scenario: Scenario) -> list[int]:
     """The tasks that have a target wait."""
     return [index for index, task in enumerate(scenario.tasks) if task.target_wait is not None]
+
+
+def demand_tasks(scenario: Scenario) -> list[int]:
+    """The tasks that customers come for or, if only loads come, all tasks."""
+    every = list(range(len(scenario.tasks)))
+    return [index for index in every if not scenario.tasks[index].makes] or every
 
 
 def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Outcome:
@@ -90,7 +101,13 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
         is_one_day = scenario.horizon is not None and scenario.horizon <= 24
         days = len(totals.hours) if is_one_day else totals.hours.sum() / 24
         one_days_error = report.stderr.on_time[worst_task] * math.sqrt(days)
+    admitted = totals.came - totals.rejected
+
+    def in_demand(by_task: Array) -> Array:
+        return np.asarray(by_task[:, demand_tasks(scenario)].sum(axis=1))
+
     return Outcome(
+        rule,
         report,
         tuple(growing.tolist()),
         meets_target=None
@@ -99,8 +116,10 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
         # The only note that a report of long runs can have here is that they have not settled.
         is_settled=bool(scenario.horizon) or not report.notes,
         hours=Sampled(length * report.volunteers, length * report.stderr.volunteers),
-        unserved=_ratio((totals.lost + totals.gave_up).sum(axis=1), totals.arrived.sum(axis=1)),
-        left=_mean(totals.left_at_close.sum(axis=1)),
+        admitted=_ratio(admitted, totals.hours / length),
+        most_admitted=math.ceil(np.quantile(admitted, 1 - _BAD_DAY_QUANTILE)) if scenario.horizon else None,
+        unserved=_ratio(in_demand(totals.lost + totals.gave_up), in_demand(totals.arrived)),
+        left=_mean(in_demand(totals.left_at_close)),
         worst_task=worst_task,
         bad_day=bad_day,
         good_days=good_days,

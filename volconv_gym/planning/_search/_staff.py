@@ -11,7 +11,16 @@ from volconv_gym.baselines import Rule, slot_starts
 from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._limits import least
 from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
-from volconv_gym.scenario import Scenario, crews, loads, steps, total_at_opening, value_at
+from volconv_gym.scenario import (
+    Scenario,
+    crews,
+    items_used,
+    loads,
+    mean_bunches,
+    steps,
+    total_at_opening,
+    value_at,
+)
 
 _MOST_STAFF = 20_000
 _SEARCH_SHARE, _NO_DIFFERENCE = 1 / 16, 1e-3
@@ -27,23 +36,46 @@ class Shift(NamedTuple):
 
 
 def staff_at_all_hours(simulator: Simulator, rule: Rule) -> tuple[int | None, ...]:
-    """For each crew, the fewest extra staff with which it meets the target; ``None`` if no number is enough."""
+    """For each crew, the fewest extra staff with which it meets the target; ``None`` if no number is enough.
+
+    A crew that makes items must also supply the crews that use them. So it has plenty of staff while theirs are
+    counted, and then gets the fewest with which they too meet the target.
+    """
     scenario = simulator.scenario
     # The search stops here. With this many, even a team that serves one customer at a time is free often enough.
-    plenty = min(math.ceil(2 * (sum(loads(scenario)) + 10) / (1 - (simulator.target or 0.0))), _MOST_STAFF)
+    at_once = sum(loads(scenario)) + 10 * max(mean_bunches(scenario))
+    plenty = min(math.ceil(2 * at_once / (1 - (simulator.target or 0.0))), _MOST_STAFF)
     plenty += math.ceil(total_at_opening(scenario))
+    suppliers, every = _suppliers(scenario), range(len(crews(scenario)))
+    found: dict[int, int | None] = dict.fromkeys(suppliers, plenty)
 
     def is_enough(crew: int, more: int) -> bool:
-        staffed = _with_staff(scenario, crew, [0.0], [more])
-        return confirms(simulator.on(staffed), rule, crews(scenario)[crew].tasks)
+        staffed, tasks = scenario, crews(scenario)[crew].tasks
+        for other, staff in (found | {crew: more}).items():
+            staffed = _with_staff(staffed, other, [0.0], [staff or 0])
+        if crew in suppliers:
+            tasks = tasks + [at for at in every if scenario.tasks[at].uses and found[at] is not None]
+        return confirms(simulator.on(staffed), rule, tasks)
 
-    return tuple(least(partial(is_enough, crew), plenty) for crew in range(len(crews(scenario))))
+    for crew in sorted(every, key=suppliers.__contains__):
+        found[crew] = least(partial(is_enough, crew), plenty)
+    return tuple(found[crew] for crew in every)
+
+
+def _suppliers(scenario: Scenario) -> list[int]:
+    """The crews that make items for other crews."""
+    if not (scenario.assigned and any(items_used(scenario))):
+        return []
+    return [crew for crew, task in enumerate(scenario.tasks) if task.makes]
 
 
 def shifts_needed(simulator: Simulator, rule: Rule, at_all_hours: Sequence[int | None]) -> list[Shift]:
-    """On a day, the hours in which the extra staff ``at_all_hours`` are really needed."""
+    """On a day, the hours in which the extra staff ``at_all_hours`` are really needed.
+
+    None are given where one crew supplies another, since each crew's hours are found apart from the others'.
+    """
     scenario, shifts = simulator.scenario, list[Shift]()
-    if scenario.horizon is None:
+    if scenario.horizon is None or _suppliers(scenario):
         return shifts
     starts = slot_starts(scenario)
     edges = [*starts, scenario.horizon]

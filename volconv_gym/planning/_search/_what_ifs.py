@@ -2,17 +2,40 @@
 
 from typing import NamedTuple
 
+from volconv_gym.scenario import Scenario, with_arrivals
+
 
 class WhatIf(NamedTuple):
-    """Factors on the arrivals of customers and of volunteers."""
+    """Factors on the arrivals of customers, of volunteers and of loads."""
 
     label: str
     customers: float = 1.0
     volunteers: float = 1.0
+    loads: float = 1.0
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        changed = with_arrivals(scenario, self.customers, self.volunteers).to_dict()
+        with_loads = with_arrivals(scenario, self.loads).to_dict()
+        for at, task in enumerate(scenario.tasks):
+            if task.makes:
+                changed["tasks"][at] = with_loads["tasks"][at]
+        return Scenario(**changed)
 
 
-WHAT_IFS = {
-    "more_demand": WhatIf("25% more customers", customers=1.25),
-    "less_demand": WhatIf("25% fewer customers", customers=0.75),
-    "fewer_volunteers": WhatIf("25% fewer volunteers", volunteers=0.75),
-}
+def what_ifs(scenario: Scenario) -> dict[str, WhatIf]:
+    """The changes by key. Loads are the demand only where no customers come."""
+    fewer_volunteers = WhatIf("25% fewer volunteers", volunteers=0.75)
+    if all(task.makes for task in scenario.tasks):
+        return {
+            "more_demand": WhatIf("25% more loads", loads=1.25),
+            "less_demand": WhatIf("25% fewer loads", loads=0.75),
+            "fewer_volunteers": fewer_volunteers,
+        }
+    found = {
+        "more_demand": WhatIf("25% more customers", customers=1.25),
+        "less_demand": WhatIf("25% fewer customers", customers=0.75),
+        "fewer_volunteers": fewer_volunteers,
+    }
+    if any(task.makes for task in scenario.tasks):
+        found["fewer_loads"] = WhatIf("25% fewer loads", loads=0.75)
+    return found

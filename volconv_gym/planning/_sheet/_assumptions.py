@@ -1,23 +1,38 @@
 """What a plan takes for granted, in sentences that a manager can check against the centre."""
 
-from volconv_gym.planning._sheet._formats import duration, listed, short_name, span
+from collections import defaultdict
+
+import numpy as np
+
+from volconv_gym.planning._sheet._formats import (
+    counted,
+    duration,
+    listed,
+    period_of_counts,
+    short_name,
+    span,
+    who_comes,
+)
 from volconv_gym.scenario import (
     Scenario,
     batch_probabilities,
     crews,
     has,
+    items_made,
+    items_used,
+    mean_bunches,
     mean_hours,
     periods,
     service_order,
-    total_at_opening,
 )
 
 _MOST_TASKS_DESCRIBED, _MOST_BREAKS_LISTED = 3, 4
 
 
 def assumptions(scenario: Scenario) -> list[str]:
-    """One short paragraph each on the customers, the days, the volunteers and the work."""
-    return [_customers(scenario), _days(scenario), _volunteers(scenario), _work(scenario)]
+    """One short paragraph each on the customers, any stock, the days, the volunteers and the work."""
+    paragraphs = (describe(scenario) for describe in (_customers, _stock, _days, _volunteers, _work))
+    return [paragraph for paragraph in paragraphs if paragraph]
 
 
 def _mean_arrivals(scenario: Scenario) -> tuple[list[float], float]:
@@ -28,12 +43,6 @@ def _mean_arrivals(scenario: Scenario) -> tuple[list[float], float]:
         for at, task in enumerate(scenario.tasks)
     ]
     return customers, sum(hours * period.batch_rate for hours, period in day)
-
-
-def _period_of_counts(scenario: Scenario) -> str:
-    if scenario.horizon is None:
-        return "an hour"
-    return "a day" if scenario.horizon <= 24 else "in all"
 
 
 def _about(number: float) -> str:
@@ -47,18 +56,62 @@ def _roughly(hours: float) -> str:
 
 
 def _customers(scenario: Scenario) -> str:
-    counts = _mean_arrivals(scenario)[0]
-    if len(counts) > _MOST_TASKS_DESCRIBED:
-        return f"About {_about(sum(counts))} customers come {_period_of_counts(scenario)}, for {len(counts)} tasks."
-    sentences = []
-    for at, (task, count) in enumerate(zip(scenario.tasks, counts, strict=True)):
-        leaving = f"give up after {_roughly(task.patience)} on average" if task.patience else "never give up"
-        sentences.append(
-            f"About {_about(count)} customers {_period_of_counts(scenario)} come for "
-            f"{short_name(scenario, at)}. Each takes about {_roughly(1 / task.service_rate)}, and those who "
-            f"wait {leaving}."
+    counts, tasks = _mean_arrivals(scenario)[0], range(len(scenario.tasks))
+    if len(tasks) <= _MOST_TASKS_DESCRIBED:
+        return " ".join(_task(scenario, at, counts[at]) for at in tasks)
+    bunches = [bunch for bunch in mean_bunches(scenario) if bunch > 1]
+    if bunches:
+        how = f"For {len(bunches)} of the tasks they come in bunches, of up to {_about(max(bunches))} on average."
+    else:
+        how = "They come one by one."
+    return (
+        f"About {_about(sum(counts))} {who_comes(scenario)} come {period_of_counts(scenario)}, for {len(tasks)} "
+        f"tasks. {how}"
+    )
+
+
+def _task(scenario: Scenario, at: int, count: float) -> str:
+    task, bunch = scenario.tasks[at], mean_bunches(scenario)[at]
+    how = f"in bunches of {_about(bunch)} on average" if bunch > 1 else "one by one"
+    coming = (
+        f"About {_about(count)} {who_comes(scenario, [at])} {period_of_counts(scenario)} come for "
+        f"{short_name(scenario, at)}, {how}."
+    )
+    work = f"Each takes about {_roughly(1 / task.service_rate)}"
+    if task.makes:
+        items = counted(task.makes, "item")
+        gain = f"{task.usable:.0%} of them give {items} each" if (task.usable or 1) < 1 else f"gives {items}"
+        loss = (
+            f" A load that waits is lost after {_roughly(task.patience)} on average." if task.patience else ""
         )
-    return " ".join(sentences)
+        return f"{coming} {work}, and {gain}.{loss}"
+    if task.uses:
+        work += f" and needs {counted(task.uses, 'item')}"
+    leaving = f"give up after {_roughly(task.patience)} on average" if task.patience else "never give up"
+    return f"{coming} {work}, and those who wait {leaving}."
+
+
+def _stock(scenario: Scenario) -> str:
+    if scenario.stock is None:
+        return ""
+    sentences = []
+    if scenario.horizon:
+        sentences.append(f"The shelf has {counted(scenario.stock.at_opening, 'item')} at opening.")
+    if scenario.stock.max_items:
+        sentences.append(
+            f"There is room for {counted(scenario.stock.max_items, 'item')}; more are thrown away."
+        )
+    return " ".join([*sentences, supply_and_need(scenario)])
+
+
+def supply_and_need(scenario: Scenario) -> str:
+    """A sentence on the items that the loads hold, and those that the customers need."""
+    counts, period = _mean_arrivals(scenario)[0], period_of_counts(scenario)
+    made, used = (float(np.dot(counts, items(scenario))) for items in (items_made, items_used))
+    if not used:
+        return f"If all are sorted, the loads give about {_about(made)} items {period}."
+    supply = f"the loads give about {_about(made)} if all are sorted" if made else "no more come in"
+    return f"Customers need about {_about(used)} items {period}, and {supply}."
 
 
 def _days(scenario: Scenario) -> str:
@@ -68,8 +121,11 @@ def _days(scenario: Scenario) -> str:
         sentences = [f"A day's demand typically differs from the average by {scenario.day_variation:.0%}."]
     else:
         sentences = ["Every day has the same expected demand, with no busy or quiet days."]
-    if at_opening := total_at_opening(scenario):
-        sentences.append(f"About {_about(at_opening)} customers are waiting when the doors open.")
+    waiting: dict[str, float] = defaultdict(float)
+    for at, task in enumerate(scenario.tasks):
+        waiting[who_comes(scenario, [at])] += task.waiting_at_opening or 0.0
+    if lines := [f"{_about(count)} {who}" for who, count in waiting.items() if count]:
+        sentences.append(f"About {listed(lines)} are waiting when the doors open.")
     else:
         sentences.append("Nobody is waiting when the doors open.")
     breaks = [span(scenario, *hours) for hours in scenario.breaks or ()]
@@ -87,7 +143,7 @@ def _volunteers(scenario: Scenario) -> str:
         return "No volunteers come."
     volunteers, sizes = scenario.volunteers, list(enumerate(batch_probabilities(scenario), start=1))
     people = _mean_arrivals(scenario)[1] * sum(size * share for size, share in sizes)
-    sentences = [f"About {_about(people)} volunteers {_period_of_counts(scenario)} offer to help."]
+    sentences = [f"About {_about(people)} volunteers {period_of_counts(scenario)} offer to help."]
     if volunteers.day_variation:
         sentences.append(
             f"On a given day, that number typically differs from the average by {volunteers.day_variation:.0%}."
@@ -114,11 +170,24 @@ def _work(scenario: Scenario) -> str:
         sentences = [f"The number of paid staff is {min(staff)} to {max(staff)}."]
     if (scenario.availability or 1) < 1:
         sentences.append(
-            f"Everyone works at one speed, and spends {scenario.availability:.0%} of the time on customers."
+            f"Everyone works at one speed, and spends {scenario.availability:.0%} of the time on "
+            f"{who_comes(scenario)}."
         )
     else:
-        sentences.append("Everyone works at one speed, and never pauses while a customer waits.")
-    if len(scenario.tasks) > 1 and not scenario.assigned:
-        first = short_name(scenario, service_order(scenario)[0])
-        sentences.append(f"Everyone drops any other task at once when a customer comes for {first}.")
-    return " ".join(sentences)
+        sentences.append("Everyone works at one speed, and never pauses while there is work to do.")
+    return " ".join([*sentences, _interruptions(scenario)])
+
+
+def _interruptions(scenario: Scenario) -> str:
+    is_choice = len(scenario.tasks) > 1 and not scenario.assigned
+    first = service_order(scenario)[0]
+    name, if_items = short_name(scenario, first), ", if there are items" if scenario.tasks[first].uses else ""
+    if scenario.finish_service:
+        finishing = (
+            "Everyone finishes the job in hand, even when it is time to go; that overtime is not counted."
+        )
+        return f"{finishing} Whoever is free turns to {name} first{if_items}." if is_choice else finishing
+    leaving = "Whoever goes home breaks off the job in hand, and leaves it to the others."
+    if is_choice:
+        return f"Everyone drops any other task at once when there is work for {name}{if_items}. {leaving}"
+    return leaving

@@ -9,7 +9,7 @@ from volconv_gym.baselines import CrewTargets, Schedule
 from volconv_gym.evaluation import PROFILE_DAYS
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import admits_nobody, crowd_step, limits_of
-from volconv_gym.planning._sheet._formats import short_name, span
+from volconv_gym.planning._sheet._formats import short_name, span, those_who, who_comes
 from volconv_gym.scenario import Scenario, has
 
 # A table with this many columns still fits on a phone.
@@ -65,7 +65,7 @@ def _by_crowd(plan: PlanData, hours: list[str], limits: list[int], step: int) ->
     first_to_admit_at_all_hours = 1 - min(limits)
     last = max(_large_crowd(plan) // step, first_to_admit_at_all_hours, first + 3)
     last = min(last, first + _MOST_ROWS - 1)
-    rows = range(first, last + 1)
+    rows, who = range(first, last + 1), who_comes(plan.scenario)
 
     def customers(row: int) -> str:
         fewest = 0 if row == first else row * step
@@ -81,16 +81,16 @@ def _by_crowd(plan: PlanData, hours: list[str], limits: list[int], step: int) ->
             [customers(row), *(str(limit + row) if limit + row > 0 else "none" for limit in limits[part])]
             for row in rows
         ]
-        tables.append(Grid(["Customers\nhere", *headers], cells))
+        tables.append(Grid([f"{who.capitalize()} here".replace(" ", "\n"), *headers], cells))
     busiest = limits.index(max(limits))
     # The example is a row near the top, with a limit of at least 6 if the table has one.
     example = min(max(first + 2, 6 - limits[busiest]), last)
     lead = (
-        "Count the customers who are waiting or being served, and look up the limit for this hour. "
-        f"Take {hours[busiest].lower()} as an example. With {customers(example)} customers here, "
+        f"Count the {those_who(plan.scenario)} are waiting or being served, and look up the limit for this hour. "
+        f"Take {hours[busiest].lower()} as an example. With {customers(example)} {who} here, "
         f"{_admit(limits[busiest] + example)}."
     )
-    further = "each further customer" if step == 1 else f"every {step} more customers"
+    further = f"each of the further {who}" if step == 1 else f"every {step} more {who}"
     beyond = f"Past the last row, allow one more volunteer for {further}."
     if min(limits) + first <= 0:
         beyond = f'"None" means admit nobody. {beyond}'

@@ -4,21 +4,60 @@ import math
 
 from volconv_gym._display import Grid, Part
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._sheet._formats import amount, percent
+from volconv_gym.planning._sheet._formats import amount, counted, percent, target_percent
 from volconv_gym.scenario import Check, Waits
 
+# How `fit` begins its warning of a trend.
+_TREND_WARNING = "Demand has a trend"
 
-def warning_headline(check: Check | None) -> str:
+
+def _allows_for_trend(plan: PlanData) -> bool:
+    """Whether a trend was all that set the recorded days apart, and the plan was given its own day's demand."""
+    check = plan.scenario.check
+    return bool(check and check.next_demand and plan.demand)
+
+
+def warning_headline(plan: PlanData) -> str:
     """The headline for a plan whose records give cause for doubt; otherwise an empty string."""
-    if check is not None and not check.days_are_alike:
+    check = plan.scenario.check
+    if check is None:
+        return ""
+    if not (check.days_are_alike or _allows_for_trend(plan)):
         return "Do not rely on this plan: the days in the centre's records are not alike."
-    if check is not None and check.agrees is False:
-        return "Do not rely on this plan: the model does not match the centre's records."
-    return ""
+    if check.agrees is None:
+        return "Use this plan with care: the centre's records cannot tell whether the model is right."
+    return "" if check.agrees else "Do not rely on this plan: the model does not match the centre's records."
 
 
-def warnings(check: Check | None) -> list[str]:
-    return [] if check is None else [f"From the records: {warning}" for warning in check.warnings]
+def warnings(plan: PlanData) -> list[str]:
+    found = plan.scenario.check.warnings if plan.scenario.check else ()
+    if _allows_for_trend(plan):
+        found = tuple(warning for warning in found if not warning.startswith(_TREND_WARNING))
+    return [f"From the records: {warning}" for warning in found]
+
+
+def demand_planned_for(plan: PlanData) -> list[str]:
+    """The demand that was given, beside the one that a trend in the records points to if the two differ."""
+    if plan.demand is None:
+        return []
+    check = plan.scenario.check
+    usual = "the demand on an average recorded day" if check else "the usual demand"
+    sentences = [f"The plan is for {target_percent(plan.demand)} of {usual}."]
+    if check and check.next_demand and not math.isclose(plan.demand, check.next_demand, abs_tol=0.01):
+        sentences.append(f"The trend points to {check.next_demand:.0%} for the day after the records end.")
+    return sentences
+
+
+def result_of_check(check: Check | None) -> list[str]:
+    if check is None:
+        return []
+    if not check.tasks:
+        return ["The records have no waits, so the check cannot tell whether the model would reproduce them."]
+    if check.agrees is None:
+        return [
+            "The model's waits differ from the recorded ones, but the days are too few to rule out chance."
+        ]
+    return [f"The model {check.verdict} with the recorded waits."]
 
 
 def margin_of_error(plan: PlanData) -> list[str]:
@@ -29,13 +68,13 @@ def margin_of_error(plan: PlanData) -> list[str]:
     check, error = plan.scenario.check, plan._outcome.one_days_error
     if check is None:
         return []
-    days = "1 day" if check.days == 1 else f"{check.days:,} days"
+    days = counted(check.days, "day")
     if not math.isfinite(error):
         return [f"The plan rests on {days} of records."]
     points = max(round(100 * 2 * error / math.sqrt(check.days)), 1)
     return [
         f"The plan rests on {days} of records, so the real share on time may well be up to "
-        f"{'1 point' if points == 1 else f'{points} points'} higher or lower. The ± covers only the "
+        f"{counted(points, 'point')} higher or lower. The ± covers only the "
         "simulation."
     ]
 
@@ -43,19 +82,19 @@ def margin_of_error(plan: PlanData) -> list[str]:
 def check_against_records(check: Check | None) -> list[Part]:
     if check is None:
         return []
-    if check.agrees is None:
+    if not check.tasks:
         return ["The model was fitted to records without waits, so it could not be checked against them."]
     rows = []
     for task in check.tasks:
         rows.append([f"{task.task}, as recorded", *_cells(task.recorded), ""])
-        rows.append([f"{task.task}, in the model", *_cells(task.modelled), "yes" if task.agrees else "no"])
+        rows.append([f"{task.task}, in the model", *_cells(task.modelled), task.verdict])
     return [
         "When the records were read, the recorded days were replayed in the model, with the volunteers "
         "that the centre had on those days. Other tables average over all possible days, and include any "
         "settings that were changed since.",
-        Grid(["", "On time", "Average wait", "Gave up", "Agree?"], rows),
-        '"Yes" means that the two shares on time are close (without a target, the two waits), or that the '
-        "recorded days are too few to tell them apart.",
+        Grid(["", "On time", "Average wait", "Gave up", "Check"], rows),
+        "The model agrees if the two shares on time are within five points (without a target, if the two waits are "
+        "close). The check cannot tell if they are further apart, but chance could explain that.",
     ]
 
 

@@ -15,7 +15,7 @@ from volconv_gym.baselines import Schedule
 from volconv_gym.evaluation import Profile
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import tasks_with_target
-from volconv_gym.planning._sheet._formats import amount, short_name, target_percent
+from volconv_gym.planning._sheet._formats import amount, short_name, target_percent, who_comes
 from volconv_gym.planning._sheet._layout import Block, text_height
 from volconv_gym.scenario import Scenario, clock_label, periods
 
@@ -71,7 +71,7 @@ def _customers(plan: PlanData, profile: Profile) -> tuple[str, list[_Line], str]
     shares, end = 100 * np.array(plan.report.on_time_by_hour), profile.hours[-1]
     if not np.isfinite(shares).any():
         line = _Line("all tasks, on average", _TASK_LINES[0], profile.hours, profile.customers.sum(axis=1))
-        return "Customers waiting or being served", [line], ""
+        return f"{who_comes(plan.scenario).capitalize()} waiting or being served", [line], ""
     rows = {short_name(plan.scenario, task): shares[task] for task in tasks_with_target(plan.scenario)}
     if len(rows) > len(_TASK_LINES):
         rows = {
@@ -151,7 +151,7 @@ def _bars(plan: PlanData) -> Block:
         longest = max(filter(math.isfinite, (*values, 1 / 60)))
         mark = ""
     else:
-        title = f"Customers on time (the line is the target of {target_percent(target)})"
+        title = f"On time (the line is the target of {target_percent(target)})"
         unit, factor = "%", 100
         values, errors = report.on_time, report.stderr.on_time
         longest = 1.0

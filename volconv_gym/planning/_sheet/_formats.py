@@ -1,7 +1,8 @@
 """A plan's numbers, names and hours as text. Each simulated figure has its standard error."""
 
+import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from volconv_gym.scenario import Scenario, clock_label
 
@@ -12,6 +13,33 @@ def short_name(scenario: Scenario, task: int) -> str:
     """A task's name. A long one is shortened and numbered, as in the table of tasks, so that no two look alike."""
     name = scenario.tasks[task].name
     return name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 5].rstrip()}… ({task + 1})"
+
+
+def who_comes(scenario: Scenario, tasks: Iterable[int] | None = None) -> str:
+    """What comes for these tasks, or for any: "customers", "loads", or "customers and loads"."""
+    chosen = scenario.tasks if tasks is None else [scenario.tasks[at] for at in tasks]
+    return " and ".join(sorted({"loads" if task.makes else "customers" for task in chosen}))
+
+
+def those_who(scenario: Scenario, tasks: Iterable[int] | None = None) -> str:
+    """The same, ready for a verb: "customers who", or "loads that"."""
+    noun = who_comes(scenario, tasks)
+    return f"{noun} who" if noun == "customers" else f"{noun} that"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def long_date(date: datetime.date) -> str:
+    return f"{date:%A} {date.day} {date:%B %Y}"
+
+
+def period_of_counts(scenario: Scenario) -> str:
+    """The words after a number that was counted over the horizon, or over one hour if there is none."""
+    if scenario.horizon is None:
+        return "an hour"
+    return "a day" if scenario.horizon <= 24 else "in all"
 
 
 def listed(items: Sequence[str]) -> str:

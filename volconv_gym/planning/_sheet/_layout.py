@@ -21,7 +21,9 @@ body { font: 11pt/1.3 Arial, Helvetica, "Liberation Sans", sans-serif; color: #1
   max-width: 200mm; margin: 2em auto; padding: 0 .8em; overflow-wrap: break-word }
 section + section { margin-top: 2em; border-top: 2px dashed #999; padding-top: 2em }
 h1, h2, p, ul, figure { margin: 0; padding: 0 }
-h1 { font-size: 1.6em }
+header { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: baseline; column-gap: 1em }
+header b { font-size: 1.15em }
+h1 { font-size: 1.6em; min-width: 0 }
 h2 { font-size: 1.15em; margin: .7em 0 .2em; color: #17608f }
 p { margin-top: .3em }
 .verdict { border-left: .4em solid #2d7a3e; padding-left: .7em }
@@ -106,8 +108,11 @@ def text_height(text: str, width: float, size: float = 1.0) -> float:
     return size * _LINE * math.ceil(size * _ems(text) / width)
 
 
-def title(text: str) -> Block:
-    return Block(f"<h1>{escape(text)}</h1>", lambda width: text_height(text, width, 1.6))
+def title(text: str, date: str) -> Block:
+    return Block(
+        f"<header><h1>{escape(text)}</h1> <b>{escape(date)}</b></header>",
+        lambda width: 1.6 * _LINE * math.ceil((1.6 * _ems(text) + 1 + 1.15 * _ems(date)) / width),
+    )
 
 
 def heading(text: str) -> Block:

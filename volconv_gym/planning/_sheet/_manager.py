@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._display import Part
+from volconv_gym._support import Array
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import TOO_CLOSE_TO_CALL, tasks_with_target
+from volconv_gym.planning._search import TOO_CLOSE_TO_CALL, Outcome, tasks_with_target
 from volconv_gym.planning._sheet._assumptions import assumptions
 from volconv_gym.planning._sheet._evidence import check_against_records
-from volconv_gym.planning._sheet._formats import listed, percent, span, target_percent
+from volconv_gym.planning._sheet._formats import listed, percent, span, target_percent, those_who, who_comes
+from volconv_gym.planning._sheet._shortfall import what_it_would_take
 from volconv_gym.planning._sheet._tables import trade_off_table, what_if_table
-from volconv_gym.planning._sheet._verdict import more_staff
-from volconv_gym.scenario import has
+from volconv_gym.scenario import Scenario, has, items_used
 
 _MOST_SPANS_LISTED = 8
 
@@ -25,12 +26,13 @@ class Section(NamedTuple):
 
 
 def sections(plan: PlanData) -> list[Section]:
+    lacking = "staff or items" if any(items_used(plan.scenario)) else "staff"
     found = [
         Section("What the plan assumes", [*assumptions(plan.scenario)]),
         Section("The model beside the records", check_against_records(plan.scenario.check)),
         Section("Good days and bad days", _days(plan)),
         Section("What more or fewer volunteers would buy", _trade_off(plan)),
-        Section("When more staff are needed", _staff(plan)),
+        Section(f"When more {lacking} are needed", _staff(plan)),
         Section("Under this plan, if arrivals differ", [what_if_table(plan)]),
     ]
     return [section for section in found if section.parts]
@@ -40,10 +42,10 @@ def _days(plan: PlanData) -> list[Part]:
     bad_day, good_days = plan._outcome.bad_day, plan._outcome.good_days
     if bad_day is None:
         return []
-    if len(tasks_with_target(plan.scenario)) > 1:
-        customers = "the customers of at least one task"
-    else:
-        customers = "customers"
+    tasks = tasks_with_target(plan.scenario)
+    customers = who_comes(plan.scenario, tasks)
+    if len(tasks) > 1:
+        customers = f"the {customers} of at least one task"
     sentences = [
         f"On about one day in ten, no more than {percent(*bad_day, ' ')} of {customers} are on time."
     ]
@@ -65,32 +67,50 @@ def _trade_off(plan: PlanData) -> list[Part]:
 
 
 def _staff(plan: PlanData) -> list[Part]:
-    """The staff that the target needs or, if it is met, the hours that stay below it even with everyone admitted."""
+    """What the target needs or, if it is met, the hours that stay below it even with everyone admitted."""
     if plan.more_staff:
-        return [" ".join(more_staff(plan))]
-    everyone, target = plan._trade_off[-1].outcome.report, plan.on_time
-    shares, errors = np.array(everyone.on_time_by_hour), np.array(everyone.stderr.on_time_by_hour)
-    if target is None or not np.isfinite(shares).any():
+        return [" ".join(what_it_would_take(plan))]
+    scenario, everyone, target = plan.scenario, plan._trade_off[-1].outcome, plan.on_time
+    if target is None or not np.isfinite(everyone.report.on_time_by_hour).any():
         return []
-    is_short = (shares + TOO_CLOSE_TO_CALL * errors < target).any(axis=0)
-    spans = []
-    for are_short, run in groupby(range(len(is_short)), key=is_short.__getitem__):
-        hours = list(run)
-        if are_short:
-            spans.append(span(plan.scenario, hours[0], min(hours[-1] + 1, plan.scenario.horizon or math.inf)))
-    if not spans:
+    is_short = _hours_below(target, everyone)
+    if not is_short.any():
         return [
             f"None are needed: with enough volunteers admitted, every hour can reach {target_percent(target)}."
         ]
+    lacks_staff = is_short & _hours_below(target, plan._at_best)
+    lacks_items = is_short & ~lacks_staff
+    sentences = [
+        "The day as a whole needs no more staff. But even if every volunteer is admitted, fewer than "
+        f"{target_percent(target)} of the {those_who(scenario, tasks_with_target(scenario))} come during "
+        f"{_spans(scenario, is_short)} are on time."
+    ]
+    if lacks_items.any():
+        when = f" during {_spans(scenario, lacks_items)}" if lacks_staff.any() else ""
+        sentences.append(f"The cause{when} is that items run out.")
+    if lacks_staff.any():
+        in_break = any(lacks_staff[int(start) : math.ceil(end)].any() for start, end in scenario.breaks or ())
+        remedy = "more staff, or a shorter break," if in_break else "more staff"
+        sentences.append(f"It would take {remedy} to change {'the rest' if lacks_items.any() else 'that'}.")
+    return [" ".join(sentences)]
+
+
+def _hours_below(target: float, outcome: Outcome) -> Array:
+    """For each hour of the day, whether some task is clearly below the target."""
+    shares, errors = np.array(outcome.report.on_time_by_hour), np.array(outcome.report.stderr.on_time_by_hour)
+    return np.asarray((shares + TOO_CLOSE_TO_CALL * errors < target).any(axis=0))
+
+
+def _spans(scenario: Scenario, is_chosen: Array) -> str:
+    """The chosen hours of the day, as a list of stretches."""
+    spans = []
+    for are_chosen, run in groupby(range(len(is_chosen)), key=is_chosen.__getitem__):
+        hours = list(run)
+        if are_chosen:
+            spans.append(span(scenario, hours[0], min(hours[-1] + 1, scenario.horizon or math.inf)))
     if len(spans) > _MOST_SPANS_LISTED:
         spans[_MOST_SPANS_LISTED:] = [f"{len(spans) - _MOST_SPANS_LISTED} more stretches"]
-    in_break = any(is_short[int(start) : math.ceil(end)].any() for start, end in plan.scenario.breaks or ())
-    remedy = "more staff, or a shorter break," if in_break else "more staff"
-    return [
-        "The day as a whole needs no more staff. But even if every volunteer is admitted, fewer than "
-        f"{target_percent(target)} of the customers who come during {listed(spans)} are on time. It would "
-        f"take {remedy} to change that."
-    ]
+    return listed(spans)
 
 
 def small_print(plan: PlanData) -> str:
@@ -98,11 +118,11 @@ def small_print(plan: PlanData) -> str:
     runs = "long runs" if scenario.horizon is None else "days"
     text = (
         f"The plan's figures are averages over {plan.report.replications:,} simulated {runs} that played no "
-        f"part in choosing it. The figures for changed limits or arrivals come from fewer {runs}. The "
+        f"part in choosing it. The figures for changed limits or arrivals may come from fewer {runs}. The "
         "number after ± is the standard error: if the centre is as described, the true average is very "
         "likely within twice that number."
     )
     if not tasks_with_target(scenario):
         return text
     late = "leave unserved or are still waiting at closing" if scenario.horizon else "leave unserved"
-    return f"{text} Customers who {late} count as late."
+    return f"{text} {those_who(scenario, tasks_with_target(scenario)).capitalize()} {late} count as late."

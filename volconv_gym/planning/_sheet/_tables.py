@@ -3,13 +3,19 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from volconv_gym._display import Grid
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import WHAT_IFS, Outcome, tasks_with_target
-from volconv_gym.planning._sheet._formats import LONGEST_NAME, amount, duration, percent, short_name
-from volconv_gym.scenario import has
+from volconv_gym.planning._search import Outcome, demand_tasks, tasks_with_target, what_ifs
+from volconv_gym.planning._sheet._formats import (
+    LONGEST_NAME,
+    amount,
+    duration,
+    percent,
+    short_name,
+    those_who,
+    who_comes,
+)
+from volconv_gym.scenario import has, items_used
 
 
 def _on_time(outcome: Outcome, task: int) -> str:
@@ -40,12 +46,11 @@ def _by_columns(columns: dict[str, list[str]]) -> Grid:
 def task_table(plan: PlanData) -> Grid:
     scenario, outcome, report, errors = plan.scenario, plan._outcome, plan.report, plan.report.stderr
     tasks, every = scenario.tasks, range(len(scenario.tasks))
-    columns = {
-        "Task": [
-            task.name if len(task.name) <= LONGEST_NAME else f"{task.name} ({number})"
-            for number, task in enumerate(tasks, start=1)
-        ]
-    }
+    names = [
+        task.name if len(task.name) <= LONGEST_NAME else f"{task.name} ({number})"
+        for number, task in enumerate(tasks, start=1)
+    ]
+    columns = {"Task": [f"{names[task]} (loads)" if tasks[task].makes else names[task] for task in every]}
     if tasks_with_target(scenario):
         columns["Target wait"] = [
             "–" if task.target_wait is None else duration(task.target_wait) for task in tasks
@@ -76,7 +81,8 @@ def trade_off_table(plan: PlanData) -> Grid:
 
 def what_if_table(plan: PlanData) -> Grid:
     scenario, has_volunteers = plan.scenario, has(plan.scenario, "volunteers")
-    keys = [key for key, what_if in WHAT_IFS.items() if has_volunteers or what_if.volunteers == 1]
+    changes, in_demand = what_ifs(scenario), demand_tasks(scenario)
+    keys = [key for key, what_if in changes.items() if has_volunteers or what_if.volunteers == 1]
     outcomes = [plan._outcome, *(plan._what_ifs[key] for key in keys)]
     reports, rows = [outcome.report for outcome in outcomes], []
 
@@ -94,18 +100,27 @@ def what_if_table(plan: PlanData) -> Grid:
         rows.append(["Target met?", *(_is_met(plan, outcome) for outcome in outcomes)])
     if tasks_with_target(scenario):
         rows.append(worst("On time", _on_time, [outcome.worst_task or 0 for outcome in outcomes]))
-    slowest = [int(np.where(one.growing, np.inf, one.report.waiting_time).argmax()) for one in outcomes]
+    slowest = [_slowest(outcome, in_demand) for outcome in outcomes]
     rows.append(worst("Average wait", _wait, slowest))
-    rows.append(["Customers who leave unserved", *(percent(*outcome.unserved) for outcome in outcomes)])
+    leaving = f"{those_who(scenario, in_demand).capitalize()} leave unserved"
+    rows.append([leaving, *(percent(*outcome.unserved) for outcome in outcomes)])
     if scenario.horizon:
-        rows.append(["Customers still here at closing", *(amount(*outcome.left) for outcome in outcomes)])
+        staying = f"{who_comes(scenario, in_demand).capitalize()} still here at closing"
+        rows.append([staying, *(amount(*outcome.left) for outcome in outcomes)])
+    if any(items_used(scenario)):
+        empty = (percent(report.out_of_stock, report.stderr.out_of_stock) for report in reports)
+        rows.append(["Time with an empty shelf", *empty])
     turned_away = (percent(report.rejected_share, report.stderr.rejected_share) for report in reports)
     if has_volunteers:
         rows.append(["Volunteers turned away", *turned_away])
         rows.append([_hours_label(plan), *(amount(*outcome.hours) for outcome in outcomes)])
     # Each label breaks before its last word.
-    labels = ("\n".join(WHAT_IFS[key].label.rsplit(" ", 1)) for key in keys)
+    labels = ("\n".join(changes[key].label.rsplit(" ", 1)) for key in keys)
     return Grid(["", "As expected", *labels], rows)
+
+
+def _slowest(outcome: Outcome, tasks: list[int]) -> int:
+    return max(tasks, key=lambda task: (outcome.growing[task], outcome.report.waiting_time[task]))
 
 
 def _is_met(plan: PlanData, outcome: Outcome) -> str:

@@ -7,17 +7,26 @@ import numpy as np
 
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import admits_nobody, tasks_with_target
-from volconv_gym.planning._sheet._evidence import margin_of_error, warning_headline
+from volconv_gym.planning._sheet._evidence import (
+    demand_planned_for,
+    margin_of_error,
+    result_of_check,
+    warning_headline,
+)
 from volconv_gym.planning._sheet._formats import (
     amount,
     duration,
     listed,
     percent,
+    period_of_counts,
     short_name,
     span,
     target_percent,
+    those_who,
+    who_comes,
 )
-from volconv_gym.scenario import Scenario, batch_probabilities, crews, has, mean_hours, scenario_notes
+from volconv_gym.planning._sheet._shortfall import what_it_would_take, why_volunteers_cannot_help
+from volconv_gym.scenario import has, items_used, scenario_notes
 
 _AVERAGE_DAYS = (
     "The plan assumes average days: if some days are busier than others, waits will be longer than shown."
@@ -35,11 +44,12 @@ class Verdict(NamedTuple):
 def verdict(plan: PlanData) -> Verdict:
     headline, sentences = _least_cost(plan) if plan.on_time is None else _against_target(plan, plan.on_time)
     if plan.more_staff or plan.on_time is None:
-        sentences += _why_volunteers_cannot_help(plan.scenario)
+        sentences += why_volunteers_cannot_help(plan.scenario)
+    sentences += [*_empty_shelf(plan), *demand_planned_for(plan)]
     if not plan.scenario.day_variation:
         sentences.append(_AVERAGE_DAYS)
-    sentences += margin_of_error(plan)
-    warning = warning_headline(plan.scenario.check)
+    sentences += [*result_of_check(plan.scenario.check), *margin_of_error(plan)]
+    warning = warning_headline(plan)
     if plan.meets_target is False or any(plan._outcome.growing):
         colour = "red"
     elif warning:
@@ -62,10 +72,8 @@ def _against_target(plan: PlanData, share: float) -> tuple[str, list[str]]:
     scenario, target = plan.scenario, f"the target of {target_percent(share)} on time"
     reached = _growth(plan) or [_share_reached(plan)]
     if plan.more_staff:
-        sentences = [*reached, *more_staff(plan)]
-        if has(scenario, "volunteers"):
-            return f"Even admitting everyone falls short of {target}.", sentences
-        return f"Staff alone fall short of {target}.", sentences
+        headline, sentences = _falls_short(plan, target)
+        return headline, [*reached, *sentences]
     if not plan.meets_target:
         sentences = [*reached, "Plan again with a higher --effort."]
         return f"In its last check, this plan fell short of {target}.", sentences
@@ -80,15 +88,37 @@ def _against_target(plan: PlanData, share: float) -> tuple[str, list[str]]:
     return f"{who} {target}.", sentences
 
 
+def _falls_short(plan: PlanData, target: str) -> tuple[str, list[str]]:
+    sentences, lacks_items = what_it_would_take(plan), bool(plan._item_shortage.crews)
+    if not has(plan.scenario, "volunteers"):
+        cause = ", because items run out" if lacks_items else ""
+        return f"Staff alone fall short of {target}{cause}.", sentences
+    sentences.append(_hours_used(plan))
+    if not lacks_items:
+        return f"Even admitting everyone falls short of {target}.", sentences
+    sentences.append("It admits all who fit; to use fewer, plan again with a lower target.")
+    return f"More volunteers cannot meet {target}, because items run out.", sentences
+
+
 def _hours_used(plan: PlanData) -> str:
     if admits_nobody(plan.rule):
         return "The plan admits no volunteers."
-    used = amount(*plan._outcome.hours, " ")
-    if plan.scenario.horizon is None:
-        return f"The plan keeps {used} volunteers here on average."
-    if plan.scenario.horizon <= 24:
-        return f"The plan uses {used} volunteer-hours a day."
-    return f"The plan uses {used} volunteer-hours in all."
+    outcome, period = plan._outcome, period_of_counts(plan.scenario)
+    used, admitted = amount(*outcome.hours, " "), amount(*outcome.admitted, " ")
+    if outcome.most_admitted is None:
+        return f"The plan keeps {used} volunteers here on average, and admits {admitted} {period}."
+    mostly = "on nine days in ten" if period == "a day" else "in nine cases out of ten"
+    return (
+        f"The plan uses {used} volunteer-hours {period}. It admits {admitted} volunteers on average, and at most "
+        f"{outcome.most_admitted:,} {mostly}."
+    )
+
+
+def _empty_shelf(plan: PlanData) -> list[str]:
+    if not any(items_used(plan.scenario)):
+        return []
+    share = percent(plan.report.out_of_stock, plan.report.stderr.out_of_stock, " ")
+    return [f"For {share} of the time, the shelf is empty and somebody waits for items."]
 
 
 def _share_reached(plan: PlanData) -> str:
@@ -97,65 +127,14 @@ def _share_reached(plan: PlanData) -> str:
     if len(tasks_with_target(scenario)) > 1:
         name += ", the task that does worst"
     return (
-        f"For {name}, {percent(*plan._outcome.on_time, ' ')} of customers are served after a wait of "
-        f"{duration(scenario.tasks[worst].target_wait or 0.0)} or less."
+        f"For {name}, {percent(*plan._outcome.on_time, ' ')} of {who_comes(scenario, [worst])} are served "
+        f"after a wait of {duration(scenario.tasks[worst].target_wait or 0.0)} or less."
     )
 
 
 def _growth(plan: PlanData) -> list[str]:
     names = [short_name(plan.scenario, task) for task, grows in enumerate(plan._outcome.growing) if grows]
     return [f"The queue keeps growing for {listed(names)}."] if names else []
-
-
-def more_staff(plan: PlanData) -> list[str]:
-    """For a plan that falls short, the staff that would meet the target."""
-    scenario, needs, sentences = plan.scenario, [], []
-    for number, (crew, more) in enumerate(zip(crews(scenario), plan.more_staff, strict=True)):
-        place = f" for {short_name(scenario, number)}" if scenario.assigned else ""
-        shifts = [shift for shift in plan._shifts if shift.crew == number]
-        if more is None:
-            sentences.append(f"No number of staff would be enough{place}.")
-            sentences += _why_no_staff_would_do(scenario, crew.tasks)
-        elif shifts:
-            needs += [
-                f"{one.staff} more staff{place} during {span(scenario, one.start, one.end)}" for one in shifts
-            ]
-        elif more:
-            needs.append(f"{more} more staff{place} at all hours")
-    if needs:
-        sentences.insert(0, f"Meeting the target would take {listed(needs)}.")
-    return sentences or ["It is too close to call whether more staff are needed."]
-
-
-def _why_no_staff_would_do(scenario: Scenario, tasks: list[int]) -> list[str]:
-    has_cap = any(scenario.tasks[task].max_queue for task in tasks)
-    if has_cap and scenario.breaks:
-        return ["Too many customers find the queue full (max_queue) or must wait out a break."]
-    if has_cap:
-        return ["Too many customers find the queue full (max_queue)."]
-    if scenario.breaks:
-        return ["Too many customers must wait out a break."]
-    return []
-
-
-def _why_volunteers_cannot_help(scenario: Scenario) -> list[str]:
-    if not has(scenario, "volunteers"):
-        return []
-    reasons, briefing = [], scenario.volunteers.briefing or 0.0
-    room = max(crew.cap or math.inf for crew in crews(scenario))
-    people = {
-        size: size * share for size, share in enumerate(batch_probabilities(scenario), start=1) if share
-    }
-    shut_out = sum(count for size, count in people.items() if size > room) / sum(people.values())
-    if min(people) > room:
-        reasons.append(f"No group fits: the smallest has {min(people)} people, and there is room for {room}.")
-    elif shut_out >= 0.05:
-        reasons.append(
-            f"{shut_out:.0%} of volunteers come in groups that do not fit, since there is room for {room}."
-        )
-    if all(briefing >= mean_hours(crew.stay) for crew in crews(scenario)):
-        reasons.append(f"The briefing of {duration(briefing)} takes up the whole of an average stay.")
-    return reasons
 
 
 def worst_hour(plan: PlanData) -> str:
@@ -166,7 +145,8 @@ def worst_hour(plan: PlanData) -> str:
     task, hour = map(int, np.unravel_index(np.nanargmin(shares), shares.shape))
     when = span(scenario, hour, min(hour + 1, scenario.horizon or math.inf))
     share = percent(shares[task, hour], plan.report.stderr.on_time_by_hour[task][hour], " ")
-    worst = f"The worst hour is {when}, when {share} of those who come for {short_name(scenario, task)} are on time."
+    who = f"the {those_who(scenario, [task])} come for {short_name(scenario, task)}"
+    worst = f"The worst hour is {when}, when {share} of {who} are on time."
     return worst if plan.on_time is None else f"The target is for the day as a whole. {worst}"
 
 
