@@ -90,7 +90,7 @@ def test_actions_stay_actions(dtype):
     [
         (admits_few, small(), True, "pass deterministic=False"),
         (both_actions, small(), True, "pass deterministic=False"),
-        (admits_few, small_assigned(), False, "3 probabilities, the first for rejecting"),
+        (admits_few, small_assigned(), False, "3 probabilities.*only one"),
         (lambda rows: both_actions(rows).T, small(), False, "Transpose"),
         (lambda rows: 2 * both_actions(rows), small(), False, "add up to 1; got 0.2, 1.8"),
         (lambda rows: admits_few(rows) - 1, small(), False, "from 0 to 1"),

@@ -45,8 +45,9 @@ def limit_5(rows):
         (baselines.Threshold("study1", 5), True),
         (baselines.pretrained("ppo", "new_sites"), False),
         (lambda row: 0.7, False),
+        (batched(lambda rows: 0.1 + 0.8 * limit_5(rows)), False),
     ],
-    ids=["function", "rule", "network", "coin"],
+    ids=["function", "rule", "network", "coin", "batched probabilities"],
 )
 def test_wrappers_that_change_nothing_change_no_gap(policy, deterministic, stack):
     assert_same_gaps(

@@ -22,13 +22,14 @@ from reference_values import STUDY1_LIMIT_9
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from sb3_models import saved, young
 from scipy import stats
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import baselines, training
 from volconv_gym.cli._app import app
+from volconv_gym.evaluation import layout_read_by
 
 SHORT = {"hours": 300, "replications": 6}
 TINY = ["--set", "tasks.0.max_queue=4", "--set", "tasks.1.max_queue=2", "--set", "volunteers.max_on_site=4"]
@@ -177,11 +178,74 @@ def test_five_columns_are_not_five_columns(make, home, away):
 )
 def test_sound_models_pass_without_a_murmur(algorithm, wrap):
     model = young(wrap(training.make_vec_env("study1", 8)), algorithm)
-    for variant in (model, saved(model), saved(model, env=gym.make(IDS[0])), model.policy):
+    for variant in (model, saved(model)):
         for scenario in ("study1", "light", "study2", "surge"):
             lengths = {} if scenario == "surge" else {"hours": 5}
             notes = vc.simulate(variant, scenario, replications=2, **lengths).notes
             assert not [note for note in notes if "settled" not in note]
+    expected = vc.evaluate(model, "study1").cost
+    for variant, advice in (
+        (saved(model, env=gym.make(IDS[0])), "without env="),
+        (model.policy, "whole model"),
+    ):
+        with pytest.warns(vc.ResultWarning, match=f"Nothing shows whether.*{advice}"):
+            assert vc.evaluate(variant, "study1").cost == expected
+        assert vc.evaluate(training.in_wrappers(variant, "study1"), "study1").cost == expected
+
+
+def test_our_own_agent_needs_no_note_and_is_never_scaled_twice():
+    model = training.train("ppo", "light", steps=1)
+    model.save("model.zip")
+    vc.evaluate(PPO.load("model.zip", env=training.make_vec_env("light", 1)), "light")
+    envs = VecNormalize(training.make_vec_env("light", 1))
+    envs.reset()
+    envs.save("stats.pkl")
+    with pytest.raises(ValueError, match="a second time"):
+        vc.evaluate(PPO.load("model.zip", env=envs), "light")
+    with pytest.raises(ValueError, match="a second time"):
+        training.in_wrappers(model, "light", vec_wrapper=partial(VecNormalize.load, "stats.pkl"))
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_vec_normalize_that_the_wrappers_leave_out_is_used_or_missed(algorithm):
+    model = young(VecNormalize(DummyVecEnv([lambda: gym.make(IDS[0])])), algorithm)
+    attached = training.in_wrappers(model, "study1", wrapper=gym.Wrapper)
+    assert vc.evaluate(attached, "study1", deterministic=False) == vc.evaluate(
+        model, "study1", deterministic=False
+    )
+    with pytest.warns(vc.ResultWarning, match="trained under a VecNormalize"):
+        training.in_wrappers(saved(model), "study1", wrapper=gym.Wrapper)
+    training.in_wrappers(saved(young(RESCALE(gym.make(IDS[0])), algorithm)), "study1", wrapper=RESCALE)
+
+
+def with_stock(max_items=7, **overrides):
+    return small(tasks__a__makes=1, tasks__b__uses=1, stock={"max_items": max_items}, **overrides)
+
+
+def trained_on(scenario):
+    return A2C("MlpPolicy", training.make_vec_env(scenario, 2, outlook=False), seed=0).learn(10)
+
+
+def test_the_stock_is_shown_to_the_models_that_were_trained_with_one():
+    day, briefing = {"horizon": 4}, {"volunteers__briefing": 0.5}
+    for home, away, columns in (
+        (small(), with_stock(), "[x_1, x_2, y, B]"),
+        (with_stock(), with_stock(9), "[x_1, x_2, y, B, items]"),
+        (small(**day), with_stock(**day), "[x_1, x_2, y, B, hour]"),
+        (small(**day, **briefing), with_stock(**day, **briefing), "[x_1, x_2, y, B, hour, in briefing]"),
+        (with_stock(**day), with_stock(**day, **briefing), "[x_1, x_2, y, B, hour, items]"),
+        (with_stock(**day), with_stock(**day), "[x_1, x_2, y, B, hour, items]"),
+        (with_stock(), with_stock(**day), "[x_1, x_2, y, B, items]"),
+    ):
+        assert str(layout_read_by(trained_on(home), away)) == columns
+
+
+def test_the_stock_is_not_taken_for_another_last_column():
+    stocked, briefed = with_stock(), small(volunteers__briefing=0.5)
+    for other in (small(3), small(horizon=4.5), briefed):
+        for home, away in ((other, stocked), (stocked, other)):
+            with pytest.raises(ValueError, match="not trained on this scenario's raw observations"):
+                layout_read_by(trained_on(home), away)
 
 
 def test_wrappers_that_cannot_be_replayed_are_refused():
@@ -285,3 +349,40 @@ def test_the_command_loads_sb3_contrib_models(algorithm):
 def test_functions_and_plainer_predicts_work_in_wrappers(policy):
     wrapped = training.in_wrappers(policy, "study1", wrapper=RESCALE)
     assert vc.evaluate(wrapped, "study1").cost == pytest.approx(STUDY1_LIMIT_9)
+
+
+class AppendAction(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(0, np.inf, (env.observation_space.shape[0] + 1,))
+
+    def reset(self, **arguments):
+        row, info = self.env.reset(**arguments)
+        return np.append(row, 0), info
+
+    def step(self, action):
+        row, *rest = self.env.step(action)
+        return np.append(row, action), *rest
+
+
+def test_batched_probabilities_pass_through_wrappers():
+    def admits(column, edge):
+        return SimpleNamespace(predict=lambda rows: np.where(rows[:, column] < edge, 0.9, 0.1))
+
+    rescaled = training.in_wrappers(admits(2, 0.1), "study1", wrapper=RESCALE)
+    assert vc.evaluate(rescaled, "study1", deterministic=False).cost == pytest.approx(12.019, abs=5e-4)
+    stacked = training.in_wrappers(admits(6, 9), "study1", vec_wrapper=partial(VecFrameStack, n_stack=2))
+    found, expected = (
+        vc.collect(policy, "study1", 5, max_episode_steps=30, deterministic=False)
+        for policy in (stacked, admits(2, 9))
+    )
+    assert np.array_equal(found.probabilities, expected.probabilities)
+
+
+def test_a_wrapper_that_shows_the_last_action_is_told_the_one_that_was_drawn():
+    # After an admission it admits with a chance of 0.1, and otherwise of 0.6: in the long run, 0.4 of all batches.
+    model = SimpleNamespace(predict=lambda rows: 0.6 - 0.5 * rows[:, -1])
+    scenario = small(volunteers__max_on_site=None)
+    policy = training.in_wrappers(model, scenario, wrapper=AppendAction)
+    report = vc.simulate(policy, scenario, hours=100, replications=50, deterministic=False)
+    assert report.rejected_share == pytest.approx(0.6, abs=4 * report.stderr.rejected_share)

@@ -3,11 +3,11 @@
 from volconv_gym.evaluation._action_costs import ActionCosts
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
-from volconv_gym.evaluation._answers import as_actions, as_probabilities
+from volconv_gym.evaluation._answers import actions_or_probabilities, as_actions
 from volconv_gym.evaluation._asker import Asker, sb3_probabilities
 from volconv_gym.evaluation._caller import Caller
 from volconv_gym.evaluation._collect import collect
-from volconv_gym.evaluation._columns import attached_scaler, layout_read_by
+from volconv_gym.evaluation._columns import layout_read_by
 from volconv_gym.evaluation._comparable import Estimate, estimate_mean
 from volconv_gym.evaluation._evaluate import checked_discount_rate, evaluate, exact_score
 from volconv_gym.evaluation._experiments import PROFILE_DAYS, experiment_for
@@ -29,6 +29,7 @@ from volconv_gym.evaluation._policy import (
 from volconv_gym.evaluation._replicate import Runs, join_runs, seed_words
 from volconv_gym.evaluation._report import Report, announced
 from volconv_gym.evaluation._simulate import simulate
+from volconv_gym.evaluation._stored import attached_scaler, has_scaling_built_in, is_raw, require_scaled_once
 from volconv_gym.evaluation._tabulate import Tabulator
 from volconv_gym.evaluation._trace import trace
 from volconv_gym.evaluation._values import values

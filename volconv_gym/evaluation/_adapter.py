@@ -10,9 +10,10 @@ from volconv_gym.engine import OUTLOOK_HOURS, CompiledPolicy, ObservationLayout
 from volconv_gym.envs import ActionMask
 from volconv_gym.evaluation._allocation import own_allocation
 from volconv_gym.evaluation._asker import Asker
-from volconv_gym.evaluation._columns import action_count, layout_read_by, normalization_notes
+from volconv_gym.evaluation._columns import action_count, layout_read_by
 from volconv_gym.evaluation._masks import mask_notes
 from volconv_gym.evaluation._policy import Policy, PolicyLike
+from volconv_gym.evaluation._stored import normalization_notes
 from volconv_gym.exact import Chain
 from volconv_gym.scenario import Scenario, crews, mean_hours
 
@@ -77,7 +78,7 @@ class Adapter(CheckedPolicy):
         self._mask = ActionMask(scenario) if self.layout.crews and self.caller.takes_masks else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)
-        self.notes = normalization_notes(policy, scenario)
+        self.notes = normalization_notes(policy)
         if self.caller.takes_masks:
             self.notes += mask_notes(policy, scenario)
 

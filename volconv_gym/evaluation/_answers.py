@@ -21,7 +21,7 @@ def is_plain_action(answer: Any, actions: int) -> bool:
 
 def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
     """Check that the answers are ``count`` actions below ``actions``. ``source`` names the policy in a message."""
-    allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 (reject) to {actions - 1}"
+    allowed = "0 (reject) or 1 (admit)" if actions == 2 else f"an action from 0 to {actions - 1}"
     values = _numbers(answers, {count, count * actions}, allowed, source)
     if values.size != count:
         raise PolicyError(
@@ -31,7 +31,7 @@ def as_actions(answers: Any, count: int, actions: int, source: str) -> Array:
     values = values.reshape(count)
     if values.dtype.kind == "b" and actions > 2:
         raise MisfitError(
-            f"the policy answers True or False, and here it must say where the batch goes: {allowed}"
+            f"the policy answers True or False, and here it has more to choose, such as where the batch goes: {allowed}"
         )
     valid = (values >= 0) & (values < actions)
     if values.dtype.kind == "f":
@@ -73,7 +73,7 @@ def actions_or_probabilities(answers: Any, count: int, actions: int, source: str
         return as_probabilities(values, count, actions, source)
     if ((values > 0) & (values < 1)).any():
         raise PolicyError(
-            f"a policy must answer {allowed}, the first for rejecting; {source} returned one probability for each"
+            f"a policy must answer {allowed}; {source} returned only one probability for each observation"
         )
     return np.eye(actions)[as_actions(values, count, actions, source)]
 

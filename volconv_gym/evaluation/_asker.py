@@ -14,8 +14,8 @@ from volconv_gym.evaluation._answers import (
     is_plain_action,
 )
 from volconv_gym.evaluation._caller import BATCHED, Caller, checking_torch_layers, row_count
-from volconv_gym.evaluation._columns import attached_scaler
 from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike, note_observation
+from volconv_gym.evaluation._stored import attached_scaler
 
 
 class Asker:

@@ -63,23 +63,23 @@ class ReplayCheck:
     Runs that are simulated side by side share one policy object, so they would also share whatever it remembers.
     """
 
-    def __init__(self, adapter: Asker, will_replay: bool = False) -> None:
+    def __init__(self, asker: Asker, will_replay: bool = False) -> None:
         """The first steps are kept for a policy with a state. ``will_replay`` keeps them for any policy."""
-        self._adapter, self._will_replay = adapter, will_replay
+        self._asker, self._will_replay = asker, will_replay
         self._kept: list[tuple[Array, Array]] = []
         self._rows_asked = self._rows_kept = 0
         self._first_steps: list[tuple[Array, Array, dict[str, Array]]] = []
 
     def notice(self, observations: Array, answers: Array, **keywords: Any) -> None:
         """Call this after each step, with any keywords that the policy was given."""
-        may_replay = self._will_replay or self._adapter.memory is not None
+        may_replay = self._will_replay or self._asker.memory is not None
         if may_replay and len(self._first_steps) < STEPS_REPLAYED:
             self._first_steps.append((observations.copy(), answers.copy(), keywords))
         self._rows_asked += len(observations)
         if self._rows_kept < _ROWS_PER_CHECK + _SHARE_ASKED_AGAIN * self._rows_asked:
             self._rows_kept += len(observations)
             self._kept.append((observations.copy(), answers.copy()))
-            if not self._adapter.caller.is_function:
+            if not self._asker.caller.is_function:
                 del self._kept[:-_BATCHES_KEPT]
 
     def function_changes_its_answers(self, is_last: bool) -> bool:
@@ -87,14 +87,14 @@ class ReplayCheck:
 
         It asks only once enough rows are kept, or when ``is_last`` says that no more will come.
         """
-        if not (self._adapter.caller.is_function and self._kept):
+        if not (self._asker.caller.is_function and self._kept):
             return False
         if not is_last and len(self._kept) * len(self._kept[0][0]) < _ROWS_PER_CHECK:
             return False
         rows, answers = map(np.concatenate, zip(*self._kept, strict=True))
         self._kept.clear()
         order = np.random.default_rng(0).permutation(len(rows))
-        return not np.array_equal(self._adapter.answers(rows[order]), answers[order])
+        return not np.array_equal(self._asker.answers(rows[order]), answers[order])
 
     def notes_on_predict(self) -> list[str]:
         """A note if ``predict`` seems to share one memory among its rows. Random answers do no harm, and get no
@@ -102,15 +102,15 @@ class ReplayCheck:
 
         Call this after the runs, since asking again disturbs any memory.
         """
-        adapter = self._adapter
-        if adapter.caller.is_function or adapter.has_independent_rows:
+        asker = self._asker
+        if asker.caller.is_function or asker.has_independent_rows:
             return []
-        if adapter.memory is not None:
+        if asker.memory is not None:
             self._require_independent_runs()
             return []
         suspects, asked = 0, []
         for rows, _ in self._kept:
-            _, answers, again = (adapter.answers(rows.copy()) for _ in range(3))
+            _, answers, again = (asker.answers(rows.copy()) for _ in range(3))
             if not np.array_equal(answers, again):
                 return []
             if depends_on_order(self._asking(rows), again):
@@ -149,12 +149,12 @@ class ReplayCheck:
             raise PolicyError(BATCH_DEPENDENT)
 
     def _replay(self, sources: Array) -> Array:
-        adapter = self._adapter.without_memory()
+        asker = self._asker.without_memory()
         by_step = [
-            adapter.answers(rows[sources], **{key: values[sources] for key, values in keywords.items()})
+            asker.answers(rows[sources], **{key: values[sources] for key, values in keywords.items()})
             for rows, _, keywords in self._first_steps
         ]
         return np.stack(by_step, axis=1)
 
     def _asking(self, rows: Array) -> Callable[[Array], Array]:
-        return lambda which: self._adapter.answers(rows[which])
+        return lambda which: self._asker.answers(rows[which])

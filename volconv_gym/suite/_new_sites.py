@@ -143,7 +143,7 @@ class _PolicySetup:
 
 def _carries_wrappers(policy: Any) -> bool:
     """Whether a policy came from ``training.in_wrappers`` with some wrappers."""
-    return isinstance(policy, WrappedModel) and bool(policy.wrapper or policy.vec_wrapper)
+    return isinstance(policy, WrappedModel) and policy.has_wrappers
 
 
 def _gaps(site: Scenario, decisions: Array) -> Array:

@@ -1,12 +1,10 @@
 """Open sites with a model that was trained behind wrappers, by stepping the real env inside them."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, NoReturn, cast
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import SyncVectorEnv
 
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
@@ -22,23 +20,13 @@ from volconv_gym.evaluation import (
 )
 from volconv_gym.scenario import SITE_BATCHES
 from volconv_gym.suite._site_runs import Decisions, SiteToOpen, action_rng_for, decide_by_function
-from volconv_gym.wrappers import (
-    RecordRegret,
-    WrappedModel,
-    freeze_statistics,
-    layers_of,
-    reward_scaling_notes,
-)
+from volconv_gym.wrappers import RecordRegret, Stack, WrappedModel
 
 # A wrapper may spend some steps without stepping its env, but not all of them.
 _MOST_STEPS_PER_BATCH = 10
 _HIDDEN = "A site's true numbers and its regret are hidden while it is scored. Leave out the wrapper that reads them"
 _NEVER_STEPPED = (
     "the wrappers do not step the env that they are given; make each function wrap its own argument"
-)
-_MAY_NEED_VEC_NORMALIZE = (
-    "The model was trained under a VecNormalize, and these wrappers have none. Unless it scaled only rewards, add "
-    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs).'
 )
 _NOT_REPEATABLE = (
     "The policy made other decisions when it met the same sites again. If it or its wrappers keep a memory "
@@ -120,16 +108,17 @@ class WrappedRuns:
         spec = replace(gym.spec(NEW_SITE.env_id), entry_point=cast(Any, _ScoredEnv), disable_env_checker=True)
         bare = [gym.make(spec, to_open=to_open, **self._env_arguments) for to_open in sites_to_open]
         sites: list[Any] = [env.unwrapped for env in bare]
-        stack = _Stack(bare, self._wrapped)
-        self._notes = stack.notes
+        stack = self._stack(bare)
+        self._notes = [*stack.reward_notes, *stack.notes]
         asker, rng = self._asker(stack), action_rng_for(sites_to_open)
-        inputs = stack.reset()
+        inputs = stack.reset(seed=0)  # for wrappers that draw from the env's generator
+        has_our_actions = stack.action_space == bare[0].action_space
         if not all(site._is_running for site in sites):
             raise MisfitError(_NEVER_STEPPED)
         for _ in range(_MOST_STEPS_PER_BATCH * batches):
             masks = stack.masks() if asker.caller.takes_masks else {}
             if self.changes_nothing:
-                self.changes_nothing = not masks and stack.has_our_actions and _are_raw(inputs, sites)
+                self.changes_nothing = not masks and has_our_actions and _are_raw(inputs, sites)
             if asker.action_count:
                 actions = asker.actions(asker.answers(inputs, **masks), rng)
             else:
@@ -141,7 +130,18 @@ class WrappedRuns:
                 return np.array([site._decisions[:batches] for site in sites])
         raise MisfitError(_NEVER_STEPPED)
 
-    def _asker(self, stack: "_Stack") -> Asker:
+    def _stack(self, bare: list[gym.Env[Any, Any]]) -> Stack:
+        if self._wrapped.vec_wrapper is None:
+            stack = Stack(bare, self._wrapped, None)
+        else:
+            from volconv_gym.training import separate_envs
+
+            stack = Stack(bare, self._wrapped, separate_envs)
+        if any(isinstance(layer, RecordRegret) for layer in stack.layers):
+            raise MisfitError(f"the wrappers include RecordRegret. {_HIDDEN}")
+        return stack
+
+    def _asker(self, stack: Stack) -> Asker:
         model = self._wrapped.model
         for name in ("observation_space", "action_space"):
             given = getattr(stack, name)
@@ -152,59 +152,9 @@ class WrappedRuns:
                 )
         action_count = int(stack.action_space.n) if isinstance(stack.action_space, gym.spaces.Discrete) else 0
         asker = Asker(model, action_count, self._deterministic, "what the wrappers show")
-        if stack.has_vec_normalize:  # it takes the place of one that the model is still attached to
-            asker.scaler = None
-        elif asker.scaler is None and _was_normalized(model):
-            self._notes.append(_MAY_NEED_VEC_NORMALIZE)
+        asker.scaler = stack.scaler
         return asker
-
-
-def _was_normalized(model: Any) -> bool:
-    """Whether a model was trained under a ``VecNormalize``. SB3 then also keeps the last raw observation."""
-    original = getattr(model, "_last_original_obs", None)
-    return isinstance(original, np.ndarray) and not np.array_equal(original, model._last_obs)
 
 
 def _are_raw(inputs: Any, sites: list[Any]) -> bool:
     return isinstance(inputs, np.ndarray) and np.array_equal(inputs, [site._latest for site in sites])
-
-
-class _Stack:
-    """The envs inside all their wrappers. Only a ``vec_wrapper`` needs Stable-Baselines3."""
-
-    def __init__(self, bare: list[gym.Env[Any, Any]], wrapped: WrappedModel) -> None:
-        singles = bare if wrapped.wrapper is None else list(map(wrapped.wrapper, bare))
-        makers: list[Any] = [partial(singles.__getitem__, index) for index in range(len(singles))]
-        self._singles, self._is_sb3 = singles, wrapped.vec_wrapper is not None
-        self._envs: Any
-        if wrapped.vec_wrapper is not None:
-            from volconv_gym.training import separate_envs
-
-            self._envs = wrapped.vec_wrapper(separate_envs(makers))
-            self.observation_space, self.action_space = self._envs.observation_space, self._envs.action_space
-        else:
-            self._envs = SyncVectorEnv(makers)
-            self.observation_space, self.action_space = singles[0].observation_space, singles[0].action_space
-        self.has_our_actions = self.action_space == bare[0].action_space
-        layers = list(layers_of(self._envs))
-        if any(isinstance(layer, RecordRegret) for layer in layers):
-            raise MisfitError(f"the wrappers include RecordRegret. {_HIDDEN}")
-        freeze_statistics(layers)
-        self.notes = reward_scaling_notes(self._envs)
-        self.has_vec_normalize = any("norm_obs" in vars(layer) for layer in layers)
-
-    def reset(self) -> Any:
-        """The first observations. The seed matters only to wrappers that draw from the env's generator."""
-        if self._is_sb3:
-            self._envs.seed(0)
-            return self._envs.reset()
-        return self._envs.reset(seed=0)[0]
-
-    def step(self, actions: Array) -> Any:
-        return self._envs.step(actions)[0]
-
-    def masks(self) -> dict[str, Array]:
-        """The action masks as keywords for ``predict``, if the wrappers make any."""
-        if not self._singles[0].has_wrapper_attr("action_masks"):
-            return {}
-        return {"action_masks": np.stack([env.get_wrapper_attr("action_masks")() for env in self._singles])}

@@ -14,10 +14,11 @@ from torch.optim import Adam
 from volconv_gym._support import InputError, PathLike, user_path, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.evaluation import is_raw
 from volconv_gym.models import Model
 from volconv_gym.scenario import NEW_SITES, Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._recipes import REWARD_SCALES
-from volconv_gym.training._saved import is_raw, load_model
+from volconv_gym.training._saved import load_model
 from volconv_gym.training._scaling import DQN, PPO, SCALING_VERSION, Scaled
 from volconv_gym.training._train import Observer, env_arguments, repeatable
 from volconv_gym.training._vec_env import NativeVecEnv, make_vec_env

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from volconv_gym._support import InputError, MissingExtraError
 from volconv_gym._support.files import write_atomically
+from volconv_gym.evaluation import is_raw, require_scaled_once
 
 # A zip does not name its algorithm. The first of these whose mark is in its policy's module or among its keys is it.
 _ALGORITHMS = {
@@ -64,11 +64,6 @@ def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
     return model
 
 
-def is_raw(observations: Any) -> bool:
-    """Whether observations that a model stored start with whole numbers, as all of ours do."""
-    return isinstance(observations, np.ndarray) and bool((observations[..., :3] % 1 == 0).all())
-
-
 def _attach(model: BaseAlgorithm, statistics: Path) -> None:
     try:
         scaler = pickle.loads(statistics.read_bytes())
@@ -78,11 +73,8 @@ def _attach(model: BaseAlgorithm, statistics: Path) -> None:
         scaler = None
     if not isinstance(scaler, VecNormalize):
         raise InputError(f"{statistics} is damaged, or was not written by VecNormalize.save")
-    if scaler.norm_obs and hasattr(model, "volconv_scaling") and model._last_obs is None:
-        raise InputError(
-            f"an agent from `volconv train` takes raw observations, and {statistics} would scale them a second "
-            "time; leave out --vecnormalize, or give 'none' for this zip"
-        )
+    if scaler.norm_obs:
+        require_scaled_once(model)
     if scaler.observation_space != model.observation_space or (scaler.norm_obs and is_raw(model._last_obs)):
         raise InputError(
             f"{statistics} holds the statistics of another model; give those saved with this one"

@@ -4,13 +4,6 @@ Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
 from volconv_gym.wrappers._regret import RealSteps, RecordRegret, Regrets, has_regret
-from volconv_gym.wrappers._stack import (
-    VecWrapper,
-    WrappedModel,
-    Wrapper,
-    freeze_statistics,
-    layers_of,
-    reward_scaling_notes,
-)
+from volconv_gym.wrappers._stack import Stack, VecWrapper, WrappedModel, Wrapper
 
 __all__ = ["RecordRegret"]
