@@ -26,12 +26,12 @@ def on_time(rule, scenario, change):
 
 @pytest.fixture(scope="module")
 def drive_plan():
-    return vc.plan(vc.load_scenario(DRIVE, {"tasks.sorting.closing_cost": 0.1}), 0.85, **QUICK)
+    return vc.plan(DRIVE, 0.85, **QUICK)
 
 
 @pytest.mark.slow
 def test_the_drive_meets_its_target_with_few_hours():
-    scenario = vc.load_scenario(DRIVE, {"tasks.sorting.closing_cost": 0.1})
+    scenario = vc.load_scenario(DRIVE)
     plan = vc.plan(scenario, 0.85)
     truth = vc.simulate(plan.rule, scenario, replications=20_000, seed=100)
     assert plan.meets_target

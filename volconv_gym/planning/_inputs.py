@@ -37,6 +37,7 @@ def demand_factor(demand: Any) -> float:
 
 
 def calendar_date(date: Any) -> datetime.date:
+    """The day that a date, a moment or a text such as "2026-04-20" names."""
     if isinstance(date, datetime.datetime):
         date = date.date()
     try:
