@@ -72,7 +72,7 @@ def real_days(seed: int) -> vc.Scenario:
 def base_of(scenario: vc.Scenario) -> dict[str, Any]:
     """What a manager knows without records."""
     tasks = [{"name": "help", "waiting_cost": 1, "target_wait": scenario.tasks[0].target_wait}]
-    return {"staff": scenario.staff, "tasks": tasks}
+    return {"staff": scenario.staff, "finish_service": False, "tasks": tasks}
 
 
 def tables(scenario: vc.Scenario, seed: int) -> list[pd.DataFrame]:

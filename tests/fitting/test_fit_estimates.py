@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import round_trip
 from matplotlib.image import imread
+from sample_records import counter_log
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -139,6 +140,31 @@ def test_the_simpler_law_wins_where_the_data_cannot_tell():
     assert [law.sd is None for law in laws] == [True, False]
 
 
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda rng: rng.uniform(0.02, 0.1) if rng.random() < 0.4 else rng.gamma(6, 1 / 6),
+        lambda rng: rng.gamma(20, 1 / 20) * (10 if rng.random() < 0.05 else 1),
+    ],
+    ids=["many quick ones", "a few long ones"],
+)
+def test_a_law_keeps_the_mean_and_sd_of_lengths_that_fit_no_family(work):
+    log = counter_log(servers=3, days=4, work=work)
+    law = vc.fit(customers=log, base={"staff": 3, "horizon": 4, "opens": 9}).scenario.tasks[0].work
+    hours = (log["ended"] - log["started"]) / pd.Timedelta(hours=1)
+    assert (law.mean, law.sd) == pytest.approx((hours.mean(), hours.std()), rel=0.02)
+
+
+@pytest.mark.parametrize(("cases", "is_estimated"), [(1, False), (4, False), (5, True)])
+def test_too_few_who_gave_up_leave_the_patience_of_the_base(cases, is_estimated):
+    log = counter_log(servers=2, days=1)
+    log.loc[log.index[20 : 20 + cases], "started"] = pd.NaT
+    base = {"staff": 2, "tasks": [{"name": "help", "patience": 1, "lost_cost": 1}]}
+    fitted = vc.fit(customers=log, base=base)
+    assert (fitted.scenario.tasks[0].patience != 1) == is_estimated
+    assert says(fitted, "too little to estimate their patience") != is_estimated
+
+
 def test_a_coarse_clock_does_not_widen_a_law():
     sheet = sheet_of(np.random.default_rng(0).gamma(9, 0.5 / 9, 4000))
     sheet[["in", "out"]] = sheet[["in", "out"]].apply(lambda times: times.dt.floor("15min"))
@@ -213,7 +239,7 @@ def test_either_table_may_be_missing_if_the_base_has_the_rest():
     fitted = vc.fit(customers=log, base=PEOPLE, steady=True)
     assert near(fitted.estimates["tasks.casework.arrival_rate"], 4)
     assert says(fitted, "cover only 5 days")
-    assert says(fitted, "Thin data: the estimate of how long customers wait")
+    assert says(fitted, "too little to estimate their patience")
     for tables, lacks in (({"volunteers": sheet}, "work = "), ({"customers": log}, "stay = ")):
         partial = vc.fit(**tables)
         assert partial.estimates

@@ -5,23 +5,24 @@ import pandas as pd
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._notes import Notes, option
-from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows, Visits
 
 _TICKS = (5, 15, 60, 300, 600, 900, 1_800, 3_600)
 # To find a day's hours, this share of its arrivals is ignored at each end.
 TRIMMED_SHARE = 0.01
 # Hours count as shorter if they miss this share of all arrivals, with this log-likelihood ratio.
 _LEAST_MISSED_SHARE, _LEAST_EVIDENCE = 0.15, 12
+_SHORT_BIN = 5 * MINUTE
 
 
-def clock_tick(moments: Array, negligible: float = 0.0) -> int:
-    """The resolution of the clock, in seconds: the longest step of which nearly all these moments are multiples.
+def clock_tick(moments: Array, negligible: float = 0.0, share: float = 0.95) -> int:
+    """The resolution of the clock, in seconds: the longest step of which this ``share`` of the moments are multiples.
 
     A step of up to ``negligible`` seconds is accepted whatever the moments are.
     """
     known = moments[~np.isnan(moments)]
     for tick in reversed(_TICKS):
-        if tick <= negligible or (len(known) and np.mean(known % tick == 0) > 0.95):
+        if tick <= negligible or (len(known) and np.mean(known % tick == 0) > share):
             return tick
     return 1
 
@@ -45,8 +46,31 @@ def share_of_day_covered(times: Array, group: Array, trimmed: float = 0.0) -> Ar
 def has_shorter_hours(times: Array, group: Array) -> Array:
     """For each group, whether its first and last times leave out far more of all the times than chance explains."""
     covered = share_of_day_covered(times, group, TRIMMED_SHARE) + 2 * TRIMMED_SHARE
-    log_likelihood_ratio = np.bincount(group) * -np.log(covered)
+    log_likelihood_ratio = np.bincount(group) / _clumping(times, group) * -np.log(covered)
     return np.asarray((1 - covered > _LEAST_MISSED_SHARE) & (log_likelihood_ratio > _LEAST_EVIDENCE))
+
+
+def _clumping(times: Array, group: Array) -> float:
+    """Roughly the variance ÷ the mean of the counts in short bins, and at least 1. So many rows are one piece of
+    evidence.
+
+    Each bin is set against the next but one, so the rate cancels. The first is left out, since it may hold a line.
+    """
+    bins = (times // _SHORT_BIN).astype(int)
+    width = bins.max() + 1
+    counts = np.bincount(group * width + bins, minlength=(group.max() + 1) * width).reshape(-1, width)
+    earlier, later = counts[:, 1:-2], counts[:, 3:]
+    return max(float(np.sum((earlier - later) ** 2) / max(np.sum(earlier + later), 1)), 1.0)
+
+
+def between_first_and_last(visits: Visits, days: Array) -> Array:
+    """For each day, the start and the end of the time between its first and its last arrival, in seconds from opening.
+
+    Those two arrivals are outside it: a span that was chosen to hold them would overstate the rate.
+    """
+    times = pd.Series(visits.time).groupby(visits.day).agg(["min", "max"]).reindex(days, fill_value=0)
+    end = times["max"].to_numpy()
+    return np.column_stack([np.minimum(times["min"].to_numpy() + clock_tick(visits.came), end), end])
 
 
 def is_spike(moments: Array) -> Array:

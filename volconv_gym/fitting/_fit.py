@@ -2,13 +2,19 @@
 
 import datetime
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from volconv_gym._support import InputError
 from volconv_gym.fitting._base import read_base, settings_of, still_needed
-from volconv_gym.fitting._estimating import Estimates, check_waits, estimate
+from volconv_gym.fitting._estimating import (
+    Estimates,
+    can_be_interrupted,
+    check_waits,
+    estimate,
+    finishing_fits_better,
+)
 from volconv_gym.fitting._fitted import Fitted
-from volconv_gym.fitting._measured import Diagnostics
+from volconv_gym.fitting._measured import Diagnostics, WithRemark
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._reading import (
     Options,
@@ -20,7 +26,7 @@ from volconv_gym.fitting._reading import (
 )
 from volconv_gym.fitting._records import Records
 from volconv_gym.fitting._toml import scenario_data
-from volconv_gym.scenario import Check, Scenario, ScenarioLike, scenario_notes
+from volconv_gym.scenario import Check, Scenario, ScenarioLike, TaskCheck, scenario_notes
 
 _MOST_WARNINGS = 3
 
@@ -40,6 +46,7 @@ def fit(
     only: Mapping[str, Any] | None = None,
     weekdays: Iterable[str] | str | None = None,
     since: datetime.date | str | None = None,
+    partial_days: bool = False,
 ) -> Fitted:
     """Estimate a scenario from a centre's records. Needs the ``fit`` extra.
 
@@ -63,6 +70,7 @@ def fit(
             several values.
         weekdays: Use only these days, as in ``["Sat"]`` or ``"Sun-Thu"``.
         since: Use only the days from this date on, as in ``"2025-03-01"``.
+        partial_days: Whether each day was watched only from its first arrival to its last.
     """
     options = Options(
         columns or {},
@@ -74,43 +82,78 @@ def fit(
         wanted_values(only),
         weekday_numbers(weekdays),
         day_number(since),
+        partial_days,
     )
     data = read_base(base)
-    given, diagnostics = settings_of(data), Diagnostics(Notes())
+    given, notes = settings_of(data), Notes()
     sources = {"volunteers": volunteers, "customers": customers}
     present = {kind: source for kind, source in sources.items() if source is not None}
     if not present:
         raise InputError("give a sign-in sheet (--volunteers), a log of customers (--customers), or both")
-    records = read_records(present, given, options, diagnostics.notes)
-    estimates = estimate(records, data, steady, diagnostics)
+    records = read_records(present, given, options, notes)
     new = [name for name in records.task_names if name not in given.task_names]
     if base is not None and new:
-        diagnostics.notes.add(
+        notes.add(
             f"The base has no task named {' or '.join(new)}, so that task has no costs and no target wait.",
             0.9 * MAJOR,
         )
-    fitted_data = scenario_data(estimates.tree)
-    missing = still_needed(fitted_data)
-    check = _check(None if missing else Scenario(**fitted_data), records, estimates, diagnostics)
+    best = _best_candidate(records, data, steady, notes)
+    check = _check(best, records)
     return Fitted(
-        estimates.tree | {"version": 4}, check, missing, _summary(records), diagnostics, records.hours
+        best.estimates.tree, check, best.missing, _summary(records), best.diagnostics, records.hours
     )
 
 
-def _check(
-    scenario: Scenario | None, records: Records, estimates: Estimates, diagnostics: Diagnostics
-) -> Check:
-    tasks = []
-    if scenario is not None and records.log is not None and records.has_waits:
-        tasks = check_waits(scenario, records, records.log, estimates.servers, diagnostics)
+class _Candidate(NamedTuple):
+    """The estimates on one base, and their check. There is no ``scenario`` if any keys are ``missing``."""
+
+    estimates: Estimates
+    missing: list[str]
+    scenario: Scenario | None
+    tasks: list[TaskCheck]
+    diagnostics: Diagnostics
+
+
+def _candidate(records: Records, base: dict[str, Any], steady: bool, notes: Notes) -> _Candidate:
+    diagnostics = Diagnostics(notes.copy())
+    estimates = estimate(records, base, steady, diagnostics)
+    data = scenario_data(estimates.tree)
+    if missing := still_needed(data):
+        return _Candidate(estimates, missing, None, [], diagnostics)
+    scenario = Scenario(**data)
+    tasks = check_waits(scenario, records, estimates, diagnostics)
+    return _Candidate(estimates, [], scenario, tasks, diagnostics)
+
+
+def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes: Notes) -> _Candidate:
+    """If the base is silent about ``finish_service``, fit with and without it, and keep what matches the log better."""
+    plain = _candidate(records, base, steady, notes)
+    if "finish_service" in base or not (
+        plain.tasks and plain.scenario and can_be_interrupted(plain.scenario)
+    ):
+        return plain
+    finishing = _candidate(records, base | {"finish_service": True}, steady, notes)
+    finishing.estimates.tree["finish_service"] = WithRemark(True, "fits the recorded waits better than false")
+    is_better, why = finishing_fits_better(plain.tasks, finishing.tasks)
+    best = finishing if is_better else plain
+    best.diagnostics.notes.add(why, 0.99 * MAJOR)
+    return best
+
+
+def _check(fitted: _Candidate, records: Records) -> Check:
+    notes, demand = fitted.diagnostics.notes, fitted.estimates.demand
     # The warnings for the sheet are taken before the scenario's own notes, since the sheet shows those by itself.
-    warnings = diagnostics.notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
-    if scenario is not None:
-        for note in scenario_notes(scenario):
-            diagnostics.notes.add(note, 0.5 * MAJOR)
-    days = len(records.days.get("customers", records.days.get("volunteers", ())))
+    warnings = notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
+    if fitted.scenario is not None:
+        for note in scenario_notes(fitted.scenario):
+            notes.add(note, 0.5 * MAJOR)
+    next_demand = None if demand is None else demand.next_demand
     return Check(
-        days=days, days_are_alike=estimates.days_are_alike, warnings=tuple(warnings), tasks=tuple(tasks)
+        days=len(records.days.get("customers", records.days.get("volunteers", ()))),
+        days_are_alike=fitted.estimates.have_same_hours and next_demand is None,
+        next_demand=next_demand,
+        warnings=tuple(warnings),
+        tasks=tuple(fitted.tasks),
     )
 
 

@@ -18,6 +18,7 @@ from volconv_gym.scenario import Check, Scenario, ScenarioError, TaskCheck
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FIRST_VERSION_WITH_CHECK = 4
 _STILL_NEEDED = "A plan still needs these keys. Put them in the base file (--base), with your own numbers:"
 
 
@@ -44,9 +45,11 @@ class Fitted:
         diagnostics: Diagnostics,
         hours: OpeningHours,
     ) -> None:
-        self._tree, self._check, self._summary = tree, check, summary
-        self._curves, self._hours = diagnostics.curves, hours
         self._scenario = None if missing else Scenario(**scenario_data(tree), check=check)
+        version = _FIRST_VERSION_WITH_CHECK if self._scenario is None else self._scenario.version
+        self._tree: dict[str, Any] = {"version": version} | tree
+        self._check, self._summary = check, summary
+        self._curves, self._hours = diagnostics.curves, hours
         self.check: Mapping[str, TaskCheck] = {task.task: task for task in check.tasks}
         self.agrees, self.notes, self.missing = (
             check.agrees,

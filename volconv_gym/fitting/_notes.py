@@ -26,6 +26,11 @@ class Notes:
     def __init__(self) -> None:
         self._effects: dict[str, float] = {}
 
+    def copy(self) -> "Notes":
+        notes = Notes()
+        notes._effects = dict(self._effects)
+        return notes
+
     def add(self, text: str, effect: float) -> None:
         self._effects[text] = effect
 

@@ -142,6 +142,10 @@ class Records:
 
     Attributes:
         days: For each kind of table, the days that it covers, in order.
+        watched: For each kind of table, a row for each of its days: the seconds from opening at which the watch
+            began and ended. That is the whole day, unless ``is_partial``.
+        is_partial: Whether each day was watched only from its first arrival to its last.
+        is_tallied: Whether the log only counts the arrivals in each interval, so that their times are made up.
         has_waits: Whether the log tells when services started.
         has_work: Whether it tells how long they lasted.
         has_stays: Whether the sheet tells when volunteers left.
@@ -154,6 +158,9 @@ class Records:
     sheet: Sheet | None
     log: Log | None
     days: dict[str, Array]
+    watched: dict[str, Array]
+    is_partial: bool
+    is_tallied: bool
     has_waits: bool
     has_work: bool
     has_stays: bool

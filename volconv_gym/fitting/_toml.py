@@ -35,8 +35,8 @@ def shown(number: Measured) -> tuple[str, str]:
 
 
 def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """The values in nested tables, each with its dotted key."""
-    if isinstance(value, Mapping):
+    """The values in nested tables, each with its dotted key. An empty table is a value, as ``stock = {}`` is."""
+    if isinstance(value, Mapping) and value:
         for key, entry in value.items():
             yield from leaves(entry, f"{path}.{key}" if path else key)
     else:
@@ -75,8 +75,10 @@ def _check_lines(check: Check) -> list[str]:
         "[check]",
         f"days = {check.days}",
         f"days_are_alike = {_literal(check.days_are_alike)}",
-        *["warnings = [", *(f"    {_literal(warning)}," for warning in check.warnings), "]"],
     ]
+    if check.next_demand is not None:
+        lines.append(f"next_demand = {check.next_demand}")
+    lines += ["warnings = [", *(f"    {_literal(warning)}," for warning in check.warnings), "]"]
     for task in check.tasks:
         agrees = task.verdict if task.agrees is None else task.agrees
         entries = leaves({"task": task.task, "agrees": agrees} | task.model_dump(exclude_none=True))
@@ -107,6 +109,8 @@ def _source(value: Any) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
+    if value == {}:
+        return "{}"
     if isinstance(value, numbers.Real):
         return str(value).lower()
     return _printable(json.dumps(str(value), ensure_ascii=False))

@@ -2,3 +2,4 @@
 
 from volconv_gym.fitting._estimating._check import check_waits
 from volconv_gym.fitting._estimating._estimate import Estimates, estimate
+from volconv_gym.fitting._estimating._finishing import can_be_interrupted, finishing_fits_better

@@ -16,15 +16,16 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import admit_all
 from volconv_gym.evaluation import trace
 from volconv_gym.fitting._clock import clock_tick
-from volconv_gym.fitting._estimating._arrivals import ratio_over_days
 from volconv_gym.fitting._estimating._customers import waits_of
-from volconv_gym.fitting._estimating._days import daily_counts
+from volconv_gym.fitting._estimating._days import Demand
 from volconv_gym.fitting._estimating._disagreement import what_the_log_shows
+from volconv_gym.fitting._estimating._estimate import Estimates
 from volconv_gym.fitting._estimating._servers import HeadCount, Servers
+from volconv_gym.fitting._estimating._stream import ratio_over_days
 from volconv_gym.fitting._measured import Curve, Diagnostics
 from volconv_gym.fitting._notes import DISAGREEMENT, MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records
-from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, with_arrivals
+from volconv_gym.scenario import Scenario, TaskCheck, WaitMeasures, Waits, steps, value_at, with_arrivals
 
 # The check simulates about this many customers. It uses at most this many days, and runs each at most this many times.
 _CUSTOMERS, _MOST_DAYS, _MOST_RUNS = 400_000, 400, 100
@@ -32,16 +33,22 @@ _FALSE_ALARM_RATE = 0.05
 
 
 def check_waits(
-    scenario: Scenario, records: Records, log: Log, servers: Servers | None, diagnostics: Diagnostics
+    scenario: Scenario, records: Records, estimates: Estimates, diagnostics: Diagnostics
 ) -> list[TaskCheck]:
-    days = records.days[log.kind] if servers is None else servers.days
+    """A check for each task that has waits in the log."""
+    log, servers, demand = records.log, estimates.servers, estimates.demand
+    if log is None or demand is None or not records.has_waits:
+        return []
+    days = demand.days if servers is None else np.intersect1d(demand.days, servers.days)
+    if not len(days):
+        return []
     if servers is None:
         diagnostics.notes.add(
             "The records do not show how many volunteers were at work, so the check assumes that all who "
             "came were admitted.",
             0.05,
         )
-    counts = daily_counts(log, records.days[log.kind])
+    counts = demand.counts
     chosen = days[np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int))]
     runs = int(np.clip(_CUSTOMERS / (counts.mean() * len(days)), 1, _MOST_RUNS))
     # Where single days are huge, even one run of each would be too much.
@@ -51,8 +58,7 @@ def check_waits(
     _warn_of_coarse_clock(scenario, tick, diagnostics)
     with tracked("Checking the fit", len(chosen), "days") as advance:
         for at, day in enumerate(chosen):
-            count = counts[np.searchsorted(records.days[log.kind], day)]
-            as_it_was = _on_that_day(scenario, day * DAY + records.hours.opens, count, counts.mean(), servers)
+            as_it_was = _on_that_day(scenario, day, records, demand, servers)
             parts.append(_simulated_log(as_it_was, runs, at, tick))
             advance(at + 1)
     recorded = log.where(np.isin(log.day, days))
@@ -74,7 +80,7 @@ def _warn_of_coarse_clock(scenario: Scenario, tick: float, diagnostics: Diagnost
 
 
 def _on_that_day(
-    scenario: Scenario, opening: float, count: int, usual: float, servers: Servers | None
+    scenario: Scenario, day: float, records: Records, demand: Demand, servers: Servers | None
 ) -> Scenario:
     """The scenario for one recorded day: its staff are the day's own servers, and its demand follows the day's
     count.
@@ -84,17 +90,28 @@ def _on_that_day(
     """
     horizon = scenario.horizon or 24.0
     changes: dict[str, Any] = {"horizon": horizon}
+    at = np.searchsorted(demand.days, day)
+    factor = demand.trend[at]
     if scenario.day_variation:
         # The posterior of the day's factor, given its count, is a gamma distribution too.
         prior = scenario.day_variation**-2
-        scenario = with_arrivals(scenario, customers=(prior + count) / (prior + usual))
+        count, expected = np.array([demand.counts[at], factor * demand.usual[at]]) / demand.dispersion
+        factor *= (prior + count) / (prior + expected)
         changes["day_variation"] = (prior + count) ** -0.5
+    scenario = with_arrivals(scenario, customers=factor)
     data = scenario.to_dict() | changes
+    if records.is_partial:
+        start, end = records.watched["customers"][np.searchsorted(records.days["customers"], day)] / HOUR
+        for task, table in zip(scenario.tasks, data["tasks"], strict=True):
+            hours = sorted({*steps(task.arrival_rate), start, end})
+            rates = [value_at(task.arrival_rate, hour) if start <= hour < end else 0 for hour in hours]
+            table["arrival_rate"] = {"from_hour": hours, "rate": rates}
+            table.pop("waiting_at_opening", None)
     if servers is not None:
         data["volunteers"] = {"arrival_rate": 0}
         tables_with_staff = data["tasks"] if scenario.assigned else [data]
         for table, present in zip(tables_with_staff, servers.by_crew, strict=True):
-            table["staff"] = _timetable(present, opening, horizon)
+            table["staff"] = _timetable(present, day * DAY + records.hours.opens, horizon)
     return Scenario(**data)
 
 

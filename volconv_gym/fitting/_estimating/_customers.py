@@ -1,16 +1,19 @@
 """What the log of customers tells of each task: its arrivals, its work and its customers' patience."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import true_spans
-from volconv_gym.fitting._estimating._arrivals import arrival_rate, line_at_opening, ratio_over_days
-from volconv_gym.fitting._estimating._laws import Lengths, fit_law
+from volconv_gym.fitting._estimating._arrivals import arrival_rate, line_at_opening
+from volconv_gym.fitting._estimating._bunches import dispersion_of, mean_bunch
+from volconv_gym.fitting._estimating._laws import LEAST_UNCENSORED, Lengths, fit_law
 from volconv_gym.fitting._estimating._servers import Servers, next_shortage, too_many_served
+from volconv_gym.fitting._estimating._stream import ratio_over_days
 from volconv_gym.fitting._measured import Diagnostics, Measured
-from volconv_gym.fitting._notes import MAJOR, Notes
+from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import HOUR, Log, Records
 
 # If a smaller share of services than this is surely free of pauses, the servers were probably miscounted.
@@ -21,20 +24,21 @@ def estimate_tasks(
     records: Records,
     log: Log,
     servers: Servers | None,
-    is_collaborative: bool,
+    base: Mapping[str, Any],
     steady: bool,
     diagnostics: Diagnostics,
 ) -> dict[str, dict[str, Any]]:
     """The estimated keys of each task that has rows, by its name."""
     services, notes = None, diagnostics.notes
-    if records.has_work and is_collaborative:
+    if records.has_work and base.get("collaborative") is True:
         notes.add(
             "customers: with collaborative = true, a service in the log is the work of a whole team, and "
             "does not tell how long one person would take. Give the work in the base.",
             0.95 * MAJOR,
         )
     elif records.has_work:
-        limit = _unpaused_until(log, servers, records, notes) if records.has_waits else np.inf
+        may_pause = base.get("finish_service") is not True
+        limit = _unpaused_until(log, servers, may_pause, records, notes) if records.has_waits else np.inf
         services = _services(log, limit, records.timezone, notes)
     tasks: dict[str, dict[str, Any]] = {}
     for at, name in enumerate(records.task_names):
@@ -42,12 +46,7 @@ def estimate_tasks(
         if not len(own):
             notes.add(f"customers: no row is for {name}, so that task stays as it is in the base.", MAJOR)
             continue
-        in_line, is_in_line, seconds = line_at_opening(own, records)
-        later = own.where(~is_in_line)
-        rate = arrival_rate(
-            name, later, np.ones(len(later)), records, steady, diagnostics, excluded_seconds=seconds
-        )
-        tasks[name] = {"arrival_rate": rate, "waiting_at_opening": in_line}
+        tasks[name] = _arrivals(name, own, log, records, steady, diagnostics)
         if services is not None:
             served = services.where((log.task == at) & (services.end >= services.start))
             tasks[name]["work"] = fit_law(f"the work of {name}", served, diagnostics)
@@ -56,12 +55,32 @@ def estimate_tasks(
     return tasks
 
 
-def _unpaused_until(log: Log, servers: Servers | None, records: Records, notes: Notes) -> Any:
+def _arrivals(
+    name: str, own: Log, everyone: Log, records: Records, steady: bool, diagnostics: Diagnostics
+) -> dict[str, Any]:
+    """The keys that describe a task's arrivals. A key that such records cannot show is left out."""
+    keys: dict[str, Any] = {}
+    if not records.is_tallied:
+        keys["mean_bunch"] = mean_bunch(own, everyone, records)
+    line, stream = line_at_opening(own, records, dispersion_of(keys.get("mean_bunch")))
+    if not records.is_partial:
+        keys["waiting_at_opening"] = line
+    return {"arrival_rate": arrival_rate(name, stream, records, steady, diagnostics)} | keys
+
+
+def _unpaused_until(
+    log: Log, servers: Servers | None, may_pause: bool, records: Records, notes: Notes
+) -> Any:
     """For each row, the moment until which its work surely went on without a pause.
 
     Censoring the work there adds no bias, even if servers are undercounted, because that moment depends only on
     what came before it.
     """
+    if servers is not None and (miscount := too_many_served(log, servers)):
+        notes.add(miscount, 3 * MAJOR)
+        return np.inf
+    if not may_pause:
+        return np.inf
     if servers is None:
         if len(records.task_names) > 1:
             notes.add(
@@ -69,9 +88,6 @@ def _unpaused_until(log: Log, servers: Servers | None, records: Records, notes: 
                 "correct for paused work, give the sign-in sheet and set staff in the base file.",
                 0.5 * MAJOR,
             )
-        return np.inf
-    if miscount := too_many_served(log, servers):
-        notes.add(f"{miscount} Meanwhile, any pause in a service counts as work.", 3 * MAJOR)
         return np.inf
     first = next_shortage(log, servers)
     may_be_paused = first < np.minimum(log.left, log.closing)
@@ -131,11 +147,19 @@ def _patience(name: str, log: Log, days: Array, notes: Notes) -> Measured | None
     log, hours = log.where(~np.isnan(hours)), hours[~np.isnan(hours)]
     day, count = np.searchsorted(days, log.day), int(log.gave_up.sum())
     gave_up, waited = (np.bincount(day, values, len(days)) for values in (log.gave_up, hours))
-    if not count or not waited.any():
+    if not count:
         notes.add(
             f"Nobody waited for {name} and then gave up, in {waited.sum():,.1f} hours of waiting. Unless "
             "the base gives that task a patience, its customers wait for ever.",
             0.5 * MAJOR,
+        )
+        return None
+    if count < LEAST_UNCENSORED or not waited.any():
+        notes.add(
+            f"Thin data: {counted(count, 'customer')} gave up in {waited.sum():,.1f} hours of waiting for {name}, "
+            "which is too little to estimate their patience. Unless the base gives that task a patience, its "
+            "customers wait for ever.",
+            0.9 * MAJOR,
         )
         return None
     notes.warn_if_thin(f"how long customers wait for {name} before they give up", count, "case")

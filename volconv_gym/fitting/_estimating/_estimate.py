@@ -4,9 +4,20 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from volconv_gym.fitting._estimating._breaks import find_breaks
+from volconv_gym.fitting._estimating._bunches import dispersion_of
 from volconv_gym.fitting._estimating._customers import estimate_tasks
-from volconv_gym.fitting._estimating._days import are_days_alike, day_variation
+from volconv_gym.fitting._estimating._days import (
+    Demand,
+    daily_demand,
+    day_variation,
+    have_same_hours,
+    warn_of_busy_weekdays,
+    warn_of_trend,
+    with_trend,
+)
 from volconv_gym.fitting._estimating._servers import (
     Servers,
     availability,
@@ -14,6 +25,7 @@ from volconv_gym.fitting._estimating._servers import (
     staff_tables,
     staff_with_booked,
 )
+from volconv_gym.fitting._estimating._stream import Stream
 from volconv_gym.fitting._estimating._volunteers import estimate_volunteers
 from volconv_gym.fitting._measured import Diagnostics, WithRemark
 from volconv_gym.fitting._notes import MAJOR, MINOR, Notes, counted
@@ -21,7 +33,8 @@ from volconv_gym.fitting._records import HOUR, Log, Records, Sheet
 from volconv_gym.scenario import ScenarioError
 
 Keys = dict[str, Any]
-_KEYS_OF_REAL_DAYS = ("day_variation", "waiting_at_opening", "breaks", "availability")
+# These keys are left out unless the records give evidence for them.
+_KEYS_ON_EVIDENCE = ("mean_bunch", "day_variation", "waiting_at_opening", "breaks", "availability")
 
 
 class Estimates(NamedTuple):
@@ -29,7 +42,8 @@ class Estimates(NamedTuple):
 
     tree: Keys
     servers: Servers | None
-    days_are_alike: bool
+    demand: Demand | None
+    have_same_hours: bool
 
 
 def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostics: Diagnostics) -> Estimates:
@@ -38,8 +52,11 @@ def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostic
     overlay = partial(_overlay, is_refit="check" in base, notes=diagnostics.notes)
     top = _hours(records, base, steady, diagnostics)
     is_day = "horizon" in top or "horizon" in base
-    volunteers, servers = dict(base["volunteers"]), None
+    volunteers, servers, demand = dict(base["volunteers"]), None, None
     tasks: dict[str, Keys] = {name: {"name": name} for name in records.task_names}
+    main_table = sheet if log is None else log
+    assert main_table is not None
+    same_hours = records.is_partial or have_same_hours(main_table, records.hours, diagnostics.notes)
     if sheet is not None:
         keys, stays = estimate_volunteers(records, sheet, is_day, steady, diagnostics)
         if keys.get("stay"):
@@ -49,27 +66,22 @@ def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostic
             tasks[name]["stay"] = stay
     if log is not None:
         servers = count_servers(records, log, base)
-        is_collaborative = base.get("collaborative") is True
-        for name, keys in estimate_tasks(
-            records, log, servers, is_collaborative, steady, diagnostics
-        ).items():
+        for name, keys in estimate_tasks(records, log, servers, base, steady, diagnostics).items():
             tasks[name] |= keys
-        top |= _real_days(records, log, servers, base, is_day, diagnostics)
+        demand = _demand(records, log, tasks, same_hours, diagnostics.notes)
+        top |= _real_days(records, log, servers, demand, base, is_day, diagnostics)
     if sheet is not None and sheet.is_booked.any():
         _add_booked(records, sheet.where(sheet.is_booked), base, top, tasks, diagnostics)
-    main_table = sheet if log is None else log
-    assert main_table is not None
-    days_are_alike = are_days_alike(
-        main_table, records.days[main_table.kind], records.hours, diagnostics.notes
-    )
 
     given = {task["name"]: task for task in base["tasks"]}
-    from_base = {key: value for key, value in base.items() if key not in ("tasks", "volunteers", "check")}
+    from_base = {
+        key: value for key, value in base.items() if key not in ("version", "tasks", "volunteers", "check")
+    }
     # The base's opening hours win over the estimated ones. For all other keys, the estimate wins.
     hours = {key: base[key] for key in ("opens", "horizon") if key in base}
-    tree = {"version": 4, "name": "centre"} | overlay(from_base, top) | hours
+    tree = {"name": "centre"} | overlay(from_base, top) | hours
     tree["tasks"] = [overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
-    return Estimates(tree | {"volunteers": volunteers}, servers, days_are_alike)
+    return Estimates(tree | {"volunteers": volunteers}, servers, demand, same_hours)
 
 
 def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any], is_refit: bool, notes: Notes) -> Keys:
@@ -79,7 +91,7 @@ def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any], is_refit: bo
     """
     known = {key: value for key, value in estimates.items() if value is not None}
     stale = {*known, "service_rate"} if "work" in known else set(known)
-    for key in _KEYS_OF_REAL_DAYS:
+    for key in _KEYS_ON_EVIDENCE:
         if key in estimates and key not in known and base.get(key):
             if is_refit:  # the base's value was only an estimate from other records
                 stale.add(key)
@@ -121,10 +133,22 @@ def _counts_hours_from_opening(base: Mapping[str, Any]) -> bool:
     return "breaks" in base or any(isinstance(value, Mapping) and "from_hour" in value for value in values)
 
 
+def _demand(records: Records, log: Log, tasks: dict[str, Keys], same_hours: bool, notes: Notes) -> Demand:
+    """The daily demand of all tasks together. Among days with different hours, a pattern would mean nothing."""
+    dispersions = np.array([dispersion_of(task.get("mean_bunch")) for task in tasks.values()])
+    demand = daily_demand(Stream.of(log, records, dispersions[log.task].mean()), records.hours)
+    if same_hours:
+        demand = with_trend(demand)
+        warn_of_trend(demand, notes)
+        warn_of_busy_weekdays(demand, notes)
+    return demand
+
+
 def _real_days(
     records: Records,
     log: Log,
     servers: Servers | None,
+    demand: Demand,
     base: Mapping[str, Any],
     is_day: bool,
     diagnostics: Diagnostics,
@@ -139,7 +163,7 @@ def _real_days(
         keys["breaks"] = WithRemark(
             labels, f"found from {counted(len(log), 'row')}: customers waited, and no service began"
         )
-    variation = day_variation(log, records.days[log.kind])
+    variation = day_variation(demand)
     if is_day:
         keys["day_variation"] = variation
     elif variation is not None:
@@ -150,7 +174,8 @@ def _real_days(
         )
     shows_busy_servers = records.has_waits and records.has_work and base.get("collaborative") is not True
     if servers is not None and shows_busy_servers:
-        keys["availability"] = availability(log, servers, hours, breaks, diagnostics.notes)
+        using_items = [records.task_names.index(task["name"]) for task in base["tasks"] if task.get("uses")]
+        keys["availability"] = availability(log, servers, hours, breaks, using_items, diagnostics.notes)
     return keys
 
 

@@ -5,6 +5,9 @@ chance of a recorded length of k ticks or more is the mean of the survival funct
 is the likelihood of a length that is censored at k. For an uncensored length of k, the likelihood is that chance at
 k minus that chance at k + 1.
 
+If the true law is none of ours, the most likely one can miss the lengths' own mean or sd, on which the waits depend.
+The law then keeps its family, and takes those two from the lengths.
+
 SciPy's own censored fit is not used, because it takes no counts and gives no standard errors.
 """
 
@@ -31,6 +34,11 @@ _SURVIVAL: dict[str, Callable[[float, Array], Array]] = {
 }
 _WITHIN_TICK = (np.arange(8) + 0.5) / 8
 _LOG_SPREADS, _LOG_RANGE, _DIFFERENCE_STEP = (np.log(0.01), np.log(10)), 5.0, 1e-3
+# A law may miss the lengths' own mean and sd by these shares. An exponential law has no sd of its own, so it may also
+# miss by this many standard errors.
+_MOST_MISSED, _EXPONENTIAL_ERRORS = np.array([0.02, 0.05]), 3
+# Where a true length may lie: in ticks around a recorded one, and in means of the law beyond a censored one.
+_AROUND_RECORDED, _BEYOND_CENSORED = np.linspace(-1, 1, 17), np.append(0, np.geomspace(1e-3, 1e3, 200))
 
 
 class Lengths(NamedTuple):
@@ -133,11 +141,62 @@ class _Sample:
         from_hessian = np.abs(np.sum(influence * jacobian, axis=1))
         return np.asarray(np.maximum(sandwich, from_hessian))
 
+    def own_moments(self, fit: _LawFit) -> tuple[Array, Array]:
+        """The lengths' own mean and sd, and the variances of their logarithms.
+
+        The law supplies only what the records hide: where a length lies within its tick, or beyond its censoring.
+        """
+        mean, sd = fit.mean_and_sd
+        hours, weights = [], []
+        for is_censored in (False, True):
+            which = self.is_censored == is_censored
+            recorded = self.ticks[which, None] * self.tick
+            if is_censored:
+                edges, closeness = recorded - self.tick / 2 + mean * _BEYOND_CENSORED, np.ones(1)
+            else:
+                edges, closeness = (
+                    recorded + self.tick * _AROUND_RECORDED,
+                    1 - np.abs(_middles(_AROUND_RECORDED)),
+                )
+            edges = np.maximum(edges, 0)
+            chances = np.maximum(-np.diff(survival(fit.law, mean, sd, edges)), 0) * closeness
+            # A length that the law holds to be impossible is taken as it was recorded.
+            is_impossible = ~chances.any(axis=1, keepdims=True)
+            chances = chances + is_impossible
+            hours.append(np.where(is_impossible, recorded, _middles(edges)).ravel())
+            weights.append((self.counts[which, None] * chances / chances.sum(axis=1, keepdims=True)).ravel())
+        lengths, shares = np.concatenate(hours), np.concatenate(weights) / self.counts.sum()
+        own_mean = shares @ lengths
+        variance, fourth = (shares @ (lengths - own_mean) ** power for power in (2, 4))
+        of_logarithms = np.array([variance / own_mean**2, (fourth / variance**2 - 1) / 4])
+        return np.array([own_mean, np.sqrt(variance)]), of_logarithms / self.counts[~self.is_censored].sum()
+
     def recorded_survival(self) -> Array:
         """The Kaplan–Meier estimate of the share that lasts longer than each length."""
         ended = np.where(self.is_censored, 0, self.counts)
         later = np.cumsum(self.counts[::-1])[::-1] - self.counts
         return np.asarray(np.cumprod(1 - ended / (ended + later + 1e-300)))
+
+
+def _middles(edges: Array) -> Array:
+    return np.asarray((edges[..., 1:] + edges[..., :-1]) / 2)
+
+
+def _with_own_moments(best: _LawFit, fits: list[_LawFit], sample: _Sample) -> tuple[_LawFit, Array]:
+    """The best fit or, if it misses the lengths' own mean or sd, a law with those, and the least variances it has."""
+    own, variances = sample.own_moments(best)
+    tolerances = _MOST_MISSED
+    if best.law == "exponential":
+        tolerances = np.maximum(
+            tolerances, _EXPONENTIAL_ERRORS / np.sqrt(sample.counts[~sample.is_censored].sum())
+        )
+    if (np.abs(np.log(own / best.mean_and_sd)) <= tolerances).all():
+        return best, np.zeros(2)
+    with_sd = max(
+        (fit for fit in fits if len(fit.point) > 1), key=lambda fit: fit.log_likelihood, default=best
+    )
+    point = np.array([np.log(own[0]), np.clip(np.log(own[1] / own[0]), *_LOG_SPREADS)])
+    return with_sd._replace(point=point[: len(with_sd.point)]), variances
 
 
 def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, Any] | None:
@@ -163,6 +222,8 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
         for weight, fit in zip(weights, fits, strict=True)
         if weight > 1e-3
     )
+    best, least_variances = _with_own_moments(best, fits, sample)
+    variances = np.maximum(variances, least_variances)
     numbers = zip(("mean", "sd")[: len(best.point)], best.mean_and_sd, np.sqrt(variances), strict=False)
     fitted = sample.at_least(best.law, best.point)[1]
     title = f"{what[0].upper()}{what[1:]} ({best.law})"

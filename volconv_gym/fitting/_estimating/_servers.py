@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import clock_tick
-from volconv_gym.fitting._estimating._arrivals import ratio_over_days
+from volconv_gym.fitting._estimating._stream import ratio_over_days
 from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import DAY, HOUR, Log, OpeningHours, Records, Sheet
@@ -165,9 +165,17 @@ def too_many_served(log: Log, servers: Servers) -> str:
 
 
 def availability(
-    log: Log, servers: Servers, hours: OpeningHours, breaks: Sequence[tuple[float, float]], notes: Notes
+    log: Log,
+    servers: Servers,
+    hours: OpeningHours,
+    breaks: Sequence[tuple[float, float]],
+    tasks_using_items: Sequence[int],
+    notes: Notes,
 ) -> Measured | None:
-    """The mean number in service ÷ the mean number of servers, while somebody waits and no break is on."""
+    """The mean number in service ÷ the mean number of servers, while somebody waits and no break is on.
+
+    The waits for a task that uses items do not count, since an empty shelf also leaves servers idle.
+    """
     days, log = servers.days, log.where(np.isin(log.day, servers.days))
     opening = days * DAY + hours.opens
     is_open = head_count(
@@ -177,7 +185,10 @@ def availability(
     busy_hours, server_hours, waiting_hours = np.zeros((3, len(days)))
     for crew, present in enumerate(servers.by_crew):
         own = log.where(servers.crew_of(log) == crew)
-        busy, timed = in_service(own), own.where(~np.isnan(own.wait_ends))
+        busy, timed = (
+            in_service(own),
+            own.where(~np.isnan(own.wait_ends) & ~np.isin(own.task, tasks_using_items)),
+        )
         waiting = head_count([(np.minimum(timed.came + call_up, timed.wait_ends), timed.wait_ends, 1)])
         moments = np.unique(np.concatenate([each.moments[1:] for each in (busy, waiting, present, is_open)]))
         starts = moments[:-1]

@@ -8,9 +8,10 @@ import pandas as pd
 
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike, true_spans
-from volconv_gym.fitting._estimating._arrivals import arrival_rate, ratio_over_days
-from volconv_gym.fitting._estimating._days import daily_counts, day_variation
+from volconv_gym.fitting._estimating._arrivals import arrival_rate
+from volconv_gym.fitting._estimating._days import daily_counts, daily_demand, day_variation
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
+from volconv_gym.fitting._estimating._stream import Stream, ratio_over_days
 from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
@@ -36,9 +37,10 @@ def estimate_volunteers(
     batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
     if not sheet.is_turned_away.any():
         diagnostics.notes.add(_TURNED_AWAY, 0.5 * MAJOR)
+    stream = Stream.of(batches, records)
     keys = {
-        "arrival_rate": arrival_rate("volunteer batches", batches, rows, records, steady, diagnostics),
-        "day_variation": day_variation(batches, days) if is_day else None,
+        "arrival_rate": arrival_rate("volunteer batches", stream, records, steady, diagnostics, rows),
+        "day_variation": day_variation(daily_demand(stream, records.hours)) if is_day else None,
         "batch_weights": _shares(batches, len(sheet), days),
     }
     if not records.has_stays:

@@ -42,7 +42,7 @@ def without_stray_days(visits: AnyVisits, real_days: ArrayLike, notes: Notes) ->
     )
 
 
-def partial_days(visits: Visits) -> Array:
+def days_cut_short(visits: Visits) -> Array:
     """The first and the last day, if the records begin or end in the middle of it while all other days are complete."""
     days, day = np.unique(visits.day, return_inverse=True)
     is_short = has_shorter_hours(visits.time, day)

@@ -17,11 +17,12 @@ _LIKELY_TO_GIVE_UP = 0.3
 
 
 def read_log(
-    table: Table, visits: Visits, is_blank: Array, known: list[str], notes: Notes
+    table: Table, visits: Visits, is_blank: Array, known: list[str], is_partial: bool, notes: Notes
 ) -> tuple[Log, list[str]]:
     """The log, and the names of the tasks. The names that are ``known`` from the base come first.
 
-    ``is_blank`` marks the rows that have neither a start nor an end.
+    ``is_blank`` marks the rows that have neither a start nor an end. If each day ``is_partial``, the watch may have
+    ended before closing, so nobody is taken to have waited until then.
     """
     if "task" in table:
         places, names = task_indices(table, visits, known, adds=True)
@@ -43,7 +44,7 @@ def read_log(
                 MAJOR,
             )
     gave_up = _gave_up(table, visits, is_blank, notes)
-    if table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP:
+    if table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP and not is_partial:
         still_waited_at_closing = is_blank & ~gave_up
         visits = replace(visits, left=np.where(still_waited_at_closing, visits.closing, visits.left))
     log = Log(**vars(visits), task=places, gave_up=gave_up)

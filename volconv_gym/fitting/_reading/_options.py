@@ -27,6 +27,7 @@ class Options:
     only: Mapping[str, list[Any]]
     weekdays: list[int] | None
     since: int | None
+    partial_days: bool
 
     def __post_init__(self) -> None:
         check_names(self.columns)

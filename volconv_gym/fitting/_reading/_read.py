@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from volconv_gym._support import Array, InputError
+from volconv_gym.fitting._clock import between_first_and_last
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_of, open_days_of_zeros, partial_days, without_stray_days
+from volconv_gym.fitting._reading._days import days_cut_short, days_of, open_days_of_zeros, without_stray_days
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
@@ -16,7 +18,7 @@ from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._selection import select
 from volconv_gym.fitting._reading._sheet import read_sheet
 from volconv_gym.fitting._reading._tallies import spread_out, warn_if_tallies
-from volconv_gym.fitting._records import Records
+from volconv_gym.fitting._records import OpeningHours, Records, Visits
 
 
 class BaseSettings(NamedTuple):
@@ -50,7 +52,7 @@ def read_records(
     empty_days = {}
     if log_table is not None:
         visits, is_blank = visits_from(log_table, entries["customers"], hours, options.blank_ends, notes)
-        log, names = read_log(log_table, visits, is_blank, names, notes)
+        log, names = read_log(log_table, visits, is_blank, names, options.partial_days, notes)
         if tallies is not None:
             empty_days[log.kind] = open_days_of_zeros(tallies, day_of(tallies.came, hours), log, notes)
         log = without_stray_days(log, (), notes)
@@ -60,22 +62,37 @@ def read_records(
         sheet = without_stray_days(sheet, () if log is None else log.day, notes)
     main_table = sheet if log is None else log
     assert main_table is not None
-    partial = partial_days(main_table)
+    cut_short = () if options.partial_days else days_cut_short(main_table)
     why = "the records cover this first or last day only in part, so the row was left out"
     if log is not None:
-        log = notes.leave_out(log, np.isin(log.day, partial), why, severity=0.1)
+        log = notes.leave_out(log, np.isin(log.day, cut_short), why, severity=0.1)
     if sheet is not None:
-        sheet = notes.leave_out(sheet, np.isin(sheet.day, partial), why, severity=0.1)
+        sheet = notes.leave_out(sheet, np.isin(sheet.day, cut_short), why, severity=0.1)
     both = [rows for rows in (sheet, log) if rows is not None]
+    days = {rows.kind: days_of(rows, both, empty_days.get(rows.kind), notes) for rows in both}
     return Records(
         hours,
         options.timezone,
         names,
         sheet,
         log,
-        days={rows.kind: days_of(rows, both, empty_days.get(rows.kind), notes) for rows in both},
+        days,
+        watched={rows.kind: _watched(rows, days[rows.kind], hours, options) for rows in both},
+        is_partial=options.partial_days,
+        is_tallied=tallies is not None,
         has_waits=log_table is not None and log_table.has_waits,
         has_work=log_table is not None and log_table.has_work,
         has_stays=sheet_table is not None and sheet_table.has_ends,
         has_crews=sheet_table is not None and given.is_assigned and "task" in sheet_table,
     )
+
+
+def _watched(visits: Visits, days: Array, hours: OpeningHours, options: Options) -> Array:
+    if not options.partial_days:
+        return np.tile([0.0, hours.length], (len(days), 1))
+    spans = between_first_and_last(visits, days)
+    if not np.diff(spans).any():
+        raise InputError(
+            f"{visits.kind}: no day has enough arrivals to show when it was watched. Leave out --partial-days."
+        )
+    return spans

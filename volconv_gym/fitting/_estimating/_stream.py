@@ -1,0 +1,50 @@
+"""The arrivals of one kind, with the time for which they were watched, and ratios whose errors come from the days."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.fitting._records import HOUR, Records, Visits
+
+
+def ratio_over_days(counts: Array, exposures: Array, least_variance: float) -> tuple[float, float]:
+    """The ratio of two totals over days, and its standard error.
+
+    The error treats each day as one observation. Its variance is never taken below ``least_variance``, which is
+    what the model itself implies for the total of ``counts``.
+    """
+    days, value = np.count_nonzero(exposures), counts.sum() / exposures.sum()
+    scatter = np.sum((counts - value * exposures) ** 2) * days / max(days - 1, 1)
+    return float(value), float(np.sqrt(max(scatter, least_variance)) / exposures.sum())
+
+
+class Stream(NamedTuple):
+    """Arrivals that were counted day by day. The ``edges`` of periods are always seconds from opening.
+
+    Attributes:
+        watched: For each of the ``days``, the start and the end of the time in which arrivals count.
+        dispersion: The variance ÷ the mean of a count. It is 1 for Poisson arrivals, and more with bunches.
+    """
+
+    arrivals: Visits
+    days: Array
+    watched: Array
+    dispersion: float = 1.0
+
+    @classmethod
+    def of(cls, arrivals: Visits, records: Records, dispersion: float = 1.0) -> Self:
+        return cls(arrivals, records.days[arrivals.kind], records.watched[arrivals.kind], dispersion)
+
+    def counts(self, edges: Array, weights: Array | None = None) -> Array:
+        """A row for each day, and a column for each period."""
+        day, time = np.searchsorted(self.days, self.arrivals.day), self.arrivals.time
+        is_watched = (time >= self.watched[day, 0]) & (time < self.watched[day, 1])
+        periods = len(edges) - 1
+        cell = day * periods + np.searchsorted(edges[1:-1], time, "right")
+        counted = is_watched if weights is None else is_watched * weights
+        return np.bincount(cell, counted, len(self.days) * periods).reshape(-1, periods)
+
+    def hours(self, edges: Array) -> Array:
+        """How long each period was watched on each day, in the shape of ``counts``."""
+        return np.asarray(np.diff(np.clip(edges, self.watched[:, :1], self.watched[:, 1:])) / HOUR)
