@@ -42,28 +42,38 @@ def run_customers(
         _draw_ahead(constants, period, observed, site, False)
     if constants.collaborative:
         _resize_teams(constants, period, site, crowd)
-    spare, idle, is_out_of_stock = _put_to_work(constants, period, site, crowd)
+    spare = scratch(MAX_TASKS, np.int64)
+    idle, is_out_of_stock, may_change = 0, False, True
+    needs_only_a_server = not (period.is_break or constants.collaborative or constants.has_stock)
     while True:
+        if may_change:
+            idle, is_out_of_stock = _put_to_work(constants, period, site, crowd, spare)
         due = crowd.calendar[0].due if site.customers else math.inf
         _pass_time(constants, site, crowd, idle, is_out_of_stock, min(min(due, site.next_customer), until))
         if site.now == until:
             return True
-        present = site.customers
+        task = crowd.customers[crowd.calendar[0].customer].task if site.now == due else site.next_task
+        crew = int(np.uint32(task)) if constants.assigned else 0
+        has_spare = needs_only_a_server and spare[crew] > 0
+        present, in_service = site.queue[task], site.in_service[task]
         if site.now == due:
             _depart(constants, site, crowd)
         elif _is_full(site, crowd):
             return False
         else:
-            task, work, patience, items = site.next_task, site.next_work, site.next_patience, site.next_items
+            work, patience, items = site.next_work, site.next_patience, site.next_items
             site.next_customer = site.now + site.next_gap
             site.queue_stream.position = site.ahead_stream.position
             _draw_ahead(constants, period, observed, site, site.next_gap == 0.0)
-            _arrive(constants, site, crowd, task, work, patience, items, spare > 0)
-        if spare:  # nobody waits, so nobody else's service changes
-            spare -= site.customers - present
-            idle = min(spare, ready_in(site, 0))
-        else:
-            spare, idle, is_out_of_stock = _put_to_work(constants, period, site, crowd)
+            _arrive(constants, site, crowd, task, work, patience, items, has_spare)
+        if has_spare:  # nobody waits, so nobody else's service changes
+            spare_before, ready = spare[crew], ready_in(site, crew)
+            spare[crew] -= site.queue[task] - present
+            idle += min(spare[crew], ready) - min(spare_before, ready)
+            may_change = False
+        else:  # nor does it when the waiting line only grows or shrinks
+            line_remains = min(present, site.queue[task]) > in_service
+            may_change = site.in_service[task] < in_service or not line_remains
 
 
 @compiled
@@ -88,21 +98,16 @@ def _resize_teams(constants: Record, period: Record, site: Record, crowd: Crowd)
 
 
 @inlined
-def _put_to_work(constants: Record, period: Record, site: Record, crowd: Crowd) -> tuple[int, int, bool]:
-    """Start and interrupt services as ``share_out`` decides.
-
-    Returns the spare servers who would each take the next customer of any task, the volunteers who are idle, and
-    whether the site is out of stock.
-    """
-    serving, spare = scratch(MAX_TASKS, np.int64), scratch(MAX_TASKS, np.int64)
+def _put_to_work(
+    constants: Record, period: Record, site: Record, crowd: Crowd, spare: Array
+) -> tuple[int, bool]:
+    """Start and interrupt services as ``share_out`` decides, and pass on the rest of its answer."""
+    serving = scratch(MAX_TASKS, np.int64)
     idle, is_out_of_stock = share_out(constants, period, site, serving, spare)
     for rank in range(constants.tasks):
         task = int(np.uint32(site.order[rank]))
         _serve_front(site, crowd, task, serving[task], _team_size(constants, period, site, task))
-    take_anyone = not (
-        period.is_break or constants.assigned or constants.collaborative or constants.has_stock
-    )
-    return spare[0] if take_anyone else 0, idle, is_out_of_stock
+    return idle, is_out_of_stock
 
 
 @inlined
