@@ -84,7 +84,8 @@ class Threshold(Rule):
             text += f"; when the workload is above {self.workload:.4g} h, admit if {when_busy}"
         if not self.only_if_waiting:
             return text
-        if has(load_scenario(self.scenario), "staffed"):
+        scenario = load_scenario(self.scenario)
+        if has(scenario, "staffed") or scenario.stock or scenario.finish_service:
             return f"{text}; only if customers outnumber volunteers"
         return f"{text}; only if someone waits"
 

@@ -167,7 +167,14 @@ def loss_lines(scenario: Scenario, report: Report) -> list[str]:
         ]
     if report.lost_share < _NOTABLE_LOSS:
         return lines
-    price = "their lost_cost" if any(task.lost_cost for task in scenario.tasks) else "no cost"
+    unpriced = [
+        task.name
+        for task, share in zip(scenario.tasks, report.lost_by_task, strict=True)
+        if task.max_queue and not task.lost_cost and share >= _NOTABLE_LOSS
+    ]
+    price = "no cost"
+    if any(task.lost_cost for task in scenario.tasks):
+        price = f"their lost_cost, which is 0 for {', '.join(unpriced)}" if unpriced else "their lost_cost"
     return [
         f"The caps affect these costs: under the best policy, {100 * report.lost_share:.3g}% of customers "
         "find a full queue.",

@@ -87,7 +87,8 @@ class StandardEnv(BatchEnv):
 
     ## Description
     Batches of volunteers come to a reception centre. Each is admitted or rejected whole; those on site
-    serve the tasks' queues in priority order until they leave. Takes exact scenarios with no horizon.
+    serve the tasks' queues in priority order until they leave. Takes exact, steady scenarios with shared
+    volunteers.
 
     ## Actions
     ``Discrete(2)``: 0 rejects the batch at the door and 1 admits it. One that would pass ``max_on_site``
@@ -95,7 +96,7 @@ class StandardEnv(BatchEnv):
 
     ## Observations
     ``[x_1, …, x_n, y, B]`` as float32: the customers of each task, the volunteers on site, and the size
-    of the batch at the door.
+    of the batch at the door. On this and the other ids, a scenario with stock appends the number of items last.
 
     ## Rewards
     Minus the cost until the next batch. ``info`` has that ``cost`` and the step's ``hours``.
@@ -128,7 +129,7 @@ class WeibullEnv(BatchEnv):
 
     ## Observations
     ``[x_1, …, x_n, y, B]`` and the outlook: how many of those on site are expected to be there still in
-    0.5, 1, 2 and 4 hours, given how long each has stayed. With a briefing, the number in it comes last.
+    0.5, 1, 2 and 4 hours, given how long each has stayed. With a briefing, the number in it comes next.
 
     ## Actions, rewards, start, end, arguments
     As ``VolunteerConvergence-v0``. The default scenario is ``"study2"``. ``outlook=False`` leaves out
@@ -148,7 +149,7 @@ class SurgeEnv(BatchEnv):
     As ``VolunteerConvergence-v0``.
 
     ## Observations
-    ``[x_1, …, x_n, y, B, hour]``. B is 0 at the horizon. With a briefing, the number in it comes last.
+    ``[x_1, …, x_n, y, B, hour]``. B is 0 at the horizon. With a briefing, the number in it comes next.
 
     ## Rewards
     Minus the cost until the next batch. The first step also pays for the time before it and the last

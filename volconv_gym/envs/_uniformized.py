@@ -17,7 +17,8 @@ class UniformizedEnv(SiteEnv):
 
     ## Description
     The textbook discrete-time MDP: ticks come at a constant rate, and each brings at most one event.
-    Takes exact scenarios with no horizon, stock or bunches. ``exact_model()`` gives its matrices.
+    Takes the scenarios of ``VolunteerConvergence-v0`` that have no stock or bunches. ``exact_model()`` gives its
+    matrices.
 
     ## Actions
     ``Discrete(2)``: 0 rejects and 1 admits; with nobody at the door they are alike. With

@@ -28,9 +28,10 @@ def best_targets(tuner: Tuner) -> CrewTargets:
     """From square-root staffing, shift all targets together and then each alone, until none moves."""
     scenario, selection = tuner.scenario, tuner.selection
     # A target above the cap still matters, because it puts that crew first.
-    tops = [2 * (crew.cap or highest_limit(scenario)) for crew in crews(scenario)]
+    caps = [crew.cap or highest_limit(scenario) for crew in crews(scenario)]
+    tops = [2 * cap for cap in caps]
     targets = [
-        min(staffing_level(load), top // 2) for load, top in zip(unstaffed_loads(scenario), tops, strict=True)
+        min(staffing_level(load), cap) for load, cap in zip(unstaffed_loads(scenario), caps, strict=True)
     ]
 
     def with_target(task: int, target: int) -> CrewTargets:
@@ -47,6 +48,9 @@ def best_targets(tuner: Tuner) -> CrewTargets:
         ]
         for task, top in enumerate(tops):
             targets[task] = line_search(selection, partial(with_target, task), targets[task], top, final=True)
+        # Once all targets are above their caps, only their differences matter, and a shift would find nothing.
+        excess = max(min(target - cap for target, cap in zip(targets, caps, strict=True)), 0)
+        targets = [target - excess for target in targets]
         if targets == before:
             break
     return with_least_limits(selection, partial(CrewTargets, scenario), targets, max(tops))
