@@ -18,6 +18,7 @@ IDS = [
 ]
 ASSIGN_ID, NEW_SITE_ID = IDS[4:6]
 BATCH_IDS = [*IDS[:3], ASSIGN_ID, NEW_SITE_ID]
+MODEL_IDS = [f"VolunteerConvergence{kind}-v0" for kind in ("Model", "Donations", "Moves")]
 STAYS = [
     {"distribution": "exponential", "mean": 3},
     {"distribution": "weibull", "mean": 3, "sd": 1},
@@ -97,6 +98,25 @@ REAL_CENTRES = [
 ]
 
 
+def shared_depot():
+    crews = {"assigned": False, "tasks.0.max_crew": None, "tasks.1.max_crew": None}
+    return vc.load_scenario("depot", crews | {"volunteers.max_on_site": 12})
+
+
+_LOW_CAPS = {f"tasks.{task}.{cap}": 3 for task in (0, 1) for cap in ("max_queue", "max_crew")}
+# An env id and its arguments, with models that are quick to make.
+MODEL_ENVS = [
+    (MODEL_IDS[0], {}),
+    (MODEL_IDS[1], {"scenario": vc.load_scenario("depot", _LOW_CAPS)}),
+    (MODEL_IDS[2], {"scenario": vc.load_scenario("warehouse", _LOW_CAPS)}),
+]
+STOCKED_ENVS = [
+    (ASSIGN_ID, {"scenario": "depot"}),
+    (IDS[0], {"scenario": shared_depot()}),
+    (IDS[2], {"scenario": DRIVE}),
+]
+
+
 def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
     """Service rate 1, holding cost 1, and volunteers who come alone for a mean of 6 hours."""
     task = {
@@ -165,6 +185,20 @@ def staffed_scenarios(draw):
     return data | {"availability": draw(st.sampled_from([0.6, None]))}
 
 
+@st.composite
+def stocked_scenarios(draw):
+    """With bunches too. The last task makes the items that the others may use."""
+    data = draw(exact_scenarios(impatient=True) | assigned_scenarios() | staffed_scenarios())
+    *others, last = data["tasks"]
+    last |= {"makes": draw(st.integers(1, 3)), "usable": draw(st.sampled_from([0.5, None]))}
+    for task in others:
+        task["uses"] = draw(st.sampled_from([1, 2, None]))
+    for task in data["tasks"]:
+        task["mean_bunch"] = draw(st.sampled_from([None, 1.5, 3]))
+    stock = {"max_items": draw(st.integers(2, 3)), "at_opening": draw(st.integers(0, 2))}
+    return data | {"stock": stock | {"holding_cost": draw(st.sampled_from([0.5, 0]))}}
+
+
 def any_exact_scenario():
     return exact_scenarios() | exact_scenarios(impatient=True) | assigned_scenarios() | staffed_scenarios()
 
@@ -185,6 +219,11 @@ def assert_within_error(samples, expected):
     error = samples.std(ddof=1) / np.sqrt(len(samples))
     assert abs(samples.mean() - expected) <= 4 * error + 1e-12, (samples.mean(), error, expected)
     assert error <= 0.05 * abs(expected) + 1e-3
+
+
+def assert_near_reference(value, error, reference, reference_error=0.0):
+    """Within four standard errors, where the reference may have an error of its own."""
+    assert abs(value - reference) <= 4 * np.hypot(error, reference_error) <= 0.1 * abs(reference)
 
 
 def assert_reports_agree(simulated, exact):

@@ -106,3 +106,22 @@ FLOOD = [
     ((6, 9, 10, 12, 5, 5, 4, 1), None, (61.46, 0.03), (0.806, 0.002), 0.56, 0.81),
     ((-2, -1, 2, 2, -1, -2, -2, -6), 4, (43.62, 0.13), (0.801, 0.001), 0.66, 0.69),
 ]
+
+# From an independent simulator on 20,000 days each. docs/examples/drive.toml under a limit of 6, with one change: the
+# cost and the share on time at the counter, each with its standard error. As it is, it uses these volunteer-hours.
+DRIVE = [
+    ({}, (163.1, 0.8), (0.8898, 0.0009)),
+    ({"stock.at_opening": 0}, (261.6, 1.3), (0.7582, 0.0015)),
+    ({"stock.at_opening": 10_000}, (119.9, 0.2), (0.9453, 0.0002)),
+    ({"finish_service": None}, (119.7, 0.9), (0.9181, 0.0010)),
+]
+DRIVE_VOLUNTEER_HOURS = (46.13, 0.02)
+# pantry under PANTRY_LIMITS: the cost with its standard error, and the shares on time, whose errors are at most 0.0011.
+BUNCHED_PANTRY = [
+    ({"tasks.groceries.mean_bunch": 3}, (241.3, 0.7), (0.925, 0.709)),
+    ({"finish_service": True}, (130.6, 0.4), (0.966, 0.931)),
+    ({"tasks.groceries.mean_bunch": 3, "finish_service": True}, (270.7, 0.8), (0.870, 0.907)),
+]
+# From an independent solver: crew targets (4, 5) on depot, and a limit of 7 on depot with up to 12 shared volunteers.
+DEPOT_TARGETS_4_5 = 16.519993
+SHARED_DEPOT_LIMIT_7 = 13.390490

@@ -102,6 +102,11 @@ def test_wrong_arguments(arguments, message):
         vc.compare(small(), **arguments)
 
 
+def test_the_warning_on_caps_names_a_task_whose_losses_are_free():
+    table = vc.compare(small(tasks__b__lost_cost=3), baselines="optimal")
+    assert "their lost_cost, which is 0 for a." in " ".join(str(table).split())
+
+
 def test_a_days_table_does_not_depend_on_the_threads(monkeypatch):
     day = vc.load_scenario(
         "surge", {"tasks.0.max_queue": 4, "tasks.1.max_queue": 2, "volunteers.max_on_site": 4}

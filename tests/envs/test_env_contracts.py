@@ -4,6 +4,7 @@ import copy
 import pickle
 import random
 import warnings
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -13,8 +14,11 @@ from helpers import (
     ASSIGN_ID,
     BATCH_IDS,
     IDS,
+    MODEL_ENVS,
+    MODEL_IDS,
     NEW_SITE_ID,
     STAYS,
+    STOCKED_ENVS,
     assert_within_error,
     exact_scenarios,
     small,
@@ -28,7 +32,17 @@ from volconv_gym import baselines
 from volconv_gym.scenario import preset_path
 from volconv_gym.scenario._stays import shape_and_scale
 
-every_id = pytest.mark.parametrize("env_id", IDS)
+
+def each_of(envs):
+    """Run a test on the spec of each env id with its arguments."""
+    specs = [replace(gym.spec(env_id), kwargs=arguments) for env_id, arguments in envs]
+    return pytest.mark.parametrize(
+        "spec", specs, ids=lambda spec: spec.id + " with arguments" * bool(spec.kwargs)
+    )
+
+
+SITE_ENVS = [*((env_id, {}) for env_id in IDS), *STOCKED_ENVS]
+every_env = each_of([*SITE_ENVS, *MODEL_ENVS])
 
 
 def play(env, steps):
@@ -48,20 +62,20 @@ def started(env_id, seed=0, **arguments):
 
 
 def test_the_registry_has_just_these_ids():
-    assert {name for name in gym.registry if name.startswith("Volunteer")} == set(IDS)
+    assert {name for name in gym.registry if name.startswith("Volunteer")} == {*IDS, *MODEL_IDS}
 
 
-@every_id
-def test_gymnasiums_checker_has_no_warning(env_id):
+@every_env
+def test_gymnasiums_checker_has_no_warning(spec):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id).unwrapped)
+        check_env(gym.make(spec).unwrapped)
 
 
-@every_id
+@every_env
 @pytest.mark.parametrize("action", [0, 1])
-def test_episodes_end_and_observations_stay_in_their_space(env_id, action):
-    env, steps, done = started(env_id), 0, False
+def test_episodes_end_and_observations_stay_in_their_space(spec, action):
+    env, steps, done = started(spec), 0, False
     while not done:
         observation, reward, terminated, truncated, info = env.step(action)
         steps, done = steps + 1, terminated or truncated
@@ -69,13 +83,13 @@ def test_episodes_end_and_observations_stay_in_their_space(env_id, action):
             assert observation.dtype == np.float32
             assert observation in env.observation_space
             assert reward == -info["cost"]
-    assert (terminated, truncated) == (("Surge" in env_id), ("Surge" not in env_id))
+    assert (terminated, truncated) == (("Surge" in spec.id), ("Surge" not in spec.id))
     assert steps == env.spec.max_episode_steps or terminated
 
 
-@every_id
-def test_what_was_returned_never_changes(env_id):
-    env = gym.make(env_id)
+@every_env
+def test_what_was_returned_never_changes(spec):
+    env = gym.make(spec)
     kept = [env.reset(seed=0), *(env.step(1) for _ in range(5))]
     before = repr(kept)
     play(env, 50)
@@ -83,25 +97,25 @@ def test_what_was_returned_never_changes(env_id):
     assert repr(kept) == before
 
 
-@every_id
+@every_env
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_identically_and_independently(env_id, clone):
-    env = started(env_id)
+def test_a_copy_continues_identically_and_independently(spec, clone):
+    env = started(spec)
     play(env, 7)
     twin = clone(env)
     assert play(env, 1200) == play(twin, 1200)
 
 
-@every_id
-def test_envs_share_no_random_state(env_id):
-    alone = play(started(env_id), 60)
+@every_env
+def test_envs_share_no_random_state(spec):
+    alone = play(started(spec), 60)
     states = random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2]
-    first, second = started(env_id), started(env_id, seed=1)
+    first, second = started(spec), started(spec, seed=1)
     for step, (observation, _) in enumerate(alone[:8]):
         second.step(1)
         assert first.step(int(step % 3 > 0))[0].tolist() == observation
     assert states == (random.getstate(), np.random.get_state()[1].tolist(), np.random.get_state()[2])
-    assert play(started(env_id, seed=1), 60) != alone
+    assert play(started(spec, seed=1), 60) != alone
 
 
 @pytest.mark.parametrize("env_id", [env_id for env_id in IDS if env_id != NEW_SITE_ID])
@@ -112,9 +126,15 @@ def test_a_spec_is_json_whatever_form_the_scenario_had(env_id, form):
     assert play(started(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())), 5) == play(env, 5)
 
 
-@every_id
-def test_reset_can_give_the_info_keys_of_a_step(env_id):
-    env = gym.make(env_id, **({} if env_id == ASSIGN_ID else {"reset_info": True}))
+@each_of([*STOCKED_ENVS, *MODEL_ENVS])
+def test_a_spec_with_a_stock_or_a_model_is_json(spec):
+    env = started(spec)
+    assert play(started(gym.envs.registration.EnvSpec.from_json(env.spec.to_json())), 5) == play(env, 5)
+
+
+@every_env
+def test_reset_can_give_the_info_keys_of_a_step(spec):
+    env = gym.make(spec, **({} if spec.id in (ASSIGN_ID, *MODEL_IDS) else {"reset_info": True}))
     assert env.reset(seed=0)[1].keys() == env.step(1)[4].keys()
 
 
@@ -131,13 +151,13 @@ def test_streams_differ_at_seed_0():
     assert state["volunteer_stream"] != state["queue_stream"]
 
 
-@every_id
+@every_env
 @pytest.mark.parametrize("action", [3, -1, 0.5, 1.0, "1", None, [1], np.array([0, 1]), np.int64(7), 2**70])
-def test_a_wrong_action_is_refused_and_changes_nothing(env_id, action):
-    env = started(env_id).unwrapped
-    with pytest.raises(ValueError, match=r"0 \(reject\) (or 1 \(admit\)|to 2)"):
+def test_a_wrong_action_is_refused_and_changes_nothing(spec, action):
+    env = started(spec).unwrapped
+    with pytest.raises(ValueError, match=r"0 \(reject\) (or 1 \(admit\)|to 2)|from 0 to \d"):
         env.step(action)
-    assert play(env, 5) == play(started(env_id), 5)
+    assert play(env, 5) == play(started(spec), 5)
 
 
 @pytest.mark.parametrize("action", [True, np.True_, np.int8(1), np.array(1), np.array([1])])
@@ -145,10 +165,10 @@ def test_every_spelling_of_admit(action):
     assert started(IDS[0]).step(action)[1] == started(IDS[0]).step(1)[1]
 
 
-@every_id
-def test_a_step_before_reset_is_refused(env_id):
+@every_env
+def test_a_step_before_reset_is_refused(spec):
     with pytest.raises(gym.error.ResetNeeded):
-        gym.make(env_id).unwrapped.step(1)
+        gym.make(spec).unwrapped.step(1)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +188,7 @@ def test_a_scenario_that_does_not_fit_names_the_right_id(env_id, scenario, advic
 def assert_nobody_vanishes(env, steps):
     for step in range(steps):
         observation, _, terminated, _, _ = env.step(int(step % 3 > 0))
-        crew, customers = env.unwrapped.counts.values()
+        crew, customers, *_ = env.unwrapped.counts.values()
         assert crew["arrived"] == crew["rejected"] + crew["left"] + crew["present"] + crew["at_door"]
         assert (
             customers["arrived"]
@@ -183,9 +203,9 @@ def assert_nobody_vanishes(env, steps):
             break
 
 
-@every_id
-def test_everyone_is_accounted_for(env_id):
-    assert_nobody_vanishes(started(env_id), 900)
+@each_of(SITE_ENVS)
+def test_everyone_is_accounted_for(spec):
+    assert_nobody_vanishes(started(spec), 900)
 
 
 @given(exact_scenarios(impatient=True))

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from helpers import BATCH_IDS, IDS, REAL_CENTRES, assert_same
+from helpers import ASSIGN_ID, BATCH_IDS, DRIVE, IDS, MODEL_ENVS, REAL_CENTRES, assert_same
 
 import volconv_gym as vc
 
@@ -22,6 +22,9 @@ ENVS = 5
         *((env_id, {}) for env_id in BATCH_IDS),
         (IDS[1], {"outlook": False, "reset_info": True}),
         *REAL_CENTRES,
+        *MODEL_ENVS,
+        (ASSIGN_ID, {"scenario": "depot", "low_variance": True}),
+        (IDS[2], {"scenario": DRIVE, "objective": "on_time"}),
     ],
 )
 def test_trajectories_equal_sync_vector_envs(env_id, arguments, mode):

@@ -72,6 +72,25 @@ def test_the_exact_reference_values_with_staff():
     assert costs == pytest.approx((reference.STAFFED_OPTIMUM, reference.STAFFED_LIMIT_6), abs=1e-6)
 
 
+def test_a_centre_to_which_nobody_comes_is_exact_without_a_cap_on_volunteers():
+    shared = {"service_rate": 1, "holding_cost": 1}
+    tasks = [
+        {"name": "urgent", "arrival_rate": 2, "max_queue": 3, **shared},
+        {"name": "routine", "arrival_rate": 1, "max_queue": 2, **shared},
+    ]
+    centre = vc.load_scenario({"staff": 3, "tasks": tasks})
+    assert vc.evaluate(baselines.admit_all(centre), centre).cost == pytest.approx(2.620093, abs=1e-6)
+    assert baselines.solve(centre).cost == pytest.approx(2.620093, abs=1e-6)
+    # With a server for each place, these are Erlang's loss systems.
+    apart = vc.load_scenario(
+        {"assigned": True, "tasks": [task | {"staff": task["max_queue"]} for task in tasks]}
+    )
+    assert baselines.solve(apart).cost == pytest.approx(30 / 19 + 4 / 5, abs=1e-6)
+    day = vc.load_scenario(centre, {"horizon": 2})
+    rule = baselines.admit_all(day)
+    assert_reports_agree(vc.simulate(rule, day), vc.evaluate(rule, day))
+
+
 def test_erlang_c():
     servers, load, rate = 8, 6, 10
     all_busy = load**servers / math.factorial(servers) / (1 - load / servers)
