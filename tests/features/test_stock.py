@@ -96,7 +96,7 @@ def test_tuning_does_not_stop_among_the_targets_that_are_above_the_caps():
     ids=["shared", "assigned", "day"],
 )
 def test_compare_shows_how_often_the_shelf_is_empty(scenario, simulate, tmp_path):
-    table = vc.compare(scenario, simulate=simulate, effort=0.01, replications=20)
+    table = vc.compare(scenario, simulate=simulate, effort=0.01, replications=20 if simulate else None)
     assert "stock, %" in str(table)
     table.save(tmp_path)
     assert "stderr_out_of_stock" in (tmp_path / "results.csv").read_text()

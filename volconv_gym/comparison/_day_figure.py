@@ -35,7 +35,8 @@ def draw_day(table: ComparisonRows) -> Figure:
         elif np.isnan(limits).all():
             undrawn["depends on more than the counts"].append(row.name)
     for task, axes in zip(scenario.tasks, task_panels, strict=True):
-        axes.set(title=f"{task.name}: customers waiting or in service", ylabel="expected number")
+        present = "loads waiting or in hand" if task.makes else "customers waiting or in service"
+        axes.set(title=f"{task.name}: {present}", ylabel="expected number")
     crew_panel.set(title="volunteers on site", ylabel="expected number")
     limit_panel.set(
         title="admission limit, for the commonest batch\nand the expected queues",

@@ -56,12 +56,14 @@ class Picture:
             artist.remove()
         self._axes.set(xlim=(0, 1), ylim=(len(rows) + 2, -1))
         self._axes.set_axis_off()
-        unit = 0.44 / max(20, *(row.active + row.inactive for row in rows))
+        unit = 0.44 / max(20, *(row.active + row.inactive for row in rows if row.kind != "items"))
         self._write(0.03, -0.2, scene.title, "bold")
         for line, row in enumerate(rows, start=1):
             label = row.label if len(row.label) <= _LONGEST_LABEL else row.label[: _LONGEST_LABEL - 1] + "…"
             self._write(0.03, line - 0.2, label)
-            spans = [(0.22, row.active * unit), (0.22 + row.active * unit, row.inactive * unit)]
+            # A large stock is cut short, or it would dwarf the people.
+            active, whole = (min(count * unit, 0.44) for count in (row.active, row.active + row.inactive))
+            spans = [(0.22, active), (0.22 + active, whole - active)]
             self._axes.broken_barh(spans, (line - 0.5, 0.6), facecolors=_COLOURS[row.kind], linewidth=0)
             self._write(0.68, line - 0.2, row.caption)
         self._write(0.03, len(rows) + 1, f"Last decision: {scene.last_decision}")
