@@ -35,7 +35,7 @@ fitted = fit(*sys.argv[1:], base="pantry")
 seconds, stay = time.perf_counter() - start, fitted.estimates["volunteers.stay.mean"]
 assert fitted.agrees
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([seconds - in_check[0], in_check[0], peak / 1e9, stay.value, stay.stderr]))
+print(json.dumps([seconds - sum(in_check), sum(in_check), peak / 1e9, stay.value, stay.stderr]))
 """
 
 

@@ -174,6 +174,12 @@ def test_a_coarse_clock_does_not_widen_a_law():
     assert near(vc.fit(hourly, base=TASK).estimates["volunteers.stay.mean"], 3)
 
 
+def test_lengths_that_are_all_zero_give_no_law():
+    log = counter_log(servers=2, days=1)
+    fitted = vc.fit(customers=log.assign(ended=log["started"]), base=TASK | {"staff": 2})
+    assert (fitted.scenario.tasks[0].service_rate, says(fitted, "every known length is 0")) == (2, True)
+
+
 def test_a_fixed_shift_is_fitted_and_suspected():
     fitted = vc.fit(sheet_of(np.full(300, 2.0)), base=TASK)
     assert fitted.scenario.volunteers.stay.mean == pytest.approx(2, rel=0.01)

@@ -18,7 +18,6 @@ from volconv_gym.scenario import Check, Scenario, ScenarioError, TaskCheck
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIRST_VERSION_WITH_CHECK = 4
 _STILL_NEEDED = "A plan still needs these keys. Put them in the base file (--base), with your own numbers:"
 
 
@@ -46,9 +45,9 @@ class Fitted:
         hours: OpeningHours,
     ) -> None:
         self._scenario = None if missing else Scenario(**scenario_data(tree), check=check)
-        version = _FIRST_VERSION_WITH_CHECK if self._scenario is None else self._scenario.version
-        self._tree: dict[str, Any] = {"version": version} | tree
-        self._check, self._summary = check, summary
+        if self._scenario is not None:
+            tree = tree | {"version": self._scenario.version}
+        self._tree, self._check, self._summary = tree, check, summary
         self._curves, self._hours = diagnostics.curves, hours
         self.check: Mapping[str, TaskCheck] = {task.task: task for task in check.tasks}
         self.agrees, self.notes, self.missing = (

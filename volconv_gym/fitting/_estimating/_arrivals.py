@@ -41,12 +41,9 @@ def line_at_opening(log: Log, records: Records, dispersion: float) -> tuple[Meas
     p_value = special.betainc(is_first.sum() / dispersion, is_next.sum() / dispersion + 1, tick / window)
     if not is_first.any() or p_value > _FALSE_LINE_RATE:
         return None, stream
-    days = stream.days
-    first, following = (
-        np.bincount(np.searchsorted(days, log.day), each, len(days)) for each in (is_first, is_next)
-    )
+    first, following, _ = stream.counts(np.array([0, tick, window, np.inf])).T
     excess = first - following * tick / (window - tick)
-    line = Measured(*ratio_over_days(excess, np.ones(len(days)), first.sum()), int(first.sum()))
+    line = Measured(*ratio_over_days(excess, np.ones(len(excess)), first.sum()), int(first.sum()))
     return line, stream._replace(watched=np.maximum(stream.watched, tick))
 
 

@@ -83,7 +83,7 @@ def _on_that_day(
     scenario: Scenario, day: float, records: Records, demand: Demand, servers: Servers | None
 ) -> Scenario:
     """The scenario for one recorded day: its staff are the day's own servers, and its demand follows the day's
-    count.
+    count. If the day was watched only in part, customers come only then.
 
     The demand must be the day's own, because a door that admits more on busy days would look far worse against
     another day's.
@@ -103,9 +103,7 @@ def _on_that_day(
     if records.is_partial:
         start, end = records.watched["customers"][np.searchsorted(records.days["customers"], day)] / HOUR
         for task, table in zip(scenario.tasks, data["tasks"], strict=True):
-            hours = sorted({*steps(task.arrival_rate), start, end})
-            rates = [value_at(task.arrival_rate, hour) if start <= hour < end else 0 for hour in hours]
-            table["arrival_rate"] = {"from_hour": hours, "rate": rates}
+            table["arrival_rate"] = _only_between(start, end, task.arrival_rate)
             table.pop("waiting_at_opening", None)
     if servers is not None:
         data["volunteers"] = {"arrival_rate": 0}
@@ -113,6 +111,15 @@ def _on_that_day(
         for table, present in zip(tables_with_staff, servers.by_crew, strict=True):
             table["staff"] = _timetable(present, day * DAY + records.hours.opens, horizon)
     return Scenario(**data)
+
+
+def _only_between(start: float, end: float, rate: Any) -> dict[str, list[float]]:
+    """An ``arrival_rate`` table that is 0 outside these hours from opening."""
+    hours = sorted({*steps(rate), start, end})
+    return {
+        "from_hour": hours,
+        "rate": [value_at(rate, hour) if start <= hour < end else 0 for hour in hours],
+    }
 
 
 def _timetable(present: HeadCount, opening: float, horizon: float) -> dict[str, list[float]]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from volconv_gym.fitting._estimating._servers import Servers, head_count, in_service
+from volconv_gym.fitting._estimating._servers import Servers, changes_in, head_count, in_service
 from volconv_gym.fitting._measured import Curve
-from volconv_gym.fitting._records import HOUR, Log, Records
+from volconv_gym.fitting._records import DAY, HOUR, Log, OpeningHours, Records
 from volconv_gym.scenario import Scenario, TaskCheck, service_order
 
 # A pattern is named if it holds for this share of the time waited, or of the services that began.
@@ -22,14 +22,13 @@ def what_the_log_shows(
     else:
         are_longer = recorded.on_time < modelled.on_time
     task = [task.name for task in scenario.tasks].index(check.task)
+    cause = ""
     if servers is None:
         cause = (
             "The records do not show how many were at work. Give the sign-in sheet, and staff in the base."
         )
-    elif are_longer:
-        cause = _waited_beside_free_servers(log, task, servers)
-    else:
-        cause = ""  # if more were served at once than there were servers, that has a note of its own
+    elif are_longer and records.has_work and not scenario.collaborative:
+        cause = _waited_beside_free_servers(log, task, servers, scenario, records.hours)
     cause = cause or _served_out_of_order(log, scenario)
     gaps = by_hour.recorded - by_hour.fitted
     hour = int(gaps.argmax() if are_longer else gaps.argmin())
@@ -42,16 +41,21 @@ def what_the_log_shows(
     )
 
 
-def _waited_beside_free_servers(log: Log, task: int, servers: Servers) -> str:
+def _waited_beside_free_servers(
+    log: Log, task: int, servers: Servers, scenario: Scenario, hours: OpeningHours
+) -> str:
     log = log.where(np.isin(log.day, servers.days))
     crew_of = servers.crew_of(log)
     crew = crew_of[log.task == task][0]
     own = log.where((log.task == task) & ~np.isnan(log.wait_ends))
     waiting, busy = head_count([(own.came, own.wait_ends, 1)]), in_service(log.where(crew_of == crew))
     present = servers.by_crew[crew]
-    moments = np.unique(np.concatenate([each.moments[1:] for each in (waiting, busy, present)]))
+    moments = changes_in(waiting, busy, present)
     starts = moments[:-1]
     waited = waiting.at(starts) * np.diff(moments)
+    hour = (starts - hours.opens) % DAY / HOUR
+    for start, end in scenario.breaks or ():
+        waited[(start <= hour) & (hour < end)] = 0
     share = waited[busy.at(starts) < present.at(starts)].sum() / max(waited.sum(), 1)
     if share < _MOST_WAITING:
         return ""

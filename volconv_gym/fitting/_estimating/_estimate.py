@@ -74,12 +74,10 @@ def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostic
         _add_booked(records, sheet.where(sheet.is_booked), base, top, tasks, diagnostics)
 
     given = {task["name"]: task for task in base["tasks"]}
-    from_base = {
-        key: value for key, value in base.items() if key not in ("version", "tasks", "volunteers", "check")
-    }
+    from_base = {key: value for key, value in base.items() if key not in ("tasks", "volunteers", "check")}
     # The base's opening hours win over the estimated ones. For all other keys, the estimate wins.
     hours = {key: base[key] for key in ("opens", "horizon") if key in base}
-    tree = {"name": "centre"} | overlay(from_base, top) | hours
+    tree = {"version": 4, "name": "centre"} | overlay(from_base, top) | hours
     tree["tasks"] = [overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
     return Estimates(tree | {"volunteers": volunteers}, servers, demand, same_hours)
 

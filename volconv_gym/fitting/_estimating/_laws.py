@@ -102,7 +102,8 @@ class _Sample:
         likelihoods = np.where(self.is_censored, at_least, at_least - longer)
         return np.asarray(np.log(np.maximum(likelihoods, 0) + 1e-300))
 
-    def fit(self, law: str) -> _LawFit:
+    def fit(self, law: str) -> _LawFit | None:
+        """The most likely law of this family; ``None`` if the search does not settle, as on a very coarse clock."""
         guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_censored].sum())
         start = np.array([guess] if law == "exponential" else [guess, 0.0])
         bounds = [(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
@@ -114,9 +115,7 @@ class _Sample:
             bounds=bounds[: len(start)],
             options=options,
         )
-        if not best.success:
-            raise ConvergenceError(f"the fit of a {law} distribution did not converge: {best.message}")
-        return _LawFit(law, -best.fun, best.x)
+        return _LawFit(law, -best.fun, best.x) if best.success else None
 
     def variances(self, fit: _LawFit) -> Array:
         """The variances of log mean and log sd.
@@ -209,10 +208,15 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
             2 * MAJOR,
         )
         return None
+    if not uncensored.any():
+        diagnostics.notes.add(f"In {what}, every known length is 0, so it was not estimated.", 2 * MAJOR)
+        return None
     diagnostics.notes.warn_if_thin(what, len(uncensored), "known length")
     sample, rows = _Sample(lengths), int(lengths.rows.sum())
     _warn_of_default(what, uncensored, sample, diagnostics)
-    fits = [sample.fit(law) for law in _SURVIVAL]
+    fits = [fit for law in _SURVIVAL if (fit := sample.fit(law))]
+    if not fits:
+        raise ConvergenceError(f"no distribution could be fitted to {what}")
     # The Bayesian information criterion decides whether a second parameter is worth having.
     best = max(fits, key=lambda fit: fit.log_likelihood - len(fit.point) * np.log(len(uncensored)) / 2)
     # The errors also cover the other laws, weighted by their Akaike weights, since they differ in the censored tail.

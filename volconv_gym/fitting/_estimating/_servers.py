@@ -45,6 +45,11 @@ def head_count(stretches: Sequence[tuple[Any, Any, Any]]) -> HeadCount:
     return HeadCount(moments, np.bincount(which, np.concatenate([people, -people])).cumsum())
 
 
+def changes_in(*counts: HeadCount) -> Array:
+    """The moments at which any of these head counts changes, in order."""
+    return np.unique(np.concatenate([each.moments[1:] for each in counts]))
+
+
 class Servers(NamedTuple):
     """The staff and the volunteers who were ready to work, for each crew, on the ``days`` that both tables cover."""
 
@@ -190,7 +195,7 @@ def availability(
             own.where(~np.isnan(own.wait_ends) & ~np.isin(own.task, tasks_using_items)),
         )
         waiting = head_count([(np.minimum(timed.came + call_up, timed.wait_ends), timed.wait_ends, 1)])
-        moments = np.unique(np.concatenate([each.moments[1:] for each in (busy, waiting, present, is_open)]))
+        moments = changes_in(busy, waiting, present, is_open)
         starts = moments[:-1]
         is_counted = (waiting.at(starts) > 0) & (is_open.at(starts) > 0)
         counted_hours = np.where(is_counted, np.diff(moments) / HOUR, 0.0)

@@ -91,7 +91,8 @@ def _watched(visits: Visits, days: Array, hours: OpeningHours, options: Options)
     if not options.partial_days:
         return np.tile([0.0, hours.length], (len(days), 1))
     spans = between_first_and_last(visits, days)
-    if not np.diff(spans).any():
+    start, end = spans[np.searchsorted(days, visits.day)].T
+    if not np.any((start <= visits.time) & (visits.time < end)):
         raise InputError(
             f"{visits.kind}: no day has enough arrivals to show when it was watched. Leave out --partial-days."
         )
