@@ -132,15 +132,17 @@ def main() -> None:
         "--on-time", type=float, help="the least share of each task's customers, on a day"
     )
     parser.add_argument("--steps", type=int, default=2_500_000)
-    parser.add_argument("--seeds", type=int, default=3)
+    runs = parser.add_mutually_exclusive_group()
+    runs.add_argument("--seeds", type=int, default=3, help="how many seeds to train, from 0")
+    runs.add_argument("--seed", type=int, help="train this seed alone")
     flags = parser.parse_args()
     scenario = vc.load_scenario(flags.scenario)
     if (scenario.horizon is None) != (flags.on_time is None):
         parser.error("--budget is for a steady scenario, and --on-time for a day")
     torch.set_num_threads(1)
+    seeds = range(flags.seeds) if flags.seed is None else [flags.seed]
     agents = {
-        f"PPO, seed {seed}": train(scenario, seed, flags.steps, flags.budget, flags.on_time)
-        for seed in range(flags.seeds)
+        f"PPO, seed {seed}": train(scenario, seed, flags.steps, flags.budget, flags.on_time) for seed in seeds
     }
     if flags.on_time is None:
         beside_the_frontier(scenario, agents, flags.budget)

@@ -54,15 +54,18 @@ def train_on_one_frame(seed: int, steps: int) -> Any:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=10_000_000)
-    parser.add_argument("--seeds", type=int, default=3)
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--seeds", type=int, default=3, help="how many seeds to train, from 0")
+    which.add_argument("--seed", type=int, help="train this seed alone")
     parser.add_argument("--effort", type=float, default=4, help="of the schedules' tuning")
     parser.add_argument("--days", type=int, default=20_000)
     given = parser.parse_args()
+    seeds = range(given.seeds) if given.seed is None else [given.seed]
     learners = {f"PPO, {FRAMES} frames": train_on_frames, "PPO, 1 frame": train_on_one_frame}
     runs = {
         f"{name}, seed {seed}": delayed(learn)(seed, given.steps)
         for name, learn in learners.items()
-        for seed in range(given.seeds)
+        for seed in seeds
     }
     agents = dict(zip(runs, Parallel(-1)(runs.values()), strict=True))
     rows = ["schedule", "crowd", "admit_all"]

@@ -8,6 +8,7 @@ import importlib
 import math
 import numbers
 import os
+import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable
@@ -44,8 +45,21 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
     except ImportError as failure:
         raise MissingExtraError(
             f"{purpose} needs the '{extra}' extra, volconv-gym[{extra}] ({failure}). "
-            f'In a clone of the project, run: pip install ".[{extra}]"'
+            f"Run: pip install {_requirements_of(extra) or module}"
         ) from None
+
+
+def _requirements_of(extra: str) -> str:
+    """As arguments for pip. Unlike the extra's name, they work wherever this package came from."""
+    from importlib import metadata
+
+    try:
+        requirements = [text.partition(";") for text in metadata.requires("volconv-gym") or []]
+    except metadata.PackageNotFoundError:  # it runs from a folder
+        return ""
+    return " ".join(
+        f'"{name.strip()}"' for name, _, marker in requirements if extra in re.findall(r"\w+", marker)
+    )
 
 
 def user_path(path: PathLike) -> Path:

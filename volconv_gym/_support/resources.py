@@ -1,6 +1,5 @@
 """How many cores and how much memory this process may really use."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,8 +9,10 @@ _CGROUP_LIST, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or fewer if a container's quota allows only fewer."""
+    from joblib import cpu_count  # late, because a single env has no need of it
+
+    return int(cpu_count())
 
 
 def usable_memory() -> int:
