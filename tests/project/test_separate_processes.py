@@ -46,7 +46,7 @@ try:
 except ImportError as refusal:
     print(refusal)
 """
-    assert 'pip install ".[fit]"' in python(code)
+    assert '"pandas>=' in python(code)
 
 
 @pytest.mark.slow

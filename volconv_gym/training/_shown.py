@@ -34,14 +34,14 @@ class ShownRuns:
 
     def start(self, rows: Array, masks: Array) -> Any:
         """What the model is shown at the start of the runs."""
-        for env, row, mask in zip(self.envs, rows.copy(), masks, strict=True):
+        for env, row, mask in zip(self.envs, rows, masks, strict=True):
             env.row, env.mask = row, mask
         self.steps = 0
         return self._scaled(self.stack.reset())
 
     def step(self, actions: Array, rows: Array, masks: Array, last_step: Array) -> Any:
         """What the model is shown once ``actions`` have led to ``rows``."""
-        for env, row, mask, step in zip(self.envs, rows.copy(), masks, last_step.tolist(), strict=True):
+        for env, row, mask, step in zip(self.envs, rows, masks, last_step.tolist(), strict=True):
             env.row, env.mask, env.last_step, env.actions = row, mask, step, []
         self.steps += 1
         return self._scaled(self.stack.step(actions))
@@ -72,12 +72,12 @@ class _Given(gym.Env[Array, Any]):
         return self.mask.copy()
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
-        return self.row, self._info(0.0, 0.0) if self._layout.crews else {}
+        return self.row.copy(), self._info(0.0, 0.0) if self._layout.crews else {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         self.actions.append(int(action))
         cost, hours = self.last_step
-        return self.row, -cost, False, False, self._info(cost, hours)
+        return self.row.copy(), -cost, False, False, self._info(cost, hours)
 
     def _info(self, cost: float, hours: float) -> dict[str, Any]:
         if self._layout.crews:

@@ -105,9 +105,10 @@ class Wrapped(WrappedModel, Policy):
         self._caller, self._scenario, self._columns = Caller(model), scenario, layout
         self.action_space: Any = getattr(model, "action_space", gym.spaces.Discrete(layout.actions))
         self._env_mask = ActionMask(scenario) if layout.crews else None
+        self._lacks_distribution = False
+        self._reusable: ShownRuns | None = None
         # What `probe` finds out about the wrappers.
         self._remembers = self._reads_actions = self._reads_steps = self._counts_steps = False
-        self._reusable: ShownRuns | None = None
 
     @property
     def _layout(self) -> ObservationLayout:
@@ -131,7 +132,7 @@ class Wrapped(WrappedModel, Policy):
         """
         given = self._read(observation).astype(np.float32)
         rows = np.atleast_2d(given)
-        masks = self._masks_of(rows) if action_masks is None else np.atleast_2d(action_masks)
+        masks = self._masks_of(rows) if action_masks is None else np.atleast_2d(action_masks) > 0
         if state is not None and episode_start is not None and np.any(episode_start):
             if not np.all(episode_start):
                 raise PolicyError("a policy in wrappers starts all its episodes together; use one env")
@@ -197,9 +198,11 @@ class Wrapped(WrappedModel, Policy):
         return np.full(count, np.nan, LAST_STEP)
 
     def _probabilities(self, rows: Array) -> Array | None:
-        if self._remembers or self._caller.takes_masks:
+        if self._remembers or self._caller.takes_masks or self._lacks_distribution:
             return None
-        return sb3_probabilities(self.model, self._each_alone(rows, self._masks_of(rows))[0])
+        probabilities = sb3_probabilities(self.model, self._each_alone(rows, self._masks_of(rows))[0])
+        self._lacks_distribution = probabilities is None  # or every row would pass through the wrappers twice
+        return probabilities
 
     def _notes_on_runs(self, state: Any) -> list[str]:
         if state is None or state.runs is None:
