@@ -73,9 +73,12 @@ def compare(
         progress: As in ``simulate``.
     """
     scenario, policies = load_scenario(scenario), _named("policies", policies)
+    has_lengths = (hours, warmup, replications) != (None, None, None)
+    # Released programs give these for a centre without volunteers, which they could only simulate.
+    simulate = simulate or (has_lengths and not has(scenario, "volunteers"))
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
     scorer = Scorer(scenario, tuning, hours, warmup, replications)
-    if not scorer.samples and (hours, warmup, replications) != (None, None, None):
+    if has_lengths and not scorer.samples:
         raise InputError(
             f"{scenario.name!r} is scored exactly; to set hours, warmup or replications, add simulate=True (--simulate)"
         )

@@ -9,7 +9,7 @@ from volconv_gym.baselines._bound import LowerBound, lower_bound
 from volconv_gym.baselines._search.selection import Selection, SimulatedSelection, exact_selection
 from volconv_gym.baselines._search.thresholds import ThresholdSearch
 from volconv_gym.exact import is_solvable
-from volconv_gym.scenario import Scenario, require
+from volconv_gym.scenario import Scenario, has, require
 
 Method = Literal["auto", "exact", "simulate"]
 
@@ -26,12 +26,13 @@ class Tuning(NamedTuple):
     def samples(self, scenario: Scenario) -> bool:
         """Whether policies are scored by simulation.
 
-        Assigned scenarios are often too large by nature, and are then simulated. Any other is more likely to have a
-        mistyped cap, so it is refused with its size.
+        Assigned scenarios are often too large by nature, and are then simulated, as is a centre without volunteers.
+        Any other is more likely to have a mistyped cap, so it is refused with its size.
         """
         if self.method != "auto":
             return self.method == "simulate"
-        return not (is_solvable(scenario) if scenario.assigned else scenario.is_exact)
+        may_be_too_large = scenario.assigned or not has(scenario, "volunteers")
+        return not (is_solvable(scenario) if may_be_too_large else scenario.is_exact)
 
 
 class Tuner:
