@@ -37,6 +37,7 @@ def test_cobhams_waits_for_priorities_that_do_not_interrupt():
         assert_near_reference(report.waiting_time[task], report.stderr.waiting_time[task], wait)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "cost", "on_time"), reference.BUNCHED_PANTRY, ids=str)
 def test_the_pantrys_reference_values(changes, cost, on_time):
     scenario = vc.load_scenario("pantry", changes)

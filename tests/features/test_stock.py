@@ -28,6 +28,7 @@ from volconv_gym.envs import variant_for
 from volconv_gym.scenario import SITE_SHAPE, with_cost_weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("changes", "cost", "on_time"), reference.DRIVE, ids=str)
 def test_the_drives_reference_values(changes, cost, on_time):
     scenario = vc.load_scenario(DRIVE, changes)
