@@ -9,7 +9,8 @@ import real_centre
 
 import volconv_gym as vc
 
-BASE = real_centre.BASE
+# With this key set, a fit runs its check only once.
+BASE = real_centre.BASE | {"finish_service": False}
 
 
 MINUTE = pd.Timedelta(minutes=1)

@@ -31,6 +31,7 @@ def test_bunches_come_back_and_pass_for_nothing_else(size):
     assert (fitted.scenario.check.days, fitted.scenario.check.warnings) == (30, ())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_fits")
 def test_busy_days_and_hours_are_not_taken_for_bunches():
     assert bunched_centre.false_reports(range(20)) <= 1
@@ -83,6 +84,7 @@ def test_records_of_finished_services_show_no_pause():
     assert longest(False) >= 80
 
 
+@pytest.mark.slow
 def test_the_stock_comes_from_the_base_and_an_empty_shelf_is_not_taken_for_pauses(tmp_path):
     true = vc.load_scenario(DRIVE, {"stock.at_opening": 0})
     base = true.to_dict() | {"stock": {}}

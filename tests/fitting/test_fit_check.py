@@ -19,6 +19,7 @@ from volconv_gym.cli._app import app
 QUICK = {"effort": 0.01, "jobs": 1}
 FLOOD_BASE = {
     "staff": 6,
+    "finish_service": False,
     "tasks": [{"name": "supplies", "target_wait": "15 min"}],
     "volunteers": {"briefing": "15 min"},
 }
@@ -88,6 +89,7 @@ def test_a_model_that_misses_the_recorded_waits_says_so_and_gets_no_green_verdic
     """With the staff left out of the base, the model has too few servers."""
     base = real_centre.BASE | {
         "staff": 0,
+        "finish_service": False,
         "tasks": [{"name": "parcels", "target_wait": target, "lost_cost": 1}],
     }
     fitted = vc.fit(*real_records(), base=base)
@@ -132,7 +134,16 @@ def test_no_key_is_made_up_and_paused_work_raises_no_alarm(assigned):
     fitted = vc.fit(*vc.records(rule, true), base=true)
     data = json.dumps(fitted.scenario.to_dict())
     assert [
-        key for key in ("day_variation", "availability", "breaks", "waiting_at_opening") if key in data
+        key
+        for key in (
+            "day_variation",
+            "availability",
+            "breaks",
+            "waiting_at_opening",
+            "mean_bunch",
+            "finish_service",
+        )
+        if key in data
     ] == []
     assert list(fitted.scenario.tasks[0].arrival_rate.from_hour) == list(range(8))
     for check in fitted.check.values():
@@ -239,6 +250,7 @@ def test_a_plan_on_the_records_of_a_centre_that_breaks_the_assumptions_keeps_its
     assert np.mean([abs(promised - got) for _, promised, got in trials]) < 0.04
 
 
+@pytest.mark.usefixtures("quick_fits")
 def test_a_refit_drops_the_old_estimates_that_the_new_records_do_not_show():
     plain = vc.load_scenario(
         "flood", {"day_variation": None, "availability": None, "tasks.0.waiting_at_opening": None}

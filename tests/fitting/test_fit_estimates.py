@@ -25,6 +25,7 @@ TASK = {"tasks": [{"name": "help", "arrival_rate": 1, "service_rate": 2, "waitin
 PEOPLE = {"volunteers": {"arrival_rate": 1, "stay": {"distribution": "exponential", "mean": 1}}}
 COSTS = """
 opens = 09:00:00
+finish_service = false
 staff = { from_hour = ["09:00", "12:00"], count = [7, 3] }
 [[tasks]]
 name = "Groceries"
@@ -116,7 +117,8 @@ def test_the_pantry_comes_back():
 )
 def test_pauses_are_kept_out_of_work_if_servers_can_be_counted(staff, problem):
     tables = vc.records(baselines.Threshold("pantry", 5), "pantry", days=60)
-    fitted = vc.fit(*tables, base={"opens": "09:00", "staff": staff, "volunteers": {"briefing": "20 min"}})
+    base = {"opens": "09:00", "staff": staff, "finish_service": False, "volunteers": {"briefing": "20 min"}}
+    fitted = vc.fit(*tables, base=base)
     assert near(fitted.estimates["tasks.casework.work.mean"], 25 / 60) == (problem is None)
     assert says(fitted, problem) if problem else not says(fitted, "overstated")
 
