@@ -25,7 +25,6 @@ TASK = {"tasks": [{"name": "help", "arrival_rate": 1, "service_rate": 2, "waitin
 PEOPLE = {"volunteers": {"arrival_rate": 1, "stay": {"distribution": "exponential", "mean": 1}}}
 COSTS = """
 opens = 09:00:00
-finish_service = false
 staff = { from_hour = ["09:00", "12:00"], count = [7, 3] }
 [[tasks]]
 name = "Groceries"

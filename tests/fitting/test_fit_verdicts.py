@@ -81,3 +81,12 @@ def test_a_priority_that_the_centre_does_not_keep():
     tasks = [{"name": name, "target_wait": "1 min"} for name in ("first", "second")]
     fitted = vc.fit(customers=log, base={"staff": 2, "priority": ["first", "second"], "tasks": tasks})
     assert "services for second began while somebody waited" in note_with(fitted, "waits for first")
+
+
+def test_staff_on_a_twelve_hour_clock_are_counted_as_the_scenario_counts_them():
+    log = counter_log(servers=3, days=2, hours=lambda day: (13, 16))
+    staff = {"from_hour": ["12:00", "1:00"], "count": [1, 3]}
+    fitted = vc.fit(
+        customers=log, base=base(staff) | {"opens": "12:00", "horizon": 4, "finish_service": True}
+    )
+    assert not any("no server left" in note for note in fitted.notes)

@@ -72,7 +72,7 @@ def _staff_of(table: Mapping[str, Any], hours: OpeningHours) -> Any:
     """A table's ``staff``. An invalid value counts as 0 here, and is refused later, when the scenario is built."""
     try:
         return TypeAdapter(Staff).validate_python(
-            without_clock_times(table.get("staff", 0), hours.opens / HOUR)
+            without_clock_times(table.get("staff", 0), hours.opens / HOUR, hours.length / HOUR)
         )
     except ValidationError:
         return 0
