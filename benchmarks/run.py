@@ -13,6 +13,7 @@ GROUPS = (
     "simulation",
     "stepping",
     "solving",
+    "tables",
     "startup",
     "scaling",
     "waits",

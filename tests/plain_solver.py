@@ -14,7 +14,7 @@ from scipy.linalg import expm
 
 
 class Model:
-    """A scenario at one hour's rates. A state is the queues, and then y or each task's crew.
+    """A scenario at one hour's rates. A state is the queues, then y or each task's crew, and then any items.
 
     ``moves`` and ``cost_rate`` leave out the batches. Answering the k-th batch size with an action costs
     ``fee[state, k, action]`` and leads to the state ``after[state, k, action]``.
@@ -28,8 +28,12 @@ class Model:
         self.stays = [(task.stay or volunteers.stay).mean for task in crews]
         self.caps = [task.max_queue for task in tasks]
         self.caps += [min(task.max_crew or math.inf, self.most_on_site) for task in crews]
+        self.crews = slice(self.n, len(self.caps))
+        self.caps += [scenario.stock.max_items] if scenario.stock else []
         self.states = list(product(*(range(cap + 1) for cap in self.caps)))
         self.number = {state: index for index, state in enumerate(self.states)}
+        at_opening = [scenario.stock.at_opening] if scenario.stock else []
+        self.start = self.number[(*[0] * self.crews.stop, *at_opening)]
         weights = np.array(volunteers.batch_weights)
         self.sizes = np.flatnonzero(weights) + 1
         self.batch_rates = value_at(volunteers.arrival_rate, hour) * weights[weights > 0] / weights.sum()
@@ -37,65 +41,75 @@ class Model:
         self.moves, self.cost_rate = np.zeros((len(self.states),) * 2), np.zeros(len(self.states))
         for index, state in enumerate(self.states):
             self.cost_rate[index], events = self.cost_rate_and_events(state)
-            for axis, change, rate in events:
+            for changes, rate in events:
                 if rate:
-                    self.moves[index, self.shifted(state, axis, change)] += rate
+                    self.moves[index, self.shifted(state, changes)] += rate
         self.moves -= np.diag(self.moves.sum(axis=1))
         answers = np.array([[self.answers(state, size) for size in self.sizes] for state in self.states])
         self.after, self.fee = answers[..., 0].astype(int), answers[..., 1]
 
-    def shifted(self, state, axis, change):
-        return self.number[(*state[:axis], state[axis] + change, *state[axis + 1 :])]
+    def shifted(self, state, changes):
+        return self.number[tuple(count + changes.get(axis, 0) for axis, count in enumerate(state))]
 
-    def at_work(self, queues, servers):
+    def at_work(self, queues, servers, items):
         if self.allocation:
             return self.allocation(np.array(queues), servers[0])
         working, free = [0] * self.n, list(servers)
         for task in serving_order(self.scenario):
             crew = task if self.scenario.assigned else 0
-            needed = math.inf if self.scenario.collaborative and queues[task] else queues[task]
-            working[task] = min(needed, free[crew])
-            free[crew] -= working[task]
+            uses, served = self.scenario.tasks[task].uses or 0, 0
+            while free[crew] and served < queues[task] and items >= uses:
+                team = free[crew] if self.scenario.collaborative else 1
+                working[task], free[crew] = working[task] + team, free[crew] - team
+                served, items = served + 1, items - uses
         return working
 
     def cost_rate_and_events(self, state):
-        """An event changes one axis of the state by one, at some rate."""
-        queues, crews, volunteers = state[: self.n], state[self.n :], self.scenario.volunteers
+        """An event changes some axes of the state, at some rate."""
+        queues, crews, volunteers = state[: self.n], state[self.crews], self.scenario.volunteers
+        stock, shelf, items = self.scenario.stock, self.crews.stop, sum(state[self.crews.stop :])
         servers = [
             size + staff for size, staff in zip(crews, staff_at(self.scenario, self.hour), strict=False)
         ]
-        working = self.at_work(queues, servers)
+        working = self.at_work(queues, servers, items)
         free = np.subtract(servers, working if self.scenario.assigned else sum(working))
         cost = volunteers.holding_cost * sum(crews) + volunteers.idle_cost * np.minimum(free, crews).sum()
-        events = [(self.n + crew, -1, crews[crew] / stay) for crew, stay in enumerate(self.stays)]
+        cost += stock.holding_cost * items if stock else 0
+        events = [({self.n + crew: -1}, crews[crew] / stay) for crew, stay in enumerate(self.stays)]
         for i, task in enumerate(self.scenario.tasks):
             waiting = queues[i] - (min(working[i], 1) if self.scenario.collaborative else working[i])
-            arriving, is_full = value_at(task.arrival_rate, self.hour), queues[i] == task.max_queue
             giving_up = waiting / task.patience if task.patience else 0
-            cost += task.holding_cost * queues[i] + task.waiting_cost * waiting
-            cost += task.lost_cost * (giving_up + arriving * is_full)
+            cost += task.holding_cost * queues[i] + task.waiting_cost * waiting + task.lost_cost * giving_up
+            events.append(({i: -1}, giving_up))
+            for size, rate in bunches(task, self.hour):
+                let_in = min(size, task.max_queue - queues[i])
+                cost += task.lost_cost * rate * (size - let_in)
+                events.append(({i: let_in}, rate * (let_in > 0)))
             served = working[i] * task.service_rate * (self.scenario.availability or 1)
-            events += [(i, 1, arriving * (not is_full)), (i, -1, served + giving_up)]
+            usable = 1 if task.usable is None else task.usable
+            added = min(task.makes, stock.max_items - items) if task.makes else -(task.uses or 0)
+            events += [({i: -1, shelf: added}, served * usable), ({i: -1}, served * (1 - usable))]
         return cost, events
 
     def answers(self, state, size):
         """For each action, the next state and the fee. A batch that does not fit is rejected."""
         rejected = self.number[state], size * self.scenario.volunteers.rejection_cost
-        room = self.most_on_site - sum(state[self.n :])
+        room = self.most_on_site - sum(state[self.crews])
         return [rejected] + [
-            (self.shifted(state, axis, size), 0)
+            (self.shifted(state, {axis: size}), 0)
             if size <= min(room, self.caps[axis] - state[axis])
             else rejected
-            for axis in range(self.n, len(state))
+            for axis in range(self.n, self.crews.stop)
         ]
 
     def chances(self, policy):
         """``[state, k, action]``, by asking the policy wherever its answer matters."""
         chances = np.zeros(self.fee.shape)
         for (index, state), (k, size) in product(enumerate(self.states), enumerate(self.sizes)):
-            queues, crews = state[: self.n], state[self.n :]
+            queues, crews = state[: self.n], state[self.crews]
             row = [*queues, sum(crews), size, *crews * self.scenario.assigned]
             row += [self.hour] * bool(self.scenario.horizon)
+            row += state[self.crews.stop :]
             answer = policy(np.array(row)) if (self.after[index, k] != index).any() else 0
             if np.ndim(answer):
                 chances[index, k] = answer
@@ -124,11 +138,21 @@ class Model:
 
     def steady_cost(self, generator, cost_rate, discount_rate):
         if discount_rate:
-            return values_of(generator, cost_rate, discount_rate)[0]
-        # Full queues with nobody on site recur under every policy, if customers come to every task.
-        recurrent = self.number[(*self.caps[: self.n], *[0] * len(self.stays))]
+            return values_of(generator, cost_rate, discount_rate)[self.start]
+        # Full queues with nobody on site recur under every policy, if customers come to every task. With stock, the
+        # policy must also be able to fill the shelf.
+        recurrent = self.number[(*self.caps[: self.n], *[0] * len(self.stays), *self.caps[self.crews.stop :])]
         order = np.roll(np.arange(len(cost_rate)), -recurrent)
         return long_run_shares(generator[np.ix_(order, order)]) @ cost_rate[order]
+
+
+def bunches(task, hour):
+    """Each size of a bunch that is not vanishingly rare, with its rate."""
+    mean = task.mean_bunch or 1
+    sizes = range(1, math.ceil(30 * mean)) if mean > 1 else [1]
+    return [
+        (size, value_at(task.arrival_rate, hour) / mean**2 * (1 - 1 / mean) ** (size - 1)) for size in sizes
+    ]
 
 
 def long_run_shares(rates):
@@ -181,7 +205,7 @@ def cost(scenario, policy, allocation=None, discount_rate=0, changes=()):
         generator, cost_rate = model.chain(model.chances(policy))
         with_cost = np.block([[generator, cost_rate[:, None]], [np.zeros(len(values) + 1)]])
         values = (expm(hours * with_cost) @ [*values, 1])[:-1]
-    return values[0]
+    return values[model.start]
 
 
 def optimum(scenario, allocation=None, discount_rate=0):
@@ -190,7 +214,7 @@ def optimum(scenario, allocation=None, discount_rate=0):
         values, stretches = day_backwards(scenario, allocation)
         for hours, model in stretches:
             values = solve_ivp(model.best_slope, (0, hours), values, rtol=1e-10, atol=1e-12).y[:, -1]
-        return values[0], values
+        return values[model.start], values
     model = Model(scenario, allocation)
     chances = model.chances(lambda _: 0)
     while True:

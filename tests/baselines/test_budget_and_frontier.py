@@ -3,7 +3,14 @@
 import numpy as np
 import plain_solver
 import pytest
-from helpers import any_exact_scenario, assert_reports_agree, small, small_assigned, small_day
+from helpers import (
+    any_exact_scenario,
+    assert_reports_agree,
+    assert_within_error,
+    small,
+    small_assigned,
+    small_day,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -89,6 +96,26 @@ def test_the_policy_randomizes_however_it_is_asked(scenario):
     drawn, expected = best.policy.predict([row] * 10_000)[0], chances[(*state, size, action)]
     assert 0.01 < expected < 0.99
     assert (drawn == action).mean() == pytest.approx(expected, abs=0.03)
+
+
+def test_a_budget_is_not_spent_on_volunteers_who_change_nothing():
+    scenario = small(1, staff=2, tasks__a__max_queue=2, volunteers__rejection_cost=0)
+    assert baselines.solve_within(scenario, 100).volunteer_cost == 0
+
+
+@settings(max_examples=15)
+@given(any_exact_scenario())
+def test_an_ample_budget_spends_what_the_frontiers_last_corner_does(data):
+    last = baselines.frontier(data, 0).points[-1]
+    assert baselines.solve_within(data, 1e6).volunteer_cost == pytest.approx(last.volunteer_cost, abs=1e-6)
+
+
+def test_a_policy_that_overspends_in_a_standard_episode_says_so():
+    with pytest.warns(vc.ResultWarning):
+        best = baselines.solve_within("study1", 2.5)
+    assert "spends about 3.02 per hour" in best.report.notes[-1]
+    costs = vc.collect(best.policy, "study1", 2_000, objective="budget").costs
+    assert_within_error(3.42 * costs.mean(axis=1), 3.02)
 
 
 def test_a_budget_that_nothing_can_meet_is_refused_with_one_that_can_be_met():

@@ -11,8 +11,9 @@ from helpers import ROOT
 import volconv_gym as vc
 from volconv_gym import baselines, suite
 from volconv_gym.baselines._shipped import shipped_agents, shipped_path
+from volconv_gym.scenario import PRESETS
 
-FOR_PRESETS = [agent for agent in shipped_agents() if agent[1] != "new_sites"]
+FOR_PRESETS = [agent for agent in shipped_agents() if agent[1] in PRESETS]
 
 
 @pytest.mark.parametrize(("algorithm", "most"), [("ppo", 0.1), ("dqn", 0.4)])

@@ -1,5 +1,6 @@
 """``solve``, against the plain solver, closed forms and the reference values."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -277,3 +278,14 @@ def test_a_solve_is_the_same_to_the_last_digit_on_any_number_of_threads(monkeypa
         monkeypatch.setattr(_stencil, "spare_threads", lambda count=count: count)
         found.append(baselines.solve(scenario).values)
     assert np.array_equal(*found)
+
+
+def test_an_allocation_that_gains_by_losing_customers_at_the_caps_gets_a_note():
+    with pytest.warns(vc.ResultWarning, match="The optimal allocation loses .* so the caps may be all"):
+        free = baselines.solve("study1", allocation="optimal")
+    assert free.lost_share > 1.4 * baselines.solve("study1").lost_share
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        baselines.solve(
+            vc.load_scenario("study1", {"tasks.0.lost_cost": 5, "tasks.1.lost_cost": 5}), allocation="optimal"
+        )

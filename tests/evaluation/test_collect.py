@@ -39,7 +39,7 @@ def test_each_episode_is_one_of_the_single_env(env_id, scenario, objective):
     data = vc.collect(baselines.admit_all(scenario), scenario, 8, explore=0.5, **arguments)
     env = gym.make(env_id, scenario=scenario, disable_env_checker=True, **arguments)
     for episode, length in enumerate(data.lengths):
-        rows = [env.reset(seed=int(data.seeds[episode]))[0]]
+        rows = [env.reset(seed=data.seeds[episode])[0]]
         steps = [env.step(action) for action in data.actions[episode, :length]]
         rows += [step[0] for step in steps]
         assert np.array_equal(data.observations[episode, :length], rows[:-1])
@@ -151,7 +151,7 @@ def test_minari_loads_the_export_and_nothing_is_replaced_or_left_half_written(tm
     for episode, length, probabilities in zip(dataset, data.lengths, data.probabilities, strict=True):
         assert episode.infos["probability"].tolist() == probabilities[:length].tolist()
         env = dataset.recover_environment()
-        first = env.reset(seed=int(data.seeds[episode.id]))[0]
+        first = env.reset(seed=data.seeds[episode.id])[0]
         rows, rewards, _, _, infos = zip(*map(env.step, episode.actions), strict=True)
         assert np.array_equal(episode.observations, [first, *rows])
         assert np.array_equal(episode.rewards, rewards)

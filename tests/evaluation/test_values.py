@@ -88,10 +88,44 @@ def test_the_envs_own_returns_agree(scenario, low_variance):
         assert_within_error(returns[taken] - first_q[taken] + exact.start, exact.start)
 
 
+@pytest.mark.parametrize("scenario", [small(), small_assigned()], ids=["shared", "assigned"])
+def test_each_part_is_what_the_logged_rewards_and_costs_return(scenario):
+    policy, discounts = baselines.admit_all(scenario), 0.7 ** np.arange(40)
+    customers, volunteers = (
+        vc.values(policy, scenario, 0.7, part=part) for part in ("customers", "volunteers")
+    )
+    data = vc.collect(policy, scenario, 3_000, max_episode_steps=40, objective="budget")
+    assert_within_error(data.rewards @ discounts, customers.start)
+    assert_within_error(-data.costs @ discounts, volunteers.start)
+    rows = data.observations[:5]
+    assert customers.q(rows) + volunteers.q(rows) == pytest.approx(vc.values(policy, scenario, 0.7).q(rows))
+
+
+def test_a_part_of_the_optimum_is_that_of_the_policy_that_is_best_for_the_whole():
+    parts = [vc.values(None, small(), 0.9, part=part).start for part in ("customers", "volunteers")]
+    assert sum(parts) == pytest.approx(vc.values(None, small(), 0.9).start)
+
+
+def test_a_front_that_an_episode_can_beat_gets_a_note():
+    env = gym.make(IDS[0], scenario=small(1)).unwrapped
+    with pytest.warns(vc.ResultWarning, match=r"leaves out 36.8% .* max_episode_steps=6_905"):
+        env.pareto_front(0.999)
+    with pytest.warns(vc.ResultWarning, match="only right to about 10.0%"):
+        env.pareto_front(1e-6)
+
+
+def test_a_front_keeps_its_tolerance_where_the_wait_for_the_first_batch_dwarfs_the_episode():
+    env = gym.make(IDS[0]).unwrapped
+    rough, fine = (-np.array(env.pareto_front(0.001, tolerance)) for tolerance in (0.01, 1e-3))
+    assert len(fine) > len(rough) > 2
+    assert (np.interp(fine[:, 1], rough[:, 1], rough[:, 0]) <= 1.01 * fine[:, 0]).all()
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: vc.values(None, small(), 1), "gamma must lie"),
+        (lambda: vc.values(None, small(), 0.9, part="staff"), "part must be one of"),
         (lambda: vc.values(None, "surge", 0.9), "needs a steady scenario"),
         (lambda: vc.values(None, small(), 0.9).q([0, 0, 6, 1]), r"never shows \[0, 0, 6, 1\]"),
         (lambda: vc.values(None, small(), 0.9).q([[0.5, 0, 1, 1]]), "raw observations"),

@@ -164,7 +164,7 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
     monkeypatch.setattr("volconv_gym._support.resources._CGROUP_LIST", tmp_path / "listing")
     monkeypatch.setattr("volconv_gym._support.resources._CGROUP_ROOT", tmp_path)
     with pytest.raises(vc.ScenarioError, match="Lower max_queue"):
-        vc.baselines.solve("study1")
+        vc.baselines.solve("warehouse")
 
 
 def test_kernels_take_read_only_inputs():

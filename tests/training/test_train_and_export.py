@@ -10,7 +10,17 @@ import numpy as np
 import pytest
 import reference_values as reference
 import torch
-from helpers import ASSIGN_ID, IDS, assert_reports_agree, small, small_assigned, small_day, solved
+from helpers import (
+    ASSIGN_ID,
+    IDS,
+    MODEL_ENVS,
+    STOCKED_ENVS,
+    assert_reports_agree,
+    small,
+    small_assigned,
+    small_day,
+    solved,
+)
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
@@ -33,11 +43,13 @@ def trained():
     return training.train("ppo", "study1", steps=50_000)
 
 
-@pytest.mark.parametrize("env_id", IDS)
-def test_sb3s_checker_has_no_warning(env_id):
+@pytest.mark.parametrize(
+    ("env_id", "arguments"), [*((env_id, {}) for env_id in IDS), *MODEL_ENVS, *STOCKED_ENVS]
+)
+def test_sb3s_checker_has_no_warning(env_id, arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id))
+        check_env(gym.make(env_id, **arguments))
 
 
 @pytest.mark.slow

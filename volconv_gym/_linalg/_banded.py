@@ -63,11 +63,7 @@ class Elimination:
         size = len(matrix.diagonal)
         self._band = band
         self._factors = np.zeros((size, band.below + band.above + 1))
-        # One offset of the stencil may stand for several moves, which the band's order sets apart.
-        place = band.restored(np.arange(size))
-        for offset, rates in zip(matrix.offsets, matrix.rates, strict=True):
-            states = np.flatnonzero(rates)
-            self._factors[place[states], band.below + place[states + offset] - place[states]] = rates[states]
+        _spread(matrix, band.restored(np.arange(size)), band.below, self._factors)
         leaks = band.reordered(np.full(size, leak, np.float64))
         step = max(_PRODUCTS_PER_CALL // band.products_per_state, 1)
         for stop in range(size, 0, -step):
@@ -98,6 +94,15 @@ class Elimination:
         _unwind(self._factors, self._band.below, self._root, shares, exponents)
         shares = np.ldexp(shares, exponents - exponents[shares > 0].max())
         return self._band.restored(shares / shares.sum())
+
+
+@kernel
+def _spread(matrix: Stencil, place: Array, below: int, factors: Array) -> None:
+    """Put each rate in the band. One offset may stand for several moves, which the band's order sets apart."""
+    for k, offset in enumerate(matrix.offsets):
+        for state, rate in enumerate(matrix.rates[k]):
+            if rate > 0.0:
+                factors[place[state], below + place[state + offset] - place[state]] = rate
 
 
 @kernel

@@ -5,10 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from volconv_gym._support import check_choice
+from volconv_gym._support import InputError, check_choice
 from volconv_gym.baselines._catalogue import BASELINES
 from volconv_gym.baselines._network import Network, load_agent
 from volconv_gym.baselines._rule import Rule
+from volconv_gym.models import Model
 from volconv_gym.scenario import Scenario, is_same_problem
 
 _SHIPPED = Path(__file__).with_name("weights")
@@ -28,11 +29,13 @@ def shipped_agents() -> list[tuple[str, str]]:
 
 def pretrained(algorithm: str, scenario: str = "study1") -> Network:
     """A shipped agent: ``"ppo"`` or ``"dqn"`` for ``"study1"`` and ``"study2"``, or ``"ppo"`` for ``"surge"``,
-    ``"warehouse"``, ``"shelter"`` and ``"county"``. For ``"new_sites"`` there are ``"ppo"`` and ``"regret"``, which
-    was trained on other sites' exact regret.
+    ``"warehouse"``, ``"shelter"``, ``"county"`` and ``"depot"``, and for the models ``"donations"`` and ``"moves"``.
+    For ``"new_sites"`` there are ``"ppo"`` and ``"regret"``, which was trained on other sites' exact regret.
 
     It runs without torch. ``.metadata["command"]`` says how it was made.
     """
+    if isinstance(scenario, Model):
+        raise InputError('pretrained takes a name; those of the models are "donations" and "moves"')
     key = (str(algorithm).lower(), str(getattr(scenario, "name", scenario)).lower())
     check_choice("(algorithm, scenario)", key, shipped_agents())
     return load_agent(shipped_path(*key))

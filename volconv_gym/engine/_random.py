@@ -45,10 +45,11 @@ def uniform(stream: Record) -> float:
 
 
 @inlined
-def word(stream: Record) -> np.uint32:
-    """32 random bits."""
+def two_words(stream: Record) -> tuple[np.uint32, np.uint32]:
+    """Each has 32 random bits."""
     stream.position += _STRIDE
-    return np.uint32(_bits_at(stream.position) >> np.uint64(32))
+    bits = _bits_at(stream.position)
+    return np.uint32(bits >> np.uint64(32)), np.uint32(bits)
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Random walks on a table of events, from one decision to the next.
 
-Each event takes one random word, which is compared with its state's thresholds. No time is drawn: a visit to a state
+Each event takes one 32-bit word, which is compared with its state's thresholds. No time is drawn: a visit to a state
 counts its expected cost and hours, which leaves every mean as it is.
 """
 
@@ -13,10 +13,9 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, inlined, kernel
 from volconv_gym._support.threads import run_split
 from volconv_gym.engine._layout import STREAM, record
-from volconv_gym.engine._random import uniform, word
+from volconv_gym.engine._random import two_words, uniform
 from volconv_gym.engine._steps import COST, HOLD, HOURS, RESTART, REWARD
 
-_MOST_UNROLLED = 16
 _WALKER = record(
     ("state decision answers", np.int64),
     ("cost hours", np.float64),
@@ -71,10 +70,8 @@ class Walks:
         table, count = self._table, len(commands)
         observations = np.empty((count, len(table.strides) + 1), np.float32)
         results, self.masks = np.zeros((HOURS + 1, count)), np.empty_like(self.masks)
-        # numba compiles the kernel for each length of this tuple, and unrolls the comparisons.
-        moves = (0,) * min(len(table.offsets), _MOST_UNROLLED + 1)
         arrays = self._walkers, self._unfinished, commands, observations, results, self.masks
-        run_split(partial(_step_walks, table, moves, low_variance, *arrays), count, threads)
+        run_split(partial(_step_walks, table, low_variance, *arrays), count, threads)
         return observations, results
 
     def count_rows(self) -> Array:
@@ -102,7 +99,6 @@ class Walks:
 @kernel
 def _step_walks(
     table: WalkTable,
-    moves: tuple[int, ...],
     low_variance: bool,
     walkers: Array,
     unfinished: Array,
@@ -119,7 +115,7 @@ def _step_walks(
             results[COST, index] = _obey(table, walkers[index], commands[index])
             unfinished[first + count] = index
             count += 1
-    _walk_to_decisions(table, moves, walkers, unfinished[first:], count)
+    _walk_to_decisions(table, walkers, unfinished[first:], count)
     for index in range(first, end):
         walker = walkers[index]
         if commands[index] != HOLD:
@@ -158,26 +154,30 @@ def _obey(table: WalkTable, walker: Record, command: int) -> float:
 
 
 @inlined
-def _walk_to_decisions(
-    table: WalkTable, moves: tuple[int, ...], walkers: Array, unfinished: Array, count: int
-) -> None:
-    """The unfinished walkers take one event each in turn, so that none waits for its own state to load."""
-    thresholds, offsets, visits = table.thresholds, table.offsets, table.visits
-    decision = np.uint64(len(moves) - 1 if len(moves) <= _MOST_UNROLLED else len(offsets) - 1)
+def _walk_to_decisions(table: WalkTable, walkers: Array, unfinished: Array, count: int) -> None:
+    """The unfinished walkers take two events each in turn, so that none waits for its own state to load."""
     while count:
-        kept = np.uint64(0)
-        for place in range(np.uint64(count)):
-            index = unfinished[place]
-            walker = walkers[index]
-            state, drawn, move = np.uint64(walker.state), word(walker.event_stream), np.uint64(0)
-            for threshold in range(decision):
-                move += np.uint64(drawn >= thresholds[state, threshold])
-            walker.cost += visits[state, 0]
-            walker.hours += visits[state, 1]
-            walker.state += offsets[move]
-            unfinished[kept] = index
-            kept += np.uint64(move < decision)
-        count = int(kept)
+        place = 0
+        while place < count:
+            walker = walkers[unfinished[np.uint64(place)]]
+            first, second = two_words(walker.event_stream)
+            if _moves_on(table, walker, first) and _moves_on(table, walker, second):
+                place += 1
+            else:
+                count -= 1
+                unfinished[place] = unfinished[count]
+
+
+@inlined
+def _moves_on(table: WalkTable, walker: Record, word: np.uint32) -> bool:
+    """Take one event, unless a decision comes first."""
+    state, move, decision = np.uint64(walker.state), np.uint64(0), np.uint64(len(table.offsets) - 1)
+    for threshold in range(decision):
+        move += np.uint64(word >= table.thresholds[state, threshold])
+    walker.cost += table.visits[state, 0]
+    walker.hours += table.visits[state, 1]
+    walker.state += table.offsets[move]
+    return bool(move < decision)
 
 
 @inlined

@@ -151,7 +151,8 @@ class CompiledVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         for key, values in entries.items():
             infos[key], infos[f"_{key}"] = values, present.copy()
         if (masks := self._masks(observations)) is not None:
-            masks = masks & present[:, None]
+            masks = masks.copy()
+            masks[~present] = False
             infos |= {"action_mask": masks.view(np.int8), "_action_mask": present.copy()}
         return infos
 

@@ -7,6 +7,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.evaluation._adapter import CheckedPolicy
 from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyLike
+from volconv_gym.evaluation._stored import is_raw, normalization_notes, require_scaled_once
 from volconv_gym.exact import Chain
 from volconv_gym.models import ModelColumns, columns_of, model_space
 
@@ -22,7 +23,9 @@ class ModelAdapter(CheckedPolicy):
         self._chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
         if isinstance(policy, Policy):
             _require_same_columns(policy, columns)
-        self.notes = self._notes_on_spaces(policy, columns)
+        if self.scaler is not None:
+            require_scaled_once(policy)
+        self.notes = normalization_notes(policy) + self._notes_on_spaces(policy, columns)
 
     def observations(self, chain: Chain, states: Array, decisions: Array) -> Array:
         return np.column_stack([chain.counts_in(states), decisions + 1]).astype(np.float32)
@@ -44,7 +47,7 @@ class ModelAdapter(CheckedPolicy):
         if getattr(space, "shape", None) != ours.shape:
             raise MisfitError(f"the policy reads {space}, and the model shows {columns}. {_TRAIN_ONE}")
         seen = getattr(policy, "_last_obs", None)
-        if self.scaler is None and isinstance(seen, np.ndarray) and (seen != np.round(seen)).any():
+        if self.scaler is None and seen is not None and not is_raw(seen):
             raise MisfitError(
                 "the last observation that the agent saw does not hold whole counts, so its inputs were scaled. "
                 "Attach its VecNormalize with agent.set_env, or score a predict that scales them"

@@ -14,7 +14,7 @@ from volconv_gym.scenario import Scenario, ScenarioError
 FEWEST_NUMBERS_PER_STATE = 20
 _USABLE_MEMORY = 0.8
 # So few numbers fit wherever the package itself does, so the system need not be asked.
-_SURELY_FIT = 10_000_000
+_SURELY_FIT = 1_000_000
 
 
 class Named(Protocol):

@@ -10,7 +10,7 @@ from volconv_gym._linalg import Values
 from volconv_gym._support import Array
 from volconv_gym.exact._allocation import allocate
 from volconv_gym.exact._chain import Chain, most_wanted
-from volconv_gym.exact._memory import FEWEST_NUMBERS_PER_STATE, require_memory
+from volconv_gym.exact._memory import FEWEST_NUMBERS_PER_STATE, require_memory, require_memory_if_large
 from volconv_gym.exact._scenario_rows import (
     ScenarioRows,
     count_caps,
@@ -48,6 +48,11 @@ def _caps(scenario: Scenario) -> dict[str, int]:
 
 def copies_that_fit(scenario: Scenario) -> int:
     """How many solves of a scenario fit in memory side by side. Raises ``ScenarioError`` if none does."""
+    return require_memory(scenario, *_size_of_a_solve(scenario))
+
+
+def _size_of_a_solve(scenario: Scenario) -> tuple[int, int]:
+    """The number of states, and how many numbers are held for each."""
     crew_caps = [crew.cap or 0 for crew in crews(scenario)]
     moves = len(crew_caps) * min(len(batch_probabilities(scenario)), max(crew_caps))
     for task, mean_bunch in zip(scenario.tasks, mean_bunches(scenario), strict=True):
@@ -58,7 +63,7 @@ def copies_that_fit(scenario: Scenario) -> int:
         + _NUMBERS_PER_MOVE * moves
     )
     states = math.prod(cap + 1 for cap in _caps(scenario).values())
-    return require_memory(scenario, states, FEWEST_NUMBERS_PER_STATE + numbers)
+    return states, FEWEST_NUMBERS_PER_STATE + numbers
 
 
 def is_solvable(scenario: Scenario) -> bool:
@@ -84,7 +89,7 @@ class ScenarioChain(Chain):
         self, scenario: Scenario, period: Period | None = None, working: Sequence[Array] | None = None
     ) -> None:
         """``working`` replaces the priority, with an array for each task that has the table's axes."""
-        copies_that_fit(scenario)
+        require_memory_if_large(scenario, *_size_of_a_solve(scenario))
         self.scenario, self.periods, self._given_working = scenario, periods(scenario), working
         self.period = period or self.periods[0]
         self.batch_law = np.array(batch_probabilities(scenario))

@@ -220,7 +220,10 @@ class EventTable:
 
     def _numbers(self, where: str, given: Any) -> Array:
         """A finite copy with an axis for each count."""
-        values = np.asarray(given)
+        try:
+            values = np.asarray(given)
+        except ValueError:  # ragged
+            values = np.asarray(None)
         example = f"{self.name}[{next(iter(self._caps))!r}]"
         if values.dtype.kind not in "biuf":
             raise InputError(
