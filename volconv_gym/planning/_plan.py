@@ -14,7 +14,6 @@ from volconv_gym.evaluation import Adapter, announced
 from volconv_gym.planning._inputs import calendar_date, demand_factor, target_share
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import (
-    ALTERNATIVE_SHARE,
     Alternative,
     Door,
     Outcome,
@@ -188,7 +187,7 @@ def plan(
         others = trade_off(simulator, rule, outcome, admits_everyone=not is_confirmed)
         advance(0.9)
         changed = {
-            key: outcome_of(simulator.on(what_if.applied_to(scenario)), rule, ALTERNATIVE_SHARE)
+            key: outcome_of(simulator.on(what_if.applied_to(scenario)), rule, simulator.rough_share)
             for key, what_if in what_ifs(scenario).items()
         }
         return Plan(
@@ -204,7 +203,7 @@ def plan(
             _profile=simulator.experiment.profile(Adapter(rule, scenario), simulator.seed, simulator.jobs),
             _shifts=shifts,
             _item_shortage=item_shortage(simulator, outcome, more_staff),
-            _at_best=with_ample_items(simulator, others[-1].outcome, ALTERNATIVE_SHARE),
+            _at_best=with_ample_items(simulator, others[-1].outcome),
             _trade_off=others,
             _today=None if today is None else _present_limit(simulator, today),
             _other_door=None if other_door is None else _other_door(simulator, other_door),
@@ -220,7 +219,7 @@ def _present_limit(simulator: Simulator, limit: int) -> Alternative:
 
 def _other_door(simulator: Simulator, rule: PlainRule) -> Alternative:
     label = "A plan that also counts customers" if crowd_step(rule) else "A plan by the clock alone"
-    return Alternative(label, outcome_of(simulator, rule, ALTERNATIVE_SHARE))
+    return Alternative(label, outcome_of(simulator, rule, simulator.rough_share))
 
 
 def _require_an_aim(scenario: Scenario, target: float | None) -> None:

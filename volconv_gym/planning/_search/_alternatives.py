@@ -12,8 +12,6 @@ from volconv_gym.planning._search._simulator import Simulator
 from volconv_gym.scenario import has
 
 THIS_PLAN, EVERYONE = "This plan", "Admit everyone"
-# The share of a full sample for a figure that is only set beside the plan's own.
-ALTERNATIVE_SHARE = 1 / 8
 _NEIGHBOURS = 3
 
 
@@ -32,7 +30,7 @@ def trade_off(
     space = LimitSpace(simulator.scenario, crowd_step(rule))
 
     def tried(label: str, other: PlainRule) -> Alternative:
-        return Alternative(label, outcome_of(simulator, other, ALTERNATIVE_SHARE))
+        return Alternative(label, outcome_of(simulator, other, simulator.rough_share))
 
     if admits_everyone:
         found = [tried(label, other) for label, other in _fixed_limits(simulator, space, outcome).items()]

@@ -24,7 +24,6 @@ from volconv_gym.scenario import Scenario, days_vary, has
 Door = Literal["auto", "clock", "crowd"]
 # Counting the crowd is more work at the door, so it must save at least this share of the hours or the cost.
 _LEAST_SAVING = 0.1
-_SHARE_TO_COMPARE = 1 / 8
 
 
 class Choice(NamedTuple):
@@ -54,7 +53,9 @@ def choose_rule(simulator: Simulator, door: Door, progress: bool | None, advance
     if not tries_both or admits_nobody(rule):
         return Choice(rule, True)
     by_crowd = _least_cost(Tuner(scenario, tuning), follows_crowd=True)
-    if _crowd_saves_enough(simulator, rule, by_crowd):
+    both_runs = simulator.run([rule, by_crowd], simulator.seeds(SEARCH_SEEDS, simulator.rough_share))
+    clock_cost, crowd_cost = (runs.totals.cost.mean() for runs in both_runs)
+    if crowd_cost <= (1 - _LEAST_SAVING) * clock_cost:
         return Choice(by_crowd, True, other_door=rule)
     return Choice(rule, True, other_door=by_crowd)
 
@@ -71,7 +72,7 @@ def _for_target(simulator: Simulator, door: Door, tries_both: bool, advance: Adv
     advance(0.15)
     if tries_both:
         other = draft(simulator, follows_crowd=True)
-        if _crowd_saves_enough(simulator, chosen.rule, other.rule):
+        if other.hours <= (1 - _LEAST_SAVING) * chosen.hours:
             chosen, other = other, chosen
         other_door = other.rule
     return Choice(*refined(simulator, chosen, stage(advance, 0.4, 1)), other_door)
@@ -83,15 +84,6 @@ def _more_never_harm(scenario: Scenario) -> bool:
     With crews, a different split of the same people may. With a small shelf, more hands may sort what has no room yet.
     """
     return not (scenario.assigned or (scenario.stock and scenario.stock.max_items))
-
-
-def _crowd_saves_enough(simulator: Simulator, by_clock: PlainRule, by_crowd: PlainRule) -> bool:
-    both_runs = simulator.run([by_clock, by_crowd], simulator.seeds(SEARCH_SEEDS, _SHARE_TO_COMPARE))
-    if simulator.target is None:
-        clock, crowd = (runs.totals.cost.mean() for runs in both_runs)
-    else:
-        clock, crowd = (runs.totals.volunteer_hours.mean() for runs in both_runs)
-    return bool(crowd <= (1 - _LEAST_SAVING) * clock)
 
 
 def _least_cost(tuner: Tuner, follows_crowd: bool) -> PlainRule:

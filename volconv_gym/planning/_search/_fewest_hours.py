@@ -18,7 +18,7 @@ from volconv_gym.baselines import CROWD_STEPS
 from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._limits import LimitSpace, PlainRule, least
 from volconv_gym.planning._search._neighbourhood import Neighbourhood
-from volconv_gym.planning._search._simulator import CONFIRM_SEEDS, SEARCH_SEEDS, Simulator
+from volconv_gym.planning._search._simulator import CONFIRM_SEEDS, SEARCH_SEEDS, Simulator, TargetScore
 
 
 class _Stage(NamedTuple):
@@ -36,21 +36,29 @@ class _Stage(NamedTuple):
 
 
 _ROUGH, _CLOSER, _FINE = _Stage(1 / 128, 1 / 2, 3), _Stage(1 / 32, 1 / 5, 2), _Stage(1 / 12, 0, 1)
-# The shares of a full sample that choose `one_more_per`, and that measure how far from the target a draft is.
-_CROWD_STEP_SHARE, _DRAFT_SHARE = 1 / 64, 1 / 8
+# The share of a full sample that chooses `one_more_per`.
+_CROWD_STEP_SHARE = 1 / 64
 # The number of full samples that measure how far from the target the last round's centre is.
 _FINAL_SAMPLES = 2
-# The margins that the candidates aim at, in standard errors of that last measurement.
-_SAFETY_MARGINS = (1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 16)
+# The margins that the candidates aim at, in standard errors of that last measurement. They rise slowly and far, since
+# the best set of steps may promise many errors more than it gives.
+_SAFETY_MARGINS = 2 * 1.2 ** np.arange(28)
 # A larger `one_more_per` makes the door's table shorter, so it may add this share of the volunteer-hours.
 _PRICE_OF_SHORTER_TABLE = 0.01
 
 
 class Draft(NamedTuple):
-    """Limits that roughly meet the target, and the kind of rule that they are for."""
+    """Limits that come near the target, and the kind of rule that they are for.
+
+    Attributes:
+        shortfall: By how much the target is missed however high the limits are.
+        hours: The volunteer-hours that limits of this shape need to meet the target exactly.
+    """
 
     space: LimitSpace
     limits: Array
+    shortfall: float
+    hours: float
 
     @property
     def rule(self) -> PlainRule:
@@ -59,11 +67,12 @@ class Draft(NamedTuple):
 
 def draft(simulator: Simulator, follows_crowd: bool) -> Draft:
     space = LimitSpace(simulator.scenario, _best_crowd_step(simulator) if follows_crowd else None)
-    limits = _start(simulator, space, simulator.seeds(SEARCH_SEEDS, _ROUGH.share))
-    near = _last_round(simulator, space, limits, _ROUGH)
-    (runs,) = simulator.run([space.rule(near.centre)], simulator.seeds(SEARCH_SEEDS, _DRAFT_SHARE))
-    near.margins = simulator.score(runs).margins
-    return Draft(space, near.best())
+    seeds = simulator.seeds(SEARCH_SEEDS, _ROUGH.share)
+    # Flat limits can do better than those that follow the load, if that changes faster than volunteers leave.
+    starts = [_levelled(simulator, space, shape, seeds) for shape in (space.guess, _flat_guess(space))]
+    start = min(starts, key=lambda one: (one.shortfall, one.hours))
+    limits = _last_round(simulator, space, start.limits, _ROUGH).best()
+    return _levelled(simulator, space, limits, simulator.seeds(SEARCH_SEEDS, simulator.rough_share))
 
 
 def refined(simulator: Simulator, start: Draft, advance: Advance) -> tuple[PlainRule, bool]:
@@ -77,8 +86,8 @@ def refined(simulator: Simulator, start: Draft, advance: Advance) -> tuple[Plain
     _, near.margins, errors = simulator.score(runs)
     candidates = [near.best(margin * errors) for margin in _SAFETY_MARGINS]
     doublings = (space.highest - space.lowest).bit_length()
-    candidates += [near.best() + 2**doubling for doubling in range(doublings)]
-    everyone = space.everyone(near.best())
+    candidates += [near.centre + 2**doubling for doubling in range(doublings)]
+    everyone = space.everyone(near.centre)
     for rule in dict.fromkeys([*map(space.rule, candidates), everyone]):
         if confirms(simulator, rule, similar=runs):
             return rule, True
@@ -104,15 +113,10 @@ def _best_crowd_step(simulator: Simulator) -> int:
 
     @cache
     def hours_needed(place: int) -> float:
-        """Whole-number limits overshoot the target, so interpolate between those that meet it and the next lower."""
         if not 1 <= place < len(CROWD_STEPS):  # a row for every single customer would be too long a table
             return math.inf
         space = LimitSpace(simulator.scenario, CROWD_STEPS[place])
-        limits = _just_enough(simulator, space, _flat_guess(space), seeds)
-        above, below = map(
-            simulator.score, simulator.run([space.rule(limits), space.rule(limits - 1)], seeds)
-        )
-        return float(np.interp(0, [below.margins.min(), above.margins.min()], [below.hours, above.hours]))
+        return _levelled(simulator, space, _flat_guess(space), seeds).hours
 
     place = CROWD_STEPS.index(4)
     while (best := min(place, place + 1, place - 1, key=hours_needed)) != place:
@@ -123,28 +127,34 @@ def _best_crowd_step(simulator: Simulator) -> int:
     return CROWD_STEPS[place]
 
 
-def _start(simulator: Simulator, space: LimitSpace, seeds: Array) -> Array:
-    """Start from limits that follow the load.
-
-    Use flat limits if they do better, as they can when the load changes faster than volunteers leave.
-    """
-    starts = [_just_enough(simulator, space, shape, seeds) for shape in (space.guess, _flat_guess(space))]
-    scores = map(simulator.score, simulator.run([space.rule(limits) for limits in starts], seeds))
-    shortfall_and_hours = [(-score.margins.clip(max=0).sum(), score.hours) for score in scores]
-    return starts[shortfall_and_hours.index(min(shortfall_and_hours))]
-
-
 def _flat_guess(space: LimitSpace) -> Array:
     return np.full(len(space.guess), round(space.guess.mean()))
 
 
-def _just_enough(simulator: Simulator, space: LimitSpace, limits: Array, seeds: Array) -> Array:
-    """Raise or lower all limits by the same amount, until they only just meet the target or admit everyone."""
-    most = space.highest - limits.min()
-    rise = least(lambda rise: _meets_target(simulator, space.rule(limits + rise), seeds), most)
-    if rise == 0:
-        return _lowered(simulator, space, limits, seeds)
-    return space.clipped(limits + (most if rise is None else rise))
+def _levelled(simulator: Simulator, space: LimitSpace, limits: Array, seeds: Array) -> Draft:
+    """Raise or lower all limits by the same amount, until they come nearest to the target."""
+
+    @cache
+    def score(shift: int) -> TargetScore:
+        (runs,) = simulator.run([space.rule(limits + shift)], seeds)
+        return simulator.score(runs)
+
+    def margin(shift: int) -> float:
+        return float(score(shift).margins.min())
+
+    most_rise, most_drop = space.highest - limits.min(), limits.max() - space.lowest
+    enough = least(lambda rise: margin(rise) >= 0, most_rise)
+    if enough is None:
+        shortfall = -score(most_rise).margins.clip(max=0).sum()
+        return Draft(space, space.clipped(limits + most_rise), shortfall, score(most_rise).hours)
+    if enough == 0:
+        drop = least(lambda drop: margin(-drop - 1) < 0, most_drop)
+        enough = -(most_drop if drop is None else drop)
+    # Whole numbers overshoot the target, so interpolate between the limits that meet it and the next lower.
+    both = enough - 1, enough
+    hours = np.interp(0, [margin(shift) for shift in both], [score(shift).hours for shift in both])
+    nearest = min(both, key=lambda shift: abs(margin(shift)))
+    return Draft(space, space.clipped(limits + nearest), 0.0, float(hours))
 
 
 def _lowered(simulator: Simulator, space: LimitSpace, limits: Array, seeds: Array) -> Array:
@@ -152,11 +162,11 @@ def _lowered(simulator: Simulator, space: LimitSpace, limits: Array, seeds: Arra
 
     This comes before the steps, because a step in a limit that is never reached would show no effect.
     """
+
+    def misses_below(drop: int) -> bool:
+        (runs,) = simulator.run([space.rule(limits - drop - 1)], seeds)
+        return bool((simulator.score(runs).margins < 0).any())
+
     most = limits.max() - space.lowest
-    drop = least(lambda drop: not _meets_target(simulator, space.rule(limits - drop - 1), seeds), most)
+    drop = least(misses_below, most)
     return space.clipped(limits - (most if drop is None else drop))
-
-
-def _meets_target(simulator: Simulator, rule: PlainRule, seeds: Array) -> bool:
-    (runs,) = simulator.run([rule], seeds)
-    return bool((simulator.score(runs).margins >= 0).all())

@@ -46,11 +46,12 @@ def item_shortage(simulator: Simulator, outcome: Outcome, more_staff: tuple[int 
     return ItemShortage(crews, True, least(is_enough, _AMPLE_ITEMS) if scenario.horizon else None)
 
 
-def with_ample_items(simulator: Simulator, outcome: Outcome, share: float) -> Outcome:
+def with_ample_items(simulator: Simulator, outcome: Outcome) -> Outcome:
     """What the rule of that outcome would achieve if items never ran out."""
     if not outcome.report.out_of_stock:
         return outcome
-    return outcome_of(simulator.on(_with_more_items(simulator.scenario, _AMPLE_ITEMS)), outcome.rule, share)
+    stocked = simulator.on(_with_more_items(simulator.scenario, _AMPLE_ITEMS))
+    return outcome_of(stocked, outcome.rule, simulator.rough_share)
 
 
 def _with_more_items(scenario: Scenario, more: int) -> Scenario:

@@ -13,8 +13,6 @@ from volconv_gym.scenario import Scenario
 
 # A share that is within this many standard errors of the target may lie on either side of it.
 TOO_CLOSE_TO_CALL = 2
-# In long runs, or the days that are worth as many. With fewer, neighbouring rules may appear in the wrong order.
-_FEWEST_SAMPLES = 32
 _BAD_DAY_QUANTILE = 0.1
 
 
@@ -82,8 +80,7 @@ def demand_tasks(scenario: Scenario) -> list[int]:
 def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Outcome:
     """Simulate a rule on the seeds for reporting, with that share of a full sample."""
     scenario, tasks = simulator.scenario, tasks_with_target(simulator.scenario)
-    least_share = min(_FEWEST_SAMPLES * simulator.experiment.runs_per_sample / simulator.size, 1)
-    (runs,) = simulator.run([rule], simulator.seeds(REPORT_SEEDS, max(share, least_share)))
+    (runs,) = simulator.run([rule], simulator.seeds(REPORT_SEEDS, share))
     totals, report, growing = runs.totals, simulator.experiment.report(runs), simulator.growing(runs)
     _, margins, errors = simulator.score(runs, long_waits_count_as_growth=False)
     bad_day = good_days = None

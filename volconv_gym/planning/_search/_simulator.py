@@ -17,6 +17,7 @@ from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
 SEARCH_SEEDS, CONFIRM_SEEDS, REPORT_SEEDS = (5, 0), (5, 1), (5, 2)
 # A full sample takes about this many events, but its size stays within these bounds, counted in long runs.
 _EVENTS, _FEWEST_SAMPLES, _MOST_SAMPLES = 1.6e7, 32, 1_024
+_ROUGH_SHARE = 1 / 8
 # Days that vary are noisier, and a noisy estimate makes a plan admit spare volunteers.
 _MORE_IF_DAYS_VARY = 1.5
 # A rule's runs are split among the cores, but a job with fewer events than this takes longer to set up than to run.
@@ -53,6 +54,7 @@ class Simulator:
 
     Attributes:
         size: The number of runs in a full sample. Each use takes a share or a multiple of it.
+        rough_share: The share for a figure that is only set beside another.
     """
 
     def __init__(self, scenario: Scenario, target: float | None, seed: int, effort: float, jobs: int) -> None:
@@ -64,6 +66,7 @@ class Simulator:
         if days_vary(scenario):
             samples *= _MORE_IF_DAYS_VARY
         self.size = max(round(effort * samples), 8) * self._runs_per_sample
+        self.rough_share = min(max(_ROUGH_SHARE, _FEWEST_SAMPLES * self._runs_per_sample / self.size), 1.0)
 
     def on(self, scenario: Scenario) -> "Simulator":
         """A simulator with the same target and settings, for another scenario."""
