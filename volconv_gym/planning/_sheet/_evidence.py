@@ -25,7 +25,7 @@ def warning_headline(plan: PlanData) -> str:
     if not (check.days_are_alike or _allows_for_trend(plan)):
         return "Do not rely on this plan: the days in the centre's records are not alike."
     if check.agrees is None:
-        return "Use this plan with care: the centre's records cannot tell whether the model is right."
+        return "Use with care: the records cannot tell whether the model is right."
     return "" if check.agrees else "Do not rely on this plan: the model does not match the centre's records."
 
 
@@ -94,7 +94,7 @@ def check_against_records(check: Check | None) -> list[Part]:
         "settings that were changed since.",
         Grid(["", "On time", "Average wait", "Gave up", "Check"], rows),
         "The model agrees if the two shares on time are within five points (without a target, if the two waits are "
-        "close). The check cannot tell if they are further apart, but chance could explain that.",
+        "close). Where they are further apart but chance could explain that, the check cannot tell.",
     ]
 
 

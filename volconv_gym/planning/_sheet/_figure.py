@@ -20,7 +20,7 @@ from volconv_gym.planning._sheet._layout import Block, text_height
 from volconv_gym.scenario import Scenario, clock_label, periods
 
 # In ems, as in the sheet's style: the height of a plot with its margins, and that of one bar.
-_PLOT_HEIGHT, _BAR_HEIGHT = 7.8, 1.3
+_PLOT_HEIGHT, _BAR_HEIGHT = 8.1, 1.3
 # The lines also differ in their dashes, for a printer without colour.
 _TASK_LINES = (
     'stroke="#17608f" stroke-width="2"',

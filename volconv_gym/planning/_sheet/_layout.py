@@ -26,7 +26,7 @@ header b { font-size: 1.15em }
 h1 { font-size: 1.6em; min-width: 0 }
 h2 { font-size: 1.15em; margin: .7em 0 .2em; color: #17608f }
 p { margin-top: .3em }
-.verdict { border-left: .4em solid #2d7a3e; padding-left: .7em }
+.verdict { border-left: .4em solid #2d7a3e; padding-left: .7em; margin-top: .3em }
 .verdict.amber { border-color: #d99000 }
 .verdict.red { border-color: #b3261e }
 .verdict b { display: block; font-size: 1.2em }
@@ -46,11 +46,11 @@ small, .small { font-size: .8em; color: #444 }
 .lookup tr:nth-child(even) { background: #eef3f7; print-color-adjust: exact }
 figure { padding-top: .6em }
 figcaption span { display: inline-block; margin-left: .8em; font-size: .85em }
-.plot { display: block; overflow: visible; width: calc(100% - 4em); height: 5em; margin: .6em 1.4em 1.5em 2.6em }
+.plot { display: block; overflow: visible; width: calc(100% - 4em); height: 5em; margin: .6em 1.4em 1.8em 2.6em }
 .plot text { font-size: .85em }
 .bars { display: grid; grid-template-columns: auto 1fr auto; gap: 0 .6em; align-items: center }
 .bars svg { width: 100%; height: 1.3em }
-@media screen and (max-width: 480px) {
+@media screen and (max-width: 600px) {
   table { font-size: .85em }
   small { display: block }
   .lookup th { font-size: .85em; padding: 0 .1em }
@@ -127,10 +127,13 @@ def small_paragraph(text: str) -> Block:
     return Block(f'<p class="small">{escape(text)}</p>', lambda width: 0.3 + text_height(text, width, 0.8))
 
 
-def boxed(headline: str, text: str, colour: str) -> Block:
+def boxed(headline: str, texts: Sequence[str], colour: str) -> Block:
+    paragraphs = [paragraph(text) for text in texts]
     return Block(
-        f'<p class="verdict {colour}"><b>{escape(headline)}</b> {escape(text)}</p>',
-        lambda width: 0.3 + text_height(headline, width - 2, 1.2) + text_height(text, width - 2),
+        f'<div class="verdict {colour}"><b>{escape(headline)}</b> {" ".join(one.html for one in paragraphs)}</div>',
+        lambda width: (
+            0.3 + text_height(headline, width - 2, 1.2) + sum(one.height(width - 2) for one in paragraphs)
+        ),
     )
 
 

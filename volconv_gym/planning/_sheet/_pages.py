@@ -33,7 +33,7 @@ def as_parts(plan: PlanData) -> list[Part]:
 
 def _verdict_parts(plan: PlanData) -> list[Part]:
     headline, backing, _ = verdict(plan)
-    return [headline, f"For {long_date(plan.date)}." if plan.date else "", backing, *warnings(plan)]
+    return [headline, f"For {long_date(plan.date)}." if plan.date else "", *backing, *warnings(plan)]
 
 
 def _door_parts(door: Instructions) -> list[Part]:

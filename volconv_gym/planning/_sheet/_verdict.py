@@ -34,10 +34,10 @@ _AVERAGE_DAYS = (
 
 
 class Verdict(NamedTuple):
-    """The box at the top of the sheet: its headline, the sentences that back it, and the colour of its bar."""
+    """The box at the top of the sheet: its headline, the paragraphs that back it, and the colour of its bar."""
 
     headline: str
-    backing: str
+    backing: list[str]
     colour: str
 
 
@@ -45,10 +45,10 @@ def verdict(plan: PlanData) -> Verdict:
     headline, sentences = _least_cost(plan) if plan.on_time is None else _against_target(plan, plan.on_time)
     if plan.more_staff or plan.on_time is None:
         sentences += why_volunteers_cannot_help(plan.scenario)
-    sentences += [*_empty_shelf(plan), *demand_planned_for(plan)]
+    caveats = demand_planned_for(plan)
     if not plan.scenario.day_variation:
-        sentences.append(_AVERAGE_DAYS)
-    sentences += [*result_of_check(plan.scenario.check), *margin_of_error(plan)]
+        caveats.append(_AVERAGE_DAYS)
+    records = [*result_of_check(plan.scenario.check), *margin_of_error(plan)]
     warning = warning_headline(plan)
     if plan.meets_target is False or any(plan._outcome.growing):
         colour = "red"
@@ -59,18 +59,20 @@ def verdict(plan: PlanData) -> Verdict:
     if warning:
         sentences.insert(0, f"On paper, {headline[0].lower()}{headline[1:]}")
         headline = warning
-    return Verdict(headline, " ".join(sentences), colour)
+    return Verdict(headline, [" ".join(part) for part in (sentences, caveats, records) if part], colour)
 
 
 def _least_cost(plan: PlanData) -> tuple[str, list[str]]:
     report, per = plan.report, "in all" if plan.scenario.horizon else "an hour"
     cost = f"It costs {report.cost:,.2f} ± {report.stderr.cost:,.2f} {per}, in the units of the scenario's costs."
-    return "This plan has the least cost found.", _growth(plan) or [cost, _hours_used(plan)]
+    sentences = _growth(plan) or [cost, _hours_used(plan)]
+    return "This plan has the least cost found.", [*sentences, *_empty_shelf(plan)]
 
 
 def _against_target(plan: PlanData, share: float) -> tuple[str, list[str]]:
     scenario, target = plan.scenario, f"the target of {target_percent(share)} on time"
     reached = _growth(plan) or [_share_reached(plan)]
+    reached += _empty_shelf(plan)
     if plan.more_staff:
         headline, sentences = _falls_short(plan, target)
         return headline, [*reached, *sentences]
