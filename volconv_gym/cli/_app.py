@@ -182,6 +182,13 @@ def fit(
             "--steady", help="Estimate one arrival rate for the whole day, and not one for each hour."
         ),
     ] = False,
+    partial_days: Annotated[
+        bool,
+        typer.Option(
+            "--partial-days",
+            help="Count each day only from its first arrival to its last, if only part of it was watched.",
+        ),
+    ] = False,
     dates: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/25.")] = None,
     numbers: Annotated[
         str | None,
@@ -226,8 +233,9 @@ def fit(
 
         inputs = {"volunteers": volunteers, "customers": customers, "base": base}
         reading = {"dates": dates, "numbers": numbers, "encoding": encoding, "timezone": timezone}
-        settings = {"steady": steady, "blank_ends": blank_ends, "weekdays": weekdays or None, "since": since}
-        outputs.append(run_fit(column or [], only or [], out, overwrite, **inputs, **reading, **settings))
+        days = {"weekdays": weekdays or None, "since": since, "partial_days": partial_days}
+        settings = {"steady": steady, "blank_ends": blank_ends, **inputs, **reading, **days}
+        outputs.append(run_fit(column or [], only or [], out, overwrite, **settings))
 
 
 @app.command()
