@@ -67,7 +67,7 @@ def test_servers_who_finish_are_found_unless_the_base_says_otherwise():
 
 
 def test_services_that_are_interrupted_are_found():
-    fitted = vc.fit(*vc.records(baselines.Threshold("pantry", 5), "pantry", days=4), base="pantry")
+    fitted = vc.fit(*vc.records(baselines.Threshold("pantry", 5), "pantry", days=15), base="pantry")
     assert not fitted.scenario.finish_service
     assert "fit better" in note_with(fitted, "finish_service = false")
 

@@ -1,12 +1,16 @@
 """Days that were watched only in part, and demand that fades."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from sample_records import counter_log, note_with
+from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym._support import InputError
+from volconv_gym.cli._app import app
 
 pytestmark = pytest.mark.usefixtures("quick_fits")
 BASE = {"staff": 3, "tasks": [{"name": "help", "target_wait": "1 min"}]}
@@ -32,6 +36,14 @@ def test_each_day_counts_only_for_the_hours_in_which_it_was_watched():
     for each in (whole_days, fitted):
         assert each.scenario.tasks[0].mean_bunch is None
         assert not any("bursts" in note for note in each.notes)
+
+
+def test_the_command_takes_partial_days(tmp_path):
+    two_hours_a_day(6).to_csv(tmp_path / "log.csv")
+    files = ["--customers", str(tmp_path / "log.csv"), "--out", str(tmp_path / "centre.toml")]
+    done = CliRunner().invoke(app, ["fit", *files, "--partial-days", "--steady", "--json"])
+    rate = json.loads(done.stdout)["estimates"]["tasks.customers.arrival_rate"]
+    assert abs(rate["value"] - 30) < 3 * rate["stderr"] < 8
 
 
 def test_the_arrivals_that_mark_a_watch_do_not_raise_its_rate():

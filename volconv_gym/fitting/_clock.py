@@ -8,6 +8,7 @@ from volconv_gym.fitting._notes import Notes, option
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows, Visits
 
 _TICKS = (5, 15, 60, 300, 600, 900, 1_800, 3_600)
+_ENOUGH_MOMENTS = 50_000
 # To find a day's hours, this share of its arrivals is ignored at each end.
 TRIMMED_SHARE = 0.01
 # Hours count as shorter if they miss this share of all arrivals, with this log-likelihood ratio.
@@ -21,6 +22,7 @@ def clock_tick(moments: Array, negligible: float = 0.0, share: float = 0.95) -> 
     A step of up to ``negligible`` seconds is accepted whatever the moments are.
     """
     known = moments[~np.isnan(moments)]
+    known = known[:: 1 + len(known) // _ENOUGH_MOMENTS]
     for tick in reversed(_TICKS):
         if tick <= negligible or (len(known) and np.mean(known % tick == 0) > share):
             return tick

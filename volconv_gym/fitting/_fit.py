@@ -26,7 +26,7 @@ from volconv_gym.fitting._reading import (
 )
 from volconv_gym.fitting._records import Records
 from volconv_gym.fitting._toml import scenario_data
-from volconv_gym.scenario import Check, Scenario, ScenarioLike, TaskCheck, scenario_notes
+from volconv_gym.scenario import Check, Scenario, ScenarioLike, TaskCheck, load_scenario, scenario_notes
 
 _MOST_WARNINGS = 3
 
@@ -126,16 +126,20 @@ def _candidate(records: Records, base: dict[str, Any], steady: bool, notes: Note
 
 
 def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes: Notes) -> _Candidate:
-    """If the base is silent about ``finish_service``, fit with and without it, and keep what matches the log better."""
+    """If the base is silent about ``finish_service``, check both settings, and keep the one nearer the log."""
     plain = _candidate(records, base, steady, notes)
     if "finish_service" in base or not (
         plain.tasks and plain.scenario and can_be_interrupted(plain.scenario)
     ):
         return plain
-    finishing = _candidate(records, base | {"finish_service": True}, steady, notes)
-    finishing.estimates.tree["finish_service"] = WithRemark(True, "fits the recorded waits better than false")
-    is_better, why = finishing_fits_better(plain.tasks, finishing.tasks)
-    best = finishing if is_better else plain
+    # The work was estimated so that it holds under both settings, and so only the check need run again.
+    finishing = load_scenario(plain.scenario, {"finish_service": True})
+    tasks = check_waits(finishing, records, plain.estimates, Diagnostics(Notes()))
+    is_better, why = finishing_fits_better(plain.tasks, tasks)
+    best = plain
+    if is_better:  # with no pauses, every service counts in full
+        best = _candidate(records, base | {"finish_service": True}, steady, notes)
+        best.estimates.tree["finish_service"] = WithRemark(True, "fits the recorded waits better than false")
     best.diagnostics.notes.add(why, 0.99 * MAJOR)
     return best
 
