@@ -25,6 +25,8 @@ nav:
       - researchers/first-agent.md
       - researchers/scoring.md
       - researchers/training.md
+      - researchers/own-model.md
+      - researchers/open-problems.md
       - researchers/benchmark.md
       - researchers/new-sites.md
       - researchers/trade-offs.md
@@ -38,6 +40,7 @@ nav:
   - Reference:
       - reference/scenarios.md
       - reference/environments.md
+      - reference/models.md
       - reference/baselines.md
       - reference/assigned.md
       - reference/reports.md

@@ -4,9 +4,8 @@ import gymnasium as gym
 import numpy as np
 import plain_solver
 import pytest
-from helpers import any_exact_scenario, assert_within_error, small
+from helpers import assert_within_error, shared_depot, small, stocked_scenarios
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import volconv_gym as vc
 from volconv_gym import baselines, wrappers
@@ -14,19 +13,6 @@ from volconv_gym import baselines, wrappers
 pytestmark = pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 SHELF = {"stock__max_items": 4, "stock__at_opening": 3, "stock__holding_cost": 0.2}
 SHOP = small(tasks__a__uses=1, tasks__b__makes=3, tasks__b__usable=0.7, tasks__a__mean_bunch=1.5, **SHELF)
-
-
-@st.composite
-def with_stock_and_bunches(draw):
-    data = draw(any_exact_scenario())
-    first, *others = data["tasks"]
-    for task in data["tasks"]:
-        task |= {"mean_bunch": draw(st.sampled_from([None, 1.2, 3])), "max_queue": min(task["max_queue"], 2)}
-    first |= {"makes": draw(st.integers(1, 4)), "usable": draw(st.sampled_from([None, 0.4]))}
-    for task in others:
-        task["uses"] = draw(st.sampled_from([1, 2, None]))
-    stock = {"max_items": draw(st.integers(2, 3)), "at_opening": draw(st.integers(0, 2)), "holding_cost": 0.3}
-    return data | {"stock": stock}
 
 
 def mixed_policy(scenario):
@@ -37,7 +23,7 @@ def mixed_policy(scenario):
 
 @pytest.mark.usefixtures("either_solver")
 @settings(max_examples=15)
-@given(with_stock_and_bunches())
+@given(stocked_scenarios())
 def test_the_plain_solver_agrees(data):
     scenario = vc.load_scenario(data)
     policy = mixed_policy(scenario)
@@ -89,13 +75,7 @@ def test_the_reference_values_of_depot():
     assert vc.evaluate(baselines.CrewTargets("depot", (4, 5)), "depot").cost == pytest.approx(
         16.519993, abs=1e-6
     )
-    shared = {
-        "assigned": False,
-        "tasks.0.max_crew": None,
-        "tasks.1.max_crew": None,
-        "volunteers.max_on_site": 12,
-    }
-    scenario = vc.load_scenario("depot", shared)
+    scenario = shared_depot()
     assert baselines.solve(scenario).cost == pytest.approx(13.0025243, abs=1e-6)
     assert vc.evaluate(baselines.Threshold(scenario, 7), scenario).cost == pytest.approx(13.390490, abs=1e-6)
 

@@ -5,22 +5,13 @@ import numpy as np
 import open_problems
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from helpers import small, small_assigned
+from helpers import MODEL_ENVS, small, small_assigned
 
 import volconv_gym as vc
 from volconv_gym import baselines, models
 
 DONATIONS_OPTIMUM, MOVES_OPTIMUM = 15.3257063, 20.6752075
-SMALL_DEPOT = vc.load_scenario(
-    "depot",
-    {
-        "stock.max_items": 6,
-        "tasks.0.max_queue": 3,
-        "tasks.1.max_queue": 2,
-        "tasks.0.max_crew": 3,
-        "tasks.1.max_crew": 3,
-    },
-)
+SMALL_DEPOT = vc.load_scenario(MODEL_ENVS[1][1]["scenario"], {"stock.max_items": 6, "tasks.1.max_queue": 2})
 
 
 @pytest.mark.slow

@@ -122,7 +122,7 @@ def test_notebooks_have_outputs_and_run_at_a_small_size(path, monkeypatch):
 
 def test_the_api_reference_has_every_public_name():
     listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
-    modules = (vc, vc.baselines, vc.suite, vc.training, vc.wrappers)
+    modules = (vc, vc.baselines, vc.models, vc.suite, vc.training, vc.wrappers)
     names = {
         f"{module.__name__}.{name}" for module in modules for name in module.__all__ if not name.isupper()
     }
