@@ -35,7 +35,7 @@ class _Stage(NamedTuple):
     most_rounds: int
 
 
-_ROUGH, _CLOSER, _FINE = _Stage(1 / 128, 1 / 2, 3), _Stage(1 / 32, 1 / 5, 2), _Stage(1 / 12, 0, 1)
+_COARSE, _CLOSER, _FINE = _Stage(1 / 128, 1 / 2, 3), _Stage(1 / 32, 1 / 5, 2), _Stage(1 / 12, 0, 1)
 # The share of a full sample that chooses `one_more_per`.
 _CROWD_STEP_SHARE = 1 / 64
 # The number of full samples that measure how far from the target the last round's centre is.
@@ -67,11 +67,11 @@ class Draft(NamedTuple):
 
 def draft(simulator: Simulator, follows_crowd: bool) -> Draft:
     space = LimitSpace(simulator.scenario, _best_crowd_step(simulator) if follows_crowd else None)
-    seeds = simulator.seeds(SEARCH_SEEDS, _ROUGH.share)
+    seeds = simulator.seeds(SEARCH_SEEDS, _COARSE.share)
     # Flat limits can do better than those that follow the load, if that changes faster than volunteers leave.
     starts = [_levelled(simulator, space, shape, seeds) for shape in (space.guess, _flat_guess(space))]
     start = min(starts, key=lambda one: (one.shortfall, one.hours))
-    limits = _last_round(simulator, space, start.limits, _ROUGH).best()
+    limits = _last_round(simulator, space, start.limits, _COARSE).best()
     return _levelled(simulator, space, limits, simulator.seeds(SEARCH_SEEDS, simulator.rough_share))
 
 
