@@ -26,6 +26,7 @@ def trials(target, count):
         yield simulator, similar
 
 
+@pytest.mark.slow
 def test_a_similar_rule_makes_few_runs_precise_and_the_stated_error_is_true(true_share):
     found = []
     for simulator, similar in trials(true_share, 60):
@@ -38,6 +39,7 @@ def test_a_similar_rule_makes_few_runs_precise_and_the_stated_error_is_true(true
     assert errors.mean() < plain_errors.mean() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("true_margin", "fewest", "most"), [(-0.005, 0, 3), (0.08, 37, 40)])
 def test_a_rule_is_confirmed_only_if_it_meets_the_target(true_share, true_margin, fewest, most):
     passed = [

@@ -125,6 +125,7 @@ def test_a_demand_far_from_the_trends_is_set_beside_it():
     assert "90% of the demand on an average recorded day. The trend points to 60%" in words(plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "lines"), [("pantry", 24), ("flood", 24), ("flood", 60)])
 def test_the_last_screen_has_the_verdict_and_the_path(scenario, lines, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -139,6 +140,7 @@ def test_the_last_screen_has_the_verdict_and_the_path(scenario, lines, tmp_path,
     assert f"Saved {sheet.relative_to(tmp_path)}" in printed[-2:]
 
 
+@pytest.mark.slow
 def test_a_plan_that_cannot_be_saved_is_printed_whole(tmp_path, monkeypatch):
     def full_disk(*arguments):
         raise OSError("No space left on device")
