@@ -281,7 +281,7 @@ def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, 
 
 @pytest.mark.slow
 def test_a_plan_made_on_the_fitted_pantry_holds_on_the_true_one():
-    """The first three of the ten seeds in docs/background/estimation.md. Four of the later ones overshoot by more."""
+    """The first three of the ten seeds in docs/background/estimation.md. Five of the later ones overshoot by more."""
     shares = [share for _, share in round_trip.pantry_trials(range(3))]
     assert shares == pytest.approx([round_trip.TARGET] * 3, abs=0.03)
 
