@@ -94,8 +94,8 @@ def rare_decisions():
         (lambda: Model(["line"]), "counts gives each count its cap"),
         (lambda: Model({"line": 2.5}), "the cap of 'line' must be a whole number"),
         (lambda: Model({"line": 2}, {"line": 3}), "start: 'line' must lie between 0 and its cap of 2"),
-        (lambda: Model(dict.fromkeys("abcdef", 99)), "1,000,000,000,000 states .* Lower the caps in counts"),
-        (lambda: baselines.solve(too_many_moves()), "20,000,000 states .* Lower the caps in counts"),
+        (lambda: Model(dict.fromkeys("abcdef", 99)), "1,000,000,000,000 states .* Lower its caps"),
+        (lambda: baselines.solve(too_many_moves()), "20,000,000 states .* Lower its caps"),
         (lambda: Model.from_scenario("surge"), "Model.from_scenario needs a steady scenario"),
         (lambda: Model.from_scenario("study2"), "Model.from_scenario needs an exact scenario"),
         (lambda: Model.from_scenario("study1", {"quick": 3}), "has a count named 'quick' already"),
@@ -127,6 +127,28 @@ def rare_decisions():
 def test_a_wrong_use_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_row_that_can_never_fit_gets_a_warning():
+    with pytest.warns(vc.ResultWarning, match="option 'bus': changes 'crew' by 4, and its cap is 3"):
+        small_model().decision("x", 1, [STAY, Option("bus", {"crew": 4})])
+
+
+def test_a_policy_is_refused_once_the_options_are_in_another_order():
+    def with_options(*options):
+        model = without_decisions()
+        model.decision("door", 1, [STAY, *options])
+        return model
+
+    two = Option("two", {"crew": 2})
+    with pytest.raises(ValueError, match="made for the decisions"):
+        vc.evaluate(baselines.solve(with_options(ADD, two)).policy, with_options(two, ADD))
+
+
+@pytest.mark.parametrize("observation", [[0, 0, 0], [0, 0, 3], [-1, 0, 1]])
+def test_the_optimal_policy_refuses_what_no_model_shows(observation):
+    with pytest.raises(ValueError, match="the decision from 1 to 2"):
+        baselines.solve(small_model()).policy.predict(observation)
 
 
 def test_a_released_rule_is_refused_once_a_decision_is_no_batch():

@@ -141,3 +141,8 @@ def test_each_id_is_the_model_env_on_its_model(env_id, arguments, make):
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_long_walk_without_a_unit_gets_a_warning():
+    with pytest.warns(vc.ResultWarning, match='write "10 min"'):
+        models.moves(small_assigned(), walk=10)

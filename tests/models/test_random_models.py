@@ -11,7 +11,7 @@ from plain_model import Dense, random_policy, random_spec, specs
 import volconv_gym as vc
 from volconv_gym import baselines
 
-pytestmark = pytest.mark.filterwarnings("ignore:The policy takes ages")
+pytestmark = pytest.mark.filterwarnings("ignore:The policy takes ages", "ignore:.*this can never happen")
 DISCOUNT_RATES = st.sampled_from([0, 0, 0.3])
 
 

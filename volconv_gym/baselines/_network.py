@@ -44,8 +44,8 @@ class Network(Policy):
         layers: Each layer's weight, as outputs × inputs, and bias.
         metadata: The ``algorithm``, the ``activation``, the number of ``tasks``, whether volunteers are
             ``assigned``, whether it reads the ``briefing`` and the ``stock``, the ``scenario`` that it was trained on,
-            and the ``command`` that made it. One for a model has that ``model``'s counts, decisions and number of
-            actions in place of the tasks and the scenario.
+            and the ``command`` that made it. One for a model has that ``model``'s counts, decisions and
+            options in place of the tasks and the scenario.
     """
 
     layers: list[tuple[Array, Array]] = field(repr=False)
@@ -59,7 +59,7 @@ class Network(Policy):
         width = self.layers[0][0].shape[-1]
         if model := self.metadata.get("model"):
             self._model_columns = ModelColumns(
-                tuple(model["counts"]), tuple(model["decisions"]), model["actions"]
+                tuple(model["counts"]), tuple(model["decisions"]), tuple(map(tuple, model["options"]))
             )
             if width != self._model_columns.width or self._by_task:
                 raise InputError(

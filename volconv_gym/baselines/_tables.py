@@ -5,7 +5,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine import TABLE, CompiledPolicy, ObservationLayout
 from volconv_gym.envs import layout_of
-from volconv_gym.evaluation import Policy
+from volconv_gym.evaluation import Policy, PolicyError
 from volconv_gym.exact import Chain, DayOptimum, ScenarioChain
 from volconv_gym.models import columns_of
 
@@ -35,7 +35,13 @@ class ModelPolicy(Policy):
     def _actions(self, rows: Array, deterministic: bool) -> Array:
         cells = rows.astype(np.int64)
         cells[:, -1] -= 1
-        return np.asarray(self.action[tuple(cells.clip(0, np.subtract(self.action.shape, 1)).T)])
+        is_wrong = (cells < 0).any(axis=1) | (cells[:, -1] >= self.action.shape[-1])
+        if is_wrong.any():
+            raise PolicyError(
+                f"an observation is {self._model_columns}, with the decision from 1 to {self.action.shape[-1]} and no "
+                f"count below 0; got {rows[is_wrong][0].tolist()}"
+            )
+        return np.asarray(self.action[tuple(np.minimum(cells, np.subtract(self.action.shape, 1)).T)])
 
 
 class _ChainPolicy(Policy):

@@ -45,11 +45,11 @@ def uniform(stream: Record) -> float:
 
 
 @inlined
-def two_words(stream: Record) -> tuple[np.uint32, np.uint32]:
-    """Each has 32 random bits."""
-    stream.position += _STRIDE
-    bits = _bits_at(stream.position)
-    return np.uint32(bits >> np.uint64(32)), np.uint32(bits)
+def next_bits(positions: Array, out: Array, count: int) -> None:
+    """64 random bits from each of ``count`` streams. Their positions lie side by side, so the loop is vectorized."""
+    for index in range(count):
+        positions[index] += _STRIDE
+        out[index] = _bits_at(positions[index])
 
 
 @inlined

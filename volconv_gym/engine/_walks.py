@@ -4,6 +4,7 @@ Each event takes one 32-bit word, which is compared with its state's thresholds.
 counts its expected cost and hours, which leaves every mean as it is.
 """
 
+from collections.abc import Sized
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,14 +14,16 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, inlined, kernel
 from volconv_gym._support.threads import run_split
 from volconv_gym.engine._layout import STREAM, record
-from volconv_gym.engine._random import two_words, uniform
+from volconv_gym.engine._random import next_bits, uniform
 from volconv_gym.engine._steps import COST, HOLD, HOURS, RESTART, REWARD
 
+_MOST_UNROLLED = 8
 _WALKER = record(
     ("state decision answers", np.int64),
     ("cost hours", np.float64),
     ("event_stream decision_stream", STREAM),
 )
+_PROGRESS = record(("walker state", np.uint64), ("cost hours", np.float64))
 
 
 class WalkTable(NamedTuple):
@@ -48,6 +51,14 @@ class WalkTable(NamedTuple):
     start: int
 
 
+class Unfinished(NamedTuple):
+    """Room for the walkers that have not reached their decision: their progress, their streams and their next bits."""
+
+    progress: Array
+    positions: Array
+    bits: Array
+
+
 class Walks:
     """The mutable state of ``count`` independent runs. It is stepped as ``Sites`` are.
 
@@ -58,7 +69,10 @@ class Walks:
     def __init__(self, table: WalkTable, count: int) -> None:
         self._table = table
         self._walkers = np.zeros(count, _WALKER)
-        self._unfinished = np.empty(count, np.uint32)
+        self._unfinished = Unfinished(np.empty(count, _PROGRESS), *np.empty((2, count), np.uint64))
+        # numba compiles the kernel for each length of tuple, and unrolls the loop over it.
+        moves = len(table.offsets) - 1
+        self._moves = (0,) * moves if 0 < moves <= _MOST_UNROLLED else np.zeros(moves)
         self.masks = np.ones((count, len(table.jumps)), bool)
 
     def seed_from(self, index: int, generator: np.random.Generator) -> None:
@@ -71,7 +85,7 @@ class Walks:
         observations = np.empty((count, len(table.strides) + 1), np.float32)
         results, self.masks = np.zeros((HOURS + 1, count)), np.empty_like(self.masks)
         arrays = self._walkers, self._unfinished, commands, observations, results, self.masks
-        run_split(partial(_step_walks, table, low_variance, *arrays), count, threads)
+        run_split(partial(_step_walks, table, self._moves, low_variance, *arrays), count, threads)
         return observations, results
 
     def count_rows(self) -> Array:
@@ -99,9 +113,10 @@ class Walks:
 @kernel
 def _step_walks(
     table: WalkTable,
+    moves: Sized,
     low_variance: bool,
     walkers: Array,
-    unfinished: Array,
+    unfinished: Unfinished,
     commands: Array,
     observations: Array,
     results: Array,
@@ -109,13 +124,15 @@ def _step_walks(
     first: int,
     end: int,
 ) -> None:
-    count = 0
+    progress, positions, count = unfinished.progress[first:], unfinished.positions[first:], 0
     for index in range(first, end):
         if commands[index] != HOLD:
-            results[COST, index] = _obey(table, walkers[index], commands[index])
-            unfinished[first + count] = index
+            walker, entry = walkers[index], progress[count]
+            results[COST, index] = _obey(table, walker, commands[index])
+            entry.walker, entry.state, entry.cost, entry.hours = index, walker.state, 0.0, 0.0
+            positions[count] = walker.event_stream.position
             count += 1
-    _walk_to_decisions(table, walkers, unfinished[first:], count)
+    _walk_to_decisions(table, moves, walkers, Unfinished(progress, positions, unfinished.bits[first:]), count)
     for index in range(first, end):
         walker = walkers[index]
         if commands[index] != HOLD:
@@ -142,7 +159,6 @@ def _is_allowed(table: WalkTable, walker: Record, option: int) -> bool:
 @inlined
 def _obey(table: WalkTable, walker: Record, command: int) -> float:
     """Start again, or take an option. Returns its fee."""
-    walker.cost = walker.hours = 0.0
     if command == RESTART:
         walker.state = table.start
         return 0.0
@@ -154,30 +170,34 @@ def _obey(table: WalkTable, walker: Record, command: int) -> float:
 
 
 @inlined
-def _walk_to_decisions(table: WalkTable, walkers: Array, unfinished: Array, count: int) -> None:
-    """The unfinished walkers take two events each in turn, so that none waits for its own state to load."""
+def _walk_to_decisions(
+    table: WalkTable, moves: Sized, walkers: Array, unfinished: Unfinished, count: int
+) -> None:
+    """The unfinished walkers take one event each in turn, so that none waits for its own state to load."""
+    (progress, positions, bits), decision = unfinished, np.uint64(len(moves))
+    thresholds, offsets, visits = table.thresholds, table.offsets, table.visits
     while count:
-        place = 0
-        while place < count:
-            walker = walkers[unfinished[np.uint64(place)]]
-            first, second = two_words(walker.event_stream)
-            if _moves_on(table, walker, first) and _moves_on(table, walker, second):
-                place += 1
-            else:
-                count -= 1
-                unfinished[place] = unfinished[count]
-
-
-@inlined
-def _moves_on(table: WalkTable, walker: Record, word: np.uint32) -> bool:
-    """Take one event, unless a decision comes first."""
-    state, move, decision = np.uint64(walker.state), np.uint64(0), np.uint64(len(table.offsets) - 1)
-    for threshold in range(decision):
-        move += np.uint64(word >= table.thresholds[state, threshold])
-    walker.cost += table.visits[state, 0]
-    walker.hours += table.visits[state, 1]
-    walker.state += table.offsets[move]
-    return bool(move < decision)
+        next_bits(positions, bits, count)
+        for shift in (np.uint64(32), np.uint64(0)):
+            # Backwards, since the last walker takes the place of one that has finished.
+            for signed_place in range(count - 1, -1, -1):
+                place = np.uint64(signed_place)
+                entry, word, move = progress[place], np.uint32(bits[place] >> shift), np.uint64(0)
+                state = entry.state
+                for threshold in range(decision):
+                    move += np.uint64(word >= thresholds[state, threshold])
+                entry.cost += visits[state, 0]
+                entry.hours += visits[state, 1]
+                entry.state = state + np.uint64(offsets[move])
+                if move == decision:
+                    walker, count = walkers[entry.walker], count - 1
+                    walker.state, walker.cost, walker.hours = state, entry.cost, entry.hours
+                    walker.event_stream.position = positions[place]
+                    progress[place], positions[place], bits[place] = (
+                        progress[count],
+                        positions[count],
+                        bits[count],
+                    )
 
 
 @inlined

@@ -152,7 +152,7 @@ class CompiledVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             infos[key], infos[f"_{key}"] = values, present.copy()
         if (masks := self._masks(observations)) is not None:
             masks = masks.copy()
-            masks[~present] = False
+            masks[np.flatnonzero(~present)] = False
             infos |= {"action_mask": masks.view(np.int8), "_action_mask": present.copy()}
         return infos
 

@@ -63,8 +63,15 @@ class ModelAdapter(CheckedPolicy):
 def _require_same_columns(policy: Policy, columns: ModelColumns) -> None:
     """One of our own policies says what it reads: a model's columns, or a scenario's."""
     reads = policy._model_columns or policy._layout
-    if reads not in (columns, columns.scenario_layout):
-        raise MisfitError(
-            f"the policy reads {reads}, and the model shows {columns}, with the decisions {list(columns.decisions)}. "
-            f"{_TRAIN_ONE}"
+    if reads in (columns, columns.scenario_layout):
+        return
+    fault = f"the policy reads {reads}, and the model shows {columns}, with the decisions {_choices(columns)}"
+    if isinstance(reads, ModelColumns) and reads.counts == columns.counts:
+        fault = (
+            f"the policy was made for the decisions {_choices(reads)}, and the model has {_choices(columns)}"
         )
+    raise MisfitError(f"{fault}. {_TRAIN_ONE}")
+
+
+def _choices(columns: ModelColumns) -> dict[str, tuple[str, ...]]:
+    return dict(zip(columns.decisions, columns.options, strict=True))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array, ConvergenceError
-from volconv_gym._support.jit import fusing_kernel, inlined, scratch
+from volconv_gym._support.jit import fusing_kernel, pasted, scratch
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import in_background, stop_if_abandoned
 from volconv_gym.exact._memory import require_memory
@@ -168,7 +168,7 @@ def _step_back(
             stage, following = following, stage
 
 
-@inlined
+@pasted
 def _slope_if_rejecting(
     rejecting: Rejecting, stage: Array, margin: int, first: int, count: int, slope: Array
 ) -> None:
@@ -182,7 +182,7 @@ def _slope_if_rejecting(
         slope[at] = total
 
 
-@inlined
+@pasted
 def _subtract_savings(admitting: Admitting, here: Array, count: int, slope: Array) -> None:
     jumps, fees, rates = admitting
     for size in range(0, len(jumps), _SIZES_PER_PASS):

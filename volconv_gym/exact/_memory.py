@@ -57,7 +57,7 @@ def _too_large(problem: Named, fault: str) -> InputError:
             f"{problem.name!r} {fault}. Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for "
             "volconv compare and tune). With assigned volunteers, you can also use baselines.lower_bound."
         )
-    return InputError(f"{problem.name!r} {fault}. Lower the caps in counts, or use fewer counts.")
+    return InputError(f"{problem.name!r} {fault}. Lower its caps, or use fewer counts.")
 
 
 def _rounded(number: int | Decimal) -> str:

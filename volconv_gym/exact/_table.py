@@ -110,7 +110,7 @@ class EventTable:
             cost: Paid each time: a number, or an array over the states.
         """
         row = self._new_row("event", name)
-        steps, rates = self._by_count(f"{row}, change", change), self._numbers(f"{row}, rate", rate)
+        steps, rates = self._steps(row, change), self._numbers(f"{row}, rate", rate)
         if rates.min() < 0:
             raise InputError(
                 f"{row}, rate: is {rates.min():g} {self._where(rates == rates.min())}. A rate cannot be negative; "
@@ -190,12 +190,15 @@ class EventTable:
         return f"{kind} {name!r}"
 
     def _option(self, where: str, option: Option) -> OptionRow:
-        steps = self._by_count(f"{where}, change", option.change)
+        steps = self._steps(where, option.change)
         allowed = self._numbers(f"{where}, allowed", option.allowed)
         if ((allowed != 0) & (allowed != 1)).any():
             raise InputError(f"{where}, allowed: must be True or False in each state, as in line > 0")
         cost = self._numbers(f"{where}, cost", option.cost)
         return OptionRow(str(option.name), steps, cost, self._on_grid(allowed == 1, steps))
+
+    def _steps(self, where: str, change: Mapping[str, int] | None) -> tuple[int, ...]:
+        return self._by_count(f"{where}, change", change)
 
     def _require_count(self, where: str, count: str) -> None:
         if count not in self._caps:

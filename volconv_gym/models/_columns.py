@@ -10,11 +10,18 @@ from volconv_gym.exact import EventTable, batch_name
 
 
 class ModelColumns(NamedTuple):
-    """An observation is the ``counts``, and then the number of one of the ``decisions``, from 1."""
+    """An observation is the ``counts``, and then the number of one of the ``decisions``, from 1.
+
+    An action is a place in that decision's ``options``.
+    """
 
     counts: tuple[str, ...]
     decisions: tuple[str, ...]
-    actions: int
+    options: tuple[tuple[str, ...], ...]
+
+    @property
+    def actions(self) -> int:
+        return max(map(len, self.options), default=1)
 
     @property
     def width(self) -> int:
@@ -26,7 +33,11 @@ class ModelColumns(NamedTuple):
         asks_about_batches = all(
             name == batch_name(size) for size, name in enumerate(self.decisions, start=1)
         )
-        if self.counts[-1] == "volunteers" and asks_about_batches and self.actions == 2:
+        if (
+            self.counts[-1] == "volunteers"
+            and asks_about_batches
+            and set(self.options) == {("reject", "admit")}
+        ):
             return ObservationLayout(len(self.counts) - 1)
         return None
 
@@ -35,9 +46,9 @@ class ModelColumns(NamedTuple):
 
 
 def columns_of(model: EventTable) -> ModelColumns:
-    """There are as many actions as the longest list of options has."""
-    actions = max((len(row.options) for row in model._decisions.values()), default=1)
-    return ModelColumns(tuple(model.counts), tuple(model._decisions), actions)
+    """All that a policy for this model depends on, but its caps."""
+    options = tuple(tuple(option.name for option in row.options) for row in model._decisions.values())
+    return ModelColumns(tuple(model.counts), tuple(model._decisions), options)
 
 
 def model_space(model: EventTable) -> Box:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from volconv_gym._display import Grid, as_text, with_blank_lines
-from volconv_gym._support import Array, InputError
+from volconv_gym._support import Array, InputError, warn
 from volconv_gym.exact import EventTable, ScenarioRows, count_caps, count_names, option_label, start_counts
 from volconv_gym.scenario import ScenarioLike, consult, load_scenario, periods, require, suggest
 
@@ -57,9 +57,26 @@ class Model(EventTable):
                 raise InputError(f"away: there is no crew named {crew!r}. {suggest(crew, crews)}")
             if count not in counts:
                 raise InputError(f"away: {count!r} is not among the new counts; add it to counts")
-        model = cls({**caps, **counts}, start_counts(scenario), name=scenario.name)
-        ScenarioRows(model, scenario, periods(scenario)[0], away=away).write()
+        table = EventTable({**caps, **counts}, start_counts(scenario), name=scenario.name)
+        ScenarioRows(table, scenario, periods(scenario)[0], away=away).write()
+        return cls._of(table)
+
+    @classmethod
+    def _of(cls, table: EventTable) -> Self:
+        """A model with a table's rows so far. Rows are never changed in place, so the two share them."""
+        model = cls(table.counts, table.start, name=table.name)
+        model._rows = dict(table._rows)
         return model
+
+    def _steps(self, where: str, change: Mapping[str, int] | None) -> tuple[int, ...]:
+        """A scenario may have a batch that never fits. In a user's own row, that is likely a slip."""
+        steps = super()._steps(where, change)
+        warn(
+            f"{where}: changes {count!r} by {step}, and its cap is {cap}, so this can never happen. Raise the cap."
+            for (count, cap), step in zip(self.counts.items(), steps, strict=True)
+            if abs(step) > cap
+        )
+        return steps
 
     def __repr__(self) -> str:
         return f"Model({self.name!r}, {np.prod(self._shape):,} states, {len(self._rows)} rows)"

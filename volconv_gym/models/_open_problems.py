@@ -1,12 +1,16 @@
 """The two problems with which the paper ends. They use only public names, so copy them to make your own."""
 
+import warnings
 from itertools import permutations
 
 import numpy as np
 
+from volconv_gym._support import ResultWarning
 from volconv_gym.exact import Option
 from volconv_gym.models._model import Model
 from volconv_gym.scenario import Scenario, ScenarioError, ScenarioLike, load_scenario
+
+_LONGEST_LIKELY_WALK = 1.0
 
 
 def donations(scenario: ScenarioLike = "depot", refusal_cost: float = 0.0) -> Model:
@@ -64,6 +68,7 @@ def moves(
         raise ScenarioError(
             f"moves needs two or more tasks and assigned = true, which {scenario.name!r} lacks"
         )
+    walk_hours = _walk_in_hours(walk)
     walkers_of = {f"{task} crew": f"{task} walkers" for task in tasks}
     model = Model.from_scenario(
         scenario, counts=dict.fromkeys(walkers_of.values(), most_walking), away=walkers_of
@@ -75,7 +80,7 @@ def moves(
         model.remove(f"{crew}: leave")
         model.event(f"{crew}: leave", settled[crew] / stay, {crew: -1})
         model.event(f"{walkers}: leave", model[walkers] / stay, {crew: -1, walkers: -1})
-        model.event(f"{walkers}: start work", model[walkers] / _walk_in_hours(walk), {walkers: -1})
+        model.event(f"{walkers}: start work", model[walkers] / walk_hours, {walkers: -1})
     options = [Option("move nobody")]
     for source, target in permutations(tasks, 2):
         change = {f"{source} crew": -1, f"{target} crew": 1, f"{target} walkers": 1}
@@ -93,4 +98,7 @@ def _walk_in_hours(walk: float | str) -> float:
         hours = None
     if hours is None:
         raise ScenarioError(f'walk must be hours above 0, or text such as "10 min"; got {walk!r}')
+    if not isinstance(walk, str) and hours > _LONGEST_LIKELY_WALK:
+        note = f'walk is {hours:g} hours. If you meant minutes, write "{hours:g} min"; if not, write "{hours:g} h".'
+        warnings.warn(note, ResultWarning, stacklevel=3)
     return hours

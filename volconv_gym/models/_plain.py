@@ -1,7 +1,6 @@
 """A model as it stands: a copy that later rows do not change, and plain data for an env's spec."""
 
 import base64
-import copy
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.exact import CostRow, DecisionRow, EventRow, Option
+from volconv_gym.exact import CostRow, DecisionRow, EventRow, EventTable, Option
 from volconv_gym.models._model import Model
 
 FORMAT, FORMAT_VERSION = "volconv-model", 1
@@ -17,10 +16,8 @@ _LITTLE_ENDIAN_DOUBLE = "<f8"
 
 
 def snapshot(model: Model) -> Model:
-    """Rows are never changed in place, so the copy shares them."""
-    frozen = copy.copy(model)
-    frozen._rows = dict(model._rows)
-    return frozen
+    """A copy that later rows do not change."""
+    return Model._of(model)
 
 
 def with_steps(model: Model) -> Model:
@@ -89,7 +86,7 @@ def from_plain(data: Mapping[str, Any]) -> Model:
             f"this model has version {data.get('version')!r}, and this release reads {FORMAT_VERSION}; "
             "upgrade volconv-gym"
         )
-    model = Model(dict(data["counts"]), data["start"], name=data["name"])
+    model = EventTable(dict(data["counts"]), data["start"], name=data["name"])
     for row in data["rows"]:
         if row["kind"] == "event":
             model.event(row["name"], _unpacked(row["rate"]), row["change"], _unpacked(row["cost"]))
@@ -101,7 +98,7 @@ def from_plain(data: Mapping[str, Any]) -> Model:
                 for one in row["options"]
             ]
             model.decision(row["name"], row["rate"], options)
-    return model
+    return Model._of(model)
 
 
 def _packed(array: Array) -> float | dict[str, Any]:
