@@ -89,8 +89,11 @@ class NewSites(Sites):
         cumulative = numbers["batch_weights"].cumsum(axis=1)
         constants["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
         periods["batch_rate"][which] = numbers["batch_rate"]
-        periods["arrival_rate"][which, :tasks] = numbers["arrival_rate"]
-        periods["total_arrival_rate"][which] = numbers["arrival_rate"].sum(axis=1)
+        periods["arrival_rate"][which, :tasks] = periods["bunch_rate"][which, :tasks] = numbers[
+            "arrival_rate"
+        ]
+        total = numbers["arrival_rate"].sum(axis=1)
+        periods["total_arrival_rate"][which] = periods["total_bunch_rate"][which] = total
 
     def __getstate__(self) -> tuple[Any, ...]:
         return super().__getstate__(), self._numbers, self._scenarios, self._origins, self._episodes
