@@ -14,6 +14,7 @@ GROUPS = (
     "stepping",
     "solving",
     "tables",
+    "released",
     "startup",
     "scaling",
     "waits",

@@ -1,49 +1,22 @@
-"""The table of events: its solves beside the last release's, its open problems beside shelter, and its env."""
+"""The table of events: the open problems' solves beside shelter's, and a model's env beside the scenario's."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
-from statistics import median
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from processes import RELEASE, release, solved
-from solving import caps, time_solve
+from solving import time_solve
 from stepping import ENVS, ID, VECTOR_STEPS
-from timing import Line, at_least, at_most, in_turn, require_agreement, seconds
+from timing import Line, at_least, at_most, in_turn, seconds
 
 from volconv_gym import models
 
-# Each with its overrides, and those of the small solve that comes first.
-RELEASED_SOLVES: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
-    "study1": ("study1", {}, {}),
-    "warehouse": ("warehouse", {}, {}),
-    "surge": ("surge", {}, {"horizon": 0.1}),
-    "shelter": ("shelter", {}, {"tasks.0.max_crew": 1, "tasks.1.max_crew": 1}),
-    "1.16M states": ("study1", caps(150, 150, 50), {}),
-}
-
 
 def measure(rounds: int) -> Iterator[Line]:
-    yield from _beside_the_release(rounds)
     yield from _open_problems(max(rounds // 2, 1))
     yield _vector_env(2 * rounds)
-
-
-def _beside_the_release(rounds: int) -> Iterator[Line]:
-    for what, arguments in RELEASED_SOLVES.items():
-        # The first round may compile.
-        pairs = [(solved(*arguments), solved(*arguments, release())) for _ in range(rounds + 1)][1:]
-        require_agreement(what, pairs[0][0].cost, pairs[0][1].cost, 2e-7 * pairs[0][1].cost)
-        for measured, unit, of in (("seconds", "s", "the time"), ("gigabytes", "GB", "the memory")):
-            ours, theirs = ([getattr(pair[side], measured) for pair in pairs] for side in (0, 1))
-            yield Line(
-                f"`solve`, {what}" if measured == "seconds" else "its peak memory, whole process",
-                f"{median(ours):.3g} {unit}",
-                f"{RELEASE}, {median(theirs):.3g} {unit}",
-                *at_most(median(np.divide(ours, theirs).tolist()), 1.1, of),
-            )
 
 
 def _open_problems(rounds: int) -> Iterator[Line]:
