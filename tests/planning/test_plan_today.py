@@ -113,11 +113,12 @@ def test_only_a_check_that_agrees_is_green(scenario, agrees, colour, on_door_pag
     ("demand", "next_demand", "is_green"), [(None, 0.6, False), (0.6, 0.6, True), (0.6, None, False)]
 )
 def test_a_demand_answers_a_trend_and_no_other_fault(demand, next_demand, is_green, tmp_path):
-    warnings = ["Demand has a trend: it falls.", "The clock is coarse."]
+    warnings = ["The clock is coarse."]
     scenario = checked(True, 0.8, days_are_alike=False, next_demand=next_demand, warnings=warnings)
     sheet = Sheet(vc.plan(scenario, 0.5, demand=demand, **TINY), tmp_path)
     assert ('class="verdict green"' in sheet.source) == is_green
-    assert (warnings[0] in sheet.door_page, warnings[1] in sheet.door_page) == (not is_green, True)
+    assert warnings[0] in sheet.door_page
+    assert ("Demand has a trend" in sheet.door_page) == (demand is None)
 
 
 def test_a_demand_far_from_the_trends_is_set_beside_it():

@@ -12,6 +12,7 @@ from volconv_gym.fitting._estimating import (
     check_waits,
     estimate,
     finishing_fits_better,
+    warn_of_trend,
 )
 from volconv_gym.fitting._fitted import Fitted
 from volconv_gym.fitting._measured import Diagnostics, WithRemark
@@ -146,8 +147,10 @@ def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes:
 
 def _check(fitted: _Candidate, records: Records) -> Check:
     notes, demand = fitted.diagnostics.notes, fitted.estimates.demand
-    # The warnings for the sheet are taken before the scenario's own notes, since the sheet shows those by itself.
+    # The warnings for the sheet are taken first, since the sheet tells of a trend and of the scenario by itself.
     warnings = notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
+    if demand is not None:
+        warn_of_trend(demand, notes)
     if fitted.scenario is not None:
         for note in scenario_notes(fitted.scenario):
             notes.add(note, 0.5 * MAJOR)

@@ -15,7 +15,6 @@ from volconv_gym.fitting._estimating._days import (
     day_variation,
     have_same_hours,
     warn_of_busy_weekdays,
-    warn_of_trend,
     with_trend,
 )
 from volconv_gym.fitting._estimating._servers import (
@@ -137,7 +136,6 @@ def _demand(records: Records, log: Log, tasks: dict[str, Keys], same_hours: bool
     demand = daily_demand(Stream.of(log, records, dispersions[log.task].mean()), records.hours)
     if same_hours:
         demand = with_trend(demand)
-        warn_of_trend(demand, notes)
         warn_of_busy_weekdays(demand, notes)
     return demand
 

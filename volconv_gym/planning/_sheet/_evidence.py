@@ -7,9 +7,6 @@ from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._sheet._formats import amount, counted, percent, target_percent
 from volconv_gym.scenario import Check, Waits
 
-# How `fit` begins its warning of a trend.
-_TREND_WARNING = "Demand has a trend"
-
 
 def _allows_for_trend(plan: PlanData) -> bool:
     """Whether a trend was all that set the recorded days apart, and the plan was given its own day's demand."""
@@ -30,9 +27,11 @@ def warning_headline(plan: PlanData) -> str:
 
 
 def warnings(plan: PlanData) -> list[str]:
-    found = plan.scenario.check.warnings if plan.scenario.check else ()
-    if _allows_for_trend(plan):
-        found = tuple(warning for warning in found if not warning.startswith(_TREND_WARNING))
+    check = plan.scenario.check
+    found = list(check.warnings) if check else []
+    if check and check.next_demand and not plan.demand:
+        advice = f"For the day after the records end, plan with --demand {check.next_demand:.0%}."
+        found.insert(0, f"Demand has a trend, and this plan is for an average recorded day. {advice}")
     return [f"From the records: {warning}" for warning in found]
 
 
