@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from processes import python
+from processes import PEAK, python
 from timing import Line, at_most, require_agreement, verdict
 
 # A day of the pantry has about 467 rows.
@@ -17,7 +17,7 @@ for table, path in zip(tables, sys.argv[2:]):
     table.to_csv(path, index=False)
 print(sum(map(len, tables)))
 """
-_FIT = """
+_FIT = f"""
 import json, resource, sys, time, volconv_gym as vc
 fit = vc.fit
 fit(*vc.records(vc.baselines.admit_all("pantry"), "pantry", days=3), base="pantry")  # loads the compiled code
@@ -34,7 +34,7 @@ start = time.perf_counter()
 fitted = fit(*sys.argv[1:], base="pantry")
 seconds, stay = time.perf_counter() - start, fitted.estimates["volunteers.stay.mean"]
 assert fitted.agrees
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+{PEAK}
 print(json.dumps([seconds - sum(in_check), sum(in_check), peak / 1e9, stay.value, stay.stderr]))
 """
 

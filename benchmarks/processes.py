@@ -15,14 +15,22 @@ import volconv_gym as vc
 HERE = Path(__file__).resolve().parent
 CHECKOUT = Path(inspect.getfile(vc)).resolve().parents[1]
 RELEASE = "bbcd48f"
-_SOLVE = """
+# Code that sets `peak` to its process's peak memory in bytes. On Linux, ru_maxrss would include the parent's.
+PEAK = """
+if sys.platform == "linux":
+    peak = 1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+"""
+_SOLVE = f"""
 import json, resource, sys, time, volconv_gym as vc
 preset, overrides, warm_up = json.loads(sys.argv[1])
 vc.baselines.solve(vc.load_scenario(preset, warm_up))
 start = time.perf_counter()
 cost = vc.baselines.solve(vc.load_scenario(preset, overrides)).cost
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([cost, time.perf_counter() - start, peak / 1e9]))
+seconds = time.perf_counter() - start
+{PEAK}
+print(json.dumps([cost, seconds, peak / 1e9]))
 """
 
 
