@@ -26,11 +26,13 @@ _SOLVE = f"""
 import json, resource, sys, time, volconv_gym as vc
 preset, overrides, warm_up = json.loads(sys.argv[1])
 vc.baselines.solve(vc.load_scenario(preset, warm_up))
-start = time.perf_counter()
-cost = vc.baselines.solve(vc.load_scenario(preset, overrides)).cost
-seconds = time.perf_counter() - start
+scenario, times = vc.load_scenario(preset, overrides), []
+while sum(times) < 0.5:  # one short solve would mostly time the machine
+    start = time.perf_counter()
+    cost = vc.baselines.solve(scenario).cost
+    times.append(time.perf_counter() - start)
 {PEAK}
-print(json.dumps([cost, seconds, peak / 1e9]))
+print(json.dumps([cost, min(times), peak / 1e9]))
 """
 
 
@@ -68,7 +70,7 @@ def python(*arguments: str, checkout: Path = CHECKOUT, **variables: str) -> str:
 def solved(
     preset: str, overrides: dict[str, Any], warm_up: dict[str, Any], checkout: Path = CHECKOUT
 ) -> Solved:
-    """One solve, after a small one that loads the compiled code; and the process's peak memory."""
+    """The quickest solve in half a second, after one that loads the compiled code; and the process's peak memory."""
     return Solved(
         *json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]), checkout=checkout))
     )
