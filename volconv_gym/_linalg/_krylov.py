@@ -40,7 +40,7 @@ def bicgstab(
 
     def dots(first: Array, second: Array, common: Array) -> list[float]:
         in_parts(partial(_dots, first, second, common, sums))
-        return sums.sum(axis=0).tolist()  # type: ignore[no-any-return]
+        return (sums.sum(axis=0) if chunks > 1 else sums[0]).tolist()  # type: ignore[no-any-return]
 
     def is_short_after(length: float, image: Array) -> bool:
         move = partial(_move, solution, residual, step, image, length, tolerance)

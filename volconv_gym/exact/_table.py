@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,9 +147,9 @@ class EventTable:
                 f"{row}, option {checked[0].name!r}: the first option must change nothing and always be allowed. "
                 'Put one such as Option("do nothing") first'
             )
-        labels = [option_label(name, option) for option in checked]
+        labels, taken = [option_label(name, option) for option in checked], self._labels()
         for option, label in zip(checked, labels, strict=True):
-            if labels.count(label) > 1 or label in self._labels():
+            if labels.count(label) > 1 or label in taken:
                 raise InputError(f"{row}, option {option.name!r}: this name is taken; choose another")
         self._rows[name] = DecisionRow(rate, checked)
 
@@ -192,10 +191,11 @@ class EventTable:
     def _option(self, where: str, option: Option) -> OptionRow:
         steps = self._steps(where, option.change)
         allowed = self._numbers(f"{where}, allowed", option.allowed)
-        if ((allowed != 0) & (allowed != 1)).any():
+        is_allowed = allowed == 1
+        if (allowed != is_allowed).any():
             raise InputError(f"{where}, allowed: must be True or False in each state, as in line > 0")
         cost = self._numbers(f"{where}, cost", option.cost)
-        return OptionRow(str(option.name), steps, cost, self._on_grid(allowed == 1, steps))
+        return OptionRow(str(option.name), steps, cost, self._on_grid(is_allowed, steps))
 
     def _steps(self, where: str, change: Mapping[str, int] | None) -> tuple[int, ...]:
         return self._by_count(f"{where}, change", change)
@@ -214,7 +214,7 @@ class EventTable:
             )
         for count, number in given.items():
             self._require_count(where, count)
-            if not isinstance(number, Integral):
+            if not isinstance(number, int | np.integer):
                 raise InputError(
                     f"{where}: {count!r} takes one whole number; got {number!r:.60}. "
                     "If a change depends on the state, write one row for each of its values"
@@ -223,6 +223,8 @@ class EventTable:
 
     def _numbers(self, where: str, given: Any) -> Array:
         """A finite copy with an axis for each count."""
+        if isinstance(given, int | float) and math.isfinite(given):  # most are plain numbers
+            return np.array(given, np.float64, ndmin=len(self._shape))
         try:
             values = np.asarray(given)
         except ValueError:  # ragged
@@ -259,8 +261,8 @@ class EventTable:
         """``values``, with 0 or False wherever the change would leave the grid."""
         for (count, cap), step in zip(self._caps.items(), change, strict=True):
             if step:
-                after = self._values[count] + max(min(step, cap + 1), -cap - 1)
-                values = values * ((after >= 0) & (after <= cap))
+                before = self._values[count]
+                values = values * (before <= cap - step if step > 0 else before >= -step)
         return values
 
 
