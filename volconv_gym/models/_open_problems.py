@@ -1,4 +1,8 @@
-"""The two problems with which the paper ends. They use only public names, so copy them to make your own."""
+"""The two problems with which the paper ends. They call only public names, so copy them to make your own.
+
+In your copy, import ``Model`` and ``Option`` from ``volconv_gym.models``, and the other names from ``volconv_gym``.
+Leave out ``ScenarioLike``, which is private and serves only as an annotation.
+"""
 
 import warnings
 from itertools import permutations
