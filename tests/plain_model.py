@@ -94,7 +94,13 @@ class Dense:
                 limits += [cost, 0 * cost]
         tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
         weights = np.repeat([-1, 0], self.size)
-        found = linprog(weights, np.vstack(rows), np.concatenate(limits), bounds=(None, None), options=tight)
+        options = {
+            **tight,
+            "presolve": False,
+        }  # SciPy 1.12's presolve calls some of these programs infeasible.
+        found = linprog(
+            weights, np.vstack(rows), np.concatenate(limits), bounds=(None, None), options=options
+        )
         assert found.success, found.message
         return found.x[: self.size]
 

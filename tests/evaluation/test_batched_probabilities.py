@@ -63,7 +63,7 @@ def test_every_scorer_gives_what_it_gives_row_by_row(function, scenario):
 @given(exact_scenarios())
 def test_on_random_scenarios(scenario):
     def admits(rows):
-        return 1 / (1.0 + rows.sum(axis=-1))
+        return 1 / (1.0 + rows.sum(axis=-1, dtype=float))
 
     ours, by_row = (vc.evaluate(one, scenario, deterministic=False) for one in (batched(admits), admits))
     assert ours.cost == by_row.cost
