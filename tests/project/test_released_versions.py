@@ -43,8 +43,14 @@ def stored(release, name):
     return json.loads((release / name).read_text())
 
 
+def without_factories(parameters):
+    """Pydantic 2.7 shows a default factory as ``None``, and later versions as ``<factory>``."""
+    return [[name, kind, "None" if default == "<factory>" else default] for name, kind, default in parameters]
+
+
 def accepts_every_call(new, old):
     """Whether a call that fits the ``old`` parameters means the same with the ``new`` ones."""
+    new, old = without_factories(new), without_factories(old)
     if [kind for _, kind, _ in old] == [
         "VAR_KEYWORD"
     ]:  # pydantic shows a model's fields only once it is built
