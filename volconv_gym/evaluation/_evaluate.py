@@ -9,9 +9,9 @@ from volconv_gym._support import InputError, non_negative
 from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
+from volconv_gym.evaluation._evaluate_model import evaluate_model
 from volconv_gym.evaluation._experiments import default_hours
 from volconv_gym.evaluation._model_report import ModelReport
-from volconv_gym.evaluation._model_scores import evaluate_model
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.evaluation._report import Report, announced, exact_report
 from volconv_gym.evaluation._stretches import stretches

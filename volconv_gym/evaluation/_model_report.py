@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from volconv_gym._display import Grid, Part, as_text, finite, with_blank_lines
-from volconv_gym._support import Array
+from volconv_gym._support import Array, warn
 from volconv_gym.evaluation._comparable import Comparable, standard_error
 from volconv_gym.exact import option_label
 from volconv_gym.models import Model
@@ -135,3 +135,9 @@ def _each(summary: Callable[[Any], Any], measures: ByName) -> dict[str, Any]:
         kind: {name: float(summary(value)) for name, value in by_name.items()}
         for kind, by_name in measures.items()
     }
+
+
+def announced_for_model(report: ModelReport, notes: list[str]) -> ModelReport:
+    """The report as a user gets it: with ``notes``, and a warning issued for each."""
+    warn(notes)
+    return replace(report, notes=tuple(notes))

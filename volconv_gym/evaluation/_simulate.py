@@ -8,10 +8,10 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation._adapter import Adapter
 from volconv_gym.evaluation._experiments import experiment_for
 from volconv_gym.evaluation._model_report import ModelReport
-from volconv_gym.evaluation._model_scores import simulate_model
 from volconv_gym.evaluation._policy import PolicyLike
 from volconv_gym.evaluation._replicate import seed_words
 from volconv_gym.evaluation._report import Report, announced
+from volconv_gym.evaluation._simulate_model import simulate_model
 from volconv_gym.models import Model
 from volconv_gym.scenario import ScenarioLike, load_scenario
 

@@ -1,15 +1,14 @@
-"""``evaluate`` and ``simulate`` on a model."""
+"""``simulate`` on a model."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from volconv_gym._support import Array, InputError, non_negative, warn, whole_number
-from volconv_gym._support.progress import Advance, stage, tracked, unwatched
+from volconv_gym._support import Array, InputError, non_negative, whole_number
+from volconv_gym._support.progress import Advance, tracked, unwatched
 from volconv_gym.evaluation._answers import USE_PROBABILITIES
 from volconv_gym.evaluation._comparable import estimate_mean
 from volconv_gym.evaluation._global_seeds import seeded_globally
@@ -18,46 +17,19 @@ from volconv_gym.evaluation._model_adapter import ModelAdapter
 from volconv_gym.evaluation._model_report import (
     ByName,
     ModelReport,
-    exact_model_report,
+    announced_for_model,
     measure,
     sampled_model_report,
 )
 from volconv_gym.evaluation._policy import MisfitError, PolicyLike
-from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.evaluation._traps import trap_notes
-from volconv_gym.exact import Chain, Process, enough_memory, occupancy
-from volconv_gym.models import MODEL_ID, Model, snapshot, with_steps
+from volconv_gym.exact import Chain
+from volconv_gym.models import MODEL_ID, Model, with_steps
 
-_DEFAULT_HOURS, _DEFAULT_RUNS = 10_000.0, 100
+DEFAULT_MODEL_HOURS, _DEFAULT_RUNS = 10_000.0, 100
 _FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS = 1_000, 100_000
 # So many steps of all runs are held, and then measured together.
 _STEPS_HELD = 500_000
 _SURELY_UNSETTLED = 0.9999
-
-
-def evaluate_model(
-    policy: PolicyLike, model: Model, deterministic: bool, discount_rate: float, progress: bool | None
-) -> ModelReport:
-    model, discount_rate = snapshot(model), non_negative("discount_rate", discount_rate)
-    with enough_memory(model), tracked(f"Evaluating on {model.name}", show=progress) as advance:
-        chain = Chain(model)
-        adapter = ModelAdapter(policy, chain, deterministic)
-        process = Process(chain, Tabulator(adapter, chain).control_at(0.0, stage(advance, 0, 1 / 3)))
-        found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
-        report = exact_model_report(model, _exact_measures(model, process, found.shares), discount_rate)
-        traps = [] if discount_rate else trap_notes(process, found, report.cost, _DEFAULT_HOURS)
-    return _announced(report, [*adapter.notes, *traps])
-
-
-def _exact_measures(model: Model, process: Process, shares: Array) -> ByName:
-    chain, control = process.chain, process.control
-
-    def per_hour(decision: int, option: int, array: Array) -> float:
-        chances = control[:, min(decision, control.shape[1] - 1)]
-        chance = chances[option - 1] if option else np.maximum(1 - chances.sum(axis=0), 0.0)
-        return float(chain.decision_rates[decision] * chain.total(array, chance * shares))
-
-    return measure(model, lambda array: chain.total(array, shares), per_hour)
 
 
 def simulate_model(
@@ -93,13 +65,15 @@ def simulate_model(
             f"The runs have not settled: their first half costs {early.cost:.4g} per hour, and their second "
             f"{late.cost:.4g}. Give more hours and a longer warmup, or use evaluate."
         )
-    return _announced(sampled_model_report(model, _pooled(measured, lengths), runs), notes)
+    return announced_for_model(sampled_model_report(model, _pooled(measured, lengths), runs), notes)
 
 
 def _measured_steps(step_rate: float, hours: float | None, warmup: float | None) -> tuple[int, int]:
     """The first step of a run that counts, and the number of its steps."""
     if hours is None:
-        hours = min(max(_DEFAULT_HOURS, _FEWEST_DEFAULT_STEPS / step_rate), _MOST_DEFAULT_STEPS / step_rate)
+        hours = min(
+            max(DEFAULT_MODEL_HOURS, _FEWEST_DEFAULT_STEPS / step_rate), _MOST_DEFAULT_STEPS / step_rate
+        )
     hours = non_negative("hours", hours)
     warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
     first, last = round(warmup * step_rate), round(hours * step_rate)
@@ -176,8 +150,3 @@ def _pooled(parts: list[ByName], lengths: Array) -> ByName:
         }
         for kind, by_name in parts[0].items()
     }
-
-
-def _announced(report: ModelReport, notes: list[str]) -> ModelReport:
-    warn(notes)
-    return replace(report, notes=tuple(notes))
