@@ -70,7 +70,7 @@ def test_a_model_that_has_diverged_is_told_so(deterministic):
 def test_a_slow_function_is_told_so_on_the_suites_first_preset(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     monkeypatch.setattr(
-        "volconv_gym.evaluation._caller.time", SimpleNamespace(perf_counter=lambda: clock.now)
+        "volconv_gym.evaluation._asking._caller.time", SimpleNamespace(perf_counter=lambda: clock.now)
     )
 
     def slow(row):

@@ -15,7 +15,7 @@ import pytest
 
 import volconv_gym as vc
 from volconv_gym.engine._layout import pack
-from volconv_gym.evaluation._replicate import Experiment, seed_words
+from volconv_gym.evaluation._simulating._replicate import Experiment, seed_words
 
 STEP = """
 import gymnasium as gym

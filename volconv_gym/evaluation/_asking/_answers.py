@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import DivergedError, MisfitError, PolicyError
+from volconv_gym.evaluation._asking._policy import DivergedError, MisfitError, PolicyError
 
 USE_PROBABILITIES = "pass deterministic=False (--stochastic on the command line)"
 _SUM_TOLERANCE = 1e-5

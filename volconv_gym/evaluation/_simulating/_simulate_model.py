@@ -9,19 +9,22 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative, whole_number
 from volconv_gym._support.progress import Advance, tracked, unwatched
-from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._comparable import estimate_mean
-from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import ReplayCheck
-from volconv_gym.evaluation._model_adapter import ModelAdapter
-from volconv_gym.evaluation._model_report import (
+from volconv_gym.evaluation._asking import (
+    USE_PROBABILITIES,
+    MisfitError,
+    ModelAdapter,
+    PolicyLike,
+    ReplayCheck,
+    seeded_globally,
+)
+from volconv_gym.evaluation._reports import (
     ByName,
     ModelReport,
     announced_for_model,
+    estimate_mean,
     measure,
     sampled_model_report,
 )
-from volconv_gym.evaluation._policy import MisfitError, PolicyLike
 from volconv_gym.exact import Chain
 from volconv_gym.models import MODEL_ID, Model, with_steps
 

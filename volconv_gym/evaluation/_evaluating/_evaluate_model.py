@@ -4,18 +4,16 @@ import numpy as np
 
 from volconv_gym._support import Array, non_negative
 from volconv_gym._support.progress import stage, tracked
-from volconv_gym.evaluation._model_adapter import ModelAdapter
-from volconv_gym.evaluation._model_report import (
+from volconv_gym.evaluation._asking import ModelAdapter, PolicyLike, Tabulator
+from volconv_gym.evaluation._evaluating._traps import trap_notes
+from volconv_gym.evaluation._reports import (
     ByName,
     ModelReport,
     announced_for_model,
     exact_model_report,
     measure,
 )
-from volconv_gym.evaluation._policy import PolicyLike
-from volconv_gym.evaluation._simulate_model import DEFAULT_MODEL_HOURS
-from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.evaluation._traps import trap_notes
+from volconv_gym.evaluation._simulating import DEFAULT_MODEL_HOURS
 from volconv_gym.exact import Chain, Process, enough_memory, occupancy
 from volconv_gym.models import Model, snapshot
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from volconv_gym.evaluation._policy import DivergedError, PolicyError
+from volconv_gym.evaluation._asking._policy import DivergedError, PolicyError
 
 BATCHED = "SimpleNamespace(predict=lambda rows: net(torch.as_tensor(rows)).argmax(-1))"
 # A function gets a warning that it is slow once it has taken the first of these, or is expected to take the second.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._adapter import CheckedPolicy
-from volconv_gym.evaluation._policy import MisfitError, Policy, PolicyLike
-from volconv_gym.evaluation._stored import is_raw, normalization_notes, require_scaled_once
+from volconv_gym.evaluation._asking._adapter import CheckedPolicy
+from volconv_gym.evaluation._asking._policy import MisfitError, Policy, PolicyLike
+from volconv_gym.evaluation._asking._stored import is_raw, normalization_notes, require_scaled_once
 from volconv_gym.exact import Chain
 from volconv_gym.models import ModelColumns, columns_of, model_space
 

@@ -5,16 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from volconv_gym._support import Array, InputError, non_negative
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._replicate import Experiment, Runs, seed_words
-from volconv_gym.evaluation._report import Report, sampled_report
-from volconv_gym.evaluation._stability import (
+from volconv_gym.evaluation._asking import Adapter
+from volconv_gym.evaluation._reports import Profile, Report, profile_hours, sampled_report
+from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
+from volconv_gym.evaluation._simulating._stability import (
     growing_queues,
     is_stock_growing,
     stability_checkpoints,
     unsettled_notes,
 )
-from volconv_gym.evaluation._views import Profile, profile_hours
 from volconv_gym.scenario import (
     Scenario,
     consult,

@@ -7,10 +7,10 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import stop_if_abandoned
-from volconv_gym.evaluation._adapter import CheckedPolicy
-from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._hidden_state import depends_on_order, require_independent_rows
-from volconv_gym.evaluation._policy import NoExactValueError
+from volconv_gym.evaluation._asking._adapter import CheckedPolicy
+from volconv_gym.evaluation._asking._answers import USE_PROBABILITIES
+from volconv_gym.evaluation._asking._hidden_state import depends_on_order, require_independent_rows
+from volconv_gym.evaluation._asking._policy import NoExactValueError
 from volconv_gym.exact import Chain, ScenarioChain
 
 _ROWS_PER_CALL = 16_384

@@ -8,12 +8,16 @@ from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym.envs import layout_of
-from volconv_gym.evaluation._action_costs import ActionCosts
-from volconv_gym.evaluation._adapter import Adapter, CheckedPolicy
-from volconv_gym.evaluation._allocation import tabulate_allocation
-from volconv_gym.evaluation._model_adapter import ModelAdapter
-from volconv_gym.evaluation._policy import MisfitError, PolicyLike
-from volconv_gym.evaluation._tabulate import Tabulator
+from volconv_gym.evaluation._asking import (
+    Adapter,
+    CheckedPolicy,
+    MisfitError,
+    ModelAdapter,
+    PolicyLike,
+    Tabulator,
+    tabulate_allocation,
+)
+from volconv_gym.evaluation._evaluating._action_costs import ActionCosts
 from volconv_gym.exact import ByStep, Chain, ScenarioChain, checked_gamma, enough_memory
 from volconv_gym.models import Model, columns_of, with_steps
 from volconv_gym.scenario import ScenarioLike, consult, load_scenario, require

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import NoExactValueError
-from volconv_gym.evaluation._tabulate import Tabulator
+from volconv_gym.evaluation._asking._policy import NoExactValueError
+from volconv_gym.evaluation._asking._tabulate import Tabulator
 from volconv_gym.exact import ScenarioChain, Stretch, slices
 
 # If it is unknown when a policy changes its decisions, it is asked about every state this many times a day.

@@ -11,7 +11,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import observation_space
-from volconv_gym.evaluation._stored import attached_scaler, is_from_sb3
+from volconv_gym.evaluation._asking._stored import attached_scaler, is_from_sb3
 from volconv_gym.scenario import Scenario
 
 _UNBOUNDED = 1e30

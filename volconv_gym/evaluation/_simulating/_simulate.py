@@ -5,13 +5,11 @@ from typing import overload
 from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._experiments import experiment_for
-from volconv_gym.evaluation._model_report import ModelReport
-from volconv_gym.evaluation._policy import PolicyLike
-from volconv_gym.evaluation._replicate import seed_words
-from volconv_gym.evaluation._report import Report, announced
-from volconv_gym.evaluation._simulate_model import simulate_model
+from volconv_gym.evaluation._asking import Adapter, PolicyLike
+from volconv_gym.evaluation._reports import ModelReport, Report, announced
+from volconv_gym.evaluation._simulating._experiments import experiment_for
+from volconv_gym.evaluation._simulating._replicate import seed_words
+from volconv_gym.evaluation._simulating._simulate_model import simulate_model
 from volconv_gym.models import Model
 from volconv_gym.scenario import ScenarioLike, load_scenario
 

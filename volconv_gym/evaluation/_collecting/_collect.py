@@ -9,14 +9,19 @@ import numpy as np
 from volconv_gym._support import Array, InputError, warn, whole_number
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, variant_for
-from volconv_gym.evaluation._adapter import Adapter, CheckedPolicy
-from volconv_gym.evaluation._answers import USE_PROBABILITIES
-from volconv_gym.evaluation._dataset import Dataset
-from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import STEPS_REPLAYED, ReplayCheck
-from volconv_gym.evaluation._last_step import LAST_STEP
-from volconv_gym.evaluation._model_adapter import ModelAdapter
-from volconv_gym.evaluation._policy import MisfitError, PolicyLike
+from volconv_gym.evaluation._asking import (
+    LAST_STEP,
+    STEPS_REPLAYED,
+    USE_PROBABILITIES,
+    Adapter,
+    CheckedPolicy,
+    MisfitError,
+    ModelAdapter,
+    PolicyLike,
+    ReplayCheck,
+    seeded_globally,
+)
+from volconv_gym.evaluation._collecting._dataset import Dataset
 from volconv_gym.exact import Chain
 from volconv_gym.models import MODEL_ID, Model, with_steps
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario

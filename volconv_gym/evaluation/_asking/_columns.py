@@ -4,9 +4,9 @@ from typing import Any
 
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import layout_of, observation_space, variant_for
-from volconv_gym.evaluation._column_checks import first_fault
-from volconv_gym.evaluation._policy import MisfitError, Policy
-from volconv_gym.evaluation._stored import attached_scaler, require_scaled_once
+from volconv_gym.evaluation._asking._column_checks import first_fault
+from volconv_gym.evaluation._asking._policy import MisfitError, Policy
+from volconv_gym.evaluation._asking._stored import attached_scaler, require_scaled_once
 from volconv_gym.scenario import Scenario, has
 
 _IN_WRAPPERS = (

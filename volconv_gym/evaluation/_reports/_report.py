@@ -9,8 +9,8 @@ import numpy as np
 
 from volconv_gym._support import Array, warn
 from volconv_gym.engine import ARRIVED, ON_TIME
-from volconv_gym.evaluation._comparable import Comparable, standard_error
-from volconv_gym.evaluation._measures import RATIOS, Measures
+from volconv_gym.evaluation._reports._comparable import Comparable, standard_error
+from volconv_gym.evaluation._reports._measures import RATIOS, Measures
 from volconv_gym.exact import Totals, cost_parts
 from volconv_gym.scenario import Scenario, scenario_notes
 

@@ -7,17 +7,28 @@ import numpy as np
 
 from volconv_gym._support import InputError, non_negative
 from volconv_gym._support.progress import Advance, stage, tracked, unwatched
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._allocation import AllocationLike, tabulate_allocation
-from volconv_gym.evaluation._evaluate_model import evaluate_model
-from volconv_gym.evaluation._experiments import default_hours
-from volconv_gym.evaluation._model_report import ModelReport
-from volconv_gym.evaluation._policy import MisfitError, PolicyLike
-from volconv_gym.evaluation._report import Report, announced, exact_report
-from volconv_gym.evaluation._stretches import stretches
-from volconv_gym.evaluation._tabulate import Tabulator
-from volconv_gym.evaluation._traps import trap_notes
-from volconv_gym.evaluation._views import AdmissionMap, Profile, admission_map, profile_hours
+from volconv_gym.evaluation._asking import (
+    Adapter,
+    AllocationLike,
+    MisfitError,
+    PolicyLike,
+    Tabulator,
+    stretches,
+    tabulate_allocation,
+)
+from volconv_gym.evaluation._evaluating._evaluate_model import evaluate_model
+from volconv_gym.evaluation._evaluating._traps import trap_notes
+from volconv_gym.evaluation._reports import (
+    AdmissionMap,
+    ModelReport,
+    Profile,
+    Report,
+    admission_map,
+    announced,
+    exact_report,
+    profile_hours,
+)
+from volconv_gym.evaluation._simulating import default_hours
 from volconv_gym.exact import ScenarioChain, ScenarioProcess, TickProcess, enough_memory, occupancy, run_day
 from volconv_gym.models import Model
 from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._policy import MisfitError, PolicyError
+from volconv_gym.evaluation._asking._policy import MisfitError, PolicyError
 from volconv_gym.exact import ScenarioChain, allocate
 from volconv_gym.scenario import Scenario, has, require
 

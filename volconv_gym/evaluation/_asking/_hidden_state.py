@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._asker import Asker
-from volconv_gym.evaluation._policy import PolicyError
+from volconv_gym.evaluation._asking._asker import Asker
+from volconv_gym.evaluation._asking._policy import PolicyError
 
 # A network's sums may round differently in another row of a batch, and that may also flip a near tie.
 _ROUNDING, _FLIPPED_TIES = 1e-4, 1

@@ -8,12 +8,12 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine import OUTLOOK_HOURS, CompiledPolicy, ObservationLayout
 from volconv_gym.envs import ActionMask
-from volconv_gym.evaluation._allocation import own_allocation
-from volconv_gym.evaluation._asker import Asker
-from volconv_gym.evaluation._columns import action_count, layout_read_by
-from volconv_gym.evaluation._masks import mask_notes
-from volconv_gym.evaluation._policy import Policy, PolicyLike
-from volconv_gym.evaluation._stored import normalization_notes
+from volconv_gym.evaluation._asking._allocation import own_allocation
+from volconv_gym.evaluation._asking._asker import Asker
+from volconv_gym.evaluation._asking._columns import action_count, layout_read_by
+from volconv_gym.evaluation._asking._masks import mask_notes
+from volconv_gym.evaluation._asking._policy import Policy, PolicyLike
+from volconv_gym.evaluation._asking._stored import normalization_notes
 from volconv_gym.exact import Chain
 from volconv_gym.scenario import Scenario, crews, mean_hours
 

@@ -22,13 +22,8 @@ from volconv_gym.engine import (
     run_compiled,
     run_side_by_side,
 )
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._hidden_state import ReplayCheck
-from volconv_gym.evaluation._last_step import StepMeter
-from volconv_gym.evaluation._policy import MisfitError
-from volconv_gym.evaluation._report import Report
-from volconv_gym.evaluation._views import Profile
+from volconv_gym.evaluation._asking import Adapter, MisfitError, ReplayCheck, StepMeter, seeded_globally
+from volconv_gym.evaluation._reports import Profile, Report
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_opening
 

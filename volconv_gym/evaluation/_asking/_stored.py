@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from volconv_gym.evaluation._policy import MisfitError
+from volconv_gym.evaluation._asking._policy import MisfitError
 
 _UNKNOWN = (
     "Nothing shows whether the model was trained on normalized observations, and it was scored on raw ones."

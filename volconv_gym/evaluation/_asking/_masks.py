@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from volconv_gym.envs import ActionMask
-from volconv_gym.evaluation._policy import MisfitError
-from volconv_gym.evaluation._stored import attached_scaler
+from volconv_gym.evaluation._asking._policy import MisfitError
+from volconv_gym.evaluation._asking._stored import attached_scaler
 from volconv_gym.scenario import Scenario
 
 _IN_WRAPPERS = (

@@ -6,11 +6,8 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine import RESUME, SITE, Sites, run_side_by_side
-from volconv_gym.evaluation._adapter import Adapter
-from volconv_gym.evaluation._global_seeds import seeded_globally
-from volconv_gym.evaluation._last_step import StepMeter
-from volconv_gym.evaluation._policy import MisfitError, PolicyLike
-from volconv_gym.evaluation._replicate import seed_words
+from volconv_gym.evaluation._asking import Adapter, MisfitError, PolicyLike, StepMeter, seeded_globally
+from volconv_gym.evaluation._simulating._replicate import seed_words
 from volconv_gym.scenario import Scenario
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._adapter import Adapter
+from volconv_gym.evaluation._asking import Adapter
 from volconv_gym.exact import ScenarioProcess
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers
 

@@ -7,15 +7,15 @@ from typing import Any, Self, cast
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._answers import (
+from volconv_gym.evaluation._asking._answers import (
     actions_or_probabilities,
     as_actions,
     as_probabilities,
     is_plain_action,
 )
-from volconv_gym.evaluation._caller import BATCHED, Caller, checking_torch_layers, row_count
-from volconv_gym.evaluation._policy import Policy, PolicyError, PolicyLike, note_observation
-from volconv_gym.evaluation._stored import attached_scaler
+from volconv_gym.evaluation._asking._caller import BATCHED, Caller, checking_torch_layers, row_count
+from volconv_gym.evaluation._asking._policy import Policy, PolicyError, PolicyLike, note_observation
+from volconv_gym.evaluation._asking._stored import attached_scaler
 
 
 class Asker:

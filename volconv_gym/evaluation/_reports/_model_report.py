@@ -9,7 +9,7 @@ import numpy as np
 
 from volconv_gym._display import Grid, Part, as_text, finite, with_blank_lines
 from volconv_gym._support import Array, warn
-from volconv_gym.evaluation._comparable import Comparable, standard_error
+from volconv_gym.evaluation._reports._comparable import Comparable, standard_error
 from volconv_gym.exact import option_label
 from volconv_gym.models import Model
 
