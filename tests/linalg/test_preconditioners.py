@@ -7,6 +7,7 @@ from helpers import small
 import volconv_gym as vc
 from volconv_gym._linalg import Tiled, _linear
 from volconv_gym._linalg._incomplete import factorize
+from volconv_gym._linalg._sweeps import Sweeps
 from volconv_gym.exact import ScenarioChain
 
 
@@ -22,9 +23,8 @@ def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrix
 
     values = np.random.default_rng(0).normal(size=chain.size)
     in_place = product @ values
-    assert Tiled(matrix, chain.lattice.levels).sweep(
-        factors.inverse_pivots, in_place, in_place
-    ) == pytest.approx(values, abs=1e-5)
+    sweeps = Sweeps(Tiled(matrix, chain.lattice.levels), factors.inverse_pivots)
+    assert sweeps(in_place, in_place) == pytest.approx(values, abs=1e-5)
 
 
 @pytest.mark.slow

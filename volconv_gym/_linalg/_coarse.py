@@ -6,14 +6,14 @@ neighbouring states into one gives a small stencil of the same form that carries
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from volconv_gym._linalg._incomplete import factorize
 from volconv_gym._linalg._krylov import Operator
 from volconv_gym._linalg._stencil import Stencil, threads_for
-from volconv_gym._linalg._tiles import Span, Tiled
+from volconv_gym._linalg._sweeps import Span, Sweeps
+from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split
@@ -31,7 +31,7 @@ def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed
     ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then a level's axes.
     """
     factors = factorize(matrix, 0.0)
-    sweep = partial(swept.sweep, factors.inverse_pivots)
+    sweep = Sweeps(swept, factors.inverse_pivots)
     if max(shape[1:]) <= _MERGED:
         return sweep
     # The levels stay apart, since the moves between them differ sharply from one to the next.

@@ -49,7 +49,7 @@ def _take_ticks(
     slope, (current, following) = scratch(TILE, np.float64), pair
     for tick in range(len(chances)):
         chance, wait = chances[tick], waits[tick]
-        for level in range(len(tiles.uniform)):
+        for level in range(len(tiles.patterns)):
             for tile in range(len(tiles.edges) - 1):
                 start, count = multiply_tile(tiles, level, tile, current, slope)
                 now, then, ends, sums = current[start:], following[start:], final[start:], integral[start:]

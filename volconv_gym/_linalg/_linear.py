@@ -6,7 +6,7 @@ leak, and keeps it well conditioned with a small one.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from volconv_gym._linalg._incomplete import factorize
 from volconv_gym._linalg._krylov import Operator, bicgstab, workspace
 from volconv_gym._linalg._lattice import Lattice
 from volconv_gym._linalg._stencil import Stencil
+from volconv_gym._linalg._sweeps import Sweeps
 from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.resources import usable_memory
@@ -157,7 +158,7 @@ class LinearSolver:
             if max(shape[1:], default=0) >= SHORTEST_AXIS:
                 regular = by_rows._replace(diagonal=matrix.diagonal + shift)
                 yield multilevel(regular, tiled, shape, transposed=matrix is not by_rows)
-            yield partial(tiled.sweep, factorize(by_rows, shift).inverse_pivots)
+            yield Sweeps(tiled, factorize(by_rows, shift).inverse_pivots)
             self._strength = _LEVELS
         if self._strength == _LEVELS:
             shifted = matrix._replace(diagonal=matrix.diagonal * (1 + 1e-14) + 1e-6 * self._pace)
