@@ -27,6 +27,8 @@ _DAMPING, _LEAST_DAMPING = 1e-5, 1e-14
 _MEDIAN_SAMPLE = 100_000
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
+# A smaller chain gains too little from single precision to pay for compiling the solver twice.
+_LARGE_CHAIN = 20_000
 _AFTER_A_STALL = "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
 _ALL = slice(None)
 
@@ -73,7 +75,8 @@ class Problem(NamedTuple):
         least_damping = min(damping, _LEAST_DAMPING * current.matrix.diagonal.max())
         # Large solves wait on memory, so they use single-precision rates for as long as the bounds close
         # in. Each round's residual is exact, and corrects what the last one missed.
-        precision: type = np.float64 if solver.prefers_elimination else np.float32
+        is_large = chain.size >= _LARGE_CHAIN and not solver.prefers_elimination
+        precision: type = np.float32 if is_large else np.float64
         damped = Stencil.blank(current.matrix.offsets, chain.size, precision)
         for _ in range(_MOST_POLICY_ITERATIONS):
             # An early policy is about to be replaced, so rough values will do.
