@@ -5,7 +5,7 @@ import json
 import re
 import subprocess
 import sys
-from collections import Counter
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -18,7 +18,8 @@ from volconv_gym._support.files import claimed
 from volconv_gym.cli._app import app
 from volconv_gym.comparison import _compare
 from volconv_gym.scenario._load import PRESETS
-from volconv_gym.scenario._model import Scenario, Task, Volunteers
+from volconv_gym.scenario._model import Scenario
+from volconv_gym.scenario._tables import Stock, Task, Volunteers
 
 TINY = ["--set", "tasks.0.max_queue=4", "--set", "tasks.1.max_queue=2", "--set", "volunteers.max_on_site=4"]
 QUICK = ["--hours", "600", "--replications", "8", "--effort", "0.02"]
@@ -350,16 +351,30 @@ def test_every_command_claims_its_place_at_the_start():
     assert ("another command" in refused.stderr, list(Path().rglob("*.lock"))) == (True, [])
 
 
+def explained_keys(text):
+    """The keys that the comments explain: at the top, and then in each table that has any."""
+    tables = re.split(r"^# (?:At the top|In .*\])$", text, flags=re.MULTILINE)[1:]
+    return [set(re.findall(r"^#   (\w+)  +\S", table, re.MULTILINE)) for table in tables]
+
+
+def test_every_key_of_the_format_is_explained():
+    top, *tables = (set(table.model_fields) for table in (Scenario, Task, Stock, Volunteers))
+    text = run("scenarios", "--keys").stdout
+    assert explained_keys(text) == [top - {"tasks", "stock", "volunteers"}, *tables]
+    with_preset = run("scenarios", "study1", "--keys").stdout
+    assert with_preset.endswith(text)
+    assert vc.load_scenario(tomllib.loads(with_preset)) == vc.load_scenario("study1")
+
+
 @pytest.mark.parametrize("name", PRESETS)
-def test_a_printed_preset_loads_back_and_explains_every_key(name):
+def test_a_printed_preset_loads_back_and_explains_only_its_own_keys(name):
     text = run("scenarios", name).stdout
     Path("mine.toml").write_text(text)
     assert vc.load_scenario("mine.toml") == vc.load_scenario(name)
-    explained = re.findall(
-        r"(?:^#   |(?<=\w), )(\w+)(?=,|  |$)", text.partition("# These are all the keys")[2], re.MULTILINE
-    )
-    keys = [key for table in (Scenario, Task, Volunteers) for key in table.model_fields]
-    assert Counter(keys) - Counter(explained) == Counter(["tasks", "volunteers"])
+    top = tomllib.loads(text)
+    tables = [set().union(*top.pop("tasks")), top.pop("stock", {}), top.pop("volunteers")]
+    assert explained_keys(text) == [set(table) for table in (top, *tables) if table]
+    assert "volconv scenarios --keys" in text
     assert name in run("scenarios").stdout
 
 

@@ -490,12 +490,18 @@ def new_sites(
 @app.command()
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A preset to print as a file.")] = None,
+    keys: Annotated[
+        bool, typer.Option("--keys", help="Explain every key that a scenario file may have.")
+    ] = False,
 ) -> None:
     """List the presets, or print one as a commented file to edit."""
     with _running(as_json=False):
-        from volconv_gym.cli._presets import describe_presets, preset_file
+        from volconv_gym.cli._presets import describe_keys, describe_presets, preset_file
 
-        text = describe_presets() if name is None else preset_file(name)
+        if name is not None:
+            text = preset_file(name, all_keys=keys)
+        else:
+            text = describe_keys() if keys else describe_presets()
     print(text)
 
 
