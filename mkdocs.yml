@@ -40,6 +40,7 @@ nav:
   - Reference:
       - reference/scenarios.md
       - reference/environments.md
+      - reference/new-sites.md
       - reference/models.md
       - reference/baselines.md
       - reference/assigned.md
@@ -54,5 +55,8 @@ nav:
       - background/results.md
       - background/estimation.md
       - background/performance.md
+  - Generated results:
+      - results/benchmark.md
+      - results/new-sites.md
   - For contributors:
       - architecture.md

@@ -4,7 +4,7 @@
     python agents/lagrangian_ppo.py pantry --on-time 0.8
 
 The agent is paid the env's reward minus a price for what the constraint counts. After each rollout the price rises if
-the constraint was passed, and falls if it was not. Results: docs/researchers/trade-offs.md.
+the constraint was passed, and falls if it was not. Results: docs/background/results.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""DQN over drawn sites, with the inputs and rewards that PPO has. Results: docs/researchers/new-sites.md."""
+"""DQN over drawn sites, with the inputs and rewards that PPO has. Results: docs/background/results.md."""
 
 import argparse
 from typing import Any

@@ -1,4 +1,4 @@
-"""PPO over drawn sites, from rewards alone. Results: docs/researchers/new-sites.md."""
+"""PPO over drawn sites, from rewards alone. Results: docs/background/results.md."""
 
 import argparse
 from typing import Any

@@ -1,6 +1,6 @@
 """sb3-contrib's RecurrentPPO at new sites, from rewards alone and without the totals.
 
-Results: docs/researchers/new-sites.md.
+Results: docs/background/results.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Networks that learn from the exact regret of training sites. Results: docs/researchers/new-sites.md.
+"""Networks that learn from the exact regret of training sites. Results: docs/background/results.md.
 
 In each round the network opens every training site, and then learns the better action in the states that it met.
 A state counts as much as the worse action would add to the gap, so the loss is least for the action of least expected

@@ -1,6 +1,6 @@
 """Tune the rules for new sites on sites that are not the test's, and score the best.
 
-Results: docs/researchers/new-sites.md.
+Results: docs/background/results.md.
 
 What it finds are the defaults of the rules' classes.
 """

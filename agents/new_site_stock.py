@@ -1,4 +1,4 @@
-"""SB3's PPO as it comes: one env, the raw observation and the plain reward. Results: docs/researchers/new-sites.md."""
+"""SB3's PPO as it comes: one env, the raw observation and the plain reward. Results: docs/background/results.md."""
 
 import argparse
 

@@ -1,7 +1,7 @@
 """Estimate ten policies' returns from one logged dataset, and set the estimates beside the exact values.
 
 The log comes from a limit of 9 volunteers on study1 that explores. The policies are the limits 3 to 12, each following
-its limit nine times in ten. Results: docs/researchers/trade-offs.md.
+its limit nine times in ten. Results: docs/background/results.md.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """PPO on ``flood``, with and without a view of the day so far, beside the tuned schedules.
 
-Results: docs/researchers/training.md.
+Results: docs/background/results.md.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Train PPO on a preset or a scenario file, and set it beside the baselines.
 
-Results on pantry: docs/researchers/training.md.
+Results on pantry: docs/background/results.md.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The paper's two open problems, and `depot` without a gate: the optimum, a tuned rule and PPO. All costs are exact.
 
-Results: docs/researchers/open-problems.md. The three seeds take about 15 minutes on one core.
+Results: docs/background/results.md. The three seeds take about 15 minutes on one core.
 """
 
 import argparse

@@ -23,8 +23,16 @@ def test_the_published_results_agree_with_the_references_and_with_the_page():
             best = suite.reference(run.preset)
             assert (run.gap, run.score) == pytest.approx((best.gap(run.cost), best.score(run.cost)))
             assert one.steps <= run.steps_used <= one.steps + max(0.05 * one.steps, 2_048)
-    assert (ROOT / "docs/background/results.md").read_text(encoding="utf-8") == report.page()
-    assert report.headline() in (ROOT / "README.md").read_text(encoding="utf-8")
+    for path, text in report.texts().items():
+        assert path.read_text(encoding="utf-8") == text, path.name
+
+
+def test_the_report_replaces_one_table_and_keeps_the_prose():
+    old, new, other = (report.table(["a", name], [[cell, cell]]) for name, cell in ("b1", "b2", "c3"))
+    assert report.replace_table(f"Before.\n\n{old}\n\n{other}\n", new) == f"Before.\n\n{new}\n\n{other}\n"
+    for text in (other, f"{old}\n\n{old}"):
+        with pytest.raises(ValueError, match="expected one table"):
+            report.replace_table(text, new)
 
 
 def test_the_readmes_other_figures_are_those_of_their_sources():

@@ -223,7 +223,7 @@ def test_what_ships_scores_as_published(tmp_path):
 
 
 def test_the_page_gives_every_published_gap():
-    page = (ROOT / "docs/researchers/new-sites.md").read_text()
+    page = (ROOT / "docs/results/new-sites.md").read_text()
     assert len(PUBLISHED) == 22
     assert [name for name, score in PUBLISHED.items() if f"{score.gap:.2f}" not in page] == []
     shifted = [score for shift in SHIFTS for score in suite.load_new_sites(shift=shift)]
