@@ -25,6 +25,7 @@ nav:
       - researchers/first-agent.md
       - researchers/scoring.md
       - researchers/training.md
+      - researchers/wrappers.md
       - researchers/own-model.md
       - researchers/open-problems.md
       - researchers/benchmark.md
