@@ -46,6 +46,7 @@ nav:
       - reference/baselines.md
       - reference/assigned.md
       - reference/reports.md
+      - reference/saved-files.md
       - reference/command.md
       - reference/record-files.md
       - reference/api.md
