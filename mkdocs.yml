@@ -25,6 +25,7 @@ nav:
       - researchers/first-agent.md
       - researchers/scoring.md
       - researchers/training.md
+      - researchers/wrappers.md
       - researchers/own-model.md
       - researchers/open-problems.md
       - researchers/benchmark.md
@@ -40,10 +41,12 @@ nav:
   - Reference:
       - reference/scenarios.md
       - reference/environments.md
+      - reference/new-sites.md
       - reference/models.md
       - reference/baselines.md
       - reference/assigned.md
       - reference/reports.md
+      - reference/saved-files.md
       - reference/command.md
       - reference/record-files.md
       - reference/api.md
@@ -54,5 +57,8 @@ nav:
       - background/results.md
       - background/estimation.md
       - background/performance.md
+  - Generated results:
+      - results/benchmark.md
+      - results/new-sites.md
   - For contributors:
       - architecture.md
