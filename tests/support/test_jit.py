@@ -24,18 +24,8 @@ import volconv_gym._support.jit
 numba.njit = njit
 """
 WORK = """
-import gymnasium as gym, numpy as np
-from volconv_gym._support.jit import fetch_add, kernel, prefetch, scratch
+import gymnasium as gym
 
-@kernel
-def small(records, counts):
-    room = scratch(2, np.int64)
-    prefetch(records[0])
-    room[1] = fetch_add(counts, 1, records[0].amount)
-    return room[1]
-
-counts = np.array([1, 2])
-print(small(np.array([(5,)], [("amount", np.int64)]), counts), counts)
 env = gym.make("volconv_gym:VolunteerConvergence-v0")
 env.reset(seed=0)
 print(env.step(1))
@@ -45,7 +35,7 @@ print(env.step(1))
 @pytest.mark.slow
 def test_without_numbas_private_parts_the_results_are_the_same(python, tmp_path):
     usual = python(WORK)
-    assert usual.startswith("2 [1 7]")
+    assert "hours" in usual
     assert python(HIDE + WORK, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == usual
     assert list(tmp_path.glob("cache/**/*step_one*.nbi"))
 

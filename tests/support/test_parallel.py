@@ -15,7 +15,7 @@ import pytest
 
 from volconv_gym._support import InputError
 from volconv_gym._support.parallel import run_jobs
-from volconv_gym._support.threads import in_background, run_split, stop_if_abandoned
+from volconv_gym._support.threads import in_background, stop_if_abandoned
 
 
 def test_results_come_in_order_though_the_jobs_end_in_another():
@@ -96,18 +96,3 @@ def test_a_worker_that_crashes_is_told_in_one_line(crash, cause):
 def test_a_users_own_initializer_still_runs():
     with joblib.parallel_config("loky", initializer=sys.setrecursionlimit, initargs=(1234,)):
         assert list(run_jobs([sys.getrecursionlimit], 2, prefer="processes")) == [1234]
-
-
-@pytest.mark.parametrize("has_done_all", [False, True])
-def test_a_late_thread_is_waited_for_unless_its_work_was_stolen(has_done_all):
-    may_end = threading.Event()
-
-    def work(start, stop):
-        if start:
-            return may_end.wait(60)
-        if not has_done_all:
-            may_end.set()
-        return has_done_all
-
-    assert run_split(work, 2, 2, may_steal=True) == ([True] if has_done_all else [False, True])
-    may_end.set()

@@ -1,14 +1,20 @@
-"""How functions are compiled and cached."""
+"""How functions are compiled and cached.
 
-import gc
+Four things here go beyond plain numba. Each stays because a job that users run takes longer without it:
+
+- ``scratch`` in place of ``np.empty``: ``simulate`` and the vector env would take about twice as long.
+- No reference counts: ``simulate`` would take 1.1 times as long on ``study1``, and 1.7 times on ``pantry``.
+- No Python wrappers around helpers: the README's example would take 1.15 times as long on a cold cache.
+- ``_HealingCache``: that example would take 1.25 times as long on a warm cache.
+"""
+
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from llvmlite import ir
 from numba import config, njit, types
 from numba.extending import intrinsic
 
@@ -23,7 +29,6 @@ Record = Any
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _CACHE_LINE = 64
-_INT32, _ADDRESS = ir.IntType(32), ir.IntType(8).as_pointer()
 
 # numba's private parts only save time, and heal a damaged cache. If a release moves any, its public API serves.
 try:
@@ -46,8 +51,8 @@ class _HealingCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            # Numba's own method first imports all that the compiler knows, SciPy's linear algebra included,
-            # which takes a third of a warm start. A cached kernel needs only the runtime's symbols.
+            # Numba's own method first imports all that the compiler knows, SciPy's linear algebra included.
+            # A cached kernel needs only the runtime's symbols.
             rtsys.initialize(context)
             return self._load_overload(signature, context)
         except Exception:  # unpickling can raise anything
@@ -71,20 +76,7 @@ def kernel(function: Function, **options: Any) -> Function:
             dispatcher = njit(cache=True, **_OPTIONS, **options)(function)
         else:
             dispatcher._cache = _HealingCache(function)
-    dispatcher.compile = _without_garbage_collection()(dispatcher.compile)
     return cast(Function, dispatcher)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """The compiler makes millions of objects, and collecting among them would take a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def reordering_kernel(function: Function) -> Function:
@@ -127,38 +119,6 @@ def _reserve(typing_context: Any, length: Any, dtype: Any) -> Any:
 
 # scratch(length, dtype): stack memory of a constant length, valid until the calling function returns.
 scratch = intrinsic(prefer_literal=True)(_reserve)
-
-
-def _add_atomically(typing_context: Any, vector: Any, index: Any, amount: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(vector)(context, builder, arguments[0])
-        return builder.atomic_rmw("add", builder.gep(array.data, [arguments[1]]), arguments[2], "seq_cst")
-
-    return (vector.dtype(vector, types.intp, vector.dtype), emit) if vector.is_contig else None
-
-
-# fetch_add(vector, index, amount): add to an integer that threads share, and return what it was before.
-fetch_add = intrinsic(_add_atomically)
-
-
-def _fetch_early(typing_context: Any, record: Any) -> Any:
-    # One address for each cache line in which a field starts. The rest of an array field is seldom in use.
-    offsets = {field.offset // _CACHE_LINE: field.offset for field in record.fields.values()}.values()
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, *[_INT32] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        start = builder.bitcast(arguments[0], _ADDRESS)
-        for offset in offsets:
-            # To write, to keep in every cache, and data rather than code.
-            builder.call(hint, [builder.gep(start, [_INT32(offset)]), *map(_INT32, (1, 3, 1))])
-        return context.get_dummy_value()
-
-    return types.none(record), emit
-
-
-# prefetch(record): start to bring a record into the cache, without waiting for it.
-prefetch = intrinsic(_fetch_early)
 
 
 @cache

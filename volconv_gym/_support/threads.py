@@ -28,21 +28,14 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix=f"volconv-{process_id}")
 
 
-def run_split(
-    work: Callable[[int, int], Result], count: int, threads: int, may_steal: bool = False
-) -> list[Result]:
-    """The results of ``work(start, stop)`` on ``threads`` parts of ``range(count)``, in order.
-
-    With ``may_steal``, parts take over each other's work. If the first returns True, all is done, and only its
-    result is returned: a thread that woke late is not waited for.
-    """
+def run_split(work: Callable[[int, int], Result], count: int, threads: int) -> list[Result]:
+    """The results of ``work(start, stop)`` on ``threads`` parts of ``range(count)``, in order."""
     if threads == 1:
         return [work(0, count)]
     edges = [count * part // threads for part in range(threads + 1)]
     others = [_pool(os.getpid()).submit(work, edges[part], edges[part + 1]) for part in range(1, threads)]
     try:
-        first = work(0, edges[1])
-        return [first] if may_steal and first else [first, *(other.result() for other in others)]
+        return [work(0, edges[1]), *(other.result() for other in others)]
     except BaseException:
         wait(others)  # after Ctrl-C, no thread may go on writing
         raise

@@ -9,7 +9,6 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.resources import usable_memory
 from volconv_gym._support.threads import run_split
-from volconv_gym.engine._claims import blank_ledger
 from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
@@ -63,7 +62,6 @@ class Sites:
                 count, layout.tasks, _FIRST_CROWD_SIZE, tallied, _FIRST_CROWD_SIZE if logs else 0
             )
         self._hold(np.zeros((count, _FIRST_ROSTER_SIZE + self._largest_batch), GROUP), crowds)
-        self._has_stepped = False
 
     def seed(self, which: int | slice, words: Array) -> None:
         """Seed the sites at ``which`` from ``SEED_WORDS`` random 64-bit words each."""
@@ -75,16 +73,11 @@ class Sites:
 
     def step(self, commands: Array, low_variance: bool, threads: int) -> tuple[Array, Array]:
         """Give each site its command. Returns their observations, and the rows from ``REWARD`` to ``ENDED``."""
-        # The first call may compile, and a helper that came late could still hold numba's lock at a fork.
-        threads, count = threads if self._has_stepped else 1, len(self.state)
-        filled = np.empty((count, self.layout.width), np.float32), np.empty((CROWDED + 1, count))
-        ledger = blank_ledger(count, threads).copy()
-        work = partial(
-            step_many, *self.arrays, commands, low_variance, self.by_events, self.is_wide, *filled, ledger
-        )
-        run_split(lambda thread, _: work(thread), threads, threads, may_steal=True)
-        self._has_stepped = True
-        observations, results = filled
+        count = len(self.state)
+        observations = np.empty((count, self.layout.width), np.float32)
+        results = np.empty((CROWDED + 1, count))
+        options = low_variance, self.by_events, self.is_wide
+        run_split(partial(step_many, *self.arrays, commands, *options, observations, results), count, threads)
         if results[CROWDED].any() and (paused := self.make_room()).any():
             observations, resumed = self.step(np.where(paused, RESUME, HOLD), low_variance, threads)
             results[:CROWDED, paused] = resumed[:, paused]

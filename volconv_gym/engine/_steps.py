@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, inlined, kernel, pasted, prefetch
-from volconv_gym.engine._claims import claim, finish, is_finished_soon
+from volconv_gym._support.jit import Record, compiled, kernel, pasted
 from volconv_gym.engine._crowd import Crowd, crowd_at
 from volconv_gym.engine._events import ByEvents, fire
 from volconv_gym.engine._observe import IsWide, observe, write_totals
@@ -19,7 +18,6 @@ from volconv_gym.engine._site import advance, answer_door, decide, is_crowded, k
 RESTART, HOLD, RESUME = -1, -2, -3
 # The rows of the array that `step_many` fills.
 REWARD, COST, HOURS, ENDED, CROWDED = range(5)
-_GROUPS_FETCHED = 10
 
 
 @kernel
@@ -68,48 +66,30 @@ def step_many(
     is_wide: IsWide,
     observations: Array,
     results: Array,
-    ledger: Array,
-    thread: int,
-) -> bool:
-    """Step the sites that no other thread has claimed. Thread 0 returns whether all sites are stepped."""
-    for turn in range(len(ledger)):
-        part = (thread + turn) % len(ledger)
-        start, stop = claim(ledger, part)
-        while start < stop:
-            for index in range(start, stop):
-                # Sites share their constants and periods, or each has its own constants and one endless period.
-                site, roster, own = sites[index], rosters[index], min(index, len(constants) - 1)
-                _fetch_ahead(sites, rosters, index + 1)
-                if commands[index] != HOLD:
-                    crowd, command = crowd_at(crowds, index), commands[index]
-                    reward, cost, hours, ended = _step(
-                        constants[own],
-                        periods[own:],
-                        observed,
-                        site,
-                        roster,
-                        crowd,
-                        command,
-                        low_variance,
-                        by_events,
-                        is_wide,
-                    )
-                    results[REWARD, index], results[COST, index] = reward, cost
-                    results[HOURS, index], results[ENDED, index] = hours, ended
-                observe(constants[own], observed, site, roster, is_wide, observations[index])
-                results[CROWDED, index] = is_crowded(constants[own], site, roster)
-            finish(ledger, part, stop - start)
-            start, stop = claim(ledger, part)
-    return thread == 0 and is_finished_soon(ledger)
-
-
-@inlined
-def _fetch_ahead(sites: Array, rosters: Array, index: int) -> None:
-    """A thousand sites outgrow a core's cache, and waiting for each would take up to half of the time."""
-    if index < len(sites):
-        prefetch(sites[index])
-        for group in range(0, _GROUPS_FETCHED, 2):  # two fill a cache line
-            prefetch(rosters[index, group])
+    start: int,
+    stop: int,
+) -> None:
+    """Give each site from ``start`` to ``stop`` its command."""
+    for index in range(start, stop):
+        # Sites share their constants and periods, or each has its own constants and one endless period.
+        site, roster, own = sites[index], rosters[index], min(index, len(constants) - 1)
+        if commands[index] != HOLD:
+            reward, cost, hours, ended = _step(
+                constants[own],
+                periods[own:],
+                observed,
+                site,
+                roster,
+                crowd_at(crowds, index),
+                commands[index],
+                low_variance,
+                by_events,
+                is_wide,
+            )
+            results[REWARD, index], results[COST, index] = reward, cost
+            results[HOURS, index], results[ENDED, index] = hours, ended
+        observe(constants[own], observed, site, roster, is_wide, observations[index])
+        results[CROWDED, index] = is_crowded(constants[own], site, roster)
 
 
 @pasted
