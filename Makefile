@@ -38,7 +38,7 @@ lowest:
 	OMP_NUM_THREADS=1 .venv-lowest/bin/$(PYTEST)
 
 bench: .venv/has-bench
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(FLAGS)
 
 notebooks: .venv/has-dev
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb

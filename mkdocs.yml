@@ -60,5 +60,6 @@ nav:
   - Generated results:
       - results/benchmark.md
       - results/new-sites.md
+      - results/speed.md
   - For contributors:
       - architecture.md

@@ -1,4 +1,4 @@
-"""Print the benchmark table of docs/background/performance.md. Run it on an otherwise idle machine.
+"""Measure the package's speed beside its peers. Run it on an otherwise idle machine.
 
 To measure another checkout with these scripts, name it in PYTHONPATH.
 """
@@ -7,7 +7,9 @@ import argparse
 import sys
 from importlib import import_module
 
+import pages
 from processes import CHECKOUT
+from timing import Line
 
 GROUPS = (
     "simulation",
@@ -23,22 +25,24 @@ GROUPS = (
     "scoring",
     "trade_offs",
 )
-FIELDS = ("what", "ours", "peer", "ratio", "target", "met")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
+    scope = parser.add_mutually_exclusive_group()
+    scope.add_argument(
         "--only", action="append", choices=(*GROUPS, "largest"), help="largest runs only if named"
     )
+    scope.add_argument("--overwrite", action="store_true", help="put this run's figures into the manual")
     parser.add_argument("--rounds", type=int, default=7)
     flags = parser.parse_args()
     print(f"Measuring the package in {CHECKOUT}", file=sys.stderr)
-    print(f"| {' | '.join(FIELDS)} |\n|---|--:|---|--:|--:|---|")
-    missed = []
-    for group in flags.only or GROUPS:
+    print(pages.HEADER)
+    measured: dict[str, list[Line]] = {group: [] for group in flags.only or GROUPS}
+    for group, lines in measured.items():
         for line in import_module(group).measure(flags.rounds):
-            print(f"| {' | '.join(line)} |", flush=True)
-            if line.met == "NO":
-                missed.append(line.what)
-    if missed:
+            print(pages.row(line), flush=True)
+            lines.append(line)
+    if flags.overwrite:
+        pages.save(measured)
+    if missed := [line.what for lines in measured.values() for line in lines if line.met == "NO"]:
         raise SystemExit(f"Targets missed: {'; '.join(missed)}")

@@ -1,35 +1,43 @@
-"""The time from a new process to the first step, and to the help text."""
+"""The time from a new process to the first step, to the end of the README's example, and to the help text."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from processes import python
-from timing import Line, seconds, verdict
+from processes import CHECKOUT, HERE, RELEASE, python, release
+from timing import Line, at_most, seconds, verdict
 
 FIRST_STEP = (
     "import gymnasium as g; e = g.make('volconv_gym:VolunteerConvergence-v0'); e.reset(seed=0); e.step(1)"
 )
 
 
-def _python(*arguments: str, cache: str) -> float:
-    return seconds(lambda: python(*arguments, NUMBA_CACHE_DIR=cache))
-
-
 def measure(rounds: int) -> Iterator[Line]:
-    cold, warm, helps = [], [], []
-    for _ in range(rounds):
-        with TemporaryDirectory() as cache:
-            cold.append(_python("-c", FIRST_STEP, cache=cache))
-            warm.append(_python("-c", FIRST_STEP, cache=cache))
-            helps.append(_python("-m", "volconv_gym", "--help", cache=cache))
-    yield Line(
-        "new process to first step, warm cache",
-        f"{median(warm):.2f} s",
-        target="≤ 1.5 s",
-        met=verdict(median(warm) <= 1.5),
-    )
-    yield Line(
-        "the same, cold cache", f"{median(cold):.1f} s", target="≤ 10 s", met=verdict(median(cold) <= 10)
-    )
+    cold, warm = map(median, zip(*(_cold_and_warm(FIRST_STEP) for _ in range(rounds)), strict=True))
+    yield Line("the first step, cold cache", f"{cold:.1f} s", target="≤ 10 s", met=verdict(cold <= 10))
+    yield Line("the first step, warm cache", f"{warm:.2f} s", target="≤ 1.5 s", met=verdict(warm <= 1.5))
+
+    example = (HERE.parent / "README.md").read_text("utf-8").partition("```python\n")[2].partition("```")[0]
+    pairs = [(_cold_and_warm(example), _cold_and_warm(example, release())) for _ in range(rounds)]
+    for index, (cache, most) in enumerate((("cold", 0.7), ("warm", 1.1))):
+        times = [(ours[index], theirs[index]) for ours, theirs in pairs]
+        yield Line(
+            f"the README's example, {cache} cache",
+            f"{median(ours for ours, _ in times):.1f} s",
+            f"{RELEASE}, {median(theirs for _, theirs in times):.1f} s",
+            *at_most(median(ours / theirs for ours, theirs in times), most),
+        )
+
+    helps = [seconds(lambda: python("-m", "volconv_gym", "--help")) for _ in range(rounds)]
     yield Line("`volconv --help`", f"{median(helps):.2f} s")
+
+
+def _cold_and_warm(code: str, checkout: Path = CHECKOUT) -> tuple[float, float]:
+    """The seconds that a new process takes with no compiled code, and those that the next one takes."""
+    with TemporaryDirectory() as cache:
+
+        def run() -> None:
+            python("-c", code, checkout=checkout, NUMBA_CACHE_DIR=cache)
+
+        return seconds(run), seconds(run)
