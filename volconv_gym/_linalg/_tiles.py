@@ -114,7 +114,8 @@ def multiply_tile(tiles: Tiles, level: int, tile: int, vector: Array, out: Array
     diagonal, values = tiles.diagonal[start:], vector[start:]
     for index in range(count):
         out[index] = -diagonal[index] * values[index]
-    add_moves(tiles, level, tile, 0, len(tiles.offsets), vector, out)
+    # numba would compile `add_moves` once more for a plain 0.
+    add_moves(tiles, level, tile, np.int64(0), len(tiles.offsets), vector, out)
     return start, count
 
 

@@ -29,7 +29,7 @@ def step_one(
     rosters: Array,
     crowds: Crowd | None,
     command: int,
-    low_variance: bool,
+    low_variance: bool | None,
     by_events: ByEvents,
     is_wide: IsWide,
     observation: Array,
@@ -101,7 +101,7 @@ def _step(
     roster: Array,
     crowd: Crowd | None,
     command: int,
-    low_variance: bool,
+    low_variance: bool | None,
     by_events: ByEvents,
     is_wide: IsWide,
 ) -> tuple[float, float, float, bool]:
@@ -123,7 +123,8 @@ def _step(
     site.cost, site.paid_until = 0.0, site.now
     if site.is_opening:
         return 0.0, 0.0, 0.0, False
-    if low_variance:
+    # With None in place of False, numba leaves this out, and the first step compiles sooner.
+    if low_variance is not None and low_variance:
         return (
             -site.cost_at_door - cost_rate(constants, periods[0], site) / periods[0].batch_rate,
             cost,

@@ -31,8 +31,8 @@ class BatchEnv(HasObjective, SiteEnv):
         layout = self._variant.layout(loaded, outlook)
         check_objective(objective, loaded)
         super().__init__(loaded, layout, layout.actions, render_mode, reset_info, objective == "on_time")
-        self._low_variance = bool(low_variance)
-        self._choose_objective(objective, self._low_variance)
+        self._low_variance = True if low_variance else None  # as `step_one` takes it
+        self._choose_objective(objective, bool(low_variance))
 
     def _restart(self) -> Array:
         observation = np.empty(self._width, np.float32)
