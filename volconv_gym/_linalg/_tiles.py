@@ -13,7 +13,7 @@ import numpy as np
 
 from volconv_gym._linalg._stencil import Stencil, threads_for
 from volconv_gym._support import Array
-from volconv_gym._support.jit import fusing_kernel, inlined, kernel, scratch
+from volconv_gym._support.jit import fusing_kernel, inlined, kernel, pasted, scratch
 from volconv_gym._support.threads import run_split
 
 # The most states in a tile.
@@ -107,7 +107,7 @@ def add_moves(
                 totals[skipped + index] += rates[index] * reached[index]
 
 
-@inlined
+@pasted
 def multiply_tile(tiles: Tiles, level: int, tile: int, vector: Array, out: Array) -> tuple[int, int]:
     """Put a tile's part of ``−matrix @ vector`` at the front of ``out``. Returns the tile's extent."""
     start, count = extent(tiles.edges, level, tile)

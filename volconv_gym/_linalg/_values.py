@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg._stencil import Stencil, threads_for
+from volconv_gym._linalg._stencil import Stencil, blocks, threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split
@@ -34,13 +34,18 @@ class Values(NamedTuple):
         if first < end:
             here, there = slice(first, end), slice(first + offset, end + offset)
             out = drop[first - start : end - start]
-            _difference(self.high[here], self.high[there], self.low[here], self.low[there], out)
+            np.subtract(self.high[here], self.high[there], out=out)
+            out += self.low[here] - self.low[there]
         return drop
 
     def plus(self, change: Array) -> "Values":
         """Knuth's two-sum, which keeps what the addition rounds away."""
         total = Values(*np.empty((2, len(change))))
-        run_split(partial(_two_sum, self, change, total), len(change), threads_for(len(change)))
+        for states in blocks(0, len(change)):
+            high, added = self.high[states], change[states] + self.low[states]
+            total.high[states] = high + added
+            absorbed = total.high[states] - high
+            total.low[states] = (high - (total.high[states] - absorbed)) + (added - absorbed)
         return total
 
     def above(self, state: int) -> Array:
@@ -52,22 +57,6 @@ class Values(NamedTuple):
         residual = target - leak * self.above(start) if leak else target.copy()
         run_split(partial(_subtract_drops, matrix, self, residual), len(target), threads_for(len(target)))
         return residual
-
-
-@kernel
-def _difference(high: Array, other_high: Array, low: Array, other_low: Array, out: Array) -> None:
-    for at in range(len(out)):
-        out[at] = (high[at] - other_high[at]) + (low[at] - other_low[at])
-
-
-@kernel
-def _two_sum(values: Values, change: Array, total: Values, first: int, end: int) -> None:
-    (high, low), (new_high, new_low) = values, total
-    for at in range(np.uint64(first), np.uint64(end)):
-        added = change[at] + low[at]
-        new_high[at] = high[at] + added
-        absorbed = new_high[at] - high[at]
-        new_low[at] = (high[at] - (new_high[at] - absorbed)) + (added - absorbed)
 
 
 @kernel

@@ -42,8 +42,8 @@ except (ImportError, AttributeError):
     FunctionCache, _INTERNAL = object, _OPTIONS
 else:
     # Kernels never allocate, so they need no reference counts, whose atomic updates would slow the loops.
-    _OPTIONS["_nrt"] = False
-    _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+    _INTERNAL = {"no_cpython_wrapper": True, **_OPTIONS}
 
 
 class _HealingCache(FunctionCache):  # type: ignore[misc]
@@ -100,7 +100,7 @@ def inlined(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """A large helper with few callers. It is compiled only as a part of each, and not once more by itself."""
+    """A helper with few callers. It is compiled only as a part of each, and not once more by itself."""
     return cast(Function, njit(inline="always", **_INTERNAL)(function))
 
 
