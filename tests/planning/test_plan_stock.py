@@ -126,6 +126,35 @@ def test_an_hour_that_lacks_items_is_not_said_to_lack_staff(tmp_path):
     assert "would take more staff" not in page
 
 
+@pytest.mark.parametrize(
+    ("at_opening", "staff", "sentence", "items_do", "staff_do"),
+    [
+        (0, 2, "It would take more items and more staff to change that.", False, False),
+        (1, 3, "Either more items or more staff would change that.", True, True),
+        (2, 2, "It would take more staff to change that.", False, True),
+    ],
+)
+def test_an_hour_is_said_to_lack_what_would_help_it(at_opening, staff, sentence, items_do, staff_do):
+    late_helpers = MANY | {"briefing": "50 min"}
+    scenario = drive({"arrival_rate": 12, "makes": 2}, at_opening, staff=staff, volunteers=late_helpers)
+    assert sentence in words(vc.plan(scenario, 0.75, **QUICK))
+
+    def first_hour_is_on_target(change):
+        changed = vc.load_scenario(scenario, change)
+        return vc.simulate(admit_all(changed), changed, replications=2_000).on_time_by_hour[0][0] > 0.75
+
+    assert first_hour_is_on_target({"stock.at_opening": 1_000}) == items_do
+    assert first_hour_is_on_target({"staff": 50}) == staff_do
+    assert first_hour_is_on_target({"stock.at_opening": 1_000, "staff": 50})
+
+
+def test_a_plan_that_only_just_meets_its_target_says_why_it_admits_everyone(monkeypatch):
+    monkeypatch.setattr("volconv_gym.planning._search._choice.confirms", lambda *_: False)
+    plan = vc.plan(drive(at_opening=50), 0.5, **QUICK)
+    assert plan.meets_target
+    assert "It admits all who fit, since the target is too close" in words(plan)
+
+
 def test_with_a_small_shelf_fewer_volunteers_may_do_what_all_of_them_cannot():
     """Many hands sort the whole pile at once, and most of its items find no room."""
     pile = {"arrival_rate": 0, "waiting_at_opening": 30, "patience": None}

@@ -24,11 +24,11 @@ from volconv_gym.planning._search import (
     crowd_step,
     item_shortage,
     outcome_of,
+    remedies,
     shifts_needed,
     staff_at_all_hours,
     trade_off,
     what_ifs,
-    with_ample_items,
 )
 from volconv_gym.planning._sheet import as_parts, as_sheet, as_summary
 from volconv_gym.scenario import (
@@ -203,7 +203,7 @@ def plan(
             _profile=simulator.experiment.profile(Adapter(rule, scenario), simulator.seed, simulator.jobs),
             _shifts=shifts,
             _item_shortage=item_shortage(simulator, outcome, more_staff),
-            _at_best=with_ample_items(simulator, others[-1].outcome),
+            _remedies=remedies(simulator, others[-1].outcome),
             _trade_off=others,
             _today=None if today is None else _present_limit(simulator, today),
             _other_door=None if other_door is None else _other_door(simulator, other_door),
@@ -218,7 +218,7 @@ def _present_limit(simulator: Simulator, limit: int) -> Alternative:
 
 
 def _other_door(simulator: Simulator, rule: PlainRule) -> Alternative:
-    label = "A plan that also counts customers" if crowd_step(rule) else "A plan by the clock alone"
+    label = "A rough plan that counts customers" if crowd_step(rule) else "A rough plan by the clock alone"
     return Alternative(label, outcome_of(simulator, rule, simulator.rough_share))
 
 

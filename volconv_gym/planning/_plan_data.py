@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from volconv_gym.evaluation import Profile, Report
-from volconv_gym.planning._search import Alternative, ItemShortage, Outcome, PlainRule, Shift
+from volconv_gym.planning._search import Alternative, ItemShortage, Outcome, PlainRule, Remedies, Shift
 from volconv_gym.scenario import Scenario
 
 
@@ -23,7 +23,7 @@ class PlanData:
     Attributes:
         _shifts: On a day, the hours in which ``more_staff`` are needed.
         _item_shortage: What items have to do with a plan that falls short.
-        _at_best: The outcome of admitting everyone, if items never ran out.
+        _remedies: If items run out with everyone admitted, what more items or more staff would achieve.
         _trade_off: The plan among other rules, up to admitting everyone.
         _today: The outcome of the limit that the centre uses now.
         _other_door: The plan for the kind of door that was not chosen.
@@ -42,7 +42,7 @@ class PlanData:
     _profile: Profile | None
     _shifts: list[Shift]
     _item_shortage: ItemShortage
-    _at_best: Outcome
+    _remedies: Remedies | None
     _trade_off: list[Alternative]
     _today: Alternative | None
     _other_door: Alternative | None

@@ -1,8 +1,8 @@
 """Find a plan's rule by simulation, and measure what it and its alternatives achieve."""
 
-from volconv_gym.planning._search._alternatives import Alternative, trade_off
+from volconv_gym.planning._search._alternatives import THIS_PLAN, Alternative, trade_off
 from volconv_gym.planning._search._choice import Door, choose_rule
-from volconv_gym.planning._search._items import ItemShortage, item_shortage, with_ample_items
+from volconv_gym.planning._search._items import ItemShortage, Remedies, item_shortage, remedies
 from volconv_gym.planning._search._limits import PlainRule, admits_nobody, crowd_step, limits_of
 from volconv_gym.planning._search._outcome import (
     TOO_CLOSE_TO_CALL,

@@ -6,7 +6,7 @@ from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._limits import least
 from volconv_gym.planning._search._outcome import Outcome, outcome_of
 from volconv_gym.planning._search._simulator import Simulator
-from volconv_gym.planning._search._staff import staff_at_all_hours
+from volconv_gym.planning._search._staff import staff_at_all_hours, with_ample_staff
 from volconv_gym.scenario import Scenario
 
 # No simulated run uses this many.
@@ -46,12 +46,22 @@ def item_shortage(simulator: Simulator, outcome: Outcome, more_staff: tuple[int 
     return ItemShortage(crews, True, least(is_enough, _AMPLE_ITEMS) if scenario.horizon else None)
 
 
-def with_ample_items(simulator: Simulator, outcome: Outcome) -> Outcome:
-    """What the rule of that outcome would achieve if items never ran out."""
-    if not outcome.report.out_of_stock:
-        return outcome
-    stocked = simulator.on(_with_more_items(simulator.scenario, _AMPLE_ITEMS))
-    return outcome_of(stocked, outcome.rule, simulator.rough_share)
+class Remedies(NamedTuple):
+    """What a rule would achieve with ample items, with ample staff, and with both."""
+
+    items: Outcome
+    staff: Outcome
+    both: Outcome
+
+
+def remedies(simulator: Simulator, outcome: Outcome) -> Remedies | None:
+    """For the rule of that outcome, on a day with a target. ``None`` if its shelf is never empty."""
+    scenario = simulator.scenario
+    if not (outcome.report.out_of_stock and scenario.horizon and simulator.target):
+        return None
+    staffed = with_ample_staff(simulator)
+    changed = _with_more_items(scenario, _AMPLE_ITEMS), staffed, _with_more_items(staffed, _AMPLE_ITEMS)
+    return Remedies(*(outcome_of(simulator.on(one), outcome.rule, simulator.rough_share) for one in changed))
 
 
 def _with_more_items(scenario: Scenario, more: int) -> Scenario:

@@ -41,11 +41,7 @@ def staff_at_all_hours(simulator: Simulator, rule: Rule) -> tuple[int | None, ..
     A crew that makes items must also supply the crews that use them. So it has plenty of staff while theirs are
     counted, and then gets the fewest with which they too meet the target.
     """
-    scenario = simulator.scenario
-    # The search stops here. With this many, even a team that serves one customer at a time is free often enough.
-    at_once = sum(loads(scenario)) + 10 * max(mean_bunches(scenario))
-    plenty = min(math.ceil(2 * at_once / (1 - (simulator.target or 0.0))), _MOST_STAFF)
-    plenty += math.ceil(total_at_opening(scenario))
+    scenario, plenty = simulator.scenario, _plenty(simulator)
     suppliers, every = _suppliers(scenario), range(len(crews(scenario)))
     found: dict[int, int | None] = dict.fromkeys(suppliers, plenty)
 
@@ -60,6 +56,22 @@ def staff_at_all_hours(simulator: Simulator, rule: Rule) -> tuple[int | None, ..
     for crew in sorted(every, key=suppliers.__contains__):
         found[crew] = least(partial(is_enough, crew), plenty)
     return tuple(found[crew] for crew in every)
+
+
+def with_ample_staff(simulator: Simulator) -> Scenario:
+    """The scenario with so many staff in every crew that more would not help."""
+    scenario = simulator.scenario
+    for crew in range(len(crews(scenario))):
+        scenario = _with_staff(scenario, crew, [0.0], [_plenty(simulator)])
+    return scenario
+
+
+def _plenty(simulator: Simulator) -> int:
+    """With this many more staff, even a team that serves one customer at a time is free often enough."""
+    scenario = simulator.scenario
+    at_once = sum(loads(scenario)) + 10 * max(mean_bunches(scenario))
+    plenty = min(math.ceil(2 * at_once / (1 - (simulator.target or 0.0))), _MOST_STAFF)
+    return plenty + math.ceil(total_at_opening(scenario))
 
 
 def _suppliers(scenario: Scenario) -> list[int]:

@@ -119,6 +119,8 @@ def _days(scenario: Scenario) -> str:
         return "The centre never closes, and every hour is as busy as any other."
     if scenario.day_variation:
         sentences = [f"A day's demand typically differs from the average by {scenario.day_variation:.0%}."]
+        if any(task.makes for task in scenario.tasks):
+            sentences.append("The number of loads rises and falls with it.")
     else:
         sentences = ["Every day has the same expected demand, with no busy or quiet days."]
     waiting: dict[str, float] = defaultdict(float)

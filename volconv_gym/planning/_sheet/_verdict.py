@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import admits_nobody, tasks_with_target
+from volconv_gym.planning._search import THIS_PLAN, admits_nobody, tasks_with_target
 from volconv_gym.planning._sheet._evidence import (
     demand_planned_for,
     margin_of_error,
@@ -80,6 +80,11 @@ def _against_target(plan: PlanData, share: float) -> tuple[str, list[str]]:
         sentences = [*reached, "Plan again with a higher --effort."]
         return f"In its last check, this plan fell short of {target}.", sentences
     sentences = [*reached, _hours_used(plan)]
+    if has(scenario, "volunteers") and plan._trade_off[-1].label == THIS_PLAN:
+        sentences.append(
+            "It admits all who fit, since the target is too close for a lower limit to be safe. "
+            "A slightly lower target may need far fewer volunteers."
+        )
     if others := [
         short_name(scenario, at) for at, task in enumerate(scenario.tasks) if task.target_wait is None
     ]:
