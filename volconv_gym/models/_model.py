@@ -89,6 +89,7 @@ class Model(EventTable):
                 self._change(row.change),
                 _span(row.rate, row.rate > 0) or "0",
                 _span(row.cost, row.rate > 0),
+                _share(row.rate > 0),
             ]
             for name, row in self._events.items()
         ]
@@ -96,20 +97,21 @@ class Model(EventTable):
             [
                 option_label(name, option),
                 self._change(option.change),
-                f"{decision}, {number}",
+                str(decision),
+                str(number),
                 f"{row.rate:.4g}",
                 _span(option.cost, option.allowed),
-                f"{option.allowed.mean():.0%}",
+                _share(option.allowed),
             ]
             for decision, (name, row) in enumerate(self._decisions.items(), start=1)
             for number, option in enumerate(row.options)
         ]
         grids = [
             Grid(["count", "cap", "start"], counts),
-            Grid(["event", "change", "rate", "cost"], events, labels=2),
+            Grid(["event", "change", "rate", "cost", "states\nwith a rate"], events, labels=2),
             Grid(["cost", "per hour"], [[name, _span(row.amount)] for name, row in self._costs.items()]),
             Grid(
-                ["option", "change", "decision,\naction", "asked\nper hour", "cost", "states\nallowed"],
+                ["option", "change", "decision", "action", "asked\nper hour", "cost", "states\nallowed"],
                 options,
                 2,
             ),
@@ -119,6 +121,11 @@ class Model(EventTable):
 
     def _change(self, change: tuple[int, ...]) -> str:
         return ", ".join(f"{count} {step:+}" for count, step in zip(self.counts, change, strict=True) if step)
+
+
+def _share(holds: Array) -> str:
+    """The share of the states in which something holds."""
+    return f"{np.mean(holds):.0%}"
 
 
 def _span(values: Array, matters: Array | bool = True) -> str:
