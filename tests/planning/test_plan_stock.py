@@ -127,16 +127,16 @@ def test_an_hour_that_lacks_items_is_not_said_to_lack_staff(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("at_opening", "staff", "sentence", "items_do", "staff_do"),
+    ("loads", "at_opening", "staff", "sentence", "items_do", "staff_do"),
     [
-        (0, 2, "It would take more items and more staff to change that.", False, False),
-        (1, 3, "Either more items or more staff would change that.", True, True),
-        (2, 2, "It would take more staff to change that.", False, True),
+        (7, 0, 2, "It would take more items and more staff to change that.", False, False),
+        (12, 1, 3, "Either more items or more staff would change that.", True, True),
+        (12, 2, 2, "It would take more staff to change that.", False, True),
     ],
 )
-def test_an_hour_is_said_to_lack_what_would_help_it(at_opening, staff, sentence, items_do, staff_do):
+def test_an_hour_is_said_to_lack_what_would_help_it(loads, at_opening, staff, sentence, items_do, staff_do):
     late_helpers = MANY | {"briefing": "50 min"}
-    scenario = drive({"arrival_rate": 12, "makes": 2}, at_opening, staff=staff, volunteers=late_helpers)
+    scenario = drive({"arrival_rate": loads}, at_opening, staff=staff, volunteers=late_helpers)
     assert sentence in words(vc.plan(scenario, 0.75, **QUICK))
 
     def first_hour_is_on_target(change):
