@@ -87,7 +87,7 @@ def _find_patterns(tiles: Tiles, first_level: int, end_level: int) -> None:
 
 @inlined
 def add_moves(
-    tiles: Tiles, level: int, tile: int, first: int, end: int, vector: Array, totals: Array
+    tiles: Tiles, level: int, tile: int, first: int | np.int64, end: int, vector: Array, totals: Array
 ) -> None:
     """For each state of a tile, add ``rate × vector[state + offset]`` of the moves ``first`` to ``end``."""
     start, count = extent(tiles.edges, level, tile)
