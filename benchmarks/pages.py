@@ -6,7 +6,7 @@ from pathlib import Path
 from timing import Line
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-HEADER = f"| {' | '.join(Line._fields)} |\n|---|--:|---|--:|--:|---|"
+HEADER = "| what | ours | peer | ratio | target | met |\n|---|--:|---|--:|--:|---|"
 INTRODUCTION = """\
 # Speed, in full
 
@@ -31,19 +31,19 @@ def row(line: Line) -> str:
 
 
 def save(measured: dict[str, list[Line]]) -> None:
-    sections = [f"## {group}\n\n{_table(lines)}" for group, lines in measured.items()]
-    _write(DOCS / "results/speed.md", "\n\n".join([INTRODUCTION, *sections]) + "\n")
+    sections = [f"## {group}\n\n{table(lines)}" for group, lines in measured.items()]
+    write(DOCS / "results/speed.md", "\n\n".join([INTRODUCTION, *sections]) + "\n")
     headlines = [line for group, shown in HEADLINES.items() for line in measured[group] if line.what in shown]
     performance = DOCS / "background/performance.md"
     before, after = re.split(r"^\| what \|.*(?:\n\|.*)*", performance.read_text("utf-8"), flags=re.MULTILINE)
-    _write(performance, before + _table(headlines) + after)
+    write(performance, before + table(headlines) + after)
 
 
-def _table(lines: list[Line]) -> str:
+def table(lines: list[Line]) -> str:
     return "\n".join([HEADER, *map(row, lines)])
 
 
-def _write(path: Path, text: str) -> None:
+def write(path: Path, text: str) -> None:
     """An interruption leaves the old file."""
     draft = path.with_name(f".{path.name}")
     draft.write_text(text, encoding="utf-8")

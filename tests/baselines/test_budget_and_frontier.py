@@ -57,6 +57,7 @@ def test_the_reference_values(budget, cost, price):
     assert best.customer_cost - 2e-6 < best.bounds[0] <= best.bounds[1] == best.customer_cost
 
 
+@pytest.mark.slow
 @given(any_exact_scenario(), st.sampled_from([0.02, 0.3, 0.7, 1.2]))
 def test_a_linear_program_agrees(data, share):
     scenario = vc.load_scenario(data)

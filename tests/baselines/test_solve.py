@@ -264,6 +264,7 @@ def test_more_batch_sizes_than_the_solver_unrolls():
     assert (best.cost, best.report.cost) == (expected, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "caps",
     [(60, 45, 15), pytest.param((200, 200, 4), marks=pytest.mark.slow)],

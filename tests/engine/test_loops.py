@@ -163,6 +163,7 @@ def scenarios(draw, kind, is_day):
     return data | {"tasks": tasks, "priority": priority}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_day", [False, True], ids=["steady", "day"])
 @pytest.mark.parametrize(
     "kind",

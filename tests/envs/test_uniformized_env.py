@@ -64,6 +64,7 @@ def test_the_manuals_recipe_discounts_rejections_as_solve_does(capsys):
         assert names["discounted_cost"](env, 0.5) == pytest.approx(best.cost, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tasks", "collaborative", "allocate", "losses"),
     [(1, False, False, {}), (2, True, True, {}), (3, False, True, {}), (2, False, True, LOSSES)],

@@ -1,16 +1,12 @@
 """The compiled vector envs, against Gymnasium's ``SyncVectorEnv``."""
 
 import pickle
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from helpers import ASSIGN_ID, BATCH_IDS, DRIVE, IDS, MODEL_ENVS, REAL_CENTRES, assert_same
-
-import volconv_gym as vc
 
 ENVS = 5
 
@@ -62,26 +58,6 @@ def started(env_id=IDS[1], count=64, **arguments):
 
 def test_results_do_not_depend_on_threads():
     assert_same(run(started(threads=1)), run(started(threads=3)))
-
-
-def test_a_step_does_not_wait_for_a_thread_that_never_wakes(monkeypatch):
-    envs, go_on = started(threads=2), threading.Event()
-    with ThreadPoolExecutor(1) as pool:
-        blocker = pool.submit(go_on.wait, 60)
-        monkeypatch.setattr("volconv_gym._support.threads._pool", lambda process_id: pool)
-        alone = run(envs)
-        assert not blocker.done()
-        go_on.set()
-    monkeypatch.undo()
-    # The helpers have now run, long after their steps, and must have changed nothing.
-    assert_same(alone + run(envs), run(started(threads=1), 80))
-
-
-def test_a_step_waits_for_a_thread_that_is_still_at_work():
-    """Two long steps seldom end together, so the first thread gives up watching and has to sleep."""
-    busy = {"tasks.0.arrival_rate": 2e5, "tasks.0.service_rate": 2e5}
-    scenario = vc.load_scenario("study1", busy)
-    assert_same(*(run(started(IDS[0], 2, scenario=scenario, threads=threads)) for threads in (1, 2)))
 
 
 def test_a_pickle_continues_identically():

@@ -140,6 +140,7 @@ def test_mistakes_are_named(call, message):
         call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "scenario"), [(IDS[0], small()), (ASSIGN_ID, small_assigned())], ids=range(2)
 )

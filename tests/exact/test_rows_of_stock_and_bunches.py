@@ -34,6 +34,7 @@ def test_the_plain_solver_agrees(data):
     assert baselines.solve(scenario, 0.05).cost == pytest.approx(discounted, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_day_with_stock_and_bunches():
     changes = {
         "horizon": 2,

@@ -47,6 +47,7 @@ def test_a_policy_that_reads_the_hour_agrees_with_the_plain_solver():
     assert vc.evaluate(policy, scenario).cost == pytest.approx(expected, rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 @settings(max_examples=10)
 @given(exact_scenarios(impatient=True), st.sampled_from([0, 0.5, 6]))

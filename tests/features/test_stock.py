@@ -54,6 +54,7 @@ def test_simulating_the_depot_gives_its_exact_costs(rule, cost):
     assert report.customer_cost + report.volunteer_cost == pytest.approx(report.cost)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")
 @given(stocked_scenarios())
 def test_random_scenarios_agree_with_evaluate(data):

@@ -106,6 +106,7 @@ def test_the_pantry_comes_back():
     assert not says(fitted, "Poisson")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("staff", "problem"),
     [

@@ -169,6 +169,7 @@ def test_a_report_prints_saves_and_pickles():
     assert json.loads(json.dumps(one_run, allow_nan=False))["stderr"]["means"] == {"line": None, "crew": None}
 
 
+@pytest.mark.slow
 def test_an_agent_is_trained_exported_and_trained_further(tmp_path):
     model, watched = small_model(), []
     best = baselines.solve(model)

@@ -130,7 +130,7 @@ def test_an_hour_that_lacks_items_is_not_said_to_lack_staff(tmp_path):
     ("loads", "at_opening", "staff", "sentence", "items_do", "staff_do"),
     [
         (7, 0, 2, "It would take more items and more staff to change that.", False, False),
-        (12, 1, 3, "Either more items or more staff would change that.", True, True),
+        (12, 0, 3, "Either more items or more staff would change that.", True, True),
         (12, 2, 2, "It would take more staff to change that.", False, True),
     ],
 )

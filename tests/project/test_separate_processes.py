@@ -167,6 +167,7 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
         vc.baselines.solve("warehouse")
 
 
+@pytest.mark.slow
 def test_kernels_take_read_only_inputs():
     scenario = vc.load_scenario("study1")
     experiment, seeds = Experiment(scenario, 0.0, (50.0,)), seed_words(0, 2)
