@@ -13,8 +13,8 @@ import numpy as np
 import volconv_gym as vc
 from agents.publish.benchmark import HEADLINE_PRESETS, ROWS
 from agents.publish.files import ROOT
+from agents.publish.new_sites import SHIFTS
 from volconv_gym import suite
-from volconv_gym.scenario import SHIFTS
 
 DOCS = ROOT / "docs"
 README = DOCS.parent / "README.md"
