@@ -113,7 +113,7 @@ class EventTable:
         if rates.min() < 0:
             raise InputError(
                 f"{row}, rate: is {rates.min():g} {self._where(rates == rates.min())}. A rate cannot be negative; "
-                "if that state never occurs, use np.maximum(rate, 0)"
+                "if it should be 0 there, use np.maximum(rate, 0)"
             )
         costs = self._numbers(f"{row}, cost", cost)
         self._rows[name] = EventRow(self._on_grid(rates, steps), steps, costs)
@@ -217,7 +217,7 @@ class EventTable:
             if not isinstance(number, int | np.integer):
                 raise InputError(
                     f"{where}: {count!r} takes one whole number; got {number!r:.60}. "
-                    "If a change depends on the state, write one row for each of its values"
+                    "If a change depends on the state or on chance, write one row for each of its values"
                 )
         return tuple(int(given.get(count, 0)) for count in self._caps)
 

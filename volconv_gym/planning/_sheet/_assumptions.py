@@ -140,12 +140,19 @@ def _days(scenario: Scenario) -> str:
     return " ".join(sentences)
 
 
+def volunteers_who_offer(scenario: Scenario) -> str:
+    """Roughly how many offer to help, in the period for which the sheet gives its counts."""
+    mean_batch = sum(size * share for size, share in enumerate(batch_probabilities(scenario), start=1))
+    return _about(_mean_arrivals(scenario)[1] * mean_batch)
+
+
 def _volunteers(scenario: Scenario) -> str:
     if not has(scenario, "volunteers"):
         return "No volunteers come."
     volunteers, sizes = scenario.volunteers, list(enumerate(batch_probabilities(scenario), start=1))
-    people = _mean_arrivals(scenario)[1] * sum(size * share for size, share in sizes)
-    sentences = [f"About {_about(people)} volunteers {period_of_counts(scenario)} offer to help."]
+    sentences = [
+        f"About {volunteers_who_offer(scenario)} volunteers {period_of_counts(scenario)} offer to help."
+    ]
     if volunteers.day_variation:
         sentences.append(
             f"On a given day, that number typically differs from the average by {volunteers.day_variation:.0%}."

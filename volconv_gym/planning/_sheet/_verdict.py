@@ -7,6 +7,7 @@ import numpy as np
 
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import THIS_PLAN, admits_nobody, tasks_with_target
+from volconv_gym.planning._sheet._assumptions import volunteers_who_offer
 from volconv_gym.planning._sheet._evidence import (
     demand_planned_for,
     margin_of_error,
@@ -117,7 +118,7 @@ def _hours_used(plan: PlanData) -> str:
     mostly = "on nine days in ten" if period == "a day" else "in nine cases out of ten"
     return (
         f"The plan uses {used} volunteer-hours {period}. It admits {admitted} volunteers on average, and at most "
-        f"{outcome.most_admitted:,} {mostly}."
+        f"{outcome.most_admitted:,} {mostly}. This assumes that about {volunteers_who_offer(plan.scenario)} offer."
     )
 
 
