@@ -149,7 +149,7 @@ def volunteers_who_offer(scenario: Scenario) -> str:
 def _volunteers(scenario: Scenario) -> str:
     if not has(scenario, "volunteers"):
         return "No volunteers come."
-    volunteers, sizes = scenario.volunteers, list(enumerate(batch_probabilities(scenario), start=1))
+    volunteers = scenario.volunteers
     sentences = [
         f"About {volunteers_who_offer(scenario)} volunteers {period_of_counts(scenario)} offer to help."
     ]
