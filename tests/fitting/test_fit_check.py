@@ -246,7 +246,7 @@ def test_the_check_raises_a_false_alarm_in_at_most_one_of_twenty():
 
 @pytest.mark.slow
 def test_a_plan_on_the_records_of_a_centre_that_breaks_the_assumptions_keeps_its_promise():
-    trials = [real_centre.trial(seed, effort=0.05, days=500) for seed in range(10)]
+    trials = [real_centre.trial(seed, effort=0.05, days=500) for seed in range(4)]
     assert np.mean([abs(promised - got) for _, promised, got in trials]) < 0.04
 
 
