@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from volconv_gym.evaluation import Profile, Report
-from volconv_gym.planning._search import Alternative, ItemShortage, Outcome, PlainRule, Remedies, Shift
+from volconv_gym.planning._search import Alternative, ItemShortage, Outcome, PlainRule, Shift, ShortHours
 from volconv_gym.scenario import Scenario
 
 
@@ -23,7 +23,8 @@ class PlanData:
     Attributes:
         _shifts: On a day, the hours in which ``more_staff`` are needed.
         _item_shortage: What items have to do with a plan that falls short.
-        _remedies: If items run out with everyone admitted, what more items or more staff would achieve.
+        _short_hours: If a day as a whole needs no more staff, the single hours that stay below the target.
+        _is_confirmed: False if the search confirmed no limits for the target, so that the plan admits everyone.
         _trade_off: The plan among other rules, up to admitting everyone.
         _today: The outcome of the limit that the centre uses now.
         _other_door: The plan for the kind of door that was not chosen.
@@ -42,7 +43,8 @@ class PlanData:
     _profile: Profile | None
     _shifts: list[Shift]
     _item_shortage: ItemShortage
-    _remedies: Remedies | None
+    _short_hours: ShortHours | None
+    _is_confirmed: bool
     _trade_off: list[Alternative]
     _today: Alternative | None
     _other_door: Alternative | None

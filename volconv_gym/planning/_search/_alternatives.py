@@ -11,7 +11,6 @@ from volconv_gym.planning._search._outcome import Outcome, outcome_of
 from volconv_gym.planning._search._simulator import Simulator
 from volconv_gym.scenario import has
 
-THIS_PLAN, EVERYONE = "This plan", "Admit everyone"
 _NEIGHBOURS = 3
 
 
@@ -24,7 +23,7 @@ def trade_off(
     simulator: Simulator, rule: PlainRule, outcome: Outcome, admits_everyone: bool
 ) -> list[Alternative]:
     """The plan among a few other rules, by rising volunteer-hours. The last one admits everyone."""
-    own = Alternative(THIS_PLAN, outcome)
+    own = Alternative("This plan", outcome)
     if not has(simulator.scenario, "volunteers"):
         return [own]
     space = LimitSpace(simulator.scenario, crowd_step(rule))
@@ -37,7 +36,7 @@ def trade_off(
         last = own
     else:
         found = [own, *(tried(label, other) for label, other in _shifted_rules(space, rule).items())]
-        last = tried(EVERYONE, space.everyone(np.array(limits_of(rule))))
+        last = tried("Admit everyone", space.everyone(np.array(limits_of(rule))))
     # A limit so high that it is never reached would only repeat the last row.
     found = [one for one in found if one is own or one.outcome.hours.value < last.outcome.hours.value]
     return [*sorted(found, key=lambda one: one.outcome.hours.value), last]

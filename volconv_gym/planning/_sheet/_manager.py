@@ -4,12 +4,10 @@ import math
 from itertools import groupby
 from typing import NamedTuple
 
-import numpy as np
-
 from volconv_gym._display import Part
 from volconv_gym._support import Array
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import TOO_CLOSE_TO_CALL, Outcome, tasks_with_target
+from volconv_gym.planning._search import ShortHours, tasks_with_target
 from volconv_gym.planning._sheet._assumptions import assumptions
 from volconv_gym.planning._sheet._evidence import check_against_records
 from volconv_gym.planning._sheet._formats import listed, percent, span, target_percent, those_who, who_comes
@@ -70,47 +68,39 @@ def _staff(plan: PlanData) -> list[Part]:
     """What the target needs or, if it is met, the hours that stay below it even with everyone admitted."""
     if plan.more_staff:
         return [" ".join(what_it_would_take(plan))]
-    scenario, everyone, target = plan.scenario, plan._trade_off[-1].outcome, plan.on_time
-    if target is None or not np.isfinite(everyone.report.on_time_by_hour).any():
+    scenario, target, short = plan.scenario, plan.on_time, plan._short_hours
+    if target is None or short is None:
         return []
-    is_short = _hours_below(target, everyone, by_errors=TOO_CLOSE_TO_CALL)
-    if not is_short.any():
+    if not short.is_short.any():
         return [
             f"None are needed: with enough volunteers admitted, every hour can reach {target_percent(target)}."
         ]
     shortfall = (
         "The day as a whole needs no more staff. But even if every volunteer is admitted, fewer than "
         f"{target_percent(target)} of the {those_who(scenario, tasks_with_target(scenario))} come during "
-        f"{_spans(scenario, is_short)} are on time."
+        f"{_spans(scenario, short.is_short)} are on time."
     )
-    return [" ".join([shortfall, *_causes(plan, target, is_short)])]
+    return [" ".join([shortfall, *_causes(scenario, short)])]
 
 
-def _causes(plan: PlanData, target: float, is_short: Array) -> list[str]:
+def _causes(scenario: Scenario, short: ShortHours) -> list[str]:
     """What the hours that are short of the target lack: items, staff, either or both."""
-    scenario, sentences, lacks_staff = plan.scenario, [], is_short
-    if plan._remedies is not None:
-        items_do, staff_do, both_do = (is_short & ~_hours_below(target, one) for one in plan._remedies)
-        for hours, sentence in (
-            (items_do & ~staff_do, "The cause{} is that items run out."),
-            (items_do & staff_do, "Either more items or more staff would change that{}."),
-            (both_do & ~items_do & ~staff_do, "It would take more items and more staff to change that{}."),
-        ):
-            if hours.any():
-                when = "" if (hours == is_short).all() else f" during {_spans(scenario, hours)}"
-                sentences.append(sentence.format(when))
-                lacks_staff = lacks_staff & ~hours
+    is_short, items_do, staff_do, both_do = short
+    sentences, lacks_staff = [], is_short
+    for hours, sentence in (
+        (items_do & ~staff_do, "The cause{} is that items run out."),
+        (items_do & staff_do, "Either more items or more staff would change that{}."),
+        (both_do & ~items_do & ~staff_do, "It would take more items and more staff to change that{}."),
+    ):
+        if hours.any():
+            when = "" if (hours == is_short).all() else f" during {_spans(scenario, hours)}"
+            sentences.append(sentence.format(when))
+            lacks_staff = lacks_staff & ~hours
     if lacks_staff.any():
         in_break = any(lacks_staff[int(start) : math.ceil(end)].any() for start, end in scenario.breaks or ())
         remedy = "more staff, or a shorter break," if in_break else "more staff"
         sentences.append(f"It would take {remedy} to change {'the rest' if sentences else 'that'}.")
     return sentences
-
-
-def _hours_below(target: float, outcome: Outcome, by_errors: float = 0.0) -> Array:
-    """For each hour of the day, whether some task is below the target, by so many standard errors."""
-    shares, errors = np.array(outcome.report.on_time_by_hour), np.array(outcome.report.stderr.on_time_by_hour)
-    return np.asarray((shares + by_errors * errors < target).any(axis=0))
 
 
 def _spans(scenario: Scenario, is_chosen: Array) -> str:

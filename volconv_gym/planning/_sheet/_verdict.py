@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import THIS_PLAN, admits_nobody, tasks_with_target
+from volconv_gym.planning._search import admits_nobody, tasks_with_target
 from volconv_gym.planning._sheet._assumptions import volunteers_who_offer
 from volconv_gym.planning._sheet._evidence import (
     demand_planned_for,
@@ -81,7 +81,7 @@ def _against_target(plan: PlanData, share: float) -> tuple[str, list[str]]:
         sentences = [*reached, "Plan again with a higher --effort."]
         return f"In its last check, this plan fell short of {target}.", sentences
     sentences = [*reached, _hours_used(plan)]
-    if has(scenario, "volunteers") and plan._trade_off[-1].label == THIS_PLAN:
+    if has(scenario, "volunteers") and not plan._is_confirmed:
         sentences.append(
             "It admits all who fit, since the target is too close for a lower limit to be safe. "
             "A slightly lower target may need far fewer volunteers."
