@@ -1,15 +1,18 @@
 """Where the published results go."""
 
-import shutil
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "volconv_gym"
 
 
-def copy(source: Path, target: Path) -> None:
+def write(path: Path, content: bytes) -> None:
     """An interruption leaves the old file."""
-    target.parent.mkdir(exist_ok=True)
-    draft = target.with_suffix(".tmp")
-    shutil.copy(source, draft)
-    draft.replace(target)
+    path.parent.mkdir(exist_ok=True)
+    draft = path.with_name(f".{path.name}")
+    draft.write_bytes(content)
+    draft.replace(path)
+
+
+def copy(source: Path, target: Path) -> None:
+    write(target, source.read_bytes())

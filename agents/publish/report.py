@@ -6,13 +6,14 @@ headline tables, so edit the prose of those two where it stands.
 
 import argparse
 import re
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
 import volconv_gym as vc
 from agents.publish.benchmark import HEADLINE_PRESETS, ROWS
-from agents.publish.files import ROOT
+from agents.publish.files import ROOT, write
 from agents.publish.new_sites import SHIFTS
 from volconv_gym import suite
 
@@ -225,12 +226,14 @@ def texts() -> dict[Path, str]:
     }
 
 
-def save_figures() -> None:
+def figures() -> dict[Path, bytes]:
     entry = next(one for one in suite.published() if (one.name, one.steps) == ("PPO", 100_000))
     ppo = next(one for one in suite.load_new_sites() if one.name == "PPO")
+    images = {}
     for name, figure in (("results.png", entry.plot()), ("new-sites.png", ppo.plot())):
-        figure.savefig(draft := DOCS / f"figures/.{name}", dpi=110)
-        draft.replace(DOCS / "figures" / name)
+        figure.savefig(image := BytesIO(), format="png", dpi=110)
+        images[DOCS / "figures" / name] = image.getvalue()
+    return images
 
 
 def main() -> None:
@@ -240,11 +243,10 @@ def main() -> None:
     )
     overwrite, files = parser.parse_args().overwrite, texts()
     if overwrite:
-        save_figures()
+        for path, image in figures().items():
+            write(path, image)
         for path, text in files.items():
-            draft = path.with_name(f".{path.name}")
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(path)
+            write(path, text.encode())
     print("\n".join(text for path, text in files.items() if path != README))
 
 
