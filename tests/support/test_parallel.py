@@ -89,8 +89,10 @@ list(run_jobs([lambda: (print(flush=True), time.sleep(600))], 2, prefer="process
     [(lambda: os._exit(7), r"EXIT\(7\)"), (lambda: signal.raise_signal(signal.SIGKILL), "SIGKILL")],
 )
 def test_a_worker_that_crashes_is_told_in_one_line(crash, cause):
+    # When joblib restarts workers that were idle, it sees them crash only once it has a second job.
+    work = [crash, os.getpid]
     with pytest.raises(InputError, match=rf"^a worker process died with {cause}.*memory.*--jobs 1.*$"):
-        list(run_jobs([crash], 2, prefer="processes"))
+        list(run_jobs(work, 2, prefer="processes"))
 
 
 def test_a_users_own_initializer_still_runs():
