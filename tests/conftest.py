@@ -1,5 +1,6 @@
 import gc
 import os
+import runpy
 import subprocess
 import sys
 
@@ -65,6 +66,18 @@ def python(tmp_path):
         )
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
+
+    return run
+
+
+@pytest.fixture
+def run_script(monkeypatch, capsys):
+    """Run a file as a program, and return what it printed. A new interpreter would take seconds to import torch."""
+
+    def run(path, *flags):
+        monkeypatch.setattr(sys, "argv", [str(word) for word in (path, *flags)])
+        runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out
 
     return run
 

@@ -3,8 +3,6 @@
 import importlib
 import re
 import shutil
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
@@ -112,14 +110,12 @@ SHORT_DAYS = "--steps 200 --seeds 1 --effort 0.01"
         ("new_site_recurrent_ppo", "--steps 1 --sites 2", "not shown the totals"),
     ],
 )
-def test_a_copy_of_one_script_runs_in_short(script, flags, printed, tmp_path):
-    shutil.copy(ROOT / f"agents/{script}.py", tmp_path / "copy_of_it.py")
-    shutil.copy(ROOT / "volconv_gym/scenario/presets/pantry.toml", tmp_path / "mine.toml")
-    done = subprocess.run(
-        [sys.executable, "copy_of_it.py", *flags.split()], capture_output=True, text=True, cwd=tmp_path
-    )
-    assert done.returncode == 0, done.stderr
-    assert printed in done.stdout
+@pytest.mark.usefixtures("in_an_empty_folder")
+@pytest.mark.filterwarnings("ignore::volconv_gym.ResultWarning")  # these agents have hardly been trained
+def test_a_copy_of_one_script_runs_in_short(script, flags, printed, run_script):
+    shutil.copy(ROOT / f"agents/{script}.py", "copy_of_it.py")
+    shutil.copy(ROOT / "volconv_gym/scenario/presets/pantry.toml", "mine.toml")
+    assert printed in run_script("copy_of_it.py", *flags.split())
 
 
 def test_no_learner_imports_a_neighbour():

@@ -1,7 +1,6 @@
 """Work on a real Dask cluster on this computer."""
 
 import os
-import subprocess
 import sys
 import threading
 import time
@@ -29,19 +28,18 @@ def cluster():
         yield client
 
 
-def sweep(folder, *flags):
-    command = [sys.executable, "-m", "agents.publish.benchmark", "--row", "dqn-10000", "--scenario", "study1"]
-    done = subprocess.run([*command, "--runs", folder, *flags], capture_output=True, text=True, cwd=ROOT)
-    assert done.returncode == 0, done.stderr
-    return [(run.cost, run.regret) for run in suite.load(folder / "dqn-10000").runs]
+def test_an_agent_script_resumes_and_a_cluster_gives_the_same(tmp_path, cluster, run_script):
+    def sweep(folder, *flags):
+        row = ["--row", "dqn-10000", "--scenario", "study1"]
+        run_script(ROOT / "agents/publish/benchmark.py", *row, "--runs", folder, *flags)
+        return [(run.cost, run.regret) for run in suite.load(folder / "dqn-10000").runs]
 
-
-def test_an_agent_script_resumes_and_a_cluster_gives_the_same(tmp_path, cluster):
     local, remote = tmp_path / "local", tmp_path / "remote"
     sweep(local, "--seeds", "1", "--jobs", "1")
     (finished,) = local.glob("*/runs/*")
     written = finished.stat().st_mtime_ns
-    resumed = sweep(local, "--seeds", "2", "--jobs", "1")
+    with pytest.warns(vc.ResultWarning, match="1 of 2 runs were reused"):
+        resumed = sweep(local, "--seeds", "2", "--jobs", "1")
     assert (len(resumed), finished.stat().st_mtime_ns) == (2, written)
     assert sweep(remote, "--seeds", "2", "--cluster", cluster.scheduler.address) == resumed
     assert any(cluster.run(lambda: "stable_baselines3" in sys.modules).values())
