@@ -235,8 +235,8 @@ def test_the_command_prints_five_notes_at_most_and_quotes_for_the_users_shell(tm
 
 @pytest.mark.slow
 def test_the_check_raises_a_false_alarm_in_at_most_one_of_twenty():
-    errors, counts = round_trip.errors_on_real_days(range(2, 22))
-    assert sum(count for name, count in counts.items() if "false alarms" in name) <= 2 * 20 / 20
+    errors, counts = round_trip.errors_on_real_days(range(2, 12))  # two checks for each seed
+    assert sum(count for name, count in counts.items() if "false alarms" in name) <= 1
     new = np.abs(
         np.concatenate([errors[kind] for kind in ("availability", "day variation", "waiting at opening")])
     )

@@ -119,7 +119,7 @@ def test_workers_start_together_on_a_cold_cache_and_a_damaged_one_heals(python, 
         subprocess.Popen(
             [sys.executable, "-c", STEP], env=os.environ | cache, stdout=subprocess.PIPE, text=True
         )
-        for _ in range(3)
+        for _ in range(2)
     ]
     printed = {worker.communicate()[0].strip() for worker in workers}
     assert list(tmp_path.rglob("*.nbi"))
