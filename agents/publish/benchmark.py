@@ -21,6 +21,7 @@ from volconv_gym import suite
 
 # The columns of the README's table.
 HEADLINE_PRESETS = ("study1", "study2", "surge", "shelter", "county")
+FEW_SEEDS = suite.SEEDS[:3]
 SHIPPED = {
     "PPO": ("study1", "study2", "surge", "warehouse", "shelter", "county"),
     "DQN": ("study1", "study2"),
@@ -46,16 +47,16 @@ def entries(algorithm: learners.Algorithm) -> list[Row]:
 
 
 def defaults(algorithm: learners.Algorithm) -> list[Row]:
-    """On one env a million steps take many minutes a run, so that budget covers less."""
+    """Training on one env is slow, so the larger budgets cover less, to keep each row under an hour."""
     name, learn = f"{algorithm.upper()}, SB3 defaults", partial(learners.defaults, algorithm)
     return [
         Row(name, learn, 10_000),
-        Row(name, learn, 100_000),
+        Row(name, learn, 100_000, FEW_SEEDS),
         Row(name, learn, 1_000_000, suite.SEEDS[:1], HEADLINE_PRESETS),
     ]
 
 
-PPO, FEW_SEEDS = partial(learners.recipe, "ppo"), suite.SEEDS[:3]
+PPO = partial(learners.recipe, "ppo")
 ROWS = [
     *entries("ppo"),
     Row("PPO", PPO, 5_000_000, FEW_SEEDS),
