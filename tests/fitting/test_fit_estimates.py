@@ -269,7 +269,7 @@ def test_days_that_vary_more_than_poisson_are_estimated_and_widen_the_errors():
 
 @pytest.mark.parametrize(
     ("seeds", "uneven"),
-    [(8, False), pytest.param(12, True, marks=pytest.mark.slow)],
+    [(8, False), pytest.param(25, True, marks=pytest.mark.slow)],
 )
 def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, uneven):
     errors = round_trip.errors(range(seeds), uneven)
@@ -282,9 +282,9 @@ def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, 
 
 @pytest.mark.slow
 def test_a_plan_made_on_the_fitted_pantry_holds_on_the_true_one():
-    """The first of the ten seeds in docs/background/estimation.md. Five of the later ones overshoot by more."""
-    ((_, share),) = round_trip.pantry_trials(range(1))
-    assert share == pytest.approx(round_trip.TARGET, abs=0.03)
+    """The first three of the ten seeds in docs/background/estimation.md. Five of the later ones overshoot by more."""
+    shares = [share for _, share in round_trip.pantry_trials(range(3))]
+    assert shares == pytest.approx([round_trip.TARGET] * 3, abs=0.03)
 
 
 def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, monkeypatch):

@@ -231,14 +231,12 @@ def test_the_page_gives_every_published_gap():
 
 
 @pytest.mark.slow
-def test_the_shipped_agents_and_the_simple_rules_at_the_first_test_sites():
-    sites = 200
+def test_the_shipped_agents_and_the_simple_rules_at_all_test_sites():
     for algorithm, most in (("ppo", 0.85), ("regret", 0.65)):
-        published = PUBLISHED[OURS[algorithm]]
-        score = suite.score_new_sites(baselines.pretrained(algorithm, "new_sites"), sites)
-        assert score.gap == pytest.approx(published.gaps[:sites].mean(), abs=2e-3)
-        assert published.gap <= most
-    assert "square-root staffing" in str(published)
+        score = suite.score_new_sites(baselines.pretrained(algorithm, "new_sites"))
+        assert score.gap == pytest.approx(PUBLISHED[OURS[algorithm]].gap, abs=2e-3)
+        assert score.gap <= most
+    assert "square-root staffing" in str(score)
     # From a separate implementation of the model, on 200 other sites.
     for policy, gap, error in (
         (below(99), 22.9, 1.6),
@@ -246,5 +244,5 @@ def test_the_shipped_agents_and_the_simple_rules_at_the_first_test_sites():
         (lambda row: row[2] < row[0] + row[1] + 2, 7.4, 0.5),
         (baselines.SquareRootStaffing(1.5, 1, 0.5, 1), 3.5, 0.3),
     ):
-        score = suite.score_new_sites(policy, sites)
+        score = suite.score_new_sites(policy)
         assert abs(score.gap - gap) < 3 * np.hypot(error, score.stderr)
