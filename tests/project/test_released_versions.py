@@ -15,11 +15,11 @@ from released.record import (
     EPISODE_SEEDS,
     FIT,
     PLAN,
-    centre_scores,
     decisions,
     episode_sums,
     learn,
     public_surface,
+    scores,
     trajectory,
 )
 from stable_baselines3 import DQN, PPO
@@ -189,11 +189,11 @@ def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
     assert_keeps_columns(folder, release)
 
 
-@for_each("centre/scores.json")
-def test_stored_agents_of_a_real_centre_cost_what_they_did(release):
+@for_each("*/scores.json")
+def test_stored_agents_cost_what_they_did(release):
     if np.__version__.startswith("1."):
         pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
-    assert centre_scores(release) == pytest.approx(stored(release, "scores.json"), rel=1e-9)
+    assert scores(release) == pytest.approx(stored(release, "scores.json"), rel=1e-9)
 
 
 def assert_keeps_keys(today, released):

@@ -20,7 +20,7 @@ from stable_baselines3 import PPO
 from typer.testing import CliRunner
 
 import volconv_gym as vc
-from volconv_gym import baselines, suite, training, wrappers
+from volconv_gym import baselines, models, suite, training, wrappers
 from volconv_gym.cli._app import app
 
 SCENARIO = """\
@@ -83,12 +83,41 @@ stay = { distribution = "gamma", mean = 1.5, sd = 0.5 }
 briefing = "15 min"
 holding_cost = 1
 """
+STOCK = (
+    SCENARIO.replace("version = 1", "version = 5")
+    .replace("[[tasks]]", "[stock]\nmax_items = 4\nat_opening = 2\nholding_cost = 0.1\n\n[[tasks]]", 1)
+    .replace("max_queue = 5", "max_queue = 5\nuses = 1\nmean_bunch = 2\nlost_cost = 3")
+    .replace("max_queue = 3", "max_queue = 3\nmakes = 3\nusable = 0.8")
+)
 IMPATIENT = vc.load_scenario("study2", {"tasks.quick.patience": 0.5, "tasks.quick.lost_cost": 1}).to_dict()
 ASSIGNED_CENTRE = vc.load_scenario(
     tomllib.loads(CENTRE), {"assigned": True, "collaborative": True, "staff": None, "tasks.a.staff": 1}
 ).to_dict()
+
+
+def desk():
+    """A user's own model, with an array in each kind of row."""
+    model = models.Model({"line": 6, "crew": 3}, start={"crew": 1}, name="desk")
+    line, crew = model["line"], model["crew"]
+    model.event("arrive", 4, {"line": 1})
+    model.event("serve", 3 * np.minimum(line, crew), {"line": -1})
+    model.event("leave", crew / 2, {"crew": -1}, cost=0.1 * line)
+    model.cost("waiting", line + crew)
+    options = [
+        models.Option("refuse", cost=0.2 * line),
+        models.Option("admit", {"crew": 1}, allowed=line > 0),
+    ]
+    model.decision("door", 2, options)
+    return model
+
+
 VARIATIONS = {
-    "VolunteerConvergence-v0": [{"low_variance": True}, {"scenario": "collaborative"}],
+    "VolunteerConvergenceModel-v0": [{"model": desk()}],
+    "VolunteerConvergence-v0": [
+        {"low_variance": True},
+        {"scenario": "collaborative"},
+        {"scenario": tomllib.loads(STOCK)},
+    ],
     "VolunteerConvergenceWeibull-v0": [{"outlook": False}, {"scenario": IMPATIENT}],
     "VolunteerConvergenceSurge-v0": [{"scenario": "pantry"}],
     "VolunteerConvergenceUniformized-v0": [{"allocate": True}],
@@ -148,7 +177,7 @@ def env_ids():
 
 def public_surface():
     surface = {}
-    for module in (vc, baselines, suite, training, wrappers):
+    for module in (vc, baselines, models, suite, training, wrappers):
         for name in module.__all__:
             value = getattr(module, name)
             has_arguments = callable(value) and not (isinstance(value, type) and issubclass(value, Exception))
@@ -193,6 +222,9 @@ def public_surface():
         "threshold": baselines.admit_all("light"),
         "threshold per period": baselines.tune_per_period(day),
         "network": baselines.pretrained("ppo"),
+        "model": desk(),
+        "solution of a model": (solved := baselines.solve(desk())),
+        "report of a model": solved.report,
         "exact model": gym.make("VolunteerConvergenceUniformized-v0").unwrapped.exact_model(),
     }
     for env_id in env_ids():
@@ -276,16 +308,36 @@ def volconv(folder, *arguments):
     return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def centre_scores(folder):
-    """The simulated cost of each stored agent of the centre."""
+def scores(folder):
+    """The simulated cost of each agent that is stored in a folder."""
     agents = {
         "ppo.zip": PPO.load(folder / "ppo.zip"),
         "weights.npz": baselines.load_agent(folder / "weights.npz"),
     }
+    length = {} if folder.name == "centre" else {"hours": 100}
     return {
-        name: vc.simulate(agent, folder / "centre.toml", replications=200).cost
+        name: vc.simulate(agent, problem_of(folder), replications=200, **length).cost
         for name, agent in agents.items()
     }
+
+
+def record_agents(folder):
+    """One agent as a zip and as a weight file, and what each costs."""
+    folder.mkdir(exist_ok=True)
+    problem = problem_of(folder)
+    model = training.train("ppo", problem, steps=50_000)
+    model.save(folder / "ppo.zip")
+    training.export(model, problem, folder / "weights.npz")
+    write_by_line(folder / "scores.json", scores(folder))
+
+
+def problem_of(folder):
+    """What the agents in a folder were trained on."""
+    if folder.name == "model":
+        return desk()
+    if folder.name == "weibull":
+        return "study2"
+    return folder / f"{folder.name}.toml"
 
 
 def record_centre(folder):
@@ -293,10 +345,7 @@ def record_centre(folder):
     folder.mkdir()
     scenario = folder / "centre.toml"
     scenario.write_text(CENTRE)
-    model = training.train("ppo", scenario, steps=50_000)
-    model.save(folder / "ppo.zip")
-    training.export(model, scenario, folder / "weights.npz")
-    write_by_line(folder / "scores.json", centre_scores(folder))
+    record_agents(folder)
     sheet, log = vc.records(baselines.admit_all(scenario), scenario, days=6)
     sheet.to_csv(folder / "sheet.csv", index=False)
     log.to_csv(folder / "log.csv", index=False)
@@ -337,6 +386,10 @@ def record(folder):
     record_site(folder / "assigned", ASSIGNED)
     suite.run(learn, **ENTRY, out=folder / "entry")
     record_centre(folder / "centre")
+    (folder / "stock").mkdir()
+    (folder / "stock/stock.toml").write_text(STOCK)
+    for name in ("stock", "model", "weibull"):
+        record_agents(folder / name)
     (folder / "flood.json").write_text(json.dumps(vc.load_scenario("flood").to_dict()) + "\n")
     record_new_sites(folder / "new-sites")
 
