@@ -17,7 +17,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 Array = NDArray[Any]
 PathLike = str | os.PathLike[str]
 
