@@ -64,13 +64,16 @@ def test_a_stencil_its_transpose_and_their_products(case):
     for stencil, expected in ((matrix, dense), (matrix.transposed(), dense.T)):
         found = Tiled(stencil, case.lattice.levels).times(case.target, 2.0, np.empty(case.size))
         assert found == pytest.approx(expected @ case.target + 2)
-    residual = Values.of(case.target).residual(matrix, np.ones(case.size), 0.3, 1)
+    residual, _ = Values.of(case.target).residual(matrix, np.ones(case.size), 0.3, 1)
     assert residual == pytest.approx(1 - dense @ (case.target - case.target[1]))
 
 
 @given(cases(gaps=0.75))
 def test_closed_classes(case):
-    expected, found = closed_classes(case.generator, 1), case.stencil().closed_classes(1)
+    expected, found = (
+        closed_classes(case.generator, 1),
+        list(case.stencil().closed_classes(case.stencil().reachable_from(1))),
+    )
     assert sorted(tuple(np.flatnonzero(case.stencil().reachable_from(state))) for state in found) == expected
 
 
@@ -110,7 +113,7 @@ def assert_iteration_agrees(case, strength):
     anchored[:, 1] += 0.5
     values = solver.values(case.stencil(), case.target, 1e-11)
     assert values == pytest.approx(np.linalg.solve(anchored, case.target), abs=1e-7)
-    shares = next(solver.time_shares(case.stencil(), np.ones(case.size, bool)))
+    shares = next(solver.time_shares(case.stencil(), np.ones(case.size, bool), 0.0))
     assert shares == pytest.approx(long_run_shares(case.generator), abs=1e-9)
     assert solver._strength == strength
 

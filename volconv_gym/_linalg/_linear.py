@@ -16,7 +16,7 @@ from volconv_gym._linalg._coarse import SHORTEST_AXIS, multilevel
 from volconv_gym._linalg._incomplete import factorize
 from volconv_gym._linalg._krylov import Operator, bicgstab, workspace
 from volconv_gym._linalg._lattice import Lattice
-from volconv_gym._linalg._stencil import Stencil
+from volconv_gym._linalg._stencil import ROUNDING, Stencil
 from volconv_gym._linalg._sweeps import Sweeps
 from volconv_gym._linalg._tiles import Tiled
 from volconv_gym._support import Array, ConvergenceError
@@ -29,6 +29,8 @@ _TRIES_PER_PRECONDITIONER = 6
 _CHEAP_ELIMINATION, _DEAREST_ELIMINATION = 4_000, 1e11
 _MEMORY_FOR_ELIMINATION = 0.4
 _MOST_IMBALANCE = 1e-9
+# Each refinement of the time shares gains this factor, so that together they span all floating-point numbers.
+_GAIN_PER_REFINEMENT, _MOST_REFINEMENTS = 1e-8, 40
 
 
 def _largest(vector: Array) -> float:
@@ -88,20 +90,31 @@ class LinearSolver:
         values = factors.solve(target - leak * factors.solve(target)[self.anchor])
         return np.asarray(values - values[self.anchor])
 
-    def time_shares(self, matrix: Stencil, is_visited: Array) -> Iterator[Array]:
-        """Ever closer estimates: of the stationary law, where any leak leads back to the anchor."""
-        transposed = Tiled(matrix.transposed(), self._lattice.levels)
+    def time_shares(self, matrix: Stencil, is_visited: Array, leak: float) -> Iterator[Array]:
+        """Ever closer estimates: of the stationary law, where any ``leak`` leads back to the anchor.
+
+        A state whose flows balance but for rounding is left alone, so the later estimates resolve ever rarer states.
+        """
+        transposed, anchor = Tiled(matrix.transposed(), self._lattice.levels), self.anchor
 
         def apply(vector: Array, out: Array) -> Array:
-            transposed.times(vector, 0.0, out)[self.anchor] += self._pace * vector.sum()
+            transposed.times(vector, 0.0, out)[anchor] += self._pace * vector.sum()
             return out
 
-        source, shares = np.zeros_like(matrix.diagonal), np.zeros_like(matrix.diagonal)
-        source[self.anchor] = self._pace
-        for tolerance in (1e-12, 1e-15, 1e-18):
-            shares = self._solve(apply, transposed, matrix, source, tolerance * self._pace, shares)
-            estimate = np.maximum(shares, 0.0) * is_visited
+        imbalance, shares = np.zeros_like(matrix.diagonal), np.zeros_like(matrix.diagonal)
+        imbalance[anchor], tolerance = self._pace, 1e-12 * self._pace
+        for _ in range(_MOST_REFINEMENTS):
+            shares = (shares + self._solve(apply, transposed, matrix, imbalance, tolerance)) * is_visited
+            estimate = np.maximum(shares, 0.0)
             yield estimate / estimate.sum()
+            if not leak:
+                anchor = int(shares.argmax())  # it takes up all the rounding, which would swamp a rare state
+            imbalance = -transposed.times(shares, 0.0, imbalance)
+            imbalance[anchor] = 0.0
+            imbalance[np.abs(imbalance) <= ROUNDING * matrix.diagonal * np.abs(shares)] = 0.0
+            if not imbalance.any():
+                return
+            tolerance = _GAIN_PER_REFINEMENT * _largest(imbalance)
 
     def eliminated_shares(self, matrix: Stencil, is_visited: Array, leak: float) -> Array:
         """What ``time_shares`` estimates, by a direct solve whose residual is checked."""
@@ -118,17 +131,9 @@ class LinearSolver:
         return shares
 
     def _solve(
-        self,
-        apply: Operator,
-        tiled: Tiled,
-        by_rows: Stencil,
-        target: Array,
-        tolerance: float,
-        start: Array | None = None,
+        self, apply: Operator, tiled: Tiled, by_rows: Stencil, target: Array, tolerance: float
     ) -> Array:
-        best = np.zeros(len(target)) if start is None else start
-        residual = target if start is None else target - apply(start, np.empty_like(start))
-        error = _largest(residual)
+        best, residual, error = np.zeros(len(target)), target, _largest(target)
         for precondition in self._preconditioners(tiled, by_rows):
             for _ in range(_TRIES_PER_PRECONDITIONER):
                 if error <= tolerance:

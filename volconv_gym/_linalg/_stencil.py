@@ -1,7 +1,7 @@
 """Sparse matrices on a grid, stored by diagonal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split, spare_threads
 
+# The most by which rounding moves a row's sum, as a share of the sum of its terms' sizes.
+ROUNDING = 16 * float(np.finfo(float).eps)
 # Waking a thread costs about as much as this many states.
 _STATES_PER_THREAD = 50_000
 _STATES_PER_BLOCK = 32_768
@@ -73,21 +75,22 @@ class Stencil(NamedTuple):
     def reachable_from(self, state: int) -> Array:
         """Which states a run of moves can reach from ``state``."""
         is_reached = np.zeros(len(self.diagonal), bool)
-        _search(self.offsets, self.rates, state, is_reached, np.empty(len(is_reached), np.int64))
+        self._mark_from([state], is_reached)
         return is_reached
 
-    def closed_classes(self, start: int) -> Array:
-        """One state of each class that a run from ``start`` can enter and never leave."""
-        from scipy.sparse.csgraph import connected_components  # most scenarios know their one class
+    def closed_classes(self, is_among: Array) -> Iterator[int]:
+        """One state of each class that no move leaves, among some states that no move leaves either."""
+        backward, leads_to_one = self.transposed(), ~is_among
+        while not leads_to_one.all():
+            # The last state to start a search leads to no earlier start, so all that it leads to leads back to it.
+            recurring = backward._mark_from(np.flatnonzero(~leads_to_one), leads_to_one.copy())
+            yield recurring
+            backward._mark_from([recurring], leads_to_one)
 
-        moves = self.to_sparse()
-        moves.eliminate_zeros()
-        count, labels = connected_components(moves, connection="strong")
-        can_be_left = np.zeros(count, bool)
-        for offset, rates in zip(self.offsets, self.rates, strict=True):
-            can_be_left[labels[(rates > 0) & (labels != np.roll(labels, -offset))]] = True
-        ends = np.flatnonzero(self.reachable_from(start) & ~can_be_left[labels])
-        return np.asarray(ends[np.unique(labels[ends], return_index=True)[1]])
+    def _mark_from(self, starts: Array | list[int], is_marked: Array) -> int:
+        """Mark all that each start leads to, in turn. Returns the last start that was not marked yet."""
+        pending = np.empty(len(is_marked), np.int64)
+        return int(_search(self.offsets, self.rates, np.asarray(starts, np.int64), is_marked, pending))
 
     def imbalance(self, shares: Array, source: Array) -> float:
         """How far ``shares @ A`` is from ``source``, as a share of all the flow."""
@@ -111,12 +114,17 @@ class Stencil(NamedTuple):
 
 
 @kernel
-def _search(offsets: Array, rates: Array, start: int, is_reached: Array, pending: Array) -> None:
-    is_reached[start], pending[0], count = True, start, 1
-    while count:
-        count -= 1
-        state = pending[count]
-        for k in range(len(offsets)):
-            if rates[k, state] > 0.0 and not is_reached[state + offsets[k]]:
-                is_reached[state + offsets[k]], pending[count] = True, state + offsets[k]
-                count += 1
+def _search(offsets: Array, rates: Array, starts: Array, is_marked: Array, pending: Array) -> int:
+    last = -1
+    for start in starts:
+        if is_marked[start]:
+            continue
+        is_marked[start], pending[0], count, last = True, start, 1, start
+        while count:
+            count -= 1
+            state = pending[count]
+            for k in range(len(offsets)):
+                if rates[k, state] > 0.0 and not is_marked[state + offsets[k]]:
+                    is_marked[state + offsets[k]], pending[count] = True, state + offsets[k]
+                    count += 1
+    return last

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg._stencil import Stencil, blocks, threads_for
+from volconv_gym._linalg._stencil import ROUNDING, Stencil, blocks, threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 from volconv_gym._support.threads import run_split
 
 _BLOCK = 1024
+# Some of the states, as a mask; or all of them, as a slice, which copies nothing.
+States = Array | slice
 
 
 class Values(NamedTuple):
@@ -38,34 +40,56 @@ class Values(NamedTuple):
             out += self.low[here] - self.low[there]
         return drop
 
-    def plus(self, change: Array) -> "Values":
-        """Knuth's two-sum, which keeps what the addition rounds away."""
-        total = Values(*np.empty((2, len(change))))
-        for states in blocks(0, len(change)):
-            high, added = self.high[states], change[states] + self.low[states]
-            total.high[states] = high + added
-            absorbed = total.high[states] - high
-            total.low[states] = (high - (total.high[states] - absorbed)) + (added - absorbed)
+    def cheapest(self, states: States = slice(None)) -> int:
+        """The one of these states whose value is least."""
+        if isinstance(states, slice):
+            return int(self.high.argmin())
+        return int(np.where(states, self.high, np.inf).argmin())
+
+    def corrected(self, change: Array, states: States = slice(None)) -> "Values":
+        """With ``change`` added by Knuth's two-sum, which keeps what the addition rounds away.
+
+        The least value of ``states`` is moved to 0, so that no huge constant takes the digits of the small ones.
+        """
+        least, total = (self.high + change)[states].min(), Values(*np.empty((2, len(change))))
+        for block in blocks(0, len(change)):
+            high, added = self.high[block], change[block] - least + self.low[block]
+            total.high[block] = high + added
+            absorbed = total.high[block] - high
+            total.low[block] = (high - (total.high[block] - absorbed)) + (added - absorbed)
         return total
 
-    def above(self, state: int) -> Array:
-        """Each value, less that of ``state``."""
-        return np.asarray((self.high - self.high[state]) + (self.low - self.low[state]))
+    def above(self, origin: int, states: int | slice = slice(None)) -> Array:
+        """The value of each of ``states``, less that of ``origin``."""
+        return np.asarray((self.high[states] - self.high[origin]) + (self.low[states] - self.low[origin]))
 
-    def residual(self, matrix: Stencil, target: Array, leak: float, start: int) -> Array:
-        """``target − matrix @ v``, with v shifted to 0 at ``start``. It takes differences, which lose no digits."""
-        residual = target - leak * self.above(start) if leak else target.copy()
-        run_split(partial(_subtract_drops, matrix, self, residual), len(target), threads_for(len(target)))
-        return residual
+    def residual(self, matrix: Stencil, target: Array, leak: float, origin: int) -> tuple[Array, Array]:
+        """``target − matrix @ v``, with v shifted to 0 at ``origin``; and the most that rounding adds to each entry.
+
+        It takes differences, which lose no digits.
+        """
+        residual, rounding = target.copy(), ROUNDING * np.abs(target)
+        if leak:
+            leaked = leak * self.above(origin)
+            residual -= leaked
+            rounding += ROUNDING * np.abs(leaked)
+        subtract = partial(_subtract_drops, matrix, self, residual, rounding)
+        run_split(subtract, len(target), threads_for(len(target)))
+        return residual, rounding
 
 
 @kernel
-def _subtract_drops(matrix: Stencil, values: Values, out: Array, begin: int, end: int) -> None:
+def _subtract_drops(
+    matrix: Stencil, values: Values, out: Array, rounding: Array, begin: int, end: int
+) -> None:
     offsets, rates, (high, low) = matrix.offsets, matrix.rates, values
     for start in range(begin, end, _BLOCK):
         for k in range(len(offsets)):
             first, last = max(start, -offsets[k]), min(start + _BLOCK, end, len(out) - offsets[k])
             target, rate, there = out[first:], rates[k, first:], first + offsets[k]
             high_here, high_there, low_here, low_there = high[first:], high[there:], low[first:], low[there:]
+            error = rounding[first:]
             for at in range(last - first):
-                target[at] -= rate[at] * ((high_here[at] - high_there[at]) + (low_here[at] - low_there[at]))
+                term = rate[at] * ((high_here[at] - high_there[at]) + (low_here[at] - low_there[at]))
+                target[at] -= term
+                error[at] += ROUNDING * abs(term)

@@ -175,21 +175,21 @@ def solve(
             day = solve_day(chain, advance)
             bounds = (day.cost - day.error, day.cost + day.error)
             return Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
-        best = _optimum(
-            Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance), method
-        )
+        problem = Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance)
+        best = _optimum(problem, method)
         assert isinstance(best.chain, ScenarioChain)
         policy = TablePolicy(best.chain, best.control, is_given or is_free)
         notes = _notes_on_overflow(chain, best.chain, best.control, discount_rate) if is_free else []
     warn(notes)
-    cost, bounds, values = _costs(best, discount_rate)
+    cost, bounds, values = _costs(problem, best)
     return Solution(cost, bounds, policy, values, scenario, discount_rate)
 
 
 def _solve_model(model: Model, discount_rate: float, method: Method, progress: bool | None) -> ModelSolution:
     with enough_memory(model), tracked(f"Solving {model.name}", show=progress) as advance:
-        best = _optimum(Problem(Chain(model), discount_rate, advance=advance), method)
-    cost, bounds, values = _costs(best, discount_rate)
+        problem = Problem(Chain(model), discount_rate, advance=advance)
+        best = _optimum(problem, method)
+    cost, bounds, values = _costs(problem, best)
     return ModelSolution(cost, bounds, ModelPolicy(best.chain, best.control), values, model, discount_rate)
 
 
@@ -197,14 +197,14 @@ def _optimum(problem: Problem, method: Method) -> Iterate:
     return problem.modified_policy_iteration() if method == "mpi" else problem.policy_iteration()
 
 
-def _costs(best: Iterate, discount_rate: float) -> tuple[float, tuple[float, float], Array]:
+def _costs(problem: Problem, best: Iterate) -> tuple[float, tuple[float, float], Array]:
     """A solution's cost, bounds and values."""
-    hours = 1 / (discount_rate or 1.0)
-    cost, values = hours * best.bounds.middle, np.full(best.chain.size, np.nan)
-    values[best.bounded] = best.values.above(best.chain.start)[best.bounded] + (
-        cost if discount_rate else 0.0
-    )
-    return cost, (hours * best.bounds.lower, hours * best.bounds.upper), best.chain.by_state(values)
+    bounds, hours = best.bounds, 1 / (problem.discount_rate or 1.0)
+    if problem.discount_rate:
+        values = bounds.discounted_costs(best.values, problem.discount_rate)
+    else:
+        values = problem.relative_values(best)
+    return hours * bounds.middle, (hours * bounds.lower, hours * bounds.upper), best.chain.by_state(values)
 
 
 def _notes_on_overflow(

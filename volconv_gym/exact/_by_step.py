@@ -9,7 +9,6 @@ from numbers import Real
 
 import numpy as np
 
-from volconv_gym._linalg import Values
 from volconv_gym._support import Array, InputError
 from volconv_gym.exact._chain import Chain
 from volconv_gym.exact._optimize import Problem
@@ -45,21 +44,23 @@ class ByStep:
         """The expected discounted cost from each state, once its decision has been carried out."""
         return discounted_values(Process(self._chain, control), self.discount_rate)
 
-    def first_states(self) -> Array:
-        """The chance that an episode's first decision finds each state.
+    def first_states(self, cost: Array | None = None) -> Array:
+        """The chance that an episode's first decision finds each state, closely enough for the mean of ``cost``.
 
         Those are the time shares of a chain without decisions, discounted at their rate.
         """
         chain = self._chain.with_decisions(rates=0 * self._chain.decision_rates)
-        return occupancy(Process(chain, chain.fits), self._step_rate).shares
+        return occupancy(Process(chain, chain.fits, cost), self._step_rate).shares
 
     def episode_cost(self, control: Array, costs_after_decision: Array) -> float:
         """The expected discounted cost of an episode."""
-        chain = self._chain
-        shares = chain.decision_rates / chain.decision_rates.sum()
-        savings = (control * chain.gain(Values.of(costs_after_decision))).sum(axis=0)
-        before_decision = costs_after_decision + shares @ chain.fees[0] - shares[: len(savings)] @ savings
-        return float(self.first_states() @ before_decision)
+        chain, states = self._chain, np.arange(self._chain.size)
+        before_decision = np.zeros(chain.size)
+        for decision, share in enumerate(chain.decision_rates / chain.decision_rates.sum()):
+            following, fees = chain.outcomes(states, np.array([decision]))
+            for option, costs in enumerate((fees + costs_after_decision[following]).T):
+                before_decision += share * chain.chance(control, option, decision) * costs
+        return float(self.first_states(before_decision) @ before_decision)
 
 
 def pareto_front(chain: ScenarioChain, gamma: float, tolerance: float) -> list[Array]:

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from volconv_gym._linalg import Lattice, Stencil, Values, blocks, slow_axes, strides_of, threads_for
+from volconv_gym._linalg import ROUNDING, Lattice, Stencil, Values, blocks, slow_axes, strides_of, threads_for
 from volconv_gym._support import Array
 from volconv_gym._support.threads import run_split
 from volconv_gym.exact._memory import FEWEST_NUMBERS_PER_STATE, require_memory_if_large
@@ -23,11 +23,11 @@ from volconv_gym.exact._table import EventTable
 _NUMBERS_PER_MOVE, _NUMBERS_PER_OPTION = 3, 2
 
 
-def most_wanted(gain: Array) -> Array:
-    """The control that takes the option that gains most, if any gains."""
-    control = gain > 0
-    for earlier, later in combinations(range(len(gain)), 2):
-        later_wins = gain[later] > gain[earlier]
+def most_wanted(worth: Array, bar: Array | float = 0.0) -> Array:
+    """The control that takes the option that is worth most, if any is worth more than ``bar``."""
+    control = worth > bar
+    for earlier, later in combinations(range(len(worth)), 2):
+        later_wins = worth[later] > worth[earlier]
         control[earlier] &= ~later_wins
         control[later] &= later_wins
     return control
@@ -45,7 +45,6 @@ class Chain:
         fees: ``fees[option, decision]`` is its cost in each state, or one cost for all states.
         fits: Where each option is allowed, with the axes of a control. The last decision on that axis also stands
             for any later ones, which can only be answered with their first option.
-        least_cost: 0, or minus infinity if some cost is negative.
     """
 
     recurrent: int | None = None
@@ -71,8 +70,6 @@ class Chain:
         ]
         self._require_memory()
         self._lay_out_options()
-        costs = [row.amount for row in table._costs.values()] + [row.cost for row in table._events.values()]
-        self.least_cost = -math.inf if any((cost < 0).any() for cost in (*costs, self.fees)) else 0.0
 
     def _can_fit(self, change: tuple[int, ...]) -> bool:
         return all(abs(step) < length for step, length in zip(change, self.table._shape, strict=True))
@@ -179,27 +176,37 @@ class Chain:
         # The small arrays come first, so that few sums run over the whole grid.
         return self.flat(sum(sorted(amounts, key=np.size), np.zeros((1,) * len(self.shape))))
 
+    def chance(self, control: Array, option: int, decision: int) -> Array:
+        """That of any option, the first too, in each state."""
+        chances = control[:, min(decision, control.shape[1] - 1)]
+        if option:
+            return np.asarray(chances[option - 1])
+        if control.dtype == bool:
+            return np.asarray(~chances.any(axis=0))
+        return np.asarray(np.maximum(1 - chances.sum(axis=0, dtype=np.float64), 0.0))
+
     def cost_rate(self, control: Array) -> Array:
         """The cost per hour in each state, with that of the options taken."""
-        if not self.fees.any():
-            return self.running_cost
-        cost = self.running_cost + self.decision_rates @ self.fees[0]
-        for option, decision in self.choices:
-            extra = self.fees[option, decision] - self.fees[0, decision]
-            if extra.any():
-                cost += self.decision_rates[decision] * extra * control[option - 1, decision]
-        return np.asarray(np.maximum(cost, self.least_cost, out=cost))  # or rounding could turn 0 into a gain
+        cost = self.running_cost
+        for option, decision in np.argwhere(self.fees.any(axis=-1)):
+            fees_per_hour = self.decision_rates[decision] * self.fees[option, decision]
+            cost = cost + fees_per_hour * self.chance(control, option, decision)
+        return cost
 
-    def gain(self, values: Values, states: slice = slice(None)) -> Array:
-        """What each option saves over the first, given the states' values; 0 where it is not allowed."""
+    def worth(self, values: Values, states: slice = slice(None)) -> tuple[Array, Array]:
+        """What each option saves in the states' values, less its fee: for the options of a control, and for the first.
+
+        An option that is not allowed is worth minus infinity. The first option's fee stays apart, since a huge one
+        would hide the differences between the others.
+        """
         fits = self.fits[..., states]
         fees = self.fees if self.fees.shape[-1] == 1 else self.fees[..., states]
-        gain = np.zeros(fits.shape)
+        worth = np.full(fits.shape, -np.inf)
         for option, decision in self._offers:
             saved = values.drop(int(self.jumps[option, decision]), states)
-            saved += fees[0, decision] - fees[option, decision]
-            np.multiply(saved, fits[option - 1, decision], out=gain[option - 1, decision])
-        return gain
+            saved -= fees[option, decision]
+            np.copyto(worth[option - 1, decision], saved, where=fits[option - 1, decision])
+        return worth, -fees[0, : fits.shape[1]]
 
     def best_control(self, values: Values) -> Array:
         """Take the option that saves most, if any saves anything."""
@@ -207,9 +214,20 @@ class Chain:
 
         def choose(first: int, end: int) -> None:
             for states in blocks(first, end):
-                control[..., states] = most_wanted(self.gain(values, states))
+                control[..., states] = most_wanted(*self.worth(values, states))
 
         run_split(choose, self.size, threads_for(self.size))
+        return control
+
+    def clear_control(self, values: Values, margin: float) -> Array:
+        """Take an option only where it saves ``margin`` per hour more than every other, and more than rounding."""
+        worth, first = self.worth(values)
+        control = np.zeros_like(self.fits)
+        for option, decision in self.choices:
+            own, rivals = worth[option - 1, decision], np.delete(worth[:, decision], option - 1, axis=0)
+            best_rival = np.maximum(rivals.max(axis=0, initial=-np.inf), first[decision])
+            lead = margin / self.decision_rates[decision] + ROUNDING * np.abs(self.fees[option, decision])
+            control[option - 1, decision] = own > best_rival + lead
         return control
 
     def first_guess(self) -> Array:

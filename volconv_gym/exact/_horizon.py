@@ -1,6 +1,6 @@
 """The optimum of a day, by backward integration with the classical Runge-Kutta method.
 
-The slope of the values is that of rejecting everyone, less what each batch size can save by being admitted. A day that
+The slope of the values is that of the events, and for each batch size the cheaper of rejecting and admitting it. A day that
 is exact has one crew, which is the chain's outermost axis. So a batch fits unless it would jump past the last state.
 """
 
@@ -51,8 +51,8 @@ class DayOptimum(NamedTuple):
     packed_controls: Array
 
 
-class Rejecting(NamedTuple):
-    """The stencil and the cost per hour if every batch is rejected. numba unrolls the loop over a tuple of offsets."""
+class Events(NamedTuple):
+    """The stencil and the cost per hour of all that leaves no choice. numba unrolls the loop over a tuple of offsets."""
 
     offsets: tuple[int, ...] | Array
     rates: Array
@@ -60,8 +60,8 @@ class Rejecting(NamedTuple):
     cost: Array
 
 
-class Admitting(NamedTuple):
-    """For each batch size: its jump in the state's number, the fee that it avoids, and how often it comes."""
+class Batches(NamedTuple):
+    """For each batch size: its jump in the state's number, the fee for rejecting it, and how often it comes."""
 
     jumps: Array
     fees: Array
@@ -105,29 +105,29 @@ def _integrate_back(chain: ScenarioChain, refinement: float, advance: Advance) -
     steps_per_call = max(_STATE_STEPS_PER_CALL // chain.size, 1)
     for index, (period, start, end) in reversed(list(enumerate(day))):
         if period != current:
-            current, (rejecting, admitting) = period, _slopes(chain.in_period(period))
-            fastest = rejecting.diagonal.max() + period.batch_rate
+            current, (events, batches) = period, _slopes(chain.in_period(period))
+            fastest = events.diagonal.max() + period.batch_rate
         stable_steps = max(math.ceil((end - start) * fastest / _LONGEST_STEP), 1)
         steps, later = math.ceil(refinement * stable_steps), values.copy()
         for done in range(0, steps, steps_per_call):
             stop_if_abandoned()
             steps_now = min(steps_per_call, steps - done)
-            _step_back(rejecting, admitting, (end - start) / steps, steps_now, values, at_step_start, stages)
+            _step_back(events, batches, (end - start) / steps, steps_now, values, at_step_start, stages)
         if refinement > 1:  # the roughest run only serves to estimate the error
             packed[index] = np.packbits(_best_control(chain, (values + later) / 2))
         advance(1 - index / len(day))
     return DayOptimum(float(values[chain.start]), math.nan, np.array([start for _, start, _ in day]), packed)
 
 
-def _slopes(chain: ScenarioChain) -> tuple[Rejecting, Admitting]:
+def _slopes(chain: ScenarioChain) -> tuple[Events, Batches]:
     offsets, rates, diagonal = chain.matrix_of_events()
-    cost = chain.cost_rate(np.zeros_like(chain.fits))
     unrolled = tuple(offsets.tolist()) if 0 < len(offsets) <= _MOST_UNROLLED else offsets
     sizes = [decision for _, decision in chain.choices]
+    never_fit = np.delete(chain.decision_rates * chain.fees[0, :, 0], sizes)
     by_size = chain.jumps[1, sizes], chain.fees[0, sizes, 0], chain.decision_rates[sizes]
     # The kernel's last pass is filled up with sizes that never come.
     padded = (np.pad(part, (0, -len(sizes) % _SIZES_PER_PASS)) for part in by_size)
-    return Rejecting(unrolled, rates, diagonal, cost), Admitting(*padded)
+    return Events(unrolled, rates, diagonal, chain.running_cost + never_fit.sum()), Batches(*padded)
 
 
 def _best_control(chain: ScenarioChain, values: Array) -> Array:
@@ -141,8 +141,8 @@ def _best_control(chain: ScenarioChain, values: Array) -> Array:
 
 @fusing_kernel
 def _step_back(
-    rejecting: Rejecting,
-    admitting: Admitting,
+    events: Events,
+    batches: Batches,
     step: float,
     steps: int,
     values: Array,
@@ -159,8 +159,8 @@ def _step_back(
         for weight, reach in _STAGES:
             for first in range(0, len(values), _TILE):
                 count = min(_TILE, len(values) - first)
-                _slope_if_rejecting(rejecting, stage, margin, first, count, slope)
-                _subtract_savings(admitting, stage[margin + first :], count, slope)
+                _slope_of_events(events, stage, margin, first, count, slope)
+                _add_batches(batches, stage[margin + first :], count, slope)
                 totals, origin, next_stage = values[first:], start[first:], following[margin + first :]
                 for at in range(count):
                     totals[at] += weight * step * slope[at]
@@ -169,10 +169,8 @@ def _step_back(
 
 
 @pasted
-def _slope_if_rejecting(
-    rejecting: Rejecting, stage: Array, margin: int, first: int, count: int, slope: Array
-) -> None:
-    offsets, rates, diagonal, cost = rejecting
+def _slope_of_events(events: Events, stage: Array, margin: int, first: int, count: int, slope: Array) -> None:
+    offsets, rates, diagonal, cost = events
     here = stage[margin + first :]
     for at in range(count):
         state = np.uint64(first + at)
@@ -183,12 +181,12 @@ def _slope_if_rejecting(
 
 
 @pasted
-def _subtract_savings(admitting: Admitting, here: Array, count: int, slope: Array) -> None:
-    jumps, fees, rates = admitting
+def _add_batches(batches: Batches, here: Array, count: int, slope: Array) -> None:
+    jumps, fees, rates = batches
     for size in range(0, len(jumps), _SIZES_PER_PASS):
         first, second, third = here[jumps[size] :], here[jumps[size + 1] :], here[jumps[size + 2] :]
         for at in range(count):
-            saved = rates[size] * max(here[at] + fees[size] - first[at], 0.0)
-            saved += rates[size + 1] * max(here[at] + fees[size + 1] - second[at], 0.0)
-            saved += rates[size + 2] * max(here[at] + fees[size + 2] - third[at], 0.0)
-            slope[at] -= saved
+            paid = rates[size] * min(fees[size], first[at] - here[at])
+            paid += rates[size + 1] * min(fees[size + 1], second[at] - here[at])
+            paid += rates[size + 2] * min(fees[size + 2], third[at] - here[at])
+            slope[at] += paid

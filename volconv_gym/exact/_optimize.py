@@ -1,9 +1,8 @@
 """The optimal stationary policy, by policy iteration or modified policy iteration.
 
-Both stop on the same guarantee. For any values v, let ``r = min over actions of (cost + Q v − α v)``.
-The optimal average cost lies between min r and max r (Odoni, 1969); the optimal discounted cost from
-state s lies between ``v[s] + min r / α`` and ``v[s] + max r / α``. So does the cost of the policy that
-attains the minimum. Because the test is on these bounds, tied actions cannot cause a cycle.
+Both stop on the guarantee of ``_bounds``, with the residual ``r = min over actions of (cost + Q v − α v)``. The optimal
+cost lies between those bounds, and so does the cost of the policy that attains the minimum. Because the test is on the
+bounds, tied actions cannot cause a cycle.
 
 For a run from the start, min r need only cover the states that some policy can reach, and max r only those that this
 policy reaches. That is how a model is solved whose long-run cost differs from state to state.
@@ -11,25 +10,28 @@ policy reaches. That is how a model is solved whose long-run cost differs from s
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from volconv_gym._linalg import LinearSolver, Stencil, Tiled, Values
+from volconv_gym._linalg import LinearSolver, States, Stencil, Tiled, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._bounds import RELATIVE_GAP, Bounds
+from volconv_gym.exact._bounds import RELATIVE_GAP, Bounds, residual_and_bounds
 from volconv_gym.exact._chain import Chain
 
 _MOST_POLICY_ITERATIONS = 200
 # As shares of the slowest and of the fastest rate.
 _DAMPING, _LEAST_DAMPING = 1e-5, 1e-14
-_MEDIAN_SAMPLE = 100_000
+# Two options are tied if the better one saves less per hour than so many times the gap that settles the cost.
+_TIE = 100
 _MPI_SWEEPS = 200
 _MOST_MPI_ITERATIONS = 20_000
 # A smaller chain gains too little from single precision to pay for compiling the solver twice.
 _LARGE_CHAIN = 20_000
 _AFTER_A_STALL = "The queues may be too long, or the rates too far apart: lower the caps, or use simulate."
+_TWO_REGIMES = "A run seems to stay in one of two regimes for too long to weigh them. Give a discount_rate."
 _ALL = slice(None)
 
 
@@ -47,7 +49,7 @@ class Iterate(NamedTuple):
     values: Values
     residual: Array
     bounds: Bounds
-    bounded: Array | slice
+    bounded: States
 
 
 class Problem(NamedTuple):
@@ -86,7 +88,10 @@ class Problem(NamedTuple):
             if damped.rates.dtype != precision:
                 damped = Stencil.blank(current.matrix.offsets, chain.size, precision)
             change = self._change(solver, damped, current, tolerance, self.discount_rate + damping)
-            previous, current = current.bounds, self._improve(current.values.plus(change), current)
+            previous, current = (
+                current.bounds,
+                self._improve(current.values.corrected(change, current.bounded), current),
+            )
             if current.bounds.are_tight:
                 return current
             if current.bounds.gap >= previous.gap:
@@ -95,13 +100,13 @@ class Problem(NamedTuple):
                 from_start = self._from_start(current)
                 if from_start.bounds.are_tight:
                     return from_start
-                change = change[
-                    from_start.bounded
-                ]  # a trap's values grow without end, however faint the damping
+                # A trap's residual never goes, and its values grow without end, however faint the damping.
+                current, change = current._replace(residual=from_start.residual), change[from_start.bounded]
             # What the damping held back is left in the residual, and long queues can make it the whole gap.
             if damping * np.ptp(change) > max(0.1 * previous.gap, 0.5 * current.bounds.gap):
                 damping = max(damping / 10, least_damping)
-        raise self._failure("policy iteration", current, "Lower the caps, or tune a rule by simulation.")
+        advice = _TWO_REGIMES if damping == least_damping else "Lower the caps, or tune a rule by simulation."
+        raise self._failure("policy iteration", current, advice)
 
     def modified_policy_iteration(self) -> Iterate:
         """After each improvement, a fixed number of value sweeps on the uniformized chain."""
@@ -112,10 +117,24 @@ class Problem(NamedTuple):
             tiled, (change, image) = Tiled(current.matrix, levels), np.zeros((2, self.chain.size))
             for _ in range(_MPI_SWEEPS):
                 change += tick * (current.residual - tiled.times(change, 0.0, image))
-            current = self._improve(current.values.plus(change), current)
+            current = self._improve(current.values.corrected(change, current.bounded), current)
             if current.bounds.are_tight:
                 return current
         raise self._failure("modified policy iteration", current, "Use the default method.")
+
+    def relative_values(self, best: Iterate) -> Array:
+        """What starting in each state adds to the cost from the start, without a discount; NaN where that is open.
+
+        The equations fix the values only if all optimal policies end up in the same states. The options that win
+        clearly are common to all those policies, so it is enough if they lead to one closed class.
+        """
+        chain, values = best.chain, np.full(best.chain.size, np.nan)
+        if not self._has_one_cost:
+            clear = chain.matrix(chain.clear_control(best.values, _TIE * best.bounds.enough))
+            if len(list(islice(clear.closed_classes(np.asarray(best.bounded)), 2))) > 1:
+                return values
+        values[best.bounded] = best.values.above(chain.start)[best.bounded]
+        return values
 
     @property
     def _has_one_cost(self) -> bool:
@@ -157,19 +176,18 @@ class Problem(NamedTuple):
     def _iterate(self, chain: Chain, control: Array, values: Values, spent: Stencil | None = None) -> Iterate:
         matrix, cost = chain.matrix(control, self.discount_rate, spent), chain.cost_rate(control)
         bounded = _ALL if self._has_one_cost else self.chain.is_reachable
-        r = values.residual(matrix, cost, self.discount_rate, chain.start)
-        bounds = Bounds.of(r[bounded], cost[bounded], chain.least_cost)
-        r -= np.median(r[bounded][:: 1 + len(r) // _MEDIAN_SAMPLE])
+        r, bounds = residual_and_bounds(values, matrix, cost, self.discount_rate, chain.start, bounded)
         if 0 < bounds.gap < abs(bounds.upper):
             self.advance(math.log(bounds.gap / abs(bounds.upper)) / math.log(RELATIVE_GAP))
         return Iterate(chain, control, matrix, values, r, bounds, bounded)
 
     def _from_start(self, current: Iterate) -> Iterate:
         """With the upper bound that holds for a run from the start."""
-        is_visited, r = current.matrix.reachable_from(self.chain.start), current.residual
-        upper = current.bounds.upper - (r[current.bounded].max() - r[is_visited].max())
-        bounds = current.bounds._replace(upper=max(float(upper), current.bounds.lower))
-        return current._replace(bounds=bounds, bounded=is_visited)
+        chain, matrix = current.chain, current.matrix
+        is_visited, cost = matrix.reachable_from(chain.start), chain.cost_rate(current.control)
+        residual, own = residual_and_bounds(current.values, matrix, cost, 0.0, chain.start, is_visited)
+        bounds = own._replace(least=min(own.least, current.bounds.least))
+        return current._replace(residual=residual, bounds=bounds, bounded=is_visited)
 
     def _failure(self, method: str, current: Iterate, advice: str) -> ConvergenceError:
         if self._may_be_trapped:

@@ -60,7 +60,8 @@ class _TaskProblem:
 
     def gains(self) -> Array:
         assert self.best is not None
-        gains = np.reshape(self.chain.gain(self.best.values), (-1, *self.chain.shape))
+        admitting, rejecting = self.chain.worth(self.best.values)
+        gains = np.where(self.chain.fits, admitting - rejecting, 0.0).reshape(-1, *self.chain.shape)
         # At the best prices some task is indifferent to some batch. Rounding must not make that a gain.
         return np.where(np.abs(gains) > _TIE * np.abs(gains).max(initial=0.0), gains, 0.0)
 

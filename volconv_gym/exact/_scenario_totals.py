@@ -24,9 +24,7 @@ def totals(chain: ScenarioChain, control: Array, hours_in_state: Array) -> Total
 
     hours, sizes = np.asarray(hours_in_state.sum()), np.arange(1, len(chain.decision_rates) + 1)
     coming = sizes * chain.decision_rates
-    rejecting = np.full(chain.size, coming.sum())
-    for option, decision in chain.choices:
-        rejecting -= coming[decision] * control[option - 1, decision]
+    rejecting = sum(rate * chain.chance(control, 0, decision) for decision, rate in enumerate(coming))
     waiting_hours = each(map(rows.waiting, tasks))
     return Totals(
         hours=hours,
@@ -34,7 +32,7 @@ def totals(chain: ScenarioChain, control: Array, hours_in_state: Array) -> Total
         volunteer_hours=each(rows.crews).sum(),
         idle_hours=each(map(rows.idle, range(len(rows.crews)))).sum(),
         came=coming.sum() * hours,
-        rejected=(rejecting.clip(min=0.0) * hours_in_state).sum(),
+        rejected=(rejecting * hours_in_state).sum(),
         queue_hours=each(rows.queues),
         waiting_hours=waiting_hours,
         let_in=each(map(let_in, tasks)),

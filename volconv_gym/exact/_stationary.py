@@ -7,6 +7,7 @@ Otherwise the states are eliminated one by one, which needs no such proof.
 
 import math
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ import numpy as np
 from volconv_gym._linalg import LinearSolver, Stencil, Values
 from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.exact._bounds import Bounds
+from volconv_gym.exact._bounds import Bounds, gap_that_settles, residual_and_bounds
 from volconv_gym.exact._chain import Chain
 
-_MOST_REFINEMENTS = 10
+# Each refinement of the values gains this factor at most, so that together they span all floating-point numbers.
+_GAIN_PER_REFINEMENT, _MOST_REFINEMENTS = 1e-10, 60
 # As shares of a cost to beat. Most policies are shown to miss it by rough values.
 _ROUGH_TOLERANCES = (2e-3, 1e-4)
 _ERLANG_STAGES = 100
@@ -37,12 +39,12 @@ class Process:
     """A chain without a horizon, under one policy.
 
     Attributes:
-        cost: The cost per hour in each state.
+        cost: The cost per hour in each state: the chain's own, unless another is given.
     """
 
-    def __init__(self, chain: Chain, control: Array) -> None:
+    def __init__(self, chain: Chain, control: Array, cost: Array | None = None) -> None:
         self.chain, self.control = chain, control
-        self.cost = chain.cost_rate(control)
+        self.cost = chain.cost_rate(control) if cost is None else cost
         self.start, self.recurrent, self.lattice = chain.start, chain.recurrent, chain.lattice
 
     def matrix(self, discount_rate: float) -> Stencil:
@@ -62,14 +64,14 @@ class Process:
     def _recurring_state(self, matrix: Stencil) -> int:
         if self.recurrent is not None:
             return self.recurrent
-        first, *others = matrix.closed_classes(self.start).tolist()
+        first, *others = islice(matrix.closed_classes(matrix.reachable_from(self.start)), 2)
         if others:
             raise ConvergenceError(
-                f"this policy has no single long run: by chance, it ends up in one of {1 + len(others):,} sets "
+                "this policy has no single long run: by chance, it ends up in one of several sets "
                 f"of states that it never leaves, such as those around {self.chain.describe(first)} and "
                 f"{self.chain.describe(others[0])}. Give a discount_rate, or use simulate."
             )
-        return int(first)
+        return first
 
 
 def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = unwatched) -> Occupancy:
@@ -86,7 +88,7 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
             values, bounds = _values(process, solver, closed, cost, is_visited, discount_rate)
             advance(1 / 2)
             reason = f"its cost is only known to lie between {bounds.describe(discount_rate)}"
-            for shares in solver.time_shares(closed, is_visited) if bounds.are_tight else ():
+            for shares in solver.time_shares(closed, is_visited, discount_rate) if bounds.are_tight else ():
                 if bounds.certify(float((shares * cost).sum())):
                     if not is_visited[process.start]:
                         return Occupancy(shares, math.inf)
@@ -97,9 +99,12 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
             "for a very long time. Lower the caps, or use simulate."
         )
     try:
-        return Occupancy(solver.eliminated_shares(matrix, is_visited, discount_rate), math.inf)
+        shares = solver.eliminated_shares(matrix, is_visited, discount_rate)
     except ConvergenceError as failure:
         raise ConvergenceError(f"under this policy {failure}. Lower the caps, or use simulate.") from None
+    mean_cost = float(shares @ process.cost)
+    gap_that_settles(mean_cost, mean_cost, process.cost[is_visited], lambda: True)
+    return Occupancy(shares, math.inf)
 
 
 def cost_unless_above(process: Process, guess: Values | None, bar: float) -> tuple[float, Values | None]:
@@ -118,7 +123,7 @@ def cost_unless_above(process: Process, guess: Values | None, bar: float) -> tup
 
 
 def discounted_values(process: Process, discount_rate: float, cost: Array | None = None) -> Array:
-    """The discounted cost from every state, right to ``RELATIVE_GAP`` of that from the start.
+    """The discounted cost from every state, right to ``RELATIVE_GAP``.
 
     ``cost`` replaces the process's own cost per hour.
     """
@@ -130,7 +135,7 @@ def discounted_values(process: Process, discount_rate: float, cost: Array | None
             f"this policy's discounted cost is only known to lie between {bounds.describe(discount_rate)}. "
             "Lower the caps, or discount more."
         )
-    return np.asarray(values.above(process.start) + bounds.middle / discount_rate)
+    return bounds.discounted_costs(values, discount_rate)
 
 
 def mean_cost_at_first(process: Process, hours: float, stages: int = _ERLANG_STAGES) -> float:
@@ -156,14 +161,12 @@ def _values(
     """Refine a policy's values until their bounds on its cost are tight, lie above ``bar``, or stop closing in."""
     values, previous_gap = guess or Values.of(np.zeros(len(cost))), math.inf
     for refinement in range(_MOST_REFINEMENTS):
-        residual = values.residual(matrix, cost, discount_rate, process.start)
-        bounds = Bounds.of(residual[is_visited], cost, process.chain.least_cost)
+        residual, bounds = residual_and_bounds(values, matrix, cost, discount_rate, process.start, is_visited)
         if bounds.gap <= bounds.enough / 2 or bounds.lower > bar or bounds.gap > previous_gap / 2:
             break
-        # Until the cost is known not to be 0, the tolerance must guess its size.
-        tolerance = 0.1 * bounds.enough if bounds.size else 1e-10 * bounds.gap
+        tolerance = max(0.1 * bounds.enough, _GAIN_PER_REFINEMENT * bounds.gap)
         if bar < math.inf and refinement < len(_ROUGH_TOLERANCES):
             tolerance = max(tolerance, min(_ROUGH_TOLERANCES[refinement] * abs(bar), 0.05 * bounds.gap))
-        target = np.where(is_visited, residual - np.median(residual[is_visited]), 0.0)
-        values, previous_gap = values.plus(solver.values(matrix, target, tolerance)), bounds.gap
+        values = values.corrected(solver.values(matrix, residual * is_visited, tolerance), is_visited)
+        previous_gap = bounds.gap
     return values, bounds

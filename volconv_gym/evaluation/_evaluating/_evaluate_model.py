@@ -36,8 +36,7 @@ def _exact_measures(model: Model, process: Process, shares: Array) -> ByName:
     chain, control = process.chain, process.control
 
     def per_hour(decision: int, option: int, array: Array) -> float:
-        chances = control[:, min(decision, control.shape[1] - 1)]
-        chance = chances[option - 1] if option else np.maximum(1 - chances.sum(axis=0), 0.0)
+        chance = chain.chance(control, option, decision)
         return float(chain.decision_rates[decision] * chain.total(array, chance * shares))
 
     return measure(model, lambda array: chain.total(array, shares), per_hour)
