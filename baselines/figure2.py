@@ -17,7 +17,14 @@ SCENARIO = vc.load_scenario(
     {
         "name": "figure 2",
         "tasks": [
-            {"name": "work", "arrival_rate": 20, "service_rate": 2, "holding_cost": 1, "max_queue": 150}
+            {
+                "name": "work",
+                "arrival_rate": 20,
+                "service_rate": 2,
+                "holding_cost": 1,
+                "max_queue": 150,
+                "lost_cost": 0,
+            }
         ],
         "volunteers": {
             "arrival_rate": 2,

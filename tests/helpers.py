@@ -44,7 +44,7 @@ def small(tasks=2, **overrides):
     }
     data = {
         "name": "small",
-        "tasks": [dict(zip(keys, spec, strict=True)) for spec in specs],
+        "tasks": [dict(zip(keys, spec, strict=True), lost_cost=0) for spec in specs],
         "volunteers": volunteers,
     }
     return vc.load_scenario(data, {key.replace("__", "."): value for key, value in overrides.items()})
@@ -125,6 +125,7 @@ def one_task(arrival_rate, max_queue, batch_rate, max_on_site, **volunteers):
         "service_rate": 1,
         "holding_cost": 1,
         "max_queue": max_queue,
+        "lost_cost": 0,
     }
     stay = {"distribution": "exponential", "mean": 6}
     crew = {"arrival_rate": batch_rate, "stay": stay, "max_on_site": max_on_site, **volunteers}
@@ -142,6 +143,7 @@ def exact_scenarios(draw, rates=(0.3, 1, 2.5, 7), impatient=False):
             "holding_cost": draw(cost),
             "waiting_cost": draw(cost),
             "max_queue": draw(st.integers(1, 3)),
+            "lost_cost": 0,
         }
         for index in range(draw(st.integers(1, 3)))
     ]

@@ -126,7 +126,7 @@ def test_rates_far_apart(data):
         scenario = vc.load_scenario(data)
     except vc.ScenarioError:
         reject()
-    best = baselines.solve(scenario)
+    best = baselines.solve(vc.load_scenario(scenario, {"tasks.a.lost_cost": 0}))
     expected = pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
     assert best.cost == expected
     assert best.report.cost == expected
@@ -174,6 +174,7 @@ def test_single_precision_rates_do_not_make_policy_iteration_cycle():
         "arrival_rate": 1275.1319937556716,
         "service_rate": 24.04003580770332,
         "max_queue": 26,
+        "lost_cost": 0,
     }
     crew = {"arrival_rate": 5137.845376174965, "batch_weights": [1, 1, 1], "max_on_site": 19}
     crew |= {"stay": {"distribution": "exponential", "mean": 37.0095000554788}}

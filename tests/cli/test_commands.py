@@ -283,10 +283,10 @@ def test_all_costs_zero():
     assert {row["percent_above_optimal"] for row in data("compare", "study1", *TINY, *free)["rows"]} == {0}
 
 
-def test_giving_up_for_free_is_pointed_out():
+def test_giving_up_for_free_is_refused():
     impatient = ["solve", "study1", "--set", "tasks.slow.patience=1"]
-    assert "Customers of slow give up at no cost" in run(*impatient).stdout
-    assert "give up at no cost" not in run(*impatient, "--set", "tasks.slow.lost_cost=2").stdout
+    assert "tasks.slow.lost_cost" in run(*impatient, "--set", "tasks.slow.lost_cost=none", code=2).stderr
+    assert "optimal cost lies between" in run(*impatient).stdout
 
 
 def test_solve():

@@ -102,9 +102,9 @@ def test_wrong_arguments(arguments, message):
         vc.compare(small(), **arguments)
 
 
-def test_the_warning_on_caps_names_a_task_whose_losses_are_free():
+def test_a_note_says_when_the_caps_shape_the_costs():
     table = vc.compare(small(tasks__b__lost_cost=3), baselines="optimal")
-    assert "their lost_cost, which is 0 for a." in " ".join(str(table).split())
+    assert "Each costs only its task's lost_cost." in " ".join(str(table).split())
 
 
 def test_a_days_table_does_not_depend_on_the_threads(monkeypatch):

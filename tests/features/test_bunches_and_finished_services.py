@@ -70,7 +70,7 @@ def test_keys_that_say_nothing_change_no_trajectory():
     plain, spelled_out = small(), small(finish_service=False, tasks__a__mean_bunch=1)
     reports = [vc.simulate(baselines.admit_all(one), one, replications=2) for one in (plain, spelled_out)]
     assert reports[0].cost == reports[1].cost
-    assert (plain.version, spelled_out.version, spelled_out.is_exact) == (1, 5, True)
+    assert spelled_out.is_exact
 
 
 @pytest.mark.parametrize(

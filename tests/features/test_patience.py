@@ -165,9 +165,5 @@ def test_a_queue_whose_customers_give_up_cannot_explode():
     assert report.queue_length == pytest.approx((90, 6), rel=0.03)
 
 
-def test_version_1_files_may_use_the_new_keys_and_stay_version_1_without_them():
-    plain = vc.load_scenario("study1").to_dict()
-    assert (plain["version"], list(plain["tasks"][0])[-1]) == (1, "max_queue")
-    assert vc.load_scenario(plain | {"version": 2}) == vc.load_scenario("study1")
-    assert STUDY1.to_dict()["version"] == 2
+def test_a_file_of_any_version_may_use_any_key():
     assert vc.load_scenario(STUDY1.to_dict() | {"version": 1}) == STUDY1

@@ -114,7 +114,7 @@ def test_what_cannot_work_is_refused_by_name(change):
     with pytest.raises(vc.ScenarioError, match=f"{field}: .*add a horizon"):
         vc.load_scenario(small(), change)
     day = vc.load_scenario(small_day(), change)
-    assert (day.version, day.is_exact, vc.load_scenario(day.to_dict())) == (4, False, day)
+    assert (day.is_exact, vc.load_scenario(day.to_dict())) == (False, day)
     with pytest.raises(vc.ScenarioError, match=f"remove {field}"):
         baselines.solve(day)
 
@@ -169,7 +169,7 @@ def test_a_centre_with_staff_alone_is_erlang_c(volunteers):
 
 def test_a_centre_without_volunteers_keeps_no_made_up_stay_and_has_no_steady_env():
     scenario = vc.load_scenario({"staff": 14, "tasks": [CALLS]})
-    assert (scenario.version, vc.load_scenario(scenario.to_dict())) == (4, scenario)
+    assert vc.load_scenario(scenario.to_dict()) == scenario
     with pytest.raises(vc.ScenarioError, match=r"volunteers\.stay: is missing"):
         vc.load_scenario(scenario, {"volunteers.arrival_rate": 2})
     with pytest.raises(vc.ScenarioError, match="volunteers: is missing; add it, or set staff"):

@@ -348,12 +348,11 @@ def test_durations_with_units(text, hours):
     changes = {"tasks.a.patience": text, "volunteers.stay": {"distribution": "observed", "hours": [text]}}
     data = vc.load_scenario(small(), changes).to_dict()
     assert [data["tasks"][0]["patience"], *data["volunteers"]["stay"]["hours"]] == pytest.approx([hours] * 2)
-    assert data["version"] == 2
 
 
 def test_clock_times(tmp_path):
     data = vc.load_scenario("pantry").to_dict()
-    assert (data["version"], data["opens"], data["volunteers"]["briefing"]) == (3, 9, pytest.approx(1 / 3))
+    assert (data["opens"], data["volunteers"]["briefing"]) == (9, pytest.approx(1 / 3))
     assert "service_rate" not in data["tasks"][0]
     by_clock = vc.load_scenario("pantry", {"opens": "9 am", "staff.from_hour": ["9:00", "12 pm"]})
     assert by_clock == vc.load_scenario("pantry") == vc.load_scenario(by_clock.model_dump())

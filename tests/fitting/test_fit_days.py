@@ -78,5 +78,5 @@ def test_a_trend_over_five_days_names_the_demand_of_the_next(tmp_path):
     assert f"--demand {check.next_demand:.0%}" in fitted.notes[0]
     assert (check.days, check.days_are_alike, fitted.scenario.day_variation) == (5, False, None)
     fitted.save(tmp_path / "fading.toml")
-    assert "version = 5" in (tmp_path / "fading.toml").read_text()
+    assert vc.load_scenario(tmp_path / "fading.toml").check == fitted.scenario.check
     assert vc.load_scenario(tmp_path / "fading.toml") == fitted.scenario

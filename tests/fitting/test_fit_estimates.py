@@ -310,7 +310,7 @@ def test_the_command_saves_a_commented_file_and_overwrites_nothing(tmp_path, mon
     ]
     assert [
         line for line in numbers if not re.search(r"# .*(± .* rows?|from base|found from|holds|rows)", line)
-    ] == ["version = 4"]
+    ] == ["version = 6"]
     assert text.count("±") == len(data["estimates"]) + 1
     assert 'target_wait = "10 min"  # from base' in text
 

@@ -214,3 +214,57 @@ def test_a_function_that_draws_or_remembers_is_refused():
     for score in (vc.evaluate, lambda policy, model: vc.simulate(policy, model, hours=20)):
         with pytest.raises(ValueError, match="return the probabilities"):
             score(lambda row: int(rng.integers(2)), small_model())
+
+
+@pytest.mark.parametrize(
+    "overflow",
+    [
+        lambda line: 2**line,
+        lambda line: line**12,
+        lambda line: 1 << line,
+        lambda line: np.maximum(line - 1, 0) * 10**18,
+        lambda line: np.where(line > 3, line, 0) ** 12,
+        lambda line: (line > 3) * 10**18 * 10,
+        lambda line: np.square(line**6),
+    ],
+)
+def test_whole_numbers_that_would_wrap_around_are_refused(overflow):
+    with pytest.raises(ValueError, match=r"too large for whole numbers.*2\.0 \*\*"):
+        overflow(Model({"line": 70})["line"])
+
+
+def test_counts_still_index_and_compute_as_whole_numbers():
+    line = Model({"line": 62})["line"]
+    assert (2**line)[-1] == 2**62
+    assert (2.0 ** (2 * line))[-1] == 2.0**124
+    assert np.array([5, 7])[np.minimum(line, 1)].tolist() == [5] + [7] * 62
+    line += 1
+    assert line.sum() == 63 * 64 // 2
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "\x1b[2J"])
+def test_a_name_with_a_control_character_is_refused(name):
+    model = Model({"line": 3})
+    for write in (
+        lambda: Model({name: 3}),
+        lambda: Model({"line": 3}, name=name),
+        lambda: model.event(name, 1),
+        lambda: model.cost(name, 1),
+        lambda: model.decision(name, 1, [Option("a"), Option("b")]),
+        lambda: model.decision("door", 1, [Option("a"), Option(name)]),
+    ):
+        with pytest.raises(ValueError, match="one line") as refusal:
+            write()
+        assert name not in str(refusal.value)
+
+
+def test_what_cannot_fit_is_refused_at_once_by_its_cause():
+    with pytest.raises(ValueError, match="at most 30"):
+        Model({f"count {index}": 0 for index in range(70)})
+    bunches = vc.load_scenario("study1", {"tasks.0.mean_bunch": 1_000, "tasks.0.max_queue": 100_000})
+    with pytest.raises(vc.ScenarioError, match=r"quick.max_queue from 100,000 or tasks.quick.mean_bunch"):
+        Model.from_scenario(bunches)
+    for take in (Model.from_scenario, vc.baselines.solve):
+        with pytest.raises(vc.ScenarioError, match=r"Lower stock.max_items from 100,000,000") as refusal:
+            take(vc.load_scenario("depot", {"stock.max_items": 10**8}))
+        assert "lower_bound" not in str(refusal.value)

@@ -291,7 +291,7 @@ def test_no_rule_is_called_best_where_nothing_costs_and_a_note_points_to_plan():
     table = vc.compare(day(staff=3).to_dict() | {"tasks": [DESK]}, {"mine": lambda row: 1}, replications=50)
     assert list(table) == ["mine", "admit all"]
     assert "volconv plan" in " ".join(table.notes)
-    with pytest.warns(vc.ResultWarning, match="volconv plan"):
+    with pytest.raises(vc.ScenarioError, match="volconv plan"):
         vc.baselines.tune(centre(volunteers=VOLUNTEERS | {"holding_cost": 1}), effort=0.01)
 
 

@@ -148,7 +148,7 @@ for _memory._USABLE_MEMORY in (_memory._USABLE_MEMORY, 1000):
         print(refusal)
 """
     foreseen, unforeseen = python(code).splitlines()
-    assert "may use 0.5 GB. Lower max_queue" in foreseen
+    assert "may use 0.5 GB. Lower tasks.counter.max_queue" in foreseen
     assert "memory that is free. Lower max_queue" in unforeseen
 
 

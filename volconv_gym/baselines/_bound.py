@@ -9,10 +9,11 @@ from volconv_gym._support import Array
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._assigning import AssignsByScore
 from volconv_gym.engine import INDEX, CompiledPolicy
-from volconv_gym.exact import enough_memory, relax
+from volconv_gym.exact import enough_memory, is_solvable, relax
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
+    Trait,
     consult,
     load_scenario,
     require,
@@ -80,17 +81,9 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
     highest. It is the optimum for one task, loose for a few that compete for volunteers, and tight for many.
     """
     scenario = load_scenario(scenario)
-    require(
-        scenario, "assigned", by="lower_bound or index_policy", otherwise="use solve, which gives the optimum"
-    )
-    require(scenario, "exact", by="lower_bound or index_policy", otherwise="tune a rule by simulation")
-    require(scenario, "volunteers", by="lower_bound or index_policy", otherwise="use evaluate or simulate")
-    require(
-        scenario,
-        "no stock",
-        by="lower_bound or index_policy",
-        otherwise="the stock ties its tasks together, so use solve",
-    )
+    otherwise = "use solve, which gives the optimum" if is_solvable(scenario) else "tune a rule by simulation"
+    needs: tuple[Trait, ...] = ("assigned", "exact", "volunteers", "no stock")
+    require(scenario, *needs, by="lower_bound or index_policy", otherwise=otherwise)
     consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)

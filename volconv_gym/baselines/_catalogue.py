@@ -27,6 +27,7 @@ class Baseline(NamedTuple):
         rule: For a family that ``tune`` searches, the class of its rules.
         is_main: Whether a comparison on all presets shows it.
         is_expensive: Whether it tries hundreds of rules, too many if each costs a whole day's integration.
+        seeks_least_cost: Whether its policy is chosen for the scenario's costs.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Baseline(NamedTuple):
     rule: Any = None
     is_main: bool = True
     is_expensive: bool = False
+    seeks_least_cost: bool = True
 
 
 def _thresholds(family: str) -> Callable[[Tuner], Threshold]:
@@ -53,7 +55,7 @@ def _stability(tuner: Tuner) -> Threshold:
 # By key, in the order of a comparison's rows.
 BASELINES = {
     "optimal": Baseline("optimal", ("exact",)),
-    "shipped": Baseline("shipped agents", rounds=100),
+    "shipped": Baseline("shipped agents", rounds=100, seeks_least_cost=False),
     "index": Baseline(
         "index policy", ("assigned", "no stock", "exact", "volunteers"), lambda tuner: tuner.bound.policy, 2
     ),
@@ -86,7 +88,15 @@ BASELINES = {
     ),
     "outlook": Baseline("best outlook rule", NEEDS_OF_OUTLOOK, best_outlook_rule, 21, OutlookRule),
     "per_period": Baseline("threshold per period", ("shared", "day"), _per_period, 60, is_main=False),
-    "stability": Baseline("stability rule", ("shared", "steady", "volunteers"), _stability, is_main=False),
-    "admit_all": Baseline("admit all", (), lambda tuner: admit_all(tuner.scenario), is_main=False),
+    "stability": Baseline(
+        "stability rule",
+        ("shared", "steady", "volunteers"),
+        _stability,
+        is_main=False,
+        seeks_least_cost=False,
+    ),
+    "admit_all": Baseline(
+        "admit all", (), lambda tuner: admit_all(tuner.scenario), is_main=False, seeks_least_cost=False
+    ),
 }
 FAMILIES = tuple(key for key, baseline in BASELINES.items() if baseline.rule)

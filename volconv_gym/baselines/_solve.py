@@ -8,6 +8,12 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, check_choice, non_negative, warn
 from volconv_gym._support.progress import tracked
+from volconv_gym.baselines._losses import (
+    require_priced_losses,
+    require_priced_waits,
+    surely_loses_few,
+    unpriced_tasks,
+)
 from volconv_gym.baselines._tables import DayPolicy, ModelPolicy, TablePolicy
 from volconv_gym.evaluation import (
     AllocationLike,
@@ -32,7 +38,6 @@ from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
     consult,
-    ignored_target_notes,
     load_scenario,
     require,
     scenario_notes,
@@ -54,7 +59,7 @@ class Solution:
         values: ``values[x_1, …, x_n, y]``: the discounted cost from each state or, at no discount, what
             starting there adds to starting empty. ``None`` with a horizon. With assigned
             volunteers, y stands for y_1, …, y_n. With stock, an axis for the items follows, and a state that no
-            run reaches may be NaN.
+            run reaches may be NaN, as in the solution of a model.
     """
 
     cost: float
@@ -71,7 +76,7 @@ class Solution:
 
     @property
     def lost_share(self) -> float:
-        """The share of customers lost at the caps. Without a ``lost_cost``, a large share shapes the answer."""
+        """The share of customers lost at the caps."""
         return self.report.lost_share
 
     @property
@@ -89,7 +94,8 @@ class ModelSolution:
         policy: The optimal policy.
         values: An array with an axis for each count: the discounted cost from each state or, at no discount, what
             starting there adds to the usual start. It is NaN in the states that no policy reaches. If the
-            long-run cost differs from state to state, it is NaN in all that this policy does not reach.
+            long-run cost differs from state to state, it is NaN in all that this policy does not reach. If optimal
+            policies can end up in several sets of states, nothing fixes the values, and all are NaN.
         model: The model, as it stood when it was solved.
     """
 
@@ -135,8 +141,10 @@ def solve(
 
     Solves ``g + α v = min over actions of (cost rate + Q v)``, where Q is the generator, and g = 0 when
     discounting. It stops when bounds that hold for any v lie within 1e-7 of each other, relative to the
-    cost (or 1e-12 of the highest cost rate, if that is more). With a horizon it integrates the same equation back
-    in time, to 1e-6 relative. Otherwise it raises ``ConvergenceError``.
+    cost. With a horizon it integrates the same equation back in time, to 1e-6 relative. Otherwise it raises
+    ``ConvergenceError``.
+
+    It raises ``ScenarioError`` if the optimum loses over 2% of the customers of a task without a ``lost_cost``.
 
     Args:
         scenario: Whatever ``load_scenario`` takes, or a ``Model``.
@@ -166,7 +174,9 @@ def solve(
     if method == "mpi" or is_free:
         require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
     consult(scenario, "solved")
-    warn([*scenario_notes(scenario), *ignored_target_notes(scenario)])
+    require_priced_waits(scenario)
+    warn(scenario_notes(scenario))
+    may_lose_for_free = bool(unpriced_tasks(scenario))
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
         chain = ScenarioChain(scenario)
         if not isinstance(allocation, str):
@@ -174,15 +184,21 @@ def solve(
         if scenario.horizon is not None:
             day = solve_day(chain, advance)
             bounds = (day.cost - day.error, day.cost + day.error)
-            return Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
-        problem = Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance)
-        best = _optimum(problem, method)
-        assert isinstance(best.chain, ScenarioChain)
-        policy = TablePolicy(best.chain, best.control, is_given or is_free)
-        notes = _notes_on_overflow(chain, best.chain, best.control, discount_rate) if is_free else []
-    warn(notes)
-    cost, bounds, values = _costs(problem, best)
-    return Solution(cost, bounds, policy, values, scenario, discount_rate)
+            solution = Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
+        else:
+            problem = Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance)
+            best = _optimum(problem, method)
+            assert isinstance(best.chain, ScenarioChain)
+            policy = TablePolicy(best.chain, best.control, is_given or is_free)
+            cost, bounds, values = _costs(problem, best)
+            solution = Solution(cost, bounds, policy, values, scenario, discount_rate)
+            if may_lose_for_free and surely_loses_few(best.chain, best.control, discount_rate):
+                may_lose_for_free = False
+            if is_free:
+                warn(_notes_on_overflow(chain, best.chain, best.control, discount_rate))
+    if may_lose_for_free:
+        require_priced_losses(scenario, solution.report.lost_by_task)
+    return solution
 
 
 def _solve_model(model: Model, discount_rate: float, method: Method, progress: bool | None) -> ModelSolution:

@@ -6,9 +6,10 @@ from typing import Any
 from volconv_gym._support import check_choice
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
+from volconv_gym.baselines._losses import require_priced_losses, require_priced_waits
 from volconv_gym.baselines._search.tuner import Method, Tuner, Tuning
 from volconv_gym.evaluation import announced
-from volconv_gym.scenario import ScenarioLike, has, ignored_target_notes, load_scenario, require
+from volconv_gym.scenario import ScenarioLike, has, load_scenario, require
 
 
 def make_baseline(tuner: Tuner, key: str) -> Any:
@@ -37,7 +38,8 @@ def tune(
     """The best rule found in a family, with its score in ``.report``.
 
     The search starts near square-root staffing and then climbs, so it can miss the very best rule. The three
-    families of a ``Threshold`` search ``only_if_waiting`` too.
+    families of a ``Threshold`` search ``only_if_waiting`` too. As in ``solve``, a winner that loses customers for
+    free is refused.
 
     Args:
         scenario: Whatever ``load_scenario`` takes.
@@ -57,9 +59,10 @@ def tune(
     check_choice("family", family, FAMILIES)
     suited = " or ".join(repr(key) for key in FAMILIES if has(scenario, *BASELINES[key].needs))
     require(scenario, *BASELINES[family].needs, by=f"the family {family!r}", otherwise=f"tune {suited}")
+    require_priced_waits(scenario)
     tuner = Tuner(scenario, Tuning(method, seed, effort, jobs, progress))
     rule = make_baseline(tuner, family)
     with tracked("Scoring the winner", show=progress and None) as advance:
-        return rule._with_report(
-            announced(tuner.selection.report(rule, advance), ignored_target_notes(scenario))
-        )
+        report = tuner.selection.report(rule, advance)
+    require_priced_losses(scenario, report.lost_by_task)
+    return rule._with_report(announced(report))

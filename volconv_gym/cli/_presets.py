@@ -40,7 +40,7 @@ _MEANINGS = {
         "closing_cost": "for each customer left at the horizon",
         "max_queue": "a customer who finds this many present is lost",
         "patience": "the mean time that a waiting customer takes to give up",
-        "lost_cost": "for each customer who gives up or finds the queue full",
+        "lost_cost": "for each customer who gives up or finds the queue full; 0 says that losses are meant to be free",
         "max_crew": "with assigned: a batch that would pass this many volunteers at the task is rejected",
         "stay": "with assigned: how long this task's volunteers stay, in place of the stay in [volunteers]",
         "staff": "with assigned: this task's own staff",

@@ -22,11 +22,11 @@ from volconv_gym.scenario import (
     ScenarioError,
     costs_anything,
     has,
-    ignored_target_notes,
     suggest,
 )
 
 Names = Iterable[str] | str
+_NOTHING_COSTS = "Nothing costs anything, so no rule is the best. To meet a target_wait, use `volconv plan`."
 
 
 def baselines_to_show(
@@ -67,7 +67,7 @@ class Baselines(Tuner):
     def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
         super().__init__(scenario, tuning)
         self._made: dict[str, Any] = {}
-        self.notes = ignored_target_notes(scenario)
+        self.notes = [] if costs_anything(scenario) else [_NOTHING_COSTS]
 
     def policies(self, key: str) -> Iterator[tuple[str, PolicyLike]]:
         """The name and the policy of each row that a baseline gives."""

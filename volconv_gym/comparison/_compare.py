@@ -8,7 +8,15 @@ from typing import Any
 from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
 from volconv_gym._support.threads import in_background
-from volconv_gym.baselines import BASELINES, FAMILIES, LowerBound, Tuning, solve
+from volconv_gym.baselines import (
+    BASELINES,
+    FAMILIES,
+    LowerBound,
+    Tuning,
+    require_priced_losses,
+    require_priced_waits,
+    solve,
+)
 from volconv_gym.comparison._baselines import Baselines, Names, baselines_to_show
 from volconv_gym.comparison._rows import Row
 from volconv_gym.comparison._scorer import Scorer
@@ -160,6 +168,8 @@ class _Builder:
         allocation: AllocationLike | None,
         passes_over_misfits: bool = False,
     ) -> None:
+        if any(BASELINES[key].seeks_least_cost for key in keys):
+            require_priced_waits(scorer.scenario)
         self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer.scenario, scorer.tuning)
         self._deterministic, self._allocation = deterministic, allocation
         self._passes_over_misfits = passes_over_misfits
@@ -232,7 +242,10 @@ class _Builder:
 
     def _add_baseline(self, key: str) -> None:
         for name, policy in self._baselines.policies(key):
-            self._others[key].append(self._scorer.row(name, policy))
+            row = self._scorer.row(name, policy)
+            if BASELINES[key].seeks_least_cost:
+                require_priced_losses(self._scorer.scenario, row.report.lost_by_task)
+            self._others[key].append(row)
 
     def _add_optimum(self) -> None:
         scorer, scenario = self._scorer, self._scorer.scenario

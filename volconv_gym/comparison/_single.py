@@ -9,6 +9,7 @@ from volconv_gym.comparison._results import row_data
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
+from volconv_gym.scenario import ScenarioError
 
 # The share of time with a full site from which max_on_site is said to matter.
 _NOTABLY_FULL = 1e-3
@@ -54,13 +55,18 @@ def describe_policy(
 ) -> tuple[dict[str, Any], list[Part]]:
     """A policy's score, under the optimum if the score is exact."""
     scenario, row, table = report._problem[0], Row(name, policy, report), None
+    remarks = []
     if report.exact:
-        best = solve(scenario)
-        optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
-        table = ComparisonRows(scenario, [optimal, row], optimal, (), {"method": "exact"})
-        row = table[name]
+        try:
+            best = solve(scenario)
+        except ScenarioError as refusal:
+            remarks += ["The optimum is left out:", str(refusal)]
+        else:
+            optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
+            table = ComparisonRows(scenario, [optimal, row], optimal, (), {"method": "exact"})
+            row = table[name]
     data = document(
         kind, **row_data(row, "optimal" if report.exact else "row"), **details, scenario=scenario.to_dict()
     )
     grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
-    return data, [heading(scenario, report), grid, "", *rule_lines([row]), *warning_lines([row])]
+    return data, [heading(scenario, report), grid, "", *rule_lines([row]), *remarks, *warning_lines([row])]

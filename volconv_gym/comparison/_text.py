@@ -152,34 +152,15 @@ def rule_lines(rows: Sequence[Row]) -> list[str]:
 
 
 def loss_lines(scenario: Scenario, report: Report) -> list[str]:
-    """Whether customers who are lost, at a cap or by giving up for free, shape the answer."""
-    lines = []
-    if free := [
-        task.name
-        for task, share in zip(scenario.tasks, report.lost_by_task, strict=True)
-        if task.patience and not task.lost_cost and share >= _NOTABLE_LOSS
-    ]:
-        lines.append(f"Customers of {', '.join(free)} give up at no cost. Set lost_cost to charge for that.")
+    """Whether the best policy admits nobody, or the caps shape its cost."""
     if report.volunteers == 0 and not has(scenario, "staffed"):
-        return [
-            "Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site.",
-            *lines,
-        ]
+        return ["Nobody is ever admitted. Check the tasks' costs, and that batches fit in max_on_site."]
     if report.lost_share < _NOTABLE_LOSS:
-        return lines
-    unpriced = [
-        task.name
-        for task, share in zip(scenario.tasks, report.lost_by_task, strict=True)
-        if task.max_queue and not task.lost_cost and share >= _NOTABLE_LOSS
-    ]
-    price = "no cost"
-    if any(task.lost_cost for task in scenario.tasks):
-        price = f"their lost_cost, which is 0 for {', '.join(unpriced)}" if unpriced else "their lost_cost"
+        return []
     return [
         f"The caps affect these costs: under the best policy, {100 * report.lost_share:.3g}% of customers "
         "find a full queue.",
-        f"They are lost at {price}. Raise max_queue to see how much that matters.",
-        *lines,
+        "Each costs only its task's lost_cost. Raise max_queue to see how much that matters.",
     ]
 
 

@@ -13,7 +13,14 @@ from volconv_gym.exact._relaxation import relax
 from volconv_gym.exact._scenario_chain import ScenarioChain, copies_that_fit, is_solvable
 from volconv_gym.exact._scenario_rows import ScenarioRows, batch_name, count_caps, count_names, start_counts
 from volconv_gym.exact._scenario_totals import ScenarioProcess
-from volconv_gym.exact._stationary import Occupancy, Process, cost_unless_above, mean_cost_at_first, occupancy
+from volconv_gym.exact._stationary import (
+    Occupancy,
+    Process,
+    cost_unless_above,
+    costs_less_than,
+    mean_cost_at_first,
+    occupancy,
+)
 from volconv_gym.exact._table import CostRow, DecisionRow, EventRow, EventTable, Option, option_label
 from volconv_gym.exact._tabular import TabularModel, tabular_model
 from volconv_gym.exact._ticks import TickProcess

@@ -1,7 +1,7 @@
 """The optimum of a day, by backward integration with the classical Runge-Kutta method.
 
-The slope of the values is that of the events, and for each batch size the cheaper of rejecting and admitting it. A day that
-is exact has one crew, which is the chain's outermost axis. So a batch fits unless it would jump past the last state.
+The slope of the values is that of the events, and for each batch size the cheaper of rejecting and admitting it. A day
+that is exact has one crew, which is the chain's outermost axis. So a batch fits unless it jumps past the last state.
 """
 
 import math
@@ -52,7 +52,7 @@ class DayOptimum(NamedTuple):
 
 
 class Events(NamedTuple):
-    """The stencil and the cost per hour of all that leaves no choice. numba unrolls the loop over a tuple of offsets."""
+    """The stencil and cost per hour of all that leaves no choice. numba unrolls the loop over a tuple of offsets."""
 
     offsets: tuple[int, ...] | Array
     rates: Array

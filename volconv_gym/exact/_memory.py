@@ -8,7 +8,7 @@ from typing import Protocol
 
 from volconv_gym._support import InputError
 from volconv_gym._support.resources import usable_memory
-from volconv_gym.scenario import Scenario, ScenarioError
+from volconv_gym.scenario import Scenario, ScenarioError, has
 
 # A solve holds this many numbers for each state, besides those for each move.
 FEWEST_NUMBERS_PER_STATE = 20
@@ -53,11 +53,25 @@ def enough_memory(problem: Named) -> Iterator[None]:
 
 def _too_large(problem: Named, fault: str) -> InputError:
     if isinstance(problem, Scenario):
+        has_bound = has(problem, "assigned", "no stock", "volunteers")
         return ScenarioError(
-            f"{problem.name!r} {fault}. Lower max_queue, max_crew or max_on_site, or use simulate (--simulate for "
-            "volconv compare and tune). With assigned volunteers, you can also use baselines.lower_bound."
+            f"{problem.name!r} {fault}. Lower {_largest_sizes(problem)}, or use simulate (--simulate for "
+            f"volconv compare and tune){' and baselines.lower_bound' if has_bound else ''}."
         )
     return InputError(f"{problem.name!r} {fault}. Lower its caps, or use fewer counts.")
+
+
+def _largest_sizes(scenario: Scenario) -> str:
+    """The two fields that do most to the memory needed, which grows in step with each."""
+    sizes: dict[str, float | None] = {
+        "volunteers.max_on_site": scenario.volunteers.max_on_site,
+        "stock.max_items": scenario.stock.max_items if scenario.stock else None,
+    }
+    for task in scenario.tasks:
+        for key in ("max_queue", "max_crew", "mean_bunch", "makes"):
+            sizes[f"tasks.{task.name}.{key}"] = getattr(task, key)
+    largest = sorted(((size, field) for field, size in sizes.items() if size), reverse=True)[:2]
+    return " or ".join(f"{field} from {size:,.10g}" for size, field in largest)
 
 
 def _rounded(number: int | Decimal) -> str:

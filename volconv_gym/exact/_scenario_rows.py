@@ -100,6 +100,11 @@ class ScenarioRows:
     def waiting(self, task: int) -> Array:
         return np.asarray(self.queues[task] - in_service(self._scenario, self.working[task]))
 
+    def loss_rate(self, task: int) -> Array:
+        """The customers per hour who find the queue full or give up."""
+        overflow = self._table._events[f"{self.names.queues[task]}: overflow"].rate
+        return np.asarray(overflow + give_up_rates(self._scenario)[task] * self.waiting(task))
+
     def idle(self, crew: int) -> Array:
         """Staff work first, so volunteers are the first to be idle."""
         busy = sum(self.working[task] for task in crews(self._scenario)[crew].tasks)

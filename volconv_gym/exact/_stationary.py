@@ -122,6 +122,20 @@ def cost_unless_above(process: Process, guess: Values | None, bar: float) -> tup
     return float((occupancy(process).shares * process.cost).sum()), None
 
 
+def costs_less_than(process: Process, bar: float, discount_rate: float = 0.0) -> bool:
+    """Whether rough values prove that the mean cost per hour is below ``bar``."""
+    try:
+        matrix, solver = process.system(discount_rate)
+        is_visited = matrix.reachable_from(solver.anchor)
+        values = Values.of(solver.values(matrix.within(is_visited), process.cost * is_visited, bar / 2))
+    except ConvergenceError:
+        return False
+    return (
+        residual_and_bounds(values, matrix, process.cost, discount_rate, process.start, is_visited)[1].upper
+        < bar
+    )
+
+
 def discounted_values(process: Process, discount_rate: float, cost: Array | None = None) -> Array:
     """The discounted cost from every state, right to ``RELATIVE_GAP``.
 

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 
 from volconv_gym._support import Array, InputError, non_negative, whole_number
 from volconv_gym.exact._memory import FEWEST_NUMBERS_PER_STATE, require_memory_if_large
-from volconv_gym.scenario import suggest
+from volconv_gym.scenario import has_control_character, suggest
+
+# NumPy broadcasts over 32 axes at most, and the options and decisions take two.
+_MOST_COUNTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,13 @@ class EventTable:
     ) -> None:
         if not (isinstance(counts, Mapping) and counts and all(isinstance(key, str) for key in counts)):
             raise InputError(f'counts gives each count its cap, as in {{"line": 20}}; got {counts!r}')
-        self.name = str(name)
+        if len(counts) > _MOST_COUNTS:
+            raise InputError(
+                f"counts: a model can have at most {_MOST_COUNTS}; got {len(counts)}. Use fewer counts"
+            )
+        self.name = _one_line("name", str(name))
+        for count in counts:
+            _one_line("counts", count)
         self._caps = {count: whole_number(f"the cap of {count!r}", cap) for count, cap in counts.items()}
         self._shape = tuple(cap + 1 for cap in self._caps.values())
         require_memory_if_large(self, math.prod(self._shape), FEWEST_NUMBERS_PER_STATE)
@@ -182,7 +191,7 @@ class EventTable:
         """What messages call a row, once its name has been checked."""
         if not (isinstance(name, str) and name):
             raise InputError(f"{kind}: the first argument is the row's name; got {name!r:.60}")
-        if name in self._labels():
+        if _one_line(kind, name) in self._labels():
             raise InputError(
                 f"{kind} {name!r}: this name is taken. Choose another, or first call remove({name!r})"
             )
@@ -195,7 +204,7 @@ class EventTable:
         if (allowed != is_allowed).any():
             raise InputError(f"{where}, allowed: must be True or False in each state, as in line > 0")
         cost = self._numbers(f"{where}, cost", option.cost)
-        return OptionRow(str(option.name), steps, cost, self._on_grid(is_allowed, steps))
+        return OptionRow(_one_line(where, str(option.name)), steps, cost, self._on_grid(is_allowed, steps))
 
     def _steps(self, where: str, change: Mapping[str, int] | None) -> tuple[int, ...]:
         return self._by_count(f"{where}, change", change)
@@ -264,6 +273,13 @@ class EventTable:
                 before = self._values[count]
                 values = values * (before <= cap - step if step > 0 else before >= -step)
         return values
+
+
+def _one_line(where: str, name: str) -> str:
+    """Names are printed in tables and messages."""
+    if has_control_character(name):
+        raise InputError(f"{where}: a name must be one line, with no control characters; got {name!r:.120}")
+    return name
 
 
 def option_label(decision: str, option: OptionRow) -> str:

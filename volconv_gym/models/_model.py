@@ -7,7 +7,16 @@ import numpy as np
 
 from volconv_gym._display import Grid, as_text, with_blank_lines
 from volconv_gym._support import Array, InputError, warn
-from volconv_gym.exact import EventTable, ScenarioRows, count_caps, count_names, option_label, start_counts
+from volconv_gym.exact import (
+    EventTable,
+    ScenarioRows,
+    copies_that_fit,
+    count_caps,
+    count_names,
+    option_label,
+    start_counts,
+)
+from volconv_gym.models._counts import Counts
 from volconv_gym.scenario import ScenarioLike, consult, load_scenario, periods, require, suggest
 
 
@@ -57,6 +66,9 @@ class Model(EventTable):
                 raise InputError(f"away: there is no crew named {crew!r}. {suggest(crew, crews)}")
             if count not in counts:
                 raise InputError(f"away: {count!r} is not among the new counts; add it to counts")
+        copies_that_fit(
+            scenario
+        )  # bunches and loads take many rows, which may not fit although the grid does
         table = EventTable({**caps, **counts}, start_counts(scenario), name=scenario.name)
         ScenarioRows(table, scenario, periods(scenario)[0], away=away).write()
         return cls._of(table)
@@ -67,6 +79,10 @@ class Model(EventTable):
         model = cls(table.counts, table.start, name=table.name)
         model._rows = dict(table._rows)
         return model
+
+    def __getitem__(self, count: str) -> Array:
+        """The count's value in every state, as an array that broadcasts over the states."""
+        return super().__getitem__(count).view(Counts)
 
     def _steps(self, where: str, change: Mapping[str, int] | None) -> tuple[int, ...]:
         """A scenario may have a batch that never fits. In a user's own row, that is likely a slip."""

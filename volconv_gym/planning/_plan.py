@@ -9,7 +9,7 @@ from volconv_gym._support import InputError, PathLike, check_choice, non_negativ
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import stage, tracked
-from volconv_gym.baselines import Threshold
+from volconv_gym.baselines import Threshold, require_priced_losses, require_priced_waits
 from volconv_gym.evaluation import Adapter, announced
 from volconv_gym.planning._inputs import calendar_date, demand_factor, target_share
 from volconv_gym.planning._plan_data import PlanData
@@ -180,6 +180,8 @@ def plan(
     with tracked(f"Planning {scenario.name}", show=progress) as advance:
         rule, is_confirmed, other_door = choose_rule(simulator, door, progress, stage(advance, 0, 0.7))
         outcome = outcome_of(simulator, rule)
+        if target is None:
+            require_priced_losses(scenario, outcome.report.lost_by_task)
         falls_short = not (is_confirmed or outcome.meets_target)
         more_staff = staff_at_all_hours(simulator, rule) if falls_short else ()
         shifts = shifts_needed(simulator, rule, more_staff)
@@ -235,3 +237,5 @@ def _require_an_aim(scenario: Scenario, target: float | None) -> None:
             "on_time (--on-time 80%), or set costs, such as a task's waiting_cost and "
             "volunteers.holding_cost."
         )
+    if target is None:
+        require_priced_waits(scenario)

@@ -28,7 +28,7 @@ from volconv_gym.scenario._derived import (
     unstaffed_loads,
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
-from volconv_gym.scenario._fields import MAX_VARIATION, normal_keys
+from volconv_gym.scenario._fields import MAX_VARIATION, has_control_character, normal_keys
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
@@ -43,8 +43,8 @@ from volconv_gym.scenario._new_sites import (
     site_numbers,
     site_scenario,
 )
-from volconv_gym.scenario._notes import costs_anything, ignored_target_notes, scenario_notes
-from volconv_gym.scenario._overrides import with_arrivals, with_cost_weights
+from volconv_gym.scenario._notes import costs_anything, scenario_notes
+from volconv_gym.scenario._overrides import with_arrivals, with_cost_weights, with_stated_losses
 from volconv_gym.scenario._own_sites import (
     SiteByLabel,
     SiteFunction,

@@ -120,11 +120,6 @@ class Check(TomlTable):
         """``agrees`` in words."""
         return _VERDICTS[self.agrees]
 
-    @property
-    def needs_version_5(self) -> bool:
-        """Whether it holds anything that format 4 cannot."""
-        return self.next_demand is not None or any(task.agrees is None for task in self.tasks)
-
     def _compared(self) -> tuple[object, ...]:
         return self.days, self.days_are_alike, self.next_demand, self.tasks
 

@@ -2,10 +2,10 @@
 
 import math
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from volconv_gym.scenario._fields import name_key
-from volconv_gym.scenario._model import KEYS_OF_VERSION_5, Scenario, real_day_fields, timetables
+from volconv_gym.scenario._model import Scenario, real_day_fields, timetables
 from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
 from volconv_gym.scenario._tables import volunteer_hours_per_batch
@@ -79,10 +79,8 @@ def is_same_problem(one: Scenario, other: Scenario) -> bool:
 
 
 def fingerprint(scenario: Scenario) -> str:
-    """A name for what is stored about a scenario. Version 5 did not change those of the scenarios before it."""
-    newer = dict.fromkeys(KEYS_OF_VERSION_5 if scenario.version < 5 else (), True)
-    left_out: Any = newer | {"tasks": {"__all__": newer}}
-    return sha256(scenario.model_dump_json(exclude=left_out).encode()).hexdigest()
+    """A name for what is cached about a scenario."""
+    return sha256(scenario.model_dump_json().encode()).hexdigest()
 
 
 def service_rates(scenario: Scenario) -> list[float]:

@@ -98,10 +98,14 @@ def _at_most(most: float) -> AfterValidator:
     return AfterValidator(check)
 
 
+def has_control_character(text: str) -> bool:
+    """Whether printing it could break a line, or steer a terminal."""
+    return any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text)
+
+
 def _name(text: str) -> str:
     name = unicodedata.normalize("NFC", text).strip()
-    has_control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
-    if not 0 < len(name) <= MAX_NAME_LENGTH or has_control:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or has_control_character(name):
         raise ValueError(f"must be one line of 1 to {MAX_NAME_LENGTH} characters; got {text[:120]!r}")
     return name
 

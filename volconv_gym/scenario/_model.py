@@ -22,12 +22,7 @@ from volconv_gym.scenario._time import (
     without_clock_times,
 )
 
-FORMAT_VERSION = 5
-# A scenario is written as the oldest version that has all the keys that it uses, so that older releases read it too.
-_TASK_KEYS_OF_VERSION_2 = ("patience", "lost_cost", "max_crew", "stay")
-_KEYS_OF_VERSION_3 = ("staff", "opens", "work", "target_wait", "briefing")
-_KEYS_OF_VERSION_4 = ("day_variation", "waiting_at_opening", "breaks", "availability", "check")
-KEYS_OF_VERSION_5 = ("stock", "makes", "usable", "uses", "mean_bunch", "finish_service")
+FORMAT_VERSION = 6
 _SHARED_TWINS = {"max_crew": "volunteers.max_on_site", "stay": "volunteers.stay", "staff": "staff at the top"}
 MAX_TASKS = 16
 MAX_EVENTS_PER_STEP = 1e8
@@ -46,7 +41,7 @@ class Scenario(TomlTable):
         "on_time": "give each task a target_wait, and give the share to plan, as in --on-time 80%",
     }
 
-    version: int = 1
+    version: int = FORMAT_VERSION
     name: Name = "scenario"
     description: str = ""
     horizon: PositiveHours | None = None
@@ -71,27 +66,11 @@ class Scenario(TomlTable):
             data = without_clock_times(data, opens, _horizon_in(data))
         try:
             super().__init__(**data)
-            if (version := self._least_version()) > 1:
-                super().__init__(**data | {"version": version})
         except ValidationError as failure:
             raise explain(failure, data) from None
 
-    def _least_version(self) -> int:
-        tables = (self, self.volunteers, *self.tasks)
-
-        def uses(keys: tuple[str, ...]) -> bool:
-            return any(getattr(table, key, None) is not None for table in tables for key in keys)
-
-        if uses(KEYS_OF_VERSION_5) or (self.check is not None and self.check.needs_version_5):
-            return 5
-        never_has_volunteers = self.horizon is None and self.volunteers.arrival_rate == 0
-        if uses(_KEYS_OF_VERSION_4) or never_has_volunteers or isinstance(self.volunteers.stay, _NoStay):
-            return 4
-        if uses(_KEYS_OF_VERSION_3):
-            return 3
-        if self.assigned or any(getattr(task, key) for task in self.tasks for key in _TASK_KEYS_OF_VERSION_2):
-            return 2
-        return 1
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state | {"__dict__": state["__dict__"] | {"version": FORMAT_VERSION}})
 
     @property
     def is_markov(self) -> bool:
@@ -115,13 +94,14 @@ class Scenario(TomlTable):
 
     def _dump(self, mode: str) -> dict[str, Any]:
         """In pydantic's ``"python"`` mode, a duration remembers that it was written with a unit."""
-        newer: Any = {"assigned": True, "tasks": {"__all__": set(_TASK_KEYS_OF_VERSION_2)}}
-        data = self.model_dump(mode=mode, exclude_none=True, exclude=newer if self.version == 1 else None)
+        data = self.model_dump(mode=mode, exclude_none=True)
         if isinstance(self.volunteers.stay, _NoStay):
             del data["volunteers"]["stay"]
-        for task in data["tasks"]:
-            if "work" in task:
-                del task["service_rate"]
+        for task, written in zip(self.tasks, data["tasks"], strict=True):
+            if task.work:
+                del written["service_rate"]
+            if not task._states_lost_cost:
+                del written["lost_cost"]
         return data
 
     @model_validator(mode="after")

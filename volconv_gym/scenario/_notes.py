@@ -25,21 +25,6 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def ignored_target_notes(scenario: Scenario) -> list[str]:
-    """For whatever picks the cheapest policy, which a target wait does not affect."""
-    tasks = scenario.tasks
-    has_target = any(task.target_wait is not None for task in tasks)
-    if not has_target or any(
-        task.holding_cost or task.waiting_cost or task.lost_cost or task.closing_cost for task in tasks
-    ):
-        return []
-    return [
-        "Customers' waits cost nothing in this scenario, since a target_wait is not a cost. So the "
-        "cheapest rule need not serve anyone. To meet a target, use plan, as in `volconv plan SCENARIO "
-        "--on-time 80%`."
-    ]
-
-
 def costs_anything(scenario: Scenario) -> bool:
     """Whether any of its costs can ever be paid."""
     volunteers = scenario.volunteers

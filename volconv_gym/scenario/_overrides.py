@@ -48,6 +48,12 @@ def with_cost_weights(scenario: Scenario, customers: float, volunteers: float) -
     )
 
 
+def with_stated_losses(scenario: Scenario) -> Scenario:
+    """The same centre, with every ``lost_cost`` written out: for an optimum that only scores other policies."""
+    tasks = tuple(task.model_copy(update={"lost_cost": task.lost_cost}) for task in scenario.tasks)
+    return scenario.model_copy(update={"tasks": tasks})
+
+
 def _scaled(rate: Any, factor: float) -> Any:
     if isinstance(rate, dict):
         return rate | {"rate": [factor * value for value in rate["rate"]]}

@@ -1,6 +1,6 @@
 """The tables of a scenario: its tasks, its stock and its volunteers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self, cast
 
 from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
@@ -53,6 +53,18 @@ class Task(TomlTable):
     makes: AtLeastOne | None = None
     usable: Share | None = None
     uses: AtLeastOne | None = None
+
+    @property
+    def _states_lost_cost(self) -> bool:
+        """A ``lost_cost`` that is left out charges nothing, as 0 does. Only 0 says that this is meant."""
+        return "lost_cost" in self.model_fields_set
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_clear_lost_cost(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and data.get("lost_cost") is None:
+            return {key: value for key, value in data.items() if key != "lost_cost"}
+        return data
 
     @field_validator("mean_bunch")
     @classmethod

@@ -1,7 +1,5 @@
 """``evaluate`` on a model."""
 
-import numpy as np
-
 from volconv_gym._support import Array, non_negative
 from volconv_gym._support.progress import stage, tracked
 from volconv_gym.evaluation._asking import ModelAdapter, PolicyLike, Tabulator
