@@ -126,7 +126,7 @@ def test_rates_far_apart(data):
         scenario = vc.load_scenario(data)
     except vc.ScenarioError:
         reject()
-    best = baselines.solve(vc.load_scenario(scenario, {"tasks.a.lost_cost": 0}))
+    best = baselines.solve(scenario)
     expected = pytest.approx(plain_solver.cost(scenario, action_of(best.policy)), rel=1e-6, abs=1e-9)
     assert best.cost == expected
     assert best.report.cost == expected
@@ -151,6 +151,7 @@ def test_stiff_chains(task, batch_rate, stay, crew_cost):
                     zip(("arrival_rate", "service_rate", "max_queue"), task, strict=True),
                     name="a",
                     holding_cost=1,
+                    lost_cost=0,
                 )
             ],
             "volunteers": {
