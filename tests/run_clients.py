@@ -152,7 +152,8 @@ def check_minari(page):
 
     dataset, data = page["dataset"], page["data"]
     assert dataset.storage.data_path.is_relative_to(Path.cwd()), "the dataset is not in the temporary folder"
-    np.testing.assert_array_equal([episode.infos["probability"] for episode in dataset], data.probabilities)
+    probabilities = [episode.infos["probability"][:-1] for episode in dataset]
+    np.testing.assert_array_equal(probabilities, data.probabilities)
     np.testing.assert_array_equal([episode.rewards for episode in dataset], data.rewards)
     days = vc.collect(vc.baselines.admit_all("surge"), "surge", 3, explore=0.5, objective="budget")
     for data_format in ("hdf5", "arrow"):
@@ -163,7 +164,7 @@ def check_minari(page):
             for stored, logged in (
                 (episode.actions, days.actions),
                 (episode.rewards, days.rewards),
-                (episode.infos["probability"][:length], days.probabilities),
+                (episode.infos["probability"][:-1], days.probabilities),
                 (episode.infos["cost"][1:], days.costs),
             ):
                 np.testing.assert_array_equal(stored, logged[index, :length])
@@ -175,10 +176,9 @@ def check_minari(page):
 
     scenario, file = vc.load_scenario("light"), Path("mine.toml")
     file.write_bytes((HERE.parent / "volconv_gym/scenario/presets/light.toml").read_bytes())
-    assert gym.make(STANDARD, scenario=str(file)).spec.kwargs["scenario"] == str(file)
     datasets = [
         record(name, STANDARD, scenario=given, reset_info=True)
-        for name, given in (("scenario", scenario), ("path", file))
+        for name, given in (("scenario", scenario), ("path", file), ("name", str(file)))
     ]
     file.unlink()
     for dataset in datasets:

@@ -3,7 +3,35 @@
 Users' ``EnvSpec`` JSON and datasets store these strings, so each must resolve for good.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import gymnasium as gym
+from gymnasium.envs.registration import WrapperSpec
+
+
+class SteadyLimit(int):
+    """A registered limit on steps that a day does not get. Its type tells it from a limit that the user gave."""
+
+
+def without_limit_on_a_day(env: Any) -> Any:
+    """Take off the ``TimeLimit`` that ``gym.make`` has just put on, if that would cut a day short unasked."""
+    is_day = env.unwrapped.scenario.horizon is not None
+    return env.env if is_day and isinstance(env.spec.max_episode_steps, SteadyLimit) else env
+
+
+class _OnlyForMake(tuple[WrapperSpec, ...]):
+    """Wrappers that only ``gym.make`` finds, since it takes a slice. To all other code the tuple is empty.
+
+    Gymnasium has one limit for each id, and does not tell an env whether the user gave another. Only a wrapper can
+    see that. But ``gym.make_vec`` refuses an id that lists wrappers, and a stored spec should not name this one.
+    """
+
+    def __len__(self) -> int:
+        return 0
+
+    def __iter__(self) -> Iterator[WrapperSpec]:
+        return iter(())
 
 
 def register_envs() -> None:
@@ -11,7 +39,6 @@ def register_envs() -> None:
         ("VolunteerConvergence-v0", "Standard", 1_000),
         ("VolunteerConvergenceWeibull-v0", "Weibull", 1_000),
         ("VolunteerConvergenceSurge-v0", "Surge", None),
-        ("VolunteerConvergenceAssign-v0", "Assign", 1_000),
     ):
         gym.register(
             env_id,
@@ -19,6 +46,16 @@ def register_envs() -> None:
             vector_entry_point=f"volconv_gym.envs._vector:{name}VectorEnv",
             max_episode_steps=steps,
         )
+    # This id alone takes both steady scenarios and days.
+    gym.register(
+        "VolunteerConvergenceAssign-v0",
+        entry_point="volconv_gym.envs._batch:AssignEnv",
+        vector_entry_point="volconv_gym.envs._vector:AssignVectorEnv",
+        max_episode_steps=SteadyLimit(1_000),
+        additional_wrappers=_OnlyForMake(
+            [WrapperSpec("WholeDays", f"{__name__}:without_limit_on_a_day", {})]
+        ),
+    )
     gym.register(
         "VolunteerConvergenceNewSite-v0",
         entry_point="volconv_gym.envs._new_site:NewSiteEnv",

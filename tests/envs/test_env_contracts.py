@@ -5,10 +5,12 @@ import pickle
 import random
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from helpers import (
     ASSIGN_ID,
@@ -22,6 +24,7 @@ from helpers import (
     assert_within_error,
     exact_scenarios,
     small,
+    small_assigned,
     solved,
 )
 from hypothesis import given
@@ -66,9 +69,10 @@ def test_the_registry_has_just_these_ids():
 
 
 @every_env
-def test_gymnasiums_checker_has_no_warning(spec):
+def test_gymnasiums_checker_finds_no_fault(spec):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*maximum value is infinity")  # for a column without a cap
         check_env(gym.make(spec).unwrapped)
 
 
@@ -85,6 +89,55 @@ def test_episodes_end_and_observations_stay_in_their_space(spec, action):
             assert reward == -info["cost"]
     assert (terminated, truncated) == (("Surge" in spec.id), ("Surge" not in spec.id))
     assert steps == env.spec.max_episode_steps or terminated
+
+
+def first_episode(env):
+    """The steps, the return and whether it was truncated, within 1,500 steps of a single env or a vector of one."""
+    env.reset(seed=0)
+    rewards, terminated, truncated = [], False, False
+    while not (terminated or truncated or len(rewards) == 1_500):
+        _, reward, terminated, truncated, _ = env.step(np.ones(1, int))
+        rewards.append(reward)
+    return len(rewards), float(np.sum(rewards)), bool(truncated)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, partial(gym.make_vec, vectorization_mode="sync")])
+def test_a_day_has_no_step_limit_unless_one_is_asked_for(make):
+    steady, day = small_assigned(), small_assigned(horizon=12, volunteers__arrival_rate=100)
+    whole = first_episode(make(ASSIGN_ID, scenario=day))
+    assert whole == first_episode(gym.make(ASSIGN_ID, scenario=day, max_episode_steps=-1))
+    assert 1_000 < whole[0] < 1_500
+    for scenario, limit, expected in (
+        (day, {"max_episode_steps": 1_000}, (1_000, True)),
+        (steady, {}, (1_000, True)),
+        (steady, {"max_episode_steps": 1_200}, (1_200, True)),
+        (steady, {"max_episode_steps": -1}, (1_500, False)),
+    ):
+        assert first_episode(make(ASSIGN_ID, scenario=scenario, **limit))[::2] == expected
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("horizon", [None, 12])
+def test_a_stored_spec_ends_its_episodes_as_its_env_did(make, horizon):
+    env = make(ASSIGN_ID, scenario=small_assigned(horizon=horizon, volunteers__arrival_rate=100))
+    assert first_episode(make(EnvSpec.from_json(env.spec.to_json()))) == first_episode(env)
+
+
+def test_a_vector_envs_spec_is_json_whatever_form_its_arguments_had(tmp_path):
+    file, mode = tmp_path / "mine.toml", gym.vector.AutoresetMode.SAME_STEP
+    file.write_bytes(preset_path("light").read_bytes())
+    envs = gym.make_vec(IDS[0], np.int64(2), scenario=str(file), autoreset_mode=mode, low_variance=np.True_)
+    file.unlink()
+    again = gym.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    assert (again.num_envs, again.autoreset_mode, again.scenario) == (2, mode, vc.load_scenario("light"))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "arguments"), [(IDS[1], {}), (IDS[2], {"scenario": "pantry"}), (NEW_SITE_ID, {})]
+)
+def test_gymnasium_refuses_to_rescale_a_column_without_a_cap(env_id, arguments):
+    with pytest.raises((ValueError, AssertionError)):  # Gymnasium 1.1 asserts
+        gym.wrappers.RescaleObservation(gym.make(env_id, **arguments), np.float32(-1), np.float32(1))
 
 
 @every_env

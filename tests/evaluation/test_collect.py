@@ -149,7 +149,7 @@ def test_minari_loads_the_export_and_nothing_is_replaced_or_left_half_written(tm
     dataset = minari.load_dataset("volconv/day-v0")
     assert dataset.total_steps == data.lengths.sum()
     for episode, length, probabilities in zip(dataset, data.lengths, data.probabilities, strict=True):
-        assert episode.infos["probability"].tolist() == probabilities[:length].tolist()
+        assert episode.infos["probability"].tolist() == [*probabilities[:length], 1]
         env = dataset.recover_environment()
         first = env.reset(seed=data.seeds[episode.id])[0]
         rows, rewards, _, _, infos = zip(*map(env.step, episode.actions), strict=True)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import warnings
 
@@ -18,7 +19,9 @@ from released.record import (
     decisions,
     episode_sums,
     learn,
+    problem_of,
     public_surface,
+    score,
     scores,
     trajectory,
 )
@@ -80,16 +83,26 @@ def test_public_names_arguments_and_flags(release, today):
     assert [name for name, old in released.items() if old and not accepts_every_call(today[name], old)] == []
 
 
+def numbers_in(text):
+    return [float(number) for number in re.findall(r"inf|\d[\d.e+]*", text)]
+
+
 @for_each("trajectories.json")
 def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
     for env_id, space in stored(release, "spaces.json").items():
-        assert repr(gym.make(env_id).observation_space) == space
+        # Releases before 0.4.0 had the largest float32 in place of infinity.
+        assert numbers_in(repr(gym.make(env_id).observation_space)) == numbers_in(
+            space.replace("3.4028235e+38", "inf")
+        )
     for spec, expected in stored(release, "trajectories.json").items():
         stored_spec = EnvSpec.from_json(spec)
-        for env in (gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)):
+        from_spec, from_id = gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)
+        for env in (from_spec, from_id):
             found = trajectory(env, sum(len(row) > len(expected[0]) for row in expected))
             assert found == [pytest.approx(row, rel=1e-12) for row in expected], spec
-            assert env.spec.max_episode_steps == stored_spec.max_episode_steps
+        assert from_spec.spec.max_episode_steps == stored_spec.max_episode_steps
+        is_day = getattr(getattr(from_id.unwrapped, "scenario", None), "horizon", None) is not None
+        assert from_id.spec.max_episode_steps == (None if is_day else stored_spec.max_episode_steps)
         if stored_spec.vector_entry_point:
             envs = gym.make_vec(stored_spec, 2)
             assert envs.reset(seed=7)[0][0].tolist() == pytest.approx(expected[0])
@@ -194,6 +207,26 @@ def test_stored_agents_cost_what_they_did(release):
     if np.__version__.startswith("1."):
         pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
     assert scores(release) == pytest.approx(stored(release, "scores.json"), rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("site", ["25dc4f9/centre", "bbcd48f/centre", "3626b13/centre", "3626b13/weibull"])
+def test_a_zip_with_the_old_bound_resumes_and_loads_with_an_env(site):
+    if np.__version__.startswith("1."):
+        pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
+    release = ROOT / "tests/released" / site
+    path, problem = release / "ppo.zip", problem_of(release)
+    before, env = stored(release, "scores.json")["ppo.zip"], training.make_vec_env(problem, 1)
+    with pytest.raises(ValueError, match="Observation spaces do not match"):
+        PPO.load(path, env)
+    # This is the changelog's step.
+    with_env = PPO.load(path, env, custom_objects={"observation_space": env.observation_space})
+    for policy in (with_env, training.in_wrappers(PPO.load(path), problem, wrapper=gym.Wrapper)):
+        assert score(policy, release).cost == pytest.approx(before, rel=1e-9)
+    for source in (problem, env):
+        resumed = training.load(path, source).learn(1_000, reset_num_timesteps=False)
+        assert resumed.observation_space == env.observation_space
+        assert score(resumed, release).cost == pytest.approx(before, rel=0.02)
 
 
 def assert_keeps_keys(today, released):

@@ -308,17 +308,18 @@ def volconv(folder, *arguments):
     return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def score(agent, folder):
+    length = {} if folder.name == "centre" else {"hours": 100}
+    return vc.simulate(agent, problem_of(folder), replications=200, **length)
+
+
 def scores(folder):
     """The simulated cost of each agent that is stored in a folder."""
     agents = {
         "ppo.zip": PPO.load(folder / "ppo.zip"),
         "weights.npz": baselines.load_agent(folder / "weights.npz"),
     }
-    length = {} if folder.name == "centre" else {"hours": 100}
-    return {
-        name: vc.simulate(agent, problem_of(folder), replications=200, **length).cost
-        for name, agent in agents.items()
-    }
+    return {name: score(agent, folder).cost for name, agent in agents.items()}
 
 
 def record_agents(folder):

@@ -225,3 +225,17 @@ def test_the_training_wrappers_give_the_features_and_the_same_rewards_without_th
             assert twin_infos[0]["terminal_observation"] == pytest.approx(expected)
     with pytest.raises(ValueError, match="leave out totals=False"):
         training.SiteFeatures(make(False))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("totals", [True, False])
+def test_a_model_with_the_bound_of_earlier_releases_scores_and_resumes(totals, tmp_path):
+    model = PPO("MlpPolicy", gym.make(NEW_SITE_ID, totals=totals), seed=0)
+    expected, space = score(model, totals=totals), model.observation_space
+    model.observation_space = gym.spaces.Box(space.low, space.high.clip(max=np.finfo(np.float32).max))
+    for stack in ({}, {"wrapper": Monitor}):
+        assert_same_gaps(score(model, totals=totals, **stack), expected)
+    with pytest.raises(ValueError, match=f"trained with totals={totals}"):
+        score(model, totals=not totals)
+    model.save(tmp_path / "model.zip")
+    assert training.load(tmp_path / "model.zip", "new_sites").observation_space == space

@@ -161,7 +161,9 @@ def test_a_dqn_that_only_explores_is_a_coin():
     )
 
 
-@pytest.mark.parametrize(("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge")])
+@pytest.mark.parametrize(
+    ("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge"), (ASSIGN_ID, "warehouse")]
+)
 def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
     ours = training.make_vec_env(scenario, 3, max_episode_steps=20)
     theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, max_episode_steps=20))] * 3)
@@ -170,6 +172,7 @@ def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     cut_short = set()
     for actions in np.random.default_rng(0).integers(0, 2, (200, 3)):
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
         found, expected = ours.step(actions), theirs.step(actions)
         for ours_info, their_info in zip(found[3], expected[3], strict=True):
             episodes = [info.pop("episode", {}) | {"t": 0} for info in (ours_info, their_info)]

@@ -5,4 +5,11 @@ from volconv_gym.envs._base import CompiledEnv, StepResult
 from volconv_gym.envs._batch import BatchEnv
 from volconv_gym.envs._new_site import NewSiteEnv
 from volconv_gym.envs._render import RENDER_FPS
-from volconv_gym.envs._variants import NEW_SITE, ActionMask, layout_of, observation_space, variant_for
+from volconv_gym.envs._variants import (
+    NEW_SITE,
+    ActionMask,
+    layout_of,
+    observation_space,
+    upgraded_space,
+    variant_for,
+)

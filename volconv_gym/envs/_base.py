@@ -1,5 +1,6 @@
 """What the single environments share: seeding, checking actions, counts and rendering."""
 
+from enum import Enum
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -12,7 +13,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.engine import ObservationLayout, Sites
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._variants import Variant, observation_space
-from volconv_gym.scenario import Scenario
+from volconv_gym.scenario import PRESETS, Scenario
 
 StepResult = tuple[Array, float, bool, bool, dict[str, Any]]
 
@@ -41,6 +42,12 @@ class Steppable(Protocol):
     def count_rows(self) -> Array: ...
 
 
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
+    return value.item() if isinstance(value, np.generic) else value
+
+
 class PlainSpec:
     """Keeps an env's spec fit for JSON, as datasets need, whatever form its arguments were given in."""
 
@@ -54,7 +61,8 @@ class PlainSpec:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
-            spec.kwargs = spec.kwargs | self._plain_arguments(spec.kwargs)
+            plain = {name: _plain_value(value) for name, value in spec.kwargs.items()}
+            spec.kwargs = plain | self._plain_arguments(spec.kwargs)
         self._spec = spec
 
     def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -76,7 +84,8 @@ class HasScenario:
         return self._sites.scenario_at(0)
 
     def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        if isinstance(arguments.get("scenario"), str | None):
+        # A file's name is not enough, since the file may change or go.
+        if arguments.get("scenario") in (None, *PRESETS):
             return {}
         return {"scenario": self.scenario.to_dict()}
 

@@ -189,8 +189,7 @@ class AssignEnv(BatchEnv):
     same ``info`` keys as ``step``.
 
     ## End
-    Terminated at the horizon, and truncated after 1,000 steps. For a day with more batches than that, pass
-    ``max_episode_steps=-1``.
+    A day is terminated at the horizon. A steady scenario is truncated after 1,000 steps.
 
     ## Arguments
     ``scenario`` (default ``"warehouse"``), ``render_mode``, ``low_variance`` and ``objective``.

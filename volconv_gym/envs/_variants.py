@@ -1,10 +1,10 @@
 """What sets the environments apart: which scenarios each takes, and what it shows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Dict
 
 from volconv_gym._support import Array, InputError, warn
 from volconv_gym.engine import BATCH_TOTALS, NewSites, ObservationLayout, Sites
@@ -21,8 +21,8 @@ from volconv_gym.scenario import (
     scenario_notes,
 )
 
-# Stands for "no cap" on the ids that have no crews. Saved SB3 models compare spaces, so those ids keep it.
-_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
+# Releases before 0.4.0 gave this bound to a column without a cap, and users' SB3 zips still hold it.
+_LARGEST_FLOAT32 = np.finfo(np.float32).max
 
 
 class Variant(NamedTuple):
@@ -91,12 +91,11 @@ def layout_of(scenario: Scenario) -> ObservationLayout:
 
 
 def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
-    """Each column runs from 0 to its cap."""
-    no_cap = math.inf if layout.crews else _LARGEST_FLOAT32
-    crew_caps = [crew.cap or no_cap for crew in crews(scenario)]
-    on_site = min(sum(crew_caps), scenario.volunteers.max_on_site or no_cap)
+    """Each column runs from 0 to its cap, or to infinity if it has none."""
+    crew_caps = [crew.cap or math.inf for crew in crews(scenario)]
+    on_site = min(sum(crew_caps), scenario.volunteers.max_on_site or math.inf)
     high = [
-        *(task.max_queue or no_cap for task in scenario.tasks),
+        *(task.max_queue or math.inf for task in scenario.tasks),
         on_site,
         len(batch_probabilities(scenario)),
     ]
@@ -104,13 +103,23 @@ def observation_space(scenario: Scenario, layout: ObservationLayout) -> Box:
         high += crew_caps
     if layout.hour:
         high.append(scenario.horizon or 0.0)
-    high += [no_cap if layout.totals else on_site] * (layout.width - len(high))
+    high += [math.inf if layout.totals else on_site] * (layout.width - len(high))
     if layout.stock:
-        high[-1] = (scenario.stock and scenario.stock.max_items) or no_cap
+        high[-1] = (scenario.stock and scenario.stock.max_items) or math.inf
     if layout.increments:
         # One batch comes in a step. By this bound, a saved model shows what it was trained on.
         high[BATCH_TOTALS] = [1] * len(high[BATCH_TOTALS])
     return Box(np.zeros(len(high), np.float32), np.array(high, np.float32), dtype=np.float32)
+
+
+def upgraded_space(space: Any) -> Any:
+    """A saved model's space as today's envs would give it, with infinity for the bound of earlier releases."""
+    if isinstance(space, Dict):
+        return Dict({key: upgraded_space(part) for key, part in space.items()})
+    if not (isinstance(space, Box) and (space.high == _LARGEST_FLOAT32).any()):
+        return space
+    high = np.where(space.high == _LARGEST_FLOAT32, np.inf, space.high)
+    return Box(space.low, high, dtype=high.dtype.type)
 
 
 class ActionMask:

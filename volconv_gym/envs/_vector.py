@@ -1,7 +1,11 @@
 """The scenarios' native vector environments: many sites, one kernel call."""
 
+import math
+from typing import Any
+
 from gymnasium.vector import AutoresetMode
 
+from volconv_gym._registry import SteadyLimit
 from volconv_gym._support import Array
 from volconv_gym.engine import COST, ENDED, HOURS, REWARD, Sites
 from volconv_gym.envs import _variants
@@ -36,8 +40,10 @@ class BatchVectorEnv(HasObjective, HasScenario, CompiledVectorEnv):
         reset_info: bool = False,
         objective: Objective = "total",
     ) -> None:
-        super().__init__(num_envs, render_mode, RENDER_MODES, max_episode_steps, autoreset_mode)
         loaded = self._variant.load(scenario, low_variance)
+        if loaded.horizon is not None and isinstance(max_episode_steps, SteadyLimit):
+            max_episode_steps = None
+        super().__init__(num_envs, render_mode, RENDER_MODES, max_episode_steps, autoreset_mode)
         check_objective(objective, loaded)
         layout = self._variant.layout(loaded, outlook)
         self._mask = _variants.ActionMask(loaded) if layout.crews else None
@@ -76,6 +82,11 @@ class SurgeVectorEnv(BatchVectorEnv):
 
 class AssignVectorEnv(BatchVectorEnv):
     _variant = _variants.ASSIGN
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """JSON would turn the id's ``SteadyLimit`` into a plain one, which does cut a day short."""
+        no_limit = {"max_episode_steps": -1} if math.isinf(self._step_limit) else {}
+        return super()._plain_arguments(arguments) | no_limit
 
     def action_masks(self) -> Array:
         """A row of booleans for each env, as the single env gives."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
-from volconv_gym.envs import NEW_SITE, BatchEnv, NewSiteEnv
+from volconv_gym.envs import NEW_SITE, BatchEnv, NewSiteEnv, upgraded_space
 from volconv_gym.evaluation import (
     BATCH_DEPENDENT,
     STEPS_REPLAYED,
@@ -145,7 +145,7 @@ class WrappedRuns:
         model = self._wrapped.model
         for name in ("observation_space", "action_space"):
             given = getattr(stack, name)
-            if getattr(model, name, given) != given:
+            if upgraded_space(getattr(model, name, given)) != upgraded_space(given):
                 raise MisfitError(
                     f"the model was trained with other wrappers or another totals=: its {name} is "
                     f"{getattr(model, name)}, and these wrappers give {given}"

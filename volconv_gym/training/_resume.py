@@ -13,7 +13,7 @@ from torch.optim import Adam
 
 from volconv_gym._support import InputError, PathLike, user_path, warn
 from volconv_gym._support.progress import tracked
-from volconv_gym.envs import layout_of, observation_space
+from volconv_gym.envs import layout_of, observation_space, upgraded_space
 from volconv_gym.evaluation import is_raw
 from volconv_gym.models import Model
 from volconv_gym.scenario import NEW_SITES, Scenario, ScenarioLike, load_scenario
@@ -51,19 +51,24 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike | Model)
     saved = load_model(file)
     algorithm = type(saved)
     envs = env if isinstance(env, gym.Env | VecEnv) else _envs_for(saved, env)
-    if (envs.observation_space, envs.action_space) != (saved.observation_space, saved.action_space):
+    reads_alike = upgraded_space(envs.observation_space) == upgraded_space(saved.observation_space)
+    if not reads_alike or envs.action_space != saved.action_space:
         raise InputError(
             f"{file} was trained on {saved.observation_space} and {saved.action_space}, and env has "
             f"{envs.observation_space} and {envs.action_space}. Give an env with the same tasks and caps"
         )
     if _has_lost_its_scaling(saved, envs):
         warn([_LOST_SCALING])
+    # SB3 would refuse the bounds of a zip from an earlier release.
+    space = {"observation_space": envs.observation_space}
     if not _is_from_train(saved):
-        return algorithm.load(file, envs, device="cpu")
+        return algorithm.load(file, envs, "cpu", custom_objects=space)
     if isinstance(envs, VecEnv) and unwrap_vec_normalize(envs) is not None:
         raise InputError(f"{file} brings its own scaling of inputs and rewards; leave out VecNormalize")
     settings = _same_steps_per_update(saved, getattr(envs, "num_envs", 1))
-    model = _RECIPE_CLASSES[algorithm].load(file, envs, device="cpu", action_noise=None, **settings)
+    model = _RECIPE_CLASSES[algorithm].load(
+        file, envs, "cpu", custom_objects=space, action_noise=None, **settings
+    )
     _seed(model, model.seed or 0)
     if model.volconv_scaling is None:
         _estimate_scaling(model)
@@ -84,11 +89,12 @@ def learn_on(model: Any, scenario: Scenario, seed: int, steps: Any, progress: bo
 def _envs_for(saved: BaseAlgorithm, source: ScenarioLike | Model) -> VecEnv:
     if isinstance(source, Model):
         return make_vec_env(source, saved.n_envs, **env_arguments(source))
+    space = upgraded_space(saved.observation_space)
     if source == NEW_SITES:
-        totals = saved.observation_space == make_vec_env(NEW_SITES, 1).observation_space
+        totals = space == make_vec_env(NEW_SITES, 1).observation_space
         return make_vec_env(NEW_SITES, saved.n_envs, totals=totals, low_variance=True, threads=1)
     scenario = load_scenario(source)
-    outlook = saved.observation_space == observation_space(scenario, layout_of(scenario))
+    outlook = space == observation_space(scenario, layout_of(scenario))
     return make_vec_env(scenario, saved.n_envs, **env_arguments(scenario, outlook))
 
 

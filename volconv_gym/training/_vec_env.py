@@ -48,8 +48,6 @@ def make_vec_env(
         raise InputError(
             f"{env_id} has no compiled vector env; use stable_baselines3.common.env_util.make_vec_env for it"
         )
-    if scenario.horizon is not None:
-        arguments.setdefault("max_episode_steps", -1)  # a day ends by itself
     return NativeVecEnv(
         gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     )
@@ -58,6 +56,11 @@ def make_vec_env(
 def separate_envs(makers: list[Callable[[], gym.Env[Any, Any]]]) -> VecEnv:
     """SB3's own ``VecEnv`` over single envs, for the layers that do not import SB3."""
     return DummyVecEnv(makers)
+
+
+def _info_of(index: int, batched: dict[str, Any]) -> dict[str, Any]:
+    """One env's part of a vector env's infos. For an env that has just started, it is the info of that reset."""
+    return {key: batched[key][index] for key in _STEP_KEYS if key in batched and batched[f"_{key}"][index]}
 
 
 class NativeVecEnv(VecEnv):
@@ -74,10 +77,11 @@ class NativeVecEnv(VecEnv):
 
     def reset(self) -> Array:
         seeds: Any = self._seeds
-        observations: Array = self._native.reset(seed=seeds)[0]
+        observations, batched = self._native.reset(seed=seeds)
+        self.reset_infos = [_info_of(index, batched) for index in range(self.num_envs)]
         self._reset_seeds()
         self._returns[:] = self._lengths[:] = 0
-        return observations
+        return np.asarray(observations)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
         if any(options) if isinstance(options, list) else options:
@@ -105,6 +109,7 @@ class NativeVecEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         for index in np.flatnonzero(done):
+            self.reset_infos[index] = _info_of(index, batched)
             infos[index]["terminal_observation"] = batched["final_obs"][index]
             infos[index]["episode"] = {
                 "r": round(float(self._returns[index]), 6),

@@ -8,7 +8,7 @@ import numpy as np
 
 from volconv_gym._support import Array, warn
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.envs import ActionMask, layout_of, observation_space
+from volconv_gym.envs import ActionMask, layout_of, observation_space, upgraded_space
 from volconv_gym.evaluation import (
     LAST_STEP,
     Caller,
@@ -68,7 +68,7 @@ def in_wrappers(
         given = stack.observation_space
         if not policy.has_wrappers and (wanted is None or given.shape == wanted.shape):
             return policy
-        if wanted is None or given == wanted:
+        if wanted is None or upgraded_space(given) == upgraded_space(wanted):
             try:
                 policy.probe()
             except (AttributeError, KeyError) as failure:

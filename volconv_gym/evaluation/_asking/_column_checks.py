@@ -10,7 +10,7 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.envs import observation_space
+from volconv_gym.envs import observation_space, upgraded_space
 from volconv_gym.evaluation._asking._stored import attached_scaler, is_from_sb3
 from volconv_gym.scenario import Scenario
 
@@ -47,7 +47,8 @@ class _Evidence:
         self.model, self.layout, self.scaler = model, layout, attached_scaler(model)
         space = observation_space(scenario, layout)
         self.low = getattr(model.observation_space, "low", space.low)
-        self.high, self.ours = getattr(model.observation_space, "high", space.high), space.high
+        self.high = getattr(upgraded_space(model.observation_space), "high", space.high)
+        self.ours = space.high
         self.has_one_bound = (self.high == self.high[0]).all()
         self.is_unbounded = (self.low < -_UNBOUNDED).all()
         self.inputs = self.observations = self._stored("_last_obs")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.envs import layout_of, observation_space, variant_for
+from volconv_gym.envs import layout_of, observation_space, upgraded_space, variant_for
 from volconv_gym.evaluation._asking._column_checks import first_fault
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy
 from volconv_gym.evaluation._asking._stored import attached_scaler, require_scaled_once
@@ -83,7 +83,9 @@ def _require_readable(layout: ObservationLayout, shown: ObservationLayout, scena
 
 def _require_same_totals(space: Any, layout: ObservationLayout, scenario: Scenario) -> None:
     """Refuse a model that was trained with the other ``totals=``. Both have 26 columns, but their bounds differ."""
-    if space == observation_space(scenario, layout._replace(increments=not layout.increments)):
+    if upgraded_space(space) == observation_space(
+        scenario, layout._replace(increments=not layout.increments)
+    ):
         if layout.increments:
             raise MisfitError("the policy was trained with totals=True; score it with the same")
         raise MisfitError(

@@ -51,10 +51,10 @@ class Dataset:
     def to_minari(self, dataset_id: str, **metadata: Any) -> Any:
         """Save the episodes as a local Minari dataset, and return it. This needs the ``minari`` extra.
 
-        ``episode.infos["probability"][t]`` is the probability of ``episode.actions[t]``. The cost of that step is
-        ``episode.infos["cost"][t + 1]``, since the costs start with a 0 for the reset, as Minari's own collector
-        records them. The dataset holds the scenario and the objective, so ``recover_environment`` needs no file. An
-        existing dataset is never replaced.
+        As in Minari's own datasets, an episode's infos have an entry for each observation, so one more than it has
+        steps. ``episode.infos["probability"][t]`` is the probability of ``episode.actions[t]``, and the last entry is
+        1. The cost of that step is ``episode.infos["cost"][t + 1]``, after a 0 for the reset. The dataset holds the
+        scenario and the objective, so ``recover_environment`` needs no file. An existing dataset is never replaced.
 
         Args:
             dataset_id: Such as ``"volconv/study1/limit9-v0"``.
@@ -76,8 +76,7 @@ class Dataset:
                 f"the Minari dataset {dataset_id!r} already exists, in {folder}; choose another id"
             )
         env = gym.make(self._env_id, **self._env_arguments)
-        is_table = metadata.get("data_format") in ("arrow", "parquet")
-        episodes = [self._episode_buffer(episode, is_table) for episode in range(len(self.lengths))]
+        episodes = [self._episode_buffer(episode) for episode in range(len(self.lengths))]
         try:
             return minari.create_dataset_from_buffers(
                 dataset_id, episodes, env, **{"eval_env": env} | metadata
@@ -87,14 +86,11 @@ class Dataset:
             shutil.rmtree(folder, ignore_errors=True)
             raise
 
-    def _episode_buffer(self, episode: int, is_table: bool) -> Any:
+    def _episode_buffer(self, episode: int) -> Any:
         from minari.data_collector import EpisodeBuffer
 
         length = self.lengths[episode]
         is_last = np.arange(length) == length - 1
-        probabilities = self.probabilities[episode, :length].tolist()
-        if is_table:  # every column needs an entry for the last observation too
-            probabilities.append(1.0)
         return EpisodeBuffer(
             id=episode,
             seed=int(self.seeds[episode]),
@@ -105,5 +101,8 @@ class Dataset:
             rewards=self.rewards[episode, :length].tolist(),
             terminations=(is_last & self.terminated[episode]).tolist(),
             truncations=(is_last & ~self.terminated[episode]).tolist(),
-            infos={"probability": probabilities, "cost": [0.0, *self.costs[episode, :length].tolist()]},
+            infos={
+                "probability": [*self.probabilities[episode, :length].tolist(), 1.0],
+                "cost": [0.0, *self.costs[episode, :length].tolist()],
+            },
         )
