@@ -3,6 +3,7 @@
 Users' ``EnvSpec`` JSON and datasets store these strings, so each must resolve for good.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,6 +36,8 @@ class _OnlyForMake(tuple[WrapperSpec, ...]):
 
 
 def register_envs() -> None:
+    # When SB3's own learn is about to ruin an agent on these envs, a zip from release 0.3.0 only warns.
+    warnings.filterwarnings("error", "This model was trained by volconv_gym.training.train")
     for env_id, name, steps in (
         ("VolunteerConvergence-v0", "Standard", 1_000),
         ("VolunteerConvergenceWeibull-v0", "Weibull", 1_000),

@@ -59,7 +59,8 @@ def test_masks_on_an_env_that_has_its_own():
     with pytest.raises(ValueError, match="masks that the env does not give"):
         vc.evaluate(eager(masked_from(2)(gym.make(ASSIGN_ID, scenario=scenario)), [0, 30, 60]), scenario)
     loaded = saved(eager(gym.make(ASSIGN_ID, scenario=scenario), [0, 30, 60]))
-    with pytest.warns(vc.ResultWarning, match="may have been trained with others"):
-        doubted = vc.evaluate(loaded, scenario).cost
+    with pytest.raises(ValueError, match=r"a zip does not record them.*training\.load"):
+        vc.evaluate(loaded, scenario)
     expected = vc.evaluate(baselines.CrewTargets(scenario, [100, 200]), scenario).cost
-    assert doubted == vc.evaluate(training.in_wrappers(loaded, scenario), scenario).cost == expected
+    for policy in (training.load("model.zip", scenario), training.in_wrappers(loaded, scenario)):
+        assert vc.evaluate(policy, scenario).cost == expected

@@ -1,4 +1,4 @@
-"""A rule that remembers in a variable of its own gets the right cost, a note or a refusal."""
+"""A rule that remembers in a variable of its own gets the right cost or a refusal."""
 
 import gymnasium as gym
 import numpy as np
@@ -98,8 +98,8 @@ def test_the_suite_simulates_it(monkeypatch):
     assert (hidden.exact, hidden.cost) == (False, shown.cost)
 
 
-def test_rows_that_share_a_memory_get_a_note_and_random_answers_do_not():
-    with pytest.warns(vc.ResultWarning, match="unless each row has its own memory"):
+def test_rows_that_share_a_memory_are_refused_and_random_answers_are_not():
+    with pytest.raises(ValueError, match="needs a memory of its own"):
         vc.simulate(OneDoorForAllRows(), "study1", **RUNS)
     coin, at_random = np.random.default_rng(0), OneDoorForAllRows()
     at_random.decide = lambda row: coin.random() < 0.3

@@ -20,7 +20,6 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-import volconv_gym as vc
 from volconv_gym import baselines, training
 from volconv_gym.wrappers import RecordRegret
 
@@ -151,7 +150,7 @@ def test_running_statistics_stay_frozen():
     edge = (4.5 - mean[2]) / np.sqrt(statistics.var[2] + 1e-8)
     assert_same_gaps(score(lambda row: row[2] < edge, wrapper=normalized), score(limit_5))
     assert (statistics.mean == mean).all()
-    with pytest.warns(vc.ResultWarning, match="normalizes rewards was newly made"):
+    with pytest.raises(ValueError, match="normalizes rewards was newly made"):
         score(limit_5, wrapper=lambda env: AppendStep(wrappers.NormalizeReward(env)))
 
 
@@ -173,17 +172,17 @@ def test_an_sb3_model_needs_just_its_own_wrappers(tmp_path):
         drawn(model, wrapper=Monitor),
     ):
         assert_same_gaps(found, expected)
-    with pytest.raises(ValueError, match=r"raw observations.*vec_wrapper="):
+    with pytest.raises(ValueError, match="trained under a VecNormalize"):
         score(loaded, wrapper=Monitor)
     with pytest.raises(ValueError, match="trained with other wrappers"):
-        score(loaded, vec_wrapper=partial(VecFrameStack, n_stack=2))
+        score(loaded, vec_wrapper=lambda envs: VecFrameStack(with_statistics(envs), 2))
 
 
 @pytest.mark.slow
-def test_a_forgotten_vec_normalize_gets_a_note_behind_other_wrappers_too(tmp_path):
+def test_a_forgotten_vec_normalize_is_refused_behind_other_wrappers_too(tmp_path):
     envs = VecNormalize(DummyVecEnv([lambda: AppendStep(gym.make(NEW_SITE_ID))]))
     PPO("MlpPolicy", envs, n_steps=8, batch_size=8, n_epochs=1).learn(8).save(tmp_path / "model.zip")
-    with pytest.warns(vc.ResultWarning, match="trained under a VecNormalize"):
+    with pytest.raises(ValueError, match="trained under a VecNormalize"):
         score(PPO.load(tmp_path / "model.zip"), wrapper=AppendStep)
 
 

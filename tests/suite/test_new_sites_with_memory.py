@@ -53,9 +53,9 @@ class RunningMean:
 
 
 @pytest.mark.parametrize("stack", [{}, {"wrapper": gym.Wrapper}])
-def test_a_memory_that_passes_from_site_to_site_gets_a_note_whose_advice_works(stack):
-    with pytest.warns(vc.ResultWarning, match=r"passes to the next.*returns \(actions, state\)"):
-        shared = score(RunningMean(), **stack)
+def test_a_memory_that_passes_from_site_to_site_is_refused_with_advice_that_works(stack):
+    with pytest.raises(ValueError, match=r"passes to the next.*returns \(actions, state\)"):
+        score(RunningMean(), **stack)
 
     def own_memory(rows, state=None):
         state = state or [RunningMean() for _ in rows]
@@ -69,7 +69,14 @@ def test_a_memory_that_passes_from_site_to_site_gets_a_note_whose_advice_works(s
         return rule(row)
 
     assert_same_gaps(score(starts_afresh, **stack), score(batched(own_memory), **stack))
-    assert shared.gap != score(starts_afresh).gap
+
+
+def test_a_predict_in_wrappers_that_does_not_repeat_itself_must_say_that_it_draws():
+    coin = np.random.default_rng(0)
+    policy = batched(lambda rows: coin.random(len(rows)) < 0.5)
+    with pytest.raises(ValueError, match=r"all sites share.*deterministic=False"):
+        score(policy, wrapper=gym.Wrapper)
+    assert score(policy, wrapper=gym.Wrapper, deterministic=False).notes == ()
 
 
 class StandardizesRows(VecEnvWrapper):

@@ -1,6 +1,7 @@
 """Models that were trained on something other than our raw observation."""
 
 import json
+import shutil
 from functools import partial
 from types import SimpleNamespace
 
@@ -76,8 +77,15 @@ def test_a_model_saved_from_under_vec_normalize(algorithm):
         training.in_wrappers(loaded, "study1", vec_wrapper=VecNormalize)
     with pytest.raises(ValueError, match="lacks the statistics"):
         vc.evaluate(saved(model, env=VecNormalize(training.make_vec_env("study1", 1))), "study1")
-    with pytest.warns(vc.ResultWarning, match="trained on normalized observations"):
-        vc.evaluate(saved(model, env=gym.make(IDS[0])), "study1")
+    with_env = saved(model, env=gym.make(IDS[0]))
+    for forgetful in (with_env, saved(with_env)):
+        for use in (vc.evaluate, vc.simulate, vc.collect, partial(training.export, path="a.npz")):
+            with pytest.raises(ValueError, match=r"normalized.*without env="):
+                use(forgetful, "study1")
+        with pytest.raises(ValueError, match="trained under a VecNormalize"):
+            training.in_wrappers(forgetful, "study1", wrapper=gym.Wrapper)
+    with_statistics = VecNormalize.load("stats.pkl", training.make_vec_env("study1", 1))
+    assert vc.evaluate(algorithm.load("model.zip", with_statistics), "study1").cost == expected
     assert "--vecnormalize" in command("--policy", "model.zip", code=2).stderr
     printed = command("--policy", "model.zip", "--vecnormalize", "stats.pkl", "--json").stdout
     assert json.loads(printed)["rows"][1]["cost"] == expected
@@ -87,9 +95,10 @@ def test_wrong_statistics_are_refused():
     envs = VecNormalize(training.make_vec_env("study1", 2))
     envs.save("stats.pkl")
     saved(young(gym.make(IDS[0])))
+    shutil.copy("model.zip", "model.pkl")
     for files, message in (
         (["stats.pkl"], "another model"),
-        (["model.zip"], "damaged"),
+        (["model.pkl"], "damaged"),
         (["none"] * 2, "once"),
     ):
         flags = [part for file in files for part in ("--vecnormalize", file)]
@@ -184,13 +193,30 @@ def test_sound_models_pass_without_a_murmur(algorithm, wrap):
             notes = vc.simulate(variant, scenario, replications=2, **lengths).notes
             assert not [note for note in notes if "settled" not in note]
     expected = vc.evaluate(model, "study1").cost
-    for variant, advice in (
-        (saved(model, env=gym.make(IDS[0])), "without env="),
-        (model.policy, "whole model"),
+    with pytest.raises(ValueError, match="whole model"):
+        vc.evaluate(model.policy, "study1")
+    with_env = saved(model, env=gym.make(IDS[0]))
+    if algorithm is PPO and model.get_vec_normalize_env() is None:  # only then does the zip clear it
+        assert vc.evaluate(with_env, "study1").cost == expected
+    else:
+        with pytest.raises(ValueError, match="without env="):
+            vc.evaluate(with_env, "study1")
+    for variant in (
+        training.load("model.zip", "study1"),
+        training.in_wrappers(with_env, "study1"),
+        training.in_wrappers(model.policy, "study1"),
     ):
-        with pytest.warns(vc.ResultWarning, match=f"Nothing shows whether.*{advice}"):
-            assert vc.evaluate(variant, "study1").cost == expected
-        assert vc.evaluate(training.in_wrappers(variant, "study1"), "study1").cost == expected
+        assert vc.evaluate(variant, "study1").cost == expected
+
+
+def test_a_wrapper_that_keeps_the_space_is_found_in_the_models_env():
+    env = gym.make(IDS[0])
+    scaled = wrappers.TransformObservation(env, lambda row: row / 23, env.observation_space)
+    with pytest.raises(ValueError, match="normalized or rescaled"):
+        vc.evaluate(saved(young(scaled), env=scaled), "study1")
+    with pytest.raises(ValueError, match="would now get raw ones"):
+        training.load("model.zip", env)
+    assert training.load("model.zip", scaled).num_timesteps == 128
 
 
 def test_our_own_agent_needs_no_note_and_is_never_scaled_twice():
@@ -207,13 +233,13 @@ def test_our_own_agent_needs_no_note_and_is_never_scaled_twice():
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_a_vec_normalize_that_the_wrappers_leave_out_is_used_or_missed(algorithm):
+def test_a_vec_normalize_that_the_wrappers_leave_out_is_used_or_asked_for(algorithm):
     model = young(VecNormalize(DummyVecEnv([lambda: gym.make(IDS[0])])), algorithm)
     attached = training.in_wrappers(model, "study1", wrapper=gym.Wrapper)
     assert vc.evaluate(attached, "study1", deterministic=False) == vc.evaluate(
         model, "study1", deterministic=False
     )
-    with pytest.warns(vc.ResultWarning, match="trained under a VecNormalize"):
+    with pytest.raises(ValueError, match="trained under a VecNormalize"):
         training.in_wrappers(saved(model), "study1", wrapper=gym.Wrapper)
     training.in_wrappers(saved(young(RESCALE(gym.make(IDS[0])), algorithm)), "study1", wrapper=RESCALE)
 
@@ -254,6 +280,16 @@ def test_wrappers_that_cannot_be_replayed_are_refused():
         training.in_wrappers(
             model, "study1", wrapper=lambda env: wrappers.TransformAction(env, lambda a: 1 - a, None)
         )
+
+
+def test_new_statistics_of_rewards_are_refused_if_the_model_is_shown_rewards():
+    def rule(row):
+        return row[2] < 9
+
+    with pytest.raises(ValueError, match="normalizes rewards was newly made"):
+        training.in_wrappers(rule, "study1", wrapper=lambda env: AppendStep(wrappers.NormalizeReward(env)))
+    unseen = training.in_wrappers(rule, "study1", wrapper=wrappers.NormalizeReward)
+    assert vc.evaluate(unseen, "study1").cost == pytest.approx(STUDY1_LIMIT_9)
 
 
 @pytest.mark.parametrize("column", [-3, -2, -1], ids=["reward", "cost", "hours"])

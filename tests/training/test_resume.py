@@ -1,7 +1,11 @@
 """Saved agents that learn on."""
 
 import json
+import os
+import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -22,9 +26,7 @@ from volconv_gym.training._scaling import Scaled
 
 pytestmark = [
     pytest.mark.usefixtures("in_an_empty_folder"),
-    pytest.mark.filterwarnings(
-        "ignore:The policy (gets trapped|takes ages)", "error:This model was trained by"
-    ),
+    pytest.mark.filterwarnings("ignore:The policy (gets trapped|takes ages)"),
 ]
 
 
@@ -111,13 +113,20 @@ def test_a_checkpoint_is_never_scaled_twice():
 
 
 @pytest.mark.parametrize("algorithm", [A2C, DQN])
-def test_a_model_that_would_learn_on_without_its_vec_normalize_is_told_so(algorithm):
+def test_a_model_learns_on_only_with_the_scaling_of_its_training(algorithm):
     envs = VecNormalize(training.make_vec_env("study1", 2))
     algorithm("MlpPolicy", envs, seed=0).learn(40).save("other.zip")
-    for env in ("study1", gym.make(IDS[0]), VecNormalize(training.make_vec_env("study1", 2))):
-        with pytest.warns(vc.ResultWarning, match="VecNormalize.load"):
-            training.load("other.zip", env)
-    assert training.load("other.zip", envs).get_vec_normalize_env() is envs
+    algorithm.load("other.zip", gym.make(IDS[0])).save("again.zip")
+    for file in ("other.zip", "again.zip"):
+        for env in ("study1", gym.make(IDS[0]), VecNormalize(training.make_vec_env("study1", 2))):
+            with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+                training.load(file, env)
+        assert training.load(file, envs).get_vec_normalize_env() is envs
+    with pytest.raises(ValueError, match="would now get raw ones"):
+        training.load("other.zip", VecNormalize(envs.venv, norm_obs=False))
+    algorithm("MlpPolicy", envs.venv, seed=0).learn(40).save("raw.zip")
+    with pytest.raises(ValueError, match="leave out VecNormalize"):
+        training.load("raw.zip", envs)
 
 
 @pytest.mark.parametrize("totals", [True, False])
@@ -129,12 +138,39 @@ def test_an_agent_for_new_sites_learns_on(totals):
 
 @pytest.mark.parametrize(("name", "algorithm"), [("ppo", PPO), ("dqn", DQN)])
 @pytest.mark.parametrize("n_envs", [1, 2])
-def test_the_stock_route_warns_when_it_learns_and_no_sooner(name, algorithm, n_envs):
+def test_the_stock_route_raises_before_it_takes_a_step(name, algorithm, n_envs):
     training.train(name, small(), steps=1).save("agent.zip")
     stock = algorithm.load("agent.zip", env=training.make_vec_env(small(), n_envs, max_episode_steps=2))
-    with pytest.warns(UserWarning, match=r"training\.load"):
+    before = weights(stock), stock.num_timesteps
+    with pytest.raises(ValueError, match=r"training\.load"):
         stock.learn(8)
+    assert (weights(stock), stock.num_timesteps) == before
     assert training.load("agent.zip", small()).learn(8).num_timesteps >= 8
+
+
+@pytest.mark.parametrize("name", ["agent.npz", "agent.json", "agent.toml", "agent"])
+def test_no_file_is_unpickled_unless_its_name_says_that_it_holds_code(name):
+    class MakesAFolder:
+        def __reduce__(self):
+            return os.makedirs, ("unpickled", 0o777, True)
+
+    model = A2C("MlpPolicy", gym.make(IDS[0], scenario="light"))
+    model.save("harmless.zip")
+    model.payload = MakesAFolder()
+    model.save("agent.zip")
+    shutil.copy("agent.zip", name)
+    Path(f"stats-{name}").write_bytes(pickle.dumps(MakesAFolder()))
+    for command in (
+        ["train", "light", "--steps", "1", "--resume", name],
+        ["compare", "light", "--policy", name],
+        ["new-sites", name],
+        ["compare", "light", "--policy", "harmless.zip", "--vecnormalize", f"stats-{name}"],
+    ):
+        refusal = CliRunner().invoke(app, command)
+        assert (refusal.exit_code, name in refusal.stderr) == (2, True)
+    assert not Path("unpickled").exists()
+    training.load("agent.zip", "light")
+    assert Path("unpickled").exists()
 
 
 def test_any_other_zip_loads_as_it_is_and_mistakes_are_named(tmp_path):
@@ -159,7 +195,7 @@ def test_a_good_agent_stays_good_on_any_env():
     training.train("ppo", "study1", steps=100_000).save("agent.zip")
     for env in ("study1", training.make_vec_env("study1", 8)):
         model = training.load("agent.zip", env).learn(20_000)
-        assert vc.evaluate(model, "study1").gap(solved("study1")) < 1  # the stock route gives about 50
+        assert vc.evaluate(model, "study1").gap(solved("study1")) < 1
 
 
 @pytest.mark.parametrize("release", ["623aa4c", "25dc4f9"])
@@ -172,6 +208,21 @@ def test_an_earlier_releases_agent_gets_a_scaling_that_keeps_its_answers(release
     before = weights(model)
     assert model.volconv_scaling["statistics"]["observations"]["count"] >= 10_000
     assert weights(model.learn(0)) == pytest.approx(before, abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_stock_route_raises_for_a_zip_that_only_warns():
+    if np.__version__.startswith("1."):
+        pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
+    # In a process of its own, since pytest sets the filters of warnings.
+    program = (
+        "from stable_baselines3 import PPO; from volconv_gym import training\n"
+        "PPO.load('ppo.zip', training.make_vec_env('scenario.toml', 1)).learn(1)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=ROOT / "tests/released/3626b13", capture_output=True, text=True
+    )
+    assert (done.returncode, "training.load(path, env)" in done.stderr) == (1, True)
 
 
 def test_the_command_resumes_and_overwrites_nothing():

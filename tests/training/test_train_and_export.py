@@ -274,3 +274,20 @@ def test_what_cannot_be_exported_or_scored_is_refused(tmp_path):
         vc.evaluate(PPO("MlpPolicy", gym.make(IDS[3], allocate=True)), "surge")
     with pytest.raises(ValueError, match="reads 4 columns"):
         vc.evaluate(unusual, "three_tasks")
+
+
+def test_what_is_no_sb3_model_is_not_exported(tmp_path):
+    model = vc.models.Model.from_scenario(small())
+    for policy in (baselines.solve(model).policy, baselines.admit_all(small()), lambda row: 1):
+        with pytest.raises(ValueError, match=r"whole model of Stable-Baselines3.*no weights"):
+            training.export(policy, model, tmp_path / "agent.npz")
+
+
+def test_an_agent_for_a_model_is_refused_without_its_vec_normalize():
+    model = vc.models.Model.from_scenario(small())
+    envs = training.make_vec_env(model, 2)
+    agent = A2C("MlpPolicy", VecNormalize(envs), seed=0).learn(20)
+    for env, message in ((envs, "without env="), (VecNormalize(envs), "lacks the statistics")):
+        agent.set_env(env)
+        with pytest.raises(ValueError, match=message):
+            vc.evaluate(agent, model)

@@ -111,13 +111,13 @@ def _load_policy(text: str, statistics: Path | None) -> Any:
     if path.suffix == ".npz":
         return load_agent(path)
     # SB3 adds .zip to a name that lacks it.
-    for candidate in (path, user_path(f"{text}.zip")):
-        if zipfile.is_zipfile(candidate):
-            from volconv_gym.training import load_model
+    file = path if path.is_file() else user_path(f"{text}.zip")
+    if not zipfile.is_zipfile(file):
+        fault = f"{text} is not a policy, or is damaged" if file.is_file() else f"there is no file {text!r}"
+        raise InputError(f"{fault}. A policy is file.py:function, an SB3 .zip or an .npz")
+    from volconv_gym.training import load_model
 
-            return load_model(candidate, statistics)
-    fault = f"{text} is not a policy, or is damaged" if path.is_file() else f"there is no file {text!r}"
-    raise InputError(f"{fault}. A policy is file.py:function, an SB3 .zip or an .npz")
+    return load_model(file, statistics)
 
 
 def load_name(text: str) -> Any:

@@ -77,24 +77,26 @@ class HasObjective:
         scenario = self._sites.scenario
         require(scenario, "exact", "steady", by="pareto_front", otherwise="compare policies with simulate")
         gamma, tolerance = checked_gamma(gamma), checked_tolerance(tolerance)
+        # The solver's error is a share of the cost from the empty site, of which an episode's is only about γ.
+        solver_error, allowed = RELATIVE_GAP / gamma, max(tolerance, _USUAL_TOLERANCE)
+        if solver_error > allowed:
+            raise InputError(
+                f"at gamma={gamma:g}, the front would only be right to about {solver_error:.1%} of the customers' "
+                "cost; raise gamma or tolerance"
+            )
         consult(scenario, "solved")
         with enough_memory(scenario):
             front = pareto_front(ScenarioChain(scenario), gamma, tolerance)
-        # The solver's error is a share of the cost from the empty site, of which an episode's is only about γ.
-        warn(_notes_on_front(gamma, max(tolerance, _USUAL_TOLERANCE), RELATIVE_GAP / gamma))
+        warn(_notes_on_front(gamma, allowed))
         return front
 
 
-def _notes_on_front(gamma: float, tolerance: float, solver_error: float) -> list[str]:
+def _notes_on_front(gamma: float, tolerance: float) -> list[str]:
     left_out = gamma**_EPISODE_STEPS
     if left_out > tolerance:
         return [
             f"This front has no time limit. An episode that is cut after {_EPISODE_STEPS:,} steps leaves out "
             f"{left_out:.1%} of the weight at gamma={gamma:g}, so its return can beat the front. Make the env with "
             f"max_episode_steps={math.ceil(math.log(tolerance) / math.log(gamma)):_} or more to compare them."
-        ]
-    if solver_error > tolerance:
-        return [
-            f"At gamma={gamma:g}, the front is only right to about {solver_error:.1%} of the customers' cost."
         ]
     return []

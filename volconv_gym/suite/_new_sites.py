@@ -12,7 +12,7 @@ from volconv_gym._support.parallel import job_count, nested_jobs_limited_to, run
 from volconv_gym._support.progress import Advance, tracked
 from volconv_gym.evaluation import PolicyLike, estimate_mean, seeded_globally
 from volconv_gym.scenario import SITE_BATCHES, Scenario, SiteFunction, SiteList
-from volconv_gym.suite._site_runs import Decisions, SiteToOpen, decide_directly, raw_adapter
+from volconv_gym.suite._site_runs import SiteToOpen, decide_directly, raw_adapter
 from volconv_gym.suite._site_score import SiteScore, published_scores
 from volconv_gym.suite._site_set import TEST_SITES, SiteSet
 from volconv_gym.suite._solved_sites import optimum_of
@@ -111,20 +111,20 @@ class _PolicySetup:
             nested_jobs_limited_to(self.jobs),
         ):
             decisions = self._decide(sites_to_open, advance)
-        work, gaps = [partial(_gaps, *pair) for pair in zip(scenarios, decisions.rows, strict=True)], []
+        work, gaps = [partial(_gaps, *pair) for pair in zip(scenarios, decisions, strict=True)], []
         with tracked("Solving new sites", site_set.count, "sites", self.progress) as advance:
             for by_batch in run_jobs(work, self.jobs):
                 gaps.append(by_batch)
                 advance(len(gaps))
         return replace(
-            SiteScore.of(self.name, np.array(gaps), site_set.seed, tuple(decisions.notes)),
+            SiteScore.of(self.name, np.array(gaps), site_set.seed),
             shift=site_set.shift,
             own_sites=site_set.own,
             totals=self.env_arguments["totals"],
             deterministic=self.deterministic,
         )
 
-    def _decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Decisions:
+    def _decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Array:
         totals = self.env_arguments["totals"]
         if self.wrapper or self.vec_wrapper:
             wrapped = WrappedModel(self.policy, self.wrapper, self.vec_wrapper)
@@ -132,7 +132,7 @@ class _PolicySetup:
             decisions = runs.decide(sites_to_open, advance)
             if runs.changes_nothing:
                 # Wrappers that change nothing excuse nothing: a model that needs real ones is refused here too.
-                decisions.notes.extend(raw_adapter(self.policy, self.deterministic, totals).notes)
+                raw_adapter(self.policy, self.deterministic, totals)
             return decisions
         adapter = raw_adapter(self.policy, self.deterministic, totals)
         if _carries_wrappers(self.policy) and adapter.layout.totals:

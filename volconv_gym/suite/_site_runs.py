@@ -9,15 +9,23 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym.engine import COST, HOURS, RESTART, NewSites, ObservationLayout
-from volconv_gym.evaluation import LAST_STEP, Adapter, MisfitError, PolicyLike, ReplayCheck, seeded_globally
+from volconv_gym.evaluation import (
+    LAST_STEP,
+    Adapter,
+    MisfitError,
+    PolicyError,
+    PolicyLike,
+    ReplayCheck,
+    seeded_globally,
+)
 from volconv_gym.scenario import SITE_BATCHES, SITE_SHAPE, Scenario
 
 _SITES_REPLAYED = 3
 _MEMORY_PASSES_ON = (
-    "The function made other decisions when it met the same sites again, so what it remembers of one site "
+    "the function made other decisions when it met the same sites again, so what it remembers of one site "
     "passes to the next. To give each site its own memory, use a predict(observations, state) that returns "
-    "(actions, state), or keep the memory in a wrapper=. If the function only draws random numbers, the "
-    "score is sound."
+    "(actions, state), or keep the memory in a wrapper=. If it only draws random numbers, return the "
+    "probabilities and pass deterministic=False (--stochastic on the command line)"
 )
 
 
@@ -26,13 +34,6 @@ class SiteToOpen(NamedTuple):
 
     label: str
     scenario: Scenario | None
-
-
-class Decisions(NamedTuple):
-    """A row ``[x_1, x_2, y, B, action]`` for each site and batch, and notes on why the score may mislead."""
-
-    rows: Array
-    notes: list[str]
 
 
 def raw_adapter(policy: PolicyLike, deterministic: bool, totals: bool) -> Adapter:
@@ -46,12 +47,13 @@ def raw_adapter(policy: PolicyLike, deterministic: bool, totals: bool) -> Adapte
     return adapter
 
 
-def decide_directly(adapter: Adapter, sites_to_open: list[SiteToOpen], advance: Advance) -> Decisions:
-    """For a policy that reads the raw observation."""
+def decide_directly(adapter: Adapter, sites_to_open: list[SiteToOpen], advance: Advance) -> Array:
+    """A row ``[x_1, x_2, y, B, action]`` for each site and batch, from a policy that reads the raw observation."""
     replay_check = ReplayCheck(adapter)
     if not adapter.caller.is_function:
         rows = _play(adapter, sites_to_open, advance, replay_check)
-        return Decisions(rows, [*adapter.notes, *replay_check.notes_on_predict()])
+        replay_check.require_separate_runs()
+        return rows
 
     def side_by_side() -> Array | None:
         rows = _play(adapter, sites_to_open, advance, replay_check)
@@ -64,7 +66,7 @@ def decide_by_function(
     play: Callable[[list[SiteToOpen]], Array],
     sites_to_open: list[SiteToOpen],
     side_by_side: Callable[[], Array | None],
-) -> Decisions:
+) -> Array:
     """The decisions of a policy function, which may keep a memory of its own.
 
     ``side_by_side`` returns ``None`` if it finds that the sites shared that memory, and they are then played one at
@@ -79,7 +81,9 @@ def decide_by_function(
     before, rows = first_sites(), side_by_side()
     if rows is None:
         rows = np.concatenate([play([to_open]) for to_open in sites_to_open])
-    return Decisions(rows, [] if np.array_equal(first_sites(), before) else [_MEMORY_PASSES_ON])
+    if not np.array_equal(first_sites(), before):
+        raise PolicyError(_MEMORY_PASSES_ON)
+    return rows
 
 
 def action_rng_for(sites_to_open: list[SiteToOpen]) -> np.random.Generator:

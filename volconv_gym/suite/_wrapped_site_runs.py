@@ -19,7 +19,7 @@ from volconv_gym.evaluation import (
     runs_for_replay,
 )
 from volconv_gym.scenario import SITE_BATCHES
-from volconv_gym.suite._site_runs import Decisions, SiteToOpen, action_rng_for, decide_by_function
+from volconv_gym.suite._site_runs import SiteToOpen, action_rng_for, decide_by_function
 from volconv_gym.wrappers import RecordRegret, Stack, WrappedModel
 
 # A wrapper may spend some steps without stepping its env, but not all of them.
@@ -29,9 +29,9 @@ _NEVER_STEPPED = (
     "the wrappers do not step the env that they are given; make each function wrap its own argument"
 )
 _NOT_REPEATABLE = (
-    "The policy made other decisions when it met the same sites again. If it or its wrappers keep a memory "
-    "or statistics that all sites share, the score is wrong: keep each site's memory in its own wrapper, "
-    "or in predict's state. If they only draw random numbers, the score is sound."
+    "the policy made other decisions when it met the same sites again. If it or its wrappers keep a memory "
+    "or statistics that all sites share, keep each site's memory in its own wrapper, or in predict's state. "
+    "If they only draw random numbers, pass deterministic=False"
 )
 
 
@@ -76,10 +76,9 @@ class WrappedRuns:
 
     def __init__(self, wrapped: WrappedModel, deterministic: bool, **env_arguments: Any) -> None:
         self._wrapped, self._deterministic, self._env_arguments = wrapped, deterministic, env_arguments
-        self._notes: list[str] = []
         self.changes_nothing = True
 
-    def decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Decisions:
+    def decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Array:
         """The decisions at all sites. They run side by side, unless they would share a function's memory."""
 
         def side_by_side() -> Array | None:
@@ -87,14 +86,14 @@ class WrappedRuns:
             return None if self._depends_on_neighbours(sites_to_open, rows) else rows
 
         if Caller(self._wrapped.model).is_function:
-            rows, notes = decide_by_function(self._play, sites_to_open, side_by_side)
-            return Decisions(rows, [*self._notes, *notes])
+            return decide_by_function(self._play, sites_to_open, side_by_side)
         rows = self._play(sites_to_open, SITE_BATCHES, advance)
-        if not self._depends_on_neighbours(sites_to_open, rows):
-            return Decisions(rows, self._notes)
-        if np.array_equal(self._play(sites_to_open, STEPS_REPLAYED), rows[:, :STEPS_REPLAYED]):
-            raise PolicyError(BATCH_DEPENDENT)
-        return Decisions(rows, [*self._notes, _NOT_REPEATABLE] if self._deterministic else self._notes)
+        if self._depends_on_neighbours(sites_to_open, rows):
+            if np.array_equal(self._play(sites_to_open, STEPS_REPLAYED), rows[:, :STEPS_REPLAYED]):
+                raise PolicyError(BATCH_DEPENDENT)
+            if self._deterministic:
+                raise PolicyError(_NOT_REPEATABLE)
+        return rows
 
     def _depends_on_neighbours(self, sites_to_open: list[SiteToOpen], rows: Array) -> bool:
         """Whether some sites' first decisions change in a replay among other sites. Random ones change anyway."""
@@ -109,7 +108,6 @@ class WrappedRuns:
         bare = [gym.make(spec, to_open=to_open, **self._env_arguments) for to_open in sites_to_open]
         sites: list[Any] = [env.unwrapped for env in bare]
         stack = self._stack(bare)
-        self._notes = [*stack.reward_notes, *stack.notes]
         asker, rng = self._asker(stack), action_rng_for(sites_to_open)
         inputs = stack.reset(seed=0)  # for wrappers that draw from the env's generator
         has_our_actions = stack.action_space == bare[0].action_space
@@ -139,6 +137,7 @@ class WrappedRuns:
             stack = Stack(bare, self._wrapped, separate_envs)
         if any(isinstance(layer, RecordRegret) for layer in stack.layers):
             raise MisfitError(f"the wrappers include RecordRegret. {_HIDDEN}")
+        stack.require_reward_statistics()
         return stack
 
     def _asker(self, stack: Stack) -> Asker:

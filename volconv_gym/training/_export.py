@@ -37,6 +37,12 @@ def export(
     ``scenario`` is the scenario or the ``Model`` that it was trained on, and ``command`` is kept as a note of how it
     was made.
     """
+    if not isinstance(model, BaseAlgorithm):
+        raise InputError(
+            f"export takes a whole model of Stable-Baselines3; got {type(model).__name__}. A network from load_agent "
+            "or pretrained has its own .save(path). An optimal policy or a rule has no weights: keep the line that "
+            "makes it, such as policy = baselines.solve(problem).policy, or train an agent with training.train"
+        )
     scaler = attached_scaler(model)
     if scaler is not None and scaler.clip_obs < 1e9:
         raise InputError("a weight file cannot clip its inputs; train with VecNormalize(clip_obs=math.inf)")

@@ -9,27 +9,22 @@ import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.type_aliases import TrainFreq
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_normalize
-from torch.optim import Adam
 
-from volconv_gym._support import InputError, PathLike, user_path, warn
+from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym._support.progress import tracked
 from volconv_gym.envs import layout_of, observation_space, upgraded_space
-from volconv_gym.evaluation import is_raw
+from volconv_gym.evaluation import is_from_train, is_raw, layers_of
 from volconv_gym.models import Model
 from volconv_gym.scenario import NEW_SITES, Scenario, ScenarioLike, load_scenario
 from volconv_gym.training._recipes import REWARD_SCALES
 from volconv_gym.training._saved import load_model
 from volconv_gym.training._scaling import DQN, PPO, SCALING_VERSION, Scaled
 from volconv_gym.training._train import Observer, env_arguments, repeatable
-from volconv_gym.training._vec_env import NativeVecEnv, make_vec_env
+from volconv_gym.training._vec_env import make_vec_env
+from volconv_gym.wrappers import require_scaling_of_training
 
 _RECIPE_CLASSES: dict[type, type[PPO] | type[DQN]] = {sb3.PPO: PPO, sb3.DQN: DQN}
 _STEPS_TO_ESTIMATE_SCALING = 200
-_LOST_SCALING = (
-    "The model was trained on normalized or rescaled observations, and env lacks that scaling, so learning on would "
-    "ruin the model. Give an env inside the wrappers of its training, as in "
-    'VecNormalize.load("stats.pkl", training.make_vec_env(scenario, n_envs)).'
-)
 
 
 def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike | Model) -> BaseAlgorithm:
@@ -37,10 +32,10 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike | Model)
 
     An agent from ``train`` gets back its scaling of inputs and rewards and its optimizer's state, so ``learn`` goes on
     as if it had never been saved; only DQN's replay buffer starts empty. Any other zip loads as its algorithm's
-    ``load`` would, with a warning if ``env`` lacks the ``VecNormalize`` that it was trained under.
+    ``load`` would, and is refused if ``env`` lacks the scaling that it was trained with.
 
     Args:
-        path: The zip.
+        path: The zip, whose name must end in ``.zip``. As in SB3, you may leave that ending out.
         env: A scenario or a model, which gives the envs that ``train`` used, or ``"new_sites"``. Or any env of the
             same spaces, single or vector: updates then still come after as many steps as before.
     """
@@ -57,12 +52,14 @@ def load(path: PathLike, env: gym.Env[Any, Any] | VecEnv | ScenarioLike | Model)
             f"{file} was trained on {saved.observation_space} and {saved.action_space}, and env has "
             f"{envs.observation_space} and {envs.action_space}. Give an env with the same tasks and caps"
         )
-    if _has_lost_its_scaling(saved, envs):
-        warn([_LOST_SCALING])
     # SB3 would refuse the bounds of a zip from an earlier release.
     space = {"observation_space": envs.observation_space}
-    if not _is_from_train(saved):
-        return algorithm.load(file, envs, "cpu", custom_objects=space)
+    if not (algorithm in _RECIPE_CLASSES and is_from_train(saved)):
+        if saved.num_timesteps:
+            require_scaling_of_training(saved, list(layers_of(envs)))
+        # Loading with an env drops the last observation. The copy that is left would pass for a VecNormalize's.
+        copy: dict[str, Any] = {"_last_original_obs": None} if is_raw(saved._last_obs) else {}
+        return algorithm.load(file, envs, "cpu", custom_objects=space | copy)
     if isinstance(envs, VecEnv) and unwrap_vec_normalize(envs) is not None:
         raise InputError(f"{file} brings its own scaling of inputs and rewards; leave out VecNormalize")
     settings = _same_steps_per_update(saved, getattr(envs, "num_envs", 1))
@@ -96,25 +93,6 @@ def _envs_for(saved: BaseAlgorithm, source: ScenarioLike | Model) -> VecEnv:
     scenario = load_scenario(source)
     outlook = space == observation_space(scenario, layout_of(scenario))
     return make_vec_env(scenario, saved.n_envs, **env_arguments(scenario, outlook))
-
-
-def _has_lost_its_scaling(saved: BaseAlgorithm, envs: gym.Env[Any, Any] | VecEnv) -> bool:
-    """Whether the model last saw scaled observations, and ``envs`` would not scale them as its training did."""
-    if not isinstance(saved._last_obs, np.ndarray) or is_raw(saved._last_obs):
-        return False
-    if not is_raw(saved._last_original_obs):  # another wrapper than VecNormalize scaled them
-        return isinstance(envs, NativeVecEnv)
-    scaler: Any = unwrap_vec_normalize(envs) if isinstance(envs, VecEnv) else None
-    return scaler is None or not scaler.norm_obs or scaler.obs_rms.count < 1
-
-
-def _is_from_train(saved: BaseAlgorithm) -> bool:
-    """Earlier releases stored no scaling. Their agents alone have made updates, and yet have an empty optimizer."""
-    if type(saved) not in _RECIPE_CLASSES:
-        return False
-    optimizer = saved.policy.optimizer
-    has_cleared_state = isinstance(optimizer, Adam) and saved._n_updates > 0 and not optimizer.state
-    return hasattr(saved, "volconv_scaling") or has_cleared_state
 
 
 def _same_steps_per_update(saved: Any, n_envs: int) -> dict[str, Any]:

@@ -38,11 +38,21 @@ def save_model(model: BaseAlgorithm, path: Path) -> None:
     write_atomically(path, buffer.getvalue())
 
 
+def _require_ending(path: Path, ending: str, content: str) -> None:
+    """Users trust other kinds of file to hold no code, so a pickle must not pass as one of them."""
+    if path.suffix.lower() != ending:
+        raise InputError(
+            f"{path} is not loaded, since loading {content} runs its code and this name does not end in {ending}. "
+            "If it is such a file and you trust it, rename it"
+        )
+
+
 def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
     """Load a model of whichever algorithm saved it, attached to a saved ``VecNormalize`` if one is given.
 
     This unpickles both files, and so runs their code.
     """
+    _require_ending(path, ".zip", "an SB3 model")
     try:
         with zipfile.ZipFile(path) as archive:
             saved = json.loads(archive.read("data"))
@@ -65,6 +75,7 @@ def load_model(path: Path, statistics: Path | None = None) -> BaseAlgorithm:
 
 
 def _attach(model: BaseAlgorithm, statistics: Path) -> None:
+    _require_ending(statistics, ".pkl", "a saved VecNormalize")
     try:
         scaler = pickle.loads(statistics.read_bytes())
     except OSError:

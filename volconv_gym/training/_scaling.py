@@ -1,6 +1,5 @@
 """Scale inputs and rewards while learning, and fold the input scaling into the network in between."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -24,7 +23,7 @@ _LEAST_VARIANCE = 0.05
 SCALING_VERSION = 1
 _STOCK_LEARN = (
     "This model was trained by volconv_gym.training.train on scaled inputs and rewards. Further training "
-    "without that scaling will ruin it. To train it further, load it with volconv_gym.training.load(path, "
+    "without that scaling would ruin it. To train it further, load it with volconv_gym.training.load(path, "
     "env)."
 )
 
@@ -111,7 +110,7 @@ class LearnsScaled(BaseAlgorithm):
         state = dict(optimizer.state)
         if self._scaler is not None:
             self._store_scaling(self._scaler)
-        self.action_noise = _warning_on_learn()
+        self.action_noise = _refusal_to_learn()
         try:
             with self._unscaled():
                 super().save(*arguments, **keywords)
@@ -202,13 +201,13 @@ class LearnsScaled(BaseAlgorithm):
             first.weight.data, first.bias.data = map(torch.from_numpy, folded(first, mean, spread))
 
 
-def _warning_on_learn() -> ActionNoise:
-    """Makes the stock ``learn`` of a loaded zip warn, though the zip holds no code of ours.
+def _refusal_to_learn() -> ActionNoise:
+    """Makes the stock ``learn`` of a loaded zip raise. It names only builtins, so the zip loads without this package.
 
     SB3 resets a model's action noise whenever it starts to learn, and has no other use for it with discrete actions.
     """
     noise = NormalActionNoise(np.zeros(1), np.zeros(1))
-    vars(noise)["reset"] = partial(warnings.warn, _STOCK_LEARN, UserWarning)
+    vars(noise)["reset"] = partial(exec, f"raise ValueError({_STOCK_LEARN!r})")
     return noise
 
 

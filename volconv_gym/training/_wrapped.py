@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from volconv_gym._support import Array, warn
+from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import ActionMask, layout_of, observation_space, upgraded_space
 from volconv_gym.evaluation import (
@@ -73,7 +73,6 @@ def in_wrappers(
                 policy.probe()
             except (AttributeError, KeyError) as failure:
                 raise MisfitError(f"the wrappers read more than a policy is shown ({failure!r})") from failure
-            warn(stack.notes)
             return policy
         faults.append(f"they give {given}, and the model reads {wanted}")
     raise MisfitError(
@@ -205,16 +204,14 @@ class Wrapped(WrappedModel, Policy):
         return probabilities
 
     def _notes_on_runs(self, state: Any) -> list[str]:
-        if state is None or state.runs is None:
-            return []
-        notes = list(state.runs.stack.reward_notes) if self._reads_steps else []
-        if self._counts_steps and self._scenario.horizon is None and state.runs.steps > _EPISODE_STEPS:
-            notes.append(
+        steps = state.runs.steps if state and state.runs else 0
+        if self._counts_steps and self._scenario.horizon is None and steps > _EPISODE_STEPS:
+            return [
                 f"What the wrappers show grows with the length of an episode. A run was one episode of up to "
-                f"{state.runs.steps:,} steps, and the env's episodes have {_EPISODE_STEPS:,}. To stay within what "
+                f"{steps:,} steps, and the env's episodes have {_EPISODE_STEPS:,}. To stay within what "
                 "the model was trained on, lower hours and warmup."
-            )
-        return notes
+            ]
+        return []
 
     def probe(self) -> None:
         """Try the wrappers on made-up episodes, to find what their output depends on. Nothing is scored on these."""
@@ -236,6 +233,8 @@ class Wrapped(WrappedModel, Policy):
         )
         self._counts_steps = not np.array_equal(unchanging[-1], unchanging[-2])
         runs = self.new_runs(1)
+        if self._reads_steps:
+            runs.stack.require_reward_statistics()
         each_alone = [self._flat(runs.start(row, self._masks_of(row)), runs) for row in rows[::-1]]
         self._remembers = not np.array_equal(shown, each_alone[::-1])
 

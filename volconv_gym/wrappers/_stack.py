@@ -1,6 +1,6 @@
 """Put envs inside the wrappers that a user's model was trained behind, and stop those wrappers learning."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,8 +13,9 @@ from volconv_gym._support import Array
 from volconv_gym.evaluation import (
     MisfitError,
     attached_scaler,
-    has_scaling_built_in,
     is_raw,
+    layers_of,
+    may_lack_its_vec_normalize,
     require_scaled_once,
 )
 
@@ -22,13 +23,11 @@ Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 # From one of Stable-Baselines3's VecEnvs to another.
 VecWrapper = Callable[[Any], Any]
 _STATISTICS = ("obs_rms", "return_rms", "ret_rms")
-_NEW_REWARD_STATISTICS = (
-    "A wrapper that normalizes rewards was newly made, so it lacks the statistics of the training. If the "
-    "model is shown rewards, load those statistics. Otherwise, leave that wrapper out."
-)
-_MAY_NEED_VEC_NORMALIZE = (
-    "The model was trained under a VecNormalize, and these wrappers have none. Unless it scaled only rewards, add "
-    'vec_wrapper=lambda envs: VecNormalize.load("stats.pkl", envs).'
+# The wrappers of gym.make and of SB3's own envs, which pass observations on as they are.
+_PLAIN_WRAPPERS = ("PassiveEnvChecker", "OrderEnforcing", "TimeLimit", "Monitor", "VecMonitor")
+_GIVE_ITS_SCALING = (
+    'Give the wrappers that it was trained in, such as VecNormalize.load("stats.pkl", envs), even one that scaled '
+    "only rewards. If it had no VecNormalize, load its first zip without env="
 )
 
 
@@ -53,8 +52,6 @@ class Stack:
         layers: Every wrapper, from the outside in.
         scaler: The ``VecNormalize`` that the model is still attached to, unless the wrappers have one in its place.
             The caller passes the observations through it.
-        notes: Warnings that the model may be shown other observations than in its training.
-        reward_notes: The same for rewards, which matter only if the model is shown them.
     """
 
     def __init__(
@@ -72,18 +69,21 @@ class Stack:
             self._envs = wrapped.vec_wrapper(self._envs)
         outermost = self._envs if self._is_sb3 else self._singles[0]
         self.observation_space, self.action_space = outermost.observation_space, outermost.action_space
-        self.layers = list(_layers_of(self._envs))
+        self.layers = list(layers_of(self._envs))
         for layer in self.layers:
-            _freeze(layer)
-        if any(vars(layer).get("norm_obs") for layer in self.layers):
-            require_scaled_once(wrapped.model)
-        has_vec_normalize = any("norm_obs" in vars(layer) for layer in self.layers)
-        self.scaler = None if has_vec_normalize else attached_scaler(wrapped.model)
-        has_lost_it = not (has_vec_normalize or self.scaler) and _was_normalized(wrapped.model)
-        self.notes = [_MAY_NEED_VEC_NORMALIZE] if has_lost_it else []
-        self.reward_notes = (
-            [_NEW_REWARD_STATISTICS] if any(map(_has_new_reward_statistics, self.layers)) else []
-        )
+            if any(name in vars(layer) for name in _STATISTICS):
+                layer.training = layer.update_running_mean = False
+        if wrapped.has_wrappers:
+            require_scaling_of_training(wrapped.model, self.layers)
+        self.scaler = None if _has_vec_normalize(self.layers) else attached_scaler(wrapped.model)
+
+    def require_reward_statistics(self) -> None:
+        """For a model that may be shown its rewards."""
+        if any(map(_has_new_reward_statistics, self.layers)):
+            raise MisfitError(
+                "a wrapper that normalizes rewards was newly made, so it lacks the statistics of the training. If the "
+                "model is shown rewards, load those statistics. Otherwise, leave that wrapper out"
+            )
 
     def reset(self, seed: int | None = None) -> Any:
         """The first observations."""
@@ -105,23 +105,39 @@ class Stack:
         return {"action_masks": np.stack(call("action_masks"))}
 
 
-def _layers_of(env: Any) -> Iterator[Any]:
-    while isinstance(env, gym.Wrapper) or "venv" in vars(env):
-        yield env
-        env = env.env if isinstance(env, gym.Wrapper) else env.venv
-    for single in vars(env).get("envs", ()):
-        yield from _layers_of(single)
-
-
-def _freeze(layer: Any) -> None:
-    """Stop the running statistics of Gymnasium's and SB3's wrappers. Those of observations must come from training."""
-    if any(name in vars(layer) for name in _STATISTICS):
-        layer.training = layer.update_running_mean = False
-    if "obs_rms" in vars(layer) and vars(layer).get("norm_obs", True) and _is_new(layer.obs_rms):
+def require_scaling_of_training(model: Any, layers: list[Any]) -> None:
+    """Refuse wrappers that show a model its inputs on another scale than its training did."""
+    if any(map(_has_new_observation_statistics, layers)):
         raise MisfitError(
             "the normalizing wrapper was newly made, so it lacks the statistics of the training. Load "
             "those statistics, as with VecNormalize.load, or set the wrapper's obs_rms"
         )
+    seen = getattr(model, "_last_obs", None)
+    if any(vars(layer).get("norm_obs") for layer in layers):
+        require_scaled_once(model)
+        if is_raw(seen):
+            raise MisfitError("the model was trained on raw observations; leave out VecNormalize")
+    if may_lack_its_vec_normalize(model) and not _has_vec_normalize(layers):
+        raise MisfitError(
+            f"the model may have been trained under a VecNormalize, and these wrappers have none. {_GIVE_ITS_SCALING}"
+        )
+    was_scaled = seen is not None and not is_raw(seen) and not attached_scaler(model)
+    if was_scaled and all(map(_passes_observations_on, layers)):
+        raise MisfitError(
+            f"the model was trained on scaled observations, and would now get raw ones. {_GIVE_ITS_SCALING}"
+        )
+
+
+def _has_vec_normalize(layers: list[Any]) -> bool:
+    return any("norm_obs" in vars(layer) for layer in layers)
+
+
+def _passes_observations_on(layer: Any) -> bool:
+    return type(layer).__name__ in _PLAIN_WRAPPERS or vars(layer).get("norm_obs") is False
+
+
+def _has_new_observation_statistics(layer: Any) -> bool:
+    return "obs_rms" in vars(layer) and vars(layer).get("norm_obs", True) and _is_new(layer.obs_rms)
 
 
 def _has_new_reward_statistics(layer: Any) -> bool:
@@ -132,11 +148,3 @@ def _has_new_reward_statistics(layer: Any) -> bool:
 def _is_new(statistics: Any) -> bool:
     by_key = statistics.values() if isinstance(statistics, dict) else [statistics]
     return any(one.count < 1 for one in by_key)
-
-
-def _was_normalized(model: Any) -> bool:
-    """Under a ``VecNormalize``, SB3 keeps the last observation also as it was before. DQN and its kin always do."""
-    original = getattr(model, "_last_original_obs", None)
-    if not isinstance(original, np.ndarray) or is_raw(model._last_obs) or has_scaling_built_in(model):
-        return False
-    return is_raw(original) or not hasattr(model, "replay_buffer")

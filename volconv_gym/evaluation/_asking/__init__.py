@@ -26,8 +26,10 @@ from volconv_gym.evaluation._asking._policy import (
 )
 from volconv_gym.evaluation._asking._stored import (
     attached_scaler,
-    has_scaling_built_in,
+    is_from_train,
     is_raw,
+    layers_of,
+    may_lack_its_vec_normalize,
     require_scaled_once,
 )
 from volconv_gym.evaluation._asking._stretches import stretches

@@ -11,9 +11,9 @@ from volconv_gym.envs import ActionMask
 from volconv_gym.evaluation._asking._allocation import own_allocation
 from volconv_gym.evaluation._asking._asker import Asker
 from volconv_gym.evaluation._asking._columns import action_count, layout_read_by
-from volconv_gym.evaluation._asking._masks import mask_notes
+from volconv_gym.evaluation._asking._masks import require_the_envs_masks
 from volconv_gym.evaluation._asking._policy import Policy, PolicyLike
-from volconv_gym.evaluation._asking._stored import normalization_notes
+from volconv_gym.evaluation._asking._stored import require_known_scaling
 from volconv_gym.exact import Chain
 from volconv_gym.scenario import Scenario, crews, mean_hours
 
@@ -22,13 +22,19 @@ class CheckedPolicy(Asker):
     """An ``Asker`` that knows what to show its policy: an ``Adapter`` for a scenario, or a ``ModelAdapter``.
 
     Attributes:
-        notes: Warnings that the policy may have been trained on something else.
+        notes: Why the policy's cost may be misread.
         hour_column: Where an observation has the hour, if the policy reads it.
     """
 
-    notes: list[str]
     hour_column: int | None = None
     _mask: Callable[[Array], Array] | None
+
+    def __init__(self, policy: PolicyLike, action_count: int, deterministic: bool, columns: str) -> None:
+        super().__init__(policy, action_count, deterministic, columns)
+        self.notes: list[str] = []
+        if self.caller.takes_masks:
+            require_the_envs_masks(policy)
+        require_known_scaling(policy)
 
     def observations(self, chain: Chain, states: Array, decisions: Array) -> Array:
         """What the policy is shown in each of the states, when its decision is asked. Any hour is 0."""
@@ -78,9 +84,6 @@ class Adapter(CheckedPolicy):
         self._mask = ActionMask(scenario) if self.layout.crews and self.caller.takes_masks else None
         self.allocates = self.action_count != self.layout.actions
         self.allocation = own_allocation(policy, scenario)
-        self.notes = normalization_notes(policy)
-        if self.caller.takes_masks:
-            self.notes += mask_notes(policy, scenario)
 
     @property
     def has_own_allocation(self) -> bool:

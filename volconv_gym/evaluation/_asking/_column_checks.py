@@ -11,7 +11,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import observation_space, upgraded_space
-from volconv_gym.evaluation._asking._stored import attached_scaler, is_from_sb3
+from volconv_gym.evaluation._asking._stored import are_counts, attached_scaler, is_from_sb3
 from volconv_gym.scenario import Scenario
 
 _UNBOUNDED = 1e30
@@ -21,8 +21,7 @@ def first_fault(model: Any, layout: ObservationLayout, scenario: Scenario) -> st
     """A clause that says why a model of the layout's width does not read that layout, or ``None``."""
     found = _Evidence(model, layout, scenario)
     return (
-        _scaler_has_statistics(found)
-        or _inputs_were_counts(found)
+        _inputs_were_counts(found)
         or _bounds_are_those_of_counts(found)
         or _is_one_frame(found)
         or _head_counts_fit(found)
@@ -72,19 +71,9 @@ class _Evidence:
         return f"its columns, with the caps [{bounds}], are another env's and not {self.layout}"
 
 
-def _are_counts(values: Array) -> bool:
-    return bool(((values >= 0) & (values == np.round(values))).all())
-
-
-def _scaler_has_statistics(found: _Evidence) -> str | None:
-    if found.scaler and found.model.num_timesteps and found.scaler.obs_rms.count < 1:
-        return "it is attached to a new VecNormalize, which lacks the statistics of its training"
-    return None
-
-
 def _inputs_were_counts(found: _Evidence) -> str | None:
     # The last of these columns may be another env's hour, which a later check names.
-    if found.scaler or _are_counts(found.inputs[:, : found.layout.counts - 1]):
+    if found.scaler or are_counts(found.inputs[:, : found.layout.counts - 1]):
         return None
     return "the last observation that it saw does not hold whole counts, so its inputs were normalized or rescaled"
 
@@ -97,7 +86,7 @@ def _bounds_are_those_of_counts(found: _Evidence) -> str | None:
         return None
     has_odd_common_bound = found.has_one_bound and high[0] < _UNBOUNDED and (high != found.ours).any()
     may_be_rescaled = has_odd_common_bound and not len(found.inputs)
-    if may_be_rescaled or low[: layout.tasks + 1].any() or not _are_counts(high[: layout.counts - 1]):
+    if may_be_rescaled or low[: layout.tasks + 1].any() or not are_counts(high[: layout.counts - 1]):
         return f"its space, from {low.min():g} to {high.max():g}, is not one of raw counts"
     return None
 
@@ -116,7 +105,7 @@ def _is_one_frame(found: _Evidence) -> str | None:
 def _head_counts_fit(found: _Evidence) -> str | None:
     """They are whole and within their bounds, a batch is smaller than the site, and the crews add up."""
     layout, rows, high = found.layout, found.observations, found.high
-    fits: Any = _are_counts(rows[:, : layout.counts]) and (rows <= high).all()
+    fits: Any = are_counts(rows[:, : layout.counts]) and (rows <= high).all()
     if layout.crews:
         fits &= np.array_equal(rows[:, layout.volunteers], rows[:, layout.crew_columns].sum(axis=1))
     if not found.has_one_bound:
@@ -133,7 +122,7 @@ def _hour_fits(found: _Evidence) -> str | None:
         return None
     hours = found.observations[:, layout.counts]
     if len(hours):
-        return found.fault_unless(not _are_counts(hours) or (hours == found.high[layout.counts]).all())
+        return found.fault_unless(not are_counts(hours) or (hours == found.high[layout.counts]).all())
     return found.fault_unless(
         found.has_one_bound or found.has_our_bound(layout.counts) or found.has_our_bound(layout.batch)
     )
@@ -154,7 +143,7 @@ def _stock_fits(found: _Evidence) -> str | None:
     if not layout.stock:
         return None
     if found.has_one_bound or found.has_our_bound(-1):
-        return found.fault_unless(_are_counts(items))
-    is_no_hour = len(items) > 0 and _are_counts(items)
+        return found.fault_unless(are_counts(items))
+    is_no_hour = len(items) > 0 and are_counts(items)
     is_no_briefing = found.high[-1] != found.high[layout.volunteers]
     return found.fault_unless(is_no_hour and is_no_briefing and found.has_our_bound(layout.batch))

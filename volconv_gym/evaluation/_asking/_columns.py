@@ -6,7 +6,6 @@ from volconv_gym.engine import ObservationLayout
 from volconv_gym.envs import layout_of, observation_space, upgraded_space, variant_for
 from volconv_gym.evaluation._asking._column_checks import first_fault
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy
-from volconv_gym.evaluation._asking._stored import attached_scaler, require_scaled_once
 from volconv_gym.scenario import Scenario, has
 
 _IN_WRAPPERS = (
@@ -36,8 +35,6 @@ def layout_read_by(
     space = getattr(policy, "observation_space", None)
     if space is None:
         return shown._replace(outlook=shown.outlook and outlook)
-    if attached_scaler(policy):
-        require_scaled_once(policy)
     shape, faults = getattr(space, "shape", None), []
     for layout in _readable_layouts(shown):
         if shape == (layout.width,):

@@ -21,9 +21,9 @@ BATCH_DEPENDENT = (
     "does"
 )
 _SHARED_MEMORY = (
-    "The policy's answer about one row of a batch depends on the rows that it was shown before, but "
-    "predict returns no state. Each row is a separate run, so the cost is wrong unless each row has its "
-    "own memory. Return that memory as the state."
+    "the policy's answer about one row of a batch depends on the rows that it was shown before, but "
+    "predict returns no state. Each row is a separate run, and needs a memory of its own. Return that memory as "
+    "the state"
 )
 
 
@@ -96,23 +96,22 @@ class ReplayCheck:
         order = np.random.default_rng(0).permutation(len(rows))
         return not np.array_equal(self._asker.answers(rows[order]), answers[order])
 
-    def notes_on_predict(self) -> list[str]:
-        """A note if ``predict`` seems to share one memory among its rows. Random answers do no harm, and get no
-        note.
+    def require_separate_runs(self) -> None:
+        """Refuse a ``predict`` that shares one memory among its rows. Random answers do no harm, and pass.
 
         Call this after the runs, since asking again disturbs any memory.
         """
         asker = self._asker
         if asker.caller.is_function or asker.has_independent_rows:
-            return []
+            return
         if asker.memory is not None:
             self._require_independent_runs()
-            return []
+            return
         suspects, asked = 0, []
         for rows, _ in self._kept:
             _, answers, again = (asker.answers(rows.copy()) for _ in range(3))
             if not np.array_equal(answers, again):
-                return []
+                return
             if depends_on_order(self._asking(rows), again):
                 suspects += 1
             asked.append((rows, again))
@@ -126,7 +125,8 @@ class ReplayCheck:
                 raise
             except (IndexError, RuntimeError, ValueError):  # it takes only one number of rows
                 pass
-        return [_SHARED_MEMORY] if suspects > 1 else []
+        if suspects > 1:
+            raise PolicyError(_SHARED_MEMORY)
 
     def repeats_itself(self) -> bool:
         """Whether a replay of the first steps gives the same answers."""

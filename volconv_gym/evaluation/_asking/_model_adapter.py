@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._asking._adapter import CheckedPolicy
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy, PolicyLike
-from volconv_gym.evaluation._asking._stored import is_raw, normalization_notes, require_scaled_once
+from volconv_gym.evaluation._asking._stored import are_counts, is_raw
 from volconv_gym.exact import Chain
 from volconv_gym.models import ModelColumns, columns_of, model_space
 
@@ -23,9 +24,7 @@ class ModelAdapter(CheckedPolicy):
         self._chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
         if isinstance(policy, Policy):
             _require_same_columns(policy, columns)
-        if self.scaler is not None:
-            require_scaled_once(policy)
-        self.notes = normalization_notes(policy) + self._notes_on_spaces(policy, columns)
+        self.notes += self._notes_on_spaces(policy, columns)
 
     def observations(self, chain: Chain, states: Array, decisions: Array) -> Array:
         return np.column_stack([chain.counts_in(states), decisions + 1]).astype(np.float32)
@@ -54,10 +53,22 @@ class ModelAdapter(CheckedPolicy):
             )
         if space == ours:
             return []
+        if not _differs_only_in_caps(space, ours):
+            raise MisfitError(
+                f"the policy was trained on {space}, and the model shows the raw counts {columns} in {ours}. "
+                f"{_TRAIN_ONE}"
+            )
         return [
-            f"The policy was trained on {space}, and the model shows {columns} in {ours}. Its cost is right only if "
-            "its columns had the same meaning, and were not scaled."
+            f"The policy was trained with the caps {space.high[:-1].tolist()}. This is its cost on a model with other "
+            f"caps, where it is shown {columns}."
         ]
+
+
+def _differs_only_in_caps(space: Any, ours: Box) -> bool:
+    """The last bound is the number of decisions, and is no cap. One bound for all columns comes from rescaling."""
+    if not isinstance(space, Box) or space.low.any() or not are_counts(space.high):
+        return False
+    return bool(space.high[-1] == ours.high[-1] and (space.high != space.high[0]).any())
 
 
 def _require_same_columns(policy: Policy, columns: ModelColumns) -> None:

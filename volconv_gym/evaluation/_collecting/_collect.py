@@ -219,11 +219,8 @@ class _Collector:
             raise MisfitError(_UNKNOWN_PROBABILITIES)
         if not (self._adapter.has_independent_rows or self._replay_check.repeats_itself()):
             raise MisfitError(_UNKNOWN_PROBABILITIES)
-        return [
-            *self._adapter.notes,
-            *self._adapter.notes_after_runs(),
-            *self._replay_check.notes_on_predict(),
-        ]
+        self._replay_check.require_separate_runs()
+        return [*self._adapter.notes, *self._adapter.notes_after_runs()]
 
     def by_episode(self) -> dict[str, Array]:
         """The fields of a ``Dataset`` that the steps decide."""
