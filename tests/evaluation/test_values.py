@@ -110,7 +110,7 @@ def test_a_front_that_an_episode_can_beat_gets_a_note():
     env = gym.make(IDS[0], scenario=small(1)).unwrapped
     with pytest.warns(vc.ResultWarning, match=r"leaves out 36.8% .* max_episode_steps=6_905"):
         env.pareto_front(0.999)
-    with pytest.warns(vc.ResultWarning, match="only right to about 10.0%"):
+    with pytest.raises(ValueError, match=r"right to about 10.0%.*raise gamma"):
         env.pareto_front(1e-6)
 
 

@@ -188,13 +188,16 @@ def test_an_agent_is_trained_exported_and_trained_further(tmp_path):
 
 
 def test_an_agent_from_other_observations_is_refused_or_gets_a_note():
-    def with_line_of(cap):
+    def with_line_of(cap, decisions=("door", "round")):
         model = Model({"line": cap, "crew": 3})
-        model.decision("door", 1, [Option("a"), Option("b"), Option("c")])
+        for name in decisions:
+            model.decision(name, 1, [Option("a"), Option("b"), Option("c")])
         return gym.make(MODEL_ID, model=model)
 
-    with pytest.warns(vc.ResultWarning, match="only if its columns had the same meaning"):
+    with pytest.warns(vc.ResultWarning, match="on a model with other caps"):
         vc.evaluate(PPO("MlpPolicy", with_line_of(9), seed=0), small_model(), discount_rate=1)
+    with pytest.raises(ValueError, match="the model shows the raw counts"):
+        vc.evaluate(PPO("MlpPolicy", with_line_of(9, ["door"])), small_model())
     with pytest.raises(ValueError, match="has 2 actions"):
         vc.evaluate(PPO("MlpPolicy", gym.make(MODEL_ID)), small_model())
     scaled = gym.wrappers.NormalizeObservation(gym.make(MODEL_ID, model=small_model()))
@@ -202,9 +205,8 @@ def test_an_agent_from_other_observations_is_refused_or_gets_a_note():
     with pytest.raises(ValueError, match="its inputs were scaled"):
         vc.evaluate(agent, small_model())
     agent.set_env(scaled)
-    with pytest.warns(vc.ResultWarning) as notes:
-        vc.evaluate(agent, small_model(), discount_rate=1)
-    assert "Nothing shows whether" in str(notes[0].message)
+    with pytest.raises(ValueError, match="normalized or rescaled"):
+        vc.evaluate(agent, small_model())
 
 
 def test_maskable_ppo_is_scored_with_the_masks():

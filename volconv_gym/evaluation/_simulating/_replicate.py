@@ -157,7 +157,7 @@ class Experiment:
         if runs is not None:
             adapter.notes += adapter.notes_after_runs()
             if replay_check:
-                adapter.notes += replay_check.notes_on_predict()
+                replay_check.require_separate_runs()
             return runs
         parts = []
         for done in range(len(seeds)):

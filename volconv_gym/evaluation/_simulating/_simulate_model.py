@@ -134,7 +134,8 @@ class _ModelRuns:
     def notes(self) -> list[str]:
         """Call this after the last step."""
         self._require_fixed_answers(is_last=True)
-        return [*self._adapter.notes, *self._replay_check.notes_on_predict()]
+        self._replay_check.require_separate_runs()
+        return self._adapter.notes
 
     def _require_fixed_answers(self, is_last: bool) -> None:
         if self._replay_check.function_changes_its_answers(is_last):
