@@ -1,10 +1,11 @@
 """Programs written against a release keep working, and what users stored with it still opens."""
 
 import csv
+import importlib
 import json
 import re
 import shutil
-import warnings
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -185,16 +186,23 @@ def assert_keeps_columns(today, release):
 
 
 @for_each("entry/results.json")
-def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path):
+def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path, monkeypatch):
     released, folder = stored(release, "results.json"), shutil.copytree(release, tmp_path / "entry")
     loaded = json.loads(json.dumps(suite.load(release).to_dict()))
     assert_holds(
         loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")}
     )
     (folder / "runs/light-1.json").unlink()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", vc.ResultWarning)  # that runs were reused
-        suite.run(learn, **ENTRY, out=folder)
+    learner = learn
+    if "sources" in released:  # the earliest runs did not store theirs
+        with pytest.raises(ValueError, match="its source has changed"):
+            suite.run(learn, **ENTRY, out=folder)
+        (tmp_path / "stored.py").write_text(released["sources"][0].partition("\n")[2])
+        monkeypatch.syspath_prepend(tmp_path)
+        monkeypatch.delitem(sys.modules, "stored", raising=False)
+        learner = importlib.import_module("stored").learn
+    with pytest.warns(vc.ResultWarning, match="3 of 4 runs were reused"):
+        suite.run(learner, **ENTRY, out=folder)
     for new, old in zip(stored(folder, "results.json")["runs"], released["runs"], strict=True):
         if (old["preset"], old["seed"]) == ("light", 1):  # made again, with today's streams
             old = {key: old[key] for key in ("preset", "seed", "cost", "score", "steps_used")}

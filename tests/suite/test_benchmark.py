@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import warnings
+from argparse import Namespace
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -253,6 +254,87 @@ def test_a_bug_keeps_the_finished_runs_and_a_second_call_resumes():
             suite.run(learn, **SMALL | other, out="out")
 
 
+ONE_RUN = {"steps": 1, "seeds": [0], "presets": ["light"], "out": "out"}
+
+
+@pytest.mark.parametrize(("edited", "named"), [("mine.py", "its source"), ("my_limits.py", "my_limits.py")])
+def test_the_command_never_reports_the_runs_of_a_learner_that_was_edited(edited, named, monkeypatch):
+    monkeypatch.delitem(sys.modules, "my_limits", raising=False)
+    Path("my_limits.py").write_text("LIMIT = 2")
+    Path("mine.py").write_text(
+        "def learn(task):\n    from my_limits import LIMIT\n    return lambda obs: obs[2] < LIMIT + 1"
+    )
+    flags = ["suite", "mine.py:learn", "--presets", "light", "--seeds", "1", "--jobs", "1"]
+    folder, original = Path("volconv-results/mine"), Path(edited).read_text()
+    assert CliRunner().invoke(app, flags).exit_code == 0
+    Path(edited).write_text(original + "1")
+    refusal = CliRunner().invoke(app, [*flags, "--out", folder])
+    assert (refusal.exit_code, f"{named} has changed" in " ".join(refusal.stderr.split())) == (2, True)
+    for file in folder.glob("*.*"):  # as if the first command had been stopped
+        file.unlink()
+    assert "figure.png in volconv-results/mine-2\n" in CliRunner().invoke(app, flags).stderr
+    Path(edited).write_text(original)
+    assert "1 of 1 runs were reused" in CliRunner().invoke(app, flags).stdout
+
+
+def by_closure(limit):
+    return lambda task: baselines.Threshold(task.scenario, limit)
+
+
+def by_default(limit):
+    return lambda task, limit=limit: baselines.Threshold(task.scenario, limit)
+
+
+def by_partial(limit):
+    return partial(by_default(0), limit=limit)
+
+
+class ByAttribute:
+    def __init__(self, limit):
+        self.limit = limit
+
+    def __call__(self, task):
+        return baselines.Threshold(task.scenario, self.limit)
+
+
+def at_a_prompt(limit):
+    return eval(f"lambda task: lambda obs: obs[2] < {limit}", {})
+
+
+def by_another_cell(limit):
+    return eval("lambda task: lambda obs: obs[2] < LIMIT", {"LIMIT": limit})
+
+
+def by_dict(limit):
+    config = {"limit": limit}
+    return lambda task: baselines.Threshold(task.scenario, **config)
+
+
+def by_flag(limit):
+    flags = Namespace(limit=limit, started=time.time())
+    return lambda task: baselines.Threshold(task.scenario, flags.limit)
+
+
+@pytest.mark.parametrize(
+    "make", [by_closure, by_default, by_partial, ByAttribute, at_a_prompt, by_another_cell, by_dict, by_flag]
+)
+def test_a_learner_with_the_same_file_and_another_setting_is_refused(make):
+    suite.run(make(2), **ONE_RUN, name="mine")
+    with pytest.raises(ValueError, match="run of another learner"):
+        suite.run(make(3), **ONE_RUN, name="mine")
+    with pytest.warns(vc.ResultWarning, match="1 of 1 runs were reused"):
+        suite.run(make(2), **ONE_RUN, name="mine")
+
+
+def test_a_loop_over_seeds_is_no_change_to_the_learner():
+    names = {}
+    learner = eval("lambda task: lambda obs: obs[2] < 2 + task.seed", names)
+    for seed in range(2):
+        names["seed"] = seed
+        suite.run(learner, **ONE_RUN | {"seeds": [seed]})
+    assert suite.load("out").seeds == (0, 1)
+
+
 def test_the_summary_keeps_what_the_folder_holds():
     first = suite.run(learn, **SMALL, out="out")
     added = suite.run(learn, 500, [5], ["light"], "out")
@@ -311,10 +393,6 @@ def test_the_command_runs_on_two_cores_and_names_a_bugs_line():
     assert Path("out/figure.png").exists()
     failed = CliRunner().invoke(app, [*flags, "study1,light"])
     assert (failed.exit_code, "mine.py, line 2: KeyError" in failed.stderr) == (2, True)
-    Path("mine.py").write_text("def learn(task):\n    return lambda obs: obs[2] < 2")
-    mended = json.loads(CliRunner().invoke(app, [*flags, "study1,light"]).stdout)
-    assert [run["cost"] for run in mended["runs"]] == pytest.approx([11.82998539] * 2 + [3.06943123] * 2)
-    assert ("2 of 4 runs were reused" in mended["notes"][0], len(mended["sources"])) == (True, 2)
 
 
 @pytest.mark.slow

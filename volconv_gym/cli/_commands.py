@@ -58,7 +58,7 @@ def run_compare(
 
 def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Output:
     stem = settings["name"].partition(".py:")[0]
-    with destination(out, stem, suits=partial(can_resume, **settings)) as folder:
+    with destination(out, stem, suits=partial(can_resume, learn=learn, **settings)) as folder:
         say(f"Finished runs are kept in {folder}. If this stops, the same command resumes.")
         results = suite.run(learn, out=folder, jobs=jobs, **settings)
         held = suite.load(folder)

@@ -74,7 +74,7 @@ Statistics = Annotated[
     list[str] | None,
     typer.Option(
         metavar="FILE",
-        help="Saved VecNormalize statistics, once for each .zip and in the same order. Loading them "
+        help="Saved VecNormalize statistics (.pkl), once for each .zip and in the same order. Loading them "
         "executes code from the file.",
     ),
 ]

@@ -148,16 +148,16 @@ class PortableFunction:
         if not callable(load_name(text)):
             raise InputError(f"{text} is no function")
         file, _, self.__name__ = text.rpartition(":")
-        self._file = user_path(file).resolve()
-        self.__source__ = importlib.util.decode_source(self._file.read_bytes())
+        self.__file__ = user_path(file).resolve()
+        self.__source__ = importlib.util.decode_source(self.__file__.read_bytes())
 
     def __call__(self, *arguments: Any) -> Any:
-        file, source = str(self._file), self.__source__
-        module = sys.modules.get(key := f"volconv_user_{self._file.stem}")
+        file, source = str(self.__file__), self.__source__
+        module = sys.modules.get(key := f"volconv_user_{self.__file__.stem}")
         if getattr(module, "__file__", None) != file or getattr(module, "__source__", source) != source:
             module = sys.modules[key] = types.ModuleType(key)
             vars(module).update(__file__=file, __source__=source)
-            sys.path.insert(0, str(self._file.parent))
+            sys.path.insert(0, str(self.__file__.parent))
             exec(compile(source, file, "exec"), vars(module))
         return getattr(module, self.__name__)(*arguments)
 

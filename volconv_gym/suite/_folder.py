@@ -11,6 +11,7 @@ from volconv_gym._display import document
 from volconv_gym._support import InputError
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym.suite._protocol import PRESETS, VERSION
+from volconv_gym.suite._provenance import Provenance
 from volconv_gym.suite._results import FILES, Results, Run, read_document
 
 _KIND = "benchmark-run"
@@ -29,10 +30,11 @@ class RunSettings(NamedTuple):
 
 
 class FinishedRun(NamedTuple):
-    """A run, with the learner's source and the packages' versions at the time."""
+    """A run, with the learner's source and checksums and the packages' versions at the time."""
 
     run: Run
     source: str
+    checksums: dict[str, int]
     versions: dict[str, str]
 
 
@@ -43,8 +45,8 @@ def timestamp(seconds: float) -> str:
 class RunFolder:
     """The finished runs. They are kept in memory and, if a ``place`` is given, in one file each."""
 
-    def __init__(self, place: Path | None, settings: RunSettings) -> None:
-        self._place, self._settings = place, settings
+    def __init__(self, place: Path | None, settings: RunSettings, provenance: Provenance) -> None:
+        self._place, self._settings, self._provenance = place, settings, provenance
         self.finished: dict[Key, FinishedRun] = {}
         if place is not None:
             for path in sorted(place.glob("runs/*.json")):
@@ -62,17 +64,24 @@ class RunFolder:
                     f"{self._place} holds runs with {key}={data[key]!r}, which do not mix with {key}={value!r}. "
                     "Choose another folder."
                 )
+        source, checksums = data.get("source", ""), data.get("checksums", {})
+        if change := self._provenance.change_since(source, checksums):
+            raise InputError(
+                f"{path} is the run of another learner: {change} has changed since. Choose another folder, or "
+                "undo the change. That file holds the source that it was run with."
+            )
         run = Run.from_dict(data["run"])
         run = replace(run, finished=run.finished or timestamp(path.stat().st_mtime))
-        self.finished[run.preset, run.seed] = FinishedRun(run, data.get("source", ""), data["versions"])
+        self.finished[run.preset, run.seed] = FinishedRun(run, source, checksums, data["versions"])
 
     def keep(self, finished: FinishedRun) -> None:
         run = finished.run
         self.finished[run.preset, run.seed] = finished
         if self._place is not None:
             data = document(_KIND, **self._settings._asdict(), run=run.to_dict(), source=finished.source)
+            data |= {"checksums": finished.checksums, "versions": finished.versions}
             path = self._place / "runs" / f"{run.preset}-{run.seed}.json"
-            write_atomically(path, json.dumps(data | {"versions": finished.versions}) + "\n")
+            write_atomically(path, json.dumps(data) + "\n")
 
     def results(self, keys: Iterable[Key]) -> Results:
         chosen, settings = {key: self.finished[key] for key in keys}, self._settings
@@ -98,12 +107,11 @@ class RunFolder:
             self.results(keys).save(self._place, overwrite=True)
 
     def _notes(self, runs: tuple[Run, ...]) -> tuple[str, ...]:
-        """A note on reused runs. It cannot say whether the learner changed, since no checksum sees all that it uses."""
         times = sorted(run.finished for run in runs if (run.preset, run.seed) in self._reused)
         if not times:
             return ()
         when = times[0] if times[0] == times[-1] else f"{times[0]} to {times[-1]}"
         return (
             f"{len(times)} of {len(runs)} runs were reused, from {when}. "
-            "If the learner or its settings have changed since, use a new folder.",
+            "They were made with the packages and data files of that time.",
         )

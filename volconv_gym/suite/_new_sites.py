@@ -117,7 +117,7 @@ class _PolicySetup:
                 gaps.append(by_batch)
                 advance(len(gaps))
         return replace(
-            SiteScore.of(self.name, np.array(gaps), site_set.seed),
+            SiteScore.of(self.name, np.array(gaps), site_set.seed, notes=()),
             shift=site_set.shift,
             own_sites=site_set.own,
             totals=self.env_arguments["totals"],

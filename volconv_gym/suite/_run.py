@@ -28,7 +28,7 @@ from volconv_gym.evaluation import DivergedError, PolicyError, PolicyLike
 from volconv_gym.scenario import watching
 from volconv_gym.suite._folder import FinishedRun, Key, RunFolder, RunSettings, timestamp
 from volconv_gym.suite._protocol import DIVISIONS, PRESETS, SEEDS, reference, score_policy
-from volconv_gym.suite._provenance import loaded_versions, name_of, source_of
+from volconv_gym.suite._provenance import Provenance, loaded_versions, name_of
 from volconv_gym.suite._results import FILES, Results, Run
 from volconv_gym.suite._task import Task
 
@@ -62,7 +62,7 @@ def run(
         presets: The presets to train on. An entry uses all of ``PRESETS``.
         out: A folder in which each run is saved as it finishes, and at the end the results of all its runs. A second
             call resumes there, and may add seeds or presets. That call is refused while another call is using the
-            folder, or if the name, the steps, ``deterministic`` or the division differ.
+            folder, if the learner has changed, or if the name, the steps, ``deterministic`` or the division differ.
         name: The learner's label; by default the function's name, with any arguments of a ``partial``.
         deterministic: As in ``evaluate``.
         jobs: How many runs at a time, each in a process of its own; −1 is one for each core, or for each worker
@@ -81,9 +81,10 @@ def run(
     check_choice("division", division, DIVISIONS)
     settings = RunSettings(name or name_of(learn), steps, bool(deterministic), division)
     keys, place = list(product(presets, seeds)), None if out is None else user_path(out)
-    perform = partial(_perform, learn, source_of(learn), settings, job_count(jobs) == 1, progress)
+    provenance = Provenance(learn)
+    perform = partial(_perform, learn, provenance, settings, job_count(jobs) == 1, progress)
     with nullcontext() if place is None else claimed(place / FILES[0]):
-        folder = RunFolder(place, settings)
+        folder = RunFolder(place, settings, provenance)
         work = [partial(perform, key) for key in keys if key not in folder.finished]
         with tracked(f"Suite, {settings.name}", len(keys), "runs", progress) as advance:
             advance(done := len(keys) - len(work))
@@ -103,18 +104,26 @@ def run(
     return results
 
 
-def can_resume(place: Path, seeds: Iterable[int], presets: Iterable[str], **settings: Any) -> bool:
+def can_resume(
+    place: Path, learn: Learn, seeds: Iterable[int], presets: Iterable[str], **settings: Any
+) -> bool:
     """Whether a folder is empty, or holds only a stopped call of ``run`` with these arguments."""
     if not all(path.name == "runs" for path in place.glob("[!.]*")):
         return False
     try:
-        return set(RunFolder(place, RunSettings(**settings)).finished) <= set(product(presets, seeds))
+        folder = RunFolder(place, RunSettings(**settings), Provenance(learn))
     except InputError:
         return False
+    return set(folder.finished) <= set(product(presets, seeds))
 
 
 def _perform(
-    learn: Learn, source: str, settings: RunSettings, is_only_job: bool, progress: bool | None, key: Key
+    learn: Learn,
+    provenance: Provenance,
+    settings: RunSettings,
+    is_only_job: bool,
+    progress: bool | None,
+    key: Key,
 ) -> FinishedRun:
     task, best = Task(*key, settings.steps), reference(key[0])
     budget, seconds = task._budget, None
@@ -155,7 +164,9 @@ def _perform(
         envs=tuple(task._calls),
         finished=timestamp(time.time()),
     )
-    return FinishedRun(run, source, loaded_versions() | document("")["versions"])
+    return FinishedRun(
+        run, provenance.source, provenance.checksums(), loaded_versions() | document("")["versions"]
+    )
 
 
 def _score(

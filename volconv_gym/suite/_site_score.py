@@ -70,10 +70,10 @@ class SiteScore(Saved):
     FILES = ("results.json", "results.csv", "figure.png")
 
     @classmethod
-    def of(cls, name: str, gaps: Array, seed: int | None) -> Self:
+    def of(cls, name: str, gaps: Array, seed: int | None, notes: tuple[str, ...]) -> Self:
         """A score from the gap of each site (rows) and batch (columns)."""
         spans = np.add.reduceat(gaps, _SPAN_STARTS, axis=1) / (SPAN_ENDS - _SPAN_STARTS)
-        return cls(name, spans.round(6), seed)
+        return cls(name, spans.round(6), seed, notes)
 
     @property
     def gaps(self) -> Array:

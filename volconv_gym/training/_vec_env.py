@@ -108,7 +108,7 @@ class NativeVecEnv(VecEnv):
                     info[key] = value
         self._returns += rewards
         self._lengths += 1
-        for index in np.flatnonzero(done):
+        for index in np.flatnonzero(done).tolist():
             self.reset_infos[index] = _info_of(index, batched)
             infos[index]["terminal_observation"] = batched["final_obs"][index]
             infos[index]["episode"] = {
