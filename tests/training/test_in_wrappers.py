@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import closing
 from functools import partial
 from types import SimpleNamespace
 
@@ -24,7 +25,7 @@ from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from sb3_models import saved, young
 from scipy import stats
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -216,7 +217,9 @@ def test_a_wrapper_that_keeps_the_space_is_found_in_the_models_env():
         vc.evaluate(saved(young(scaled), env=scaled), "study1")
     with pytest.raises(ValueError, match="would now get raw ones"):
         training.load("model.zip", env)
-    assert training.load("model.zip", scaled).num_timesteps == 128
+    with closing(SubprocVecEnv([lambda: scaled])) as in_a_process:
+        for envs in (scaled, in_a_process):
+            assert training.load("model.zip", envs).num_timesteps == 128
 
 
 def test_our_own_agent_needs_no_note_and_is_never_scaled_twice():

@@ -43,6 +43,8 @@ def layers_of(env: Any) -> Iterator[Any]:
     while isinstance(env, gym.Wrapper) or "venv" in vars(env):
         yield env
         env = env.env if isinstance(env, gym.Wrapper) else env.venv
+    if "remotes" in vars(env):  # a SubprocVecEnv stands for the wrappers that it hides
+        yield env
     for single in vars(env).get("envs", ()):
         yield from layers_of(single)
 
