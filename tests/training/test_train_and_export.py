@@ -161,7 +161,9 @@ def test_a_dqn_that_only_explores_is_a_coin():
     )
 
 
-@pytest.mark.parametrize(("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge")])
+@pytest.mark.parametrize(
+    ("env_id", "scenario"), [(IDS[0], "study1"), (IDS[2], "surge"), (ASSIGN_ID, "warehouse")]
+)
 def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
     ours = training.make_vec_env(scenario, 3, max_episode_steps=20)
     theirs = DummyVecEnv([lambda: Monitor(gym.make(env_id, max_episode_steps=20))] * 3)
@@ -170,6 +172,7 @@ def test_the_adapter_equals_dummy_vec_env(env_id, scenario):
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     cut_short = set()
     for actions in np.random.default_rng(0).integers(0, 2, (200, 3)):
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
         found, expected = ours.step(actions), theirs.step(actions)
         for ours_info, their_info in zip(found[3], expected[3], strict=True):
             episodes = [info.pop("episode", {}) | {"t": 0} for info in (ours_info, their_info)]
@@ -271,3 +274,20 @@ def test_what_cannot_be_exported_or_scored_is_refused(tmp_path):
         vc.evaluate(PPO("MlpPolicy", gym.make(IDS[3], allocate=True)), "surge")
     with pytest.raises(ValueError, match="reads 4 columns"):
         vc.evaluate(unusual, "three_tasks")
+
+
+def test_what_is_no_sb3_model_is_not_exported(tmp_path):
+    model = vc.models.Model.from_scenario(small())
+    for policy in (baselines.solve(model).policy, baselines.admit_all(small()), lambda row: 1):
+        with pytest.raises(ValueError, match=r"whole model of Stable-Baselines3.*no weights"):
+            training.export(policy, model, tmp_path / "agent.npz")
+
+
+def test_an_agent_for_a_model_is_refused_without_its_vec_normalize():
+    model = vc.models.Model.from_scenario(small())
+    envs = training.make_vec_env(model, 2)
+    agent = A2C("MlpPolicy", VecNormalize(envs), seed=0).learn(20)
+    for env, message in ((envs, "without env="), (VecNormalize(envs), "lacks the statistics")):
+        agent.set_env(env)
+        with pytest.raises(ValueError, match=message):
+            vc.evaluate(agent, model)

@@ -3,10 +3,9 @@
 from typing import Any
 
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.envs import layout_of, observation_space, variant_for
+from volconv_gym.envs import layout_of, observation_space, upgraded_space, variant_for
 from volconv_gym.evaluation._asking._column_checks import first_fault
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy
-from volconv_gym.evaluation._asking._stored import attached_scaler, require_scaled_once
 from volconv_gym.scenario import Scenario, has
 
 _IN_WRAPPERS = (
@@ -36,8 +35,6 @@ def layout_read_by(
     space = getattr(policy, "observation_space", None)
     if space is None:
         return shown._replace(outlook=shown.outlook and outlook)
-    if attached_scaler(policy):
-        require_scaled_once(policy)
     shape, faults = getattr(space, "shape", None), []
     for layout in _readable_layouts(shown):
         if shape == (layout.width,):
@@ -83,7 +80,9 @@ def _require_readable(layout: ObservationLayout, shown: ObservationLayout, scena
 
 def _require_same_totals(space: Any, layout: ObservationLayout, scenario: Scenario) -> None:
     """Refuse a model that was trained with the other ``totals=``. Both have 26 columns, but their bounds differ."""
-    if space == observation_space(scenario, layout._replace(increments=not layout.increments)):
+    if upgraded_space(space) == observation_space(
+        scenario, layout._replace(increments=not layout.increments)
+    ):
         if layout.increments:
             raise MisfitError("the policy was trained with totals=True; score it with the same")
         raise MisfitError(
