@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import exact_scenarios
@@ -200,6 +201,8 @@ def test_values_that_the_equations_leave_open_are_not_given(fee):
     best = baselines.solve(model)
     assert best.cost == 0
     assert np.isnan(best.values).all()
+    with pytest.raises(ValueError, match="regret"):
+        vc.wrappers.RecordRegret(gym.make("VolunteerConvergenceModel-v0", model=model))
 
 
 def never_visited(spec, policy):

@@ -195,7 +195,7 @@ def test_a_trap_that_can_be_avoided_is_answered_for_the_start_and_has_no_regret(
     best = baselines.solve(machine())
     assert best.cost == pytest.approx(1 - 2 / 3)
     assert np.isnan(best.values).tolist() == [[False, True], [False, True]]
-    with pytest.raises(ValueError, match="infinite regret"):
+    with pytest.raises(ValueError, match="regret of one decision is infinite"):
         wrappers.RecordRegret(gym.make(MODEL_ID, model=machine()))
 
 

@@ -142,7 +142,7 @@ def test_the_stock_route_raises_before_it_takes_a_step(name, algorithm, n_envs):
     training.train(name, small(), steps=1).save("agent.zip")
     stock = algorithm.load("agent.zip", env=training.make_vec_env(small(), n_envs, max_episode_steps=2))
     before = weights(stock), stock.num_timesteps
-    with pytest.raises(ValueError, match=r"training\.load"):
+    with pytest.raises(KeyError, match=r"training\.load"):
         stock.learn(8)
     assert (weights(stock), stock.num_timesteps) == before
     assert training.load("agent.zip", small()).learn(8).num_timesteps >= 8

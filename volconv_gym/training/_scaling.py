@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from operator import getitem
 from typing import Any, Self
 
 import numpy as np
@@ -202,12 +203,12 @@ class LearnsScaled(BaseAlgorithm):
 
 
 def _refusal_to_learn() -> ActionNoise:
-    """Makes the stock ``learn`` of a loaded zip raise. It names only builtins, so the zip loads without this package.
+    """Makes the stock ``learn`` of a loaded zip raise. The zip holds no code of ours, so it loads anywhere.
 
     SB3 resets a model's action noise whenever it starts to learn, and has no other use for it with discrete actions.
     """
     noise = NormalActionNoise(np.zeros(1), np.zeros(1))
-    vars(noise)["reset"] = partial(exec, f"raise ValueError({_STOCK_LEARN!r})")
+    vars(noise)["reset"] = partial(getitem, {}, _STOCK_LEARN)  # a KeyError that shows the message
     return noise
 
 

@@ -14,7 +14,7 @@ from volconv_gym.baselines import solve
 from volconv_gym.evaluation import ActionCosts
 from volconv_gym.exact import Chain, ScenarioChain, is_solvable
 from volconv_gym.models import Model, is_same_model
-from volconv_gym.scenario import Scenario, Trait, consult, has, require
+from volconv_gym.scenario import Scenario, Trait, consult, has, require, with_stated_losses
 
 _NEEDS: tuple[Trait, ...] = ("exact", "steady")
 # The many envs of one training share a solve.
@@ -33,8 +33,8 @@ class Regrets:
         chain = Chain(problem) if isinstance(problem, Model) else ScenarioChain(problem)
         if np.isnan(values).any() and np.isnan(chain.flat(values)[chain.is_reachable]).any():
             raise InputError(
-                f"{problem.name!r} has states that no policy can leave, and that cost more for ever, so one decision "
-                "can have an infinite regret; score the final policy with evaluate"
+                f"{problem.name!r} has states that a run may never leave, so the regret of one decision is infinite or "
+                "not defined; score the final policy with evaluate"
             )
         self._action_costs = ActionCosts(chain, values)
         self.actions = self._action_costs.actions
@@ -49,7 +49,7 @@ def _regrets_of(scenario: Scenario) -> Regrets:
     require(
         scenario, *_NEEDS, by="RecordRegret", otherwise="score the final policy with evaluate or simulate"
     )
-    values = solve(scenario).values
+    values = solve(with_stated_losses(scenario)).values
     assert values is not None
     return Regrets(scenario, values)
 
