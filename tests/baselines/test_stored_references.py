@@ -15,17 +15,12 @@ from volconv_gym.scenario import BENCHMARK_PRESETS as PRESETS
 def test_the_shipped_references_are_current(preset):
     scenario, stored = vc.load_scenario(preset), suite.reference(preset)
     kind, cost = references.reference_cost(preset)
-    # A network's near ties may round either way on another processor, which moves a simulation by its noise.
-    assert (stored.kind, stored.cost) == (
-        kind,
-        pytest.approx(cost, rel=2e-3 if kind == "shipped PPO" else 2e-7),
-    )
+    assert (stored.kind, stored.cost) == (kind, pytest.approx(cost, rel=2e-7))
     family = {name: family for family, name in references.NAMES.items()}.get(stored.best_rule)
     best = stored_rule(scenario, family) if family else baselines.index_policy(scenario)
     costs = [suite.score_policy(policy, preset).cost for policy in (baselines.admit_all(scenario), best)]
     assert costs == pytest.approx([stored.naive, stored.best_rule_cost], rel=2e-7)
-    assert max(stored.cost, stored.best_rule_cost) < stored.naive
-    assert (stored.best_rule_cost < stored.cost) == (kind == "shipped PPO")
+    assert stored.cost < stored.best_rule_cost < stored.naive
 
 
 @pytest.mark.slow

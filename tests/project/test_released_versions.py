@@ -82,7 +82,9 @@ def test_public_names_arguments_and_flags(release, today):
     released = stored(release, "public.json")
     assert [name for name in released if name not in today] == []
     # A scenario takes any version, and has always set its own.
-    released["volconv_gym.Scenario"] = [entry for entry in released["volconv_gym.Scenario"] if entry[0] != "version"]
+    released["volconv_gym.Scenario"] = [
+        entry for entry in released["volconv_gym.Scenario"] if entry[0] != "version"
+    ]
     assert [name for name, old in released.items() if old and not accepts_every_call(today[name], old)] == []
 
 
@@ -173,7 +175,9 @@ def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_pa
     scenario = vc.load_scenario(released["scenario"])
     # The changelog's step for a scenario that loses customers for free.
     stated = [f"--set=tasks.{task.name}.lost_cost={task.lost_cost}" for task in scenario.tasks]
-    done = CliRunner().invoke(app, ["compare", str(release / "scenario.toml"), *stated, "--out", str(tmp_path)])
+    done = CliRunner().invoke(
+        app, ["compare", str(release / "scenario.toml"), *stated, "--out", str(tmp_path)]
+    )
     assert done.exit_code == 0, done.stderr
     today = stored(tmp_path, "results.json")
     rows = {row["policy"]: row for row in today["rows"]}

@@ -4,7 +4,7 @@ Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
-from volconv_gym.baselines._bound import LowerBound, index_policy, lower_bound
+from volconv_gym.baselines._bound import LowerBound, describe_bracket, index_policy
 from volconv_gym.baselines._budget import frontier, solve_within
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._cmu import cmu_allocation
@@ -18,7 +18,14 @@ from volconv_gym.baselines._search.line import best_limit, highest_limit, with_l
 from volconv_gym.baselines._search.per_period import tune_per_period
 from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
 from volconv_gym.baselines._search.tuner import Tuner, Tuning
-from volconv_gym.baselines._shipped import pretrained, shipped_agents, stored_reference, stored_rule
+from volconv_gym.baselines._shipped import (
+    lower_bound,
+    pretrained,
+    shipped_agents,
+    stored_bracket,
+    stored_reference,
+    stored_rule,
+)
 from volconv_gym.baselines._site_rules import EstimateThenSolve, SquareRootStaffing
 from volconv_gym.baselines._solve import Solution, solve
 from volconv_gym.baselines._threshold import Threshold, admit_all, reject_all, stability_rule

@@ -1,13 +1,14 @@
-"""A lower bound on the optimal cost with assigned volunteers, and the index policy that comes with it."""
+"""What a lower bound is; and the one for assigned volunteers, with the index policy that comes with it."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._assigning import AssignsByScore
+from volconv_gym.baselines._network import Network
 from volconv_gym.engine import INDEX, CompiledPolicy
 from volconv_gym.exact import enough_memory, is_solvable, relax
 from volconv_gym.scenario import (
@@ -16,6 +17,7 @@ from volconv_gym.scenario import (
     Trait,
     consult,
     load_scenario,
+    obstacles_to_a_bracket,
     require,
 )
 
@@ -52,13 +54,15 @@ class IndexPolicy(AssignsByScore):
 
 @dataclass(frozen=True, eq=False)
 class LowerBound:
-    """The result of ``lower_bound``.
+    """The result of ``lower_bound``, and the lower end of a ``training.bracket``.
 
     Attributes:
         cost: No policy costs less per hour.
-        slack: At most how much higher better prices could make ``cost``.
-        prices: What a task pays for a batch of 1, 2, … in the relaxation.
-        policy: The index policy at those prices.
+        slack: With assigned volunteers, at most how much higher better prices could make ``cost``; otherwise NaN.
+        prices: With assigned volunteers, what a task pays for a batch of 1, 2, … in the relaxation.
+        policy: The index policy at those prices, or the bracket's policy.
+        stderr: The standard error of a bracket's bound, which is a mean over sampled futures.
+        max_on_site: A bracket's bound is for the policies that never have more volunteers on site.
     """
 
     name: ClassVar[str] = "lower bound"
@@ -66,22 +70,34 @@ class LowerBound:
     cost: float
     slack: float
     prices: tuple[float, ...] = field(repr=False)
-    policy: IndexPolicy = field(repr=False)
+    policy: IndexPolicy | Network = field(repr=False)
     scenario: Scenario = field(repr=False)
+    stderr: float = 0.0
+    max_on_site: int | None = None
 
     @property
     def _problem(self) -> tuple[Scenario, float]:
         return self.scenario, 0.0
 
 
-def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> LowerBound:
-    """A proven lower bound on the optimal cost per hour of an exact assigned scenario, however large.
+def describe_bracket(lower: LowerBound, upper: float, upper_stderr: float) -> str:
+    """A bound, and the simulated cost of its policy, in words."""
+    return (
+        f"The optimal cost per hour of {lower.scenario.name} lies between {lower.cost:.5g} ± {lower.stderr:.2g} and "
+        f"{upper:.5g} ± {upper_stderr:.2g}. The first is a lower bound for policies with at most "
+        f"{lower.max_on_site} on site, and the second is the cost of the best policy found. After ± comes a standard "
+        "error."
+    )
 
-    Each task is solved alone, free to take any batch at a price, and the prices are chosen to make the bound
-    highest. It is the optimum for one task, loose for a few that compete for volunteers, and tight for many.
-    """
-    scenario = load_scenario(scenario)
-    otherwise = "use solve, which gives the optimum" if is_solvable(scenario) else "tune a rule by simulation"
+
+def relaxed_bound(scenario: Scenario, progress: bool | None) -> LowerBound:
+    """Each task is solved alone, free to take any batch at a price. The prices are chosen to make the bound highest."""
+    if is_solvable(scenario):
+        otherwise = "use solve, which gives the optimum"
+    elif not obstacles_to_a_bracket(scenario):
+        otherwise = "use training.bracket, which takes minutes, or tune a rule by simulation"
+    else:
+        otherwise = "tune a rule by simulation"
     needs: tuple[Trait, ...] = ("assigned", "exact", "volunteers", "no stock")
     require(scenario, *needs, by="lower_bound or index_policy", otherwise=otherwise)
     consult(scenario, "solved")
@@ -94,4 +110,4 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
 
 def index_policy(scenario: ScenarioLike, *, progress: bool | None = None) -> IndexPolicy:
     """Send each batch to the task that it saves most, by that task's own values at ``lower_bound``'s prices."""
-    return lower_bound(scenario, progress=progress).policy
+    return cast(IndexPolicy, relaxed_bound(load_scenario(scenario), progress).policy)

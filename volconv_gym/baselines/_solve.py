@@ -39,6 +39,7 @@ from volconv_gym.scenario import (
     ScenarioLike,
     consult,
     load_scenario,
+    obstacles_to_a_bracket,
     require,
     scenario_notes,
 )
@@ -163,7 +164,8 @@ def solve(
             snapshot(scenario), non_negative("discount_rate", discount_rate), method, progress
         )
     scenario = load_scenario(scenario)
-    require(scenario, "exact", by="solve", otherwise="tune a rule by simulation")
+    bracket_or = "" if obstacles_to_a_bracket(scenario) else "use training.bracket, or "
+    require(scenario, "exact", by="solve", otherwise=f"{bracket_or}tune a rule by simulation")
     discount_rate = checked_discount_rate(discount_rate, scenario)
     is_given = not isinstance(allocation, str)
     if not is_given:

@@ -312,7 +312,7 @@ def solve(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the optimal policy of an exact scenario."""
+    """Find the optimal policy of an exact scenario, or print the bracket on the optimum of study2."""
     with _running(as_json) as outputs:
         from volconv_gym.cli._commands import run_solve
         from volconv_gym.cli._inputs import scenario_from

@@ -21,6 +21,7 @@ from volconv_gym.comparison import (
     compare_presets,
     describe_policy,
     describe_solution,
+    describe_stored_bracket,
 )
 from volconv_gym.evaluation import evaluate, simulate
 from volconv_gym.exact import is_solvable
@@ -70,6 +71,9 @@ def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Outpu
 
 
 def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation: Any) -> Output:
+    is_plain = not discount_rate and (method, allocation) == ("auto", "priority")
+    if is_plain and (bracket := describe_stored_bracket(scenario)):
+        return Output(*bracket)
     solution = baselines.solve(scenario, discount_rate, method, allocation)
     data, parts = describe_solution(solution, method=method, allocation=allocation)
     return Output(

@@ -96,7 +96,7 @@ class Baselines(Tuner):
                 agent = pretrained(algorithm, preset)
                 is_changed = Scenario(**agent.metadata["scenario"]) != self.scenario
                 origin = "shipped for the preset" if is_changed else "shipped"
-                name = f"{algorithm.upper()}, {origin}"
+                name = f"{'trained on regret' if algorithm == 'regret' else algorithm.upper()}, {origin}"
                 try:
                     Adapter(agent, self.scenario)
                 except MisfitError as misfit:

@@ -13,9 +13,11 @@ from volconv_gym.baselines import (
     FAMILIES,
     LowerBound,
     Tuning,
+    lower_bound,
     require_priced_losses,
     require_priced_waits,
     solve,
+    stored_bracket,
 )
 from volconv_gym.comparison._baselines import Baselines, Names, baselines_to_show
 from volconv_gym.comparison._rows import Row
@@ -229,6 +231,8 @@ class _Builder:
                 self._add_optimum()
             elif has(scorer.scenario, *BASELINES["index"].needs):
                 self._reference = self._baselines.bound
+            elif stored_bracket(scorer.scenario):
+                self._reference = lower_bound(scorer.scenario)
             # So that an interruption keeps the most rows.
             quick_first = sorted(self._keys, key=lambda key: BASELINES[key].rounds)
             for done, key in enumerate(quick_first, start=len(policies) + 1):

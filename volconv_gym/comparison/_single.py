@@ -4,12 +4,12 @@ from typing import Any
 
 from volconv_gym._display import Part, document
 from volconv_gym._support.progress import tracked
-from volconv_gym.baselines import Solution, solve
+from volconv_gym.baselines import Solution, describe_bracket, lower_bound, solve, stored_bracket
 from volconv_gym.comparison._results import row_data
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
-from volconv_gym.scenario import ScenarioError
+from volconv_gym.scenario import Scenario, ScenarioError
 
 # The share of time with a full site from which max_on_site is said to matter.
 _NOTABLY_FULL = 1e-3
@@ -48,6 +48,22 @@ def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any
         *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
         *warning_lines([optimal]),
     ]
+
+
+def describe_stored_bracket(scenario: Scenario) -> tuple[dict[str, Any], list[Part]] | None:
+    """For a scenario whose optimum is not known, but comes with the package between two bounds."""
+    if (stored := stored_bracket(scenario)) is None:
+        return None
+    bound, upper = lower_bound(scenario), (stored["policy_cost"], stored["policy_stderr"])
+    data = document(
+        "bracket",
+        bounds=[bound.cost, upper[0]],
+        stderr=[bound.stderr, upper[1]],
+        max_on_site=bound.max_on_site,
+        scenario=scenario.to_dict(),
+    )
+    where = f'In Python, that policy is baselines.pretrained("regret", "{stored["preset"]}").'
+    return data, [describe_bracket(bound, *upper), where]
 
 
 def describe_policy(

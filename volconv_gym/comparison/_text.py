@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 from volconv_gym._display import Grid, Part
-from volconv_gym.baselines import OutlookRule, PerPeriod, Rule, Threshold
+from volconv_gym.baselines import LowerBound, OutlookRule, PerPeriod, Rule, Threshold
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.evaluation import Report
 from volconv_gym.scenario import Scenario, has
@@ -51,10 +51,12 @@ def _reference_lines(table: ComparisonRows) -> list[str]:
     reference = table.reference
     if reference is None or reference.name in table:
         return []
-    if table._yardstick == "bound":
+    if isinstance(reference, LowerBound):
+        bound = (
+            f"{reference.cost:.4f} ± {reference.stderr:.4f}" if reference.stderr else f"{reference.cost:.5f}"
+        )
         return [
-            f"Gaps on {table.scenario.name} are measured from a proven lower bound, {reference.cost:.5f}. "
-            "The optimum may cost more than that bound."
+            f"Gaps on {table.scenario.name} are measured from a lower bound, {bound}. The optimum may cost more."
         ]
     return [f"The reference is {reference.name!r}, with a cost of {reference.cost:.5f}."]
 

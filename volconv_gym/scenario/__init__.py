@@ -54,7 +54,14 @@ from volconv_gym.scenario._own_sites import (
     site_by_label,
 )
 from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
-from volconv_gym.scenario._requirements import Trait, has, is_overloaded, require, require_enough_volunteers
+from volconv_gym.scenario._requirements import (
+    Trait,
+    has,
+    is_overloaded,
+    obstacles_to_a_bracket,
+    require,
+    require_enough_volunteers,
+)
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
 from volconv_gym.scenario._tables import MAX_BATCH
 from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times

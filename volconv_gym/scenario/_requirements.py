@@ -79,6 +79,24 @@ def require(scenario: Scenario, *traits: Trait, by: str, otherwise: str) -> None
             raise ScenarioError(f"{by} needs {needed}, and {scenario.name!r} {lack}; {otherwise}{fixes}.")
 
 
+def obstacles_to_a_bracket(scenario: Scenario) -> list[str]:
+    """What would have to change for ``training.bracket`` to take a scenario."""
+    volunteers = scenario.volunteers
+    keys = {"volunteers.briefing": volunteers.briefing}
+    keys |= {key: getattr(scenario, key) for key in ("horizon", "assigned", "stock", "finish_service")}
+    fixes = [f"remove {key}" for key, value in keys.items() if value]
+    for task in scenario.tasks:
+        if task.work and task.work.distribution != "exponential":
+            fixes.append(f"make tasks.{task.name}.work exponential")
+    if len(scenario.tasks) > 2:
+        fixes.append("keep at most two tasks")
+    if not has(scenario, "volunteers"):
+        fixes.append("raise volunteers.arrival_rate")
+    if any(volunteers.batch_weights[1:]) and not volunteers.batch_stay:
+        fixes.append("set volunteers.batch_stay, so that each batch leaves together")
+    return fixes
+
+
 def is_overloaded(scenario: Scenario) -> bool:
     """Whether, in the long run, a queue is sure to grow under every policy."""
     return bool(_overload(scenario))

@@ -54,7 +54,7 @@ class Reference:
     """The costs against which a preset's runs are scored.
 
     Attributes:
-        kind: ``"optimum"``, ``"lower bound"`` or ``"shipped PPO"``. A policy can beat only the last.
+        kind: ``"optimum"`` or ``"lower bound"``.
         cost: The reference's cost, which scores 1.
         naive: The cost of admitting everyone, which scores 0.
         best_rule: The name of the strongest baseline that does not learn and is not the optimum.

@@ -79,15 +79,13 @@ class Run:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Run":
-        """The inverse of ``to_dict``."""
-        missing = {
-            name: value
-            for name, value in (("cost", math.inf), ("stderr", math.nan), ("gap", math.inf))
-            if data[name] is None
-        }
+        """The inverse of ``to_dict``. The gap and the score follow from the cost, by today's references."""
+        cost, best = math.inf if data["cost"] is None else data["cost"], reference(data["preset"])
+        measures = {"cost": cost, "gap": best.gap(cost), "score": best.score(cost)}
+        measures["stderr"] = math.nan if data["stderr"] is None else data["stderr"]
         lists = {name: tuple(data.get(name, ())) for name in ("notes", "envs")}
         lists["regret_curve"] = tuple(map(tuple, data["regret_curve"]))
-        fields: dict[str, Any] = data | missing | lists
+        fields: dict[str, Any] = data | measures | lists
         return cls(**fields)
 
 
@@ -272,10 +270,6 @@ class Results(Saved):
         if errors := [100 * run.stderr / reference(run.preset).cost for run in self.runs if run.stderr > 0]:
             lines.append(
                 f"Simulated gaps have standard errors of up to {max(errors):.2f} points; the others are exact."
-            )
-        if "study2" in self.presets:
-            lines.append(
-                "On study2, the reference and the best rule both read the outlook, and a run can beat them."
             )
         if idle := sum(not run.steps_used for run in self.runs):
             lines.append(

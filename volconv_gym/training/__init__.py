@@ -7,6 +7,7 @@ from volconv_gym._support import require_extra as _require_extra
 
 _require_extra("stable_baselines3", "agents", "Training or loading an SB3 agent")
 
+from volconv_gym.training._bracket import Bracket, bracket
 from volconv_gym.training._by_task import ByTaskPolicy
 from volconv_gym.training._export import export, to_network
 from volconv_gym.training._resume import learn_on, load
@@ -20,6 +21,7 @@ __all__ = [
     "ByTaskPolicy",
     "RelativeRewards",
     "SiteFeatures",
+    "bracket",
     "export",
     "in_wrappers",
     "load",

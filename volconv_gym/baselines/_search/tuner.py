@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
 from volconv_gym._support.parallel import job_count
-from volconv_gym.baselines._bound import LowerBound, lower_bound
+from volconv_gym.baselines._bound import LowerBound, relaxed_bound
 from volconv_gym.baselines._search.selection import Selection, SimulatedSelection, exact_selection
 from volconv_gym.baselines._search.thresholds import ThresholdSearch
 from volconv_gym.exact import is_solvable
@@ -58,4 +58,4 @@ class Tuner:
 
     @cached_property
     def bound(self) -> LowerBound:
-        return lower_bound(self.scenario, progress=self.tuning.progress)
+        return relaxed_bound(self.scenario, self.tuning.progress)
