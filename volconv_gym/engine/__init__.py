@@ -25,8 +25,9 @@ from volconv_gym.engine._policies import (
     THRESHOLDS,
     CompiledPolicy,
 )
-from volconv_gym.engine._runs import run_compiled, run_side_by_side
+from volconv_gym.engine._runs import run_compiled
 from volconv_gym.engine._sites import SEED_WORDS, Sites
+from volconv_gym.engine._slices import EVENTS_PER_CALL
 from volconv_gym.engine._steps import (
     COST,
     ENDED,
@@ -38,4 +39,4 @@ from volconv_gym.engine._steps import (
     step_one,
     step_uniformized,
 )
-from volconv_gym.engine._walks import Walks, WalkTable
+from volconv_gym.engine._walks import QUICKER_EVENTS, Walks, WalkTable

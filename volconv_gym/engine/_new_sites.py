@@ -94,6 +94,8 @@ class NewSites(Sites):
         ]
         total = numbers["arrival_rate"].sum(axis=1)
         periods["total_arrival_rate"][which] = periods["total_bunch_rate"][which] = total
+        # A user's own site may be far busier than the generator's.
+        self._most_events = np.max(2 * total / numbers["batch_rate"], initial=self._most_events)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return super().__getstate__(), self._numbers, self._scenarios, self._origins, self._episodes

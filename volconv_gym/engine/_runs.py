@@ -1,5 +1,7 @@
 """The kernels behind ``simulate``: long runs that copy the site at given hours."""
 
+import math
+
 import numpy as np
 
 from volconv_gym._support import Array
@@ -9,6 +11,8 @@ from volconv_gym.engine._observe import observe
 from volconv_gym.engine._policies import CompiledPolicy, choose
 from volconv_gym.engine._site import advance, decide, is_crowded, open_site
 from volconv_gym.engine._steps import RESUME
+
+_ARRIVALS_BETWEEN_PAUSES = 5e6
 
 
 @kernel
@@ -53,14 +57,15 @@ def run_side_by_side(
     snapshots: Array,
     actions: Array,
     observations: Array,
+    start: int,
+    stop: int,
 ) -> tuple[float, bool]:
-    """Apply one decision at every site and run to the next.
+    """Apply one decision at each site from ``start`` to ``stop``, and run to the next.
 
-    Returns the earliest hour at which a batch now waits (infinite if none does), and whether a site
-    needs room. A finished site keeps its last observation. With the action ``RESUME``, a batch goes on waiting.
+    Returns the earliest hour at which a batch now waits (infinite if none does), and whether a site needs room.
     """
     earliest, crowded = np.inf, False
-    for index in range(len(sites)):
+    for index in range(start, stop):
         site, roster, crowd = sites[index], rosters[index], crowd_at(crowds, index)
         if site.door and actions[index] != RESUME:
             decide(constants[0], observed, site, roster, actions[index])
@@ -84,12 +89,22 @@ def _reach_door(
     hours: Array,
     snapshots: Array,
 ) -> bool:
-    """Run to the next batch, copying the site at each of ``hours`` on the way. False after the last."""
+    """Run to the next batch or pause, copying the site at each of ``hours`` on the way. False after the last."""
     if site.next_batch == 0.0:  # a new site
         open_site(constants, periods, site, crowd)
+    site.is_paused = False
+    # A long run without volunteers has no decisions, so it pauses now and then for Ctrl-C to be heard.
+    pauses = site.next_batch == math.inf and constants.horizon == math.inf
     while site.snapshots < len(hours):
-        if advance(constants, periods, observed, site, roster, crowd, hours[site.snapshots], True):
+        until = hours[site.snapshots]
+        if pauses and periods[0].total_arrival_rate > 0:
+            until = min(until, site.now + _ARRIVALS_BETWEEN_PAUSES / periods[0].total_arrival_rate)
+        if advance(constants, periods, observed, site, roster, crowd, until, True):
             return True
-        snapshots[site.snapshots] = site
-        site.snapshots += 1
+        if until == hours[site.snapshots]:
+            snapshots[site.snapshots] = site
+            site.snapshots += 1
+        if pauses:
+            site.is_paused = True
+            return True
     return False

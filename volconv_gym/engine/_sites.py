@@ -8,13 +8,14 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.resources import usable_memory
-from volconv_gym._support.threads import run_split
 from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
 from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._rates import WhoServes, share_out_at_sites
+from volconv_gym.engine._runs import run_side_by_side
+from volconv_gym.engine._slices import EVENTS_PER_CALL, run_in_slices
 from volconv_gym.engine._steps import CROWDED, HOLD, RESUME, step_many
-from volconv_gym.scenario import Scenario, ScenarioError, follows_customers
+from volconv_gym.scenario import Scenario, ScenarioError, events_per_step, follows_customers, has
 
 SEED_WORDS = 2
 _FIRST_ROSTER_SIZE, _FIRST_CROWD_SIZE = 16, 64
@@ -52,6 +53,8 @@ class Sites:
         self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
         self.is_wide = True if layout.outlook or layout.totals else None
         self.state = np.zeros(count, SITE)
+        has_steps = has(scenario, "day") or has(scenario, "volunteers")
+        self._most_events = events_per_step(scenario) if has_steps else EVENTS_PER_CALL
         self._largest_batch = int(self.world.constants["largest_batch"][0])
         has_targets = measures and any(task.target_wait is not None for task in scenario.tasks)
         hours = math.ceil(min(scenario.horizon or math.inf, 1e9)) if has_targets else 0
@@ -77,11 +80,29 @@ class Sites:
         observations = np.empty((count, self.layout.width), np.float32)
         results = np.empty((CROWDED + 1, count))
         options = low_variance, self.by_events, self.is_wide
-        run_split(partial(step_many, *self.arrays, commands, *options, observations, results), count, threads)
+        work = partial(step_many, *self.arrays, commands, *options, observations, results)
+        try:
+            run_in_slices(work, count, threads, self._most_events)
+        except KeyboardInterrupt:
+            self.make_room()  # the sites that did step may have filled their rosters
+            raise
         if results[CROWDED].any() and (paused := self.make_room()).any():
             observations, resumed = self.step(np.where(paused, RESUME, HOLD), low_variance, threads)
             results[:CROWDED, paused] = resumed[:, paused]
         return observations, results[:CROWDED]
+
+    def run_to_doors(self, hours: Array, snapshots: Array, actions: Array, observations: Array) -> float:
+        """Apply each site's action, and run it to its next batch, copying it at each of ``hours`` on the way.
+
+        Returns the earliest hour at which a batch now waits, which is infinite once all have passed the last of
+        ``hours``. A finished site keeps its last observation. With the action ``RESUME``, a batch goes on waiting.
+        """
+        while True:
+            work = partial(run_side_by_side, *self.arrays, hours, snapshots, actions, observations)
+            earliest, crowded = zip(*run_in_slices(work, len(actions), 1, self._most_events), strict=True)
+            if not (any(crowded) and self.make_room().any()):
+                return float(min(earliest))
+            actions = np.full_like(actions, RESUME)
 
     def scenario_at(self, index: int) -> Scenario:
         return self.scenario

@@ -12,11 +12,13 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym._support.jit import Record, inlined, kernel
-from volconv_gym._support.threads import run_split
 from volconv_gym.engine._layout import STREAM, record
 from volconv_gym.engine._random import next_bits, uniform
+from volconv_gym.engine._slices import run_in_slices
 from volconv_gym.engine._steps import COST, HOLD, HOURS, RESTART, REWARD
 
+# So many of a walk's events take as long as one of a site's.
+QUICKER_EVENTS = 4
 _MOST_UNROLLED = 8
 _WALKER = record(
     ("state decision answers", np.int64),
@@ -50,6 +52,12 @@ class WalkTable(NamedTuple):
     lengths: Array
     start: int
 
+    def events_per_step(self) -> Array:
+        """For each state, the mean number of events in a step at its rates, the decision included."""
+        if not self.thresholds.size:
+            return np.ones(1)
+        return np.asarray(2.0**32 / (2.0**32 - self.thresholds[:, -1]))
+
 
 class Unfinished(NamedTuple):
     """Room for the walkers that have not reached their decision: their progress, their streams and their next bits."""
@@ -73,6 +81,7 @@ class Walks:
         # numba compiles the kernel for each length of tuple, and unrolls the loop over it.
         moves = len(table.offsets) - 1
         self._moves = (0,) * moves if 0 < moves <= _MOST_UNROLLED else np.zeros(moves)
+        self._most_events = float(table.events_per_step().max()) / QUICKER_EVENTS
         self.masks = np.ones((count, len(table.jumps)), bool)
 
     def seed_from(self, index: int, generator: np.random.Generator) -> None:
@@ -83,9 +92,10 @@ class Walks:
         """Give each run its command. Returns their observations, and the rows from ``REWARD`` to ``HOURS``."""
         table, count = self._table, len(commands)
         observations = np.empty((count, len(table.strides) + 1), np.float32)
-        results, self.masks = np.zeros((HOURS + 1, count)), np.empty_like(self.masks)
+        results, self.masks = np.zeros((HOURS + 1, count)), self.masks.copy()
         arrays = self._walkers, self._unfinished, commands, observations, results, self.masks
-        run_split(partial(_step_walks, table, self._moves, low_variance, *arrays), count, threads)
+        work = partial(_step_walks, table, self._moves, low_variance, *arrays)
+        run_in_slices(work, count, threads, self._most_events)
         return observations, results
 
     def count_rows(self) -> Array:

@@ -7,18 +7,16 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from volconv_gym._support import Array, check_choice
-from volconv_gym.engine import COST, HOURS, RESTART, REWARD, Walks
+from volconv_gym.engine import COST, HOURS, QUICKER_EVENTS, RESTART, REWARD, Walks
 from volconv_gym.envs import RENDER_FPS, CompiledEnv, CompiledVectorEnv, StepResult, VectorStepResult
 from volconv_gym.models._columns import columns_of, model_space
 from volconv_gym.models._model import Model
 from volconv_gym.models._plain import FORMAT, from_plain, snapshot, to_plain, with_steps
-from volconv_gym.models._walk_table import events_per_step, walk_table
+from volconv_gym.models._walk_table import walk_table
 from volconv_gym.scenario import ScenarioLike
 
 MODEL_ID = "VolunteerConvergenceModel-v0"
 _RENDER_MODES = ["human", "ansi"]
-# So many of a model's events take as long as one of a site's, and a thread that it wakes must be waited for.
-_QUICKER_EVENTS = 4
 
 
 def _loaded(source: Model | ScenarioLike) -> Model:
@@ -171,7 +169,7 @@ class ModelVectorEnv(_HasModel, CompiledVectorEnv):
         table = walk_table(self._model)
         super().__init__(num_envs, render_mode, _RENDER_MODES, max_episode_steps, autoreset_mode)
         self._choose_spaces(model_space(self._model), columns_of(self._model).actions, reset_info=True)
-        self._choose_threads(threads, events_per_step(table) / _QUICKER_EVENTS)
+        self._choose_threads(threads, table.events_per_step().mean() / QUICKER_EVENTS)
         self._sites = Walks(table, self.num_envs)
         self._renderer = _TextRenderer(self._model, self._sites, render_mode)
 

@@ -45,10 +45,3 @@ def walk_table(model: Model) -> WalkTable:
             lengths=np.array(model._shape),
             start=chain.start,
         )
-
-
-def events_per_step(table: WalkTable) -> float:
-    """On average over the grid."""
-    if not table.thresholds.size:
-        return 1.0
-    return float(np.mean(_WORDS / (_WORDS - table.thresholds[:, -1].astype(np.float64))))

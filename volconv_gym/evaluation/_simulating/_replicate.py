@@ -13,22 +13,19 @@ from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.progress import Advance, unwatched
 from volconv_gym._support.threads import stop_if_abandoned
 from volconv_gym.engine import (
-    RESUME,
+    EVENTS_PER_CALL,
     SEED_WORDS,
     SITE,
     CompiledPolicy,
     ObservationLayout,
     Sites,
     run_compiled,
-    run_side_by_side,
 )
 from volconv_gym.evaluation._asking import Adapter, MisfitError, ReplayCheck, StepMeter, seeded_globally
 from volconv_gym.evaluation._reports import Profile, Report
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_opening
 
-# A kernel returns to Python about this often, so that Ctrl-C is heard.
-_EVENTS_PER_CALL = 5_000_000
 # The computing time of one batch, counted in customer events.
 _EVENTS_PER_BATCH = 20
 _EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 1_000
@@ -142,7 +139,7 @@ class Experiment:
 
     def run_compiled(self, policy: CompiledPolicy, layout: ObservationLayout, seeds: Array) -> Runs:
         sites, hours, snapshots = self._prepare(seeds, layout)
-        decisions = max(int(_EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
+        decisions = max(int(EVENTS_PER_CALL / (events_per_step(self.scenario) + _EVENTS_PER_BATCH)), 1)
         while run_compiled(*sites.arrays, hours, snapshots, policy, decisions) < len(seeds):
             stop_if_abandoned()
             sites.make_room()
@@ -177,10 +174,7 @@ class Experiment:
         observations = np.zeros((len(seeds), adapter.layout.width), np.float32)
         observations[:, adapter.layout.batch] = 1
         while True:
-            earliest, crowded = run_side_by_side(*sites.arrays, hours, snapshots, actions, observations)
-            while crowded and sites.make_room().any():
-                waiting = np.full_like(actions, RESUME)
-                earliest, crowded = run_side_by_side(*sites.arrays, hours, snapshots, waiting, observations)
+            earliest = sites.run_to_doors(hours, snapshots, actions, observations)
             report_hour(min(earliest, hours[-1]))
             if replay_check and replay_check.function_changes_its_answers(is_last=earliest == np.inf):
                 return None

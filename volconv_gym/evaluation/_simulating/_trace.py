@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.engine import RESUME, SITE, Sites, run_side_by_side
+from volconv_gym.engine import RESUME, SITE, Sites
 from volconv_gym.evaluation._asking import Adapter, MisfitError, PolicyLike, StepMeter, seeded_globally
 from volconv_gym.evaluation._simulating._replicate import seed_words
 from volconv_gym.scenario import Scenario
@@ -42,16 +42,11 @@ def _run(adapter: Adapter, scenario: Scenario, seeds: Array, hours: float) -> Tr
     observations = np.zeros((runs, adapter.layout.width), np.float32)
     observations[:, adapter.layout.batch] = 1
     groups, group_runs = [sites.rosters[0, :0]], [np.zeros(0, np.int64)]
-    while True:
-        earliest, crowded = run_side_by_side(*sites.arrays, end, snapshots, resume, observations)
-        if crowded and sites.make_room().any():
-            continue
-        if earliest == np.inf:
-            break
+    while sites.run_to_doors(end, snapshots, resume, observations) < np.inf:
         answers = adapter.answers(observations.copy(), last_step=meter.read(state))
         actions = adapter.actions(answers, rng).astype(np.int64)
         # With no hour to run to, the sites only apply the decisions. So even the shortest stay is still on the roster.
-        run_side_by_side(*sites.arrays, end[:0], snapshots, actions, observations)
+        sites.run_to_doors(end[:0], snapshots, actions, observations)
         is_new = _first(state["groups"], sites.rosters) & (sites.rosters["came"] == state["now"][:, None])
         groups.append(sites.rosters[is_new])
         group_runs.append(is_new.nonzero()[0])
