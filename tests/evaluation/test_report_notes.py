@@ -45,12 +45,11 @@ def test_rejecting_everyone_is_no_trap():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("replications", [10, 100])
-def test_a_queue_that_has_not_settled(seed, replications):
+def test_a_queue_that_has_not_settled_in_the_hours_that_were_given(seed, replications):
     scenario = one_task(6.8935, None, 2, 8)
     rule = baselines.admit_all(scenario)
-    noted(
-        vc.simulate, rule, scenario, seed=seed, replications=replications, match="not settled.*queue of 'a'"
-    )
+    runs = {"hours": 10_000, "seed": seed, "replications": replications}
+    noted(vc.simulate, rule, scenario, **runs, match="not settled.*queue of 'a'.*hours 1,000 to 10,000")
 
 
 def test_a_run_that_is_too_short_for_the_volunteers_to_gather():

@@ -205,7 +205,7 @@ def test_a_policy_that_falls_into_a_trap_only_after_ages_gets_a_note():
 
 
 def test_runs_that_have_not_settled_get_a_note():
-    with pytest.warns(vc.ResultWarning, match="have not settled"):
+    with pytest.warns(vc.ResultWarning, match="has not settled"):
         vc.simulate(lambda row: 1, machine(breaks_by_itself=0.03), hours=200)
 
 

@@ -13,10 +13,13 @@ from volconv_gym.evaluation import (
     Adapter,
     AllocationLike,
     PolicyLike,
+    Report,
+    UnsettledError,
     announced,
     exact_score,
     experiment_for,
     seed_words,
+    simulated_score,
 )
 from volconv_gym.exact import copies_that_fit
 from volconv_gym.scenario import Scenario
@@ -75,21 +78,24 @@ class Scorer:
     ) -> Row:
         adapter, admissions = Adapter(policy, self.scenario, deterministic), None
         if self.samples:
-            experiment = self._experiment
-            seeds = seed_words(self._seed, self.replications or experiment.default_replications)
-            with tracked(f"Simulating {name}", len(seeds), "runs", self.tuning.progress) as advance:
-                report = experiment.report(experiment.run(adapter, seeds, self._jobs, advance))
-                profile = experiment.profile(
-                    Adapter(policy, self.scenario, deterministic), self._seed, self._jobs
-                )
+            report = self._simulated(name, adapter)
+            profile = self._experiment.profile(adapter, self._seed, self._jobs)
         else:
             with tracked(f"Evaluating {name}", show=self.tuning.progress) as advance:
                 report, profile, admissions = exact_score(
                     adapter, self.scenario, 0.0, allocation, True, advance
                 )
+            report = announced(report, adapter.notes)
         sees_outlook = adapter.layout.outlook and layout_of(self.scenario).outlook
-        row = Row(name, policy, announced(report, adapter.notes), profile=profile, _admissions=admissions)
+        row = Row(name, policy, report, profile=profile, _admissions=admissions)
         return replace(row, _deterministic=deterministic, _sees_outlook=sees_outlook)
+
+    def _simulated(self, name: str, adapter: Adapter) -> Report:
+        runs, progress = self.replications or self._experiment.default_replications, self.tuning.progress
+        try:
+            return simulated_score(self._experiment, adapter, self._seed, runs, self._jobs, name, progress)
+        except UnsettledError as failure:
+            raise UnsettledError(f"{name}: {failure}") from None
 
     def optimal_row(self, name: str, solution: Solution) -> Row:
         return self.row(name, solution.policy)._at_optimum(solution)

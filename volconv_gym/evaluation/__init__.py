@@ -51,10 +51,15 @@ from volconv_gym.evaluation._reports import (
 )
 from volconv_gym.evaluation._simulating import (
     PROFILE_DAYS,
+    USUAL_BUDGET,
+    Budget,
+    Experiment,
     Runs,
+    UnsettledError,
     experiment_for,
     join_runs,
     seed_words,
     simulate,
+    simulated_score,
     trace,
 )

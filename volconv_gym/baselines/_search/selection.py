@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -15,10 +16,14 @@ from volconv_gym._support.progress import Advance
 from volconv_gym._support.resources import usable_cores
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.evaluation import (
+    USUAL_BUDGET,
     Adapter,
+    Budget,
+    Experiment,
     Report,
     Runs,
     Tabulator,
+    UnsettledError,
     exact_score,
     experiment_for,
     join_runs,
@@ -156,23 +161,45 @@ class SimulatedSelection(Selection):
         self._jobs, self._seed, self._effort = jobs, seed, effort
         self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
         self._unit = self._experiment.runs_per_sample
-        self._affordable = _MOST_EVENTS / (self._unit * self._experiment.events_per_run)
-        self._most_runs = max(effort * min(_MOST_RUNS, max(self._affordable, 16)), _FEWEST_RUNS)
-        self.is_cheap = self._unit == 1 and self._affordable >= _MOST_RUNS / 2 and effort >= 1
+        affordable = self._affordable_runs(self._experiment)
+        self.is_cheap = self._unit == 1 and affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
-        self._runs: dict[Rule, dict[int, Runs]] = {}
+        # By rule and length of run, the runs that each stage added.
+        self._runs: dict[tuple[Rule, float], dict[int, Runs]] = {}
 
     def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
         discount = share * _REPORT_ERROR / math.sqrt(self._effort)
         return rule == best or self._select([rule, best], True, discount) is rule
 
     def _select(self, rules: list[AnyRule], final: bool, discount: float = 0.0) -> AnyRule:
-        """The first rule is spared the share ``discount`` of its cost."""
+        """The first rule is spared the share ``discount`` of its cost.
+
+        A queue that fills slowly looks cheap in short runs, so the race is run longer until its winner has settled.
+        """
+        winner = rules[0]
+
+        def runs_of_winner(experiment: Experiment) -> Runs:
+            nonlocal winner
+            winner, runs = self._race(experiment, rules, final, discount), self._first_runs
+            while runs < experiment.fewest_runs:
+                runs *= 2
+                self._run(experiment, [winner], runs)
+            return self._joined(experiment, winner, runs)
+
+        # The search may yet move on from this winner. If it does not, scoring the rule raises.
+        with suppress(UnsettledError):
+            self._experiment.settled(runs_of_winner)
+        return winner
+
+    def _race(self, experiment: Experiment, rules: list[AnyRule], final: bool, discount: float) -> AnyRule:
         field, runs = rules, self._first_runs
         while True:
-            self._run(field, runs)
-            costs = {rule: self._costs(rule, runs, discount if rule is rules[0] else 0.0) for rule in field}
+            self._run(experiment, field, runs)
+            costs = {
+                rule: self._costs(experiment, rule, runs, discount if rule is rules[0] else 0.0)
+                for rule in field
+            }
             leader, *others = sorted(field, key=lambda rule: (costs[rule][0], costs[rule][1].mean()))
             is_unstable, lead = costs[leader]
             rivals, worst_error = [], 0.0
@@ -188,16 +215,17 @@ class SimulatedSelection(Selection):
                     worst_error = max(worst_error, error)
             enough = (_FINAL_ERROR if final else _STEP_ERROR) / math.sqrt(self._effort) * lead.mean()
             is_precise = runs >= _RUNS_TO_TRUST_AN_ERROR and worst_error <= enough
-            if not rivals or is_precise or 2 * runs > self._most_runs:
+            if not rivals or is_precise or 2 * runs > self._most_runs(experiment):
                 return leader
             field, runs = [rule for rule in field if rule is leader or rule in rivals], 2 * runs
 
     def mean_costs(self, rules: list[AnyRule]) -> Array:
         """Each rule's mean cost on the same runs, for a search that pools them."""
-        runs, most = self._first_runs, min(self._effort * _POOLED_RUNS, self._most_runs)
+        experiment, runs = self._experiment, self._first_runs
+        most = min(self._effort * _POOLED_RUNS, self._most_runs(experiment))
         while True:
-            self._run(list(dict.fromkeys(rules)), runs)
-            costs = np.array([self._costs(rule, runs, 0.0)[1] for rule in rules])
+            self._run(experiment, list(dict.fromkeys(rules)), runs)
+            costs = np.array([self._costs(experiment, rule, runs, 0.0)[1] for rule in rules])
             error = (costs - costs.mean(axis=0)).std(axis=1, ddof=1).mean() / math.sqrt(runs)
             is_precise = error <= _FINAL_ERROR / math.sqrt(self._effort) * costs.mean()
             if is_precise or 2 * runs > most:
@@ -205,36 +233,56 @@ class SimulatedSelection(Selection):
                 return np.asarray(costs.mean(axis=1))
             runs *= 2
 
-    def _run(self, rules: list[AnyRule], runs: int) -> None:
+    def _run(self, experiment: Experiment, rules: list[AnyRule], runs: int) -> None:
         """Bring each rule from half of ``runs`` to ``runs``."""
         seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
         # In halves, so that a last rule or two still keep two cores busy.
         halves = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], 2)
-        new = [rule for rule in rules if runs not in self._runs.setdefault(rule, {})]
-        adapters = [Adapter(rule, self._experiment.scenario) for rule in new]
-        work = [partial(self._experiment.run, adapter, half) for adapter in adapters for half in halves]
+        new = [rule for rule in rules if runs not in self._stages(experiment, rule)]
+        adapters = [Adapter(rule, experiment.scenario) for rule in new]
+        work = [partial(experiment.run, adapter, half) for adapter in adapters for half in halves]
         results = list(run_jobs(work, self._jobs))
         for index, rule in enumerate(new):
-            self._runs[rule][runs] = join_runs(results[2 * index : 2 * index + 2])
+            self._stages(experiment, rule)[runs] = join_runs(results[2 * index : 2 * index + 2])
 
-    def _costs(self, rule: Rule, runs: int, discount: float) -> tuple[bool, Array]:
+    def _stages(self, experiment: Experiment, rule: Rule) -> dict[int, Runs]:
+        return self._runs.setdefault((rule, experiment.checkpoints[-1]), {})
+
+    def _joined(self, experiment: Experiment, rule: Rule, runs: int) -> Runs:
+        return join_runs(part for count, part in self._stages(experiment, rule).items() if count <= runs)
+
+    def _costs(self, experiment: Experiment, rule: Rule, runs: int, discount: float) -> tuple[bool, Array]:
         """Whether the rule is unstable, and its cost in each run."""
-        joined = join_runs(part for count, part in self._runs[rule].items() if count <= runs)
-        return bool(self._experiment.growing_queues(joined).any()), joined.totals.cost * (1 - discount)
+        joined = self._joined(experiment, rule, runs)
+        return bool(experiment.growing_queues(joined).any()), joined.totals.cost * (1 - discount)
 
     def report(self, rule: Rule, advance: Advance) -> Report:
         """On seeds that played no part in the choice."""
-        experiment = replace(self._experiment, couples_queues=False)
-        most = (
-            max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * self._affordable, 32))), 2) * self._unit
+        budget = Budget(
+            max(self._effort, 1.0) * USUAL_BUDGET.events,
+            f"The best rule found was: {rule}. Raise effort (--effort) to allow longer runs.",
         )
+        experiment = replace(self._experiment, couples_queues=False)
+        experiment, runs = experiment.settled(partial(self._report_runs, rule, advance), budget=budget)
+        return experiment.report(runs)
+
+    def _report_runs(self, rule: Rule, advance: Advance, experiment: Experiment) -> Runs:
+        affordable = self._affordable_runs(experiment)
+        most = max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * affordable, 32))), 2) * self._unit
+        most = max(most, experiment.fewest_runs)
         seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, experiment.scenario)
         runs = experiment.run(adapter, seeds[: 32 * self._unit], self._jobs)
         done = len(runs.counts)
         needed = experiment.runs_for_error(runs, _REPORT_ERROR / math.sqrt(self._effort), most)
-        if needed > done:
-            more = experiment.run(
-                adapter, seeds[done:needed], self._jobs, lambda more: advance((done + more) / needed)
-            )
-            runs = join_runs([runs, more])
-        return experiment.report(runs)
+        if needed == done or experiment.fault(runs):
+            return runs
+        more = experiment.run(
+            adapter, seeds[done:needed], self._jobs, lambda more: advance((done + more) / needed)
+        )
+        return join_runs([runs, more])
+
+    def _most_runs(self, experiment: Experiment) -> float:
+        return max(self._effort * min(_MOST_RUNS, max(self._affordable_runs(experiment), 16)), _FEWEST_RUNS)
+
+    def _affordable_runs(self, experiment: Experiment) -> float:
+        return _MOST_EVENTS / (self._unit * experiment.events_per_run)

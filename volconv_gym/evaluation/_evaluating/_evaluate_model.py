@@ -13,7 +13,7 @@ from volconv_gym.evaluation._reports import (
     exact_model_report,
     measure,
 )
-from volconv_gym.evaluation._simulating import DEFAULT_MODEL_HOURS
+from volconv_gym.evaluation._simulating import DEFAULT_HOURS
 from volconv_gym.exact import Chain, Process, enough_memory, occupancy
 from volconv_gym.models import Model, snapshot
 
@@ -28,7 +28,7 @@ def evaluate_model(
         process = Process(chain, Tabulator(adapter, chain).control_at(0.0, stage(advance, 0, 1 / 3)))
         found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
         report = exact_model_report(model, _exact_measures(model, process, found.shares), discount_rate)
-        traps = [] if discount_rate else trap_notes(process, found, report.cost, DEFAULT_MODEL_HOURS)
+        traps = [] if discount_rate else trap_notes(process, found, report.cost, DEFAULT_HOURS)
     return announced_for_model(report, [*adapter.notes, *traps])
 
 

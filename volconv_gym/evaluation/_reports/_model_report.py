@@ -42,6 +42,7 @@ class ModelReport(ModelMeasures, Comparable):
         stderr: The standard error of each of these; 0 when exact.
         replications: How many runs were averaged; 0 when exact.
         notes: Why the result may mislead, if it may. Each was also issued as a ``ResultWarning``.
+        hours: The length of each long run, warm-up included; ``None`` when exact.
     """
 
     stderr: ModelMeasures = field(repr=False)
@@ -49,6 +50,7 @@ class ModelReport(ModelMeasures, Comparable):
     _costs: Array = field(repr=False, compare=False)
     _problem: tuple[Model, float] = field(repr=False, compare=False)
     notes: tuple[str, ...] = ()
+    hours: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with ``None`` for an error that is unknown."""
@@ -57,7 +59,8 @@ class ModelReport(ModelMeasures, Comparable):
             kind: {name: finite(error) for name, error in by_name.items()} for kind, by_name in errors.items()
         }
         measures = {kind: getattr(self, kind) for kind in errors}
-        return measures | {"stderr": errors, "replications": self.replications, "notes": list(self.notes)}
+        rest = {"replications": self.replications, "notes": list(self.notes), "hours": self.hours}
+        return measures | {"stderr": errors} | rest
 
     def __str__(self) -> str:
         def cell(kind: str, name: str, style: str = ".5g") -> str:
@@ -117,8 +120,11 @@ def exact_model_report(model: Model, measures: ByName, discount_rate: float) -> 
     )
 
 
-def sampled_model_report(model: Model, measures: ByName, runs: int) -> ModelReport:
-    """The report of so many simulated runs."""
+def sampled_model_report(model: Model, measures: ByName, runs: int, hours: float) -> ModelReport:
+    """The report of the first so many simulated runs."""
+    measures = {
+        kind: {name: values[:runs] for name, values in by_name.items()} for kind, by_name in measures.items()
+    }
     costs = sum(measures["costs"].values(), np.zeros(runs))
     return ModelReport(
         float(costs.mean()),
@@ -127,6 +133,7 @@ def sampled_model_report(model: Model, measures: ByName, runs: int) -> ModelRepo
         replications=runs,
         _costs=costs,
         _problem=(model, 0.0),
+        hours=hours,
     )
 
 

@@ -49,6 +49,7 @@ class Report(Measures, Comparable):
         unstable: Whether a queue was found to grow without bound. Then the cost, and that task's
             waiting time and queue length, are infinite.
         notes: Why the result may mislead, if it may. Each was also issued as a ``ResultWarning``.
+        hours: The length of each long run, warm-up included; ``None`` when exact, and on a day.
     """
 
     stderr: Measures
@@ -57,10 +58,11 @@ class Report(Measures, Comparable):
     _costs: Array = field(repr=False, compare=False)
     _problem: tuple[Scenario, float] = field(repr=False, compare=False)
     notes: tuple[str, ...] = ()
+    hours: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         rest = {"stderr": self.stderr.to_dict(), "replications": self.replications, "unstable": self.unstable}
-        return super().to_dict() | rest | {"notes": list(self.notes)}
+        return super().to_dict() | rest | {"notes": list(self.notes), "hours": self.hours}
 
 
 def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:

@@ -1,23 +1,36 @@
-"""The two kinds of simulation, days and long runs. Only ``experiment_for`` chooses between them."""
+"""The kinds of simulation, days and long runs. Only ``experiment_for`` chooses between them."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative
 from volconv_gym.evaluation._asking import Adapter
-from volconv_gym.evaluation._reports import Profile, Report, profile_hours, sampled_report
+from volconv_gym.evaluation._reports import Profile, Report, profile_hours
 from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
-from volconv_gym.evaluation._simulating._stability import (
-    growing_queues,
-    is_stock_growing,
-    stability_checkpoints,
-    unsettled_notes,
+from volconv_gym.evaluation._simulating._settling import (
+    DEFAULT_HOURS,
+    DEFAULT_RUNS,
+    EVENTS_PER_QUESTION,
+    FEWEST_JUDGED_RUNS,
+    USUAL_BUDGET,
+    Budget,
+    Course,
+    Try,
+    UnsettledError,
+    checkpoints_of,
+    until_settled,
+    warmup_of,
 )
+from volconv_gym.evaluation._simulating._stability import growing_queues, is_stock_growing
 from volconv_gym.scenario import (
     Scenario,
     consult,
     crews,
+    follows_customers,
     mean_hours,
     periods,
     require_enough_volunteers,
@@ -26,14 +39,12 @@ from volconv_gym.scenario import (
 )
 
 PROFILE_DAYS = 1_000
-_DEFAULT_HOURS, _STAYS_PER_RUN = 10_000.0, 300
+_STAYS_PER_RUN, _FEWEST_STAYS_PER_RUN = 300, 100
+_SLOWER_IF_FOLLOWED = 5
 
 
 class Days(Experiment):
     default_replications, runs_per_sample = 10_000, 16
-
-    def report(self, runs: Runs) -> Report:
-        return sampled_report(self.scenario, runs.totals, self.growing_queues(runs), runs.tallies)
 
     def profile(self, adapter: Adapter, seed: int, jobs: int) -> Profile:
         hours = profile_hours(self.scenario)
@@ -45,19 +56,58 @@ class Days(Experiment):
 
 
 class LongRuns(Experiment):
-    default_replications, runs_per_sample = 100, 1
+    default_replications, runs_per_sample = DEFAULT_RUNS, 1
 
     def growing_queues(self, runs: Runs) -> Array:
         return growing_queues(self.scenario, runs.counts[..., 1:-1])
 
-    def report(self, runs: Runs) -> Report:
-        report = sampled_report(self.scenario, runs.totals, self.growing_queues(runs), runs.tallies)
+    def report(self, runs: Runs, count: int | None = None) -> Report:
+        report = replace(super().report(runs, count), hours=self.checkpoints[-1])
         if is_stock_growing(self.scenario, runs.counts[..., -1]):
             return _with_endless_stock(self.scenario, report)
-        notes = (
-            [] if report.unstable else unsettled_notes(self.scenario, self.measured_hours, runs.count_hours)
-        )
-        return replace(report, notes=tuple(notes))
+        return report if report.unstable else replace(report, notes=self._course(runs).notes())
+
+    def _course(self, runs: Runs) -> Course:
+        """The course of the counts, but for those that grow without bound, which never settle."""
+        scenario, columns = self.scenario, {0: "the number of volunteers"}
+        for task in np.flatnonzero(~self.growing_queues(runs)).tolist():
+            columns[1 + task] = f"the queue of {scenario.tasks[task].name!r}"
+        if scenario.stock and not is_stock_growing(scenario, runs.counts[..., -1]):
+            columns[1 + len(scenario.tasks)] = "the stock"
+        return Course(columns, self.measured_hours, runs.levels, runs.integrals)
+
+
+@dataclass
+class OpenRuns(LongRuns):
+    """Long runs whose length was left open, so that it doubles until they have settled."""
+
+    fewest_runs = FEWEST_JUDGED_RUNS
+
+    is_warmup_given: bool = False
+
+    def lasting(self, hours: float) -> Self:
+        warmup = warmup_of(hours, self.warmup if self.is_warmup_given else None)
+        return replace(self, warmup=warmup, checkpoints=checkpoints_of(hours))
+
+    def work(self, asks: bool = False) -> float:
+        """The time that one run takes, counted in events of the quicker loops."""
+        scenario = self.scenario
+        follows = follows_customers(scenario) or any(task.target_wait is not None for task in scenario.tasks)
+        questions = asks * periods(scenario)[0].batch_rate * self.checkpoints[-1]
+        return self.events_per_run * (_SLOWER_IF_FOLLOWED if follows else 1) + EVENTS_PER_QUESTION * questions
+
+    def fault(self, runs: Runs) -> str | None:
+        return self._course(runs).fault(judges_warmup=not self.is_warmup_given)
+
+    def settled(
+        self, run: Callable[[Self], Runs], asks: bool = False, budget: Budget = USUAL_BUDGET
+    ) -> tuple[Self, Runs]:
+        def run_for(hours: float) -> Try[tuple[Self, Runs]]:
+            experiment = self.lasting(hours)
+            runs = run(experiment)
+            return Try((experiment, runs), experiment.fault(runs), experiment.work(asks))
+
+        return until_settled(run_for, self.checkpoints[-1], budget)
 
 
 def _with_endless_stock(scenario: Scenario, report: Report) -> Report:
@@ -92,21 +142,36 @@ def experiment_for(
         return Days(scenario, 0.0, (scenario.horizon,))
     if not may_overload:
         require_enough_volunteers(scenario)
-    hours = default_hours(scenario, is_short) if hours is None else non_negative("hours", hours)
-    warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
-    if warmup >= hours:
-        raise InputError(f"hours includes the warmup, so it must be above {warmup:g}; got {hours:g}")
-    return LongRuns(scenario, warmup, stability_checkpoints(hours))
+    if hours is not None:
+        hours = non_negative("hours", hours)
+        return LongRuns(scenario, warmup_of(hours, warmup), checkpoints_of(hours))
+    hours = default_hours(scenario, is_short)
+    runs = OpenRuns(
+        scenario, warmup_of(hours, warmup), checkpoints_of(hours), is_warmup_given=warmup is not None
+    )
+    return runs if is_short or runs.work() <= USUAL_BUDGET.events else _cut_to_budget(runs)
+
+
+def _cut_to_budget(runs: OpenRuns) -> OpenRuns:
+    hours, slowest = runs.checkpoints[-1] * USUAL_BUDGET.events / runs.work(), _slowest_hours(runs.scenario)
+    if hours < _FEWEST_STAYS_PER_RUN * slowest:
+        raise UnsettledError(
+            f"runs of {runs.scenario.name!r} cannot settle in time: its volunteers or its work change over some "
+            f"{slowest:,.3g} hours, and so much happens meanwhile that runs of over {hours:,.6g} hours would take too "
+            f"long. {USUAL_BUDGET.advice}"
+        )
+    return runs.lasting(float(f"{hours:.2g}"))
 
 
 def default_hours(scenario: Scenario, is_short: bool = False) -> float:
-    """The default length of a long run. It spans enough stays, or gaps between batches, for a tenth to do as
-    warm-up.
-    """
+    """The first length of a long run. It spans enough stays, or gaps between batches, for a tenth to do as warm-up."""
+    return max(_STAYS_PER_RUN * _slowest_hours(scenario), 0.0 if is_short else DEFAULT_HOURS)
+
+
+def _slowest_hours(scenario: Scenario) -> float:
     batch_rate = periods(scenario)[0].batch_rate
     gap = 1 / batch_rate if batch_rate else math.inf
     if not (batch_rate and any(unstaffed_loads(scenario))):
         # No backlog builds up for volunteers to clear, so however rarely they come, the work decides the length.
         gap = min(gap, max(1.0, 1 / min(service_rates(scenario))))
-    slowest = max(gap, *(mean_hours(crew.stay) for crew in crews(scenario)))
-    return max(_STAYS_PER_RUN * slowest, 0.0 if is_short else _DEFAULT_HOURS)
+    return max(gap, *(mean_hours(crew.stay) for crew in crews(scenario)))

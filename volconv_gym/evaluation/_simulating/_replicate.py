@@ -1,10 +1,10 @@
 """Run the replications of a simulation, and keep only their totals."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from volconv_gym.engine import (
     run_compiled,
 )
 from volconv_gym.evaluation._asking import Adapter, MisfitError, ReplayCheck, StepMeter, seeded_globally
-from volconv_gym.evaluation._reports import Profile, Report
+from volconv_gym.evaluation._reports import Profile, Report, sampled_report
+from volconv_gym.evaluation._simulating._settling import USUAL_BUDGET, Budget
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_opening
 
@@ -37,13 +38,15 @@ class Runs(NamedTuple):
     Attributes:
         totals: The totals after the warm-up.
         counts: ``[y, x_1, …, x_n, items]`` at each checkpoint.
-        count_hours: The integrals of those counts up to each of the experiment's ``measured_hours``.
+        levels: Those counts at each of the experiment's ``measured_hours``.
+        integrals: Their integrals up to each of those hours.
         tallies: By task and hour of arrival, how many ``ARRIVED`` and how many were ``ON_TIME``, if that is known.
     """
 
     totals: Totals
     counts: Array
-    count_hours: Array
+    levels: Array
+    integrals: Array
     tallies: Array
 
 
@@ -67,10 +70,12 @@ class Experiment:
     Attributes:
         default_replications: How many runs to make when the user names no number.
         runs_per_sample: How many runs give about as much information as one long run.
+        fewest_runs: How many runs ``settled`` needs.
     """
 
     default_replications: ClassVar[int]
     runs_per_sample: ClassVar[int]
+    fewest_runs: ClassVar[int] = 1
 
     scenario: Scenario
     warmup: float
@@ -98,8 +103,23 @@ class Experiment:
         """Which tasks are unstable."""
         return np.zeros(len(self.scenario.tasks), bool)
 
-    def report(self, runs: Runs) -> Report:
-        raise NotImplementedError
+    def fault(self, runs: Runs) -> str | None:
+        """Why the runs must be longer, if their length was left open and they have not settled."""
+        return None
+
+    def settled(
+        self, run: Callable[[Self], Runs], asks: bool = False, budget: Budget = USUAL_BUDGET
+    ) -> tuple[Self, Runs]:
+        """The experiment at the first length at which ``run`` gives runs without a ``fault``, and those runs.
+
+        ``asks`` says that the policy is asked from Python, which takes more of the budget.
+        """
+        return self, run(self)
+
+    def report(self, runs: Runs, count: int | None = None) -> Report:
+        """The figures of the first ``count`` runs, or of all. All of them decide what is unstable or unsettled."""
+        totals = Totals(*(total[:count] for total in runs.totals))
+        return sampled_report(self.scenario, totals, self.growing_queues(runs), runs.tallies[:count])
 
     def profile(self, adapter: Adapter, seed: int, jobs: int) -> Profile | None:
         """The mean course of a run, where that is of interest."""
@@ -212,9 +232,10 @@ class Experiment:
         }
         totals = Totals(**{name: gained(name) for name in Totals._fields if name not in derived}, **derived)
         counts = np.dstack([snapshots["volunteers"], snapshots["queue"][..., :tasks], snapshots["items"]])
-        count_hours = np.dstack(
+        integrals = np.dstack(
             [snapshots["volunteer_hours"], snapshots["queue_hours"][..., :tasks], snapshots["stock_hours"]]
         )
         tallies = np.zeros((len(last), tasks, 0, 2)) if sites.crowds is None else sites.crowds.tallies
         at_checkpoints = counts[:, np.searchsorted(hours, self.checkpoints)]
-        return Runs(totals, at_checkpoints, count_hours[:, hours >= self.warmup], tallies)
+        is_measured = hours >= self.warmup
+        return Runs(totals, at_checkpoints, counts[:, is_measured], integrals[:, is_measured], tallies)

@@ -8,7 +8,7 @@ from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation._asking import Adapter, PolicyLike
 from volconv_gym.evaluation._reports import ModelReport, Report, announced
 from volconv_gym.evaluation._simulating._experiments import experiment_for
-from volconv_gym.evaluation._simulating._replicate import seed_words
+from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
 from volconv_gym.evaluation._simulating._simulate_model import simulate_model
 from volconv_gym.models import Model
 from volconv_gym.scenario import ScenarioLike, load_scenario
@@ -61,10 +61,9 @@ def simulate(
     Args:
         policy: Anything with SB3's ``predict``, or a function from one observation to an action.
         scenario: Whatever ``load_scenario`` takes, or a ``Model``, which gives a ``ModelReport``.
-        hours: The length of a run, warm-up included. By default it is 10,000, or 300 mean stays if that is more.
-            If the staff cannot do all the work, it is also at least 300 mean gaps between batches.
-            With a horizon, a run is one day: leave out ``hours`` and ``warmup``. On a model it is
-            10,000 by default, or as many hours as keep a run between 1,000 and 100,000 decisions.
+        hours: The length of a run, warm-up included. By default it starts at about 10,000, and doubles until the
+            runs have settled. If that would take more than about a minute, this raises ``ConvergenceError``.
+            With a horizon, a run is one day: leave out ``hours`` and ``warmup``.
         warmup: The hours to discard; a tenth of ``hours`` by default.
         replications: The number of runs; by default 100, or with a horizon 10,000 days.
         seed: The result depends on it, and not on ``jobs``.
@@ -84,7 +83,28 @@ def simulate(
     experiment = experiment_for(scenario, hours, warmup)
     if replications is None:
         replications = experiment.default_replications
-    seeds = seed_words(whole_number("seed", seed), whole_number("replications", replications, 1))
-    with tracked(f"Simulating {scenario.name}", len(seeds), "runs", progress) as advance:
-        runs = experiment.run(adapter, seeds, job_count(jobs), advance)
-    return announced(experiment.report(runs), adapter.notes)
+    seed, replications = whole_number("seed", seed), whole_number("replications", replications, 1)
+    return simulated_score(experiment, adapter, seed, replications, job_count(jobs), scenario.name, progress)
+
+
+def simulated_score(
+    experiment: Experiment,
+    adapter: Adapter,
+    seed: int,
+    replications: int,
+    jobs: int,
+    name: str,
+    progress: bool | None,
+) -> Report:
+    """As ``simulate``, with checked arguments. The progress shows ``name``."""
+    seeds, asker = seed_words(seed, max(replications, experiment.fewest_runs)), adapter
+
+    def run(experiment: Experiment) -> Runs:
+        nonlocal asker
+        asker = adapter.without_memory()
+        asker.notes = list(adapter.notes)
+        with tracked(f"Simulating {name}", len(seeds), "runs", progress) as advance:
+            return experiment.run(asker, seeds, jobs, advance)
+
+    experiment, runs = experiment.settled(run, asks=adapter.compiled() is None)
+    return announced(experiment.report(runs, replications), asker.notes)

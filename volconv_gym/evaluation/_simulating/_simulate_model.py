@@ -1,38 +1,33 @@
 """``simulate`` on a model."""
 
-import math
-from itertools import pairwise
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
-import gymnasium as gym
-import numpy as np
-
-from volconv_gym._support import Array, InputError, non_negative, whole_number
-from volconv_gym._support.progress import Advance, tracked, unwatched
+from volconv_gym._support import Array, non_negative, whole_number
+from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation._asking import (
-    USE_PROBABILITIES,
-    MisfitError,
     ModelAdapter,
+    NoExactValueError,
     PolicyLike,
-    ReplayCheck,
+    Tabulator,
     seeded_globally,
 )
-from volconv_gym.evaluation._reports import (
-    ByName,
-    ModelReport,
-    announced_for_model,
-    estimate_mean,
-    measure,
-    sampled_model_report,
+from volconv_gym.evaluation._reports import ModelReport, announced_for_model, sampled_model_report
+from volconv_gym.evaluation._simulating._model_runs import AskedRuns, ModelRuns, TabulatedRuns
+from volconv_gym.evaluation._simulating._settling import (
+    DEFAULT_HOURS,
+    DEFAULT_RUNS,
+    FEWEST_JUDGED_RUNS,
+    USUAL_BUDGET,
+    Course,
+    Try,
+    until_settled,
+    warmup_of,
 )
 from volconv_gym.exact import Chain
-from volconv_gym.models import MODEL_ID, Model, with_steps
+from volconv_gym.models import Model, with_steps
 
-DEFAULT_MODEL_HOURS, _DEFAULT_RUNS = 10_000.0, 100
-_FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS = 1_000, 100_000
-# So many steps of all runs are held, and then measured together.
-_STEPS_HELD = 500_000
-_SURELY_UNSETTLED = 0.9999
+_FEWEST_FIRST_STEPS, _MOST_FIRST_STEPS, _TABULATED_STEPS = 1_000, 100_000, 10_000
 
 
 def simulate_model(
@@ -45,111 +40,77 @@ def simulate_model(
     deterministic: bool,
     progress: bool | None,
 ) -> ModelReport:
-    """Decisions come at Poisson moments, so what they find on average is the average over time."""
-    model = with_steps(model)
-    runs = whole_number("replications", _DEFAULT_RUNS if replications is None else replications, 1)
-    simulation = _ModelRuns(policy, model, deterministic, runs, whole_number("seed", seed))
-    first, last = _measured_steps(simulation.step_rate, hours, warmup)
-    # An even number of parts, so that the two halves can be compared.
-    parts = 2 * math.ceil(runs * (last - first) / (2 * _STEPS_HELD))
-    edges = np.linspace(first, last, parts + 1).astype(int).tolist()
-    with seeded_globally(seed), tracked(f"Simulating {model.name}", last, "steps", progress) as advance:
-        simulation.advance = advance
-        for _ in range(first):
-            simulation.step()
-        measured = [simulation.measure(end - begin) for begin, end in pairwise(edges)]
-        notes = simulation.notes()
-    lengths, half = np.diff(edges), parts // 2
-    early = sampled_model_report(model, _pooled(measured[:half], lengths[:half]), runs)
-    late = sampled_model_report(model, _pooled(measured[half:], lengths[half:]), runs)
-    drift = estimate_mean(late._costs - early._costs, _SURELY_UNSETTLED)
-    if (drift.low > 0 or drift.high < 0) and not math.isclose(early.cost, late.cost):
-        notes.append(
-            f"The runs have not settled: their first half costs {early.cost:.4g} per hour, and their second "
-            f"{late.cost:.4g}. Give more hours and a longer warmup, or use evaluate."
-        )
-    return announced_for_model(sampled_model_report(model, _pooled(measured, lengths), runs), notes)
+    count = whole_number("replications", DEFAULT_RUNS if replications is None else replications, 1)
+    seed = whole_number("seed", seed)
+    simulation = _Simulation(policy, with_steps(model), deterministic, warmup, count, seed, progress)
+    report = simulation.settled() if hours is None else simulation.lasting(non_negative("hours", hours))
+    return announced_for_model(report, list(report.notes))
 
 
-def _measured_steps(step_rate: float, hours: float | None, warmup: float | None) -> tuple[int, int]:
-    """The first step of a run that counts, and the number of its steps."""
-    if hours is None:
-        hours = min(
-            max(DEFAULT_MODEL_HOURS, _FEWEST_DEFAULT_STEPS / step_rate), _MOST_DEFAULT_STEPS / step_rate
-        )
-    hours = non_negative("hours", hours)
-    warmup = hours / 10 if warmup is None else non_negative("warmup", warmup)
-    first, last = round(warmup * step_rate), round(hours * step_rate)
-    if last - first < 2:
-        raise InputError(
-            f"hours includes the warmup, and must leave time for two decisions, so it must be above "
-            f"{warmup + 3 / step_rate:g}; got {hours:g}"
-        )
-    return first, last
+class _Simulation:
+    def __init__(
+        self,
+        policy: PolicyLike,
+        model: Model,
+        deterministic: bool,
+        warmup: float | None,
+        count: int,
+        seed: int,
+        progress: bool | None,
+    ) -> None:
+        self._model, self._chain = model, Chain(model)
+        self._adapter = ModelAdapter(policy, self._chain, deterministic)
+        self._warmup, self._count, self._seed, self._progress = warmup, count, seed, progress
+
+    def lasting(self, hours: float) -> ModelReport:
+        report, course = self._measured(self._asked_runs(self._count), hours)
+        return replace(report, notes=report.notes + course.notes())
+
+    def settled(self) -> ModelReport:
+        count = max(self._count, FEWEST_JUDGED_RUNS)
+        first_runs = self._asked_runs(count)
+        rate = first_runs.step_rate
+        usual = min(max(DEFAULT_HOURS, _FEWEST_FIRST_STEPS / rate), _MOST_FIRST_STEPS / rate)
+        first = min(usual, USUAL_BUDGET.events / first_runs.work_per_hour())
+
+        def run_for(hours: float) -> Try[ModelReport]:
+            runs = first_runs if hours == first else self._longer_runs(count, hours)
+            report, course = self._measured(runs, hours)
+            fault = course.fault(judges_warmup=self._warmup is None) or _unseen_event(self._model, hours)
+            return Try(report, fault, hours * runs.work_per_hour())
+
+        return until_settled(run_for, first, USUAL_BUDGET)
+
+    def _asked_runs(self, count: int) -> ModelRuns:
+        return AskedRuns(self._model, self._adapter.without_memory(), count, self._seed)
+
+    def _longer_runs(self, count: int, hours: float) -> ModelRuns:
+        """Asking would take nearly all their time, and a policy without memory need not be asked again."""
+        if self._control is None:
+            return self._asked_runs(count)
+        step_rate = _TABULATED_STEPS / hours
+        return TabulatedRuns(self._model, self._chain, self._control, step_rate, count, self._seed)
+
+    @cached_property
+    def _control(self) -> Array | None:
+        try:
+            with seeded_globally(self._seed):
+                return Tabulator(self._adapter.without_memory(), self._chain).control_at(0.0)
+        except NoExactValueError:
+            return None
+
+    def _measured(self, runs: ModelRuns, hours: float) -> tuple[ModelReport, Course]:
+        label = f"Simulating {self._model.name}"
+        with seeded_globally(self._seed), tracked(label, show=self._progress) as advance:
+            measures, course = runs.run(hours, warmup_of(hours, self._warmup), advance)
+            notes = (*self._adapter.notes, *runs.notes())
+        report = sampled_model_report(self._model, measures, self._count, hours)
+        return replace(report, notes=notes), course
 
 
-class _ModelRuns:
-    """Runs of a model side by side, under one policy."""
-
-    def __init__(self, policy: PolicyLike, model: Model, deterministic: bool, runs: int, seed: int) -> None:
-        self._model, chain = model, Chain(model)
-        self.step_rate = float(chain.decision_rates.sum())
-        self.advance: Advance = unwatched
-        self._adapter = ModelAdapter(policy, chain, deterministic)
-        self._replay_check, self._rng = ReplayCheck(self._adapter), np.random.default_rng(seed)
-        self._envs = gym.make_vec(MODEL_ID, runs, model=model, max_episode_steps=-1)
-        seeds: Any = self._rng.integers(2**63, size=runs).tolist()
-        self._rows, self._infos = self._envs.reset(seed=seeds)
-        self._runs, self._steps = np.arange(runs), 0
-
-    def step(self) -> tuple[Array, Array]:
-        """The observations that were answered, and the options that were taken."""
-        rows, answers = self._rows, self._adapter.answers(self._rows.copy())
-        self._replay_check.notice(rows, answers)
-        self._require_fixed_answers(is_last=False)
-        actions = self._adapter.actions(answers, self._rng)
-        options = actions * self._infos["action_mask"][self._runs, actions]
-        self._rows, _, _, _, self._infos = self._envs.step(actions)
-        self._steps += 1
-        self.advance(self._steps)
-        return rows, options
-
-    def measure(self, steps: int) -> ByName:
-        """Take so many steps, and measure each run over them."""
-        rows, options = map(np.array, zip(*(self.step() for _ in range(steps)), strict=True))
-        *counts, asked = np.moveaxis(rows.astype(np.intp), -1, 0)
-
-        def seen(array: Array) -> Array:
-            index = tuple(
-                count if length > 1 else 0 for count, length in zip(counts, array.shape, strict=True)
-            )
-            return np.broadcast_to(array[index], asked.shape)
-
-        def per_hour(decision: int, option: int, array: Array) -> Array:
-            is_taken = (asked == decision + 1) & (options == option)
-            return np.asarray(self.step_rate * (is_taken * seen(array)).mean(axis=0))
-
-        return measure(self._model, lambda array: seen(array).mean(axis=0), per_hour)
-
-    def notes(self) -> list[str]:
-        """Call this after the last step."""
-        self._require_fixed_answers(is_last=True)
-        return [*self._adapter.notes, *self._replay_check.notes_on_predict()]
-
-    def _require_fixed_answers(self, is_last: bool) -> None:
-        if self._replay_check.function_changes_its_answers(is_last):
-            raise MisfitError(
-                "the policy function answered one observation in two ways, and all runs share it. If it draws at "
-                f"random, return the probabilities and {USE_PROBABILITIES}. If it has memory, give it a predict that "
-                "returns that memory as its state"
-            )
-
-
-def _pooled(parts: list[ByName], lengths: Array) -> ByName:
-    return {
-        kind: {
-            name: np.average([part[kind][name] for part in parts], axis=0, weights=lengths)
-            for name in by_name
-        }
-        for kind, by_name in parts[0].items()
-    }
+def _unseen_event(model: Model, hours: float) -> str | None:
+    """A fault if an event is so slow that the runs may never see it, and so look settled without it."""
+    for name, row in model._events.items():
+        if any(row.change) and 0 < (rate := float(row.rate.max())) < 1 / hours:
+            return f"the event {name!r} comes at most once in {1 / rate:,.6g} hours"
+    return None
