@@ -1,4 +1,4 @@
-"""Count how often ``simulate`` says that a stable rule on a preset has not settled."""
+"""Count how often ``simulate`` finds that a stable rule on a preset has not settled."""
 
 import warnings
 from typing import Any
@@ -10,11 +10,12 @@ from volconv_gym import baselines
 
 # Near the best single threshold of each. With assigned volunteers, the rule is the index policy.
 LIMITS = {"study1": 9, "light": 2, "rejection": 10, "collaborative": 10, "three_tasks": 9, "study2": 12}
+FIRST_HOURS = 10_000
 LENGTHS: list[tuple[int, dict[str, Any]]] = [(5, {}), (100, {"hours": 2_000, "replications": 10})]
 
 
 def false_alarms(preset: str, runs: int, **lengths: Any) -> int:
-    """How many of ``runs`` simulations, each with its own seed, have a note."""
+    """How many of ``runs`` simulations, each with its own seed, have a note or were lengthened."""
     scenario = vc.load_scenario(preset)
     rule = (
         baselines.index_policy(scenario)
@@ -24,7 +25,7 @@ def false_alarms(preset: str, runs: int, **lengths: Any) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vc.ResultWarning)
         reports = [vc.simulate(rule, scenario, seed=seed, progress=False, **lengths) for seed in range(runs)]
-    return sum(bool(report.notes) for report in reports)
+    return sum(bool(report.notes) or report.hours > lengths.get("hours", FIRST_HOURS) for report in reports)
 
 
 def write_up(scale: float) -> str:
