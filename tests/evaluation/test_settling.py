@@ -129,7 +129,7 @@ def test_runs_that_would_take_too_long_are_refused():
 
 @pytest.mark.slow
 def test_a_busy_scenario_starts_shorter_and_one_that_is_also_slow_is_refused_at_once():
-    assert with_nobody_admitted(desk(0.5, staff=10_000), replications=1).hours < 10_000
+    assert with_nobody_admitted(desk(0.5, staff=20_000), replications=1).hours < 10_000
     with pytest.raises(vc.ConvergenceError, match="cannot settle in time"):
         with_nobody_admitted(desk(0.5, staff=10_000, offers=1e-3, stay=1e4))
 

@@ -52,7 +52,7 @@ from volconv_gym.evaluation._reports import (
 from volconv_gym.evaluation._simulating import (
     PROFILE_DAYS,
     USUAL_BUDGET,
-    Budget,
+    EventBudget,
     Experiment,
     Runs,
     UnsettledError,

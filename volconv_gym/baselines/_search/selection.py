@@ -18,7 +18,7 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.evaluation import (
     USUAL_BUDGET,
     Adapter,
-    Budget,
+    EventBudget,
     Experiment,
     Report,
     Runs,
@@ -258,7 +258,7 @@ class SimulatedSelection(Selection):
 
     def report(self, rule: Rule, advance: Advance) -> Report:
         """On seeds that played no part in the choice."""
-        budget = Budget(
+        budget = EventBudget(
             max(self._effort, 1.0) * USUAL_BUDGET.events,
             f"The best rule found was: {rule}. Raise effort (--effort) to allow longer runs.",
         )

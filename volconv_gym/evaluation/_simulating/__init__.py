@@ -2,6 +2,11 @@
 
 from volconv_gym.evaluation._simulating._experiments import PROFILE_DAYS, default_hours, experiment_for
 from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, join_runs, seed_words
-from volconv_gym.evaluation._simulating._settling import DEFAULT_HOURS, USUAL_BUDGET, Budget, UnsettledError
+from volconv_gym.evaluation._simulating._settling import (
+    DEFAULT_HOURS,
+    USUAL_BUDGET,
+    EventBudget,
+    UnsettledError,
+)
 from volconv_gym.evaluation._simulating._simulate import simulate, simulated_score
 from volconv_gym.evaluation._simulating._trace import trace

@@ -17,8 +17,8 @@ from volconv_gym.evaluation._simulating._settling import (
     EVENTS_PER_QUESTION,
     FEWEST_JUDGED_RUNS,
     USUAL_BUDGET,
-    Budget,
     Course,
+    EventBudget,
     Try,
     UnsettledError,
     checkpoints_of,
@@ -40,7 +40,8 @@ from volconv_gym.scenario import (
 
 PROFILE_DAYS = 1_000
 _STAYS_PER_RUN, _FEWEST_STAYS_PER_RUN = 300, 100
-_SLOWER_IF_FOLLOWED = 5
+# How many times as long as the quickest loop the engine's other two take for an event.
+_BY_EVENTS, _BY_CUSTOMERS = 3, 12
 
 
 class Days(Experiment):
@@ -90,17 +91,20 @@ class OpenRuns(LongRuns):
         return replace(self, warmup=warmup, checkpoints=checkpoints_of(hours))
 
     def work(self, asks: bool = False) -> float:
-        """The time that one run takes, counted in events of the quicker loops."""
-        scenario = self.scenario
-        follows = follows_customers(scenario) or any(task.target_wait is not None for task in scenario.tasks)
-        questions = asks * periods(scenario)[0].batch_rate * self.checkpoints[-1]
-        return self.events_per_run * (_SLOWER_IF_FOLLOWED if follows else 1) + EVENTS_PER_QUESTION * questions
+        """The time that one run takes, counted in events of the quickest loop."""
+        scenario, slowness = self.scenario, 1
+        if follows_customers(scenario) or any(task.target_wait is not None for task in scenario.tasks):
+            slowness = _BY_CUSTOMERS
+        elif scenario.assigned or any(task.patience for task in scenario.tasks):
+            slowness = _BY_EVENTS
+        questions = periods(scenario)[0].batch_rate * self.checkpoints[-1] if asks else 0.0
+        return slowness * self.events_per_run + EVENTS_PER_QUESTION * questions
 
     def fault(self, runs: Runs) -> str | None:
         return self._course(runs).fault(judges_warmup=not self.is_warmup_given)
 
     def settled(
-        self, run: Callable[[Self], Runs], asks: bool = False, budget: Budget = USUAL_BUDGET
+        self, run: Callable[[Self], Runs], asks: bool = False, budget: EventBudget = USUAL_BUDGET
     ) -> tuple[Self, Runs]:
         def run_for(hours: float) -> Try[tuple[Self, Runs]]:
             experiment = self.lasting(hours)

@@ -13,7 +13,6 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym._support.progress import Advance
-from volconv_gym.engine import QUICKER_EVENTS
 from volconv_gym.evaluation._asking import USE_PROBABILITIES, MisfitError, ModelAdapter, ReplayCheck
 from volconv_gym.evaluation._reports import ByName, measure
 from volconv_gym.evaluation._simulating._settling import EVENTS_PER_QUESTION, Course, checkpoints_of
@@ -70,10 +69,10 @@ class ModelRuns:
         return _pooled(stretches, np.diff(edges)), self._course(np.array(edges), levels, stretches)
 
     def work_per_hour(self) -> float:
-        """The time that an hour of one run takes in the runs' present states, counted in a scenario's events."""
+        """The time that an hour of one run takes in the runs' present states, counted in events."""
         rows, events = self._rows.astype(np.intp), self._stepped._events.values()
         rate = sum(float(_seen(row.rate, rows).mean()) for row in events if any(row.change))
-        return rate / QUICKER_EVENTS + EVENTS_PER_QUESTION * self.step_rate
+        return rate + EVENTS_PER_QUESTION * self.step_rate
 
     def notes(self) -> list[str]:
         """Call this after the run."""

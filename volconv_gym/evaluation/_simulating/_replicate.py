@@ -23,7 +23,7 @@ from volconv_gym.engine import (
 )
 from volconv_gym.evaluation._asking import Adapter, MisfitError, ReplayCheck, StepMeter, seeded_globally
 from volconv_gym.evaluation._reports import Profile, Report, sampled_report
-from volconv_gym.evaluation._simulating._settling import USUAL_BUDGET, Budget
+from volconv_gym.evaluation._simulating._settling import USUAL_BUDGET, EventBudget
 from volconv_gym.exact import Totals
 from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_opening
 
@@ -108,7 +108,7 @@ class Experiment:
         return None
 
     def settled(
-        self, run: Callable[[Self], Runs], asks: bool = False, budget: Budget = USUAL_BUDGET
+        self, run: Callable[[Self], Runs], asks: bool = False, budget: EventBudget = USUAL_BUDGET
     ) -> tuple[Self, Runs]:
         """The experiment at the first length at which ``run`` gives runs without a ``fault``, and those runs.
 

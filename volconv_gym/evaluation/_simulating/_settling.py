@@ -14,7 +14,7 @@ DEFAULT_HOURS, DEFAULT_RUNS = 10_000.0, 100
 # Fewer runs cannot show that they have not settled.
 FEWEST_JUDGED_RUNS = 10
 # Asking a policy from Python about one run takes about as long as this many events.
-EVENTS_PER_QUESTION = 100
+EVENTS_PER_QUESTION = 150
 _STRETCHES = 8
 # This false-alarm rate is shared among the tests of drift and memory of one simulation.
 _FALSE_ALARM_RATE = 2e-3
@@ -29,7 +29,7 @@ class UnsettledError(ConvergenceError):
     """Runs that are long enough to settle would take more than the budget."""
 
 
-class Budget(NamedTuple):
+class EventBudget(NamedTuple):
     """The events that one run may take in all its tries, and what to advise when they do not suffice.
 
     It counts events and not seconds, so that a seed gives the same result on every machine.
@@ -40,7 +40,7 @@ class Budget(NamedTuple):
 
 
 # For the default number of runs, this is about a minute on one core.
-USUAL_BUDGET = Budget(4e7, "Give a length yourself with hours (--hours), or use evaluate if it applies.")
+USUAL_BUDGET = EventBudget(1e8, "Give a length yourself with hours (--hours), or use evaluate if it applies.")
 
 
 class Try(NamedTuple, Generic[Result]):
@@ -51,7 +51,7 @@ class Try(NamedTuple, Generic[Result]):
     events: float
 
 
-def until_settled(run: Callable[[float], Try[Result]], hours: float, budget: Budget) -> Result:
+def until_settled(run: Callable[[float], Try[Result]], hours: float, budget: EventBudget) -> Result:
     """The result of the first length that settles, of ``hours``, twice as many, and so on.
 
     There is always a second try, so that one false alarm cannot lead to a refusal.
