@@ -20,8 +20,21 @@ from volconv_gym.training._bracket._subsets import Subsets, mean_subsets
 
 def desk(stay=STAYS[1], **changes):
     """Few groups come, so that a bracket takes seconds."""
-    task = {"name": "a", "arrival_rate": 3, "service_rate": 2, "holding_cost": 1, "max_queue": 8, "lost_cost": 2}
-    volunteers = {"arrival_rate": 0.8, "batch_weights": [1, 1], "stay": stay, "batch_stay": stay, "max_on_site": 5}
+    task = {
+        "name": "a",
+        "arrival_rate": 3,
+        "service_rate": 2,
+        "holding_cost": 1,
+        "max_queue": 8,
+        "lost_cost": 2,
+    }
+    volunteers = {
+        "arrival_rate": 0.8,
+        "batch_weights": [1, 1],
+        "stay": stay,
+        "batch_stay": stay,
+        "max_on_site": 5,
+    }
     changes = {key.replace("__", "."): value for key, value in changes.items()}
     return vc.load_scenario({"tasks": [task], "volunteers": volunteers}, changes)
 
@@ -51,7 +64,9 @@ def test_the_hazards_weights_integrate_a_linear_function():
     shape, scale = vc.scenario.shape_and_scale(desk().volunteers.stay)
     law, ages = stats.weibull_min(shape, scale=scale), np.linspace(2.5, 3, 2_001)
     hazard = law.pdf(ages) / law.sf(ages)
-    expected = [(hazard * weight).mean() / 2 for weight in (np.linspace(1, 0, 2_001), np.linspace(0, 1, 2_001))]
+    expected = [
+        (hazard * weight).mean() / 2 for weight in (np.linspace(1, 0, 2_001), np.linspace(0, 1, 2_001))
+    ]
     assert groups.hazard(one, np.array([2.5]), 0.5)[0] == pytest.approx(expected, rel=1e-3)
     # Of the stays 1, 1, 2.5, 5 and 5.5, a third of those that last two hours end at 2.5.
     observed = Groups(desk(STAYS[5]))
@@ -67,7 +82,9 @@ def test_a_step_of_the_queues_is_the_matrix_exponential():
     with_cost = np.zeros((10, 10))
     with_cost[:9, :9], with_cost[:9, 9] = moves - np.diag(moves.sum(axis=1)), length + 3 * 2 * (length == 8)
     later, nothing = np.sqrt(length), torch.zeros(1, 9)
-    found = queues.step_back(np.array([2]), 0.2, torch.tensor(later[None]).float(), (nothing, nothing), nothing)
+    found = queues.step_back(
+        np.array([2]), 0.2, torch.tensor(later[None]).float(), (nothing, nothing), nothing
+    )
     assert found[0].numpy() == pytest.approx((expm(0.2 * with_cost) @ [*later, 1])[:9], rel=1e-5)
 
 

@@ -23,7 +23,14 @@ from volconv_gym.comparison._baselines import Baselines, Names, baselines_to_sho
 from volconv_gym.comparison._rows import Row
 from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
-from volconv_gym.evaluation import Adapter, AllocationLike, MisfitError, PolicyError, PolicyLike
+from volconv_gym.evaluation import (
+    Adapter,
+    AllocationLike,
+    MisfitError,
+    PolicyError,
+    PolicyLike,
+    UnsettledError,
+)
 from volconv_gym.exact import copies_that_fit
 from volconv_gym.scenario import BENCHMARK_PRESETS, Scenario, ScenarioError, ScenarioLike, has, load_scenario
 
@@ -246,7 +253,13 @@ class _Builder:
 
     def _add_baseline(self, key: str) -> None:
         for name, policy in self._baselines.policies(key):
-            row = self._scorer.row(name, policy)
+            try:
+                row = self._scorer.row(name, policy)
+            except UnsettledError as failure:
+                if key in FAMILIES:
+                    raise
+                self._baselines.notes.append(f"A row is left out. {failure}")
+                continue
             if BASELINES[key].seeks_least_cost:
                 require_priced_losses(self._scorer.scenario, row.report.lost_by_task)
             self._others[key].append(row)

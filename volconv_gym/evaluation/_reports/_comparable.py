@@ -10,8 +10,6 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.models import Model, is_same_model
 from volconv_gym.scenario import Scenario, is_same_problem
 
-_ZERO_COST = 1e-11
-
 
 class Estimate(NamedTuple):
     """A mean with its standard error and confidence interval."""
@@ -44,6 +42,8 @@ class Comparable:
         Two simulations are paired by replication: use one seed for both to narrow the interval.
         """
         mean, others = self.cost - self._cost_of(other), getattr(other, "_costs", ())
+        if isinstance(bound_error := getattr(other, "stderr", None), float) and bound_error:
+            return _estimate(mean, self._costs, confidence, bound_error)
         if self.exact or not len(others):
             return _estimate(mean, np.asarray(others) if self.exact else self._costs, confidence)
         if len(others) != self.replications:
@@ -70,9 +70,8 @@ class Comparable:
         reference = self._cost_of(best)
         if math.isinf(reference):
             return math.nan
-        # Solvers leave rounding noise where the true cost is 0.
-        if abs(reference) < _ZERO_COST:
-            return 0.0 if abs(self.cost) < _ZERO_COST else math.inf
+        if reference == 0:
+            return 0.0 if self.cost == 0 else math.inf
         return 100 * (self.cost / reference - 1) * math.copysign(1, reference)
 
 
@@ -93,13 +92,12 @@ def estimate_mean(samples: Array, confidence: float = 0.95) -> Estimate:
     return _estimate(float(samples.mean()), samples, confidence)
 
 
-def _estimate(mean: float, samples: Array, confidence: float) -> Estimate:
+def _estimate(mean: float, samples: Array, confidence: float, other_error: float = 0.0) -> Estimate:
+    """``other_error`` is the standard error of an independent part of the mean, such as a sampled lower bound."""
     if not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}")
-    if not len(samples):
-        return Estimate(mean, 0.0, mean, mean)
     if not math.isfinite(mean):
-        return Estimate(mean, math.nan, mean, mean)
-    error = float(standard_error(samples))
-    margin = error * float(stdtrit(len(samples) - 1, (1 + confidence) / 2))
+        return Estimate(mean, math.nan if len(samples) else 0.0, mean, mean)
+    error = math.hypot(float(standard_error(samples)) if len(samples) else 0.0, other_error)
+    margin = error * float(stdtrit(len(samples) - 1 if len(samples) else math.inf, (1 + confidence) / 2))
     return Estimate(mean, error, mean - margin, mean + margin)
