@@ -53,6 +53,7 @@ nav:
   - Background:
       - background/terms.md
       - background/model.md
+      - background/bracket.md
       - background/paper.md
       - background/results.md
       - background/estimation.md

@@ -111,8 +111,10 @@ def test_compare_study2_simulates_and_pairs():
 
 def test_compare_picks_its_reference_among_stored_rules():
     """At the default effort, the only rows that are made here take no search."""
-    rows = rows_of(data("compare", "study2", "--no-shipped", "--hours", "100", "--replications", "2"))
-    assert rows["best outlook rule"]["gap"] == 0
+    rows = rows_of(
+        data("compare", "study1", "--simulate", "--no-shipped", "--hours", "100", "--replications", "2")
+    )
+    assert rows["best with ceilings"]["gap"] == 0
 
 
 @pytest.mark.parametrize("method", [[], ["--simulate", "--effort", "0.02", "--replications", "50"]])

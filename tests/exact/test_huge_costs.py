@@ -112,8 +112,8 @@ def test_a_dear_start_leaves_the_other_values_their_digits():
 
 
 def test_a_huge_fee_for_the_first_option_hides_no_difference_between_the_others():
-    def two_lines(fee):
-        model = Model({"a": 5, "b": 5})
+    def two_lines(fee, cap=5):
+        model = Model({"a": 3 * cap, "b": cap})
         model.event("serve a", 2, {"a": -1})
         model.event("serve b", 1, {"b": -1})
         model.cost("waiting", 0.1 * model["a"] + 0.13 * model["b"])
@@ -122,6 +122,11 @@ def test_a_huge_fee_for_the_first_option_hides_no_difference_between_the_others(
         return model
 
     assert_optimum(two_lines(1e15), baselines.solve(two_lines(10)).cost, rel=2e-7)
+    at_random = [
+        vc.evaluate(lambda row: [0, 0.7, 0.2, 0.1], two_lines(fee, 60), deterministic=False)
+        for fee in (1e15, 0)
+    ]
+    assert at_random[0].cost == pytest.approx(at_random[1].cost, rel=2e-7)
     expected = vc.values(None, two_lines(10), 0.9).start
     assert vc.values(None, two_lines(1e15), 0.9).start == pytest.approx(expected, rel=2e-7)
 

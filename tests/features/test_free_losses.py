@@ -79,6 +79,13 @@ def test_scoring_ones_own_policy_is_never_refused():
     assert report.lost_share == pytest.approx(1)
     assert vc.simulate(nobody, hall(), hours=50).lost_share > 0.99
     assert "The optimum is left out:" in describe_policy("training", "mine", nobody, report)[1]
+    for simulate in (False, True):
+        table = vc.compare(
+            hall(), {"mine": nobody}, baselines=["single", "admit_all"], simulate=simulate, effort=0.05
+        )
+        assert list(table) == ["mine", "admit all"]
+        assert "tasks.parcels.lost_cost" in table.notes[0]
+        assert "optimal" not in str(table)
     env = RecordRegret(gym.make("VolunteerConvergence-v0", scenario=hall()))
     env.reset(seed=0)
     assert env.step(1)[-1]["regret"] > 0

@@ -233,6 +233,13 @@ def test_whole_numbers_that_would_wrap_around_are_refused(overflow):
         overflow(Model({"line": 70})["line"])
 
 
+def test_a_sum_of_conditions_is_refused():
+    line = Model({"line": 2})["line"]
+    with pytest.raises(ValueError, match="to count them"):
+        (line > 0) + (line > 1)
+    assert (1 * (line > 0) + (line > 1)).tolist() == [0, 1, 2]
+
+
 def test_counts_still_index_and_compute_as_whole_numbers():
     line = Model({"line": 62})["line"]
     assert (2**line)[-1] == 2**62

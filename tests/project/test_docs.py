@@ -16,7 +16,12 @@ from typer.testing import CliRunner
 import volconv_gym as vc
 from volconv_gym.cli._app import app
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(ROOT.glob("[ab]*/README.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 # The pages whose `volconv` commands are quick enough to run.
 WITH_COMMANDS = ("first-plan.md", "describe.md", "plans.md", "records.md")
 

@@ -3,6 +3,7 @@
 import csv
 import importlib
 import json
+import math
 import re
 import shutil
 import sys
@@ -197,6 +198,11 @@ def assert_keeps_columns(today, release):
 @for_each("entry/results.json")
 def test_a_stored_entry_loads_and_its_folder_of_runs_resumes(release, tmp_path, monkeypatch):
     released, folder = stored(release, "results.json"), shutil.copytree(release, tmp_path / "entry")
+    for run in released["runs"]:
+        if run["preset"] == "study2":  # it is measured from today's reference
+            best, cost = suite.reference("study2"), math.inf if run["cost"] is None else run["cost"]
+            run |= {"score": best.score(cost), "gap": run["cost"] and best.gap(cost)}
+    released["score"] = float(np.mean([run["score"] for run in released["runs"]]))
     loaded = json.loads(json.dumps(suite.load(release).to_dict()))
     assert_holds(
         loaded, {key: value for key, value in released.items() if key not in ("versions", "interval")}

@@ -104,6 +104,8 @@ SHORT_DAYS = "--steps 200 --seeds 1 --effort 0.01"
     ("script", "flags", "printed"),
     [
         ("train_ppo", f"--scenario mine.toml {SHORT_DAYS} --replications 100", "PPO, seed 0"),
+        ("train_ppo", "--steps 1", "best with ceilings"),
+        ("train_dqn", "--scenario study2 --steps 2000 --replications 10", "lower bound"),
         ("train_flood", f"{SHORT_DAYS} --days 100", "PPO, 8 frames, seed 0"),
         ("off_policy_evaluation", "--episodes 2", "fitted Q"),
         ("new_site_ppo", "--steps 1 --sites 2", "2 test sites"),

@@ -1,5 +1,7 @@
 """The scripts that reproduce the paper's tables."""
 
+import re
+
 import figure2
 import numpy as np
 import pytest
@@ -57,3 +59,12 @@ def test_an_optimal_policy_like_figure_2_is_monotone_in_neither_direction():
     gain = -np.diff(best.values, axis=1)
     assert np.array_equal(gain > 0, drawn.T)
     assert np.median(gain[gain > 0]) > 1e-2
+
+
+@pytest.mark.slow
+def test_the_papers_policies_on_study1(run_script):
+    printed = run_script(ROOT / "baselines/paper_policies.py")
+    assert re.search(r"MPI policy +11.78134 +0.000%", printed)
+    assert re.search(r"best single threshold +11.82999", printed)
+    assert "cμ (quick, then slow) costs 11.78134" in printed
+    assert "the other order (slow, then quick) costs 11.88353" in printed

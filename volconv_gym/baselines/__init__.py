@@ -9,7 +9,7 @@ from volconv_gym.baselines._budget import frontier, solve_within
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._cmu import cmu_allocation
 from volconv_gym.baselines._estimates import estimate_rates, estimate_sites, site_features
-from volconv_gym.baselines._losses import require_priced_losses, require_priced_waits
+from volconv_gym.baselines._losses import UnpricedError, require_priced_losses, require_priced_waits
 from volconv_gym.baselines._network import Network, load_agent, site_network
 from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._rule import Rule

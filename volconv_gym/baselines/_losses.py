@@ -8,7 +8,11 @@ from volconv_gym._support import Array
 from volconv_gym.exact import Process, ScenarioChain, costs_less_than
 from volconv_gym.scenario import Scenario, ScenarioError, can_explode, has, peak
 
-MOST_FREE_LOSS = 0.02
+_MOST_FREE_LOSS = 0.02
+
+
+class UnpricedError(ScenarioError):
+    """The cheapest policy neglects customers, because the scenario does not say what that costs."""
 
 
 def unpriced_tasks(scenario: Scenario) -> list[int]:
@@ -26,9 +30,9 @@ def require_priced_losses(scenario: Scenario, lost_by_task: Sequence[float]) -> 
     """Call this on each policy that was chosen for its low cost, with its shares of customers lost."""
     for index in unpriced_tasks(scenario):
         task, share = scenario.tasks[index], lost_by_task[index]
-        if share > MOST_FREE_LOSS:
+        if share > _MOST_FREE_LOSS:
             wider = ", or raise its max_queue if that is no real limit" if task.max_queue else ""
-            raise ScenarioError(
+            raise UnpricedError(
                 f"tasks.{task.name}.lost_cost: is not given, so losing customers is free, and the cheapest policy "
                 f"that was found for {scenario.name!r} loses {100 * share:.3g}% of this task's. Set lost_cost to what "
                 f"one lost customer costs{wider}. If losses are meant to be free, write lost_cost = 0."
@@ -40,7 +44,7 @@ def require_priced_waits(scenario: Scenario) -> None:
     tasks = scenario.tasks
     is_priced = any(t.holding_cost or t.waiting_cost or t.closing_cost or t._states_lost_cost for t in tasks)
     if not is_priced and has(scenario, "volunteers") and any(t.target_wait is not None for t in tasks):
-        raise ScenarioError(
+        raise UnpricedError(
             f"customers' waits cost nothing in {scenario.name!r}, since a target_wait is not a cost, so the cheapest "
             "policy would serve nobody. To meet the target, use plan, as in `volconv plan SCENARIO --on-time 80%`. "
             "Otherwise give the tasks a waiting_cost."
@@ -53,4 +57,4 @@ def surely_loses_few(chain: ScenarioChain, control: Array, discount_rate: float)
     for index in unpriced_tasks(scenario):
         if arrival_rate := peak(scenario.tasks[index].arrival_rate):
             lost_share += chain.flat(chain.rows.loss_rate(index)) / arrival_rate
-    return costs_less_than(Process(chain, control, lost_share), MOST_FREE_LOSS, discount_rate)
+    return costs_less_than(Process(chain, control, lost_share), _MOST_FREE_LOSS, discount_rate)

@@ -13,6 +13,7 @@ from volconv_gym.baselines import (
     FAMILIES,
     LowerBound,
     Tuning,
+    UnpricedError,
     lower_bound,
     require_priced_losses,
     require_priced_waits,
@@ -177,11 +178,10 @@ class _Builder:
         allocation: AllocationLike | None,
         passes_over_misfits: bool = False,
     ) -> None:
-        if any(BASELINES[key].seeks_least_cost for key in keys):
-            require_priced_waits(scorer.scenario)
         self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer.scenario, scorer.tuning)
         self._deterministic, self._allocation = deterministic, allocation
         self._passes_over_misfits = passes_over_misfits
+        self._families = [key for key in keys if key in FAMILIES]
         self._own: list[Row] = []
         self._others: dict[str, list[Row]] = {key: [] for key in BASELINES}
         self._reference: Row | LowerBound | None = None
@@ -210,7 +210,7 @@ class _Builder:
         return self._table()
 
     def _add_rows(self, policies: Mapping[str, PolicyLike], advance: Advance) -> None:
-        scorer, families = self._scorer, [key for key in self._keys if key in FAMILIES]
+        scorer, families = self._scorer, self._families
         # A mistake in a user's policy should show before any long work.
         for name, policy in policies.items():
             if not self._passes_over_misfits:
@@ -230,6 +230,22 @@ class _Builder:
             advance(done)
         if self._allocation is not None and not policies:
             self._add_allocation_rows(self._allocation)
+        try:
+            self._add_baselines(len(policies), advance)
+        except UnpricedError as refusal:
+            if not policies:
+                raise
+            # The user's own policies are scored all the same.
+            self._baselines.notes.append(f"The optimum and the tuned rules are left out. {refusal}")
+            self._reference, self._others = None, {key: [] for key in BASELINES}
+            for key in self._keys:
+                if not BASELINES[key].seeks_least_cost:
+                    self._add_baseline(key)
+
+    def _add_baselines(self, rows_done: int, advance: Advance) -> None:
+        scorer, families = self._scorer, self._families
+        if any(BASELINES[key].seeks_least_cost for key in self._keys):
+            require_priced_waits(scorer.scenario)
         # Asking a network about every state of a day takes as long as all other baselines together.
         is_slow = scorer.integrates and "shipped" in self._keys
         has_room = is_slow and scorer.tuning.jobs != 1 and copies_that_fit(scorer.scenario) > 3
@@ -242,7 +258,7 @@ class _Builder:
                 self._reference = lower_bound(scorer.scenario)
             # So that an interruption keeps the most rows.
             quick_first = sorted(self._keys, key=lambda key: BASELINES[key].rounds)
-            for done, key in enumerate(quick_first, start=len(policies) + 1):
+            for done, key in enumerate(quick_first, start=rows_done + 1):
                 if key == "shipped":
                     add_shipped()
                 elif key != "optimal":

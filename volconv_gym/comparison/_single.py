@@ -4,12 +4,19 @@ from typing import Any
 
 from volconv_gym._display import Part, document
 from volconv_gym._support.progress import tracked
-from volconv_gym.baselines import Solution, describe_bracket, lower_bound, solve, stored_bracket
+from volconv_gym.baselines import (
+    Solution,
+    UnpricedError,
+    describe_bracket,
+    lower_bound,
+    solve,
+    stored_bracket,
+)
 from volconv_gym.comparison._results import row_data
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
 from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
-from volconv_gym.scenario import Scenario, ScenarioError
+from volconv_gym.scenario import Scenario
 
 # The share of time with a full site from which max_on_site is said to matter.
 _NOTABLY_FULL = 1e-3
@@ -75,7 +82,7 @@ def describe_policy(
     if report.exact:
         try:
             best = solve(scenario)
-        except ScenarioError as refusal:
+        except UnpricedError as refusal:
             remarks += ["The optimum is left out:", str(refusal)]
         else:
             optimal = Row("optimal", best.policy, best.report)._at_optimum(best)

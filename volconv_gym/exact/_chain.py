@@ -183,7 +183,8 @@ class Chain:
             return np.asarray(chances[option - 1])
         if control.dtype == bool:
             return np.asarray(~chances.any(axis=0))
-        return np.asarray(np.maximum(1 - chances.sum(axis=0, dtype=np.float64), 0.0))
+        rest = 1 - chances.sum(axis=0, dtype=np.float64)
+        return np.where(rest > ROUNDING, rest, 0.0)  # or a huge fee would be paid for a rounding error
 
     def cost_rate(self, control: Array) -> Array:
         """The cost per hour in each state, with that of the options taken."""

@@ -88,10 +88,8 @@ class Problem(NamedTuple):
             if damped.rates.dtype != precision:
                 damped = Stencil.blank(current.matrix.offsets, chain.size, precision)
             change = self._change(solver, damped, current, tolerance, self.discount_rate + damping)
-            previous, current = (
-                current.bounds,
-                self._improve(current.values.corrected(change, current.bounded), current),
-            )
+            previous = current.bounds
+            current = self._improve(current.values.corrected(change, current.bounded), current)
             if current.bounds.are_tight:
                 return current
             if current.bounds.gap >= previous.gap:

@@ -103,6 +103,7 @@ def occupancy(process: Process, discount_rate: float = 0.0, advance: Advance = u
     except ConvergenceError as failure:
         raise ConvergenceError(f"under this policy {failure}. Lower the caps, or use simulate.") from None
     mean_cost = float(shares @ process.cost)
+    # This raises if costs and gains cancel, which is the one way in which elimination can lose digits.
     gap_that_settles(mean_cost, mean_cost, process.cost[is_visited], lambda: True)
     return Occupancy(shares, math.inf)
 

@@ -1,4 +1,4 @@
-"""A count's values, as an array of whole numbers that never wrap around."""
+"""A count's values, as an array of whole numbers whose arithmetic is right or refused."""
 
 from typing import Any
 
@@ -14,14 +14,14 @@ _IN_FLOATS: dict[np.ufunc, Any] = {
 
 
 class Counts(np.ndarray[Any, Any]):
-    """NumPy wraps an integer that overflows, in silence. Arrays of this class, and those made from them, refuse."""
+    """NumPy wraps an integer that overflows, and makes True + True one. These arrays and their results refuse."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         arrays = [_plain(given) for given in inputs]
         if "out" in options:
             options["out"] = tuple(map(_plain, options["out"]))
         if method == "__call__" and ufunc in _IN_FLOATS:
-            _require_room(ufunc, arrays)
+            _require_true_result(ufunc, arrays)
         return _guarded(getattr(ufunc, method)(*arrays, **options))
 
     def __array_function__(self, *call: Any) -> Any:
@@ -41,8 +41,12 @@ def _guarded(result: Any) -> Any:
     return result
 
 
-def _require_room(ufunc: np.ufunc, inputs: list[Any]) -> None:
+def _require_true_result(ufunc: np.ufunc, inputs: list[Any]) -> None:
     kind = np.result_type(*(given if np.isscalar(given) else np.asarray(given) for given in inputs))
+    if kind.kind == "b" and ufunc is np.add:
+        raise InputError(
+            'NumPy takes a + b of two conditions as "or". Write a | b for that, or 1 * a + b to count them'
+        )
     if kind.kind not in "iu":
         return
     with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 from volconv_gym._support import Array, user_path
 from volconv_gym._support.files import write_atomically
 from volconv_gym.baselines import solve
-from volconv_gym.scenario import Scenario, fingerprint
+from volconv_gym.scenario import Scenario, fingerprint, with_stated_losses
 
 # Raise this if a correction ever changes what `solve` gives.
 _CACHE_VERSION = 1
@@ -41,7 +41,7 @@ def optimum_of(site: Scenario) -> Optimum:
     with suppress(Exception), zipfile.ZipFile(path) as archive:
         cost, values = (np.load(io.BytesIO(archive.read(f"{name}-{key}.npy"))) for name in Optimum._fields)
         return Optimum(float(cost), values)
-    solution, buffer = solve(site, progress=False), io.BytesIO()
+    solution, buffer = solve(with_stated_losses(site), progress=False), io.BytesIO()
     assert solution.values is not None
     np.savez(buffer, **{f"cost-{key}": solution.cost, f"values-{key}": solution.values})  # type: ignore[arg-type]
     with suppress(OSError):

@@ -70,7 +70,7 @@ def values(
 ) -> StepValues:
     """The exact returns of a policy in the env, discounted by the step and with no time limit.
 
-    Their error is at most 1e-7 of the return from the start. If that cannot be proved, this raises
+    Their relative error is at most 1e-7. If that cannot be proved, this raises
     ``ConvergenceError``.
 
     Args:
