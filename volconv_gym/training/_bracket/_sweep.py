@@ -17,7 +17,9 @@ from volconv_gym.training._bracket._subsets import BITS, Subsets
 from volconv_gym.training._bracket._values import RosterValues
 
 # In mean stays: the part of a path that counts, what is swept before it, and how early the first groups are drawn.
-_MEASURED, _RUN_IN, _HISTORY = 50, 8, 100
+_MEASURED, _RUN_IN, _HISTORY = 25, 6, 100
+# V is taken as linear in time within a step. The fit may be rough, but here that error would move the bound.
+_STEPS_PER_STEP_OF_THE_FIT = 2
 
 
 class _Terms(NamedTuple):
@@ -72,7 +74,7 @@ class _Sweep:
     def _run_back_to(self, hour: float) -> None:
         queues, subsets = self._network.queues, self._subsets
         sizes, came = self._sizes[subsets.candidates], self._came[subsets.candidates]
-        steps = math.ceil((self.now - hour) / queues.longest_step)
+        steps = math.ceil(_STEPS_PER_STEP_OF_THE_FIT * (self.now - hour) / queues.longest_step)
         for moment in np.linspace(self.now, hour, steps + 1)[1:]:
             stop_if_abandoned()
             end, hours, self.now = self._terms, self.now - moment, moment
