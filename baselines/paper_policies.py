@@ -1,6 +1,11 @@
 """Score the paper's own policies: the one from modified policy iteration, the cμ rule, and the thresholds.
 
-RESULT
+    python baselines/paper_policies.py                      # takes seconds
+    python baselines/paper_policies.py --scenario study2    # takes minutes
+
+On study1, the MPI policy is optimal at 11.781, the thresholds are 0.1% to 0.4% above it, and the other order costs
+0.9% more than cμ. On study2, the thresholds are 5% to 18% above the lower bound. There the quick task's wait costs
+nothing, so cμ serves it last and lets its queue grow very long. That is cheap only on paper, as the waits show.
 """
 
 import argparse
@@ -29,8 +34,12 @@ for label, tasks in (("cμ", by_cmu), ("the other order", by_cmu[::-1])):
     names = [task.name for task in tasks]
     ordered = vc.load_scenario(scenario, {"priority": names})
     if ordered.is_exact:
-        result = f"{baselines.solve(ordered).cost:.5f} at its optimum"
+        report = baselines.solve(ordered).report
+        cost = f"{report.cost:.5f} at its optimum"
     else:
-        report = baselines.tune(ordered, "batch", effort=flags.effort).report
-        result = f"{report.cost:.4f} ± {report.stderr.cost:.4f} under its best threshold"
-    print(f"{label} ({', then '.join(names)}) costs {result}")
+        report = baselines.tune(ordered, "single", effort=flags.effort).report
+        cost = f"{report.cost:.4f} ± {report.stderr.cost:.4f} under its best single threshold"
+    waits = [
+        f"{task.name} {wait:.3g} h" for task, wait in zip(scenario.tasks, report.waiting_time, strict=True)
+    ]
+    print(f"{label} ({', then '.join(names)}) costs {cost}. Mean waits: {', '.join(waits)}.")
