@@ -37,7 +37,7 @@ SCENARIO = vc.load_scenario(
 COLOURS = {"reject": "#f6d7bd", "admit": "#1f5f99"}
 
 
-def draw(best: baselines.Solution) -> Figure:
+def draw(best: baselines.Solution[vc.Scenario]) -> Figure:
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     axes = figure.add_subplot(xlabel="customers present", ylabel="volunteers on site")
     # A full site has no decision to make.

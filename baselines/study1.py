@@ -9,7 +9,7 @@ from volconv_gym import baselines
 
 
 @cache
-def solved(slow_cost: float, volunteer_cost: float, slow_first: bool) -> baselines.Solution:
+def solved(slow_cost: float, volunteer_cost: float, slow_first: bool) -> baselines.Solution[vc.Scenario]:
     overrides = {"tasks.slow.holding_cost": slow_cost, "volunteers.holding_cost": volunteer_cost}
     return baselines.solve(
         vc.load_scenario("study1", {**overrides, "priority": ["slow", "quick"] if slow_first else None})

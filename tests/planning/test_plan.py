@@ -184,7 +184,7 @@ def test_the_command(tmp_path, monkeypatch):
 
     documents = [json.loads(run("--on-time", share, "--json").stdout) for share in ("80%", "0.8", "80")]
     assert {(one["format"], one["version"], one["on_time"]) for one in documents} == {
-        ("volconv-plan", 1, 0.8)
+        ("volconv-plan", 2, 0.8)
     }
     assert len({(tmp_path / one["path"]).stat().st_ino for one in documents}) == 3
     rule = documents[0]["rule"]

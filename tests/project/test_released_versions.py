@@ -288,7 +288,7 @@ def test_a_stored_fit_loads_and_comes_out_again_with_every_key(release, tmp_path
 @for_each("new-sites/results.json")
 def test_stored_scores_at_new_sites_load_and_come_out_again(release):
     released = stored(release, "results.json")
-    del released["versions"]
+    del released["versions"], released["version"]
     (loaded,) = suite.load_new_sites(release)
     assert_holds(loaded.to_dict(), released)
     again = suite.score_new_sites(baselines.load_agent(release / "weights.npz"), released["sites"], jobs=1)

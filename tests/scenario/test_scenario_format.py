@@ -14,6 +14,7 @@ from volconv_gym.scenario import Scenario, fingerprint
 from volconv_gym.scenario._derived import periods, service_order
 from volconv_gym.scenario._fields import TomlTable
 from volconv_gym.scenario._load import PRESETS, preset_path
+from volconv_gym.scenario._model import FORMAT_VERSION
 from volconv_gym.scenario._stays import Stay, shape_and_scale
 from volconv_gym.scenario._tables import Stock, Task, Volunteers
 
@@ -94,7 +95,7 @@ def test_a_scenario_is_immutable():
         ("volunteers.stay.sd", 1, "remove 'sd'"),
         ("priority", ["quick"], "every task once"),
         ("priority", ["quick", "slo"], "Did you mean 'slow'"),
-        ("version", 7, "upgrade volconv-gym"),
+        ("version", FORMAT_VERSION + 1, "upgrade volconv-gym"),
     ],
 )
 def test_a_wrong_value_names_the_field_and_the_fix(field, value, message):
@@ -150,7 +151,7 @@ def test_a_fingerprint_tells_scenarios_apart():
 
 def test_a_newer_version_is_reported_before_its_new_keys():
     with pytest.raises(ValueError, match=r"^version"):
-        vc.load_scenario({"version": 7, "shifts": 3})
+        vc.load_scenario({"version": FORMAT_VERSION + 1, "shifts": 3})
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,6 @@ from typer.testing import CliRunner
 import volconv_gym as vc
 from volconv_gym import baselines, suite
 from volconv_gym.cli._app import app
-from volconv_gym.wrappers import RecordRegret
 
 SMALL = {"steps": 500, "seeds": range(2), "presets": ["study1", "light"]}
 CALLS = []
@@ -164,23 +163,15 @@ def nine(task):
     return baselines.Threshold(task.scenario, 9)
 
 
-@pytest.mark.parametrize(
-    ("peek", "note"),
-    [
-        (lambda task: vc.evaluate(nine(task), task.scenario), "evaluated"),
-        (lambda task: vc.simulate(nine(task), task.preset, hours=500, replications=2), "simulated"),
-        (lambda task: suite.score_policy(nine(task), task.preset), "evaluated"),
-        (lambda task: baselines.solve(vc.load_scenario(task.scenario, {"name": "mine"})), "solved"),
-        (lambda task: baselines.tune(task.scenario), "evaluated"),
-        (lambda task: RecordRegret(task.make_env()), "solved"),
-        (lambda task: task.make_env().unwrapped.counts, "structured"),
-        (lambda task: (task.make_env(), baselines.solve("light")), None),
-    ],
-)
+@pytest.mark.parametrize(("division", "notes"), [("general", 1), ("structured", 0)])
 @pytest.mark.filterwarnings("ignore:1 of 1 runs may mislead")
-def test_a_learner_that_reads_what_it_may_not_gets_a_note(peek, note):
-    (run,) = suite.run(lambda task: (peek(task), nine(task))[1], 1, [0], ["study1"]).runs
-    assert [note in text for text in run.notes] == [True] * bool(note)
+def test_a_general_learner_that_reads_the_counts_gets_a_note(division, notes):
+    def learn(task):
+        assert task.make_env().unwrapped.counts is not None
+        return nine(task)
+
+    (run,) = suite.run(learn, 1, [0], ["study1"], division=division).runs
+    assert ["structured" in text for text in run.notes] == [True] * notes
 
 
 @pytest.mark.parametrize(("algorithm", "learns_on"), [(DQN, False), (PPO, False), (PPO, True)])

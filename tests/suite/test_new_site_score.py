@@ -185,7 +185,7 @@ def test_estimates_are_gamma_posterior_means():
     )
 
 
-def test_a_network_is_saved_as_version_4_and_reads_the_features(tmp_path):
+def test_a_network_is_saved_and_reads_the_features(tmp_path):
     rows = watched(below(5))[1].reshape(-1, 26)
     features, coin = baselines.site_features(rows), np.random.default_rng(0)
     first, second = coin.normal(size=(8, features.shape[1])), coin.normal(size=(2, 8))
@@ -195,7 +195,6 @@ def test_a_network_is_saved_as_version_4_and_reads_the_features(tmp_path):
     expected = (np.tanh(features @ first.T) @ second.T + [0, 1]).argmax(axis=1)
     assert np.array_equal(baselines.load_agent(tmp_path / "mine.npz").predict(rows)[0], expected)
     assert 0.1 < expected.mean() < 0.9
-    assert json.loads(np.load(tmp_path / "mine.npz")["header"].tobytes())["version"] == 4
     rows[:, 4:9] = 0  # as at a given site without costs
     assert np.isfinite(baselines.site_features(rows)).all()
 

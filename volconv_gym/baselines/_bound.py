@@ -15,7 +15,6 @@ from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
     Trait,
-    consult,
     load_scenario,
     obstacles_to_a_bracket,
     require,
@@ -100,7 +99,6 @@ def relaxed_bound(scenario: Scenario, progress: bool | None) -> LowerBound:
         otherwise = "tune a rule by simulation"
     needs: tuple[Trait, ...] = ("assigned", "exact", "volunteers", "no stock")
     require(scenario, *needs, by="lower_bound or index_policy", otherwise=otherwise)
-    consult(scenario, "solved")
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)
     return LowerBound(

@@ -21,7 +21,7 @@ from volconv_gym.exact import (
     enough_memory,
     mean_cost_at_first,
 )
-from volconv_gym.scenario import Scenario, ScenarioLike, consult, is_same_problem, load_scenario, require
+from volconv_gym.scenario import Scenario, ScenarioLike, is_same_problem, load_scenario, require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -213,7 +213,6 @@ def _steady_and_exact(source: ScenarioLike, by: str) -> Scenario:
         by=by,
         otherwise="use plan, which sets a target on the waits",
     )
-    consult(scenario, "solved")
     return scenario
 
 

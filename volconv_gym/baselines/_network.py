@@ -24,8 +24,7 @@ from volconv_gym.evaluation import Policy
 from volconv_gym.models import ModelColumns
 from volconv_gym.scenario import NEW_SITES
 
-# Version 2 added networks for assigned volunteers, 3 those that read the number in briefing, 4 those for new sites,
-# and 5 those that read the stock or were made for a model. A network is written as the oldest version that can hold it.
+# Each version only added keys to the header, so one reader serves all.
 FORMAT, FORMAT_VERSION = "volconv-agent", 5
 _LARGEST_FILE_BYTES = 500_000_000
 # Products this small stay on one thread, where BLAS's own threads would stall whenever a core is busy; and so
@@ -103,16 +102,6 @@ class Network(Policy):
     def _action_count(self) -> int:
         return (self._model_columns or self._columns).actions
 
-    @property
-    def _version(self) -> int:
-        if self._model_columns or self._columns.stock:
-            return 5
-        if self._columns.totals:
-            return 4
-        if self._columns.briefing:
-            return 3
-        return 2 if self._columns.crews else 1
-
     def __repr__(self) -> str:
         reads = self._model_columns or f"{self._layout.tasks} tasks"
         return f"Network({self.metadata['algorithm']}, {reads})"
@@ -182,7 +171,7 @@ class Network(Policy):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a weight file for ``load_agent``."""
         refuse_overwrite(user_path(path), overwrite)
-        header = json.dumps({"format": FORMAT, "version": self._version, **self.metadata})
+        header = json.dumps({"format": FORMAT, "version": FORMAT_VERSION, **self.metadata})
         arrays: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8)}
         for number, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{number}": weight, f"bias_{number}": bias}

@@ -12,7 +12,7 @@ from volconv_gym.baselines._catalogue import BASELINES
 from volconv_gym.baselines._network import Network, load_agent
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.models import Model
-from volconv_gym.scenario import Scenario, ScenarioLike, consult, is_same_problem, load_scenario
+from volconv_gym.scenario import Scenario, ScenarioLike, is_same_problem, load_scenario
 
 _SHIPPED = Path(__file__).with_name("weights")
 # Written by baselines/references.py.
@@ -69,7 +69,6 @@ def lower_bound(scenario: ScenarioLike, *, progress: bool | None = None) -> Lowe
     scenario = load_scenario(scenario)
     if (stored := stored_bracket(scenario)) is None:
         return relaxed_bound(scenario, progress)
-    consult(scenario, "solved")
     policy = pretrained("regret", stored["preset"])
     return LowerBound(stored["cost"], math.nan, (), policy, scenario, stored["stderr"], stored["max_on_site"])
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, overload
+from typing import Any, Generic, Literal, TypeVar, overload
 
 import numpy as np
 
-from volconv_gym._support import Array, InputError, check_choice, non_negative, warn
+from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._losses import (
     require_priced_losses,
@@ -17,8 +17,6 @@ from volconv_gym.baselines._losses import (
 from volconv_gym.baselines._tables import DayPolicy, ModelPolicy, TablePolicy
 from volconv_gym.evaluation import (
     AllocationLike,
-    ModelReport,
-    Report,
     checked_discount_rate,
     evaluate,
     tabulate_allocation,
@@ -37,7 +35,6 @@ from volconv_gym.models import Model, snapshot
 from volconv_gym.scenario import (
     Scenario,
     ScenarioLike,
-    consult,
     load_scenario,
     obstacles_to_a_bracket,
     require,
@@ -49,78 +46,53 @@ Method = Literal["auto", "mpi"]
 _NOTABLY_MORE_LOST, _NEGLIGIBLE_SHARE = 1.1, 1e-4
 
 
+ProblemType = TypeVar("ProblemType", Scenario, Model)
+
+
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Generic[ProblemType]):
     """The result of ``solve``.
 
     Attributes:
-        cost: The optimal cost per hour; with a horizon or a discount rate, the total from the empty site.
+        cost: The optimal cost per hour; with a horizon or a discount rate, the total from the start.
         bounds: Lower and upper bounds on it. With a horizon, the cost ± the integration error.
         policy: The optimal policy.
-        values: ``values[x_1, …, x_n, y]``: the discounted cost from each state or, at no discount, what
-            starting there adds to starting empty. ``None`` with a horizon. With assigned
-            volunteers, y stands for y_1, …, y_n. With stock, an axis for the items follows, and a state that no
-            run reaches may be NaN, as in the solution of a model.
+        values: The discounted cost from each state or, at no discount, what starting there adds to the usual start.
+            It has an axis for each of a model's counts, or for a scenario's queues, crews and any items. It is
+            ``None`` with a horizon, and NaN where the model's reference says so.
+        scenario: What was solved: a scenario, or a model as it stood. ``model`` is another name for it.
     """
 
     cost: float
     bounds: tuple[float, float]
-    policy: TablePolicy | DayPolicy = field(repr=False)
+    policy: TablePolicy | DayPolicy | ModelPolicy = field(repr=False)
     values: Array | None = field(repr=False)
-    scenario: Scenario = field(repr=False)
+    scenario: ProblemType = field(repr=False)
     discount_rate: float = field(repr=False)
 
+    @property
+    def model(self) -> ProblemType:
+        return self.scenario
+
     @cached_property
-    def report(self) -> Report:
-        """The optimal policy's exact report, computed on first use."""
+    def report(self) -> Any:
+        """The optimal policy's exact ``Report`` or ``ModelReport``, computed on first use."""
         return evaluate(self.policy, self.scenario, discount_rate=self.discount_rate)
 
     @property
     def lost_share(self) -> float:
-        """The share of customers lost at the caps."""
-        return self.report.lost_share
+        """The share of a scenario's customers who are lost at the caps."""
+        return float(self.report.lost_share)
 
     @property
-    def _problem(self) -> tuple[Scenario, float]:
+    def _problem(self) -> tuple[ProblemType, float]:
         return self.scenario, self.discount_rate
-
-
-@dataclass(frozen=True, eq=False)
-class ModelSolution:
-    """The result of ``solve`` on a model.
-
-    Attributes:
-        cost: The optimal cost per hour; with a discount rate, the total from the start.
-        bounds: Lower and upper bounds on it.
-        policy: The optimal policy.
-        values: An array with an axis for each count: the discounted cost from each state or, at no discount, what
-            starting there adds to the usual start. It is NaN in the states that no policy reaches. If the
-            long-run cost differs from state to state, it is NaN in all that this policy does not reach. If optimal
-            policies can end up in several sets of states, nothing fixes the values, and all are NaN.
-        model: The model, as it stood when it was solved.
-    """
-
-    cost: float
-    bounds: tuple[float, float]
-    policy: ModelPolicy = field(repr=False)
-    values: Array = field(repr=False)
-    model: Model = field(repr=False)
-    discount_rate: float = field(repr=False)
-
-    @cached_property
-    def report(self) -> ModelReport:
-        """The optimal policy's exact report, computed on first use."""
-        return evaluate(self.policy, self.model, discount_rate=self.discount_rate)
-
-    @property
-    def _problem(self) -> tuple[Model, float]:
-        return self.model, self.discount_rate
 
 
 @overload
 def solve(
     scenario: Model, discount_rate: float = ..., method: Method = ..., *, progress: bool | None = ...
-) -> ModelSolution: ...
+) -> Solution[Model]: ...
 @overload
 def solve(
     scenario: ScenarioLike,
@@ -129,7 +101,7 @@ def solve(
     allocation: Literal["priority", "optimal"] | AllocationLike = ...,
     *,
     progress: bool | None = ...,
-) -> Solution: ...
+) -> Solution[Scenario]: ...
 def solve(
     scenario: ScenarioLike | Model,
     discount_rate: float = 0.0,
@@ -137,7 +109,7 @@ def solve(
     allocation: Literal["priority", "optimal"] | AllocationLike = "priority",
     *,
     progress: bool | None = None,
-) -> Solution | ModelSolution:
+) -> Solution[Any]:
     """Find the optimal policy of an exact scenario, or of a model.
 
     Solves ``g + α v = min over actions of (cost rate + Q v)``, where Q is the generator, and g = 0 when
@@ -161,7 +133,7 @@ def solve(
         if not (isinstance(allocation, str) and allocation == "priority"):
             raise InputError("a model's own rows say who works where; leave out allocation")
         return _solve_model(
-            snapshot(scenario), non_negative("discount_rate", discount_rate), method, progress
+            snapshot(scenario), checked_discount_rate(discount_rate, scenario), method, progress
         )
     scenario = load_scenario(scenario)
     bracket_or = "" if obstacles_to_a_bracket(scenario) else "use training.bracket, or "
@@ -175,7 +147,6 @@ def solve(
         require(scenario, "shared", "no stock", by='allocation="optimal"', otherwise="leave it out")
     if method == "mpi" or is_free:
         require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
-    consult(scenario, "solved")
     require_priced_waits(scenario)
     warn(scenario_notes(scenario))
     may_lose_for_free = bool(unpriced_tasks(scenario))
@@ -203,12 +174,14 @@ def solve(
     return solution
 
 
-def _solve_model(model: Model, discount_rate: float, method: Method, progress: bool | None) -> ModelSolution:
+def _solve_model(
+    model: Model, discount_rate: float, method: Method, progress: bool | None
+) -> Solution[Model]:
     with enough_memory(model), tracked(f"Solving {model.name}", show=progress) as advance:
         problem = Problem(Chain(model), discount_rate, advance=advance)
         best = _optimum(problem, method)
     cost, bounds, values = _costs(problem, best)
-    return ModelSolution(cost, bounds, ModelPolicy(best.chain, best.control), values, model, discount_rate)
+    return Solution(cost, bounds, ModelPolicy(best.chain, best.control), values, model, discount_rate)
 
 
 def _optimum(problem: Problem, method: Method) -> Iterate:

@@ -5,67 +5,12 @@ import tomllib
 from collections.abc import Container, Mapping
 
 from volconv_gym.exact import is_solvable
-from volconv_gym.scenario import PRESETS, load_scenario, preset_path
+from volconv_gym.scenario import PRESETS, Scenario, Stock, Task, Volunteers, load_scenario, preset_path
 
 _TOP, _TASKS, _STOCK, _VOLUNTEERS = "At the top", "In each [[tasks]]", "In [stock]", "In [volunteers]"
-# A preset shows only some of these, so no meaning may lean on the one above it.
 _MEANINGS = {
-    _TOP: {
-        "version": "the version of the file format",
-        "name": "a label for tables and figures",
-        "description": "a longer label",
-        "priority": "task names in serving order; by default, descending cost x service_rate",
-        "collaborative": "true puts all volunteers on one customer",
-        "assigned": "true sends each batch to one task, where it stays",
-        "finish_service": "true never interrupts a service, for a more urgent task or because a server leaves",
-        "horizon": "makes the run one day of this length. An arrival_rate or the staff may then change at "
-        "each from_hour, which counts from opening",
-        "opens": 'the day\'s start, such as "09:00"; a from_hour or a break may then be a clock time',
-        "staff": "servers who are always there; on a day, also { from_hour = [0, 3], count = [7, 3] }",
-        "availability": "the share of a server's time that goes to customers, such as 0.85",
-        "breaks": 'on a day: when no service starts, such as [["12:30", "13:00"]]',
-        "day_variation": "on a day: the sd of a factor, with mean 1, on each day's customers",
-        "check": "a table that volconv fit writes: the model's waits beside those of the records",
-    },
-    _TASKS: {
-        "name": "the kind of work",
-        "arrival_rate": "customers an hour; on a day, also { from_hour = [0, 3], rate = [30, 100] }",
-        "mean_bunch": "the mean number of customers who arrive together",
-        "waiting_at_opening": "on a day: the mean number who are there when the doors open",
-        "service_rate": "customers that one volunteer serves in an hour",
-        "work": "how long one customer takes, written like a stay; it replaces service_rate",
-        "target_wait": "a customer who waits no longer than this is on time",
-        "holding_cost": "per hour, for each customer present",
-        "waiting_cost": "per hour, for each customer not in service",
-        "closing_cost": "for each customer left at the horizon",
-        "max_queue": "a customer who finds this many present is lost",
-        "patience": "the mean time that a waiting customer takes to give up",
-        "lost_cost": "for each customer who gives up or finds the queue full; 0 says that losses are meant to be free",
-        "max_crew": "with assigned: a batch that would pass this many volunteers at the task is rejected",
-        "stay": "with assigned: how long this task's volunteers stay, in place of the stay in [volunteers]",
-        "staff": "with assigned: this task's own staff",
-        "makes": "with [stock]: the customers are loads of donations, and a finished one adds this many items",
-        "usable": "the chance that a finished load adds anything, such as 0.4",
-        "uses": "with [stock]: the items that each service needs",
-    },
-    _STOCK: {
-        "max_items": "donated items that would pass this number are thrown away",
-        "at_opening": "the items at the start",
-        "holding_cost": "per hour, for each item",
-    },
-    _VOLUNTEERS: {
-        "arrival_rate": "batches (groups of volunteers) an hour; with staff, it may be 0",
-        "day_variation": "on a day: the sd of a factor, with mean 1, on each day's batches",
-        "batch_weights": "relative frequencies of the batch sizes 1, 2, ...",
-        "stay": 'how long each stays. The distribution is "exponential" with mean; "weibull", "gamma" or '
-        '"lognormal" with mean and sd; or "observed" with hours = [...]',
-        "batch_stay": "a batch of two or more draws one such stay and leaves together",
-        "briefing": "how long after admission a volunteer starts to work",
-        "holding_cost": "per hour, for each volunteer on site",
-        "idle_cost": "per hour, for each volunteer without work",
-        "rejection_cost": "for each volunteer turned away",
-        "max_on_site": "a batch that would pass this many volunteers on site is rejected",
-    },
+    title: {name: field.description for name, field in table.model_fields.items() if field.description}
+    for title, table in ((_TOP, Scenario), (_TASKS, Task), (_STOCK, Stock), (_VOLUNTEERS, Volunteers))
 }
 _UNITS = """\
 # Time is in hours, or is text with a unit: "90 s", "20 min", "1.5 h".

@@ -92,8 +92,6 @@ def compare(
     """
     scenario, policies = load_scenario(scenario), _named("policies", policies)
     has_lengths = (hours, warmup, replications) != (None, None, None)
-    # Released programs give these for a centre without volunteers, which they could only simulate.
-    simulate = simulate or (has_lengths and not has(scenario, "volunteers"))
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
     scorer = Scorer(scenario, tuning, hours, warmup, replications)
     if has_lengths and not scorer.samples:

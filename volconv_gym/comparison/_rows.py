@@ -40,7 +40,7 @@ class Row:
         """The report's cost."""
         return self.report.cost
 
-    def _at_optimum(self, solution: Solution) -> "Row":
+    def _at_optimum(self, solution: Solution[Scenario]) -> "Row":
         """A day's stored policy changes only between slices, and so costs a trace more than the optimum."""
         if solution.scenario.horizon is None:
             return self

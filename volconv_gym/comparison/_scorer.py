@@ -97,5 +97,5 @@ class Scorer:
         except UnsettledError as failure:
             raise UnsettledError(f"{name}: {failure}") from None
 
-    def optimal_row(self, name: str, solution: Solution) -> Row:
+    def optimal_row(self, name: str, solution: Solution[Scenario]) -> Row:
         return self.row(name, solution.policy)._at_optimum(solution)

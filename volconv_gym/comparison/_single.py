@@ -22,7 +22,7 @@ from volconv_gym.scenario import Scenario
 _NOTABLY_FULL = 1e-3
 
 
-def describe_solution(solution: Solution, **details: Any) -> tuple[dict[str, Any], list[Part]]:
+def describe_solution(solution: Solution[Scenario], **details: Any) -> tuple[dict[str, Any], list[Part]]:
     """With its bounds, and whether the caps shape it."""
     scenario, (lower, upper) = solution.scenario, solution.bounds
     cap = scenario.volunteers.max_on_site

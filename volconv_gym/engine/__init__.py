@@ -3,6 +3,7 @@
 from volconv_gym.engine._accounts import Accounts
 from volconv_gym.engine._crowd import ARRIVED, ON_TIME
 from volconv_gym.engine._layout import NO_CAP, SITE
+from volconv_gym.engine._loops import loop_for
 from volconv_gym.engine._networks import WIDEST_LAYER
 from volconv_gym.engine._new_sites import NewSites
 from volconv_gym.engine._observe import (

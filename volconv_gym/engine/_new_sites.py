@@ -26,12 +26,8 @@ class NewSites(Sites):
     def __init__(self, count: int, layout: ObservationLayout) -> None:
         super().__init__(SITE_SHAPE, count, layout)
         self.state["couples_queues"] = True
-        self._rules, self._periods = self.world.constants.repeat(count), self.world.periods.repeat(count)
-        # Read-only like any other world, so that the same compiled kernels serve.
-        self.world = World(self._rules.view(), self._periods.view(), self.world.observed)
-        self.world.constants.flags.writeable = self.world.periods.flags.writeable = False
-        self._hold(self.rosters, None)
         self._numbers, self._scenarios = np.zeros(count, SITE_NUMBERS), dict[int, Scenario]()
+        self._give_each_site_a_world()
         self._origins, self._episodes = np.zeros((2, count), np.uint64)
 
     def seed(self, which: int | slice, words: Array) -> None:
@@ -72,13 +68,18 @@ class NewSites(Sites):
             self._scenarios[index] = site_scenario(self._numbers[index])
         return self._scenarios[index]
 
+    def _give_each_site_a_world(self) -> None:
+        """In place of the one set of constants and the one period that ``Sites`` makes for all."""
+        count, shared = len(self.state), self.world
+        self.world = World(shared.constants.repeat(count), shared.periods.repeat(count), shared.observed)
+        self._hold(self.rosters, None)
+        self._pack(np.flatnonzero(self._numbers["stay"]).tolist())
+
     def _pack(self, which: Sequence[int]) -> None:
-        numbers, constants, periods, tasks = (
-            self._numbers[which],
-            self._rules,
-            self._periods,
-            self.layout.tasks,
-        )
+        """Write these sites' numbers into their constants and periods."""
+        constants, periods = self.world.constants, self.world.periods
+        numbers, tasks = self._numbers[which], self.layout.tasks
+        constants.flags.writeable = periods.flags.writeable = True
         for name in ("service_rate", "holding_cost", "lost_cost"):
             constants[name][which, :tasks] = numbers[name]
         constants["give_up_rate"][which, :tasks] = 1 / numbers["patience"]
@@ -89,11 +90,11 @@ class NewSites(Sites):
         cumulative = numbers["batch_weights"].cumsum(axis=1)
         constants["batch_cdf"][which, : cumulative.shape[1]] = cumulative / cumulative[:, -1:]
         periods["batch_rate"][which] = numbers["batch_rate"]
-        periods["arrival_rate"][which, :tasks] = periods["bunch_rate"][which, :tasks] = numbers[
-            "arrival_rate"
-        ]
-        total = numbers["arrival_rate"].sum(axis=1)
+        rates, total = numbers["arrival_rate"], numbers["arrival_rate"].sum(axis=1)
+        periods["arrival_rate"][which, :tasks] = periods["bunch_rate"][which, :tasks] = rates
         periods["total_arrival_rate"][which] = periods["total_bunch_rate"][which] = total
+        # Like any other world, it is read-only while it runs, so that the same compiled kernels serve.
+        constants.flags.writeable = periods.flags.writeable = False
         # A user's own site may be far busier than the generator's.
         self._most_events = np.max(2 * total / numbers["batch_rate"], initial=self._most_events)
 
@@ -102,9 +103,5 @@ class NewSites(Sites):
 
     def __setstate__(self, stored: tuple[Any, ...]) -> None:
         super().__setstate__(stored[0])
-        state, rosters = self.state, self.rosters
-        NewSites.__init__(self, len(state), self.layout)
-        self.state = state
-        self._hold(rosters, None)
         self._numbers, self._scenarios, self._origins, self._episodes = (part.copy() for part in stored[1:])
-        self._pack(np.flatnonzero(self._numbers["stay"]).tolist())
+        self._give_each_site_a_world()

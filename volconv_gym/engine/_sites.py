@@ -10,12 +10,13 @@ from volconv_gym._support import Array
 from volconv_gym._support.resources import usable_memory
 from volconv_gym.engine._crowd import Crowd, empty_crowds
 from volconv_gym.engine._layout import GROUP, SITE, pack
+from volconv_gym.engine._loops import loop_for
 from volconv_gym.engine._observe import ObservationLayout
 from volconv_gym.engine._rates import WhoServes, share_out_at_sites
 from volconv_gym.engine._runs import run_side_by_side
 from volconv_gym.engine._slices import EVENTS_PER_CALL, run_in_slices
 from volconv_gym.engine._steps import CROWDED, HOLD, RESUME, step_many
-from volconv_gym.scenario import Scenario, ScenarioError, events_per_step, follows_customers, has
+from volconv_gym.scenario import Scenario, ScenarioError, events_per_step, has
 
 SEED_WORDS = 2
 _FIRST_ROSTER_SIZE, _FIRST_CROWD_SIZE = 16, 64
@@ -50,7 +51,8 @@ class Sites:
             increments=layout.increments,
             stock=layout.stock,
         )
-        self.by_events = True if scenario.assigned or any(task.patience for task in scenario.tasks) else None
+        loop = loop_for(scenario)
+        self.by_events = True if loop == "events" else None
         self.is_wide = True if layout.outlook or layout.totals else None
         self.state = np.zeros(count, SITE)
         has_steps = has(scenario, "day") or has(scenario, "volunteers")
@@ -59,7 +61,7 @@ class Sites:
         has_targets = measures and any(task.target_wait is not None for task in scenario.tasks)
         hours = math.ceil(min(scenario.horizon or math.inf, 1e9)) if has_targets else 0
         crowds = None
-        if follows_customers(scenario) or has_targets or logs:
+        if loop == "customers" or has_targets or logs:
             tallied = hours if hours <= _MOST_HOURS_TALLIED else 0
             crowds = empty_crowds(
                 count, layout.tasks, _FIRST_CROWD_SIZE, tallied, _FIRST_CROWD_SIZE if logs else 0

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 
 from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym.engine import Accounts, NewSites, Sites
-from volconv_gym.scenario import Scenario, ScenarioError, consult, require
+from volconv_gym.scenario import Scenario, ScenarioError, require
 
 Objective = Literal["total", "vector", "budget", "on_time"]
 _USUAL_TOLERANCE, _EPISODE_STEPS = 1e-3, 1_000
@@ -84,7 +84,6 @@ class HasObjective:
                 f"at gamma={gamma:g}, the front would only be right to about {solver_error:.1%} of the customers' "
                 "cost; raise gamma or tolerance"
             )
-        consult(scenario, "solved")
         with enough_memory(scenario):
             front = pareto_front(ScenarioChain(scenario), gamma, tolerance)
         warn(_notes_on_front(gamma, allowed))

@@ -1,6 +1,7 @@
 """What sets the environments apart: which scenarios each takes, and what it shows."""
 
 import math
+from collections.abc import Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from gymnasium.spaces import Box, Dict
 from volconv_gym._support import Array, InputError, warn
 from volconv_gym.engine import BATCH_TOTALS, NewSites, ObservationLayout, Sites
 from volconv_gym.scenario import (
+    BASIC_KEYS,
     SITE_SHAPE,
     Scenario,
     ScenarioLike,
@@ -18,6 +20,7 @@ from volconv_gym.scenario import (
     has,
     load_scenario,
     require,
+    require_keys,
     scenario_notes,
 )
 
@@ -26,7 +29,7 @@ _LARGEST_FLOAT32 = np.finfo(np.float32).max
 
 
 class Variant(NamedTuple):
-    """One env id, and the traits of the scenarios that it takes."""
+    """One env id, and the traits of its scenarios. Without ``keys``, it takes all that the engine does."""
 
     env_id: str
     default_scenario: ScenarioLike
@@ -34,6 +37,7 @@ class Variant(NamedTuple):
     shows_outlook: bool = False
     draws_sites: bool = False
     shows_increments: bool = False
+    keys: Set[str] | None = None
 
     def layout(self, scenario: Scenario, outlook: bool = True) -> ObservationLayout:
         shown = (
@@ -55,7 +59,10 @@ class Variant(NamedTuple):
                 f'episode with reset(options={{"scenario": mine}})'
             )
         scenario = load_scenario(self.default_scenario if source is None else source)
-        require(scenario, *self.needs, by=self.env_id, otherwise=f"use {variant_for(scenario).env_id}")
+        use_another = f"use {variant_for(scenario).env_id}"
+        require(scenario, *self.needs, by=self.env_id, otherwise=use_another)
+        if self.keys is not None:
+            require_keys(scenario, self.keys, by=self.env_id, otherwise=use_another)
         if has(scenario, "steady"):  # without a batch, the first step would never come
             require(
                 scenario,
@@ -74,7 +81,7 @@ STANDARD = Variant("VolunteerConvergence-v0", "study1", ("shared", "steady", "ex
 WEIBULL = Variant("VolunteerConvergenceWeibull-v0", "study2", ("shared", "steady"), shows_outlook=True)
 SURGE = Variant("VolunteerConvergenceSurge-v0", "surge", ("shared", "day"))
 UNIFORMIZED = Variant(
-    "VolunteerConvergenceUniformized-v0", "study1", ("no stock", "no bunches", *STANDARD.needs)
+    "VolunteerConvergenceUniformized-v0", "study1", STANDARD.needs, keys=BASIC_KEYS | {"tasks.patience"}
 )
 ASSIGN = Variant("VolunteerConvergenceAssign-v0", "warehouse", ("assigned",))
 NEW_SITE = Variant("VolunteerConvergenceNewSite-v0", SITE_SHAPE, STANDARD.needs, draws_sites=True)

@@ -17,7 +17,7 @@ from volconv_gym.exact import (
     start_counts,
 )
 from volconv_gym.models._counts import Counts
-from volconv_gym.scenario import ScenarioLike, consult, load_scenario, periods, require, suggest
+from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require, suggest
 
 
 class Model(EventTable):
@@ -54,7 +54,6 @@ class Model(EventTable):
         require(
             scenario, "steady", "exact", by="Model.from_scenario", otherwise="write the model's rows yourself"
         )
-        consult(scenario, "solved")
         caps, counts, crews = count_caps(scenario), counts or {}, count_names(scenario).crews
         for count in counts:
             if count in caps:

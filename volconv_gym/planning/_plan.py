@@ -75,9 +75,10 @@ class Plan(PlanData):
         write_atomically(file, as_sheet(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with its format's version. A plan with a demand or a date needs version 2."""
-        data = document(
+        """Plain data for JSON, with its format's version."""
+        return document(
             "plan",
+            version=2,
             scenario=self.scenario.to_dict(),
             on_time=self.on_time,
             meets_target=self.meets_target,
@@ -92,10 +93,9 @@ class Plan(PlanData):
             agrees_with_records=self.agrees_with_records,
             seed=self.seed,
             effort=self.effort,
+            demand=self.demand,
+            date=self.date and self.date.isoformat(),
         )
-        if self.demand or self.date:
-            data |= {"version": 2, "demand": self.demand, "date": self.date and self.date.isoformat()}
-        return data
 
     def _parts(self) -> list[Part]:
         return as_parts(self)

@@ -1,7 +1,6 @@
 """The validated, immutable description of a reception centre: how to read one, and what follows from it."""
 
 from volconv_gym.scenario._check import Check, TaskCheck, WaitMeasures, Waits
-from volconv_gym.scenario._consulted import consult, watching
 from volconv_gym.scenario._derived import (
     Period,
     batch_probabilities,
@@ -11,7 +10,6 @@ from volconv_gym.scenario._derived import (
     crews,
     days_vary,
     fingerprint,
-    follows_customers,
     give_up_rates,
     is_same_problem,
     items_made,
@@ -29,6 +27,14 @@ from volconv_gym.scenario._derived import (
 )
 from volconv_gym.scenario._errors import ScenarioError, suggest
 from volconv_gym.scenario._fields import MAX_VARIATION, has_control_character, normal_keys
+from volconv_gym.scenario._keys import (
+    BASIC_KEYS,
+    CREW_KEYS,
+    DAY_KEYS,
+    STAY_LAW_KEYS,
+    STOCK_KEYS,
+    keys_to_remove,
+)
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
 from volconv_gym.scenario._model import MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
@@ -61,8 +67,9 @@ from volconv_gym.scenario._requirements import (
     obstacles_to_a_bracket,
     require,
     require_enough_volunteers,
+    require_keys,
 )
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
-from volconv_gym.scenario._tables import MAX_BATCH
+from volconv_gym.scenario._tables import MAX_BATCH, Stock, Task, Volunteers
 from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times
 from volconv_gym.scenario._toml import encoding_of, read_toml

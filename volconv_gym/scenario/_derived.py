@@ -5,12 +5,12 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from volconv_gym.scenario._fields import name_key
-from volconv_gym.scenario._model import Scenario, real_day_fields, timetables
+from volconv_gym.scenario._model import Scenario, timetables
 from volconv_gym.scenario._piecewise import Timetable, steps, value_at
 from volconv_gym.scenario._stays import Stay, mean_hours
 from volconv_gym.scenario._tables import volunteer_hours_per_batch
 
-_LABELS = {"name", "description", "version", "check"}
+_NO_LABELS = dict.fromkeys(("name", "description", "check"))
 
 
 class Period(NamedTuple):
@@ -75,7 +75,7 @@ def task_alone(scenario: Scenario, index: int) -> Scenario:
 
 def is_same_problem(one: Scenario, other: Scenario) -> bool:
     """Whether two scenarios differ in nothing but their labels: a name, a description or a check."""
-    return one.model_dump(exclude=_LABELS) == other.model_dump(exclude=_LABELS)
+    return one.model_copy(update=_NO_LABELS) == other.model_copy(update=_NO_LABELS)
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -130,17 +130,6 @@ def periods(scenario: Scenario) -> list[Period]:
         )
         for start, end in zip(starts, [*starts[1:], horizon], strict=True)
     ]
-
-
-def follows_customers(scenario: Scenario) -> bool:
-    """Whether its dynamics run in the loop that follows each customer."""
-    has_work_law = any(task.work and task.work.distribution != "exponential" for task in scenario.tasks)
-    has_bunches = max(mean_bunches(scenario)) > 1
-    return (
-        has_work_law
-        or has_bunches
-        or bool(scenario.stock or scenario.finish_service or real_day_fields(scenario))
-    )
 
 
 def days_vary(scenario: Scenario) -> bool:

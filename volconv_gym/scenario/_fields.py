@@ -4,10 +4,10 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from volconv_gym.scenario._errors import ScenarioError, suggest
 
@@ -122,6 +122,14 @@ Variation = Annotated[NonNegative, BeforeValidator(_without_percent_sign), _at_m
 Name = Annotated[str, AfterValidator(_name)]
 
 
+def key(meaning: str, default: Any = ..., neutral: Any = None) -> Any:
+    """Declare a key. The printed presets and the manual give its ``meaning``, which must make sense by itself.
+
+    Without a ``default`` it is required. Its ``neutral`` value, if it has one, is the same as leaving it out.
+    """
+    return Field(default, description=meaning, json_schema_extra={"neutral": neutral})
+
+
 class TomlTable(BaseModel):
     """An immutable TOML table whose keys may come in any letter case."""
 
@@ -138,6 +146,13 @@ class TomlTable(BaseModel):
             for name, field in type(self).model_fields.items()
         }
         super().__setstate__(state | {"__dict__": values})
+
+    def _in_use(self) -> Iterator[tuple[str, Any]]:
+        """Each key whose value makes a difference, with that value."""
+        for name, field in type(self).model_fields.items():
+            extra: Any = field.json_schema_extra or {}
+            if (value := getattr(self, name)) not in (field.default, extra.get("neutral")):
+                yield name, value
 
     @model_validator(mode="before")
     @classmethod

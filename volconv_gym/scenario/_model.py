@@ -7,7 +7,8 @@ from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from volconv_gym.scenario._check import Check
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
-from volconv_gym.scenario._fields import Name, Share, TomlTable, Variation, name_key, normal_keys
+from volconv_gym.scenario._fields import Name, Share, TomlTable, Variation, key, name_key, normal_keys
+from volconv_gym.scenario._keys import MARKOV_KEYS, keys_to_remove
 from volconv_gym.scenario._piecewise import (
     PiecewiseRate as PiecewiseRate,
 )  # where released pickles look for it
@@ -41,23 +42,56 @@ class Scenario(TomlTable):
         "on_time": "give each task a target_wait, and give the share to plan, as in --on-time 80%",
     }
 
-    version: int = FORMAT_VERSION
-    name: Name = "scenario"
-    description: str = ""
-    horizon: PositiveHours | None = None
-    collaborative: bool = False
-    assigned: bool = False
-    priority: tuple[Name, ...] | None = None
+    version: int = key(
+        "the version of the file format. A file of any version may use any key, and a newer version is "
+        "refused",
+        FORMAT_VERSION,
+    )
+    name: Name = key("a label for tables and figures; by default, the file's name", "scenario")
+    description: str = key("a longer label", "")
+    horizon: PositiveHours | None = key(
+        "makes the run one day of this length. An arrival_rate or the staff may then change at each "
+        "from_hour, which counts from opening",
+        None,
+    )
+    collaborative: bool = key(
+        "true puts all volunteers on one customer of the first task that has any", False
+    )
+    assigned: bool = key(
+        "true sends each batch to one task, where it stays; there is then no priority", False
+    )
+    priority: tuple[Name, ...] | None = key(
+        "task names in serving order; by default, descending (holding_cost + waiting_cost) x "
+        "service_rate, with ties in file order",
+        None,
+    )
     tasks: Annotated[tuple[Task, ...], Field(min_length=1, max_length=MAX_TASKS)]
     volunteers: Volunteers = Field(default_factory=lambda: Volunteers(arrival_rate=0))
-    opens: TimeOfDay | None = None
-    staff: Staff | None = None
-    day_variation: Variation | None = None
-    breaks: Breaks | None = None
-    availability: Share | None = None
-    check: Check | None = None
+    opens: TimeOfDay | None = key(
+        'the day\'s start, such as "09:00"; a from_hour or a break may then be a clock time', None
+    )
+    staff: Staff | None = key(
+        "servers who are always there; on a day, also { from_hour = [0, 3], count = [7, 3] }", None
+    )
+    day_variation: Variation | None = key(
+        "on a day: the sd of a factor, with mean 1, on each day's customers", None, neutral=0
+    )
+    breaks: Breaks | None = key(
+        'on a day: when no service starts, such as [["12:30", "13:00"]]', None, neutral=()
+    )
+    availability: Share | None = key(
+        "the share of a server's time that goes to customers, such as 0.85", None
+    )
+    check: Check | None = key(
+        "a table that volconv fit writes: the model's waits beside those of the records", None
+    )
     stock: Stock | None = None
-    finish_service: bool | None = None
+    finish_service: bool | None = key(
+        "true never interrupts a service, for a more urgent task or because a server leaves; not with "
+        "collaborative",
+        None,
+        neutral=False,
+    )
 
     def __init__(self, /, **data: Any) -> None:
         data = normal_keys(data)
@@ -119,10 +153,10 @@ class Scenario(TomlTable):
                 "staff: with assigned = true, each task has its own; move it into the [[tasks]] tables"
             )
         for task in self.tasks:
-            for key, shared in _SHARED_TWINS.items():
-                if getattr(task, key) is not None and not self.assigned:
+            for name, shared in _SHARED_TWINS.items():
+                if getattr(task, name) is not None and not self.assigned:
                     raise ValueError(
-                        f"tasks.{task.name}.{key}: has no meaning while volunteers move between tasks. "
+                        f"tasks.{task.name}.{name}: has no meaning while volunteers move between tasks. "
                         f"Set assigned = true at the top, or use {shared}"
                     )
         return self
@@ -153,17 +187,17 @@ class Scenario(TomlTable):
         for task in self.tasks:
             if task.closing_cost:
                 raise ValueError(f"tasks.{task.name}.closing_cost: is paid at the horizon; add a horizon")
-        if fields := real_day_fields(self):
+        if fields := _real_day_fields(self):
             raise ValueError(f"{fields[0]}: describes a day; add a horizon, the length of that day")
         return self
 
     @model_validator(mode="after")
     def _tasks_fit_the_stock(self) -> Self:
         fields = [
-            f"tasks.{task.name}.{key}"
+            f"tasks.{task.name}.{name}"
             for task in self.tasks
-            for key in ("makes", "uses")
-            if getattr(task, key)
+            for name in ("makes", "uses")
+            if getattr(task, name)
         ]
         if self.stock is None:
             if fields:
@@ -226,8 +260,8 @@ def total_at_opening(scenario: Scenario) -> float:
     return sum(task.waiting_at_opening or 0 for task in scenario.tasks)
 
 
-def real_day_fields(scenario: Scenario) -> list[str]:
-    """The fields in use that need a horizon, and the loop that follows each customer."""
+def _real_day_fields(scenario: Scenario) -> list[str]:
+    """The fields in use that need a horizon."""
     values = {
         "day_variation": scenario.day_variation,
         "volunteers.day_variation": scenario.volunteers.day_variation,
@@ -238,19 +272,10 @@ def real_day_fields(scenario: Scenario) -> list[str]:
 
 
 def _obstacles_to_markov(scenario: Scenario) -> list[str]:
-    volunteers = scenario.volunteers
-    laws = {f"tasks.{task.name}.work": task.work for task in scenario.tasks}
-    for task in scenario.tasks:
-        laws[f"tasks.{task.name}.stay" if task.stay else "volunteers.stay"] = task.stay or volunteers.stay
-    fixes = [
-        f"make {field} exponential"
-        for field, law in laws.items()
-        if law and law.distribution != "exponential"
-    ]
-    fixes += [f"remove volunteers.{key}" for key in ("batch_stay", "briefing") if getattr(volunteers, key)]
-    if scenario.finish_service:
-        fixes.append("remove finish_service")
-    return fixes + [f"remove {field}" for field in real_day_fields(scenario)]
+    has_own_stays = all(task.stay for task in scenario.tasks)  # then the volunteers' stay is never drawn
+    return keys_to_remove(
+        scenario, MARKOV_KEYS | {"volunteers.stay.distribution"} if has_own_stays else MARKOV_KEYS
+    )
 
 
 def obstacles_to_exactness(scenario: Scenario) -> list[str]:

@@ -14,8 +14,9 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.scenario._derived import batch_probabilities, service_order, service_rates
 from volconv_gym.scenario._errors import ScenarioError
+from volconv_gym.scenario._keys import BASIC_KEYS
 from volconv_gym.scenario._model import Scenario
-from volconv_gym.scenario._requirements import require
+from volconv_gym.scenario._requirements import require, require_keys
 
 NEW_SITES = "new_sites"
 GENERATOR_VERSION = 1
@@ -96,8 +97,8 @@ def site_scenario(numbers: Any) -> Scenario:
 
 def site_numbers(scenario: Scenario) -> Array:
     """A given site's record. What no observation shows must be as at every drawn site, or it is refused."""
-    require(scenario, "no stock", "no bunches", by="a new site", otherwise="give another")
     require(scenario, "shared", "steady", "exact", "volunteers", by="a new site", otherwise="give another")
+    require_keys(scenario, BASIC_KEYS | {"tasks.patience"}, by="a new site", otherwise="give another")
     if fixes := list(_misfits(scenario)):
         raise ScenarioError(
             f"{scenario.name!r} differs from the drawn sites in what a policy cannot see; {', '.join(fixes)}."

@@ -1,7 +1,7 @@
 """What kind of scenario one is; and how to refuse one that does not suit what is asked of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import Literal
 
 from volconv_gym.scenario._derived import (
@@ -10,11 +10,11 @@ from volconv_gym.scenario._derived import (
     items_made,
     items_used,
     loads,
-    mean_bunches,
     offered_volunteers,
     periods,
 )
 from volconv_gym.scenario._errors import ScenarioError
+from volconv_gym.scenario._keys import BRACKET_KEYS, keys_to_remove
 from volconv_gym.scenario._model import Scenario, obstacles_to_exactness
 from volconv_gym.scenario._piecewise import peak
 
@@ -30,7 +30,6 @@ Trait = Literal[
     "volunteers",
     "stock",
     "no stock",
-    "no bunches",
 ]
 # Each trait's test, what to call it, and what to say of a scenario that lacks it.
 _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
@@ -57,11 +56,6 @@ _TRAITS: dict[Trait, tuple[Callable[[Scenario], bool], str, str]] = {
     ),
     "stock": (lambda scenario: scenario.stock is not None, "a [stock] table", "has none"),
     "no stock": (lambda scenario: scenario.stock is None, "a scenario without stock", "has a [stock] table"),
-    "no bunches": (
-        lambda scenario: max(mean_bunches(scenario)) == 1,
-        "customers who come one by one",
-        "has a mean_bunch",
-    ),
 }
 
 
@@ -79,15 +73,15 @@ def require(scenario: Scenario, *traits: Trait, by: str, otherwise: str) -> None
             raise ScenarioError(f"{by} needs {needed}, and {scenario.name!r} {lack}; {otherwise}{fixes}.")
 
 
+def require_keys(scenario: Scenario, handled: Set[str], by: str, otherwise: str) -> None:
+    """Refuse a scenario that uses any other key, with what handles only these and what to do ``otherwise``."""
+    if fixes := keys_to_remove(scenario, handled):
+        raise ScenarioError(f"{by} cannot take {scenario.name!r}; {otherwise}, or {', '.join(fixes)}.")
+
+
 def obstacles_to_a_bracket(scenario: Scenario) -> list[str]:
     """What would have to change for ``training.bracket`` to take a scenario."""
-    volunteers = scenario.volunteers
-    keys = {"volunteers.briefing": volunteers.briefing}
-    keys |= {key: getattr(scenario, key) for key in ("horizon", "assigned", "stock", "finish_service")}
-    fixes = [f"remove {key}" for key, value in keys.items() if value]
-    for task in scenario.tasks:
-        if task.work and task.work.distribution != "exponential":
-            fixes.append(f"make tasks.{task.name}.work exponential")
+    volunteers, fixes = scenario.volunteers, keys_to_remove(scenario, BRACKET_KEYS)
     if len(scenario.tasks) > 2:
         fixes.append("keep at most two tasks")
     if not has(scenario, "volunteers"):

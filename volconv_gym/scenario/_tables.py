@@ -15,6 +15,7 @@ from volconv_gym.scenario._fields import (
     TomlTable,
     Variation,
     WholeNumber,
+    key,
 )
 from volconv_gym.scenario._piecewise import Rate, Staff, peak
 from volconv_gym.scenario._stays import Stay, mean_hours
@@ -34,25 +35,45 @@ class Task(TomlTable):
         "max_on_site": "for this task's customers, write max_queue, and for its volunteers max_crew",
     }
 
-    name: Name
-    arrival_rate: Rate
-    service_rate: Positive = 0.0
-    holding_cost: NonNegative = 0.0
-    waiting_cost: NonNegative = 0.0
-    closing_cost: NonNegative = 0.0
-    max_queue: Cap | None = None
-    patience: PositiveHours | None = None
-    lost_cost: NonNegative = 0.0
-    max_crew: Cap | None = None
-    stay: Stay | None = None
-    work: Stay | None = None
-    target_wait: Hours | None = None
-    staff: Staff | None = None
-    waiting_at_opening: NonNegative | None = None
-    mean_bunch: NonNegative | None = None
-    makes: AtLeastOne | None = None
-    usable: Share | None = None
-    uses: AtLeastOne | None = None
+    name: Name = key("the kind of work")
+    arrival_rate: Rate = key("customers an hour; on a day, also { from_hour = [0, 3], rate = [30, 100] }")
+    service_rate: Positive = key("customers that one volunteer serves in an hour, with exponential work", 0.0)
+    holding_cost: NonNegative = key("per hour, for each customer present", 0.0)
+    waiting_cost: NonNegative = key("per hour, for each customer not in service", 0.0)
+    closing_cost: NonNegative = key("for each customer left at the horizon", 0.0)
+    max_queue: Cap | None = key("a customer who finds this many present is lost", None)
+    patience: PositiveHours | None = key(
+        "the mean time that a waiting customer takes to give up; by default, nobody does", None
+    )
+    lost_cost: NonNegative = key(
+        "for each customer who gives up or finds the queue full; 0 says that losses are meant to be free", 0.0
+    )
+    max_crew: Cap | None = key(
+        "with assigned: a batch that would pass this many volunteers at the task is rejected", None
+    )
+    stay: Stay | None = key(
+        "with assigned: how long this task's volunteers stay, in place of the stay and batch_stay in "
+        "[volunteers]",
+        None,
+    )
+    work: Stay | None = key(
+        "how long one customer takes, written like a stay; it replaces service_rate", None
+    )
+    target_wait: Hours | None = key("a customer who waits no longer than this is on time", None)
+    staff: Staff | None = key("with assigned: this task's own staff", None)
+    waiting_at_opening: NonNegative | None = key(
+        "on a day: the mean number who are there when the doors open", None, neutral=0
+    )
+    mean_bunch: NonNegative | None = key("the mean number of customers who arrive together", None, neutral=1)
+    makes: AtLeastOne | None = key(
+        "with [stock]: the customers are loads of donations, and a finished one adds this many items", None
+    )
+    usable: Share | None = key(
+        "the chance that a finished load adds anything, such as 0.4; by default 1", None
+    )
+    uses: AtLeastOne | None = key(
+        "with [stock]: the items that each service needs. A task has makes or uses, and not both", None
+    )
 
     @property
     def _states_lost_cost(self) -> bool:
@@ -63,7 +84,7 @@ class Task(TomlTable):
     @classmethod
     def _may_clear_lost_cost(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and data.get("lost_cost") is None:
-            return {key: value for key, value in data.items() if key != "lost_cost"}
+            return {name: value for name, value in data.items() if name != "lost_cost"}
         return data
 
     @field_validator("mean_bunch")
@@ -105,9 +126,9 @@ class Stock(TomlTable):
         "name": "there is only one stock, so remove it",
     }
 
-    max_items: Cap | None = None
-    at_opening: WholeNumber = 0
-    holding_cost: NonNegative = 0.0
+    max_items: Cap | None = key("donated items that would pass this number are thrown away", None)
+    at_opening: WholeNumber = key("the items at the start", 0)
+    holding_cost: NonNegative = key("per hour, for each item", 0.0)
 
     @model_validator(mode="after")
     def _opens_within_its_cap(self) -> Self:
@@ -132,16 +153,28 @@ class Volunteers(TomlTable):
         "max_queue": "for the most volunteers, write max_on_site",
     }
 
-    arrival_rate: Rate
-    batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = (1.0,)
-    stay: Stay = Field(default=cast(Stay, None), validate_default=True)
-    batch_stay: Stay | None = None
-    holding_cost: NonNegative = 0.0
-    idle_cost: NonNegative = 0.0
-    rejection_cost: NonNegative = 0.0
-    max_on_site: Cap | None = None
-    briefing: Hours | None = None
-    day_variation: Variation | None = None
+    arrival_rate: Rate = key("batches (groups of volunteers) an hour; with staff, it may be 0")
+    batch_weights: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_BATCH)] = key(
+        "relative frequencies of the batch sizes 1, 2, ...; by default [1]", (1.0,)
+    )
+    stay: Stay = Field(
+        default=cast(Stay, None),
+        validate_default=True,
+        description='how long each stays. The distribution is "exponential" with mean; "weibull", "gamma" or '
+        '"lognormal" with mean and sd; or "observed" with hours = [...]',
+    )
+    batch_stay: Stay | None = key("a batch of two or more draws one such stay and leaves together", None)
+    holding_cost: NonNegative = key("per hour, for each volunteer on site", 0.0)
+    idle_cost: NonNegative = key("per hour, for each volunteer without work", 0.0)
+    rejection_cost: NonNegative = key("for each volunteer turned away", 0.0)
+    max_on_site: Cap | None = key(
+        "a batch that would pass this many volunteers on site is rejected whole, and pays rejection_cost",
+        None,
+    )
+    briefing: Hours | None = key("how long after admission a volunteer starts to work", None, neutral=0)
+    day_variation: Variation | None = key(
+        "on a day: the sd of a factor, with mean 1, on each day's batches", None, neutral=0
+    )
 
     @field_validator("stay", mode="wrap")
     @classmethod

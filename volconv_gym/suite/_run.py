@@ -25,7 +25,6 @@ from volconv_gym._support.files import claimed
 from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import tracked
 from volconv_gym.evaluation import DivergedError, PolicyError, PolicyLike
-from volconv_gym.scenario import watching
 from volconv_gym.suite._folder import FinishedRun, Key, RunFolder, RunSettings, timestamp
 from volconv_gym.suite._protocol import DIVISIONS, PRESETS, SEEDS, reference, score_policy
 from volconv_gym.suite._provenance import Provenance, loaded_versions, name_of
@@ -132,12 +131,8 @@ def _perform(
     with _ONE_RUN_AT_A_TIME:
         started = time.perf_counter()
         try:
-            with (
-                watching(task.scenario) as consulted,
-                tracked(
-                    f"Learning {task.preset}, seed {task.seed}", task.steps, "steps", show
-                ) as budget.advance,
-            ):
+            label = f"Learning {task.preset}, seed {task.seed}"
+            with tracked(label, task.steps, "steps", show) as budget.advance:
                 policy = learn(task)
             seconds = time.perf_counter() - started
             cost, stderr, notes = _score(policy, task.preset, settings.deterministic, is_only_job, show)
@@ -146,11 +141,6 @@ def _perform(
                 failure.add_note(f"In the suite's run on {task.preset} with seed {task.seed}.")
                 raise
             cost, stderr, notes = inf, nan, [f"The run scores 0, because {DivergedError()}."]
-    if consulted:
-        notes.append(
-            f"learn {' and '.join(sorted(consulted))} the task's own scenario, whose true numbers a learner "
-            "may not use. A policy that was chosen that way was chosen on the test."
-        )
     if budget.showed_counts and settings.division == "general":
         notes.append('learn read the env\'s counts, so it belongs in division="structured" (--division).')
     seconds = round(time.perf_counter() - started if seconds is None else seconds, 2)

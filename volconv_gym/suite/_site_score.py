@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 SPAN_ENDS = np.array([2, 5, 10, 15, 25, 35, 50, 75, SITE_BATCHES])
 _SPAN_STARTS, _EARLY = np.append(0, SPAN_ENDS[:-1]), 25
 _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-sites"
-# Version 2 added other sets of sites, and totals=False. A file is written as the oldest version that can hold it.
 _FORMAT_VERSION = 2
 # There are more published rows than matplotlib has colours by default.
 _COLOURS = [
@@ -157,10 +156,9 @@ class SiteScores(Saved):
             }
             for one in self._own
         ]
-        fits_version_1 = not (sites.shift or sites.own) and all(one.totals for one in self._own)
         return document(
             _KIND,
-            version=1 if fits_version_1 else _FORMAT_VERSION,
+            version=_FORMAT_VERSION,
             generator=sites.generator,
             sites=sites.count,
             seed=sites.seed,

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from volconv_gym._support import InputError, check_choice, whole_number
 from volconv_gym.envs import variant_for
-from volconv_gym.scenario import load_scenario, watching
+from volconv_gym.scenario import load_scenario
 from volconv_gym.suite._counted import Budget, CountedEnv, CountedVectorEnv
 from volconv_gym.suite._protocol import PRESETS
 from volconv_gym.wrappers import RecordRegret, has_regret
@@ -94,8 +94,8 @@ class Task:
         self._calls[f"{method}({', '.join(f'{key}={value!r}' for key, value in arguments.items())})"] = None
 
     def _counted(self, kind: Any, env: Any) -> Any:
-        with watching(self.scenario):  # this solve is not the learner's
-            env = RecordRegret(env) if self._has_regret else env
+        if self._has_regret:
+            env = RecordRegret(env)
         identity = (PRESETS.index(self.preset), self.seed, self.steps)
         return kind(env, self._budget, partial(_own_seed, identity, next(self._envs_made)))
 

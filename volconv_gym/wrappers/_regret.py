@@ -14,7 +14,7 @@ from volconv_gym.baselines import solve
 from volconv_gym.evaluation import ActionCosts
 from volconv_gym.exact import Chain, ScenarioChain, is_solvable
 from volconv_gym.models import Model, is_same_model
-from volconv_gym.scenario import Scenario, Trait, consult, has, require, with_stated_losses
+from volconv_gym.scenario import Scenario, Trait, has, require, with_stated_losses
 
 _NEEDS: tuple[Trait, ...] = ("exact", "steady")
 # The many envs of one training share a solve.
@@ -29,7 +29,8 @@ def has_regret(scenario: Scenario) -> bool:
 class Regrets:
     """An action's regret is its cost under the optimal values, minus that of the best action."""
 
-    def __init__(self, problem: Scenario | Model, values: Array) -> None:
+    def __init__(self, problem: Scenario | Model, values: Array | None) -> None:
+        assert values is not None  # only a day has none
         chain = Chain(problem) if isinstance(problem, Model) else ScenarioChain(problem)
         if np.isnan(values).any() and np.isnan(chain.flat(values)[chain.is_reachable]).any():
             raise InputError(
@@ -49,9 +50,7 @@ def _regrets_of(scenario: Scenario) -> Regrets:
     require(
         scenario, *_NEEDS, by="RecordRegret", otherwise="score the final policy with evaluate or simulate"
     )
-    values = solve(with_stated_losses(scenario)).values
-    assert values is not None
-    return Regrets(scenario, values)
+    return Regrets(scenario, solve(with_stated_losses(scenario)).values)
 
 
 def _regrets_of_model(model: Model) -> Regrets:
@@ -107,7 +106,6 @@ def _regrets_for(env: Any, read: Callable[[str], Sequence[Any]], action_space: A
     scenario, *others = set(read("scenario"))
     if others:
         raise InputError("these envs have different scenarios; wrap each single env in RecordRegret")
-    consult(scenario, "solved")
     regrets = _regrets_of(scenario)
     if action_space.n != regrets.actions:
         raise InputError("regret is that of admitting and rejecting; leave out allocate=True")

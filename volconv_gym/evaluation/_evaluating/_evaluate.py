@@ -1,7 +1,7 @@
 """The exact report of any policy."""
 
 from dataclasses import replace
-from typing import NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._asking import (
     Adapter,
     AllocationLike,
+    CheckedPolicy,
     MisfitError,
+    ModelAdapter,
     PolicyLike,
     Tabulator,
     stretches,
     tabulate_allocation,
 )
-from volconv_gym.evaluation._evaluating._evaluate_model import evaluate_model
 from volconv_gym.evaluation._evaluating._traps import trap_notes
 from volconv_gym.evaluation._reports import (
     AdmissionMap,
@@ -25,17 +26,26 @@ from volconv_gym.evaluation._reports import (
     Report,
     admission_map,
     announced,
+    exact_model_report,
     exact_report,
     profile_hours,
 )
-from volconv_gym.evaluation._simulating import default_hours
-from volconv_gym.exact import ScenarioChain, ScenarioProcess, TickProcess, enough_memory, occupancy, run_day
-from volconv_gym.models import Model
-from volconv_gym.scenario import Scenario, ScenarioLike, consult, load_scenario, require
+from volconv_gym.exact import (
+    Chain,
+    Process,
+    ScenarioChain,
+    ScenarioProcess,
+    TickProcess,
+    enough_memory,
+    occupancy,
+    run_day,
+)
+from volconv_gym.models import Model, snapshot
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require
 
 
 class ExactResult(NamedTuple):
-    """A report, and what figures need: the course of a day, or where a steady policy admits."""
+    """A report, which on a model is a ``ModelReport``; and the course of a day, or where a steady policy admits."""
 
     report: Report
     profile: Profile | None = None
@@ -90,63 +100,81 @@ def evaluate(
             them. By default, the policy's own ``allocation`` is used if it has one.
         progress: As in ``simulate``.
     """
-    if isinstance(scenario, Model):
+    problem = snapshot(scenario) if isinstance(scenario, Model) else load_scenario(scenario)
+    discount_rate = checked_discount_rate(discount_rate, problem)
+    adapter: CheckedPolicy
+    if isinstance(problem, Model):
         if allocation is not None:
             raise InputError("a model's own rows say who works where; leave out allocation")
-        return evaluate_model(policy, scenario, deterministic, discount_rate, progress)
-    scenario = load_scenario(scenario)
-    require(scenario, "exact", by="evaluate", otherwise="use simulate")
-    discount_rate = checked_discount_rate(discount_rate, scenario)
-    adapter = Adapter(policy, scenario, deterministic)
-    with tracked(f"Evaluating on {scenario.name}", show=progress) as advance:
-        score = exact_score(adapter, scenario, discount_rate, allocation, advance=advance)
+        adapter = ModelAdapter(policy, Chain(problem), deterministic)
+    else:
+        require(problem, "exact", by="evaluate", otherwise="use simulate")
+        adapter = Adapter(policy, problem, deterministic)
+    with tracked(f"Evaluating on {problem.name}", show=progress) as advance:
+        score = exact_score(adapter, problem, discount_rate, allocation, advance=advance)
     return announced(score.report, adapter.notes)
 
 
 def exact_score(
-    adapter: Adapter,
-    scenario: Scenario,
+    adapter: Any,
+    problem: Scenario | Model,
     discount_rate: float = 0.0,
     allocation: AllocationLike | None = None,
     with_views: bool = False,
     advance: Advance = unwatched,
 ) -> ExactResult:
-    """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what figures need."""
-    consult(scenario, "evaluated")
+    """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what a scenario's figures need."""
+    with enough_memory(problem):
+        chain = (
+            Chain(problem) if isinstance(problem, Model) else _allocated_chain(adapter, problem, allocation)
+        )
+        if isinstance(chain, ScenarioChain) and chain.scenario.horizon is not None:
+            return _day(adapter, chain, with_views, advance)
+        process = _process(adapter, chain, stage(advance, 0, 1 / 3))
+        found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
+        report: Any
+        if isinstance(process, ScenarioProcess):
+            report = exact_report(process.chain.scenario, process.totals(found.shares), discount_rate)
+        else:
+            report = exact_model_report(process, found.shares, discount_rate)
+        if not discount_rate:
+            report = replace(report, notes=tuple(trap_notes(process, found, report.cost)))
+        if with_views and isinstance(process, ScenarioProcess):
+            return ExactResult(report, admissions=admission_map(process, found.shares))
+        return ExactResult(report)
+
+
+def _allocated_chain(
+    adapter: Adapter, scenario: Scenario, allocation: AllocationLike | None
+) -> ScenarioChain:
     if allocation is None:
         allocation = adapter.allocation
     if allocation is not None and adapter.allocates:
         raise MisfitError("this agent allocates by its own actions; leave out allocation")
-    with enough_memory(scenario):
-        chain = ScenarioChain(scenario)
-        if allocation is not None:
-            chain = chain.with_allocation(tabulate_allocation(allocation, chain))
-        if scenario.horizon is None:
-            return _long_run(adapter, chain, discount_rate, with_views, advance)
-        hours = profile_hours(scenario) if with_views else np.array([0.0, scenario.horizon])
-        day = run_day(chain, stretches(Tabulator(adapter, chain), chain), hours[1:], advance)
-        means = np.vstack([np.zeros(day.means.shape[1]), day.means])
-        return ExactResult(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
+    chain = ScenarioChain(scenario)
+    return chain if allocation is None else chain.with_allocation(tabulate_allocation(allocation, chain))
 
 
-def _long_run(
-    adapter: Adapter, chain: ScenarioChain, discount_rate: float, with_views: bool, advance: Advance
-) -> ExactResult:
+def _day(adapter: Adapter, chain: ScenarioChain, with_profile: bool, advance: Advance) -> ExactResult:
+    scenario = chain.scenario
+    hours = profile_hours(scenario) if with_profile else np.array([0.0, scenario.horizon])
+    day = run_day(chain, stretches(Tabulator(adapter, chain), chain), hours[1:], advance)
+    means = np.vstack([np.zeros(day.means.shape[1]), day.means])
+    return ExactResult(exact_report(scenario, day.totals), Profile(hours, means[:, 0], means[:, 1:]))
+
+
+def _process(adapter: Any, chain: Chain, advance: Advance) -> Process:
+    """The chain under the policy, which is asked about every state."""
     tabulator = Tabulator(adapter, chain)
+    if not isinstance(chain, ScenarioChain):
+        return Process(chain, tabulator.control_at(0.0, advance))
     if adapter.allocates:
-        process: ScenarioProcess = TickProcess(chain, tabulator.tick_choices())
-    else:
-        process = ScenarioProcess(chain, tabulator.control_at(0.0, stage(advance, 0, 1 / 3)))
-    found = occupancy(process, discount_rate, stage(advance, 1 / 3, 1))
-    report = exact_report(chain.scenario, process.totals(found.shares), discount_rate)
-    if not discount_rate:
-        notes = trap_notes(process, found, report.cost, default_hours(chain.scenario))
-        report = replace(report, notes=tuple(notes))
-    return ExactResult(report, admissions=admission_map(process, found.shares) if with_views else None)
+        return TickProcess(chain, tabulator.tick_choices())
+    return ScenarioProcess(chain, tabulator.control_at(0.0, advance))
 
 
-def checked_discount_rate(discount_rate: float, scenario: Scenario) -> float:
+def checked_discount_rate(discount_rate: float, scenario: Scenario | Model) -> float:
     """The discount rate as a float, or an ``InputError``."""
-    if non_negative("discount_rate", discount_rate):
+    if non_negative("discount_rate", discount_rate) and isinstance(scenario, Scenario):
         require(scenario, "steady", by="discount_rate", otherwise="leave it out")
     return float(discount_rate)

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from volconv_gym.evaluation._simulating import DEFAULT_HOURS, default_hours
 from volconv_gym.exact import Occupancy, Process, ScenarioChain, occupancy
 
 # A note is given if a run of the default length differs from the long-run cost by more than this share.
 _NOTABLE = 0.02
 
 
-def trap_notes(process: Process, long_run: Occupancy, cost: float, hours: float) -> list[str]:
-    """A note if the policy ends up admitting nobody for good, or has not reached its long run within ``hours``."""
+def trap_notes(process: Process, long_run: Occupancy, cost: float) -> list[str]:
+    """A note if the policy ends up admitting nobody for good, or is far from its long run in a usual simulation."""
     chain = process.chain
     is_scenario = isinstance(chain, ScenarioChain)
+    hours = default_hours(chain.scenario) if isinstance(chain, ScenarioChain) else DEFAULT_HOURS
     if long_run.start_effect <= _NOTABLE * abs(cost) * hours or (is_scenario and not process.control.any()):
         return []
     # Discounting at this rate averages over a run whose length is exponential, with that mean.

@@ -20,7 +20,7 @@ from volconv_gym.evaluation._asking import (
 from volconv_gym.evaluation._evaluating._action_costs import ActionCosts
 from volconv_gym.exact import ByStep, Chain, ScenarioChain, checked_gamma, enough_memory
 from volconv_gym.models import Model, columns_of, with_steps
-from volconv_gym.scenario import ScenarioLike, consult, load_scenario, require
+from volconv_gym.scenario import ScenarioLike, load_scenario, require
 
 # The factors on the customers' and the volunteers' costs.
 _WEIGHTS = {"customers": (1.0, 0.0), "volunteers": (0.0, 1.0)}
@@ -94,7 +94,6 @@ def values(
     require(
         scenario, "exact", "steady", "volunteers", by="values", otherwise="average the returns from collect"
     )
-    consult(scenario, "solved" if policy is None else "evaluated")
     adapter = None if policy is None else Adapter(policy, scenario, deterministic)
     if adapter and adapter.allocates:
         raise MisfitError(

@@ -1,16 +1,15 @@
 """The measures, the reports and the views for figures, which exact and simulated scores share."""
 
-from volconv_gym.evaluation._reports._comparable import Estimate, estimate_mean
+from volconv_gym.evaluation._reports._comparable import Estimate, announced, estimate_mean
 from volconv_gym.evaluation._reports._measures import MEASURES
 from volconv_gym.evaluation._reports._model_report import (
     ByName,
     ModelReport,
-    announced_for_model,
     exact_model_report,
     measure,
     sampled_model_report,
 )
-from volconv_gym.evaluation._reports._report import Report, announced, exact_report, sampled_report
+from volconv_gym.evaluation._reports._report import Report, exact_report, sampled_report
 from volconv_gym.evaluation._reports._views import (
     AdmissionMap,
     Profile,

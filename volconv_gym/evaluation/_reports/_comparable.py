@@ -1,14 +1,16 @@
 """How a report's cost compares with another."""
 
 import math
-from typing import Any, NamedTuple, SupportsFloat
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple, SupportsFloat, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
 
-from volconv_gym._support import Array, InputError
+from volconv_gym._support import Array, InputError, warn
 from volconv_gym.models import Model, is_same_model
-from volconv_gym.scenario import Scenario, is_same_problem
+from volconv_gym.scenario import Scenario, is_same_problem, scenario_notes
 
 
 class Estimate(NamedTuple):
@@ -25,6 +27,7 @@ class Comparable:
 
     cost: float
     replications: int
+    notes: tuple[str, ...]
     _costs: Array
     _problem: tuple[Scenario | Model, float]
 
@@ -73,6 +76,17 @@ class Comparable:
         if reference == 0:
             return 0.0 if self.cost == 0 else math.inf
         return 100 * (self.cost / reference - 1) * math.copysign(1, reference)
+
+
+AnyReport = TypeVar("AnyReport", bound=Comparable)
+
+
+def announced(report: AnyReport, more_notes: Iterable[str] = ()) -> AnyReport:
+    """The report as a user gets it: with its scenario's notes and ``more_notes``, each also issued as a warning."""
+    problem = report._problem[0]
+    notes = (*(scenario_notes(problem) if isinstance(problem, Scenario) else ()), *more_notes, *report.notes)
+    warn(notes)
+    return replace(report, notes=notes)  # type: ignore[type-var]
 
 
 def _are_the_same(one: Scenario | Model, other: Scenario | Model) -> bool:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
 from volconv_gym._display import Grid, Part, as_text, finite, with_blank_lines
-from volconv_gym._support import Array, warn
+from volconv_gym._support import Array
 from volconv_gym.evaluation._reports._comparable import Comparable, standard_error
-from volconv_gym.exact import option_label
+from volconv_gym.exact import Process, option_label
 from volconv_gym.models import Model
 
 # For each kind of measure, its value by name. A simulated value has an entry for each run.
@@ -105,8 +105,15 @@ def measure(model: Model, mean: Callable[[Array], Any], per_hour: Callable[[int,
     }
 
 
-def exact_model_report(model: Model, measures: ByName, discount_rate: float) -> ModelReport:
-    """The report of exact measures, whose costs are per hour."""
+def exact_model_report(process: Process, shares: Array, discount_rate: float) -> ModelReport:
+    """The report of a model's process, from its share of time in each state."""
+    chain, model = process.chain, cast(Model, process.chain.table)
+
+    def per_hour(decision: int, option: int, array: Array) -> float:
+        chance = chain.chance(process.control, option, decision)
+        return float(chain.decision_rates[decision] * chain.total(array, chance * shares))
+
+    measures = measure(model, lambda array: chain.total(array, shares), per_hour)
     measures = measures | {
         "costs": {name: cost / (discount_rate or 1.0) for name, cost in measures["costs"].items()}
     }
@@ -142,9 +149,3 @@ def _each(summary: Callable[[Any], Any], measures: ByName) -> dict[str, Any]:
         kind: {name: float(summary(value)) for name, value in by_name.items()}
         for kind, by_name in measures.items()
     }
-
-
-def announced_for_model(report: ModelReport, notes: list[str]) -> ModelReport:
-    """The report as a user gets it: with ``notes``, and a warning issued for each."""
-    warn(notes)
-    return replace(report, notes=tuple(notes))

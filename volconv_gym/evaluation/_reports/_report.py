@@ -1,18 +1,17 @@
 """What a policy costs and achieves, with standard errors."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from volconv_gym._support import Array, warn
+from volconv_gym._support import Array
 from volconv_gym.engine import ARRIVED, ON_TIME
 from volconv_gym.evaluation._reports._comparable import Comparable, standard_error
 from volconv_gym.evaluation._reports._measures import RATIOS, Measures
 from volconv_gym.exact import Totals, cost_parts
-from volconv_gym.scenario import Scenario, scenario_notes
+from volconv_gym.scenario import Scenario
 
 # A note says that many are left at closing if they are at least this number, and this share of their task's customers.
 _MANY_LEFT, _MANY_LEFT_SHARE = 5, 0.1
@@ -63,15 +62,6 @@ class Report(Measures, Comparable):
     def to_dict(self) -> dict[str, Any]:
         rest = {"stderr": self.stderr.to_dict(), "replications": self.replications, "unstable": self.unstable}
         return super().to_dict() | rest | {"notes": list(self.notes), "hours": self.hours}
-
-
-def announced(report: Report, more_notes: Iterable[str] = ()) -> Report:
-    """The report as a user gets it: with its scenario's notes and ``more_notes`` added, and a warning issued for
-    each.
-    """
-    notes = (*scenario_notes(report._problem[0]), *more_notes, *report.notes)
-    warn(notes)
-    return replace(report, notes=notes)
 
 
 def exact_report(scenario: Scenario, totals: Totals, discount_rate: float = 0.0) -> Report:

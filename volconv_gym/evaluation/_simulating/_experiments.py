@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative
+from volconv_gym.engine import loop_for
 from volconv_gym.evaluation._asking import Adapter
 from volconv_gym.evaluation._reports import Profile, Report, profile_hours
 from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
@@ -28,9 +29,7 @@ from volconv_gym.evaluation._simulating._settling import (
 from volconv_gym.evaluation._simulating._stability import growing_queues, is_stock_growing
 from volconv_gym.scenario import (
     Scenario,
-    consult,
     crews,
-    follows_customers,
     mean_hours,
     periods,
     require_enough_volunteers,
@@ -40,8 +39,8 @@ from volconv_gym.scenario import (
 
 PROFILE_DAYS = 1_000
 _STAYS_PER_RUN, _FEWEST_STAYS_PER_RUN = 300, 100
-# How many times as long as the quickest loop the engine's other two take for an event.
-_BY_EVENTS, _BY_CUSTOMERS = 3, 12
+# How many times as long as the quickest loop each of the engine's loops takes for an event.
+_SLOWNESS = {"ticks": 1, "events": 3, "customers": 12}
 
 
 class Days(Experiment):
@@ -92,11 +91,9 @@ class OpenRuns(LongRuns):
 
     def work(self, asks: bool = False) -> float:
         """The time that one run takes, counted in events of the quickest loop."""
-        scenario, slowness = self.scenario, 1
-        if follows_customers(scenario) or any(task.target_wait is not None for task in scenario.tasks):
-            slowness = _BY_CUSTOMERS
-        elif scenario.assigned or any(task.patience for task in scenario.tasks):
-            slowness = _BY_EVENTS
+        scenario = self.scenario
+        has_targets = any(task.target_wait is not None for task in scenario.tasks)
+        slowness = _SLOWNESS["customers" if has_targets else loop_for(scenario)]
         questions = periods(scenario)[0].batch_rate * self.checkpoints[-1] if asks else 0.0
         return slowness * self.events_per_run + EVENTS_PER_QUESTION * questions
 
@@ -139,7 +136,6 @@ def experiment_for(
 
     A scenario that is unstable under every policy is refused, unless ``may_overload`` is set.
     """
-    consult(scenario, "simulated")
     if scenario.horizon is not None:
         if hours not in (None, scenario.horizon) or warmup:
             raise InputError("with a horizon, each replication is one whole day; leave out hours and warmup")

@@ -12,7 +12,7 @@ from volconv_gym.evaluation._asking import (
     Tabulator,
     seeded_globally,
 )
-from volconv_gym.evaluation._reports import ModelReport, announced_for_model, sampled_model_report
+from volconv_gym.evaluation._reports import ModelReport, announced, sampled_model_report
 from volconv_gym.evaluation._simulating._model_runs import AskedRuns, ModelRuns, TabulatedRuns
 from volconv_gym.evaluation._simulating._settling import (
     DEFAULT_HOURS,
@@ -44,7 +44,7 @@ def simulate_model(
     seed = whole_number("seed", seed)
     simulation = _Simulation(policy, with_steps(model), deterministic, warmup, count, seed, progress)
     report = simulation.settled() if hours is None else simulation.lasting(non_negative("hours", hours))
-    return announced_for_model(report, list(report.notes))
+    return announced(report)
 
 
 class _Simulation:
