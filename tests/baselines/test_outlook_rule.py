@@ -73,7 +73,8 @@ def test_a_table_says_which_rows_see_the_outlook():
     def shown(*keys):
         return " ".join(str(vc.compare("study2", baselines=keys, replications=4)).split())
 
-    assert "see the outlook: PPO, shipped; DQN, shipped; best outlook rule." in shown(
-        "shipped", "batch", "outlook"
+    assert (
+        "see the outlook: trained on regret, shipped; PPO, shipped; DQN, shipped; best outlook rule."
+        in shown("shipped", "batch", "outlook")
     )
     assert "see the outlook" not in shown("shipped", "outlook") + shown("single", "batch")

@@ -68,8 +68,11 @@ def test_a_network_decides_in_the_compiled_loop_as_its_predict_does(algorithm, p
 @pytest.mark.parametrize(("algorithm", "preset"), FOR_PRESETS)
 def test_weight_files_are_small_and_say_how_they_were_made(algorithm, preset):
     metadata = baselines.pretrained(algorithm, preset).metadata
-    script = metadata["command"].split()[-1].removesuffix(".py").replace(".", "/")
-    assert (ROOT / f"{script}.py").is_file()
+    if algorithm == "regret":
+        assert metadata["command"] == "training.bracket('study2', effort=1, seed=0)"
+    else:
+        script = metadata["command"].split()[-1].removesuffix(".py").replace(".", "/")
+        assert (ROOT / f"{script}.py").is_file()
     assert (metadata["seed"], vc.load_scenario(metadata["scenario"])) == (0, vc.load_scenario(preset))
     assert shipped_path(algorithm, preset).stat().st_size < 40_000
 

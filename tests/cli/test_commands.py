@@ -386,7 +386,7 @@ def test_a_printed_preset_loads_back_and_explains_only_its_own_keys(name):
         ("compare", "give either a scenario"),
         ("compare study1 --suite", "give either a scenario"),
         ("solve studdy1", "Did you mean 'study1'"),
-        ("solve study2", "needs an exact scenario"),
+        ("solve study2 --set tasks.quick.arrival_rate=80", "needs an exact scenario"),
         ("solve study1 --set horizon", "KEY=VALUE"),
         ("solve study1 --set volunteers.stay.mean=nan", "volunteers.stay.mean"),
         ("solve study1 --discount-rate nan", "discount_rate"),

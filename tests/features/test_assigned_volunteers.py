@@ -258,5 +258,5 @@ def test_compare_says_whether_it_used_the_optimum_or_the_bound():
     assert [bar.get_width() for bar in crews.patches[:2]] == list(exact["optimal"].report.volunteers_by_task)
     assert [bar.get_width() for bar in lost.patches[:2]] == list(exact["optimal"].report.lost_by_task)
     bounded = vc.compare("county", baselines=["index"], hours=1_000, replications=8)
-    assert "proven lower bound, 99.12686" in str(bounded)
+    assert "a lower bound, 99.12686" in str(bounded)
     assert bounded.to_dict()["rows"][0]["percent_above_bound"] == pytest.approx(2.97, abs=0.8)

@@ -89,7 +89,10 @@ def test_a_centre_to_which_nobody_comes_is_exact_without_a_cap_on_volunteers():
     day = vc.load_scenario(centre, {"horizon": 2})
     rule = baselines.admit_all(day)
     assert_reports_agree(vc.simulate(rule, day), vc.evaluate(rule, day))
-    assert vc.compare(day, baselines="admit_all", replications=5)["admit all"].report.replications == 5
+    assert (
+        vc.compare(day, baselines="admit_all", simulate=True, replications=5)["admit all"].report.replications
+        == 5
+    )
 
 
 def test_erlang_c():

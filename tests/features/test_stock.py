@@ -235,9 +235,9 @@ def test_a_wrong_key_is_named_with_its_fix(changes, message):
 
 def test_what_cannot_run_a_stock_refuses_it_by_name():
     scenario = vc.load_scenario(SITE_SHAPE, {"stock.max_items": 3, "tasks.0.uses": 1, "tasks.1.makes": 1})
-    with pytest.raises(vc.ScenarioError, match="without stock"):
+    with pytest.raises(vc.ScenarioError, match="remove stock"):
         gym.make(IDS[3], scenario=scenario)
-    with pytest.raises(vc.ScenarioError, match="without stock"):
+    with pytest.raises(vc.ScenarioError, match="remove stock"):
         gym.make(NEW_SITE_ID, sites=[scenario])
     with pytest.raises(vc.ScenarioError, match=r"set stock\.max_items"):
         baselines.solve(vc.load_scenario(scenario, {"stock.max_items": None}))

@@ -135,7 +135,7 @@ def test_the_public_names():
         vc.models: "Model Option donations moves",
         vc.suite: "BUDGETS BudgetError PRESETS Reference Results Run SEEDS SiteScore Task VERSION load "
         "load_new_sites published reference run score_new_sites score_policy",
-        vc.training: "ByTaskPolicy RelativeRewards SiteFeatures export in_wrappers load make_vec_env train",
+        vc.training: "ByTaskPolicy RelativeRewards SiteFeatures bracket export in_wrappers load make_vec_env train",
         vc.wrappers: "RecordRegret",
     }
     assert {module.__name__ for module in public} == set(PUBLIC)

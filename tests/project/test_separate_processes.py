@@ -148,8 +148,8 @@ for _memory._USABLE_MEMORY in (_memory._USABLE_MEMORY, 1000):
         print(refusal)
 """
     foreseen, unforeseen = python(code).splitlines()
-    assert "may use 0.5 GB. Lower tasks.counter.max_queue" in foreseen
-    assert "memory that is free. Lower max_queue" in unforeseen
+    assert "may use 0.5 GB. Lower tasks." in foreseen
+    assert "memory that is free. Lower tasks." in unforeseen
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_a_containers_memory_limit_counts(tmp_path, monkeypatch, listing, file):
     (tmp_path / "listing").write_text(listing)
     monkeypatch.setattr("volconv_gym._support.resources._CGROUP_LIST", tmp_path / "listing")
     monkeypatch.setattr("volconv_gym._support.resources._CGROUP_ROOT", tmp_path)
-    with pytest.raises(vc.ScenarioError, match="Lower max_queue"):
+    with pytest.raises(vc.ScenarioError, match=r"Lower tasks\.counter\.max_queue"):
         vc.baselines.solve("warehouse")
 
 

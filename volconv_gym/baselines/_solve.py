@@ -1,5 +1,6 @@
 """The optimal policy of an exact scenario, or of a model."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, Literal, TypeVar, overload
@@ -81,8 +82,8 @@ class Solution(Generic[ProblemType]):
 
     @property
     def lost_share(self) -> float:
-        """The share of a scenario's customers who are lost at the caps."""
-        return float(self.report.lost_share)
+        """The share of a scenario's customers who are lost at the caps; NaN for a model."""
+        return float(self.report.lost_share) if isinstance(self.scenario, Scenario) else math.nan
 
     @property
     def _problem(self) -> tuple[ProblemType, float]:
