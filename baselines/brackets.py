@@ -1,5 +1,7 @@
 """Check training.bracket: on small sites whose optimum solve knows, and on study2 with other loads."""
 
+import math
+from statistics import fmean
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -8,9 +10,9 @@ from study import main, markdown_table
 import volconv_gym as vc
 from volconv_gym import baselines, training
 
-# So little effort leaves the network as it was drawn.
-UNTRAINED = 1e-4
-EFFORT, SEEDS = 0.1, (0, 1)
+# So little effort leaves the network as it was drawn. Its bound is noisy, so several seeds are pooled.
+UNTRAINED, UNTRAINED_SEEDS = 1e-4, range(5)
+SMALL_EFFORT, STUDY2_EFFORT, STUDY2_SEEDS = 0.3, 0.1, (0, 1)
 
 
 def site(
@@ -90,22 +92,22 @@ def with_error(cost: float, stderr: float) -> str:
 
 def small_site_row(scenario: vc.Scenario, scale: float) -> list[str]:
     best = baselines.solve(scenario).cost
-    trained, untrained = (
-        training.bracket(scenario, effort, jobs=1) for effort in (scale * EFFORT, UNTRAINED)
-    )
+    trained = training.bracket(scenario, scale * SMALL_EFFORT, jobs=1)
+    untrained = [training.bracket(scenario, UNTRAINED, seed, jobs=1).lower for seed in UNTRAINED_SEEDS]
+    pooled_error = math.hypot(*(bound.stderr for bound in untrained)) / len(untrained)
     return [
         scenario.name,
         f"{best:.4f}",
         with_error(trained.lower.cost, trained.lower.stderr),
         f"{100 * (1 - trained.lower.cost / best):.2f}%",
-        with_error(untrained.lower.cost, untrained.lower.stderr),
+        with_error(fmean(bound.cost for bound in untrained), pooled_error),
         f"{vc.evaluate(trained.policy, scenario).gap(best):.2f}%",
     ]
 
 
 def study2_row(quick_customers: int, seed: int, scale: float) -> list[str]:
     scenario = vc.load_scenario("study2", {"tasks.quick.arrival_rate": quick_customers})
-    found = training.bracket(scenario, scale * EFFORT, seed, jobs=1)
+    found = training.bracket(scenario, scale * STUDY2_EFFORT, seed, jobs=1)
     return [
         str(quick_customers),
         str(seed),
@@ -118,12 +120,13 @@ def study2_row(quick_customers: int, seed: int, scale: float) -> list[str]:
 
 def write_up(scale: float) -> str:
     # The longest come first, so that all cores finish together.
-    work = [delayed(study2_row)(rate, seed, scale) for rate in (135, 45) for seed in SEEDS]
+    work = [delayed(study2_row)(rate, seed, scale) for rate in (135, 45) for seed in STUDY2_SEEDS]
     rows = Parallel(-1)([*work, *(delayed(small_site_row)(scenario, scale) for scenario in SMALL_SITES)])
     return "\n\n".join(
         [
             "# Checks of the bracket",
-            f"Every bracket has an effort of {scale * EFFORT:g}. After ± comes a standard error.",
+            f"The effort is {scale * SMALL_EFFORT:g} on the small sites, and {scale * STUDY2_EFFORT:g} on study2. After ± "
+            "comes a standard error.",
             "## Small sites with a known optimum",
             markdown_table(
                 [

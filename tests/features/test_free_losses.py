@@ -55,12 +55,13 @@ def test_a_day_and_a_simulated_centre_are_refused_too(choose):
         choose(vc.load_scenario(hall(), changes))
 
 
-@pytest.mark.parametrize("discount_rate", [0, 0.1])
-def test_the_line_is_drawn_at_two_percent(discount_rate):
+@pytest.mark.usefixtures("either_solver")
+@pytest.mark.parametrize(("discount_rate", "horizon"), [(0, None), (0.1, None), (0, 2)])
+def test_the_line_is_drawn_at_two_percent(discount_rate, horizon):
     shares = []
-    for cap in range(4, 16):
+    for cap in range(4, 16, 2):
         stated = vc.load_scenario(
-            hall(arrival_rate=8, holding_cost=9, max_queue=cap, lost_cost=0), {"staff": 2}
+            hall(arrival_rate=8, holding_cost=9, max_queue=cap, lost_cost=0), {"staff": 2, "horizon": horizon}
         )
         unstated = vc.load_scenario(stated, {"tasks.0.lost_cost": None})
         best = baselines.solve(stated, discount_rate)
@@ -70,7 +71,7 @@ def test_the_line_is_drawn_at_two_percent(discount_rate):
                 baselines.solve(unstated, discount_rate)
         else:
             assert baselines.solve(unstated, discount_rate).cost == best.cost
-    assert min(shares) < 0.01 < 0.02 < max(shares)
+    assert min(shares) < 0.004 < 0.02 < max(shares)
 
 
 def test_scoring_ones_own_policy_is_never_refused():

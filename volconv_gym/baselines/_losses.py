@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym.exact import Process, ScenarioChain, costs_less_than
+from volconv_gym.baselines._tables import DayPolicy
+from volconv_gym.exact import Process, ScenarioChain, Stretch, costs_less_than, run_day, slices
 from volconv_gym.scenario import Scenario, ScenarioError, can_explode, has, peak
 
 _MOST_FREE_LOSS = 0.02
+_ROUGH_SLICES = 24
 
 
 class UnpricedError(ScenarioError):
@@ -58,3 +60,13 @@ def surely_loses_few(chain: ScenarioChain, control: Array, discount_rate: float)
         if arrival_rate := peak(scenario.tasks[index].arrival_rate):
             lost_share += chain.flat(chain.rows.loss_rate(index)) / arrival_rate
     return costs_less_than(Process(chain, control, lost_share), _MOST_FREE_LOSS, discount_rate)
+
+
+def day_loses_few(chain: ScenarioChain, policy: DayPolicy) -> bool:
+    """The same for a day. The policy changes its decisions less often here, so it must pass by a wide margin."""
+    rough = [
+        Stretch(period, start, end, np.asarray(policy._table(chain, (start + end) / 2)))
+        for period, start, end in slices(chain, _ROUGH_SLICES)
+    ]
+    totals, tasks = run_day(chain, rough, np.array([rough[-1].end])).totals, unpriced_tasks(chain.scenario)
+    return bool(((totals.lost + totals.gave_up)[tasks] <= _MOST_FREE_LOSS / 4 * totals.arrived[tasks]).all())

@@ -10,6 +10,7 @@ import numpy as np
 from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines._losses import (
+    day_loses_few,
     require_priced_losses,
     require_priced_waits,
     surely_loses_few,
@@ -150,7 +151,7 @@ def solve(
         require(scenario, "steady", by='method="mpi" or allocation="optimal"', otherwise="leave both out")
     require_priced_waits(scenario)
     warn(scenario_notes(scenario))
-    may_lose_for_free = bool(unpriced_tasks(scenario))
+    is_priced = not unpriced_tasks(scenario)
     with enough_memory(scenario), tracked(f"Solving {scenario.name}", show=progress) as advance:
         chain = ScenarioChain(scenario)
         if not isinstance(allocation, str):
@@ -158,7 +159,9 @@ def solve(
         if scenario.horizon is not None:
             day = solve_day(chain, advance)
             bounds = (day.cost - day.error, day.cost + day.error)
-            solution = Solution(day.cost, bounds, DayPolicy(chain, day, is_given), None, scenario, 0.0)
+            by_hour = DayPolicy(chain, day, is_given)
+            solution = Solution(day.cost, bounds, by_hour, None, scenario, 0.0)
+            is_sound = is_priced or day_loses_few(chain, by_hour)
         else:
             problem = Problem(chain, discount_rate, chain.with_best_allocation if is_free else None, advance)
             best = _optimum(problem, method)
@@ -166,11 +169,10 @@ def solve(
             policy = TablePolicy(best.chain, best.control, is_given or is_free)
             cost, bounds, values = _costs(problem, best)
             solution = Solution(cost, bounds, policy, values, scenario, discount_rate)
-            if may_lose_for_free and surely_loses_few(best.chain, best.control, discount_rate):
-                may_lose_for_free = False
+            is_sound = is_priced or surely_loses_few(best.chain, best.control, discount_rate)
             if is_free:
                 warn(_notes_on_overflow(chain, best.chain, best.control, discount_rate))
-    if may_lose_for_free:
+    if not is_sound:
         require_priced_losses(scenario, solution.report.lost_by_task)
     return solution
 

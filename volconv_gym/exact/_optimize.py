@@ -129,7 +129,9 @@ class Problem(NamedTuple):
         chain, values = best.chain, np.full(best.chain.size, np.nan)
         if not self._has_one_cost:
             clear = chain.matrix(chain.clear_control(best.values, _TIE * best.bounds.enough))
-            if len(list(islice(clear.closed_classes(np.asarray(best.bounded)), 2))) > 1:
+            is_bounded = np.zeros(chain.size, bool)
+            is_bounded[best.bounded] = True
+            if len(list(islice(clear.closed_classes(is_bounded), 2))) > 1:
                 return values
         values[best.bounded] = best.values.above(chain.start)[best.bounded]
         return values
@@ -173,7 +175,7 @@ class Problem(NamedTuple):
 
     def _iterate(self, chain: Chain, control: Array, values: Values, spent: Stencil | None = None) -> Iterate:
         matrix, cost = chain.matrix(control, self.discount_rate, spent), chain.cost_rate(control)
-        bounded = _ALL if self._has_one_cost else self.chain.is_reachable
+        bounded = _ALL if self._has_one_cost or self.chain.is_reachable.all() else self.chain.is_reachable
         r, bounds = residual_and_bounds(values, matrix, cost, self.discount_rate, chain.start, bounded)
         if 0 < bounds.gap < abs(bounds.upper):
             self.advance(math.log(bounds.gap / abs(bounds.upper)) / math.log(RELATIVE_GAP))

@@ -124,10 +124,12 @@ def cost_unless_above(process: Process, guess: Values | None, bar: float) -> tup
 
 
 def costs_less_than(process: Process, bar: float, discount_rate: float = 0.0) -> bool:
-    """Whether rough values prove that the mean cost per hour is below ``bar``."""
+    """Whether a quick solve proves that the mean cost per hour is below ``bar``."""
     try:
         matrix, solver = process.system(discount_rate)
         is_visited = matrix.reachable_from(solver.anchor)
+        if solver.prefers_elimination:
+            return bool(solver.eliminated_shares(matrix, is_visited, discount_rate) @ process.cost < bar)
         values = Values.of(solver.values(matrix.within(is_visited), process.cost * is_visited, bar / 2))
     except ConvergenceError:
         return False
