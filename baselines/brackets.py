@@ -125,8 +125,8 @@ def write_up(scale: float) -> str:
     return "\n\n".join(
         [
             "# Checks of the bracket",
-            f"The effort is {scale * SMALL_EFFORT:g} on the small sites, and {scale * STUDY2_EFFORT:g} on study2. After ± "
-            "comes a standard error.",
+            f"The effort is {scale * SMALL_EFFORT:g} on the small sites, and {scale * STUDY2_EFFORT:g} on study2. "
+            "After ± comes a standard error.",
             "## Small sites with a known optimum",
             markdown_table(
                 [

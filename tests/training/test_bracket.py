@@ -49,6 +49,7 @@ def desk(stay=STAYS[1], **changes):
         ("study1", "set volunteers.batch_stay"),
         (desk(tasks__a__work=STAYS[2]), "make tasks.a.work exponential"),
         (desk(volunteers__briefing=0.1), "remove volunteers.briefing"),
+        (desk(volunteers__batch_weights=[0, 1], volunteers__max_on_site=1), "so that a batch fits"),
         (desk(finish_service=True), "remove finish_service"),
         (desk(staff=2, volunteers__arrival_rate=0), "raise volunteers.arrival_rate"),
         (vc.load_scenario("study2", {"volunteers.arrival_rate": 6}), "too many subsets.*which is 30.8"),

@@ -225,10 +225,13 @@ class Chain:
         worth, first = self.worth(values)
         control = np.zeros_like(self.fits)
         for option, decision in self.choices:
-            own, rivals = worth[option - 1, decision], np.delete(worth[:, decision], option - 1, axis=0)
-            best_rival = np.maximum(rivals.max(axis=0, initial=-np.inf), first[decision])
             lead = margin / self.decision_rates[decision] + ROUNDING * np.abs(self.fees[option, decision])
-            control[option - 1, decision] = own > best_rival + lead
+            own = worth[option - 1, decision] - lead
+            wins = own > first[decision]
+            for other, rival in enumerate(worth[:, decision], start=1):
+                if other != option:
+                    wins &= own > rival
+            control[option - 1, decision] = wins
         return control
 
     def first_guess(self) -> Array:

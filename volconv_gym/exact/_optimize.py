@@ -124,14 +124,16 @@ class Problem(NamedTuple):
         """What starting in each state adds to the cost from the start, without a discount; NaN where that is open.
 
         The equations fix the values only if all optimal policies end up in the same states. The options that win
-        clearly are common to all those policies, so it is enough if they lead to one closed class.
+        clearly are common to all those policies, so it is enough if they lead to one closed class. This spends the
+        iterate's matrix.
         """
         chain, values = best.chain, np.full(best.chain.size, np.nan)
         if not self._has_one_cost:
-            clear = chain.matrix(chain.clear_control(best.values, _TIE * best.bounds.enough))
+            clear = chain.clear_control(best.values, _TIE * best.bounds.enough)
             is_bounded = np.zeros(chain.size, bool)
             is_bounded[best.bounded] = True
-            if len(list(islice(clear.closed_classes(is_bounded), 2))) > 1:
+            ends = chain.matrix(clear, spent=best.matrix).closed_classes(is_bounded)
+            if len(list(islice(ends, 2))) > 1:
                 return values
         values[best.bounded] = best.values.above(chain.start)[best.bounded]
         return values

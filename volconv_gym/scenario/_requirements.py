@@ -86,6 +86,8 @@ def obstacles_to_a_bracket(scenario: Scenario) -> list[str]:
         fixes.append("keep at most two tasks")
     if not has(scenario, "volunteers"):
         fixes.append("raise volunteers.arrival_rate")
+    if not any(volunteers.batch_weights[: volunteers.max_on_site]):
+        fixes.append("raise volunteers.max_on_site, so that a batch fits")
     if any(volunteers.batch_weights[1:]) and not volunteers.batch_stay:
         fixes.append("set volunteers.batch_stay, so that each batch leaves together")
     return fixes

@@ -63,15 +63,13 @@ def _examples(rosters: Rosters, shows_outlook: bool, rng: np.random.Generator) -
     network, on_site, (roster, size, age) = rosters.network, rosters.on_site, rosters.groups()
     pooled = pool(roster, network.of_group(network.features(size, age)), ROSTERS)
     values, batch = network(pooled, on_site), network.groups.draw(ROSTERS, rng)[0]
-    node = rosters.node
-    lengths, weights = network.queues.near(node, rng)
+    lengths, weights = network.queues.near(rosters.node, rng)
     columns = [*lengths.T, on_site, batch]
     if shows_outlook:
         for hours in OUTLOOK_HOURS:
             columns.append(np.bincount(roster, size * network.groups.still_here(size, age, hours), ROSTERS))
     fits = np.flatnonzero(on_site + batch <= network.queues.most_on_site)
     admitting = network.cost_of_admitting(pooled[fits], on_site[fits], values[fits], batch[fits]).numpy()
+    savings = -(admitting * weights[fits]).sum(axis=1) / network.scale.numpy()[rosters.node[fits]]
     rosters.change(pooled, values)
-    return np.column_stack(columns)[fits], -(admitting * weights[fits]).sum(axis=1) / network.scale.numpy()[
-        node[fits]
-    ]
+    return np.column_stack(columns)[fits], savings

@@ -15,7 +15,7 @@ from volconv_gym.scenario import Scenario, ScenarioError
 from volconv_gym.training._bracket._groups import Groups
 
 # A subset is one integer: its number on site, above one bit for each candidate. So sorting goes by that number.
-BITS = 52
+BITS = 50
 # The candidates are Poisson. Their peak is the number that they pass with this chance, and must leave bits to spare.
 _PEAK_CHANCE, _HIGHEST_PEAK = 1e-5, 42
 _MOST_ON_AVERAGE, _BYTES_PER_SUBSET = 5_000, 10_000
