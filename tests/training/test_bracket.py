@@ -13,9 +13,9 @@ from volconv_gym import baselines, training
 from volconv_gym._support.progress import unwatched
 from volconv_gym.training._bracket import _fit
 from volconv_gym.training._bracket._groups import Groups
-from volconv_gym.training._bracket._pilot import Pilot
+from volconv_gym.training._bracket._pilot import Pilot, run_pilot
 from volconv_gym.training._bracket._queues import Queues
-from volconv_gym.training._bracket._subsets import Subsets, mean_subsets
+from volconv_gym.training._bracket._subsets import Subsets, count_subsets
 
 
 def desk(stay=STAYS[1], **changes):
@@ -95,7 +95,15 @@ def test_the_mean_number_of_subsets_is_that_of_sampled_candidates():
     for _ in range(1_000):
         sizes = np.repeat(groups.sizes, rng.poisson(groups.rates * groups.mean_stays))
         counts.append(len(Subsets({group: group for group in range(len(sizes))}, sizes, 12).keys))
-    assert mean_subsets(scenario, groups, 12) == pytest.approx(np.mean(counts), abs=4 * stats.sem(counts))
+    assert count_subsets(groups, 12)[0] == pytest.approx(np.mean(counts), abs=4 * stats.sem(counts))
+
+
+def test_the_cap_on_site_is_the_scenarios_own_where_that_is_affordable():
+    """The best threshold keeps under six on site here, and yet a cap of eight would raise the optimum."""
+    scenario = brackets.SMALL_SITES[1]
+    capped = vc.load_scenario(scenario, {"volunteers.max_on_site": 8})
+    assert baselines.solve(capped).cost > 1.0001 * baselines.solve(scenario).cost
+    assert run_pilot(scenario, Groups(scenario), 0, 1).most_on_site == 10
 
 
 def test_a_fit_that_diverges_raises(monkeypatch):

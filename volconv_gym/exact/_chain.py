@@ -1,4 +1,4 @@
-"""A table of events as the solvers need it: numbered states, a matrix, the costs, and each option's gain.
+"""A table of events as the solvers need it: numbered states, a matrix, the costs, and each option's worth.
 
 A policy on the chain is a **control**: ``control[option − 1, decision, state]`` is the probability of taking an option
 other than the first, and 0 where that option is not allowed.

@@ -46,7 +46,7 @@ from volconv_gym.training._bracket._pilot import run_pilot
 from volconv_gym.training._bracket._policy import learn_policy
 from volconv_gym.training._bracket._queues import Queues
 from volconv_gym.training._bracket._rosters import Rosters
-from volconv_gym.training._bracket._subsets import mean_subsets
+from volconv_gym.training._bracket._subsets import count_subsets, require_few_subsets
 from volconv_gym.training._bracket._sweep import cost_with_foresight
 from volconv_gym.training._bracket._values import RosterValues
 from volconv_gym.training._train import repeatable
@@ -105,7 +105,7 @@ def bracket(
     groups = Groups(scenario)
     # The cap on site will be at least the load, so a hopeless site is refused before any work.
     load = math.ceil(unstaffed_loads(scenario)[0])
-    mean_subsets(scenario, groups, min(load, scenario.volunteers.max_on_site or load))
+    require_few_subsets(scenario, groups, min(load, scenario.volunteers.max_on_site or load))
     for_fit, for_paths = np.random.SeedSequence(seed).spawn(2)
     rng = np.random.default_rng(for_fit)
     with (
@@ -114,8 +114,7 @@ def bracket(
         torch.random.fork_rng([]),
     ):
         torch.manual_seed(int(rng.integers(2**63)))
-        pilot = run_pilot(scenario, seed, jobs)
-        subsets = mean_subsets(scenario, groups, pilot.most_on_site)
+        pilot = run_pilot(scenario, groups, seed, jobs)
         queues = Queues(scenario, pilot, groups.longest_step, jobs, stage(advance, 0, 0.05))
         rosters = Rosters(RosterValues(groups, queues, pilot), rng)
         fit(rosters, round(effort * _ROUNDS), pilot.rule.report.cost, rng, stage(advance, 0.05, 0.5))
@@ -126,6 +125,7 @@ def bracket(
         policy = Network(layers, _metadata(scenario, effort, seed))
         runs = max(round(effort * _RUNS), 100)
         report = simulate(policy, scenario, replications=runs, seed=seed, jobs=jobs, progress=False)
+        subsets, _ = count_subsets(groups, pilot.most_on_site)
         count = max(round(effort * min(_MOST_PATHS, _SUBSETS_IN_ALL_PATHS / subsets)), _FEWEST_PATHS)
         paths = _sweep_paths(rosters.network, for_paths.spawn(count), jobs, stage(advance, 0.6, 1))
     cost, stderr = estimate_mean(paths)[:2]

@@ -9,13 +9,17 @@ from volconv_gym._support import Array
 from volconv_gym.baselines import tune
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import collect
-from volconv_gym.scenario import Scenario, ScenarioError, batch_probabilities
+from volconv_gym.scenario import Scenario, ScenarioError
+from volconv_gym.training._bracket._groups import Groups
+from volconv_gym.training._bracket._subsets import count_subsets, require_few_subsets
 
 _EFFORT = 0.25
 # The shares of the decisions that count as rare. A long queue costs a great deal, and a large crew saves little.
 _RARE_QUEUE, _RARE_CREW = 1e-3, 1e-2
 # The grid reaches so many times as far as the rule goes but for rare moments, and then so much further.
 _BEYOND_QUEUES, _BEYOND_CREW = (1.5, 8), (1.2, 2)
+# Even a cap that is seldom reached raises the bound a little. So it is up to doubled while the subsets stay this few.
+_FEW_SUBSETS = 900
 _LARGEST_GRID = 3_000_000
 
 
@@ -35,7 +39,7 @@ class Pilot(NamedTuple):
     most_on_site: int
 
 
-def run_pilot(scenario: Scenario, seed: int, jobs: int) -> Pilot:
+def run_pilot(scenario: Scenario, groups: Groups, seed: int, jobs: int) -> Pilot:
     layout = layout_of(scenario)
     family = "outlook" if layout.outlook else "single"
     rule = tune(scenario, family, seed=seed, effort=_EFFORT, jobs=jobs, progress=False)
@@ -46,8 +50,11 @@ def run_pilot(scenario: Scenario, seed: int, jobs: int) -> Pilot:
         _beyond(length, *_BEYOND_QUEUES, task.max_queue)
         for task, length in zip(scenario.tasks, longest, strict=True)
     ]
-    largest_batch = len(batch_probabilities(scenario))
-    most_on_site = _beyond(max(most, largest_batch), *_BEYOND_CREW, scenario.volunteers.max_on_site)
+    cap = scenario.volunteers.max_on_site
+    needed = _beyond(max(most, groups.sizes.max()), *_BEYOND_CREW, cap)
+    require_few_subsets(scenario, groups, needed)
+    wider = range(needed + 1, _beyond(needed, 2, 0, cap) + 1)
+    most_on_site = max([needed, *(size for size in wider if count_subsets(groups, size)[0] <= _FEW_SUBSETS)])
     if (most_on_site + 1) * math.prod(cut + 1 for cut in cuts) > _LARGEST_GRID:
         raise ScenarioError(
             f"bracket would have to follow up to {most_on_site} volunteers and queues of {cuts} in {scenario.name!r}, "

@@ -4,6 +4,8 @@ At any moment, the **candidates** are the groups that would be on site if all ha
 their subsets.
 """
 
+import math
+
 import numpy as np
 import torch
 from scipy.special import pdtrc
@@ -21,8 +23,8 @@ _PEAK_CHANCE, _HIGHEST_PEAK = 1e-5, 42
 _MOST_ON_AVERAGE, _BYTES_PER_SUBSET = 5_000, 10_000
 
 
-def mean_subsets(scenario: Scenario, groups: Groups, most_on_site: int) -> float:
-    """The mean number of subsets that fit on site. Refuses so many that they would take too long, or not fit."""
+def count_subsets(groups: Groups, most_on_site: int) -> tuple[float, float]:
+    """The number of subsets that fit on site: on average, and at the candidates' peak."""
     expected = groups.rates * groups.mean_stays
     one_more = np.bincount(np.append(0, groups.sizes), np.append(1, expected / expected.sum()))
     # The subsets of so many candidates, by their number on site; and the chance of at least so many candidates.
@@ -32,13 +34,19 @@ def mean_subsets(scenario: Scenario, groups: Groups, most_on_site: int) -> float
         mean += (at_least - beyond) * fitting.sum()
         fitting, at_least = np.convolve(fitting, one_more)[: most_on_site + 1], beyond
         if at_least < _PEAK_CHANCE:
-            if mean <= _MOST_ON_AVERAGE and fitting.sum() * _BYTES_PER_SUBSET <= usable_memory():
-                return float(mean)
-            break
+            return float(mean), float(fitting.sum())
+    return math.inf, math.inf
+
+
+def require_few_subsets(scenario: Scenario, groups: Groups, most_on_site: int) -> None:
+    """Refuse so many that they would take too long, or not fit in memory."""
+    mean, peak = count_subsets(groups, most_on_site)
+    if mean <= _MOST_ON_AVERAGE and peak * _BYTES_PER_SUBSET <= usable_memory():
+        return
     raise ScenarioError(
         f"bracket would have to follow too many subsets of the groups in {scenario.name!r}. Their number grows "
-        f"exponentially with volunteers.arrival_rate × the mean stay, which is {expected.sum():.3g}. Lower that, or "
-        "tune a rule by simulation."
+        f"exponentially with volunteers.arrival_rate × the mean stay, which is {groups.rates @ groups.mean_stays:.3g}. "
+        "Lower that, or tune a rule by simulation."
     )
 
 
