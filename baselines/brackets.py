@@ -99,9 +99,9 @@ def small_site_row(scenario: vc.Scenario, scale: float) -> list[str]:
         scenario.name,
         f"{best:.4f}",
         with_error(trained.lower.cost, trained.lower.stderr),
-        f"{100 * (1 - trained.lower.cost / best):.2f}%",
+        f"{100 * (1 - trained.lower.cost / best):z.2f}%",
         with_error(fmean(bound.cost for bound in untrained), pooled_error),
-        f"{vc.evaluate(trained.policy, scenario).gap(best):.2f}%",
+        f"{vc.evaluate(trained.policy, scenario).gap(best):z.2f}%",
     ]
 
 
