@@ -61,7 +61,7 @@ def test_wrong_numbers(wrong):
 @pytest.mark.slow
 def test_the_stored_rule_beats_the_shipped_agent_on_study2():
     report = suite.score_policy(baselines.stored_rule(vc.load_scenario("study2"), "outlook"), "study2")
-    assert report.cost <= 0.796 < suite.reference("study2").cost
+    assert report.cost <= 0.796 < suite.score_policy(baselines.pretrained("ppo", "study2"), "study2").cost
 
 
 @pytest.mark.slow
