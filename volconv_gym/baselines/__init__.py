@@ -4,7 +4,7 @@ Users may rely on the names in ``__all__``. The others are for the layers below.
 """
 
 from volconv_gym.baselines._assigning import CrewTargets, LargestDemand
-from volconv_gym.baselines._bound import LowerBound, describe_bracket, index_policy
+from volconv_gym.baselines._bound import LowerBound, describe_bracket, index_policy, yardstick_advice
 from volconv_gym.baselines._budget import frontier, solve_within
 from volconv_gym.baselines._catalogue import BASELINES, FAMILIES
 from volconv_gym.baselines._cmu import cmu_allocation

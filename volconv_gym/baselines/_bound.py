@@ -89,16 +89,19 @@ def describe_bracket(lower: LowerBound, upper: float, upper_stderr: float) -> st
     )
 
 
+def yardstick_advice(scenario: Scenario) -> str:
+    """The closest that a user can come to this scenario's optimum, for the error of a method that refuses it."""
+    if is_solvable(scenario):
+        return "use solve, which gives the optimum"
+    if not obstacles_to_a_bracket(scenario):
+        return "use training.bracket, which takes minutes, or tune a rule by simulation"
+    return "tune a rule by simulation"
+
+
 def relaxed_bound(scenario: Scenario, progress: bool | None) -> LowerBound:
     """Each task is solved alone, free to take any batch at a price. The prices are chosen to make the bound highest."""
-    if is_solvable(scenario):
-        otherwise = "use solve, which gives the optimum"
-    elif not obstacles_to_a_bracket(scenario):
-        otherwise = "use training.bracket, which takes minutes, or tune a rule by simulation"
-    else:
-        otherwise = "tune a rule by simulation"
     needs: tuple[Trait, ...] = ("assigned", "exact", "volunteers", "no stock")
-    require(scenario, *needs, by="lower_bound or index_policy", otherwise=otherwise)
+    require(scenario, *needs, by="lower_bound or index_policy", otherwise=yardstick_advice(scenario))
     with enough_memory(scenario), tracked(f"Bounding {scenario.name}", show=progress) as advance:
         found = relax(scenario, advance)
     return LowerBound(

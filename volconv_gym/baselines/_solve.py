@@ -9,6 +9,7 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError, check_choice, warn
 from volconv_gym._support.progress import tracked
+from volconv_gym.baselines._bound import yardstick_advice
 from volconv_gym.baselines._losses import (
     day_loses_few,
     require_priced_losses,
@@ -34,20 +35,11 @@ from volconv_gym.exact import (
     solve_day,
 )
 from volconv_gym.models import Model, snapshot
-from volconv_gym.scenario import (
-    Scenario,
-    ScenarioLike,
-    load_scenario,
-    obstacles_to_a_bracket,
-    require,
-    scenario_notes,
-)
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require, scenario_notes
 
 Method = Literal["auto", "mpi"]
 # A note is given if the optimal allocation loses this many times as many customers as the priority would.
 _NOTABLY_MORE_LOST, _NEGLIGIBLE_SHARE = 1.1, 1e-4
-
-
 ProblemType = TypeVar("ProblemType", Scenario, Model)
 
 
@@ -138,8 +130,8 @@ def solve(
             snapshot(scenario), checked_discount_rate(discount_rate, scenario), method, progress
         )
     scenario = load_scenario(scenario)
-    bracket_or = "" if obstacles_to_a_bracket(scenario) else "use training.bracket, or "
-    require(scenario, "exact", by="solve", otherwise=f"{bracket_or}tune a rule by simulation")
+    if not scenario.is_exact:
+        require(scenario, "exact", by="solve", otherwise=yardstick_advice(scenario))
     discount_rate = checked_discount_rate(discount_rate, scenario)
     is_given = not isinstance(allocation, str)
     if not is_given:

@@ -65,9 +65,8 @@ class Model(EventTable):
                 raise InputError(f"away: there is no crew named {crew!r}. {suggest(crew, crews)}")
             if count not in counts:
                 raise InputError(f"away: {count!r} is not among the new counts; add it to counts")
-        copies_that_fit(
-            scenario
-        )  # bunches and loads take many rows, which may not fit although the grid does
+        # Bunches and loads take many rows, which may not fit although the grid does.
+        copies_that_fit(scenario)
         table = EventTable({**caps, **counts}, start_counts(scenario), name=scenario.name)
         ScenarioRows(table, scenario, periods(scenario)[0], away=away).write()
         return cls._of(table)

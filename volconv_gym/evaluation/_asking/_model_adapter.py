@@ -21,7 +21,7 @@ class ModelAdapter(CheckedPolicy):
     def __init__(self, policy: PolicyLike, chain: Chain, deterministic: bool = True) -> None:
         columns = columns_of(chain.table)
         super().__init__(policy, columns.actions, deterministic, str(columns))
-        self._chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
+        self.chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
         if isinstance(policy, Policy):
             _require_same_columns(policy, columns)
         self.notes += self._notes_on_spaces(policy, columns)
@@ -31,11 +31,11 @@ class ModelAdapter(CheckedPolicy):
 
     def _allowed(self, observations: Array) -> Array:
         rows = observations.astype(np.int64)
-        return self._chain.allowed(rows[:, :-1] @ self._chain.strides, rows[:, -1] - 1)
+        return self.chain.allowed(rows[:, :-1] @ self.chain.strides, rows[:, -1] - 1)
 
     def _notes_on_spaces(self, policy: Any, columns: ModelColumns) -> list[str]:
         """An agent carries the spaces that it was trained on. Refuse it if they cannot be this model's."""
-        space, ours = getattr(policy, "observation_space", None), model_space(self._chain.table)
+        space, ours = getattr(policy, "observation_space", None), model_space(self.chain.table)
         actions = getattr(getattr(policy, "action_space", None), "n", columns.actions)
         if actions != columns.actions:
             raise MisfitError(

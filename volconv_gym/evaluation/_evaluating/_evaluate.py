@@ -106,7 +106,8 @@ def evaluate(
     if isinstance(problem, Model):
         if allocation is not None:
             raise InputError("a model's own rows say who works where; leave out allocation")
-        adapter = ModelAdapter(policy, Chain(problem), deterministic)
+        with enough_memory(problem):
+            adapter = ModelAdapter(policy, Chain(problem), deterministic)
     else:
         require(problem, "exact", by="evaluate", otherwise="use simulate")
         adapter = Adapter(policy, problem, deterministic)
@@ -126,7 +127,7 @@ def exact_score(
     """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what a scenario's figures need."""
     with enough_memory(problem):
         chain = (
-            Chain(problem) if isinstance(problem, Model) else _allocated_chain(adapter, problem, allocation)
+            adapter.chain if isinstance(problem, Model) else _allocated_chain(adapter, problem, allocation)
         )
         if isinstance(chain, ScenarioChain) and chain.scenario.horizon is not None:
             return _day(adapter, chain, with_views, advance)

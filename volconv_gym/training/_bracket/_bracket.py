@@ -28,10 +28,9 @@ import torch
 from volconv_gym._support import Array, ConvergenceError, InputError, __version__, non_negative, whole_number
 from volconv_gym._support.parallel import job_count, run_jobs
 from volconv_gym._support.progress import Advance, stage, tracked
-from volconv_gym.baselines import LowerBound, Network, describe_bracket
+from volconv_gym.baselines import LowerBound, Network, describe_bracket, yardstick_advice
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import Report, estimate_mean, simulate
-from volconv_gym.exact import is_solvable
 from volconv_gym.scenario import (
     Scenario,
     ScenarioError,
@@ -100,7 +99,7 @@ def bracket(
         raise InputError("effort must be above 0")
     if fixes := obstacles_to_a_bracket(scenario):
         raise ScenarioError(
-            f"bracket cannot take {scenario.name!r}; {_instead(scenario)}, or {' and '.join(fixes)}."
+            f"bracket cannot take {scenario.name!r}; {yardstick_advice(scenario)}, or {' and '.join(fixes)}."
         )
     groups = Groups(scenario)
     # The cap on site will be at least the load, so a hopeless site is refused before any work.
@@ -146,10 +145,6 @@ def _sweep_paths(
         costs.append(cost)
         advance(len(costs) / len(seeds))
     return np.array(costs)
-
-
-def _instead(scenario: Scenario) -> str:
-    return "use solve, which gives the optimum" if is_solvable(scenario) else "tune a rule by simulation"
 
 
 def _metadata(scenario: Scenario, effort: float, seed: int) -> dict[str, object]:
