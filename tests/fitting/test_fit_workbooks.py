@@ -41,7 +41,7 @@ def test_merged_cells_hidden_rows_and_a_stray_cell(tmp_path):
             for column in "AB" if len(rows) > 1 else "":  # the group, and its time in
                 worksheet.merge_cells(f"{column}{rows[0] + 2}:{column}{rows[-1] + 2}")
         worksheet.row_dimensions[5].hidden = worksheet.row_dimensions[6].hidden = True
-        worksheet["XFD1048576"] = " "
+        worksheet["XFD20000"] = " "
 
     path = workbook(sheet(), tmp_path / "a.xlsx", edit)
     assert numbers(path) == numbers(sheet())

@@ -181,7 +181,7 @@ def test_a_wrong_source(source, message):
         .replace("expo", "Expo")
         .encode(),
         "# Zürich\n".encode("cp1252") + TEXT.encode(),
-        TEXT.replace("= ", "=\u00a0").replace("\nname", "\n\u3000\u200bname").encode(),
+        TEXT.replace("= ", "=\u00a0").replace("\nname", "\n\u00a0name").encode(),
         "# 表\n".encode("cp932") + TEXT.encode(),
     ],
     ids=range(14),
@@ -204,8 +204,9 @@ def test_files_as_people_save_them(tmp_path, raw):
         (TEXT.replace("café", "受付表").encode("cp932", "ignore"), "line 15.*code page"),
         (TEXT.replace("café", "ソート").encode("cp932", "ignore"), "line 15.*code page"),
         (TEXT.replace("= 90", "= 1\u202f200").encode(), "without spaces"),
+        (TEXT.replace("\nname", "\n\u200bname").encode(), "unusual space"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_ambiguous_files_are_refused_with_the_cause(tmp_path, raw, message):
     with pytest.raises(vc.ScenarioError, match=f"mine.toml: .*{message}"):

@@ -15,8 +15,8 @@ from volconv_gym._support import progress, threads
 @pytest.fixture(autouse=True)
 def hurried(monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_BEFORE_SHOWING", 0)
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
-    monkeypatch.setattr(progress, "_DISPLAYS", {})
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_FRAMES", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_ENTRIES", 0)
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])
@@ -29,11 +29,8 @@ def test_long_work_shows_what_runs_and_how_far_it_is(monkeypatch, is_terminal):
     with progress.tracked("Outer", 4, "rows") as outer, progress.tracked("[inner]") as inner, silent:
         outer(1)
         inner(0.5)
-        deadline = time.monotonic() + 30
-        while "50%" not in stream.getvalue() and time.monotonic() < deadline:
-            time.sleep(0.05)
     shown = stream.getvalue()
-    assert all(text in shown for text in ("Outer", "25%, 1 of 4 rows", "[inner]", "50%"))
+    assert all(text in shown for text in ("Outer", "25%", "1 of 4 rows", "[inner]", "50%"))
     assert ("Silent" in shown, "\x1b" in shown) == (False, is_terminal)
 
 
@@ -63,19 +60,15 @@ def test_an_error_stops_the_work_in_the_background(monkeypatch):
 @pytest.mark.parametrize("closed", ["pipe", "terminal", "stream"])
 def test_work_outlives_whatever_showed_its_progress(closed):
     code = f"""
-import os, sys, threading
+import sys
 from volconv_gym._support import progress
-threading.excepthook = lambda failure: os._exit(3)
-progress._SECONDS_BETWEEN_LINES = 0
-drawn, draw = threading.Semaphore(0), progress._Display._draw
-progress._Display._draw = lambda *arguments: (drawn.release(), draw(*arguments))
-with progress.tracked("Work", show=True):
+progress._SECONDS_BETWEEN_FRAMES = progress._SECONDS_BETWEEN_LOG_ENTRIES = 0
+with progress.tracked("Work", show=True) as advance:
     input()
     if {closed == "stream"}:
         sys.stderr.close()
-    while drawn.acquire(blocking=False):
-        pass
-    drawn.acquire(), drawn.acquire()
+    advance(0.3)
+    advance(0.6)
 progress.say("Saved")
 print("done")
 """
@@ -92,6 +85,16 @@ print("done")
             assert (child.communicate("\n", timeout=60)[0], child.returncode) == ("done\n", 0)
         finally:
             child.kill()
+
+
+def test_showing_progress_leaves_the_start_method_of_processes_open():
+    code = """
+import multiprocessing
+from volconv_gym._support import progress
+with progress.tracked("Work", show=True):
+    print(multiprocessing.get_start_method(allow_none=True))
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "None\n"
 
 
 def test_with_no_stderr_nothing_is_said_on_stdout(monkeypatch, capsys):

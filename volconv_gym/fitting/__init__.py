@@ -3,6 +3,7 @@
 from volconv_gym._support import require_extra
 
 require_extra("pandas", "fit", "Working with records")
+require_extra("tomlkit", "fit", "Working with records")
 
 from volconv_gym.fitting._fit import fit
 from volconv_gym.fitting._fitted import Fitted

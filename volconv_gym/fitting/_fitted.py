@@ -1,6 +1,5 @@
 """What ``fit`` returns."""
 
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,11 +74,8 @@ class Fitted:
         """Write the scenario to a ``.toml`` file, and the figure beside it as ``.png``: both or neither."""
         paths = self.files(path)
         check_destination(paths, overwrite)
-        comments = [
-            textwrap.fill(line, 110, initial_indent="# ", subsequent_indent="#   ")
-            for line in (*self._summary, *self._what_is_missing(), *self.notes)
-        ]
-        write_together({paths[1]: png(self.plot()), paths[0]: as_toml(self._tree, self._check, comments)})
+        remarks = (*self._summary, *self._what_is_missing(), *self.notes)
+        write_together({paths[1]: png(self.plot()), paths[0]: as_toml(self._tree, self._check, remarks)})
 
     @staticmethod
     def files(path: PathLike) -> list[Path]:

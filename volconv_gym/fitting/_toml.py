@@ -1,11 +1,13 @@
 """Write a scenario for a person to read and edit: each number says where it came from."""
 
-import json
 import math
-import numbers
 import re
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT
 
 from volconv_gym.fitting._measured import Measured, WithRemark
 from volconv_gym.fitting._notes import counted
@@ -59,63 +61,53 @@ def scenario_data(tree: Mapping[str, Any]) -> dict[str, Any]:
     return {key: plain_values(entry) for key, entry in tree.items() if key != "volunteers" or entry}
 
 
-def as_toml(tree: Mapping[str, Any], check: Check, comments: list[str]) -> str:
+def as_toml(tree: Mapping[str, Any], check: Check, remarks: Iterable[str]) -> str:
+    """The scenario's file, with the ``remarks`` as comments at its end."""
     top = {key: value for key, value in tree.items() if key not in ("tasks", "volunteers")}
-    lines = [_PREFACE, *_lines(top)]
-    for task in tree["tasks"]:
-        lines += ["", "[[tasks]]", *_lines(task)]
+    document = _with_sources(tomlkit.document(), top)
+    document["tasks"] = AoT([_with_sources(tomlkit.table(), task) for task in tree["tasks"]])
     if tree["volunteers"]:
-        lines += ["", "[volunteers]", *_lines(tree["volunteers"])]
-    return "\n".join([*lines, "", *_check_lines(check), "", *map(_printable, comments), ""])
+        document["volunteers"] = _with_sources(tomlkit.table(), tree["volunteers"])
+    document["check"] = _check_table(check)
+    comments = [textwrap.fill(line, 110, initial_indent="# ", subsequent_indent="#   ") for line in remarks]
+    # TOML allows no control character, even in a comment.
+    ending = re.sub("[\x00-\x09\x0b-\x1f\x7f]", "?", "\n".join(comments))
+    return f"{_PREFACE}\n{tomlkit.dumps(document)}\n{ending}\n"
 
 
-def _check_lines(check: Check) -> list[str]:
-    lines = [
-        "# How the scenario compared with the records when it was fitted. A plan shows this on its sheet.",
-        "[check]",
-        f"days = {check.days}",
-        f"days_are_alike = {_literal(check.days_are_alike)}",
-    ]
-    if check.next_demand is not None:
-        lines.append(f"next_demand = {check.next_demand}")
-    lines += ["warnings = [", *(f"    {_literal(warning)}," for warning in check.warnings), "]"]
+def _check_table(check: Check) -> Any:
+    table = tomlkit.table()
+    table.comment("how the scenario compared with the records; a plan shows this on its sheet")
+    table.update(check.model_dump(exclude_none=True, exclude={"tasks"}))
+    table["warnings"].multiline(True)
+    table["tasks"] = tomlkit.aot()
     for task in check.tasks:
         agrees = task.verdict if task.agrees is None else task.agrees
-        entries = leaves({"task": task.task, "agrees": agrees} | task.model_dump(exclude_none=True))
-        lines += ["", "[[check.tasks]]", *(f"{key} = {_literal(value)}" for key, value in entries)]
-    return lines
+        entries = tomlkit.table()
+        for key, value in leaves({"task": task.task, "agrees": agrees} | task.model_dump(exclude_none=True)):
+            entries.add(tomlkit.key(key.split(".")), value)
+        table["tasks"].append(entries)
+    return table
 
 
-def _lines(table: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in leaves(table):
+def _with_sources(table: Any, tree: Mapping[str, Any]) -> Any:
+    """Add the values of ``tree`` to a TOML table, each with a comment on where it came from."""
+    for key, value in leaves(tree):
+        item: Any
         if isinstance(value, list) and value and isinstance(value[0], Measured):
-            yield f"{key} = ["
-            yield from (
-                f"    {_literal(plain_values(entry)) + ',':<8}  # {entry.label}: {_source(entry)}"
-                for entry in value
-            )
-            yield "]"
+            item = tomlkit.array()
+            for entry in value:
+                item.add_line(plain_values(entry), comment=f"{entry.label}: {_source(entry)}")
+            item.add_line(indent="")
         else:
-            comment = "" if key in ("version", "name") else f"  # {_source(value)}"
-            yield f"{key} = {_literal(plain_values(value))}{comment}"
+            item = tomlkit.inline_table() if value == {} else tomlkit.item(plain_values(value))
+            if key not in ("version", "name"):
+                item.comment(_source(value))
+        table.add(tomlkit.key(key.split(".")), item)
+    return table
 
 
 def _source(value: Any) -> str:
     if isinstance(value, Measured):
         return f"{shown(value)[1]}, {counted(value.rows, 'row')}"
     return value.remark if isinstance(value, WithRemark) else "from base"
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_literal, value))}]"
-    if value == {}:
-        return "{}"
-    if isinstance(value, numbers.Real):
-        return str(value).lower()
-    return _printable(json.dumps(str(value), ensure_ascii=False))
-
-
-def _printable(text: str) -> str:
-    """TOML allows no control character, even in a comment, and UTF-8 has no half of a surrogate pair."""
-    return re.sub("[\x00-\x09\x0b-\x1f\x7f\ud800-\udfff]", "?", text)

@@ -72,4 +72,4 @@ from volconv_gym.scenario._requirements import (
 from volconv_gym.scenario._stays import Stay, mean_hours, shape_and_scale
 from volconv_gym.scenario._tables import MAX_BATCH, Stock, Task, Volunteers
 from volconv_gym.scenario._time import Hours, PositiveHours, opening_hour, since_opening, without_clock_times
-from volconv_gym.scenario._toml import encoding_of, read_toml
+from volconv_gym.scenario._toml import read_toml

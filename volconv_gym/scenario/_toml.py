@@ -1,6 +1,7 @@
-"""Read TOML as editors really save it."""
+"""Read a TOML file, and say how to mend one that cannot be read."""
 
-import codecs
+import io
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -10,18 +11,8 @@ from volconv_gym.scenario._errors import ScenarioError
 
 MAX_FILE_BYTES = 2_000_000
 _UNDECODED = "\ufffd"
-# UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# A string or a comment, which stays as it is, or a space that TOML does not know.
-_ODD_SPACE = re.compile(
-    r"""(?s:"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3})|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""
-    r"|(?P<wide>[^\S \t\n])|(?P<invisible>[\u200b\u2060\ufeff])"
-)
+# Text that is pasted from a page may have a no-break space beside an equals sign, or at the start of a line.
+_NO_BREAK_SPACES = re.compile(r"(?m)^[\xa0 ]+|[\xa0 ]+(?==)|(?<==)[\xa0 ]+")
 _NOT_UTF8 = (
     "a character that is not UTF-8, probably from a Windows code page. Save the file with the encoding UTF-8."
 )
@@ -29,8 +20,8 @@ _HINTS = {
     # In Japanese and Chinese code pages, half of a character may read as a backslash.
     f"^[^#]*{_UNDECODED}": f"It has {_NOT_UTF8}",
     "[\u201c\u201d\u2018\u2019]": 'Use straight quotes (").',
-    r"\d +\d{3}\b": "Write numbers without spaces.",
-    "[\uff01-\uff5e]": "It has a full-width sign or digit; retype it.",
+    r"\d\s+\d{3}\b": "Write numbers without spaces.",
+    "[\xa0\u2000-\u200b\u2060\u3000\ufeff\uff01-\uff5e]": "It has an unusual space, or a full-width sign; retype it.",
     "=.*[\u2212\u2013]": "Use a plain minus sign (-).",
     r"=\s*\d+,\d": "Write numbers with a decimal point and no commas.",
     r"=\s*\.\d": "Write a 0 before the decimal point.",
@@ -49,8 +40,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ScenarioError(f"cannot be read: {failure.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise ScenarioError(f"is past the size limit of {MAX_FILE_BYTES:,} bytes. Is it a scenario file?")
-    text = raw.decode(encoding_of(raw), errors="replace").lstrip("\ufeff")
-    lines = _ODD_SPACE.sub(_plain_space, re.sub(r"\r*\n|\r", "\n", text)).split("\n")
+    text = io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
+    lines = _NO_BREAK_SPACES.sub(" ", text).split("\n")
     try:
         data = tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as failure:
@@ -63,20 +54,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         where = f"line {suspects[0]}" if suspects else "a name"
         raise ScenarioError(f"{where} has {_NOT_UTF8}")
     return data
-
-
-def _plain_space(found: re.Match[str]) -> str:
-    return {"wide": " ", "invisible": ""}.get(found.lastgroup or "", found[0])
-
-
-def encoding_of(raw: bytes) -> str:
-    """The encoding that the first bytes of a file show, or else UTF-8."""
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    if b"\0" in raw[:2]:
-        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return "utf-8"
 
 
 def _syntax_message(problem: str, lines: list[str]) -> str:

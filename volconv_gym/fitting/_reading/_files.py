@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,6 @@ from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_heade
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table
 from volconv_gym.fitting._reading._workbook import read_workbook
-from volconv_gym.scenario import encoding_of
 
 Source = PathLike | pd.DataFrame
 MAX_ROWS, MAX_BYTES = 2_000_000, 250_000_000
@@ -32,7 +32,7 @@ def read_table(kind: str, source: Source, options: Options) -> Table:
     elif isinstance(source, str | os.PathLike):
         raw, worksheet = _content(kind, os.fspath(source))
         if raw.startswith(b"PK\3\4"):
-            found, cells, hidden_rows = read_workbook(kind, raw, worksheet, options, MAX_ROWS)
+            found, cells, hidden_rows = read_workbook(kind, raw, worksheet, options)
         else:
             found, cells = _read_csv(kind, _decoded(raw, options), options)
         header = found.cells
@@ -68,16 +68,12 @@ def _content(kind: str, name: str) -> tuple[bytes, str]:
 
 
 def _decoded(raw: bytes, options: Options) -> str:
+    encoding = options.encoding or json.detect_encoding(raw)
     try:
         # Bytes of an unknown code page stay distinct, and do no harm unless they are in a task's name.
-        text = raw.decode(options.encoding or encoding_of(raw), errors="backslashreplace").lstrip("\ufeff")
+        return io.TextIOWrapper(io.BytesIO(raw), encoding, errors="backslashreplace").read()
     except LookupError:
-        raise InputError(
-            f"there is no encoding {options.encoding!r}; try {option('encoding', 'cp1252')}"
-        ) from None
-    for line_end in ("\r\r\n", "\r\n", "\r"):
-        text = text.replace(line_end, "\n")
-    return text.replace("\0", "").rstrip("\x1a")
+        raise InputError(f"there is no encoding {encoding!r}; try {option('encoding', 'cp1252')}") from None
 
 
 def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFrame]:
