@@ -21,6 +21,7 @@ HEADLINES = {
     ),
     "stepping": ("`gym.make`", "`gym.make_vec`, 1,024 envs"),
     "solving": ("`solve`, study1", "`solve`, study1, discount rate 0.01", "`solve`, 1.16M states"),
+    "storm": ("`solve`, a tandem queue, 0.13M states",),
     "startup": ("the README's example, cold cache", "the README's example, warm cache"),
     "planning": ("`volconv plan flood --on-time 80%`",),
 }

@@ -1,11 +1,10 @@
-"""Run work in a new process: on the copy of the package that this process imports, or on the last release."""
+"""Run work in a new process, on the copy of the package that this process imports."""
 
 import inspect
 import json
 import os
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -14,7 +13,6 @@ import volconv_gym as vc
 
 HERE = Path(__file__).resolve().parent
 CHECKOUT = Path(inspect.getfile(vc)).resolve().parents[1]
-RELEASE = "bbcd48f"
 # Code that sets `peak` to its process's peak memory in bytes. On Linux, ru_maxrss would include the parent's.
 PEAK = """
 if sys.platform == "linux":
@@ -42,21 +40,9 @@ class Solved(NamedTuple):
     gigabytes: float
 
 
-@cache
-def release() -> Path:
-    """A checkout of the last release, from git's history. It stays in ``build``, and so does its compiled code."""
-    folder = HERE.parent / "build" / f"release-{RELEASE}"
-    if not (folder / "volconv_gym").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        command = ["git", "archive", RELEASE, "volconv_gym"]
-        archive = subprocess.run(command, cwd=HERE.parent, check=True, stdout=subprocess.PIPE).stdout
-        subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive)
-    return folder
-
-
-def python(*arguments: str, checkout: Path = CHECKOUT, **variables: str) -> str:
+def python(*arguments: str, **variables: str) -> str:
     """It runs in an empty folder, so that no checkout in the current one is imported by mistake."""
-    path = os.pathsep.join(filter(None, [str(checkout), os.environ.get("PYTHONPATH")]))
+    path = os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")]))
     environment = os.environ | variables | {"PYTHONPATH": path}
     with TemporaryDirectory() as folder:
         done = subprocess.run(
@@ -67,10 +53,6 @@ def python(*arguments: str, checkout: Path = CHECKOUT, **variables: str) -> str:
     return done.stdout
 
 
-def solved(
-    preset: str, overrides: dict[str, Any], warm_up: dict[str, Any], checkout: Path = CHECKOUT
-) -> Solved:
+def solved(preset: str, overrides: dict[str, Any], warm_up: dict[str, Any]) -> Solved:
     """The quickest solve in half a second, after one that loads the compiled code; and the process's peak memory."""
-    return Solved(
-        *json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]), checkout=checkout))
-    )
+    return Solved(*json.loads(python("-c", _SOLVE, json.dumps([preset, overrides, warm_up]))))

@@ -16,7 +16,7 @@ GROUPS = (
     "stepping",
     "solving",
     "tables",
-    "released",
+    "storm",
     "startup",
     "scaling",
     "waits",

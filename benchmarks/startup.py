@@ -1,12 +1,11 @@
 """The time from a new process to the first step, to the end of the README's example, and to the help text."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from processes import CHECKOUT, HERE, RELEASE, python, release
-from timing import Line, at_most, seconds, verdict
+from processes import HERE, python
+from timing import Line, seconds, verdict
 
 FIRST_STEP = (
     "import gymnasium as g; e = g.make('volconv_gym:VolunteerConvergence-v0'); e.reset(seed=0); e.step(1)"
@@ -19,25 +18,19 @@ def measure(rounds: int) -> Iterator[Line]:
     yield Line("the first step, warm cache", f"{warm:.2f} s", target="≤ 1.5 s", met=verdict(warm <= 1.5))
 
     example = (HERE.parent / "README.md").read_text("utf-8").partition("```python\n")[2].partition("```")[0]
-    pairs = [(_cold_and_warm(example), _cold_and_warm(example, release())) for _ in range(rounds)]
-    for index, (cache, most) in enumerate((("cold", 0.7), ("warm", 1.1))):
-        times = [(ours[index], theirs[index]) for ours, theirs in pairs]
-        yield Line(
-            f"the README's example, {cache} cache",
-            f"{median(ours for ours, _ in times):.1f} s",
-            f"{RELEASE}, {median(theirs for _, theirs in times):.1f} s",
-            *at_most(median(ours / theirs for ours, theirs in times), most),
-        )
+    cold, warm = map(median, zip(*(_cold_and_warm(example) for _ in range(rounds)), strict=True))
+    yield Line("the README's example, cold cache", f"{cold:.1f} s")
+    yield Line("the README's example, warm cache", f"{warm:.2f} s")
 
     helps = [seconds(lambda: python("-m", "volconv_gym", "--help")) for _ in range(rounds)]
     yield Line("`volconv --help`", f"{median(helps):.2f} s")
 
 
-def _cold_and_warm(code: str, checkout: Path = CHECKOUT) -> tuple[float, float]:
+def _cold_and_warm(code: str) -> tuple[float, float]:
     """The seconds that a new process takes with no compiled code, and those that the next one takes."""
     with TemporaryDirectory() as cache:
 
         def run() -> None:
-            python("-c", code, checkout=checkout, NUMBA_CACHE_DIR=cache)
+            python("-c", code, NUMBA_CACHE_DIR=cache)
 
         return seconds(run), seconds(run)

@@ -35,13 +35,13 @@ from volconv_gym import baselines, suite, training
 from volconv_gym.cli._app import app
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+HOME = ROOT / "tests/released"
 
 
 def for_each(pattern):
     """Run a test on every folder of a release that has such a file."""
-    home = ROOT / "tests/released"
-    folders = sorted(path.parent for path in home.glob(f"*/{pattern}"))
-    return pytest.mark.parametrize("release", folders, ids=lambda path: path.relative_to(home).as_posix())
+    folders = sorted(path.parent for path in HOME.glob(f"*/{pattern}"))
+    return pytest.mark.parametrize("release", folders, ids=lambda path: path.relative_to(HOME).as_posix())
 
 
 def stored(release, name):
@@ -73,14 +73,8 @@ def accepts_every_call(new, old):
     )
 
 
-@pytest.fixture(scope="module")
-def today():
-    return public_surface()
-
-
-@for_each("public.json")
-def test_public_names_arguments_and_flags(release, today):
-    released = stored(release, "public.json")
+def test_documented_names_arguments_and_flags():
+    released, today = stored(HOME, "public.json"), public_surface()
     assert [name for name in released if name not in today] == []
     # A scenario takes any version, and has always set its own.
     released["volconv_gym.Scenario"] = [
@@ -93,13 +87,16 @@ def numbers_in(text):
     return [float(number) for number in re.findall(r"inf|\d[\d.e+]*", text)]
 
 
-@for_each("trajectories.json")
-def test_stored_env_specs_give_the_same_spaces_and_seeded_trajectories(release):
-    for env_id, space in stored(release, "spaces.json").items():
+def test_observation_spaces():
+    for env_id, space in stored(HOME, "spaces.json").items():
         # Releases before 0.4.0 had the largest float32 in place of infinity.
         assert numbers_in(repr(gym.make(env_id).observation_space)) == numbers_in(
             space.replace("3.4028235e+38", "inf")
         )
+
+
+@for_each("trajectories.json")
+def test_stored_env_specs_give_the_same_seeded_trajectories(release):
     for spec, expected in stored(release, "trajectories.json").items():
         stored_spec = EnvSpec.from_json(spec)
         from_spec, from_id = gym.make(stored_spec), gym.make(stored_spec.id, **stored_spec.kwargs)
@@ -132,7 +129,7 @@ def test_a_stored_scenario_of_real_days_opens_whole(release):
 def test_a_zip_with_its_scaling_learns_on(site):
     if np.__version__.startswith("1."):
         pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
-    release = ROOT / "tests/released" / site
+    release = HOME / site
     model = training.load(release / "ppo.zip", release / "scenario.toml")
     model.learn(1_000, reset_num_timesteps=False)
     before = stored(release, "policies.json")["ppo.zip"]["cost"]
@@ -237,7 +234,7 @@ def test_stored_agents_cost_what_they_did(release):
 def test_a_zip_with_the_old_bound_resumes_and_loads_with_an_env(site):
     if np.__version__.startswith("1."):
         pytest.skip("the zip holds pickles of NumPy 2, which NumPy 1 cannot read")
-    release = ROOT / "tests/released" / site
+    release = HOME / site
     path, problem = release / "ppo.zip", problem_of(release)
     before, env = stored(release, "scores.json")["ppo.zip"], training.make_vec_env(problem, 1)
     with pytest.raises(ValueError, match="Observation spaces do not match"):

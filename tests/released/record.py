@@ -4,6 +4,9 @@ Run it once for each release, with that release first on the path:
 
     git archive COMMIT | tar -x -C FOLDER
     PYTHONPATH=FOLDER python tests/released/record.py tests/released/COMMIT
+
+Each release has a folder of the files that it stored. The documented names and the envs' spaces only grow, so the
+newest release's stand for all.
 """
 
 import inspect
@@ -23,6 +26,10 @@ import volconv_gym as vc
 from volconv_gym import baselines, models, suite, training, wrappers
 from volconv_gym.cli._app import app
 
+PAGES = (Path(vc.__file__).parents[1] / "docs").rglob("*.md")
+MANUAL = {word for page in PAGES for word in re.findall(r"\w+", page.read_text("utf-8"))}
+# Users get these from the package, and never make one.
+RESULTS = ("Report", "Solution", "LowerBound", "Results", "Run", "Reference", "SiteScore")
 SCENARIO = """\
 version = 1
 name = "stored"
@@ -164,10 +171,15 @@ def parameters(function):
 
 
 def members(instance):
-    """The attributes that the package gives an object, with the parameters of those that are methods."""
-    ours = [vars(kind) for kind in type(instance).__mro__ if kind.__module__.startswith("volconv_gym")]
-    names = {name for space in (*ours, getattr(instance, "__dict__", {})) for name in space}
-    found = {name: getattr(instance, name) for name in sorted(names) if not name.startswith(("_", "model_"))}
+    """An object's documented attributes, with the parameters of those that are methods."""
+    ours = [kind for kind in type(instance).__mro__ if kind.__module__.startswith("volconv_gym")]
+    names = {name for space in (*map(vars, ours), getattr(instance, "__dict__", {})) for name in space}
+    documented = MANUAL | set(re.findall(r"\w+", " ".join(kind.__doc__ or "" for kind in ours)))
+    found = {
+        name: getattr(instance, name)
+        for name in sorted(names & documented)
+        if not name.startswith(("_", "model_"))
+    }
     return {name: parameters(value) if inspect.ismethod(value) else None for name, value in found.items()}
 
 
@@ -180,7 +192,8 @@ def public_surface():
     for module in (vc, baselines, models, suite, training, wrappers):
         for name in module.__all__:
             value = getattr(module, name)
-            has_arguments = callable(value) and not (isinstance(value, type) and issubclass(value, Exception))
+            is_error = isinstance(value, type) and issubclass(value, Exception)
+            has_arguments = callable(value) and not is_error and name not in RESULTS
             surface[f"{module.__name__}.{name}"] = parameters(value) if has_arguments else None
     steady = {"tasks.0.arrival_rate": 30, "volunteers.arrival_rate": 4}
     day = vc.load_scenario("surge", {"horizon": 0.1, "tasks.0.max_queue": 2, **steady})
@@ -366,7 +379,7 @@ def record_new_sites(folder):
 
 def record(folder):
     folder.mkdir()
-    write_by_line(folder / "public.json", public_surface())
+    write_by_line(folder.parent / "public.json", public_surface())
     runs = {}
     for env_id in env_ids():
         for arguments in ({}, *VARIATIONS.get(env_id, ())):
@@ -381,7 +394,7 @@ def record(folder):
             episodes[env.spec.to_json()] = [episode_sums(env, seed) for seed in EPISODE_SEEDS]
     write_by_line(folder / "episodes.json", episodes)
     write_by_line(
-        folder / "spaces.json", {name: repr(gym.make(name).observation_space) for name in env_ids()}
+        folder.parent / "spaces.json", {name: repr(gym.make(name).observation_space) for name in env_ids()}
     )
     record_site(folder, SCENARIO)
     record_site(folder / "assigned", ASSIGNED)

@@ -1,7 +1,6 @@
 """Sites that each have numbers of their own, and get new ones for each episode."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,9 @@ class NewSites(Sites):
         super().__init__(SITE_SHAPE, count, layout)
         self.state["couples_queues"] = True
         self._numbers, self._scenarios = np.zeros(count, SITE_NUMBERS), dict[int, Scenario]()
-        self._give_each_site_a_world()
+        shared = self.world
+        self.world = World(shared.constants.repeat(count), shared.periods.repeat(count), shared.observed)
+        self._hold(self.rosters, None)
         self._origins, self._episodes = np.zeros((2, count), np.uint64)
 
     def seed(self, which: int | slice, words: Array) -> None:
@@ -68,13 +69,6 @@ class NewSites(Sites):
             self._scenarios[index] = site_scenario(self._numbers[index])
         return self._scenarios[index]
 
-    def _give_each_site_a_world(self) -> None:
-        """In place of the one set of constants and the one period that ``Sites`` makes for all."""
-        count, shared = len(self.state), self.world
-        self.world = World(shared.constants.repeat(count), shared.periods.repeat(count), shared.observed)
-        self._hold(self.rosters, None)
-        self._pack(np.flatnonzero(self._numbers["stay"]).tolist())
-
     def _pack(self, which: Sequence[int]) -> None:
         """Write these sites' numbers into their constants and periods."""
         constants, periods = self.world.constants, self.world.periods
@@ -97,11 +91,3 @@ class NewSites(Sites):
         constants.flags.writeable = periods.flags.writeable = False
         # A user's own site may be far busier than the generator's.
         self._most_events = np.max(2 * total / numbers["batch_rate"], initial=self._most_events)
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return super().__getstate__(), self._numbers, self._scenarios, self._origins, self._episodes
-
-    def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        super().__setstate__(stored[0])
-        self._numbers, self._scenarios, self._origins, self._episodes = (part.copy() for part in stored[1:])
-        self._give_each_site_a_world()

@@ -1,6 +1,7 @@
 """The Python handle on a number of independent sites."""
 
 import math
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -164,16 +165,8 @@ class Sites:
         self.rosters, self.crowds = rosters, crowds
         self.arrays = (*self.world, self.state, rosters, crowds)
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        arrays = self.state, self.rosters, *(self.crowds or ())
-        return self.scenario, self.layout, [(array.tobytes(), array.dtype, array.shape) for array in arrays]
-
-    def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
-        scenario, layout, parts = stored
-        state, rosters, *crowds = (
-            np.frombuffer(bytearray(raw), kind).reshape(shape) for raw, kind, shape in parts
-        )
-        Sites.__init__(self, scenario, len(state), layout)
-        self.state = state
-        self._hold(rosters, Crowd(*crowds) if crowds else None)
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        # The kernels are compiled for a writable state and a read-only world, and a pickle keeps neither.
+        vars(self).update(deepcopy(stored))
+        for array in self.world:
+            array.flags.writeable = False

@@ -41,7 +41,9 @@ def read_workbook(kind: str, raw: bytes, wanted: str, options: Options) -> Works
         # A label that is merged across columns is a heading within the table, and no value.
         if left == right and left - 1 in used and top in rows:
             cells.loc[top:bottom, left - 1] = cells.loc[top, left - 1]
-    return Worksheet(header, cells, [number for number, row in worksheet.row_dimensions.items() if row.hidden])
+    return Worksheet(
+        header, cells, [number for number, row in worksheet.row_dimensions.items() if row.hidden]
+    )
 
 
 def _load(kind: str, raw: bytes, data_only: bool) -> Any:
