@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -73,9 +72,8 @@ def score_new_sites(
     if check_fresh and not site_set.are_test_sites:
         raise InputError("check_fresh is for a score on the test sites; leave it out")
     env_arguments = {"totals": bool(totals), "low_variance": low_variance, "reset_info": reset_info}
-    setup = _PolicySetup(
-        policy, wrapper, vec_wrapper, env_arguments, name, bool(deterministic), job_count(jobs), progress
-    )
+    wrapped = WrappedModel(policy, wrapper, vec_wrapper)
+    setup = _PolicySetup(wrapped, env_arguments, name, bool(deterministic), job_count(jobs), progress)
     score = setup.score(site_set, own_sites)
     if check_fresh is None:
         check_fresh = site_set.are_test_sites and _beats_the_published(score)
@@ -89,9 +87,7 @@ def score_new_sites(
 class _PolicySetup:
     """A policy, with its wrappers and the settings for scoring it."""
 
-    policy: Any
-    wrapper: Wrapper | None
-    vec_wrapper: VecWrapper | None
+    wrapped: WrappedModel
     env_arguments: dict[str, bool]
     name: str
     deterministic: bool
@@ -125,25 +121,20 @@ class _PolicySetup:
         )
 
     def _decide(self, sites_to_open: list[SiteToOpen], advance: Advance) -> Array:
-        totals = self.env_arguments["totals"]
-        if self.wrapper or self.vec_wrapper:
-            wrapped = WrappedModel(self.policy, self.wrapper, self.vec_wrapper)
-            runs = WrappedRuns(wrapped, self.deterministic, **self.env_arguments)
+        policy, totals = self.wrapped.model, self.env_arguments["totals"]
+        if self.wrapped.has_wrappers:
+            runs = WrappedRuns(self.wrapped, self.deterministic, **self.env_arguments)
             decisions = runs.decide(sites_to_open, advance)
             if runs.changes_nothing:
                 # Wrappers that change nothing excuse nothing: a model that needs real ones is refused here too.
-                raw_adapter(self.policy, self.deterministic, totals)
+                raw_adapter(policy, self.deterministic, totals)
             return decisions
-        adapter = raw_adapter(self.policy, self.deterministic, totals)
-        if _carries_wrappers(self.policy) and adapter.layout.totals:
-            runs = WrappedRuns(self.policy, self.deterministic, **self.env_arguments)
+        adapter = raw_adapter(policy, self.deterministic, totals)
+        # A policy from `training.in_wrappers` carries its own wrappers.
+        if isinstance(policy, WrappedModel) and policy.has_wrappers and adapter.layout.totals:
+            runs = WrappedRuns(policy, self.deterministic, **self.env_arguments)
             return runs.decide(sites_to_open, advance)
         return decide_directly(adapter, sites_to_open, advance)
-
-
-def _carries_wrappers(policy: Any) -> bool:
-    """Whether a policy came from ``training.in_wrappers`` with some wrappers."""
-    return isinstance(policy, WrappedModel) and policy.has_wrappers
 
 
 def _gaps(site: Scenario, decisions: Array) -> Array:

@@ -22,22 +22,6 @@ SPAN_ENDS = np.array([2, 5, 10, 15, 25, 35, 50, 75, SITE_BATCHES])
 _SPAN_STARTS, _EARLY = np.append(0, SPAN_ENDS[:-1]), 25
 _KIND, _PUBLISHED = "new-sites", Path(__file__).with_name("published") / "new-sites"
 _FORMAT_VERSION = 2
-# There are more published rows than matplotlib has colours by default.
-_COLOURS = [
-    "tab:blue",
-    "tab:orange",
-    "tab:green",
-    "tab:red",
-    "tab:purple",
-    "tab:brown",
-    "tab:pink",
-    "tab:gray",
-    "tab:olive",
-    "tab:cyan",
-    "navy",
-    "black",
-    "gold",
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,9 +156,12 @@ class SiteScores(Saved):
         return [record for score in self._own for record in score.to_records()]
 
     def plot(self) -> "Figure":
+        from matplotlib.colors import TABLEAU_COLORS
+
         with house_style():
             figure, (axes,) = panels(1, 1, (8, 3.6))
-            axes.set_prop_cycle(color=_COLOURS)
+            # There are more published rows than matplotlib has colours by default.
+            axes.set_prop_cycle(color=[*TABLEAU_COLORS, "navy", "black", "gold"])
             for score in sorted(self._shown, key=lambda score: -score.gap):
                 means, errors = np.array([estimate_mean(span)[:2] for span in score.spans.T]).T
                 is_singled_out = score in self._own and len(self._own) < len(self._shown)

@@ -8,6 +8,14 @@ from stable_baselines3.common.callbacks import BaseCallback, CallbackList, Conve
 from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
 
+def _on_raw_model(hook: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def call(callbacks: "RawCallbacks") -> Any:
+        with callbacks._unscaled():
+            return hook(callbacks)
+
+    return call
+
+
 class RawCallbacks(CallbackList):
     """Calls whatever ``learn`` takes as its callback, always inside the context ``unscaled()``."""
 
@@ -18,29 +26,12 @@ class RawCallbacks(CallbackList):
         self._unscaled = unscaled
         _stop_scaling_for_evaluation(self)
 
-    def _init_callback(self) -> None:
-        with self._unscaled():
-            super()._init_callback()
-
-    def _on_training_start(self) -> None:
-        with self._unscaled():
-            super()._on_training_start()
-
-    def _on_rollout_start(self) -> None:
-        with self._unscaled():
-            super()._on_rollout_start()
-
-    def _on_step(self) -> bool:
-        with self._unscaled():
-            return super()._on_step()
-
-    def _on_rollout_end(self) -> None:
-        with self._unscaled():
-            super()._on_rollout_end()
-
-    def _on_training_end(self) -> None:
-        with self._unscaled():
-            super()._on_training_end()
+    _init_callback = _on_raw_model(CallbackList._init_callback)
+    _on_training_start = _on_raw_model(CallbackList._on_training_start)
+    _on_rollout_start = _on_raw_model(CallbackList._on_rollout_start)
+    _on_step = _on_raw_model(CallbackList._on_step)
+    _on_rollout_end = _on_raw_model(CallbackList._on_rollout_end)
+    _on_training_end = _on_raw_model(CallbackList._on_training_end)
 
 
 def _stop_scaling_for_evaluation(callback: Any) -> None:

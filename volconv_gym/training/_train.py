@@ -77,10 +77,8 @@ def train(
         scenario = snapshot(scenario) if isinstance(scenario, Model) else load_scenario(scenario)
         make_envs = partial(make_vec_env, scenario)
     steps = LONG_RUNS[algorithm] if steps is None else whole_number("steps", steps, 1)
-    seed, can_be_by_task = (
-        whole_number("seed", seed),
-        isinstance(scenario, Scenario) and scenario.assigned and algorithm == "ppo",
-    )
+    seed = whole_number("seed", seed)
+    can_be_by_task = isinstance(scenario, Scenario) and scenario.assigned and algorithm == "ppo"
     if by_task and not can_be_by_task:
         raise InputError("by_task is for PPO on a scenario with assigned = true; leave it out")
     recipe = RECIPES[algorithm](steps, can_be_by_task if by_task is None else by_task)

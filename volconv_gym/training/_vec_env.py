@@ -28,29 +28,22 @@ def make_vec_env(
     ``low_variance``, go to ``gym.make_vec``. The scenario ``"new_sites"`` gives ``VolunteerConvergenceNewSite-v0``,
     which also takes ``sites`` and ``totals``. A ``Model`` gives ``VolunteerConvergenceModel-v0``.
     """
+    problem: dict[str, Any]
     if isinstance(scenario, Model):
         if env_id not in (None, MODEL_ID):
             raise InputError(f"a model runs in {MODEL_ID}; leave out env_id")
-        return NativeVecEnv(
-            gym.make_vec(
-                MODEL_ID, n_envs, model=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+        env_id, problem = MODEL_ID, {"model": scenario}
+    elif scenario == NEW_SITES:
+        env_id, problem = env_id or NEW_SITE.env_id, {}
+    else:
+        scenario = load_scenario(scenario)
+        env_id, problem = env_id or variant_for(scenario).env_id, {"scenario": scenario}
+        if gym.spec(env_id.rpartition(":")[2]).vector_entry_point is None:
+            raise InputError(
+                f"{env_id} has no compiled vector env; use stable_baselines3.common.env_util.make_vec_env for it"
             )
-        )
-    if scenario == NEW_SITES:
-        return NativeVecEnv(
-            gym.make_vec(
-                env_id or NEW_SITE.env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
-            )
-        )
-    scenario = load_scenario(scenario)
-    env_id = env_id or variant_for(scenario).env_id
-    if gym.spec(env_id.rpartition(":")[2]).vector_entry_point is None:
-        raise InputError(
-            f"{env_id} has no compiled vector env; use stable_baselines3.common.env_util.make_vec_env for it"
-        )
-    return NativeVecEnv(
-        gym.make_vec(env_id, n_envs, scenario=scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
-    )
+    envs = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **problem, **arguments)
+    return NativeVecEnv(envs)
 
 
 def separate_envs(makers: list[Callable[[], gym.Env[Any, Any]]]) -> VecEnv:

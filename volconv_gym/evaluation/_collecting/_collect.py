@@ -83,10 +83,8 @@ def collect(
         setting, is_day = _on_model(policy, with_steps(scenario), deterministic), False
     else:
         scenario = load_scenario(scenario)
-        setting, is_day = (
-            _on_scenario(policy, scenario, deterministic, objective),
-            scenario.horizon is not None,
-        )
+        setting = _on_scenario(policy, scenario, deterministic, objective)
+        is_day = scenario.horizon is not None
     if max_episode_steps is None:
         max_episode_steps = -1 if is_day else 1_000
     else:
@@ -153,7 +151,7 @@ class _Collector:
         self._adapter, self._columns, self._envs = adapter, setting.columns, envs
         self._explore, self._rng = explore, rng
         self._replay_check = ReplayCheck(adapter, will_replay=True)
-        self._last_step, self._episodes = np.zeros(len(seeds), LAST_STEP), np.arange(len(seeds))
+        self._last_step = np.zeros(len(seeds), LAST_STEP)
         # Wrappers are told a step's whole cost, as in simulate. The other objectives do not report it.
         self._tells_last_step = adapter.caller.takes_last_step and setting.arguments.get("objective") not in (
             "budget",
@@ -185,10 +183,7 @@ class _Collector:
         self.terminated |= terminated & self.is_running
         self.is_running = self.is_running & ~(terminated | truncated)
         # Once an episode has ended, the policy is asked about its last batch again, and the answer is not used.
-        if self.is_running.all():
-            self._shown = observations
-        else:
-            self._shown = np.where(self.is_running[:, None], observations, self._shown)
+        self._shown = np.where(self.is_running[:, None], observations, self._shown)
         if self._tells_last_step:
             for key in ("cost", "hours"):
                 np.copyto(self._last_step[key], infos[key], where=self.is_running)
@@ -210,7 +205,7 @@ class _Collector:
             explores = draws < self._explore
             # Given that it explores, a draw is uniform below `explore`, so it can pick the action too.
             actions[explores] = count * draws[explores] / self._explore
-        by_policy = answers == actions if answers.ndim == 1 else answers[self._episodes, actions]
+        by_policy = answers == actions if answers.ndim == 1 else answers[np.arange(len(actions)), actions]
         return actions, (1 - self._explore) * by_policy + self._explore / count
 
     def check(self) -> list[str]:

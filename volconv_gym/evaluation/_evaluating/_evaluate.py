@@ -126,9 +126,7 @@ def exact_score(
 ) -> ExactResult:
     """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what a scenario's figures need."""
     with enough_memory(problem):
-        chain = (
-            adapter.chain if isinstance(problem, Model) else _allocated_chain(adapter, problem, allocation)
-        )
+        chain = adapter.chain if isinstance(problem, Model) else allocated_chain(adapter, problem, allocation)
         if isinstance(chain, ScenarioChain) and chain.scenario.horizon is not None:
             return _day(adapter, chain, with_views, advance)
         process = _process(adapter, chain, stage(advance, 0, 1 / 3))
@@ -145,9 +143,7 @@ def exact_score(
         return ExactResult(report)
 
 
-def _allocated_chain(
-    adapter: Adapter, scenario: Scenario, allocation: AllocationLike | None
-) -> ScenarioChain:
+def allocated_chain(adapter: Adapter, scenario: Scenario, allocation: AllocationLike | None) -> ScenarioChain:
     if allocation is None:
         allocation = adapter.allocation
     if allocation is not None and adapter.allocates:

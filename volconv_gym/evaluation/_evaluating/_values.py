@@ -15,9 +15,9 @@ from volconv_gym.evaluation._asking import (
     ModelAdapter,
     PolicyLike,
     Tabulator,
-    tabulate_allocation,
 )
 from volconv_gym.evaluation._evaluating._action_costs import ActionCosts
+from volconv_gym.evaluation._evaluating._evaluate import allocated_chain
 from volconv_gym.exact import ByStep, Chain, ScenarioChain, checked_gamma, enough_memory
 from volconv_gym.models import Model, columns_of, with_steps
 from volconv_gym.scenario import ScenarioLike, load_scenario, require
@@ -89,7 +89,11 @@ def values(
             raise InputError(
                 "a model's cost has no such parts; leave out part, and remove the rows that should not count"
             )
-        return _model_values(policy, with_steps(scenario), gamma, deterministic)
+        model = with_steps(scenario)
+        with enough_memory(model):
+            chain = Chain(model)
+            asker = None if policy is None else ModelAdapter(policy, chain, deterministic)
+            return _step_values(chain, _control(asker, chain, gamma), gamma, str(columns_of(model)))
     scenario = load_scenario(scenario)
     require(
         scenario, "exact", "steady", "volunteers", by="values", otherwise="average the returns from collect"
@@ -100,19 +104,10 @@ def values(
             "values discounts by the batch, and this agent acts at every tick; score it with evaluate"
         )
     with enough_memory(scenario):
-        chain = ScenarioChain(scenario)
-        if adapter and adapter.allocation is not None:
-            chain = chain.with_allocation(tabulate_allocation(adapter.allocation, chain))
+        chain = ScenarioChain(scenario) if adapter is None else allocated_chain(adapter, scenario, None)
         control = _control(adapter, chain, gamma)
         counted = chain if part is None else chain.with_cost_weights(*_WEIGHTS[part])
         return _step_values(counted, control, gamma, str(layout_of(scenario)))
-
-
-def _model_values(policy: PolicyLike | None, model: Model, gamma: float, deterministic: bool) -> StepValues:
-    with enough_memory(model):
-        chain = Chain(model)
-        adapter = None if policy is None else ModelAdapter(policy, chain, deterministic)
-        return _step_values(chain, _control(adapter, chain, gamma), gamma, str(columns_of(model)))
 
 
 def _control(adapter: CheckedPolicy | None, chain: Chain, gamma: float) -> Array:

@@ -114,9 +114,7 @@ def exact_model_report(process: Process, shares: Array, discount_rate: float) ->
         return float(chain.decision_rates[decision] * chain.total(array, chance * shares))
 
     measures = measure(model, lambda array: chain.total(array, shares), per_hour)
-    measures = measures | {
-        "costs": {name: cost / (discount_rate or 1.0) for name, cost in measures["costs"].items()}
-    }
+    measures["costs"] = {name: cost / (discount_rate or 1.0) for name, cost in measures["costs"].items()}
     return ModelReport(
         math.fsum(measures["costs"].values()),
         **_each(float, measures),

@@ -1,6 +1,6 @@
 """The simulated report of any policy, with error bars."""
 
-from typing import overload
+from typing import TypedDict, Unpack, overload
 
 from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
@@ -14,32 +14,21 @@ from volconv_gym.models import Model
 from volconv_gym.scenario import ScenarioLike, load_scenario
 
 
+class _SimulateOptions(TypedDict, total=False):
+    hours: float | None
+    warmup: float | None
+    replications: int | None
+    seed: int
+    jobs: int | None
+    deterministic: bool
+    progress: bool | None
+
+
+@overload
+def simulate(policy: PolicyLike, scenario: Model, **options: Unpack[_SimulateOptions]) -> ModelReport: ...
 @overload
 def simulate(
-    policy: PolicyLike,
-    scenario: Model,
-    *,
-    hours: float | None = ...,
-    warmup: float | None = ...,
-    replications: int | None = ...,
-    seed: int = ...,
-    jobs: int | None = ...,
-    deterministic: bool = ...,
-    progress: bool | None = ...,
-) -> ModelReport: ...
-@overload
-def simulate(
-    policy: PolicyLike,
-    scenario: ScenarioLike,
-    *,
-    hours: float | None = ...,
-    warmup: float | None = ...,
-    replications: int | None = ...,
-    seed: int = ...,
-    jobs: int | None = ...,
-    deterministic: bool = ...,
-    progress: bool | None = ...,
-    outlook: bool = ...,
+    policy: PolicyLike, scenario: ScenarioLike, *, outlook: bool = ..., **options: Unpack[_SimulateOptions]
 ) -> Report: ...
 def simulate(
     policy: PolicyLike,

@@ -25,9 +25,9 @@ from functools import partial
 import numpy as np
 import torch
 
-from volconv_gym._support import Array, ConvergenceError, InputError, __version__, non_negative, whole_number
+from volconv_gym._support import ConvergenceError, InputError, __version__, non_negative, whole_number
 from volconv_gym._support.parallel import job_count, run_jobs
-from volconv_gym._support.progress import Advance, stage, tracked
+from volconv_gym._support.progress import stage, tracked
 from volconv_gym.baselines import LowerBound, Network, describe_bracket, yardstick_advice
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import Report, estimate_mean, simulate
@@ -126,8 +126,12 @@ def bracket(
         report = simulate(policy, scenario, replications=runs, seed=seed, jobs=jobs, progress=False)
         subsets, _ = count_subsets(groups, pilot.most_on_site)
         count = max(round(effort * min(_MOST_PATHS, _SUBSETS_IN_ALL_PATHS / subsets)), _FEWEST_PATHS)
-        paths = _sweep_paths(rosters.network, for_paths.spawn(count), jobs, stage(advance, 0.6, 1))
-    cost, stderr = estimate_mean(paths)[:2]
+        work = [partial(cost_with_foresight, rosters.network, path) for path in for_paths.spawn(count)]
+        path_costs, advance_sweep = [], stage(advance, 0.6, 1)
+        for path_cost in run_jobs(work, jobs):
+            path_costs.append(path_cost)
+            advance_sweep(len(path_costs) / count)
+    cost, stderr = estimate_mean(np.array(path_costs))[:2]
     lower = LowerBound(cost, math.nan, (), policy, scenario, stderr, pilot.most_on_site)
     if report.unstable or cost - report.cost > 5 * math.hypot(stderr, report.stderr.cost):
         raise ConvergenceError(
@@ -135,16 +139,6 @@ def bracket(
             "Raise the effort, or tune a rule by simulation."
         )
     return Bracket(lower, policy, report)
-
-
-def _sweep_paths(
-    network: RosterValues, seeds: list[np.random.SeedSequence], jobs: int, advance: Advance
-) -> Array:
-    costs = []
-    for cost in run_jobs([partial(cost_with_foresight, network, seed) for seed in seeds], jobs):
-        costs.append(cost)
-        advance(len(costs) / len(seeds))
-    return np.array(costs)
 
 
 def _metadata(scenario: Scenario, effort: float, seed: int) -> dict[str, object]:
