@@ -69,9 +69,6 @@ class Saved:
     def _repr_html_(self) -> str:
         return as_html(self._parts())
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(repr(self))
-
 
 def _no_formula(cell: Any) -> Any:
     """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""

@@ -77,7 +77,7 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
     replaced: list[Path] = []
     try:
         for path, content in contents.items():
-            with _naming(path):
+            with _naming(path, "write", "Make room, or choose another place."):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with drafts[path].open("wb") as file:
                     file.write(content.encode() if isinstance(content, str) else content)
@@ -86,7 +86,8 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
                 if path in backups:
                     shutil.copy2(path, backups[path])
         for path, draft in drafts.items():
-            _replace(draft, path)
+            with _naming(path, "replace", "If another program has it open, close it."):
+                draft.replace(path)
             replaced.append(path)
     except BaseException:
         for path in replaced if len(replaced) < len(contents) else ():
@@ -102,27 +103,16 @@ def write_together(contents: Mapping[Path, bytes | str]) -> None:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _naming(path: Path, verb: str, advice: str) -> Iterator[None]:
     """The system's own error names no file, or only the draft."""
     try:
         yield
     except OSError as failure:
         named = type(failure)(
-            f"cannot write {path} ({failure.strerror or failure}), so nothing there was changed. "
-            "Make room, or choose another place."
+            f"cannot {verb} {path} ({failure.strerror or failure}), so nothing there was changed. {advice}"
         )
         named.errno = failure.errno
         raise named from None
-
-
-def _replace(draft: Path, path: Path) -> None:
-    try:
-        draft.replace(path)
-    except OSError as failure:
-        raise type(failure)(
-            f"cannot replace {path} ({failure.strerror or failure}), so nothing there was changed. "
-            "If another program has it open, close it."
-        ) from None
 
 
 def _unused_name(folder: Path) -> Path:

@@ -90,11 +90,8 @@ def _end_with_parent(parent_id: int) -> None:
 
 
 @contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    """Send the jobs of this block to the Dask scheduler at ``address``, if one is given."""
-    if address is None:
-        yield
-        return
+def on_cluster(address: str) -> Iterator[None]:
+    """Send the jobs of this block to the Dask scheduler at ``address``."""
     require_extra("distributed", "cluster", "Running on a cluster")
     from distributed import Client
     from joblib import parallel_config

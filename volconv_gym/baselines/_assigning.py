@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -91,10 +90,6 @@ class CrewTargets(AssignsByScore, Rule):
         )
         self._settle(scenario=scenario, targets=targets)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments after ``scenario`` that make this rule again."""
-        return {"targets": list(self.targets)}
-
     def __str__(self) -> str:
         if not any(target is not None for target in self.targets):
             return "send to the smallest crew that has room"
@@ -128,10 +123,6 @@ class LargestDemand(AssignsByScore, Rule):
     def __post_init__(self) -> None:
         limit = None if self.limit is None else whole_number("limit", self.limit)
         self._settle(scenario=_assigned(self.scenario, "LargestDemand"), limit=limit)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments after ``scenario`` that make this rule again."""
-        return {"limit": self.limit}
 
     def __str__(self) -> str:
         return "send to the largest weighted demand" + (

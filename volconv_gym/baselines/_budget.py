@@ -96,10 +96,8 @@ def solve_within(scenario: ScenarioLike, budget: float, *, progress: bool | None
 
 def _notes_on_an_episode(chain: ScenarioChain, control: Array, budget: float) -> list[str]:
     """A note if the policy keeps its budget only in a long run that an episode does not reach."""
-    spending, hours = (
-        Process(chain.with_cost_weights(0.0, 1.0), control),
-        _EPISODE_STEPS / chain.period.batch_rate,
-    )
+    spending = Process(chain.with_cost_weights(0.0, 1.0), control)
+    hours = _EPISODE_STEPS / chain.period.batch_rate
     # One stage is a rough and quick guess, which rules out most policies.
     if mean_cost_at_first(spending, hours, stages=1) <= _NOTABLY_OVERSPENT * budget:
         return []

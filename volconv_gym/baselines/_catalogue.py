@@ -48,10 +48,6 @@ def _per_period(tuner: Tuner) -> Any:
     return tune_per_period(tuner.scenario, **tuner.tuning._asdict())
 
 
-def _stability(tuner: Tuner) -> Threshold:
-    return stability_rule(tuner.scenario)
-
-
 # By key, in the order of a comparison's rows.
 BASELINES = {
     "optimal": Baseline("optimal", ("exact",)),
@@ -91,7 +87,7 @@ BASELINES = {
     "stability": Baseline(
         "stability rule",
         ("shared", "steady", "volunteers"),
-        _stability,
+        lambda tuner: stability_rule(tuner.scenario),
         is_main=False,
         seeks_least_cost=False,
     ),

@@ -77,13 +77,10 @@ class Network(Policy):
         self._rng = np.random.default_rng()
 
     def _scenario_columns(self, inputs: int) -> ObservationLayout:
-        switches = {key: bool(self.metadata.get(key)) for key in ("assigned", "briefing", "stock")}
-        plain = ObservationLayout(
-            int(self.metadata["tasks"]),
-            switches["assigned"],
-            briefing=switches["briefing"],
-            stock=switches["stock"],
+        assigned, briefing, stock = (
+            bool(self.metadata.get(key)) for key in ("assigned", "briefing", "stock")
         )
+        plain = ObservationLayout(int(self.metadata["tasks"]), assigned, briefing=briefing, stock=stock)
         layouts = (plain, plain._replace(hour=True), plain._replace(outlook=not plain.crews))
         by_width = {
             len(layout.task_columns[0]) if self._by_task else layout.width: layout for layout in layouts

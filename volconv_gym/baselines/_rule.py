@@ -1,8 +1,7 @@
 """What the simple rules share."""
 
-from copy import copy
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from volconv_gym.evaluation import Policy, Report
 
@@ -19,7 +18,12 @@ class Rule(Policy):
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments after ``scenario`` that make this rule again."""
-        raise NotImplementedError
+        arguments = {}
+        for parameter in fields(self):
+            value = getattr(self, parameter.name)
+            if parameter.name not in ("scenario", "report") and value != parameter.default:
+                arguments[parameter.name] = list(value) if isinstance(value, tuple) else value
+        return arguments
 
     def __repr__(self) -> str:
         return (
@@ -30,8 +34,3 @@ class Rule(Policy):
         """Replace the constructor's arguments by their checked forms, as a frozen dataclass must."""
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    def _with_report(self, report: Report) -> Self:
-        scored = copy(self)
-        scored._settle(report=report)
-        return scored

@@ -121,11 +121,6 @@ class Schedule(_ByHour, Rule):
             limits += rows[:, : layout.tasks].sum(axis=1) // self.one_more_per
         return np.asarray(rows[:, layout.volunteers] < limits)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments after ``scenario`` that make this rule again."""
-        crowd = {} if self.one_more_per is None else {"one_more_per": self.one_more_per}
-        return {"from_hour": list(self.from_hour), "limit": list(self.limit), **crowd}
-
     def __str__(self) -> str:
         scenario = load_scenario(self.scenario)
         limits = ", ".join("any" if limit is None else str(limit) for limit in self.limit)

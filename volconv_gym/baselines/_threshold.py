@@ -61,17 +61,11 @@ class Threshold(Rule):
         if self.workload is None and (self.high_limit, self.high_ceiling) != (None, None):
             raise InputError("high_limit and high_ceiling apply above a workload; give workload= too")
         check_choice("only_if_waiting", self.only_if_waiting, (False, True))
-        self._settle(**checked)
+        self._settle(**checked, only_if_waiting=bool(self.only_if_waiting))
 
     @property
     def _layout(self) -> ObservationLayout:
         return ObservationLayout(len(load_scenario(self.scenario).tasks))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments after ``scenario`` that make this rule again."""
-        names = ("high_limit", "workload", "ceiling", "high_ceiling")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return {"limit": self.limit, **given, **({"only_if_waiting": True} if self.only_if_waiting else {})}
 
     def __str__(self) -> str:
         def condition(limit: int | None, ceiling: int | None) -> str:
@@ -140,10 +134,8 @@ def stability_rule(scenario: ScenarioLike) -> Threshold:
     """
     scenario = load_scenario(scenario)
     require(scenario, "shared", "steady", by="the stability rule", otherwise="use tune, or tune_per_period")
-    (load,), mean = (
-        unstaffed_loads(scenario),
-        periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay),
-    )
+    (load,) = unstaffed_loads(scenario)
+    mean = periods(scenario)[0].batch_rate * mean_hours(scenario.volunteers.stay)
     if load >= mean:
         offered = offered_volunteers(scenario)
         verdict = (

@@ -65,4 +65,5 @@ def tune(
     with tracked("Scoring the winner", show=progress and None) as advance:
         report = tuner.selection.report(rule, advance)
     require_priced_losses(scenario, report.lost_by_task)
-    return rule._with_report(announced(report))
+    rule._settle(report=announced(report))
+    return rule

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from volconv_gym._display import Part, document, finite, png
+from volconv_gym._display import Part, document, finite, house_style, png
+from volconv_gym._support import InputError
 from volconv_gym.comparison._results import Tabular, row_data
 from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.comparison._text import comparison_parts, preset_parts
@@ -26,9 +27,19 @@ class Comparison(Tabular, ComparisonRows):
 
     def plot(self) -> "Figure":
         """A matplotlib figure: where each policy admits, the course of a day, or waiting against idling."""
-        from volconv_gym.comparison._figures import draw
+        from volconv_gym.comparison._crew_figure import draw_crews
+        from volconv_gym.comparison._day_figure import draw_day
+        from volconv_gym.comparison._map_figure import draw_maps
+        from volconv_gym.comparison._trade_off_figure import draw_trade_off
 
-        return draw(self)
+        if not self:
+            raise InputError("the comparison has no rows to draw; give a policy or a baseline")
+        with house_style():
+            if self.scenario.assigned:
+                return draw_crews(self)
+            if self.scenario.horizon is not None:
+                return draw_day(self)
+            return draw_maps(self) if all(row.report.exact for row in self.values()) else draw_trade_off(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``results.json``."""

@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 
 from volconv_gym._support import Array, InputError, whole_number
 from volconv_gym._support.resources import usable_cores
-from volconv_gym.engine import HOLD, RESTART
-from volconv_gym.envs._base import PlainSpec, Renders, Steppable, refuse_options
+from volconv_gym.engine import HOLD, RESTART, Sites, Walks
+from volconv_gym.envs._base import EnvBase, Renders, refuse_options
 from volconv_gym.envs._render import RENDER_FPS
 
 # Waking a thread costs about as much as this many events.
@@ -22,10 +22,10 @@ _EVENTS_PER_THREAD = 25_000
 VectorStepResult = tuple[Array, Array, Array, dict[str, Array]]
 
 
-class CompiledVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
+class CompiledVectorEnv(EnvBase, VectorEnv[Array, Array, Array]):
     """Gives the same trajectories as ``SyncVectorEnv`` over the single environment, in every autoreset mode."""
 
-    _sites: Steppable
+    _sites: Sites | Walks
     _renderer: Renders
 
     def __init__(
@@ -69,11 +69,6 @@ class CompiledVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
 
     def _masks(self, observations: Array) -> Array | None:
         """The action masks that go with the latest observations, if this env has masks."""
-        raise NotImplementedError
-
-    @property
-    def _action_range(self) -> str:
-        """For messages."""
         raise NotImplementedError
 
     def reset(

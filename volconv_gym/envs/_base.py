@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.engine import ObservationLayout, Sites
+from volconv_gym.engine import ObservationLayout, Sites, Walks
 from volconv_gym.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from volconv_gym.envs._variants import Variant, observation_space
 from volconv_gym.scenario import PRESETS, Scenario
@@ -35,22 +35,16 @@ class Renders(Protocol):
     def close(self) -> None: ...
 
 
-class Steppable(Protocol):
-    """The compiled state of some envs: ``Sites`` or ``Walks``."""
-
-    def seed_from(self, index: int, generator: np.random.Generator) -> None: ...
-    def count_rows(self) -> Array: ...
-
-
 def _plain_value(value: Any) -> Any:
     if isinstance(value, Enum):
         return value.value
     return value.item() if isinstance(value, np.generic) else value
 
 
-class PlainSpec:
-    """Keeps an env's spec fit for JSON, as datasets need, whatever form its arguments were given in."""
+class EnvBase:
+    """What all envs share. It keeps the spec fit for JSON, as datasets need, whatever form the arguments had."""
 
+    _actions: int
     _spec: EnvSpec | None = None
 
     @property
@@ -68,6 +62,11 @@ class PlainSpec:
     def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Those of the env's arguments that JSON could not hold, as plain data."""
         raise NotImplementedError
+
+    @property
+    def _action_range(self) -> str:
+        """For messages."""
+        return f"from 0 to {self._actions - 1}"
 
 
 class HasScenario:
@@ -94,12 +93,12 @@ class HasScenario:
         return "0 (reject) or 1 (admit)" if self._actions == 2 else f"from 0 (reject) to {self._actions - 1}"
 
 
-class CompiledEnv(PlainSpec, gym.Env[Array, Any]):
+class CompiledEnv(EnvBase, gym.Env[Array, Any]):
     """A single env over compiled state."""
 
     def __init__(
         self,
-        sites: Steppable,
+        sites: Sites | Walks,
         renderer: Renders,
         space: Box,
         actions: int,
@@ -115,11 +114,6 @@ class CompiledEnv(PlainSpec, gym.Env[Array, Any]):
         self._sites, self._renderer = sites, renderer
         self._seeded_from: np.random.Generator | None = None
         self._is_running = False
-
-    @property
-    def _action_range(self) -> str:
-        """For messages."""
-        raise NotImplementedError
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -177,10 +171,8 @@ class SiteEnv(HasScenario, CompiledEnv):
         reset_info: bool,
         measures_waits: bool = False,
     ) -> None:
-        sites, space = (
-            self._variant.sites(scenario, 1, layout, measures_waits),
-            observation_space(scenario, layout),
-        )
+        sites = self._variant.sites(scenario, 1, layout, measures_waits)
+        space = observation_space(scenario, layout)
         super().__init__(sites, Renderer(sites, render_mode), space, actions, render_mode, reset_info)
         self._width = layout.width
 

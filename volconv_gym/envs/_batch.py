@@ -208,11 +208,8 @@ class AssignEnv(BatchEnv):
         super().__init__(scenario, render_mode, low_variance, reset_info=True, objective=objective)
         self._mask = _variants.ActionMask(self.scenario)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        observation, info = super().reset(seed=seed, options=options)
-        return observation, info | {"action_mask": self._mask(observation).view(np.int8)}
+    def _info_at_reset(self) -> dict[str, Any]:
+        return super()._info_at_reset() | {"action_mask": self.action_masks().view(np.int8)}
 
     def step(self, action: Any) -> StepResult:
         result = super().step(action)

@@ -10,7 +10,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.engine import RESTART, NewSites
 from volconv_gym.envs import _variants
 from volconv_gym.envs._autoreset import VectorStepResult
-from volconv_gym.envs._base import PlainSpec
+from volconv_gym.envs._base import EnvBase
 from volconv_gym.envs._batch import BatchEnv
 from volconv_gym.envs._objectives import Objective
 from volconv_gym.envs._vector import BatchVectorEnv
@@ -37,7 +37,7 @@ def _split(options: dict[str, Any] | None, envs: int) -> tuple[dict[int, Scenari
     return dict(enumerate(scenarios * envs if len(scenarios) == 1 else scenarios)), others
 
 
-class _OpensSites(PlainSpec):
+class _OpensSites(EnvBase):
     """What the single and the vector env share: the arguments ``sites`` and ``totals``."""
 
     _variant: _variants.Variant

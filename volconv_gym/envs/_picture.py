@@ -18,10 +18,8 @@ _LONGEST_LABEL = 16
 
 class Picture:
     def __init__(self, rows: int, in_window: bool) -> None:
-        size = (
-            6.4,
-            (0.48 if rows <= 18 else 0.32) * (rows + 3),
-        )  # an even number of pixels, as video encoders need
+        # An even number of pixels, as video encoders need.
+        size = (6.4, (0.48 if rows <= 18 else 0.32) * (rows + 3))
         if in_window:
             from matplotlib import pyplot
 

@@ -66,7 +66,6 @@ class _HasModel:
     """What the single and the vector env share."""
 
     _model: Model
-    _actions: int
 
     @property
     def model(self) -> Model:
@@ -77,10 +76,6 @@ class _HasModel:
         if arguments.get("model") in (None, *PRESETS):
             return {}
         return {"model": to_plain(self._model)}
-
-    @property
-    def _action_range(self) -> str:
-        return f"from 0 to {self._actions - 1}"
 
 
 class ModelEnv(_HasModel, CompiledEnv):

@@ -18,7 +18,7 @@ from volconv_gym.scenario._time import (
     Breaks,
     PositiveHours,
     TimeOfDay,
-    as_hours,
+    hours_reader,
     opening_hour,
     without_clock_times,
 )
@@ -187,8 +187,15 @@ class Scenario(TomlTable):
         for task in self.tasks:
             if task.closing_cost:
                 raise ValueError(f"tasks.{task.name}.closing_cost: is paid at the horizon; add a horizon")
-        if fields := _real_day_fields(self):
-            raise ValueError(f"{fields[0]}: describes a day; add a horizon, the length of that day")
+        of_a_day = {
+            "day_variation": self.day_variation,
+            "volunteers.day_variation": self.volunteers.day_variation,
+            "breaks": self.breaks,
+            **{f"tasks.{task.name}.waiting_at_opening": task.waiting_at_opening for task in self.tasks},
+        }
+        for field, value in of_a_day.items():
+            if value:
+                raise ValueError(f"{field}: describes a day; add a horizon, the length of that day")
         return self
 
     @model_validator(mode="after")
@@ -260,17 +267,6 @@ def total_at_opening(scenario: Scenario) -> float:
     return sum(task.waiting_at_opening or 0 for task in scenario.tasks)
 
 
-def _real_day_fields(scenario: Scenario) -> list[str]:
-    """The fields in use that need a horizon."""
-    values = {
-        "day_variation": scenario.day_variation,
-        "volunteers.day_variation": scenario.volunteers.day_variation,
-        "breaks": scenario.breaks,
-        **{f"tasks.{task.name}.waiting_at_opening": task.waiting_at_opening for task in scenario.tasks},
-    }
-    return [field for field, value in values.items() if value]
-
-
 def _obstacles_to_markov(scenario: Scenario) -> list[str]:
     has_own_stays = all(task.stay for task in scenario.tasks)  # then the volunteers' stay is never drawn
     return keys_to_remove(
@@ -314,7 +310,7 @@ def events_per_step(scenario: Scenario) -> float:
 def _horizon_in(data: dict[str, Any]) -> float | None:
     """The length of the day, before the rest is validated. One that is missing or wrong is reported then."""
     try:
-        return as_hours(data.get("horizon"))
+        return hours_reader().validate_python(data.get("horizon"))
     except ValueError:
         return None
 

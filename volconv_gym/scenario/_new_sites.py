@@ -103,11 +103,8 @@ def site_numbers(scenario: Scenario) -> Array:
         raise ScenarioError(
             f"{scenario.name!r} differs from the drawn sites in what a policy cannot see; {', '.join(fixes)}."
         )
-    numbers, volunteers, shares = (
-        np.zeros((), SITE_NUMBERS),
-        scenario.volunteers,
-        batch_probabilities(scenario),
-    )
+    numbers = np.zeros((), SITE_NUMBERS)
+    volunteers, shares = scenario.volunteers, batch_probabilities(scenario)
     for key in _BY_TASK:
         values = [getattr(task, key) for task in scenario.tasks]
         numbers[key] = [math.inf if value is None else value for value in values]

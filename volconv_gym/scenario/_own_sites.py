@@ -58,16 +58,11 @@ def _is_scenario_file(name: str) -> bool:
 
 def site_by_label(sites: list[Scenario] | SiteFunction) -> SiteByLabel:
     """Each site of a list is equally likely. A function is given a generator that the label seeds."""
-    return partial(_call, sites) if callable(sites) else partial(_choose, sites)
+    return partial(_site, sites)
 
 
-def _call(draw: SiteFunction, label: str) -> Scenario:
-    return load_site(draw(_generator(label)), "the site from your function")
-
-
-def _choose(sites: list[Scenario], label: str) -> Scenario:
-    return sites[_generator(label).integers(len(sites))]
-
-
-def _generator(label: str) -> np.random.Generator:
-    return np.random.default_rng(list(label.encode()))
+def _site(sites: list[Scenario] | SiteFunction, label: str) -> Scenario:
+    generator = np.random.default_rng(list(label.encode()))
+    if callable(sites):
+        return load_site(sites(generator), "the site from your function")
+    return sites[generator.integers(len(sites))]

@@ -143,10 +143,6 @@ Breaks = Annotated[
 
 
 @cache
-def _hours_reader() -> TypeAdapter[float]:
+def hours_reader() -> TypeAdapter[float]:
+    """Reads a positive duration, with or without a unit. Raises ``ValueError`` for anything else."""
     return TypeAdapter(PositiveHours)
-
-
-def as_hours(duration: Any) -> float:
-    """A positive duration, with or without a unit. Raises ``ValueError`` for anything else."""
-    return _hours_reader().validate_python(duration)

@@ -111,13 +111,10 @@ class ThresholdSearch:
         yield point._replace(only_if_waiting=not point.only_if_waiting)
         for step in sorted({1, -1, stride(point.limit), -stride(point.limit)}):
             yield moved(step, step)
-            if family != "single":
-                for workload in (-2, -1, 0, 1, 2):
-                    yield from (
-                        moved(workload=workload),
-                        moved(limit=step, workload=workload),
-                        moved(high_limit=step, workload=workload),
-                    )
+            for workload in (-2, -1, 0, 1, 2):
+                yield moved(workload=workload)
+                yield moved(limit=step, workload=workload)
+                yield moved(high_limit=step, workload=workload)
             if family == "batch":
                 yield from (moved(slack=step), moved(high_slack=step), moved(slack=step, high_slack=step))
                 yield from (moved(limit=step, slack=-step), moved(high_limit=step, high_slack=-step))
