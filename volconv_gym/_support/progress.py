@@ -48,7 +48,7 @@ class _Stderr:
         return getattr(sys.stderr, name)
 
 
-class _Bar(tqdm):  # type: ignore[misc]
+class _ProgressBar(tqdm):  # type: ignore[misc]
     """tqdm without its thread, and without its lock between processes, which would fix their start method."""
 
     monitor_interval = 0
@@ -66,7 +66,7 @@ def tracked(label: str, total: float = 1.0, unit: str = "", show: bool | None = 
         return
     is_terminal = sys.stderr.isatty()
     amount = f" {{n:,.0f}} of {total:,.0f} {unit}" if unit else ""
-    with _Bar(
+    with _ProgressBar(
         desc=label,
         total=total,
         bar_format=f"{{desc}}: {{percentage:3.0f}}% |{{bar:20}}|{amount} {{elapsed}}",
