@@ -81,7 +81,7 @@ def _county(rounds: int) -> Line:
             network = ciw.create_network(
                 arrival_distributions=[ciw.dists.Exponential(task["arrival_rate"])],
                 service_distributions=[ciw.dists.Exponential(task["service_rate"])],
-                reneging_time_distributions=[ciw.dists.Exponential(1 / task["patience"])],
+                reneging_time_distributions=[ciw.dists.Exponential(1 / task["patience"]["mean"])],
                 number_of_servers=[crew],
                 queue_capacities=[task["max_queue"] - crew],
             )

@@ -142,7 +142,10 @@ class Site:
         if len(queue) == spec.max_queue:
             self.total["lost"][task] += 1
         else:
-            patience = self.rng.expovariate(1 / spec.patience) if spec.patience else math.inf
+            if isinstance(spec.patience, float):
+                patience = self.rng.expovariate(1 / spec.patience)
+            else:
+                patience = draw(spec.patience, self.rng) if spec.patience else math.inf
             work = draw(spec.work, self.rng) if spec.work else self.rng.expovariate(spec.service_rate)
             queue.append(Customer(task, work / (self.scenario.availability or 1), patience, self.now))
 

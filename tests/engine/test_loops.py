@@ -139,7 +139,7 @@ def scenarios(draw, kind, is_day):
             task["waiting_at_opening"] = one_of(4, None, 0.5)
     for task in tasks if "followed" in kind else ():
         work = one_of(*WORKS)
-        task |= {"work": work, "target_wait": one_of(0.3, 0, None), "patience": one_of(0.7, None)}
+        task |= {"work": work, "target_wait": one_of(0.3, 0, None), "patience": one_of(0.7, None, *WORKS[:3])}
         if work:
             del task["service_rate"]
     if "bunches" in kind:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +37,23 @@ def panels(count: int, most_columns: int, size: tuple[float, float]) -> tuple["F
 
 def png(figure: "Figure") -> bytes:
     """The figure as the content of a PNG file."""
+    return _saved(figure, format="png", dpi=120)
+
+
+def svg(figure: "Figure") -> str:
+    """The figure as an element of a web page. Its text stays text, and the same figure gives the same element."""
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "volconv"}):
+        text = _saved(
+            figure, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        ).decode()
+    return text[text.index("<svg") :]
+
+
+def _saved(figure: "Figure", **options: Any) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():  # a letter that the font lacks is no reason to warn
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", dpi=120)
+        figure.savefig(buffer, **options)
     return buffer.getvalue()

@@ -16,6 +16,7 @@ from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule import PerPeriod, Schedule
 from volconv_gym.baselines._search.line import best_limit, highest_limit, with_least_limits
 from volconv_gym.baselines._search.per_period import tune_per_period
+from volconv_gym.baselines._search.schedule import best_crowd_schedule
 from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
 from volconv_gym.baselines._search.tuner import Tuner, Tuning
 from volconv_gym.baselines._shipped import (

@@ -71,6 +71,7 @@ class Schedule(_ByHour, Rule):
         from_hour: Hours since opening; they start at 0 and increase. If the scenario ``opens``, also clock times.
         limit: One for each hour. ``None`` is no limit. With ``one_more_per``, a limit may be negative.
         one_more_per: How many more customers raise the limit by one.
+        counts_loads: Whether loads of donations count as customers.
         rules: For each hour, the ``Threshold`` that is in force while no customer is there.
     """
 
@@ -78,6 +79,7 @@ class Schedule(_ByHour, Rule):
     from_hour: Sequence[Any]
     limit: Sequence[int | None]
     one_more_per: int | None = None
+    counts_loads: bool = True
 
     def __post_init__(self) -> None:
         scenario = load_scenario(self.scenario)
@@ -107,6 +109,7 @@ class Schedule(_ByHour, Rule):
         policy = super()._compiled()
         if self.one_more_per is not None:
             policy.parameters["one_more_per"] = min(self.one_more_per, NO_CAP)
+            policy.parameters["skips_loads"] = not self.counts_loads
             for thresholds, limit in zip(policy.parameters, self.limit, strict=True):
                 if limit is not None and limit < 0:
                     thresholds["limit"] = limit
@@ -118,7 +121,9 @@ class Schedule(_ByHour, Rule):
             self._in_force(rows)
         ]
         if self.one_more_per is not None:
-            limits += rows[:, : layout.tasks].sum(axis=1) // self.one_more_per
+            tasks = load_scenario(self.scenario).tasks
+            counted = [at for at, task in enumerate(tasks) if self.counts_loads or not task.makes]
+            limits += rows[:, counted].sum(axis=1) // self.one_more_per
         return np.asarray(rows[:, layout.volunteers] < limits)
 
     def __str__(self) -> str:
@@ -131,4 +136,5 @@ class Schedule(_ByHour, Rule):
         if self.one_more_per is None:
             return f"admit if y < {limits}; from {times}"
         customers = "customer" if self.one_more_per == 1 else f"{self.one_more_per} customers"
-        return f"admit if y < {limits}; from {times}; and one more for every {customers}"
+        loads = "" if self.counts_loads else ", not counting loads"
+        return f"admit if y < {limits}; from {times}; and one more for every {customers}{loads}"

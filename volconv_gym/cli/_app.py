@@ -189,6 +189,12 @@ def fit(
             help="Count each day only from its first arrival to its last, if only part of it was watched.",
         ),
     ] = False,
+    whole_days: Annotated[
+        bool,
+        typer.Option(
+            "--whole-days", help="Count every day in full, even one whose arrivals miss some hours."
+        ),
+    ] = False,
     dates: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 03/04/25.")] = None,
     numbers: Annotated[
         str | None,
@@ -233,7 +239,12 @@ def fit(
 
         inputs = {"volunteers": volunteers, "customers": customers, "base": base}
         reading = {"dates": dates, "numbers": numbers, "encoding": encoding, "timezone": timezone}
-        days = {"weekdays": weekdays or None, "since": since, "partial_days": partial_days}
+        days = {
+            "weekdays": weekdays or None,
+            "since": since,
+            "partial_days": partial_days,
+            "whole_days": whole_days,
+        }
         settings = {"steady": steady, "blank_ends": blank_ends, **inputs, **reading, **days}
         outputs.append(run_fit(column or [], only or [], out, overwrite, **settings))
 
@@ -251,7 +262,9 @@ def plan(
     ] = None,
     demand: Annotated[
         str | None,
-        typer.Option(metavar="SHARE", help="Plan for this share of the usual demand, as in 70% or 120%."),
+        typer.Option(
+            metavar="SHARE", help="Plan for this share of the scenario's demand, as in 70% or 120%."
+        ),
     ] = None,
     date: Annotated[
         str | None,

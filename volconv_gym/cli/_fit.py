@@ -38,8 +38,6 @@ def run_fit(
     next_step = f"Check the file and the figure, then run: volconv plan {_quoted(path)}"
     if any(task.target_wait is not None for task in fitted.scenario.tasks):
         next_step += " --on-time 80%"
-    if (check := fitted.scenario.check) and check.next_demand:
-        next_step += f" --demand {check.next_demand:.0%}"
     return output._replace(parts=[*output.parts, "", next_step])
 
 

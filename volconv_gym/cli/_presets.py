@@ -17,7 +17,7 @@ _UNITS = """\
 # An omitted cost is 0, and an omitted cap means no limit."""
 _ON_ALL_KEYS = """\
 # A centre with staff may leave out [volunteers].
-# The optimum is known if stays and work are exponential, every cap is set, and there is no batch_stay,
+# The optimum is known if all laws are exponential, every cap is set, and there is no batch_stay,
 # briefing, finish_service, day_variation, waiting_at_opening or breaks. With assigned, there must be no horizon."""
 
 

@@ -1,8 +1,8 @@
 """The customers' queues, one customer at a time, while the number of servers is constant.
 
-This is the slowest of the three loops. It serves where counts are not enough: for work that is not exponential, for
-breaks, and to tell how long each customer waits. It alone has the line at opening, the day's factor on arrivals,
-bunches, services that are finished, and the stock.
+This is the slowest of the three loops. It serves where counts are not enough: for work or patience that is not
+exponential, for breaks, and to tell how long each customer waits. It alone has the line at opening, the day's factor on
+arrivals, bunches, services that are finished, and the stock.
 
 All that is random about a customer is drawn on arrival, so every policy meets the same customers.
 """
@@ -212,6 +212,8 @@ def _draw_needs(constants: Record, observed: Array, stream: Record, task: int) -
     work = draw_stay(constants.work[task], observed, stream)
     give_up_rate, items = constants.give_up_rate[task], constants.makes[task]
     patience = exponential(stream) / give_up_rate if give_up_rate else math.inf
+    if constants.patience[task].scale:
+        patience = draw_stay(constants.patience[task], observed, stream)
     return work, patience, items if items and uniform(stream) < constants.usable[task] else 0
 
 
@@ -260,6 +262,8 @@ def _depart(constants: Record, site: Record, crowd: Crowd) -> None:
     else:
         site.gave_up[customer.task] += 1
         site.cost += constants.lost_cost[customer.task]
+        if not constants.give_up_rate[customer.task]:
+            site.unforeseen_cost += constants.lost_cost[customer.task]
     _judge(constants, site, crowd, customer)
     leave_line(crowd, site, index)
 

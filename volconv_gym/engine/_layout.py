@@ -61,8 +61,9 @@ CONSTANTS = record(
     ("priority[]", np.uint64),
     # By crew. Volunteers who move between tasks are crew 0.
     ("stay[] batch_stay[]", LAW),
-    # By task, for following each customer. A task without a target has a negative one.
-    ("work[]", LAW),
+    # By task, for following each customer. A task without a target has a negative one, and one with a
+    # `give_up_rate`, or at which nobody gives up, has a patience of scale 0.
+    ("work[] patience[]", LAW),
     ("target_wait[] waiting_at_opening[]", np.float64),
     ("availability demand_variation supply_variation total_waiting_at_opening", np.float64),
     ("finishes_service has_stock max_items items_at_opening makes[] uses[]", np.int64),
@@ -107,6 +108,8 @@ SITE = record(
     # Where each customer is followed. A step that finds no room for one is paused, and must then be resumed.
     ("customers logged arrivals_period is_paused is_opening", np.int64),
     ("next_customer cost_at_door", np.float64),
+    # What those who gave up have cost in this step, where their patience has no rate to take an expectation by.
+    ("unforeseen_cost", np.float64),
     # The stock, with its totals; and how many at the front of each line are being served.
     ("stock_hours out_of_stock_hours", np.float64),
     ("items items_made items_thrown_away in_service[]", np.int64),
@@ -191,6 +194,8 @@ def pack(scenario: Scenario, **shows: bool) -> World:
         constants["target_wait"][0, index] = -1.0 if task.target_wait is None else task.target_wait
         exponential = np.array((1.0, 1 / task.service_rate, EXPONENTIAL, 0, 0), LAW)
         constants["work"][0, index] = _pack_law(task.work, observed) if task.work else exponential
+        if isinstance(task.patience, Stay):
+            constants["patience"][0, index] = _pack_law(task.patience, observed)
     timetable = [_pack_period(period, mean_bunches(scenario)) for period in periods(scenario)]
     world = World(constants, np.array(timetable, PERIOD), np.array(observed, np.float64))
     for array in world:

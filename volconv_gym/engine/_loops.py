@@ -20,7 +20,7 @@ _BY_EVENTS = _BY_TICKS | CREW_KEYS | {"tasks.stay.distribution", "tasks.patience
 _BY_CUSTOMERS = (
     _BY_EVENTS
     | STOCK_KEYS
-    | {"tasks.work.distribution", "tasks.mean_bunch", "finish_service"}
+    | {"tasks.work.distribution", "tasks.patience.distribution", "tasks.mean_bunch", "finish_service"}
     | {"day_variation", "volunteers.day_variation", "tasks.waiting_at_opening", "breaks"}
 )
 _KEYS_BY_LOOP: dict[Loop, frozenset[str]] = {

@@ -18,8 +18,8 @@ RULE_PARAMETERS = record(
     # Thresholds. Index 0 of `limit` and `ceiling` holds up to the workload, and index 1 above it.
     ("from_hour workload per_customer[]", np.float64),
     ("limit ceiling only_if_waiting", np.int64),
-    # Unless it is 0, the limit rises by one for every so many customers present.
-    ("one_more_per", np.int64),
+    # Unless it is 0, the limit rises by one for every so many customers present, of whom loads may be left out.
+    ("one_more_per skips_loads", np.int64),
     # The outlook rule, which takes its workload from `per_customer` too.
     ("outlook_limit batch_factor workload_factor", np.float64),
     # Rules that assign. A batch goes only where it fits under the caps that the rule was made for.
@@ -54,7 +54,7 @@ class CompiledPolicy(NamedTuple):
 def choose(policy: CompiledPolicy, constants: Record, observed: Array, site: Record, roster: Array) -> int:
     """The policy's answer to the batch at the door."""
     if policy.kind == THRESHOLDS:
-        return _threshold_admits(_in_force(policy.parameters, site.now), constants.tasks, site)
+        return _threshold_admits(_in_force(policy.parameters, site.now), constants, site)
     if policy.kind == TABLE:
         return _table_action(policy.table, policy.shape, constants, site)
     if policy.kind == NETWORK:
@@ -74,10 +74,11 @@ def _in_force(constants: Array, hour: float) -> Record:
 
 
 @compiled
-def _threshold_admits(rule: Record, tasks: int, site: Record) -> int:
+def _threshold_admits(rule: Record, constants: Record, site: Record) -> int:
     customers, workload = 0, 0.0
-    for task in range(tasks):
-        customers += site.queue[task]
+    for task in range(constants.tasks):
+        if not (rule.skips_loads and constants.makes[task]):
+            customers += site.queue[task]
         workload += site.queue[task] * rule.per_customer[task]
     if rule.only_if_waiting and site.volunteers >= customers:
         return 0

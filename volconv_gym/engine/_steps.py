@@ -119,14 +119,14 @@ def _step(
     # A day's first step also pays for the wait before it. In the long run that wait counts for nothing.
     if site.is_paused or (site.is_opening and constants.horizon < math.inf):
         return 0.0, 0.0, 0.0, False
-    cost, hours = site.cost, site.now - site.paid_until
-    site.cost, site.paid_until = 0.0, site.now
+    cost, unforeseen, hours = site.cost, site.unforeseen_cost, site.now - site.paid_until
+    site.cost, site.unforeseen_cost, site.paid_until = 0.0, 0.0, site.now
     if site.is_opening:
         return 0.0, 0.0, 0.0, False
     # With None in place of False, numba leaves this out, and the first step compiles sooner.
     if low_variance is not None and low_variance:
         return (
-            -site.cost_at_door - cost_rate(constants, periods[0], site) / periods[0].batch_rate,
+            -site.cost_at_door - cost_rate(constants, periods[0], site) / periods[0].batch_rate - unforeseen,
             cost,
             hours,
             ended,

@@ -56,6 +56,7 @@ from volconv_gym.evaluation._simulating import (
     USUAL_BUDGET,
     EventBudget,
     Experiment,
+    OpenRuns,
     Runs,
     UnsettledError,
     experiment_for,

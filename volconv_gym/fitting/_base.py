@@ -81,6 +81,7 @@ def settings_of(base: Mapping[str, Any]) -> BaseSettings:
         opens=None if opens is None else round(opens * HOUR),
         length=round(horizon * HOUR) if "horizon" in base else None,
         task_names=[task["name"] for task in base["tasks"]],
+        loads=[task["name"] for task in base["tasks"] if task.get("makes")],
         is_assigned=base.get("assigned") is True,
     )
 

@@ -12,10 +12,10 @@ from volconv_gym.fitting._estimating import (
     check_waits,
     estimate,
     finishing_fits_better,
-    warn_of_trend,
+    fits_better,
 )
 from volconv_gym.fitting._fitted import Fitted
-from volconv_gym.fitting._measured import Diagnostics, WithRemark
+from volconv_gym.fitting._measured import Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._reading import (
     Options,
@@ -48,6 +48,7 @@ def fit(
     weekdays: Iterable[str] | str | None = None,
     since: datetime.date | str | None = None,
     partial_days: bool = False,
+    whole_days: bool = False,
 ) -> Fitted:
     """Estimate a scenario from a centre's records. Needs the ``fit`` extra.
 
@@ -72,6 +73,7 @@ def fit(
         weekdays: Use only these days, as in ``["Sat"]`` or ``"Sun-Thu"``.
         since: Use only the days from this date on, as in ``"2025-03-01"``.
         partial_days: Whether each day was watched only from its first arrival to its last.
+        whole_days: Whether every day was watched in full, even one on which the arrivals miss some of the hours.
     """
     options = Options(
         columns or {},
@@ -84,6 +86,7 @@ def fit(
         weekday_numbers(weekdays),
         day_number(since),
         partial_days,
+        whole_days,
     )
     data = read_base(base)
     given, notes = settings_of(data), Notes()
@@ -92,16 +95,12 @@ def fit(
     if not present:
         raise InputError("give a sign-in sheet (--volunteers), a log of customers (--customers), or both")
     records = read_records(present, given, options, notes)
-    new = [name for name in records.task_names if name not in given.task_names]
-    if base is not None and new:
-        notes.add(
-            f"The base has no task named {' or '.join(new)}, so that task has no costs and no target wait.",
-            0.9 * MAJOR,
-        )
+    if base is not None and records.task_names and not given.task_names:
+        notes.add("The base lists no tasks, so they have no costs and no target wait.", 0.9 * MAJOR)
     best = _best_candidate(records, data, steady, notes)
     check = _check(best, records)
     return Fitted(
-        best.estimates.tree, check, best.missing, _summary(records), best.diagnostics, records.hours
+        best.estimates.tree, check, best.missing, _summary(records, check), best.diagnostics, records.hours
     )
 
 
@@ -115,9 +114,11 @@ class _Candidate(NamedTuple):
     diagnostics: Diagnostics
 
 
-def _candidate(records: Records, base: dict[str, Any], steady: bool, notes: Notes) -> _Candidate:
+def _candidate(
+    records: Records, base: dict[str, Any], steady: bool, notes: Notes, finds_availability: bool
+) -> _Candidate:
     diagnostics = Diagnostics(notes.copy())
-    estimates = estimate(records, base, steady, diagnostics)
+    estimates = estimate(records, base, steady, finds_availability, diagnostics)
     data = scenario_data(estimates.tree)
     if missing := still_needed(data):
         return _Candidate(estimates, missing, None, [], diagnostics)
@@ -127,8 +128,15 @@ def _candidate(records: Records, base: dict[str, Any], steady: bool, notes: Note
 
 
 def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes: Notes) -> _Candidate:
-    """If the base is silent about ``finish_service``, check both settings, and keep the one nearer the log."""
-    plain = _candidate(records, base, steady, notes)
+    """No log shows a pause, so the waits must tell whether to keep an availability, and whether services finish."""
+    plain = _candidate(records, base, steady, notes, finds_availability=True)
+    keeps_availability = True
+    if isinstance(plain.estimates.tree.get("availability"), Measured) and not all(
+        task.agrees for task in plain.tasks
+    ):
+        without = _candidate(records, base, steady, notes, finds_availability=False)
+        if fits_better(without.tasks, than=plain.tasks):
+            plain, keeps_availability = without, False
     if "finish_service" in base or not (
         plain.tasks and plain.scenario and can_be_interrupted(plain.scenario)
     ):
@@ -139,32 +147,29 @@ def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes:
     is_better, why = finishing_fits_better(plain.tasks, tasks)
     best = plain
     if is_better:  # with no pauses, every service counts in full
-        best = _candidate(records, base | {"finish_service": True}, steady, notes)
+        best = _candidate(records, base | {"finish_service": True}, steady, notes, keeps_availability)
         best.estimates.tree["finish_service"] = WithRemark(True, "fits the recorded waits better than false")
     best.diagnostics.notes.add(why, 0.99 * MAJOR)
     return best
 
 
 def _check(fitted: _Candidate, records: Records) -> Check:
-    notes, demand = fitted.diagnostics.notes, fitted.estimates.demand
-    # The warnings for the sheet are taken first, since the sheet tells of a trend and of the scenario by itself.
+    notes, trends = fitted.diagnostics.notes, fitted.diagnostics.trends
+    # The warnings for the sheet are taken first, since the sheet tells of the scenario by itself.
     warnings = notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
-    if demand is not None:
-        warn_of_trend(demand, notes)
     if fitted.scenario is not None:
         for note in scenario_notes(fitted.scenario):
             notes.add(note, 0.5 * MAJOR)
-    next_demand = None if demand is None else demand.next_demand
     return Check(
         days=len(records.days.get("customers", records.days.get("volunteers", ()))),
-        days_are_alike=fitted.estimates.have_same_hours and next_demand is None,
-        next_demand=next_demand,
+        days_are_alike=records.has_same_hours,
+        trends=tuple(trends),
         warnings=tuple(warnings),
         tasks=tuple(fitted.tasks),
     )
 
 
-def _summary(records: Records) -> list[str]:
+def _summary(records: Records, check: Check) -> list[str]:
     hours = records.hours
     if hours.closes:
         lines = [f"The centre is open from {hours.label(0)} to {hours.label(hours.length)}."]
@@ -175,4 +180,6 @@ def _summary(records: Records) -> list[str]:
             lines.append(
                 f"{rows.kind}: {counted(len(rows), 'row')} on {counted(len(records.days[rows.kind]), 'day')}."
             )
+    if check.trends:
+        lines += [*check.trends, "The scenario has the rates of that day."]
     return lines

@@ -44,8 +44,6 @@ class Fitted:
         hours: OpeningHours,
     ) -> None:
         self._scenario = None if missing else Scenario(**scenario_data(tree), check=check)
-        if self._scenario is not None:
-            tree = tree | {"version": self._scenario.version}
         self._tree, self._check, self._summary = tree, check, summary
         self._curves, self._hours = diagnostics.curves, hours
         self.check: Mapping[str, TaskCheck] = {task.task: task for task in check.tasks}
@@ -88,6 +86,7 @@ class Fitted:
         """What ``volconv fit --json`` prints."""
         return document(
             "fit",
+            version=2,
             agrees=self.agrees,
             check={name: task.model_dump(exclude={"task"}) for name, task in self.check.items()},
             scenario=self._scenario and self._scenario.to_dict(),

@@ -21,7 +21,7 @@ _HEADLINES = {
 _LABELS = {
     "day_variation": "variation between days, as a share",
     "availability": "share of workers serving while customers wait",
-    "patience": "mean wait before giving up",
+    "patience": "wait before giving up",
     "mean_bunch": "mean number who come together",
     "batch_stay": "stay of a group",
     "work": "service time",

@@ -145,6 +145,7 @@ class Records:
         watched: For each kind of table, a row for each of its days: the seconds from opening at which the watch
             began and ended. That is the whole day, unless ``is_partial``.
         is_partial: Whether each day was watched only from its first arrival to its last.
+        has_same_hours: False if the user asked to fit days with different hours as one kind of day.
         is_tallied: Whether the log only counts the arrivals in each interval, so that their times are made up.
         has_waits: Whether the log tells when services started.
         has_work: Whether it tells how long they lasted.
@@ -160,6 +161,7 @@ class Records:
     days: dict[str, Array]
     watched: dict[str, Array]
     is_partial: bool
+    has_same_hours: bool
     is_tallied: bool
     has_waits: bool
     has_work: bool

@@ -79,7 +79,8 @@ def _check_table(check: Check) -> Any:
     table = tomlkit.table()
     table.comment("how the scenario compared with the records; a plan shows this on its sheet")
     table.update(check.model_dump(exclude_none=True, exclude={"tasks"}))
-    table["warnings"].multiline(True)
+    for sentences in ("trends", "warnings"):
+        table[sentences].multiline(True)
     table["tasks"] = tomlkit.aot()
     for task in check.tasks:
         agrees = task.verdict if task.agrees is None else task.agrees

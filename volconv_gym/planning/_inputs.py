@@ -1,4 +1,4 @@
-"""Read the arguments of ``plan`` that people write as text."""
+"""Read the arguments of ``plan`` that people write as text, and settle what its scenario leaves open."""
 
 import datetime
 import math
@@ -7,9 +7,25 @@ from contextlib import suppress
 from typing import Any
 
 from volconv_gym._support import InputError
+from volconv_gym.scenario import Scenario, as_written, with_overrides
 
 # A bare number from here on is more likely a percentage without its sign than a factor.
 _LIKELY_A_PERCENTAGE = 10
+
+
+def with_likely_patience(scenario: Scenario) -> tuple[Scenario, list[int]]:
+    """The scenario with a law wherever patience is only a mean, and the tasks where it was.
+
+    Exponential patience lets many leave within minutes, which shortens the line for the rest. Real people's patience
+    is more alike, so a promise must not count on that.
+    """
+    laws = {
+        at: {"distribution": "gamma", "mean": mean, "sd": mean / 2}
+        for at, task in enumerate(scenario.tasks)
+        if isinstance(mean := as_written(task.patience), float)
+    }
+    overrides = {f"tasks.{scenario.tasks[at].name}.patience": law for at, law in laws.items()}
+    return with_overrides(scenario, overrides), list(laws)
 
 
 def target_share(on_time: Any) -> float:

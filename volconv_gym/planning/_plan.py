@@ -5,13 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from volconv_gym._display import Part, as_html, as_text, document, finite
-from volconv_gym._support import InputError, PathLike, check_choice, non_negative, user_path, whole_number
+from volconv_gym._support import (
+    ConvergenceError,
+    InputError,
+    PathLike,
+    check_choice,
+    non_negative,
+    user_path,
+    whole_number,
+)
 from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import stage, tracked
 from volconv_gym.baselines import Threshold, require_priced_losses, require_priced_waits
 from volconv_gym.evaluation import Adapter, announced
-from volconv_gym.planning._inputs import calendar_date, demand_factor, target_share
+from volconv_gym.planning._inputs import calendar_date, demand_factor, target_share, with_likely_patience
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import (
     Alternative,
@@ -41,13 +49,16 @@ from volconv_gym.scenario import (
     with_arrivals,
 )
 
+# If a steady centre's long runs have not settled under its plan, it is planned again with runs so many times as long.
+_STRETCHES = (1, 4, 16)
+
 
 class Plan(PlanData):
     """Limits for the door, and what to expect of them. It prints in a terminal and in a notebook.
 
     Attributes:
-        scenario: The centre, with any ``demand`` applied.
-        demand: The factor that was given as ``demand``, or ``None``.
+        scenario: The centre as it was planned: with any ``demand`` applied, and with a target, a law for each patience.
+        demand: The factor on the scenario's arrivals, or ``None``.
         date: The day that the plan is for, or ``None``.
         on_time: The target, as a share; ``None`` if the plan has the least cost.
         rule: A ``Schedule`` on a day, a ``Threshold`` if steady, and ``CrewTargets`` if assigned.
@@ -69,7 +80,7 @@ class Plan(PlanData):
     """
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write an HTML file that needs no other. It prints as two pages: one for the door, one for the manager."""
+        """Write an HTML file that needs no other. Its first page is for the door, and the rest for the manager."""
         file = user_path(path)
         check_sheet_path(file, overwrite)
         write_atomically(file, as_sheet(self))
@@ -146,6 +157,7 @@ def plan(
 
     The search is local, so it can miss the very best limits. It accepts limits only if they clear the target by
     about two standard errors on seeds that the search did not use. If it finds none, the plan admits everyone.
+    With a target, a ``patience`` that is only a mean is planned as a gamma law whose sd is half that mean.
 
     Args:
         scenario: Whatever ``load_scenario`` takes.
@@ -163,10 +175,16 @@ def plan(
         progress: As in ``simulate``.
     """
     scenario, target = load_scenario(scenario), None if on_time is None else target_share(on_time)
-    demand = None if demand is None else demand_factor(demand)
+    if demand is not None:
+        demand = demand_factor(demand)
+    elif scenario.check:
+        demand = scenario.check.next_demand
     date = None if date is None else calendar_date(date)
     if demand is not None:
-        scenario = with_arrivals(scenario, demand)
+        scenario = with_arrivals(scenario, [demand] * len(scenario.tasks))
+    guessed_patience: list[int] = []
+    if target is not None:
+        scenario, guessed_patience = with_likely_patience(scenario)
     _require_an_aim(scenario, target)
     check_choice("door", door, ("auto", "clock", "crowd"))
     if door == "crowd":
@@ -176,10 +194,19 @@ def plan(
         require(scenario, "shared", by="today, a limit for the whole site,", otherwise="leave it out")
     if not non_negative("effort", effort):
         raise InputError("effort must be above 0")
-    simulator = Simulator(scenario, target, whole_number("seed", seed), effort, job_count(jobs))
+    seed, jobs = whole_number("seed", seed), job_count(jobs)
     with tracked(f"Planning {scenario.name}", show=progress) as advance:
-        rule, is_confirmed, other_door = choose_rule(simulator, door, progress, stage(advance, 0, 0.7))
-        outcome = outcome_of(simulator, rule)
+        for stretch in _STRETCHES:
+            simulator = Simulator(scenario, target, seed, effort, jobs, stretch)
+            rule, is_confirmed, other_door = choose_rule(simulator, door, progress, stage(advance, 0, 0.7))
+            outcome = outcome_of(simulator, rule)
+            if not outcome.unsettled:
+                break
+        else:
+            raise ConvergenceError(
+                f"{scenario.name!r} does not settle in runs of {outcome.report.hours:,.0f} hours: "
+                f"{outcome.unsettled}. Give the tasks a patience or a max_queue, or plan one day, with a horizon."
+            )
         if target is None:
             require_priced_losses(scenario, outcome.report.lost_by_task)
         falls_short = not (is_confirmed or outcome.meets_target)
@@ -201,6 +228,7 @@ def plan(
             float(effort),
             demand,
             date,
+            _guessed_patience=guessed_patience,
             _what_ifs=changed,
             _profile=simulator.experiment.profile(Adapter(rule, scenario), simulator.seed, simulator.jobs),
             _shifts=shifts,

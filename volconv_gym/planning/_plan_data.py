@@ -21,6 +21,7 @@ class PlanData:
     """The fields of ``Plan``. Its docstring describes the public ones.
 
     Attributes:
+        _guessed_patience: The tasks whose patience was only a mean, and was given a spread.
         _shifts: On a day, the hours in which ``more_staff`` are needed.
         _item_shortage: What items have to do with a plan that falls short.
         _short_hours: If a day as a whole needs no more staff, the single hours that stay below the target.
@@ -39,6 +40,7 @@ class PlanData:
     demand: float | None
     date: datetime.date | None
     _outcome: Outcome
+    _guessed_patience: list[int]
     _what_ifs: dict[str, Outcome]
     _profile: Profile | None
     _shifts: list[Shift]

@@ -36,7 +36,7 @@ from volconv_gym.scenario._keys import (
     keys_to_remove,
 )
 from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
-from volconv_gym.scenario._model import MAX_TASKS, Scenario, events_per_step, total_at_opening
+from volconv_gym.scenario._model import FORMAT_VERSION, MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
     GENERATOR_VERSION,
     LARGEST_SITE_BATCH,
@@ -50,7 +50,12 @@ from volconv_gym.scenario._new_sites import (
     site_scenario,
 )
 from volconv_gym.scenario._notes import costs_anything, scenario_notes
-from volconv_gym.scenario._overrides import with_arrivals, with_cost_weights, with_stated_losses
+from volconv_gym.scenario._overrides import (
+    with_arrivals,
+    with_cost_weights,
+    with_overrides,
+    with_stated_losses,
+)
 from volconv_gym.scenario._own_sites import (
     SiteByLabel,
     SiteFunction,
@@ -59,6 +64,7 @@ from volconv_gym.scenario._own_sites import (
     load_sites,
     site_by_label,
 )
+from volconv_gym.scenario._patience import as_written
 from volconv_gym.scenario._piecewise import Staff, peak, steps, value_at
 from volconv_gym.scenario._requirements import (
     Trait,

@@ -93,8 +93,10 @@ class Check(TomlTable):
 
     Attributes:
         days: How many days the records cover.
-        days_are_alike: False if they hold kinds of day with different hours, or demand has a trend.
-        next_demand: If a trend is all that sets the days apart, the ``demand`` that it points to for the next day.
+        days_are_alike: False if they hold kinds of day with different hours.
+        next_demand: Before format 6, a file had the rates of an average day. If it had a trend, this is the ``demand``
+            of the next day, and ``days_are_alike`` is False.
+        trends: A sentence on each trend. If there is one, the scenario has the rates of the day after the records.
         warnings: The weightiest notes. They name rows, so they do not count when scenarios are compared.
         tasks: Empty if the records have no waits.
     """
@@ -104,6 +106,7 @@ class Check(TomlTable):
     days: Cap
     days_are_alike: bool = True
     next_demand: Positive | None = None
+    trends: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     tasks: tuple[TaskCheck, ...] = ()
 
@@ -121,7 +124,7 @@ class Check(TomlTable):
         return _VERDICTS[self.agrees]
 
     def _compared(self) -> tuple[object, ...]:
-        return self.days, self.days_are_alike, self.next_demand, self.tasks
+        return self.days, self.days_are_alike, self.next_demand, self.trends, self.tasks
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Check) and self._compared() == other._compared()

@@ -89,8 +89,8 @@ def service_rates(scenario: Scenario) -> list[float]:
 
 
 def give_up_rates(scenario: Scenario) -> list[float]:
-    """For each task, the rate at which one waiting customer gives up."""
-    return [1 / task.patience if task.patience else 0.0 for task in scenario.tasks]
+    """For each task, the rate at which one waiting customer gives up. It is 0 unless patience is exponential."""
+    return [1 / task.patience if isinstance(task.patience, float) else 0.0 for task in scenario.tasks]
 
 
 def mean_bunches(scenario: Scenario) -> list[float]:

@@ -9,6 +9,7 @@ from volconv_gym.scenario._check import Check
 from volconv_gym.scenario._errors import ScenarioError, explain, suggest
 from volconv_gym.scenario._fields import Name, Share, TomlTable, Variation, key, name_key, normal_keys
 from volconv_gym.scenario._keys import MARKOV_KEYS, keys_to_remove
+from volconv_gym.scenario._patience import ExponentialMean
 from volconv_gym.scenario._piecewise import (
     PiecewiseRate as PiecewiseRate,
 )  # where released pickles look for it
@@ -108,7 +109,7 @@ class Scenario(TomlTable):
 
     @property
     def is_markov(self) -> bool:
-        """Whether stays and work are exponential, everyone leaves alone, and there is no briefing.
+        """Whether stays, work and patience are exponential, everyone leaves alone, and there is no briefing.
 
         There must also be no ``finish_service``, ``day_variation``, ``waiting_at_opening`` or ``breaks``.
         """
@@ -136,6 +137,8 @@ class Scenario(TomlTable):
                 del written["service_rate"]
             if not task._states_lost_cost:
                 del written["lost_cost"]
+            if isinstance(task.patience, ExponentialMean):
+                written["patience"] = task.patience.law.model_dump(mode=mode, exclude_none=True)
         return data
 
     @model_validator(mode="after")

@@ -4,6 +4,7 @@ import math
 
 from volconv_gym.scenario._derived import can_explode, clock_label
 from volconv_gym.scenario._model import Scenario, timetables
+from volconv_gym.scenario._patience import as_written
 from volconv_gym.scenario._piecewise import steps
 from volconv_gym.scenario._stays import Stay, mean_hours
 from volconv_gym.scenario._time import WrittenWithUnit
@@ -67,7 +68,10 @@ def _minutes_notes(scenario: Scenario) -> list[str]:
     long_ones = {f"volunteers.{key}": getattr(volunteers, key) for key in ("stay", "batch_stay")}
     short_ones = {"volunteers.briefing": volunteers.briefing}
     for task in scenario.tasks:
-        long_ones |= {f"tasks.{task.name}.{key}": getattr(task, key) for key in ("stay", "patience")}
+        long_ones |= {
+            f"tasks.{task.name}.stay": task.stay,
+            f"tasks.{task.name}.patience": as_written(task.patience),
+        }
         short_ones |= {f"tasks.{task.name}.{key}": getattr(task, key) for key in ("work", "target_wait")}
     longest = dict.fromkeys(long_ones, max(horizon, _LONGEST_LIKELY_HOURS)) | dict.fromkeys(
         short_ones, horizon / 2

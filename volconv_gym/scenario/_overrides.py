@@ -1,6 +1,6 @@
 """Change single fields of a scenario by their dotted names, or scale its arrivals or its costs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from volconv_gym.scenario._errors import ScenarioError, suggest
@@ -24,12 +24,12 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
     return Scenario(**data)
 
 
-def with_arrivals(scenario: Scenario, customers: float = 1.0, volunteers: float = 1.0) -> Scenario:
-    """The same centre, with these factors on the arrivals of customers, loads among them, and of volunteers."""
-    data = scenario.to_dict()
-    for task in data["tasks"]:
+def with_arrivals(scenario: Scenario, by_task: Sequence[float], volunteers: float = 1.0) -> Scenario:
+    """The same centre, with these factors on the arrivals for each task, and on those of volunteers."""
+    data = scenario._dump("python")
+    for task, factor in zip(data["tasks"], by_task, strict=True):
         for key in task.keys() & {"arrival_rate", "waiting_at_opening"}:
-            task[key] = _scaled(task[key], customers)
+            task[key] = _scaled(task[key], factor)
     data["volunteers"]["arrival_rate"] = _scaled(data["volunteers"]["arrival_rate"], volunteers)
     return Scenario(**data)
 

@@ -1,4 +1,4 @@
-"""The laws of how long a volunteer stays, and of how much work a customer needs."""
+"""The laws of how long a volunteer stays, how much work a customer needs, and how long a customer waits."""
 
 import math
 from collections.abc import Callable
@@ -43,9 +43,9 @@ _KEYS = {"exponential": ("mean",), **dict.fromkeys(_FITS, ("mean", "sd")), "obse
 
 
 class Stay(TomlTable):
-    """The law of a stay or of work: a ``distribution`` with its ``mean`` and ``sd``, or the observed ``hours``."""
+    """The law of a duration: a ``distribution`` with its ``mean`` and ``sd``, or the observed ``hours``."""
 
-    model_config = ConfigDict(title="a stay or a work law")
+    model_config = ConfigDict(title="a law")
 
     distribution: str
     mean: PositiveHours | None = None

@@ -17,9 +17,10 @@ from volconv_gym.scenario._fields import (
     WholeNumber,
     key,
 )
+from volconv_gym.scenario._patience import Patience
 from volconv_gym.scenario._piecewise import Rate, Staff, peak
 from volconv_gym.scenario._stays import Stay, mean_hours
-from volconv_gym.scenario._time import Hours, PositiveHours
+from volconv_gym.scenario._time import Hours
 
 MAX_BATCH = MAX_MEAN_BUNCH = 1_000
 
@@ -42,8 +43,9 @@ class Task(TomlTable):
     waiting_cost: NonNegative = key("per hour, for each customer not in service", 0.0)
     closing_cost: NonNegative = key("for each customer left at the horizon", 0.0)
     max_queue: Cap | None = key("a customer who finds this many present is lost", None)
-    patience: PositiveHours | None = key(
-        "the mean time that a waiting customer takes to give up; by default, nobody does", None
+    patience: Patience | None = key(
+        "how long a customer waits before giving up, written like a stay or as only a mean; by default, for ever",
+        None,
     )
     lost_cost: NonNegative = key(
         "for each customer who gives up or finds the queue full; 0 says that losses are meant to be free", 0.0

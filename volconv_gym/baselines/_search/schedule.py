@@ -17,7 +17,13 @@ from volconv_gym.baselines._search.line import (
     with_least_limits,
 )
 from volconv_gym.baselines._search.selection import Selection
-from volconv_gym.baselines._search.slots import CROWD_STEPS, lowest_limit, schedule_of, slot_starts
+from volconv_gym.baselines._search.slots import (
+    CROWD_STEPS,
+    MOST_SLOTS,
+    lowest_limit,
+    schedule_of,
+    slot_starts,
+)
 from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.exact import Flow, ScenarioChain
@@ -40,13 +46,13 @@ def best_schedule(tuner: Tuner) -> Schedule:
     return with_least_limits(selection, make, limits, top)
 
 
-def best_crowd_schedule(tuner: Tuner) -> Schedule:
+def best_crowd_schedule(tuner: Tuner, most_slots: int = MOST_SLOTS) -> Schedule:
     """Choose ``one_more_per`` with one limit for the whole day, and then improve the limits slot by slot.
 
     The searches count from 0, so they work on each limit's height above the lowest.
     """
     scenario, selection = tuner.scenario, tuner.selection
-    starts, usual = slot_starts(scenario), staffing_level(sum(unstaffed_loads(scenario)))
+    starts, usual = slot_starts(scenario, most_slots), staffing_level(sum(unstaffed_loads(scenario)))
 
     def make(one_more_per: int, heights: list[int]) -> Schedule:
         lowest = lowest_limit(scenario, one_more_per)

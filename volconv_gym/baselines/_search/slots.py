@@ -10,13 +10,14 @@ from volconv_gym._support import Array
 from volconv_gym.baselines._schedule import Schedule
 from volconv_gym.scenario import Scenario, loads, periods, service_rates
 
-_SLOTS_A_DAY, _MOST_SLOTS, _FEW_CHANGES = 24, 64, 12
+MOST_SLOTS = 64
+_SLOTS_A_DAY, _FEW_CHANGES = 24, 12
 _SHORTEST_HOURS = 0.5
 # The values of `one_more_per` to choose from, which are easy to count by.
 CROWD_STEPS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 
 
-def slot_starts(scenario: Scenario) -> list[float]:
+def slot_starts(scenario: Scenario, most_slots: int = MOST_SLOTS) -> list[float]:
     """The hours at which a limit may change: whole hours, or a few at a time beyond one day, and changes of the rates.
 
     Where that makes too many slots, or a very short one, the neighbours that differ least in their work are merged.
@@ -30,7 +31,7 @@ def slot_starts(scenario: Scenario) -> list[float]:
         changes = {float(math.floor(hour)) for hour in changes}
     edges = np.array([*sorted(changes.union(map(float, range(0, math.ceil(horizon), step)))), horizon])
     # Beyond twelve days, there is still a slot for each day and for each night.
-    most = min(max(_SLOTS_A_DAY, 2 * days + 2), _MOST_SLOTS)
+    most = min(max(_SLOTS_A_DAY, 2 * days + 2), most_slots)
     work_so_far = _unstaffed_work_until(scenario, edges)
     while len(edges) > 2:
         lengths = np.diff(edges)
@@ -57,9 +58,15 @@ def _unstaffed_work_until(scenario: Scenario, hours: Array) -> Array:
 def schedule_of(
     scenario: Scenario, starts: Sequence[float], limits: Sequence[int], one_more_per: int | None = None
 ) -> Schedule:
-    """The schedule with a limit for each slot. Neighbours with the same limit become one entry."""
+    """The schedule with a limit for each slot. Neighbours with the same limit become one entry.
+
+    Whoever stands at the door cannot see the loads, so they count only where nobody else comes.
+    """
     changes = [0, *(slot for slot, (old, new) in enumerate(pairwise(limits), start=1) if old != new)]
-    return Schedule(scenario, [starts[at] for at in changes], [limits[at] for at in changes], one_more_per)
+    counts_loads = one_more_per is None or len({bool(task.makes) for task in scenario.tasks}) == 1
+    return Schedule(
+        scenario, [starts[at] for at in changes], [limits[at] for at in changes], one_more_per, counts_loads
+    )
 
 
 def lowest_limit(scenario: Scenario, one_more_per: int | None) -> int:

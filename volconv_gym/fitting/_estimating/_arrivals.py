@@ -1,5 +1,6 @@
 """Rates of arrival and the line at opening, with errors that take each day as one observation."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -10,9 +11,10 @@ from scipy import special, stats
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import clock_tick, has_shorter_hours
 from volconv_gym.fitting._estimating._stream import Stream, ratio_over_days
+from volconv_gym.fitting._estimating._trends import Trend
 from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR
-from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Log, OpeningHours, Records, Visits
+from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Visits
 
 _SHORTEST_PERIOD = 15 * MINUTE
 # A period is halved if its halves differ by this many standard errors. The number is high because every hour of the
@@ -23,13 +25,14 @@ _FALSE_LINE_RATE = 1e-3
 _LEAST_WATCHED = 0.25
 
 
-def line_at_opening(log: Log, records: Records, dispersion: float) -> tuple[Measured | None, Stream]:
+def line_at_opening(stream: Stream, records: Records) -> tuple[Measured | None, Stream]:
     """The mean number who wait at opening; ``None`` unless the clock's first tick has too many arrivals for the
     rate.
 
     Also returns the arrivals that the rate rests on. With a line, they leave out that tick.
     """
-    stream, tick = Stream.of(log, records, dispersion), max(clock_tick(log.came), MINUTE)
+    log, dispersion = stream.arrivals, stream.dispersion
+    tick = max(clock_tick(log.came), MINUTE)
     # The first tick is compared with the rest of this window.
     window = min(4 * tick + 10 * MINUTE, records.hours.length)
     if tick > _SHORTEST_PERIOD or window <= tick or not records.hours.closes or records.is_partial:
@@ -43,7 +46,7 @@ def line_at_opening(log: Log, records: Records, dispersion: float) -> tuple[Meas
         return None, stream
     first, following, _ = stream.counts(np.array([0, tick, window, np.inf])).T
     excess = first - following * tick / (window - tick)
-    line = Measured(*ratio_over_days(excess, np.ones(len(excess)), first.sum()), int(first.sum()))
+    line = Measured(*ratio_over_days(excess, stream.levels, first.sum()), int(first.sum()))
     return line, stream._replace(watched=np.maximum(stream.watched, tick))
 
 
@@ -53,6 +56,7 @@ def arrival_rate(
     records: Records,
     steady: bool,
     diagnostics: Diagnostics,
+    trend: Trend | None,
     rows_each: Array | None = None,
 ) -> Any:
     """The value of an ``arrival_rate`` key: a rate for each period or, if ``steady``, one rate.
@@ -68,13 +72,17 @@ def arrival_rate(
 
     def rate(by_day: Array, hours: Array, rows: float, label: str = "") -> Measured:
         least_variance = stream.dispersion * max(by_day.sum(), 1)
-        return Measured(*ratio_over_days(by_day, hours, least_variance), int(rows), label)
+        value, error = ratio_over_days(by_day, hours, least_variance)
+        return Measured(value, math.hypot(error, value * trend.error if trend else 0), int(rows), label)
 
+    # Only a part of a day that nobody watched is unknown. Behind a shut door, a few open minutes still give a rate.
+    seen = stream._replace(levels=np.ones(len(stream.days)), open_clock=np.asarray).hours(edges).sum(axis=0)
+    is_known = (HOUR * seen >= _LEAST_WATCHED * np.diff(edges)) & watched.any(axis=0)
     starts = [records.hours.label(edge) for edge in edges[:-1]]
     all_day = rate(counts.sum(axis=1), watched.sum(axis=1), rows.sum())
     by_period = []
     for period, start in enumerate(starts):
-        if HOUR * watched[:, period].sum() >= _LEAST_WATCHED * (edges[period + 1] - edges[period]):
+        if is_known[period]:
             by_period.append(rate(counts[:, period], watched[:, period], rows[period], start))
         else:
             by_period.append(replace(all_day, label=start))

@@ -58,11 +58,13 @@ def check_waits(
     _warn_of_coarse_clock(scenario, tick, diagnostics)
     with tracked("Checking the fit", len(chosen), "days") as advance:
         for at, day in enumerate(chosen):
-            as_it_was = _on_that_day(scenario, day, records, demand, servers)
+            as_it_was = _on_that_day(scenario, day, records, estimates, demand)
             parts.append(_simulated_log(as_it_was, runs, at, tick))
             advance(at + 1)
     recorded = log.where(np.isin(log.day, days))
     recorded, modelled = replace(recorded, day=np.searchsorted(days, recorded.day)), Log.joined(parts)
+    if np.isnan(recorded.left[recorded.gave_up]).sum() > recorded.gave_up.sum() / 2:
+        modelled = replace(modelled, left=np.where(modelled.gave_up, np.nan, modelled.left))
     return list(
         _compare(scenario, recorded, len(days), modelled, runs * len(chosen), records, servers, diagnostics)
     )
@@ -80,7 +82,7 @@ def _warn_of_coarse_clock(scenario: Scenario, tick: float, diagnostics: Diagnost
 
 
 def _on_that_day(
-    scenario: Scenario, day: float, records: Records, demand: Demand, servers: Servers | None
+    scenario: Scenario, day: float, records: Records, estimates: Estimates, demand: Demand
 ) -> Scenario:
     """The scenario for one recorded day: its staff are the day's own servers, and its demand follows the day's
     count. If the day was watched only in part, customers come only then.
@@ -88,17 +90,18 @@ def _on_that_day(
     The demand must be the day's own, because a door that admits more on busy days would look far worse against
     another day's.
     """
-    horizon = scenario.horizon or 24.0
+    horizon, servers = scenario.horizon or 24.0, estimates.servers
     changes: dict[str, Any] = {"horizon": horizon}
     at = np.searchsorted(demand.days, day)
-    factor = demand.trend[at]
+    factor = 1.0
     if scenario.day_variation:
         # The posterior of the day's factor, given its count, is a gamma distribution too.
         prior = scenario.day_variation**-2
-        count, expected = np.array([demand.counts[at], factor * demand.usual[at]]) / demand.dispersion
-        factor *= (prior + count) / (prior + expected)
+        count, expected = np.array([demand.counts[at], demand.usual[at]]) / demand.dispersion
+        factor = (prior + count) / (prior + expected)
         changes["day_variation"] = (prior + count) ** -0.5
-    scenario = with_arrivals(scenario, customers=factor)
+    levels = {name: np.interp(day, stream.days, stream.levels) for name, stream in estimates.streams.items()}
+    scenario = with_arrivals(scenario, [factor * levels.get(task.name, 1.0) for task in scenario.tasks])
     data = scenario.to_dict() | changes
     if records.is_partial:
         start, end = records.watched["customers"][np.searchsorted(records.days["customers"], day)] / HOUR

@@ -11,8 +11,9 @@ from volconv_gym.fitting._estimating._arrivals import arrival_rate, line_at_open
 from volconv_gym.fitting._estimating._bunches import dispersion_of, mean_bunch
 from volconv_gym.fitting._estimating._laws import LEAST_UNCENSORED, Lengths, fit_law
 from volconv_gym.fitting._estimating._servers import Servers, next_shortage, too_many_served
-from volconv_gym.fitting._estimating._stream import ratio_over_days
-from volconv_gym.fitting._measured import Diagnostics, Measured
+from volconv_gym.fitting._estimating._stream import Stream
+from volconv_gym.fitting._estimating._trends import with_trend
+from volconv_gym.fitting._measured import Diagnostics
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import HOUR, Log, Records
 
@@ -27,8 +28,8 @@ def estimate_tasks(
     base: Mapping[str, Any],
     steady: bool,
     diagnostics: Diagnostics,
-) -> dict[str, dict[str, Any]]:
-    """The estimated keys of each task that has rows, by its name."""
+) -> tuple[dict[str, dict[str, Any]], dict[str, Stream]]:
+    """The estimated keys of each task that has rows, and its stream of arrivals, both by its name."""
     services, notes = None, diagnostics.notes
     if records.has_work and base.get("collaborative") is True:
         notes.add(
@@ -41,31 +42,37 @@ def estimate_tasks(
         limit = _unpaused_until(log, servers, may_pause, records, notes) if records.has_waits else np.inf
         services = _services(log, limit, records.timezone, notes)
     tasks: dict[str, dict[str, Any]] = {}
+    streams = {}
     for at, name in enumerate(records.task_names):
         own = log.where(log.task == at)
         if not len(own):
             notes.add(f"customers: no row is for {name}, so that task stays as it is in the base.", MAJOR)
             continue
-        tasks[name] = _arrivals(name, own, log, records, steady, diagnostics)
+        tasks[name], streams[name] = _arrivals(name, own, log, records, steady, diagnostics)
         if services is not None:
             served = services.where((log.task == at) & (services.end >= services.start))
             tasks[name]["work"] = fit_law(f"the work of {name}", served, diagnostics)
         if records.has_waits:
-            tasks[name]["patience"] = _patience(name, own, records.days[log.kind], notes)
-    return tasks
+            tasks[name]["patience"] = _patience(name, own, diagnostics)
+    return tasks, streams
 
 
 def _arrivals(
     name: str, own: Log, everyone: Log, records: Records, steady: bool, diagnostics: Diagnostics
-) -> dict[str, Any]:
-    """The keys that describe a task's arrivals. A key that such records cannot show is left out."""
+) -> tuple[dict[str, Any], Stream]:
+    """The keys that describe a task's arrivals, and their stream. A key that such records cannot show is left out."""
     keys: dict[str, Any] = {}
     if not records.is_tallied:
         keys["mean_bunch"] = mean_bunch(own, everyone, records)
-    line, stream = line_at_opening(own, records, dispersion_of(keys.get("mean_bunch")))
+    stream, trend = with_trend(name, Stream.of(own, records, dispersion_of(keys.get("mean_bunch"))), records)
+    if trend:
+        diagnostics.trends.append(trend.sentence)
+    line, after_line = line_at_opening(stream, records)
     if not records.is_partial:
         keys["waiting_at_opening"] = line
-    return {"arrival_rate": arrival_rate(name, stream, records, steady, diagnostics)} | keys
+    return {
+        "arrival_rate": arrival_rate(name, after_line, records, steady, diagnostics, trend)
+    } | keys, stream
 
 
 def _unpaused_until(
@@ -141,12 +148,15 @@ def waits_of(log: Log) -> Array:
     return np.asarray(waits)
 
 
-def _patience(name: str, log: Log, days: Array, notes: Notes) -> Measured | None:
-    """All hours waited ÷ the number who gave up: the maximum-likelihood mean of an exponential, censored patience."""
-    hours = waits_of(log) / HOUR
-    log, hours = log.where(~np.isnan(hours)), hours[~np.isnan(hours)]
-    day, count = np.searchsorted(days, log.day), int(log.gave_up.sum())
-    gave_up, waited = (np.bincount(day, values, len(days)) for values in (log.gave_up, hours))
+def _patience(name: str, log: Log, diagnostics: Diagnostics) -> dict[str, Any] | None:
+    """The law of patience. A wait that ended in service, or at closing, is a patience of at least that long."""
+    log, notes = log.where(np.argsort(log.came, kind="stable")), diagnostics.notes
+    # Whoever gave up at an unknown time did so before anyone who came later was served.
+    is_untimed = log.gave_up & np.isnan(log.wait_ends)
+    ends = np.where(is_untimed, np.fmin.accumulate(log.started[::-1])[::-1], log.wait_ends)
+    tells_something = (ends > log.came) | (log.gave_up & (ends == log.came))
+    waits = Lengths(log.came, ends, ~log.gave_up, log.day, np.ones(len(log), int)).where(tells_something)
+    count, waited = int((~waits.is_censored).sum()), (waits.end - waits.start) / HOUR
     if not count:
         notes.add(
             f"Nobody waited for {name} and then gave up, in {waited.sum():,.1f} hours of waiting. Unless "
@@ -154,7 +164,7 @@ def _patience(name: str, log: Log, days: Array, notes: Notes) -> Measured | None
             0.5 * MAJOR,
         )
         return None
-    if count < LEAST_UNCENSORED or not waited.any():
+    if count < LEAST_UNCENSORED or not waited[~waits.is_censored].any():
         notes.add(
             f"Thin data: {counted(count, 'customer')} gave up in {waited.sum():,.1f} hours of waiting for {name}, "
             "which is too little to estimate their patience. Unless the base gives that task a patience, its "
@@ -162,6 +172,4 @@ def _patience(name: str, log: Log, days: Array, notes: Notes) -> Measured | None
             0.9 * MAJOR,
         )
         return None
-    notes.warn_if_thin(f"how long customers wait for {name} before they give up", count, "case")
-    rate, error = ratio_over_days(gave_up, waited, count)
-    return Measured(1 / rate, error / rate**2, len(log), is_duration=True)
+    return fit_law(f"the patience for {name}", waits, diagnostics, ended_sooner=is_untimed[tells_something])

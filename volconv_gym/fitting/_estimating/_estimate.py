@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from volconv_gym.fitting._estimating._breaks import find_breaks
-from volconv_gym.fitting._estimating._bunches import dispersion_of
 from volconv_gym.fitting._estimating._customers import estimate_tasks
 from volconv_gym.fitting._estimating._days import (
     Demand,
     daily_demand,
     day_variation,
-    have_same_hours,
     warn_of_busy_weekdays,
-    with_trend,
 )
 from volconv_gym.fitting._estimating._servers import (
     Servers,
@@ -26,10 +23,10 @@ from volconv_gym.fitting._estimating._servers import (
 )
 from volconv_gym.fitting._estimating._stream import Stream
 from volconv_gym.fitting._estimating._volunteers import estimate_volunteers
-from volconv_gym.fitting._measured import Diagnostics, WithRemark
+from volconv_gym.fitting._measured import Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR, MINOR, Notes, counted
 from volconv_gym.fitting._records import HOUR, Log, Records, Sheet
-from volconv_gym.scenario import ScenarioError
+from volconv_gym.scenario import FORMAT_VERSION, ScenarioError
 
 Keys = dict[str, Any]
 # These keys are left out unless the records give evidence for them.
@@ -37,15 +34,24 @@ _KEYS_ON_EVIDENCE = ("mean_bunch", "day_variation", "waiting_at_opening", "break
 
 
 class Estimates(NamedTuple):
-    """``tree`` has the tables of a scenario, in which each estimate is ``Measured`` or ``WithRemark``."""
+    """``tree`` has the tables of a scenario, in which each estimate is ``Measured`` or ``WithRemark``.
+
+    ``streams`` has the arrivals of each task that is in the log, by its name.
+    """
 
     tree: Keys
     servers: Servers | None
     demand: Demand | None
-    have_same_hours: bool
+    streams: dict[str, Stream]
 
 
-def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostics: Diagnostics) -> Estimates:
+def estimate(
+    records: Records,
+    base: Mapping[str, Any],
+    steady: bool,
+    finds_availability: bool,
+    diagnostics: Diagnostics,
+) -> Estimates:
     """Estimate every key that the records can tell. With ``steady``, each stream of arrivals gets one rate."""
     sheet, log = records.sheet, records.log
     overlay = partial(_overlay, is_refit="check" in base, notes=diagnostics.notes)
@@ -53,9 +59,7 @@ def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostic
     is_day = "horizon" in top or "horizon" in base
     volunteers, servers, demand = dict(base["volunteers"]), None, None
     tasks: dict[str, Keys] = {name: {"name": name} for name in records.task_names}
-    main_table = sheet if log is None else log
-    assert main_table is not None
-    same_hours = records.is_partial or have_same_hours(main_table, records.hours, diagnostics.notes)
+    streams: dict[str, Stream] = {}
     if sheet is not None:
         keys, stays = estimate_volunteers(records, sheet, is_day, steady, diagnostics)
         if keys.get("stay"):
@@ -65,20 +69,28 @@ def estimate(records: Records, base: Mapping[str, Any], steady: bool, diagnostic
             tasks[name]["stay"] = stay
     if log is not None:
         servers = count_servers(records, log, base)
-        for name, keys in estimate_tasks(records, log, servers, base, steady, diagnostics).items():
+        estimated, streams = estimate_tasks(records, log, servers, base, steady, diagnostics)
+        for name, keys in estimated.items():
             tasks[name] |= keys
-        demand = _demand(records, log, tasks, same_hours, diagnostics.notes)
-        top |= _real_days(records, log, servers, demand, base, is_day, diagnostics)
+        demand = daily_demand(list(streams.values()), records.hours)
+        if records.has_same_hours:
+            warn_of_busy_weekdays(demand, diagnostics.notes)
+        variation = day_variation(demand, has_trend=any(np.ptp(each.levels) for each in streams.values()))
+        top |= _real_days(
+            records, log, servers if finds_availability else None, variation, base, is_day, diagnostics
+        )
     if sheet is not None and sheet.is_booked.any():
         _add_booked(records, sheet.where(sheet.is_booked), base, top, tasks, diagnostics)
 
     given = {task["name"]: task for task in base["tasks"]}
-    from_base = {key: value for key, value in base.items() if key not in ("tasks", "volunteers", "check")}
+    from_base = {
+        key: value for key, value in base.items() if key not in ("version", "tasks", "volunteers", "check")
+    }
     # The base's opening hours win over the estimated ones. For all other keys, the estimate wins.
     hours = {key: base[key] for key in ("opens", "horizon") if key in base}
-    tree = {"version": 4, "name": "centre"} | overlay(from_base, top) | hours
+    tree = {"version": FORMAT_VERSION, "name": "centre"} | overlay(from_base, top) | hours
     tree["tasks"] = [overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
-    return Estimates(tree | {"volunteers": volunteers}, servers, demand, same_hours)
+    return Estimates(tree | {"volunteers": volunteers}, servers, demand, streams)
 
 
 def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any], is_refit: bool, notes: Notes) -> Keys:
@@ -130,21 +142,11 @@ def _counts_hours_from_opening(base: Mapping[str, Any]) -> bool:
     return "breaks" in base or any(isinstance(value, Mapping) and "from_hour" in value for value in values)
 
 
-def _demand(records: Records, log: Log, tasks: dict[str, Keys], same_hours: bool, notes: Notes) -> Demand:
-    """The daily demand of all tasks together. Among days with different hours, a pattern would mean nothing."""
-    dispersions = np.array([dispersion_of(task.get("mean_bunch")) for task in tasks.values()])
-    demand = daily_demand(Stream.of(log, records, dispersions[log.task].mean()), records.hours)
-    if same_hours:
-        demand = with_trend(demand)
-        warn_of_busy_weekdays(demand, notes)
-    return demand
-
-
 def _real_days(
     records: Records,
     log: Log,
     servers: Servers | None,
-    demand: Demand,
+    variation: Measured | None,
     base: Mapping[str, Any],
     is_day: bool,
     diagnostics: Diagnostics,
@@ -159,7 +161,6 @@ def _real_days(
         keys["breaks"] = WithRemark(
             labels, f"found from {counted(len(log), 'row')}: customers waited, and no service began"
         )
-    variation = day_variation(demand)
     if is_day:
         keys["day_variation"] = variation
     elif variation is not None:

@@ -1,4 +1,4 @@
-"""Fit the distribution (the law) of stays or of work by maximum likelihood, with rounding and right-censoring.
+"""Fit the distribution (the law) of stays, work or patience by maximum likelihood, with rounding and censoring.
 
 Both ends of a length were read off a clock that ticks every δ, and a start lies anywhere within its tick. So the
 chance of a recorded length of k ticks or more is the mean of the survival function over ((k − 1)δ, kδ). That chance
@@ -42,7 +42,7 @@ _AROUND_RECORDED, _BEYOND_CENSORED = np.linspace(-1, 1, 17), np.append(0, np.geo
 
 
 class Lengths(NamedTuple):
-    """Stays or services, in seconds. A length that ``is_censored`` is known only to have lasted until its ``end``."""
+    """Stays, services or waits, in seconds. One that ``is_censored`` is known only to have lasted until its ``end``."""
 
     start: Array
     end: Array
@@ -73,7 +73,7 @@ def survival(law: str, mean: float, sd: float, hours: Array) -> Array:
 class _Sample:
     """The distinct lengths in ticks, with their counts, so that a fit's cost does not grow with the rows."""
 
-    def __init__(self, lengths: Lengths) -> None:
+    def __init__(self, lengths: Lengths, ended_sooner: Array | bool) -> None:
         times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
         # Use the clock's own tick or, to get fewer distinct lengths, a longer one that is still too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
@@ -85,9 +85,10 @@ class _Sample:
         )
         # A kind is a pair of ticks and censoring, packed in one number for np.unique.
         kinds, self.kind, self.counts = np.unique(
-            2 * ticks + lengths.is_censored, return_inverse=True, return_counts=True
+            3 * ticks + lengths.is_censored + 2 * ended_sooner, return_inverse=True, return_counts=True
         )
-        self.ticks, self.is_censored, self.tick = kinds // 2, kinds % 2 == 1, tick / HOUR
+        self.ticks, self.tick = kinds // 3, tick / HOUR
+        self.is_censored, self.ended_sooner = kinds % 3 == 1, kinds % 3 == 2
         self.day = np.unique(lengths.day, return_inverse=True)[1]
         self._edges, self._edge = np.unique([self.ticks, self.ticks + 1], return_inverse=True)
 
@@ -99,14 +100,18 @@ class _Sample:
 
     def log_likelihoods(self, law: str, point: Array) -> Array:
         at_least, longer = self.at_least(law, point)
-        likelihoods = np.where(self.is_censored, at_least, at_least - longer)
+        likelihoods = np.select(
+            [self.is_censored, self.ended_sooner], [at_least, 1 - longer], at_least - longer
+        )
         return np.asarray(np.log(np.maximum(likelihoods, 0) + 1e-300))
 
     def fit(self, law: str) -> _LawFit | None:
         """The most likely law of this family; ``None`` if the search does not settle, as on a very coarse clock."""
         guess = np.log((self.counts @ self.ticks + 1) * self.tick / self.counts[~self.is_censored].sum())
-        start = np.array([guess] if law == "exponential" else [guess, 0.0])
-        bounds = [(guess - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
+        # If nearly all are censored, that exponential mean is far beyond the longest length, and others may not be.
+        nearer = min(guess, np.log((self.ticks.max() + 1) * self.tick))
+        start = np.array([guess] if law == "exponential" else [nearer, 0.0])
+        bounds = [(nearer - _LOG_RANGE, guess + _LOG_RANGE), _LOG_SPREADS]
         options = {"initial_simplex": start - 0.3 * np.eye(len(start) + 1, len(start)), "fatol": 1e-3}
         best = optimize.minimize(  # type: ignore[call-overload]
             lambda point: -float(self.counts @ self.log_likelihoods(law, point)),
@@ -198,8 +203,13 @@ def _with_own_moments(best: _LawFit, fits: list[_LawFit], sample: _Sample) -> tu
     return with_sd._replace(point=point[: len(with_sd.point)]), variances
 
 
-def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, Any] | None:
-    """The keys of a ``stay`` or ``work`` table, or ``None`` if too few lengths are uncensored."""
+def fit_law(
+    what: str, lengths: Lengths, diagnostics: Diagnostics, ended_sooner: Array | bool = False
+) -> dict[str, Any] | None:
+    """The keys of a law's table, or ``None`` if too few lengths are uncensored.
+
+    A length that ``ended_sooner`` is known only to have been over by its ``end``.
+    """
     uncensored = (lengths.end - lengths.start)[~lengths.is_censored]
     if len(uncensored) < LEAST_UNCENSORED:
         diagnostics.notes.add(
@@ -212,7 +222,7 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
         diagnostics.notes.add(f"In {what}, every known length is 0, so it was not estimated.", 2 * MAJOR)
         return None
     diagnostics.notes.warn_if_thin(what, len(uncensored), "known length")
-    sample, rows = _Sample(lengths), int(lengths.rows.sum())
+    sample, rows = _Sample(lengths, ended_sooner), int(lengths.rows.sum())
     _warn_of_default(what, uncensored, sample, diagnostics)
     fits = [fit for law in _SURVIVAL if (fit := sample.fit(law))]
     if not fits:
@@ -226,17 +236,18 @@ def fit_law(what: str, lengths: Lengths, diagnostics: Diagnostics) -> dict[str, 
         for weight, fit in zip(weights, fits, strict=True)
         if weight > 1e-3
     )
-    best, least_variances = _with_own_moments(best, fits, sample)
-    variances = np.maximum(variances, least_variances)
+    if not sample.ended_sooner.any():  # otherwise the lengths have no moments or curve of their own
+        best, least_variances = _with_own_moments(best, fits, sample)
+        variances = np.maximum(variances, least_variances)
+        fitted = sample.at_least(best.law, best.point)[1]
+        title = f"{what[0].upper()}{what[1:]} ({best.law})"
+        diagnostics.curves.append(
+            Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
+        )
     numbers = zip(("mean", "sd")[: len(best.point)], best.mean_and_sd, np.sqrt(variances), strict=False)
-    fitted = sample.at_least(best.law, best.point)[1]
-    title = f"{what[0].upper()}{what[1:]} ({best.law})"
-    diagnostics.curves.append(
-        Curve(title, "share", (sample.ticks + 0.5) * sample.tick, sample.recorded_survival(), fitted)
-    )
     remark = (
         f"the distribution that fits best; {lengths.rows[lengths.is_censored].sum():,} of {rows:,} rows "
-        "count only as 'at least this long', as at closing"
+        "count only as 'at least this long'"
     )
     return {"distribution": WithRemark(best.law, remark)} | {
         key: Measured(float(value), float(value * error), rows, is_duration=True)

@@ -78,7 +78,7 @@ def _staff_of(table: Mapping[str, Any], hours: OpeningHours) -> Any:
         return 0
 
 
-def _stays(sheet: Sheet) -> tuple[Sheet, Array]:
+def stays_on_site(sheet: Sheet) -> tuple[Sheet, Array]:
     """The volunteers who were let in, and when they left. Those with no known end are given the median stay."""
     present = sheet.where(~sheet.is_turned_away)
     lengths = (present.left - present.came)[~np.isnan(present.left)]
@@ -101,7 +101,9 @@ def count_servers(records: Records, log: Log, base: Mapping[str, Any]) -> Server
         lacks_crews = len(tables) > 1 and not records.has_crews
         if not records.has_stays or not len(days) or lacks_crews:
             return None
-    opening, by_crew = days * DAY + records.hours.opens, []
+    # Round the clock, the last services of a day run on into the next.
+    staffed = days if records.hours.closes else np.union1d(days, days + 1)
+    opening, by_crew = staffed * DAY + records.hours.opens, []
     for crew, table in enumerate(tables):
         staff = steps(_staff_of(table, records.hours))
         edges = np.minimum([*(HOUR * hour for hour in staff), DAY], DAY)
@@ -109,7 +111,7 @@ def count_servers(records: Records, log: Log, base: Mapping[str, Any]) -> Server
             (opening + edges[at], opening + edges[at + 1], count) for at, count in enumerate(staff.values())
         ]
         if sheet is not None:
-            people, left = _stays(sheet if len(tables) == 1 else sheet.where(sheet.task == crew))
+            people, left = stays_on_site(sheet if len(tables) == 1 else sheet.where(sheet.task == crew))
             ready = people.came + np.where(people.is_booked, 0, _briefing(base))
             stretches.append((np.minimum(ready, left), left, people.size))
         by_crew.append(head_count(stretches))
@@ -231,7 +233,7 @@ def availability(
         f"{in_service(log).counts.max():.0f} at once. So the model assumes that everyone spends "
         f"{1 - share:.0%} of the time away from customers (the key availability). If the base has more "
         "staff than there really were, correct it.",
-        (1 - share) / 2,
+        0.95 * MAJOR,
     )
     return Measured(share, error, len(log))
 
@@ -251,7 +253,7 @@ def _call_up_seconds(log: Log) -> float:
 def staff_with_booked(records: Records, booked: Sheet, table: Mapping[str, Any], by_hour: bool) -> Any:
     """The base's staff, and the mean number on booked shifts in each hour, to the nearest person."""
     hours, staff = records.hours, _staff_of(table, records.hours)
-    people, left = _stays(booked)
+    people, left = stays_on_site(booked)
     came = people.came - (people.day * DAY + hours.opens)
     ends = came + (left - people.came)
     # Round the clock, a shift may run on into the next day's hours.

@@ -1,5 +1,6 @@
 """The arrivals of one kind, with the time for which they were watched, and ratios whose errors come from the days."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,16 +26,22 @@ class Stream(NamedTuple):
     Attributes:
         watched: For each of the ``days``, the start and the end of the time in which arrivals count.
         dispersion: The variance ÷ the mean of a count. It is 1 for Poisson arrivals, and more with bunches.
+        levels: For each of the ``days``, its rates ÷ those of the day that the scenario is for.
+        open_clock: Takes seconds from opening, with a row for each day, and reads a clock that stops while the door
+            is shut.
     """
 
     arrivals: Visits
     days: Array
     watched: Array
-    dispersion: float = 1.0
+    dispersion: float
+    levels: Array
+    open_clock: Callable[[Array], Array] = np.asarray
 
     @classmethod
     def of(cls, arrivals: Visits, records: Records, dispersion: float = 1.0) -> Self:
-        return cls(arrivals, records.days[arrivals.kind], records.watched[arrivals.kind], dispersion)
+        days = records.days[arrivals.kind]
+        return cls(arrivals, days, records.watched[arrivals.kind], dispersion, np.ones(len(days)))
 
     def counts(self, edges: Array, weights: Array | None = None) -> Array:
         """A row for each day, and a column for each period."""
@@ -46,5 +53,6 @@ class Stream(NamedTuple):
         return np.bincount(cell, counted, len(self.days) * periods).reshape(-1, periods)
 
     def hours(self, edges: Array) -> Array:
-        """How long each period was watched on each day, in the shape of ``counts``."""
-        return np.asarray(np.diff(np.clip(edges, self.watched[:, :1], self.watched[:, 1:])) / HOUR)
+        """The hours behind each of ``counts``. An hour at half the level counts as half an hour."""
+        watched = self.open_clock(np.clip(edges, self.watched[:, :1], self.watched[:, 1:]))
+        return np.asarray(np.diff(watched) / HOUR * self.levels[:, None])

@@ -10,8 +10,10 @@ from volconv_gym._support import Array
 from volconv_gym.fitting._clock import is_spike, true_spans
 from volconv_gym.fitting._estimating._arrivals import arrival_rate
 from volconv_gym.fitting._estimating._days import daily_counts, daily_demand, day_variation
+from volconv_gym.fitting._estimating._door import while_door_open
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
 from volconv_gym.fitting._estimating._stream import Stream, ratio_over_days
+from volconv_gym.fitting._estimating._trends import with_trend
 from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
@@ -19,9 +21,9 @@ from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Record
 # A group takes a while to sign out, and so does everyone at closing.
 _SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
 _TURNED_AWAY = (
-    "The sheet lists only those who were admitted. If you turned anyone away, the model underestimates how "
-    "many offer to help, above all at busy hours. Record them, with a column 'Turned away', or raise "
-    "volunteers.arrival_rate by hand."
+    "The sheet lists only those who were admitted, so offers were counted only while the site was no fuller than "
+    "an admitted group ever found it. If you turned anyone away for another reason, record them with a column "
+    "'Turned away'."
 )
 
 
@@ -35,12 +37,17 @@ def estimate_volunteers(
     _, batch, rows = np.unique(sheet.batch, return_inverse=True, return_counts=True)
     first_rows = pd.Series(sheet.came).groupby(batch).idxmin().to_numpy()
     batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
-    if not sheet.is_turned_away.any():
-        diagnostics.notes.add(_TURNED_AWAY, 0.5 * MAJOR)
     stream = Stream.of(batches, records)
+    if records.has_stays and not sheet.is_turned_away.any():
+        diagnostics.notes.add(_TURNED_AWAY, 0.5 * MAJOR)
+        stream = while_door_open(stream, sheet, records.hours)
+    stream, trend = with_trend("volunteers", stream, records)
+    if trend:
+        diagnostics.trends.append(trend.sentence)
+    variation = day_variation(daily_demand([stream], records.hours), has_trend=trend is not None)
     keys = {
-        "arrival_rate": arrival_rate("volunteer batches", stream, records, steady, diagnostics, rows),
-        "day_variation": day_variation(daily_demand(stream, records.hours)) if is_day else None,
+        "arrival_rate": arrival_rate("volunteer batches", stream, records, steady, diagnostics, trend, rows),
+        "day_variation": variation if is_day else None,
         "batch_weights": _shares(batches, len(sheet), days),
     }
     if not records.has_stays:

@@ -12,6 +12,7 @@ from volconv_gym.fitting._reading._files import Source, read_table
 from volconv_gym.fitting._reading._labels import flags, label_numbers, refuse_people_as_tasks
 from volconv_gym.fitting._reading._lengths import read_lengths
 from volconv_gym.fitting._reading._options import Options
+from volconv_gym.fitting._reading._selection import selected_by_value
 from volconv_gym.fitting._reading._table import Table, distinct, tidy
 from volconv_gym.fitting._reading._tallies import split_ranges
 from volconv_gym.fitting._reading._times import CLOCK_SKEW, Entries, read_times
@@ -59,7 +60,8 @@ def read_entries(
         "the row is hidden in the workbook, but was used all the same. To leave it out, delete it or use --only",
         severity=2,
     )
-    entries = _with_lengths(table, read_times(table, rows, options, opens, notes), options, notes)
+    entries = read_times(table, rows, selected_by_value(table, rows, options), options, opens, notes)
+    entries = _with_lengths(table, entries, options, notes)
     if "turned_away" in table:  # whatever their row says, they never came in
         is_turned_away = flags(table, "turned_away", entries)
         entries = replace(entries, left=np.where(is_turned_away, entries.came, entries.left))

@@ -84,11 +84,10 @@ def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFr
     separator = max(headers, key=lambda mark: headers[mark].quality)
     header = headers[separator]
     used = sorted(set(column_positions(kind, header.cells, options.columns, options.only).values()))
-    body = io.BytesIO(_with_ditto_marks_quoted(text.split("\n", header.number - 1)[-1], separator).encode())
-    del text
+    text = _with_ditto_marks_quoted(text.split("\n", header.number - 1)[-1], separator)
     try:
         cells = pd.read_csv(
-            body,
+            io.BytesIO(text.encode()),
             sep=separator,
             usecols=used,
             index_col=False,
@@ -104,8 +103,27 @@ def _read_csv(kind: str, text: str, options: Options) -> tuple[Header, pd.DataFr
         raise InputError(
             f'{kind}: the file cannot be read as CSV. Is a quotation mark (") left open{where}?'
         ) from None
+    if len(cells) < text.count("\n", 0, -1):
+        _refuse_swallowed_rows(kind, text, separator, header)
     numbers = pd.RangeIndex(header.number + 1, header.number + 1 + len(cells))
     return header, cells.set_axis(used, axis=1).set_axis(numbers)
+
+
+def _refuse_swallowed_rows(kind: str, text: str, separator: str, header: Header) -> None:
+    """A quotation mark that is left open makes one cell of all the rows up to the next such mark."""
+    mark = re.escape(separator)
+    lines_within_cells = 0
+    for quoted in re.finditer(f'(?:^|(?<={mark})) *"(?:[^"]+|"")*+"', text, re.MULTILINE):
+        cell = quoted[0]
+        holds_a_row = cell.count(separator) >= len(header.cells) - 1 and re.search(
+            rf'{mark}"*\d|\n"*\d', cell
+        )
+        if "\n" in cell and holds_a_row:
+            row = header.number + text.count("\n", 0, quoted.start()) - lines_within_cells
+            raise InputError(
+                f'{kind}, row {row}: a quotation mark (") is left open, and hides the rows below. Close or delete it.'
+            )
+        lines_within_cells += cell.count("\n")
 
 
 def _record_from_each_line(lines: list[str], separator: str) -> Iterator[list[str]]:

@@ -184,7 +184,9 @@ def column_positions(
     people = [at for at, cell in enumerate(header) if re.fullmatch(_PERSON, _plain(cell))]
     if found.get("task", [-1])[0] in people:
         raise InputError(f"{kind}: the column for 'task' names people, who must not end up in a scenario.")
-    found |= {SELECTOR + heading: places for heading in only if (places := _places_of(heading, header))}
+    for heading in only:
+        if places := _places_of(heading.removeprefix(f"{kind}."), header):
+            found[SELECTOR + heading] = places
     return {name: places[0] for name, places in found.items()} | {f"{PERSON}{at}": at for at in people}
 
 

@@ -60,10 +60,11 @@ def refuse_people_as_tasks(table: Table, rows: Rows) -> None:
             )
 
 
-def task_indices(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> tuple[Array, list[str]]:
+def task_indices(table: Table, rows: Rows, known: Sequence[str]) -> tuple[Array, list[str]]:
     """Each row's index into the names of the tasks, or -1; and those names.
 
-    The ``known`` names come first. With ``adds``, any other label that is on enough rows becomes a task too.
+    If any names are ``known``, no other label is taken, since it may be a private remark. Otherwise each label that
+    is on enough rows becomes a task.
     """
     codes, texts = distinct(table.column("task", rows))
     keys = np.array([label_key(text) for text in texts], object)
@@ -75,7 +76,7 @@ def task_indices(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> 
         )
         raise table.error("task", rows.where(is_garbled), problem)
     names = {label_key(name): name for name in known}
-    if adds:
+    if not known:
         uses = pd.Series(np.bincount(codes % len(texts), minlength=len(texts)))
         is_common = (uses.groupby(keys).transform("sum") >= _LEAST_ROWS_OF_TASK) & (keys != "")
         commonest_spelling_first = uses[is_common].sort_values(ascending=False, kind="stable").index
@@ -83,13 +84,12 @@ def task_indices(table: Table, rows: Rows, known: Sequence[str], adds: bool) -> 
             names.setdefault(keys[at], texts[at])
     places = pd.Index(list(names), dtype=object).get_indexer(pd.Index(keys))[codes]
     advice = f"Name the right column, or ignore it with {column_option(f'{table.kind}.task', None)}"
-    if known and not np.any((places >= 0) & (places < len(known))):
+    if known and (places < 0).all():
         problem = f"neither this nor any other row has a task of the base: {', '.join(known)}"
         raise table.error("task", rows, f"{problem}. {advice}")
-    if len(names) > MAX_TASKS or np.mean(places < 0) > 0.5:
+    if not known and (len(names) > MAX_TASKS or np.mean(places < 0) > 0.5):
         problem = (
-            f"there may be at most {MAX_TASKS} tasks, and each must be in the base or on at least "
-            f"{_LEAST_ROWS_OF_TASK} rows of the log"
+            f"there may be at most {MAX_TASKS} tasks, and each must be on at least {_LEAST_ROWS_OF_TASK} rows"
         )
         raise table.error("task", rows.where((places < 0) | (places >= MAX_TASKS)), f"{problem}. {advice}")
     return places, list(names.values())

@@ -9,27 +9,25 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._notes import MAJOR, Notes, column_option
 from volconv_gym.fitting._reading._headings import SHAPES
 from volconv_gym.fitting._reading._labels import task_indices
+from volconv_gym.fitting._reading._options import BaseSettings
 from volconv_gym.fitting._reading._table import Table, heading_key
 from volconv_gym.fitting._records import Log, Visits
 
 # If more than this share of customers have no start, the starts may simply not have been written down.
 _LIKELY_TO_GIVE_UP = 0.3
+# If a larger share of the rows were left out, the centre would seem far quieter than it is.
+_MOST_OF_NO_TASK = 0.2
 
 
 def read_log(
-    table: Table, visits: Visits, is_blank: Array, known: list[str], is_partial: bool, notes: Notes
+    table: Table, visits: Visits, is_blank: Array, given: BaseSettings, is_partial: bool, notes: Notes
 ) -> tuple[Log, list[str]]:
-    """The log, and the names of the tasks. The names that are ``known`` from the base come first.
+    """The log, and the names of the tasks.
 
     ``is_blank`` marks the rows that have neither a start nor an end. If each day ``is_partial``, the watch may have
     ended before closing, so nobody is taken to have waited until then.
     """
-    if "task" in table:
-        places, names = task_indices(table, visits, known, adds=True)
-    elif len(known) > 1:
-        raise _no_task_column(table, known)
-    else:
-        places, names = np.zeros(len(visits), int), known or ["customers"]
+    places, names = _tasks(table, visits, given.task_names)
     if "count" not in table:
         if not table.has_waits:
             notes.add(
@@ -43,13 +41,31 @@ def read_log(
                 f"column, name it with {column_option('ended')}.",
                 MAJOR,
             )
-    gave_up = _gave_up(table, visits, is_blank, notes)
-    if table.has_waits and is_blank.mean() <= _LIKELY_TO_GIVE_UP and not is_partial:
-        still_waited_at_closing = is_blank & ~gave_up
-        visits = replace(visits, left=np.where(still_waited_at_closing, visits.closing, visits.left))
+    gave_up = np.zeros(len(visits), bool)
+    if table.has_waits:
+        is_load = np.isin(places, [at for at, name in enumerate(names) if name in given.loads])
+        gave_up, still_waited = _unserved(visits, is_blank, places, is_load, notes)
+        if not is_partial:
+            visits = replace(visits, left=np.where(still_waited, visits.closing, visits.left))
     log = Log(**vars(visits), task=places, gave_up=gave_up)
-    why = "the task is blank, or is rare and not in the base (check its spelling), so the row was left out"
+    why = "the task is blank, rare or not in the base (check its spelling), so the row was left out"
     return notes.leave_out(log, places < 0, why), names
+
+
+def _tasks(table: Table, visits: Visits, known: list[str]) -> tuple[Array, list[str]]:
+    if "task" not in table:
+        if len(known) > 1:
+            raise _no_task_column(table, known)
+        return np.zeros(len(visits), int), known or ["customers"]
+    places, names = task_indices(table, visits, known)
+    if known and np.mean(places < 0) > _MOST_OF_NO_TASK:
+        problem = (
+            f"the task is none of the base's, and so it is for {np.mean(places < 0):.0%} of the rows. Do the same "
+            "workers serve them? If so, add their tasks to the base. If not, select the rest with "
+            f'--only "{table.headings["task"]}={known[0]}", once for each task'
+        )
+        raise table.error("task", visits.where(places < 0), problem)
+    return places, names
 
 
 def _no_task_column(table: Table, tasks: list[str]) -> InputError:
@@ -66,9 +82,11 @@ def _no_task_column(table: Table, tasks: list[str]) -> InputError:
     )
 
 
-def _gave_up(table: Table, visits: Visits, is_blank: Array, notes: Notes) -> Array:
-    if not table.has_waits:
-        return np.zeros(len(visits), bool)
+def _unserved(
+    visits: Visits, is_blank: Array, task: Array, is_load: Array, notes: Notes
+) -> tuple[Array, Array]:
+    """Who gave up, and who was still waiting at closing. A load that nobody touched cannot have walked away."""
+    is_untouched, is_blank = is_blank & is_load, is_blank & ~is_load
     left_unserved = np.isnan(visits.started) & (visits.left < visits.closing)
     if left_unserved.mean() > _LIKELY_TO_GIVE_UP:
         what = (
@@ -80,17 +98,18 @@ def _gave_up(table: Table, visits: Visits, is_blank: Array, notes: Notes) -> Arr
         notes.about(
             visits, is_blank, "there is neither a start nor an end, so the row counts only as an arrival"
         )
-        return np.asarray(left_unserved)
-    is_blank = is_blank & _was_passed_over(visits)
+        return left_unserved, is_untouched
+    was_passed_over = is_blank & _was_passed_over(visits, task)
     notes.about(
         visits,
-        is_blank,
-        "there is neither a start nor an end, so the customer counts as giving up, at a time that was guessed",
+        was_passed_over,
+        "there is neither a start nor an end, so the customer counts as giving up before their turn",
+        severity=0.3,
     )
-    return np.asarray(left_unserved | is_blank)
+    return left_unserved | was_passed_over, is_untouched | (is_blank & ~was_passed_over)
 
 
-def _was_passed_over(visits: Visits) -> Array:
-    """Whether somebody who came later on the same day was served."""
+def _was_passed_over(visits: Visits, task: Array) -> Array:
+    """Whether somebody who came later for the same task was served before the same closing."""
     served = pd.Series(visits.came).where(~np.isnan(visits.started))
-    return np.asarray(visits.came < served.groupby(visits.day).transform("max").to_numpy())
+    return np.asarray(visits.came < served.groupby([visits.closing, task]).transform("max").to_numpy())

@@ -1,10 +1,10 @@
-"""The arguments of ``fit`` that settle how its tables are read, and which of their rows."""
+"""The arguments of ``fit``, and the parts of its base, that settle how its tables are read, and which of their rows."""
 
 import datetime
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from volconv_gym._support import InputError, check_choice
@@ -12,6 +12,16 @@ from volconv_gym.fitting._reading._headings import check_names
 from volconv_gym.fitting._reading._spellings import ORDERS
 
 _WEEKDAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class BaseSettings(NamedTuple):
+    """``opens`` and ``length`` are in seconds, and ``loads`` has the names of the tasks that make items."""
+
+    opens: float | None
+    length: float | None
+    task_names: list[str]
+    loads: list[str]
+    is_assigned: bool
 
 
 @dataclass(frozen=True)
@@ -28,12 +38,15 @@ class Options:
     weekdays: list[int] | None
     since: int | None
     partial_days: bool
+    whole_days: bool
 
     def __post_init__(self) -> None:
         check_names(self.columns)
         check_choice("dates", self.dates, (*ORDERS, None))
         check_choice("numbers", self.numbers, ("clock", "hours", None))
         check_choice("blank_ends", self.blank_ends, ("unknown", "closing"))
+        if self.partial_days and self.whole_days:
+            raise InputError("--partial-days and --whole-days contradict each other; give one of them")
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
@@ -41,6 +54,10 @@ class Options:
             raise InputError(
                 f"there is no timezone {self.timezone!r}; name one such as America/Chicago"
             ) from None
+
+    def ignores(self, kind: str, name: str) -> bool:
+        """Whether the user has said that a table has no such column."""
+        return any(key in self.columns and not self.columns[key] for key in (name, f"{kind}.{name}"))
 
     def heading_for(self, kind: str, name: str) -> str:
         """The heading that the user gave for one of our column names, or an empty string."""

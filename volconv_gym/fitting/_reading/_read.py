@@ -1,33 +1,23 @@
 """The steps of reading, in their order: cells, ``Entries``, ``Visits``, and then the ``Sheet`` and the ``Log``."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._clock import between_first_and_last
 from volconv_gym.fitting._notes import Notes
-from volconv_gym.fitting._reading._days import days_cut_short, days_of, open_days_of_zeros, without_stray_days
+from volconv_gym.fitting._reading._days import days_of, open_days_of_zeros, short_days, without_stray_days
 from volconv_gym.fitting._reading._entries import read_entries
 from volconv_gym.fitting._reading._files import Source
 from volconv_gym.fitting._reading._headings import check_used
 from volconv_gym.fitting._reading._hours import day_of, find_hours, visits_from
 from volconv_gym.fitting._reading._log import read_log
-from volconv_gym.fitting._reading._options import Options
+from volconv_gym.fitting._reading._options import BaseSettings, Options
 from volconv_gym.fitting._reading._selection import select
 from volconv_gym.fitting._reading._sheet import read_sheet
-from volconv_gym.fitting._reading._tallies import spread_out, warn_if_tallies
+from volconv_gym.fitting._reading._tallies import refuse_unnamed_tallies, spread_out
 from volconv_gym.fitting._records import OpeningHours, Records, Visits
-
-
-class BaseSettings(NamedTuple):
-    """What the base says that reading needs. ``opens`` and ``length`` are in seconds."""
-
-    opens: float | None
-    length: float | None
-    task_names: list[str]
-    is_assigned: bool
 
 
 def read_records(
@@ -45,14 +35,14 @@ def read_records(
         tallies = entries["customers"]
         entries["customers"] = spread_out(log_table, tallies, notes)
     elif log_table is not None and not (log_table.has_waits or log_table.has_ends):
-        warn_if_tallies(entries["customers"], notes)
+        refuse_unnamed_tallies(entries["customers"], options)
     hours = find_hours(list(entries.values()), given.opens, given.length)
 
     sheet, log, names = None, None, given.task_names
     empty_days = {}
     if log_table is not None:
         visits, is_blank = visits_from(log_table, entries["customers"], hours, options.blank_ends, notes)
-        log, names = read_log(log_table, visits, is_blank, names, options.partial_days, notes)
+        log, names = read_log(log_table, visits, is_blank, given, options.partial_days, notes)
         if tallies is not None:
             empty_days[log.kind] = open_days_of_zeros(tallies, day_of(tallies.came, hours), log, notes)
         log = without_stray_days(log, (), notes)
@@ -62,8 +52,8 @@ def read_records(
         sheet = without_stray_days(sheet, () if log is None else log.day, notes)
     main_table = sheet if log is None else log
     assert main_table is not None
-    cut_short = () if options.partial_days else days_cut_short(main_table)
-    why = "the records cover this first or last day only in part, so the row was left out"
+    cut_short, has_same_hours = short_days(main_table, hours, options, notes)
+    why = "the records seem to cover this day only in part, so the row was left out. To keep it, use --whole-days"
     if log is not None:
         log = notes.leave_out(log, np.isin(log.day, cut_short), why, severity=0.1)
     if sheet is not None:
@@ -79,6 +69,7 @@ def read_records(
         days,
         watched={rows.kind: _watched(rows, days[rows.kind], hours, options) for rows in both},
         is_partial=options.partial_days,
+        has_same_hours=has_same_hours,
         is_tallied=tallies is not None,
         has_waits=log_table is not None and log_table.has_waits,
         has_work=log_table is not None and log_table.has_work,

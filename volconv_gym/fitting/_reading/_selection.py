@@ -5,28 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 
 from volconv_gym._support import Array, InputError
-from volconv_gym.fitting._notes import MAJOR, Notes
+from volconv_gym.fitting._notes import MAJOR, Notes, column_option
 from volconv_gym.fitting._reading._headings import SELECTOR
 from volconv_gym.fitting._reading._hours import day_of, find_hours
 from volconv_gym.fitting._reading._labels import label_numbers
 from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table, distinct, label_key, tidy
 from volconv_gym.fitting._reading._times import Entries
-from volconv_gym.fitting._records import DAY, has_calendar, weekday_of
+from volconv_gym.fitting._records import DAY, Rows, has_calendar, weekday_of
 
 
 def select(
     tables: Mapping[str, Table], entries: Mapping[str, Entries], options: Options, notes: Notes
 ) -> dict[str, Entries]:
+    """Select by date the rows that were already selected by value, and make sure that they are of one site."""
     for heading in options.only:
-        lacking = [kind for kind, table in tables.items() if SELECTOR + heading not in table]
-        if len(lacking) == len(tables):
-            raise InputError(f"only: no table has the heading {heading!r}.")
-        for kind in lacking:
-            notes.add(
-                f"{kind}: there is no column {heading!r} to select by, so all rows were used.", 2 * MAJOR
-            )
-    selected = {kind: _by_value(tables[kind], rows, options) for kind, rows in entries.items()}
+        _check_selector(heading, tables, notes)
+    selected = dict(entries)
     if options.weekdays is not None or options.since is not None:
         # The hours after midnight belong to the day on which the doors opened.
         hours = find_hours(list(selected.values()), None, None)
@@ -34,21 +29,38 @@ def select(
             kind: _by_date(rows, day_of(rows.came, hours), options) for kind, rows in selected.items()
         }
     for kind, rows in selected.items():
-        _note_several_sites(tables[kind], rows, notes)
+        _refuse_several_sites(tables[kind], rows)
     return selected
 
 
-def _by_value(table: Table, entries: Entries, options: Options) -> Entries:
+def _check_selector(heading: str, tables: Mapping[str, Table], notes: Notes) -> None:
+    having = [table for table in tables.values() if SELECTOR + heading in table]
+    if not having:
+        raise InputError(f"only: no table has the heading {heading!r}.")
+    if len(having) == len(tables) or heading.startswith(f"{having[0].kind}."):
+        return
+    (table,), (other,) = having, tables.keys() - {having[0].kind}
+    if table.headings.get("site") == table.headings[SELECTOR + heading]:
+        raise InputError(
+            f"{other}: there is no column {heading!r}. Are all of these rows of the site that you selected? If so, "
+            f'write --only "{table.kind}.{heading}=VALUE". If not, add that column.'
+        )
+    notes.add(f"{other}: there is no column {heading!r} to select by, so all rows were used.", 2 * MAJOR)
+
+
+def selected_by_value(table: Table, rows: Rows, options: Options) -> Array:
+    """Which rows have a wanted value under every heading of ``only`` that the table has."""
+    is_selected = np.ones(len(rows), bool)
     for heading, values in options.only.items():
         if SELECTOR + heading in table:
-            codes, texts = distinct(table.column(SELECTOR + heading, entries))
+            codes, texts = distinct(table.column(SELECTOR + heading, rows))
             wanted = {_value_key(tidy(value)) for value in values}
-            entries = entries.where(np.array([_value_key(text) in wanted for text in texts])[codes])
-            if not len(entries):
+            is_selected &= np.array([_value_key(text) in wanted for text in texts])[codes]
+            if not is_selected.any():
                 raise InputError(
                     f"only: no row of the {table.kind} has {' or '.join(map(repr, values))} as {heading!r}."
                 )
-    return entries
+    return is_selected
 
 
 def _value_key(text: str) -> str:
@@ -69,11 +81,15 @@ def _by_date(entries: Entries, day: Array, options: Options) -> Entries:
     return entries.where(is_wanted)
 
 
-def _note_several_sites(table: Table, entries: Entries, notes: Notes) -> None:
-    if "site" in table and (sites := label_numbers(table.column("site", entries)).max() + 1) > 1:
-        heading = table.headings["site"]
-        notes.add(
-            f"{table.kind}: the column {heading!r} has {sites} values, and their rows were pooled as one centre. "
-            f'To fit one of them, use --only "{heading}=VALUE" (only={{{heading!r}: ...}} in Python).',
-            1.0,
+def _refuse_several_sites(table: Table, entries: Entries) -> None:
+    """Unless the user has selected them."""
+    if "site" not in table:
+        return
+    heading, sites = table.headings["site"], label_numbers(table.column("site", entries)).max() + 1
+    is_selected = any(name.startswith(SELECTOR) and its == heading for name, its in table.headings.items())
+    if sites > 1 and not is_selected:
+        raise InputError(
+            f"{table.kind}: the column {heading!r} has {sites} values. Are they separate centres? If so, fit one at "
+            f'a time with --only "{heading}=VALUE" (only={{{heading!r}: ...}} in Python). If they share one line '
+            f"and one door, use {column_option('site', None)}."
         )

@@ -103,13 +103,13 @@ def _batches(table: Table, visits: Visits, notes: Notes) -> Array:
 def _tasks(table: Table, visits: Visits, crews: list[str] | None, notes: Notes) -> Array:
     if "task" not in table:
         return np.full(len(visits), -1)
-    if crews is None:
+    if not crews:
         notes.add(
             "volunteers: the column of tasks was not used. If people keep to a task, put assigned = true in the base.",
             0.02,
         )
         return np.full(len(visits), -1)
-    places, _ = task_indices(table, visits, crews, adds=False)
+    places, _ = task_indices(table, visits, crews)
     notes.about(
         visits,
         places < 0,

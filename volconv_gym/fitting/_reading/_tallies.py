@@ -9,6 +9,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._notes import MINOR, Notes, column_option
 from volconv_gym.fitting._reading import _spellings as spelling
 from volconv_gym.fitting._reading._files import MAX_ROWS
+from volconv_gym.fitting._reading._options import Options
 from volconv_gym.fitting._reading._table import Table, distinct, number_in
 from volconv_gym.fitting._reading._times import Entries
 from volconv_gym.fitting._records import DAY, MINUTE
@@ -20,16 +21,16 @@ _RANGE = re.compile(rf"(?P<date>.*\d[ t])??(?P<start>{_TIME}) ?(?:[-–—]|to) 
 _THOUSANDS_OR_DECIMALS, _HUNDREDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}"), 100
 
 
-def warn_if_tallies(entries: Entries, notes: Notes) -> None:
-    """For a log with arrival times alone: add a note if its rows are so regular that they may be tallies."""
+def refuse_unnamed_tallies(entries: Entries, options: Options) -> None:
+    """For a log with arrival times alone: ask if its rows are so regular that they may be tallies."""
     gaps = np.diff(np.unique(entries.came))
     gaps = gaps[gaps < DAY / 4]
     is_regular = len(gaps) >= 5 and gaps.min() >= 5 * MINUTE and (gaps == gaps.min()).mean() > 0.9
-    if is_regular and len(entries) <= 1.5 * len(gaps) + 5:
-        notes.add(
-            f"customers: there is one row every {gaps.min() / MINUTE:g} minutes, and each was taken as one customer. "
-            f"If the rows are tallies, name their column with {column_option('count')}.",
-            1.0,
+    if is_regular and len(entries) <= 1.5 * len(gaps) + 5 and not options.ignores("customers", "count"):
+        raise InputError(
+            f"customers: there is one row every {gaps.min() / MINUTE:g} minutes. Are the rows tallies? If so, name "
+            f"their column with {column_option('count')}. If each is one customer, use "
+            f"{column_option('count', None)}."
         )
 
 

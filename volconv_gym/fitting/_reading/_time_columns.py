@@ -25,11 +25,13 @@ class TimeColumn(NamedTuple):
         day: Its date, in days since 1970, or NaN.
         clock: Its time, in seconds since midnight, or NaN.
         is_unreadable: Whether it holds anything that is neither. Its ``clock`` is then NaN.
+        is_number: Whether it is a plain number.
     """
 
     day: Array
     clock: Array
     is_unreadable: Array
+    is_number: Array
 
 
 class _Texts:
@@ -92,7 +94,9 @@ def read_columns(
                 raise table.error(name, rows.where(has_zone), f"this time has a time zone. {advice}")
             utc = pd.to_datetime((day * DAY + clock - offset)[has_zone], unit="s", utc=True)
             day[has_zone], clock[has_zone] = np.divmod(wall_seconds(utc.tz_convert(options.timezone)), DAY)
-        columns[name] = TimeColumn(day, np.where(is_unreadable, np.nan, clock), is_unreadable)
+        columns[name] = TimeColumn(
+            day, np.where(is_unreadable, np.nan, clock), is_unreadable, is_number[clock_at]
+        )
     return columns
 
 

@@ -18,6 +18,7 @@ CLOCK_SKEW = 2 * MINUTE
 # In a table without dates, an arrival that is this much earlier than one above it belongs to another day.
 _STARTS_OVER = 3 * HOUR
 _LIKE_A_TIME = re.compile(r"\d[:.h]\d|\d{3}|\d ?[ap]")
+_UNIT_OF_LENGTH = re.compile(r"(?i)[(\[_ ](m?s|sec|second|min|minute)s?[)\]]?$")
 _LIKE_A_DATE_HEADING = re.compile("(?<!up)date|datum|fecha")
 _UNREADABLE = "the date or the time of arrival cannot be read, so the row was left out"
 _UNTIMED = (
@@ -44,26 +45,35 @@ class Entries(Rows):
     is_backwards: Array
 
 
-def read_times(table: Table, rows: Rows, options: Options, opens: float | None, notes: Notes) -> Entries:
-    """The rows that have a moment of arrival, with their times. The table loses the cells that were read."""
+def read_times(
+    table: Table, rows: Rows, is_selected: Array, options: Options, opens: float | None, notes: Notes
+) -> Entries:
+    """The selected rows that have a moment of arrival, with their times. The table loses the cells that were read.
+
+    The other rows can still hand down a date, or show whether the day or the month is first.
+    """
     _drop_unless_times(table, "gave_up", options, notes)
     names = [name for name in (*TIMES, "date") if name in table]
     columns = read_columns(table, rows, names, options, opens, notes)
     date_column = columns.pop("date", None)
     table.cells, table.times = table.cells.drop(columns=names), frozenset(columns)
-    for name, column in columns.items():
-        _refuse_unless_mostly_times(table, rows, name, column)
-
     arrival_name, *later_names = columns
+    days = _days_of_arrival(table, rows, columns[arrival_name], date_column, notes)[is_selected]
+    rows = rows.where(is_selected)
+    for name, column in columns.items():
+        columns[name] = TimeColumn(*(values[is_selected] for values in column))
+        _refuse_unless_mostly_times(table, rows, name, columns[name])
+
     arrival = columns[arrival_name]
     if np.isnan(arrival.clock).all():
         notes.leave_out(rows, np.isnan(arrival.clock), "there is no time of arrival, so the row was left out")
-    days = _days_of_arrival(table, rows, arrival, date_column, notes)
     if np.isnan(days).all():
         _refuse_several_days(table, rows, arrival_name, arrival.clock, options)
         notes.add(f"{table.kind}: there are no dates, so all rows were taken as one day.", 5 * MAJOR)
         days = np.zeros(len(rows))
-    later = _without_zeros_for_never(arrival, {name: columns[name] for name in later_names})
+    later = _without_zeros_for_never(
+        arrival._replace(day=days), {name: columns[name] for name in later_names}
+    )
     entries = _entries(rows, days * DAY + arrival.clock, later)
 
     is_untimed = np.isnan(arrival.clock) | _is_midnight_for_no_time(arrival.clock)
@@ -85,6 +95,13 @@ def _drop_unless_times(table: Table, name: str, options: Options, notes: Notes) 
 
 
 def _refuse_unless_mostly_times(table: Table, rows: Rows, name: str, column: TimeColumn) -> None:
+    counts_from_start = _UNIT_OF_LENGTH.search(table.headings[name]) or column.is_unreadable.mean() > MAJOR
+    if column.is_number.mean() > 1 / 2 and counts_from_start:
+        problem = (
+            "these numbers are not times on a clock. If they count seconds or minutes from the start, turn them "
+            "into a date and a time, such as 2025-03-04 09:05:00"
+        )
+        raise table.error(name, rows.where(column.is_number), problem)
     if column.is_unreadable.sum() > np.isfinite(column.clock).sum():
         problem = (
             "this cell is not a time such as 9:05 or 2025-03-04 09:05, nor are most others. A range needs a column "
@@ -123,10 +140,12 @@ def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array, o
     starts_over = np.fmax.accumulate(clock) - clock > _STARTS_OVER
     if starts_over.any():
         problem = (
-            f"the times start over, but there are no dates. Add a column of dates, or name it with {name_it}"
+            "the times start over, so the table holds several days, but it has no dates. Give each row a date "
+            f"such as 2025-03-04 (a name such as Mon is not enough), or name that column with {name_it}. To fit "
+            "one of the days, select it with --only"
         )
         raise table.error(arrival, rows.where(starts_over), problem)
-    if "date" in options.columns or f"{table.kind}.date" in options.columns:
+    if options.ignores(table.kind, "date") or options.heading_for(table.kind, "date"):
         return
     for heading in map(str, table.header):
         is_used = " ".join(heading.split()) in table.headings.values()
@@ -152,6 +171,7 @@ def _without_zeros_for_never(arrival: TimeColumn, later: dict[str, TimeColumn]) 
     for name, column in later.items():
         # Whoever arrives at midnight, as at an opening then, may well start or leave at once.
         is_never = (column.clock == 0) & (arrival.clock != 0)
+        is_never &= ~(column.day > arrival.day)  # a later date shows that midnight is meant
         if is_open_at_midnight and name in ("started", "gave_up"):
             is_never &= is_spike(column.clock)
         elif is_open_at_midnight:

@@ -76,16 +76,14 @@ def _pick(kind: str, worksheets: Sequence[Any], wanted: str, options: Options) -
             headers[number] = best_header(kind, texts, options.columns)
     if not headers:
         raise InputError(f"{kind}: the workbook has no worksheet {wanted!r}.")
-    number = max(headers, key=lambda number: headers[number].quality)
-    # A worksheet competes with the best one only if it has at least two of our columns, or as many as the best.
-    enough = min(headers[number].quality, (True, 2))
-    rivals = [number for number, header in headers.items() if header.quality[0] and header.quality >= enough]
+    rivals = [number for number, header in headers.items() if header.quality[0]]
     if len(rivals) > 1:
         raise InputError(
             f"{kind}: the worksheets {' and '.join(map(str, rivals))} could each be the table. Put their "
             "rows on one worksheet, or add a worksheet's number to the file's name, as in "
             f"book.xlsx#{rivals[0]}."
         )
+    number = max(headers, key=lambda number: headers[number].quality)
     return worksheets[number - 1], headers[number]
 
 

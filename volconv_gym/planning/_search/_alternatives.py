@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym.baselines import Schedule
-from volconv_gym.planning._search._limits import LimitSpace, PlainRule, crowd_step, limits_of
+from volconv_gym.planning._search._limits import LimitSpace, PlainRule, crowd_step, limits_of, with_limits
 from volconv_gym.planning._search._outcome import Outcome, outcome_of
 from volconv_gym.planning._search._simulator import Simulator
 from volconv_gym.scenario import has
@@ -58,7 +58,7 @@ def _shifted_rules(space: LimitSpace, rule: PlainRule) -> dict[str, PlainRule]:
     for shift in (step * multiple for multiple in (-1, 1, -2, 2, 3)):
         shifted = space.clipped(limits + shift)
         if isinstance(rule, Schedule):
-            other: PlainRule = Schedule(rule.scenario, rule.from_hour, shifted.tolist(), rule.one_more_per)
+            other: PlainRule = with_limits(rule, shifted.tolist())
         else:
             other = space.rule(shifted)
         if other != rule and len(labels) < _NEIGHBOURS:

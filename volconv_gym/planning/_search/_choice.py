@@ -10,6 +10,7 @@ from volconv_gym.baselines import (
     Threshold,
     Tuner,
     Tuning,
+    best_crowd_schedule,
     best_limit,
     highest_limit,
     make_baseline,
@@ -17,7 +18,14 @@ from volconv_gym.baselines import (
 )
 from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._fewest_hours import draft, refined
-from volconv_gym.planning._search._limits import LimitSpace, PlainRule, admits_nobody
+from volconv_gym.planning._search._limits import (
+    MOST_CROWD_SLOTS,
+    LimitSpace,
+    PlainRule,
+    admits_nobody,
+    with_limits,
+)
+from volconv_gym.planning._search._neighbourhood import PRICE_OF_A_CHANGE
 from volconv_gym.planning._search._simulator import SEARCH_SEEDS, Simulator
 from volconv_gym.scenario import Scenario, days_vary, has
 
@@ -45,14 +53,15 @@ def choose_rule(simulator: Simulator, door: Door, progress: bool | None, advance
     if not has(scenario, "volunteers"):
         nobody = LimitSpace(scenario).flat(0)
         return Choice(nobody, simulator.target is None or confirms(simulator, nobody))
-    tries_both = door == "auto" and days_vary(scenario) and has(scenario, "shared")
+    do_people_come = not all(task.makes for task in scenario.tasks)
+    tries_both = door == "auto" and days_vary(scenario) and has(scenario, "shared") and do_people_come
     if simulator.target is not None:
         return _for_target(simulator, door, tries_both, advance)
     tuning = Tuning("auto", simulator.seed, simulator.effort, simulator.jobs, progress)
-    rule = _least_cost(Tuner(scenario, tuning), follows_crowd=door == "crowd")
+    rule = _least_cost(simulator, Tuner(scenario, tuning), follows_crowd=door == "crowd")
     if not tries_both or admits_nobody(rule):
         return Choice(rule, True)
-    by_crowd = _least_cost(Tuner(scenario, tuning), follows_crowd=True)
+    by_crowd = _least_cost(simulator, Tuner(scenario, tuning), follows_crowd=True)
     both_runs = simulator.run([rule, by_crowd], simulator.seeds(SEARCH_SEEDS, simulator.rough_share))
     clock_cost, crowd_cost = (runs.totals.cost.mean() for runs in both_runs)
     if crowd_cost <= (1 - _LEAST_SAVING) * clock_cost:
@@ -86,14 +95,29 @@ def _more_never_harm(scenario: Scenario) -> bool:
     return not (scenario.assigned or (scenario.stock and scenario.stock.max_items))
 
 
-def _least_cost(tuner: Tuner, follows_crowd: bool) -> PlainRule:
+def _least_cost(simulator: Simulator, tuner: Tuner, follows_crowd: bool) -> PlainRule:
     scenario, selection = tuner.scenario, tuner.selection
     if scenario.assigned:
         return cast(CrewTargets, make_baseline(tuner, "targets"))
+    if follows_crowd:
+        return _without_zigzags(simulator, best_crowd_schedule(tuner, MOST_CROWD_SLOTS))
     if scenario.horizon:
-        return cast(Schedule, make_baseline(tuner, "crowd" if follows_crowd else "schedule"))
+        return _without_zigzags(simulator, make_baseline(tuner, "schedule"))
     # The tuned family "single" is not used, since it may add a condition on the queues that the sheet cannot show.
     limit = best_limit(selection, partial(Threshold, scenario), scenario)
     return with_least_limits(
         selection, lambda space: Threshold(scenario, space[0]), [limit], highest_limit(scenario)
     )
+
+
+def _without_zigzags(simulator: Simulator, rule: Schedule) -> Schedule:
+    """Level each peak and each dip in the limits, where that costs next to nothing."""
+    seeds, limits = simulator.seeds(SEARCH_SEEDS, simulator.rough_share), cast(list[int], list(rule.limit))
+    for at in range(1, len(limits) - 1):
+        levelled = [*limits[:at], sorted(limits[at - 1 : at + 2])[1], *limits[at + 1 :]]
+        if levelled != limits:
+            both_runs = simulator.run([with_limits(rule, limits), with_limits(rule, levelled)], seeds)
+            before, after = (runs.totals.cost.mean() for runs in both_runs)
+            if after <= (1 + 2 * PRICE_OF_A_CHANGE) * before:
+                limits = levelled
+    return with_limits(rule, limits)

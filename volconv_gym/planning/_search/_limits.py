@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -17,9 +17,11 @@ from volconv_gym.baselines import (
     schedule_of,
     slot_starts,
 )
-from volconv_gym.scenario import Scenario, crews, periods, service_rates
+from volconv_gym.scenario import Scenario, crews, load_scenario, periods, service_rates
 
 PlainRule = Schedule | Threshold | CrewTargets
+# Whoever counts the crowd should not also have to search a long table.
+MOST_CROWD_SLOTS = 8
 
 
 class LimitSpace:
@@ -31,16 +33,19 @@ class LimitSpace:
         loads: For each limit, the number of servers that the work of its slot or crew keeps busy.
         guess: Limits to start from: square-root staffing, minus the staff, minus what the usual crowd adds to the
             limit. They may be negative.
+        is_by_hour: Whether neighbouring limits follow each other in time.
         lowest: A limit that admits nobody, or almost nobody if the rule follows the crowd.
         highest: A limit that is as good as no limit.
     """
 
     def __init__(self, scenario: Scenario, one_more_per: int | None = None) -> None:
         self._scenario, self._one_more_per = scenario, one_more_per
-        on_site = highest_limit(scenario)
+        on_site, self.is_by_hour = highest_limit(scenario), not scenario.assigned
         self.lowest = lowest_limit(scenario, one_more_per)
         self.highest = min(on_site, max(crew.cap or on_site for crew in crews(scenario)))
         self._starts = [0.0] if scenario.assigned else slot_starts(scenario)
+        if one_more_per:
+            self._starts = slot_starts(scenario, MOST_CROWD_SLOTS)
         day, speeds = periods(scenario), np.array(service_rates(scenario))
         loads, staff = [], []
         for start, end in pairwise([*self._starts, math.inf]):
@@ -84,6 +89,11 @@ def limits_of(rule: PlainRule) -> tuple[int | None, ...]:
     if isinstance(rule, Threshold):
         return (rule.limit,)
     return tuple(rule.limit if isinstance(rule, Schedule) else rule.targets)
+
+
+def with_limits(rule: Schedule, limits: Sequence[int]) -> Schedule:
+    """The same schedule with other limits."""
+    return schedule_of(load_scenario(rule.scenario), rule.from_hour, limits, rule.one_more_per)
 
 
 def crowd_step(rule: PlainRule) -> int | None:

@@ -1,5 +1,7 @@
 """Simulate a step down and a step up in every limit, and predict what any set of those steps would do."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from volconv_gym._support import Array
@@ -9,6 +11,8 @@ from volconv_gym.planning._search._simulator import Simulator
 # Penalties, in units of the largest step's volunteer-hours: for each unit by which a share on time misses the
 # target, and for a higher limit, which only breaks ties.
 _SHORTFALL_PRICE, _TIE_PRICE = 1e4, 1e-3
+# A limit that differs by one from the next hour's must save this share of the volunteer-hours.
+PRICE_OF_A_CHANGE = 0.002
 # The limits whose steps are optimized together, and the passes over all such blocks.
 _BLOCK, _SWEEPS = 8, 3
 
@@ -41,7 +45,9 @@ class Neighbourhood:
         self._effects = (effects - effects[0]).reshape(len(centre), 3, -1)
         hours = self._effects[..., 0]
         direction = np.sign(self._options - centre[:, None])
-        self._effects[..., 0] = hours / (abs(hours).max() or 1.0) + _TIE_PRICE * direction
+        largest_step = abs(hours).max() or 1.0
+        self._effects[..., 0] = hours / largest_step + _TIE_PRICE * direction
+        self._change_price = space.is_by_hour * PRICE_OF_A_CHANGE * scores[rules[0]].hours / largest_step
 
     def best(self, clearance: Array | float = 0.0) -> Array:
         """The limits with the fewest hours that clear the target by this much, or else come nearest.
@@ -56,9 +62,11 @@ class Neighbourhood:
             block = np.roll(every, -first)[:_BLOCK]
             choices[block] = 0
             sums = self._effects[every, choices].sum(axis=0)
-            for at in block:
-                sums = sums[..., None, :] + self._effects[at]
+            limits = list(self._options[every, choices])
+            for at, options in zip(block, np.ix_(*self._options[block]), strict=True):
+                sums, limits[at] = sums[..., None, :] + self._effects[at], options
+            changes = sum(abs(later - earlier) for earlier, later in pairwise(limits))
             shortfall = (needed - sums[..., 1:]).clip(0).sum(axis=-1)
-            prices = sums[..., 0] + _SHORTFALL_PRICE * shortfall
+            prices = sums[..., 0] + _SHORTFALL_PRICE * shortfall + self._change_price * changes
             choices[block] = np.unravel_index(prices.argmin(), prices.shape)
         return np.asarray(self._options[every, choices])

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     Attributes:
         growing: Per task, whether its queue grows without bound.
         meets_target: Whether no queue grows, and no task misses the target by more than sampling error.
-        is_settled: False if long runs were too short to forget their start.
+        unsettled: If long runs were too short to forget their start, what shows it.
         hours: The volunteer-hours of a day, or of one hour if there is no horizon.
         admitted: The volunteers admitted in a day, or in one hour if there is no horizon.
         most_admitted: The number admitted that only one day in ten exceeds; ``None`` without a horizon.
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     report: Report
     growing: tuple[bool, ...]
     meets_target: bool | None
-    is_settled: bool
+    unsettled: str | None
     hours: Sampled
     admitted: Sampled
     most_admitted: int | None
@@ -110,8 +110,7 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
         meets_target=None
         if simulator.target is None
         else bool((margins >= -TOO_CLOSE_TO_CALL * errors).all()),
-        # The only note that a report of long runs can have here is that they have not settled.
-        is_settled=bool(scenario.horizon) or not report.notes,
+        unsettled=simulator.experiment.fault(runs),
         hours=Sampled(length * report.volunteers, length * report.stderr.volunteers),
         admitted=_ratio(admitted, totals.hours / length),
         most_admitted=math.ceil(np.quantile(admitted, 1 - _BAD_DAY_QUANTILE)) if scenario.horizon else None,

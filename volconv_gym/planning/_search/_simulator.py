@@ -11,7 +11,7 @@ from volconv_gym._support import Array
 from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.resources import usable_cores
 from volconv_gym.baselines import Rule
-from volconv_gym.evaluation import Adapter, Runs, experiment_for, join_runs, seed_words
+from volconv_gym.evaluation import Adapter, OpenRuns, Runs, experiment_for, join_runs, seed_words
 from volconv_gym.scenario import Scenario, can_explode, days_vary, is_overloaded
 
 SEARCH_SEEDS, CONFIRM_SEEDS, REPORT_SEEDS = (5, 0), (5, 1), (5, 2)
@@ -55,11 +55,17 @@ class Simulator:
     Attributes:
         size: The number of runs in a full sample. Each use takes a share or a multiple of it.
         rough_share: The share for a figure that is only set beside another.
+        stretch: How many times as long as usual a long run is.
     """
 
-    def __init__(self, scenario: Scenario, target: float | None, seed: int, effort: float, jobs: int) -> None:
+    def __init__(
+        self, scenario: Scenario, target: float | None, seed: int, effort: float, jobs: int, stretch: int = 1
+    ) -> None:
         self.scenario, self.target, self.seed, self.effort, self.jobs = scenario, target, seed, effort, jobs
         self.experiment = experiment_for(scenario, is_short=True, may_overload=True)
+        self.stretch = stretch
+        if isinstance(self.experiment, OpenRuns):
+            self.experiment = self.experiment.lasting(stretch * self.experiment.checkpoints[-1])
         self._runs_per_sample = self.experiment.runs_per_sample
         affordable = _EVENTS / self.experiment.events_per_run / self._runs_per_sample
         samples = np.clip(affordable, _FEWEST_SAMPLES, _MOST_SAMPLES)
@@ -70,7 +76,7 @@ class Simulator:
 
     def on(self, scenario: Scenario) -> "Simulator":
         """A simulator with the same target and settings, for another scenario."""
-        return Simulator(scenario, self.target, self.seed, self.effort, self.jobs)
+        return Simulator(scenario, self.target, self.seed, self.effort, self.jobs, self.stretch)
 
     def seeds(self, purpose: tuple[int, ...], share: float = 1.0) -> Array:
         """The seeds for that share of a full sample. Different purposes never share a seed."""

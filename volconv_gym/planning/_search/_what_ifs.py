@@ -14,12 +14,8 @@ class WhatIf(NamedTuple):
     loads: float = 1.0
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        changed = with_arrivals(scenario, self.customers, self.volunteers).to_dict()
-        with_loads = with_arrivals(scenario, self.loads).to_dict()
-        for at, task in enumerate(scenario.tasks):
-            if task.makes:
-                changed["tasks"][at] = with_loads["tasks"][at]
-        return Scenario(**changed)
+        by_task = [self.loads if task.makes else self.customers for task in scenario.tasks]
+        return with_arrivals(scenario, by_task, self.volunteers)
 
 
 def what_ifs(scenario: Scenario) -> dict[str, WhatIf]:

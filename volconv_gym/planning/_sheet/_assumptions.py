@@ -15,6 +15,7 @@ from volconv_gym.planning._sheet._formats import (
 )
 from volconv_gym.scenario import (
     Scenario,
+    Stay,
     batch_probabilities,
     crews,
     has,
@@ -23,7 +24,6 @@ from volconv_gym.scenario import (
     mean_bunches,
     mean_hours,
     periods,
-    service_order,
 )
 
 _MOST_TASKS_DESCRIBED, _MOST_BREAKS_LISTED = 3, 4
@@ -78,16 +78,15 @@ def _task(scenario: Scenario, at: int, count: float) -> str:
         f"{short_name(scenario, at)}, {how}."
     )
     work = f"Each takes about {_roughly(1 / task.service_rate)}"
+    patience = mean_hours(task.patience) if isinstance(task.patience, Stay) else task.patience
     if task.makes:
         items = counted(task.makes, "item")
         gain = f"{task.usable:.0%} of them give {items} each" if (task.usable or 1) < 1 else f"gives {items}"
-        loss = (
-            f" A load that waits is lost after {_roughly(task.patience)} on average." if task.patience else ""
-        )
+        loss = f" A load that waits is lost after {_roughly(patience)} on average." if patience else ""
         return f"{coming} {work}, and {gain}.{loss}"
     if task.uses:
         work += f" and needs {counted(task.uses, 'item')}"
-    leaving = f"give up after {_roughly(task.patience)} on average" if task.patience else "never give up"
+    leaving = f"give up after {_roughly(patience)} on average" if patience else "never give up"
     return f"{coming} {work}, and those who wait {leaving}."
 
 
@@ -184,19 +183,10 @@ def _work(scenario: Scenario) -> str:
         )
     else:
         sentences.append("Everyone works at one speed, and never pauses while there is work to do.")
-    return " ".join([*sentences, _interruptions(scenario)])
-
-
-def _interruptions(scenario: Scenario) -> str:
-    is_choice = len(scenario.tasks) > 1 and not scenario.assigned
-    first = service_order(scenario)[0]
-    name, if_items = short_name(scenario, first), ", if there are items" if scenario.tasks[first].uses else ""
     if scenario.finish_service:
-        finishing = (
+        sentences.append(
             "Everyone finishes the job in hand, even when it is time to go; that overtime is not counted."
         )
-        return f"{finishing} Whoever is free turns to {name} first{if_items}." if is_choice else finishing
-    leaving = "Whoever goes home breaks off the job in hand, and leaves it to the others."
-    if is_choice:
-        return f"Everyone drops any other task at once when there is work for {name}{if_items}. {leaving}"
-    return leaving
+    else:
+        sentences.append("Whoever goes home breaks off the job in hand, and leaves it to the others.")
+    return " ".join(sentences)

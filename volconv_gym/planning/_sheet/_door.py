@@ -1,154 +1,135 @@
 """The instructions for whoever stands at the door."""
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
 from volconv_gym._display import Grid
 from volconv_gym.baselines import CrewTargets, Schedule
-from volconv_gym.evaluation import PROFILE_DAYS
 from volconv_gym.planning._plan_data import PlanData
-from volconv_gym.planning._search import admits_nobody, crowd_step, limits_of
-from volconv_gym.planning._sheet._formats import short_name, span, those_who, who_comes
-from volconv_gym.scenario import Scenario, has
+from volconv_gym.planning._search import admits_nobody, crowd_step, demand_tasks, limits_of
+from volconv_gym.planning._sheet._formats import counted, listed, short_name, span, who_comes
+from volconv_gym.scenario import Scenario, has, service_order
 
-# A table with this many columns still fits on a phone.
-_MOST_COLUMNS, _MOST_ROWS = 8, 24
-# The table's last row is this many standard deviations above the mean crowd of the busiest hour.
-_REACH = 2.5
+_BELOW_THE_LIMIT = "Admit a group while fewer volunteers are here than the limit."
 
 
 class Instructions(NamedTuple):
     """What the door's page says.
 
     Attributes:
-        lead: The sentences above the tables.
-        lines: Pairs of a stretch of hours, or a crew, and what to do for it.
-        tables: In place of ``lines``, the limits to look up for a door that follows the crowd.
-        remarks: The sentences below the lines or tables.
+        rule: What to do when a group comes.
+        table: The limit for each stretch of hours or each crew, if there are several.
+        order: Which task comes first, where volunteers have a choice.
+        remarks: How to count.
     """
 
-    lead: str
-    lines: list[tuple[str, str]]
-    tables: list[Grid]
-    remarks: str
+    rule: str
+    table: Grid | None
+    order: str
+    remarks: list[str]
 
 
 def instructions(plan: PlanData) -> Instructions:
+    return Instructions(*_rule(plan), _order(plan.scenario), _remarks(plan))
+
+
+def _rule(plan: PlanData) -> tuple[str, Grid | None]:
     scenario, rule, limits = plan.scenario, plan.rule, limits_of(plan.rule)
     if not has(scenario, "volunteers"):
-        return Instructions(
-            "", [("At all hours", "no volunteers come, so there is nothing to decide")], [], ""
-        )
+        return "No volunteers come, so there is nothing to decide.", None
+    if admits_nobody(rule):
+        return "Admit nobody.", None
     if isinstance(rule, CrewTargets):
-        lines = [
-            (short_name(scenario, task), _send(limit, scenario.tasks[task].max_crew))
-            for task, limit in enumerate(limits)
-        ]
-        return Instructions("", lines, [], _remarks(plan))
-    if not isinstance(rule, Schedule):
-        return Instructions("", [("At all hours", _admit(limits[0]))], [], _remarks(plan))
-    hours = [
-        span(scenario, *pair).capitalize() for pair in pairwise([*rule.from_hour, scenario.horizon or 0.0])
+        return "Send each group to the crew that is furthest below its number.", _crews(scenario, limits)
+    step = crowd_step(rule)
+    if not isinstance(rule, Schedule) or len(limits) == 1:
+        if step:
+            return f"{_BELOW_THE_LIMIT} The limit is {_limit(scenario, limits[0], step)}.", None
+        return _at_all_hours(limits[0]), None
+    hours = pairwise([*rule.from_hour, scenario.horizon or 0.0])
+    rows = [
+        [span(scenario, *pair).capitalize(), _limit(scenario, limit, step)]
+        for pair, limit in zip(hours, limits, strict=True)
     ]
-    if step := crowd_step(rule):
-        return _by_crowd(plan, hours, [limit or 0 for limit in limits], step)
-    return Instructions("", list(zip(hours, map(_admit, limits), strict=True)), [], _remarks(plan))
+    return _BELOW_THE_LIMIT, Grid(["When", "Limit"], rows, labels=2)
 
 
-def _by_crowd(plan: PlanData, hours: list[str], limits: list[int], step: int) -> Instructions:
-    """A table of limits, whose row k is for k × ``step`` customers up to one less than the next row's.
-
-    The rows in which nobody is admitted at any hour are merged into the first.
-    """
-    first = max(-max(limits), 0)
-    first_to_admit_at_all_hours = 1 - min(limits)
-    last = max(_large_crowd(plan) // step, first_to_admit_at_all_hours, first + 3)
-    last = min(last, first + _MOST_ROWS - 1)
-    rows, who = range(first, last + 1), who_comes(plan.scenario)
-
-    def customers(row: int) -> str:
-        fewest = 0 if row == first else row * step
-        most = (row + 1) * step - 1
-        return f"{fewest} to {most}" if fewest < most else str(most)
-
-    tables, table_count = [], math.ceil(len(limits) / _MOST_COLUMNS)
-    columns = math.ceil(len(limits) / table_count)
-    for start in range(0, len(limits), columns):
-        part = slice(start, start + columns)
-        headers = [label.replace("–", "–\n").replace(" to ", "–\n") for label in hours[part]]
-        cells = [
-            [customers(row), *(str(limit + row) if limit + row > 0 else "none" for limit in limits[part])]
-            for row in rows
-        ]
-        tables.append(Grid([f"{who.capitalize()} here".replace(" ", "\n"), *headers], cells))
-    busiest = limits.index(max(limits))
-    # The example is a row near the top, with a limit of at least 6 if the table has one.
-    example = min(max(first + 2, 6 - limits[busiest]), last)
-    lead = (
-        f"Count the {those_who(plan.scenario)} are waiting or being served, and look up the limit for this hour. "
-        f"Take {hours[busiest].lower()} as an example. With {customers(example)} {who} here, "
-        f"{_admit(limits[busiest] + example)}."
-    )
-    further = f"each of the further {who}" if step == 1 else f"every {step} more {who}"
-    beyond = f"Past the last row, allow one more volunteer for {further}."
-    if min(limits) + first <= 0:
-        beyond = f'"None" means admit nobody. {beyond}'
-    return Instructions(lead, [], tables, f"{beyond} {_remarks(plan)}")
+def _at_all_hours(limit: int | None) -> str:
+    if limit is None:
+        return "Admit every group."
+    if limit == 1:
+        return "Admit a group only while no volunteers are here."
+    return f"Admit a group while fewer than {limit} volunteers are here."
 
 
-def _large_crowd(plan: PlanData) -> int:
-    """A number of customers that is exceeded on few days."""
-    profile = plan._profile
-    assert profile is not None
-    assert profile.stderr is not None
-    deviations = profile.stderr.customers * math.sqrt(PROFILE_DAYS)
-    return int((profile.customers + _REACH * deviations).sum(axis=1).max())
+def _limit(scenario: Scenario, limit: int | None, step: int | None) -> str:
+    if limit is None:
+        return "no limit"
+    if not step:
+        return str(limit) if limit else "admit nobody"
+    who = who_comes(scenario, demand_tasks(scenario))
+    rise = f"1 for every {who.removesuffix('s')}" if step == 1 else f"1 for every {step} {who}"
+    if limit < 0:
+        return f"{rise} beyond the first {-limit * step}"
+    return f"{limit}, plus {rise}" if limit else rise
 
 
-def _remarks(plan: PlanData) -> str:
+def _crews(scenario: Scenario, targets: tuple[int | None, ...]) -> Grid:
+    headers = ["Crew", "Number"]
+    rows = [[short_name(scenario, task), str(target or "send nobody")] for task, target in enumerate(targets)]
+    if any(task.max_crew for task in scenario.tasks):
+        headers.append("Room for")
+        for row, task in zip(rows, scenario.tasks, strict=True):
+            row.append(str(task.max_crew or "any"))
+    return Grid(headers, rows)
+
+
+def _order(scenario: Scenario) -> str:
+    if scenario.assigned or len(scenario.tasks) == 1:
+        return ""
+    first, *others = service_order(scenario)
+    name, if_items = short_name(scenario, first), " and there are items" if scenario.tasks[first].uses else ""
+    how = "finish the job in hand and go there" if scenario.finish_service else "drop any other task at once"
+    later = ", then ".join(short_name(scenario, task) for task in others)
+    return f"First comes {name}, then {later}. If there is work for {name}{if_items}, {how}."
+
+
+def _remarks(plan: PlanData) -> list[str]:
     scenario, remarks = plan.scenario, []
+    if admits_nobody(plan.rule) or not has(scenario, "volunteers"):
+        return []
     if scenario.assigned:
         remarks.append(
-            "Send each group to the crew that is furthest below its number and has room for all of them; in a tie, "
-            "the first listed. If there is none, turn the group away."
+            "The crew must have room for the whole group. In a tie, take the first that is listed. If no crew below "
+            "its number has room, turn the group away."
         )
-        if plan.more_staff and not admits_nobody(plan.rule):
+        if plan.more_staff:
             remarks.append("The numbers are high on purpose, so that all who fit are admitted.")
-    elif scenario.horizon is not None and scenario.opens is None:
-        remarks.append("Hours count from opening.")
-    if any(limits_of(plan.rule)) or crowd_step(plan.rule):
-        remarks.append(_how_to_count(scenario))
-    if scenario.volunteers.max_on_site and not admits_nobody(plan.rule):
+    if step := crowd_step(plan.rule):
+        remarks.append(_how_to_count_the_crowd(scenario, limits_of(plan.rule)[0] or 0, step))
+    if any(limits_of(plan.rule)) or step:
+        briefed = ", including those being briefed" if scenario.volunteers.briefing else ""
+        remarks.append(f"Count every volunteer{briefed}, but no staff.")
         remarks.append(
-            f"Turn away a group that would bring the site above {scenario.volunteers.max_on_site} volunteers."
+            "One person counts as a group. If you admit a group, take all of it, even past the limit."
         )
-    return " ".join(remarks)
+    if isinstance(plan.rule, Schedule) and (step or len(plan.rule.limit) > 1):
+        remarks.append("When the limit drops, those who are here may stay.")
+        if scenario.opens is None:
+            remarks.append("Hours count from opening.")
+    if cap := scenario.volunteers.max_on_site:
+        remarks.append(f"Turn away a group that would bring the site above {counted(cap, 'volunteer')}.")
+    return remarks
 
 
-def _how_to_count(scenario: Scenario) -> str:
-    whole_groups = (
-        "The limits are for volunteers only, and one person counts as a group. If you admit a group, take "
-        "all of it, even if that goes over the limit. When the limit drops, those who are here may stay."
+def _how_to_count_the_crowd(scenario: Scenario, first_limit: int, step: int) -> str:
+    who = who_comes(scenario, demand_tasks(scenario))
+    loads = [
+        short_name(scenario, at) for at in range(len(scenario.tasks)) if at not in demand_tasks(scenario)
+    ]
+    left_out = f", but not the loads for {listed(loads)}" if loads else ""
+    rises = max(3, 3 - first_limit)
+    return (
+        f"Count the {who} waiting or being served{left_out}. For example, with {rises * step + step // 2} {who} "
+        f"here at the start of the day, the limit is {first_limit + rises}."
     )
-    if scenario.volunteers.briefing:
-        return f"{whole_groups} Count every volunteer, including those being briefed, but no staff."
-    return f"{whole_groups} Count every volunteer, but no staff."
-
-
-def _admit(limit: int | None) -> str:
-    if limit is None:
-        return "admit every group"
-    if limit == 0:
-        return "admit nobody"
-    if limit == 1:
-        return "admit a group only while no volunteers are here"
-    return f"admit a group while fewer than {limit} volunteers are here"
-
-
-def _send(target: int | None, cap: int | None) -> str:
-    if not target:
-        return "send nobody"
-    if cap:
-        return f"send a group while the crew is below {target} (room for {cap})"
-    return f"send a group while the crew is below {target}"

@@ -7,11 +7,8 @@ from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._sheet._formats import amount, counted, percent, target_percent
 from volconv_gym.scenario import Check, Waits
 
-
-def _allows_for_trend(plan: PlanData) -> bool:
-    """Whether a trend was all that set the recorded days apart, and the plan was given its own day's demand."""
-    check = plan.scenario.check
-    return bool(check and check.next_demand and plan.demand)
+# A plan is doubtful if its records leave the share on time open by more than so many points, either way.
+_WIDEST_MARGIN = 15
 
 
 def warning_headline(plan: PlanData) -> str:
@@ -19,30 +16,33 @@ def warning_headline(plan: PlanData) -> str:
     check = plan.scenario.check
     if check is None:
         return ""
-    if not (check.days_are_alike or _allows_for_trend(plan)):
+    if not (check.days_are_alike or check.next_demand):
         return "Do not rely on this plan: the days in the centre's records are not alike."
+    if check.agrees is False:
+        return "Do not rely on this plan: the model does not match the centre's records."
     if check.agrees is None:
         return "Use with care: the records cannot tell whether the model is right."
-    return "" if check.agrees else "Do not rely on this plan: the model does not match the centre's records."
+    if check.warnings:
+        return "Use with care: the records leave a question open, which the manager should settle."
+    if (_margin(plan) or 0) > _WIDEST_MARGIN:
+        return "Use with care: the records are too few to say how many will be on time."
+    return ""
 
 
 def warnings(plan: PlanData) -> list[str]:
     check = plan.scenario.check
-    found = list(check.warnings) if check else []
-    if check and check.next_demand and not plan.demand:
-        advice = f"For the day after the records end, plan with --demand {check.next_demand:.0%}."
-        found.insert(0, f"Demand has a trend, and this plan is for an average recorded day. {advice}")
-    return [f"From the records: {warning}" for warning in found]
+    return [f"From the records: {warning}" for warning in check.warnings] if check else []
 
 
 def demand_planned_for(plan: PlanData) -> list[str]:
-    """The demand that was given, beside the one that a trend in the records points to if the two differ."""
-    if plan.demand is None:
-        return []
-    check = plan.scenario.check
+    """Which day's demand the plan is for, where that is not simply the scenario's."""
+    check, sentences = plan.scenario.check, []
     usual = "the demand on an average recorded day" if check else "the usual demand"
-    sentences = [f"The plan is for {target_percent(plan.demand)} of {usual}."]
-    if check and check.next_demand and not math.isclose(plan.demand, check.next_demand, abs_tol=0.01):
+    if check and check.trends:
+        sentences, usual = [*check.trends, "The plan starts from that day's arrivals."], "that day's demand"
+    if plan.demand is not None:
+        sentences.append(f"The plan is for {target_percent(plan.demand)} of {usual}.")
+    if check and check.next_demand:
         sentences.append(f"The trend points to {check.next_demand:.0%} for the day after the records end.")
     return sentences
 
@@ -59,22 +59,31 @@ def result_of_check(check: Check | None) -> list[str]:
     return [f"The model {check.verdict} with the recorded waits."]
 
 
-def margin_of_error(plan: PlanData) -> list[str]:
-    """How far the true share on time may be from the plan's, because the scenario was fitted to only a few days.
+def _margin(plan: PlanData) -> int | None:
+    """Two standard errors of the share on time over the recorded days, in points.
 
-    The margin is two standard errors of the share on time over that many days.
+    A straight line through n days gives the next day with the variance of 1/n + 3(n + 1) / (n(n − 1)) single days.
     """
     check, error = plan.scenario.check, plan._outcome.one_days_error
+    if check is None or not math.isfinite(error):
+        return None
+    variance = 1 / check.days
+    if check.trends or check.next_demand:
+        variance *= 1 + 3 * (check.days + 1) / max(check.days - 1, 1)
+    return max(round(100 * 2 * error * math.sqrt(variance)), 1)
+
+
+def margin_of_error(plan: PlanData) -> list[str]:
+    """How far the true share on time may be from the plan's, because the scenario was fitted to only a few days."""
+    check, points = plan.scenario.check, _margin(plan)
     if check is None:
         return []
     days = counted(check.days, "day")
-    if not math.isfinite(error):
+    if points is None:
         return [f"The plan rests on {days} of records."]
-    points = max(round(100 * 2 * error / math.sqrt(check.days)), 1)
     return [
         f"The plan rests on {days} of records, so the real share on time may well be up to "
-        f"{counted(points, 'point')} higher or lower. The ± covers only the "
-        "simulation."
+        f"{counted(points, 'point')} higher or lower. The ± covers only the simulation."
     ]
 
 

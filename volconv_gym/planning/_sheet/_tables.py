@@ -17,19 +17,27 @@ from volconv_gym.planning._sheet._formats import (
 )
 from volconv_gym.scenario import has, items_used
 
+_UNSETTLED = "not settled"
+
 
 def _on_time(outcome: Outcome, task: int) -> str:
     if math.isnan(share := outcome.report.on_time[task]):
         return "–"
+    if outcome.unsettled:
+        return _UNSETTLED
     return "falls to 0%" if outcome.growing[task] else percent(share, outcome.report.stderr.on_time[task])
 
 
 def _wait(outcome: Outcome, task: int) -> str:
+    if outcome.unsettled:
+        return _UNSETTLED
     hours, error = outcome.report.waiting_time[task], outcome.report.stderr.waiting_time[task]
     return "keeps growing" if outcome.growing[task] else amount(60 * hours, 60 * error, unit=" min")
 
 
 def _cost(outcome: Outcome) -> str:
+    if outcome.unsettled:
+        return _UNSETTLED
     return (
         "keeps growing" if any(outcome.growing) else amount(outcome.report.cost, outcome.report.stderr.cost)
     )
@@ -126,4 +134,6 @@ def _slowest(outcome: Outcome, tasks: list[int]) -> int:
 def _is_met(plan: PlanData, outcome: Outcome) -> str:
     if not outcome.meets_target:
         return "no"
+    if outcome.unsettled:
+        return "cannot tell"
     return "borderline" if outcome.on_time.value < (plan.on_time or 0.0) else "yes"

@@ -27,7 +27,7 @@ from volconv_gym.planning._sheet._formats import (
     who_comes,
 )
 from volconv_gym.planning._sheet._shortfall import what_it_would_take, why_volunteers_cannot_help
-from volconv_gym.scenario import has, items_used, scenario_notes
+from volconv_gym.scenario import has, items_used
 
 _AVERAGE_DAYS = (
     "The plan assumes average days: if some days are busier than others, waits will be longer than shown."
@@ -35,7 +35,7 @@ _AVERAGE_DAYS = (
 
 
 class Verdict(NamedTuple):
-    """The box at the top of the sheet: its headline, the paragraphs that back it, and the colour of its bar."""
+    """The headline and the colour that both pages bear, and the paragraphs that back them for the manager."""
 
     headline: str
     backing: list[str]
@@ -47,6 +47,11 @@ def verdict(plan: PlanData) -> Verdict:
     if plan.more_staff or plan.on_time is None:
         sentences += why_volunteers_cannot_help(plan.scenario)
     caveats = demand_planned_for(plan)
+    if names := [short_name(plan.scenario, task) for task in plan._guessed_patience]:
+        caveats.append(
+            f"For {listed(names)}, only a mean patience was given. The plan does not count on people leaving early: "
+            "it takes their patience to differ by about half of that mean."
+        )
     if not plan.scenario.day_variation:
         caveats.append(_AVERAGE_DAYS)
     records = [*result_of_check(plan.scenario.check), *margin_of_error(plan)]
@@ -156,11 +161,3 @@ def worst_hour(plan: PlanData) -> str:
     who = f"the {those_who(scenario, [task])} come for {short_name(scenario, task)}"
     worst = f"The worst hour is {when}, when {share} of {who} are on time."
     return worst if plan.on_time is None else f"The target is for the day as a whole. {worst}"
-
-
-def notes(plan: PlanData) -> list[str]:
-    """The report's notes. Its note on runs that have not settled is reworded, since that advises on ``simulate``."""
-    found = list(plan.report.notes) if plan._outcome.is_settled else scenario_notes(plan.scenario)
-    if not all(outcome.is_settled for outcome in (plan._outcome, *plan._what_ifs.values())):
-        found.append("A simulation had not settled, so in the long run waits may be longer than shown.")
-    return found

@@ -1,11 +1,11 @@
-"""Whether servers finish the customer in hand. No log shows a pause, so the waits must tell."""
+"""Which of two settings fits the waits better, such as whether servers finish the customer in hand."""
 
 import math
 from collections.abc import Sequence
 
 from volconv_gym.scenario import Scenario, TaskCheck, crews, has, steps
 
-# Finishing replaces the default if it lowers the sum of the squared gaps, in standard errors, by this much.
+# A setting replaces another if it lowers the sum of the squared gaps, in standard errors, by this much.
 _CLEARLY_BETTER = 1.0
 # A measure counts only if the two settings differ in it by this many standard errors of their simulation.
 _BEYOND_NOISE = 2
@@ -23,18 +23,22 @@ def can_be_interrupted(scenario: Scenario) -> bool:
     )
 
 
+def fits_better(checks: Sequence[TaskCheck], than: Sequence[TaskCheck]) -> bool:
+    """Whether the model's waits are clearly nearer to the log's under one setting than under another."""
+    return sum(_gain(old, new) for old, new in zip(than, checks, strict=False)) > _CLEARLY_BETTER
+
+
 def finishing_fits_better(
     interrupted: Sequence[TaskCheck], finished: Sequence[TaskCheck]
 ) -> tuple[bool, str]:
     """Whether to set ``finish_service``, given the check under each setting, and a note that says why."""
-    gain = sum(_gain(one, other) for one, other in zip(interrupted, finished, strict=False))
     advice = "If you know better, set finish_service in the base."
-    if gain > _CLEARLY_BETTER:
+    if fits_better(finished, than=interrupted):
         return True, (
             "The log's waits fit better if servers finish the customer in hand, so the scenario has "
             f"finish_service = true. {advice}"
         )
-    if gain < -_CLEARLY_BETTER:
+    if fits_better(interrupted, than=finished):
         reason = "The log's waits fit better if a service can be interrupted"
     else:
         reason = "The log's waits fit about as well whether or not servers finish the customer in hand"
@@ -44,11 +48,11 @@ def finishing_fits_better(
     )
 
 
-def _gain(interrupted: TaskCheck, finished: TaskCheck) -> float:
-    """How much finishing lowers one task's squared gaps. Both settings are measured with the same errors."""
-    gain, both = 0.0, (interrupted, finished)
+def _gain(old: TaskCheck, new: TaskCheck) -> float:
+    """How much the new setting lowers one task's squared gaps. Both settings are measured with the same errors."""
+    gain, both = 0.0, (old, new)
     for measure, least_error in _LEAST_ERRORS.items():
-        if (recorded := getattr(finished.recorded, measure)) is None:
+        if (recorded := getattr(new.recorded, measure)) is None:
             continue
         before, after = (getattr(check.modelled, measure) for check in both)
         noise = math.hypot(*(getattr(check.modelled.stderr, measure) for check in both))
