@@ -42,7 +42,7 @@ def random_scenario(seed: int, busy: float = 1.0) -> vc.Scenario:
             "opens": int(draw.integers(24)),
             "horizon": hours,
             "staff": staff,
-            "tasks": [task | {"patience": draw.uniform(0.2, 1)}],
+            "tasks": [task | {"patience": {"distribution": "exponential", "mean": draw.uniform(0.2, 1)}}],
             "volunteers": volunteers,
         }
     )

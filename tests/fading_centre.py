@@ -60,14 +60,19 @@ class Centre:
 
 def drawn_centre(seed):
     between = random.Random(seed).uniform
-    customers, work, sorting, stay = between(30, 70), between(5, 10) / 60, between(5, 10) / 60, between(2, 3.5)
-    loads = between(0.9, 1.8) * customers / ITEMS_IN_A_LOAD
+    customers, work, sorting, stay = (
+        between(30, 70),
+        between(5, 10) / 60,
+        between(5, 10) / 60,
+        between(2, 3.5),
+    )
+    loads = between(1, 2) * customers / ITEMS_IN_A_LOAD
     needed = customers * (work + sorting / ITEMS_IN_A_LOAD)
     staff = round(between(0.4, 0.7) * needed)
     return Centre(
         customers=customers,
         loads=loads,
-        groups=between(1.5, 5) * (needed - staff) / (1.5 * (stay - BRIEFING)),
+        groups=between(3, 9) * (needed - staff) / (1.5 * (stay - BRIEFING)),
         fades=(between(0, 0.04), between(0.04, 0.12), between(0.02, 0.12)),
         day_variation=between(0, 0.1),
         work=work,
@@ -90,7 +95,9 @@ class Day:
         self.line, self.pile, self.visits, self.stays = deque(), deque(), [], []
         self.on_site = self.customers = 0
         self.free, self.items = centre.staff, centre.items
-        levels = [(1 - fade) ** (number - DAYS) * self.lognormal(1, centre.day_variation) for fade in centre.fades]
+        levels = [
+            (1 - fade) ** (number - DAYS) * self.lognormal(1, centre.day_variation) for fade in centre.fades
+        ]
         for hour in range(HOURS):
             self.poisson(hour, centre.customers * levels[0] * SHAPE[hour], self.customer_comes)
             self.poisson(hour, centre.loads * levels[1], self.load_comes)
@@ -120,7 +127,9 @@ class Day:
     def customer_comes(self):
         self.line.append(visit := self.visit("counter"))
         self.customers += 1
-        self.at(self.now + self.lognormal(self.centre.patience, self.centre.patience_spread), self.gives_up, visit)
+        self.at(
+            self.now + self.lognormal(self.centre.patience, self.centre.patience_spread), self.gives_up, visit
+        )
 
     def gives_up(self, visit):
         if math.isnan(visit["started"]):
@@ -193,7 +202,9 @@ def share_on_time(centre, rule, days=400):
     rng, counts = random.Random("trial"), []
     for _ in range(days):
         customers = [visit for visit in Day(centre, DAYS, limit, rng).visits if visit["task"] == "counter"]
-        counts.append((sum(one["started"] - one["arrived"] <= TARGET_WAIT for one in customers), len(customers)))
+        counts.append(
+            (sum(one["started"] - one["arrived"] <= TARGET_WAIT for one in customers), len(customers))
+        )
     on_time, everyone = np.array(counts).T
     share = on_time.sum() / everyone.sum()
     return share, (on_time - share * everyone).std() / math.sqrt(days) / everyone.mean()
@@ -202,7 +213,9 @@ def share_on_time(centre, rule, days=400):
 def trial(seed, **options):
     """A centre's plan, and the share on time that it really gets with that share's standard error."""
     centre = drawn_centre(seed)
-    plan = vc.plan(vc.fit(*records(centre, seed), base=centre.base).scenario, TARGET, progress=False, **options)
+    plan = vc.plan(
+        vc.fit(*records(centre, seed), base=centre.base).scenario, TARGET, progress=False, **options
+    )
     return plan, *share_on_time(centre, plan.rule)
 
 

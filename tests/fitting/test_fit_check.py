@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import baselines
+from volconv_gym._support import InputError
 from volconv_gym.cli._app import app
 
 QUICK = {"effort": 0.01, "jobs": 1}
@@ -101,7 +102,7 @@ def test_a_model_that_misses_the_recorded_waits_says_so_and_gets_no_green_verdic
         assert (plan.meets_target, plan.agrees_with_records) == (True, False)
         assert "verdict amber" in sheet
         assert repr(plan).startswith("Do not rely on this plan: the model does not match")
-        assert "Check the staff in the base" in sheet.partition("For the manager")[0]
+        assert "Check the staff in the base" in sheet.partition("For the manager")[2]
 
 
 @pytest.mark.slow
@@ -181,30 +182,18 @@ def two_kinds_of_day(every):
 
 
 @pytest.mark.slow
-def test_kinds_of_day_are_the_first_note_and_a_selection_mends_it(tmp_path):
-    fitted = vc.fit(*two_kinds_of_day(7), base=real_centre.BASE)
-    assert "kinds of day" in fitted.notes[0]
-    assert "Tue, with arrivals from 09:00 to 11:00" in fitted.notes[0]
-    assert "--weekdays Mon,Wed,Thu,Fri,Sat,Sun" in fitted.notes[0]
-    assert repr(fitted).startswith("Warning: The records hold kinds of day")
-    sheet = sheet_of(fitted, tmp_path)[1]
-    assert "verdict green" not in sheet
-    assert "kinds of day" in sheet.partition("For the manager")[0]
+def test_kinds_of_day_get_a_question_and_either_answer_can_be_given(tmp_path):
+    with pytest.raises(
+        InputError, match=r"4 of 28 days.*from 09:00 to 1.*--weekdays Mon,Wed,Thu,Fri,Sat,Sun"
+    ):
+        vc.fit(*two_kinds_of_day(7), base=real_centre.BASE)
+    pooled = vc.fit(*two_kinds_of_day(7), base=real_centre.BASE, whole_days=True)
+    assert repr(pooled).startswith("Warning: The days have different hours")
+    assert "Do not rely on this plan" in sheet_of(pooled, tmp_path)[1].partition("For the manager")[0]
     mended = vc.fit(*two_kinds_of_day(7), base=real_centre.BASE, weekdays="Wed-Mon")
     assert (mended.scenario.check.days, mended.scenario.check.days_are_alike) == (24, True)
-    assert "--since or --only" in vc.fit(*two_kinds_of_day(3), base=real_centre.BASE).notes[0]
-
-
-@pytest.mark.slow
-def test_a_trend_is_the_first_note_and_reaches_the_sheet(tmp_path):
-    sheet, log = real_records()
-    day = (log["arrived"] - log["arrived"].min().normalize()).dt.days
-    fading = log[np.random.default_rng(0).random(len(log)) < 0.9**day]
-    fitted = vc.fit(sheet, fading, base=real_centre.BASE)
-    assert fitted.notes[0].startswith("Demand has a trend: it falls")
-    page = sheet_of(fitted, tmp_path)[1].partition("For the manager")[0]
-    assert ("Demand has a trend" in page, "verdict green" in page) == (True, False)
-    assert vc.fit(sheet, fading, base=real_centre.BASE, since="2025-03-18").scenario.check.days == 5
+    with pytest.raises(InputError, match="--since or --only"):
+        vc.fit(*two_kinds_of_day(3), base=real_centre.BASE)
 
 
 def test_a_teams_service_is_not_taken_for_one_persons_work():
@@ -220,9 +209,8 @@ def test_the_command_prints_five_notes_at_most_and_quotes_for_the_users_shell(tm
     pd.concat([log.assign(Site="North"), log.assign(Site="South")[:9]]).to_csv("log.csv", index=False)
     sheet.drop(columns=["group", "turned away"]).to_csv("sheet.csv", index=False)
     Path("base.toml").write_text('staff = 3\n[[tasks]]\nname = "parcels"\ntarget_wait = "15 min"')
-    command = (
-        "fit --volunteers sheet.csv --customers log.csv --base base.toml --only site=north --weekdays Mon-Wed"
-    )
+    command = "fit --volunteers sheet.csv --customers log.csv --base base.toml --only customers.site=north"
+    command += " --weekdays Mon-Wed"
     done = CliRunner().invoke(app, [*command.split(), "--since", "2025-03-04", "--out", "my centre.toml"])
     assert done.exit_code == 0, done.stderr
     assert done.stdout.count("Note: ") == 5

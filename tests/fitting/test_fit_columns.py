@@ -148,9 +148,11 @@ def test_tallies_give_the_rates_of_their_intervals():
         arrivals.groupby(arrivals.dt.hour).size() / 5, abs=0.5
     )
     assert fitted.agrees is None
-    assert "--column" in note_with(
-        vc.fit(customers=tallies.rename(columns={"count": "Footfall"})), "are tallies"
-    )
+    unnamed = tallies.rename(columns={"count": "Footfall"})
+    with pytest.raises(InputError, match="Are the rows tallies"):
+        vc.fit(customers=unnamed)
+    as_customers = vc.fit(customers=unnamed, columns={"count": None}, steady=True)
+    assert as_customers.estimates["tasks.customers.arrival_rate"].rows == len(tallies)
     # Beside times of service, a count is the size of a household.
     assert numbers(None, log().assign(Count=3)) == numbers(None, log())
 
@@ -229,8 +231,9 @@ def test_a_table_of_another_shape_is_told_the_shape_that_we_need():
 
 @pytest.mark.parametrize("letter", ["\x7f", "\x01", "\x1b"])
 def test_a_control_character_in_a_heading_leaves_a_file_that_loads(letter, tmp_path):
-    table = log().assign(**{f"Site{letter}": np.resize(["North", "South"], len(log()))})
+    table = log().assign(**{f"Gave up{letter}": "no"})
     fitted = vc.fit(customers=table, base=BASE | {"volunteers": {}})
+    assert note_with(fitted, "'Gave up' holds no times")
     fitted.save(tmp_path / "a.toml")
     assert vc.load_scenario(tmp_path / "a.toml") == fitted.scenario
 

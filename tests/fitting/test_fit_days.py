@@ -1,8 +1,7 @@
-"""Days that were watched only in part, and demand that fades."""
+"""Days that were watched only in part."""
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 from sample_records import counter_log, note_with
@@ -22,8 +21,10 @@ def two_hours_a_day(days, **options):
 
 def test_each_day_counts_only_for_the_hours_in_which_it_was_watched():
     log = two_hours_a_day(30)
-    whole_days = vc.fit(customers=log, base=BASE)
-    assert "--partial-days" in whole_days.notes[0]
+    with pytest.raises(InputError, match=r"30 of 30 days.*--partial-days.*--whole-days"):
+        vc.fit(customers=log, base=BASE)
+    whole_days = vc.fit(customers=log, base=BASE, whole_days=True)
+    assert not whole_days.scenario.check.days_are_alike
     fitted = vc.fit(customers=log, base=BASE, partial_days=True)
     assert all(
         abs(rate.value - 30) < 3 * rate.stderr for name, rate in fitted.estimates.items() if ".rate." in name
@@ -67,16 +68,18 @@ def test_single_arrivals_show_no_watch():
         vc.fit(customers=log, partial_days=True)
 
 
-def test_a_trend_over_five_days_names_the_demand_of_the_next(tmp_path):
-    log = counter_log(servers=12, days=5, per_hour=200)
-    day = log["arrived"].dt.day - 3
-    shares = 0.5 ** (np.arange(6) / 4)
-    fading = log[np.random.default_rng(1).random(len(log)) < shares[day]]
-    fitted = vc.fit(customers=fading, base=BASE | {"staff": 12})
-    check = fitted.scenario.check
-    assert check.next_demand == pytest.approx(shares[5] / shares[:5].mean(), abs=0.06)
-    assert f"--demand {check.next_demand:.0%}" in fitted.notes[0]
-    assert (check.days, check.days_are_alike, fitted.scenario.day_variation) == (5, False, None)
-    fitted.save(tmp_path / "fading.toml")
-    assert vc.load_scenario(tmp_path / "fading.toml").check == fitted.scenario.check
-    assert vc.load_scenario(tmp_path / "fading.toml") == fitted.scenario
+def test_a_rare_short_day_is_left_out_and_lowers_no_rate():
+    log = counter_log(3, 12, per_hour=60, hours=lambda day: (9, 10) if day == 5 else (9, 13))
+    fitted = vc.fit(customers=log, base=BASE)
+    assert (
+        fitted.scenario.tasks == vc.fit(customers=log[log["arrived"].dt.day != 8], base=BASE).scenario.tasks
+    )
+    assert note_with(fitted, "cover this day only in part")
+    assert vc.fit(customers=log, base=BASE, whole_days=True).scenario.check.days == 12
+
+
+def test_a_log_of_only_the_mornings_gets_the_question_too():
+    log, base = counter_log(3, 6), BASE | {"opens": "09:00", "horizon": 7}
+    with pytest.raises(InputError, match=r"open from 09:00 to 16:00.*--partial-days.*--whole-days"):
+        vc.fit(customers=log, base=base)
+    assert vc.fit(customers=log, base=base, whole_days=True).scenario.tasks[0].arrival_rate.rate[-1] == 0

@@ -204,7 +204,8 @@ def test_an_end_that_cannot_be_true_tells_nothing_of_the_stay(out, why):
     wrong = table.index[::80] if why == "backwards" else table.index[::10]
     table.loc[wrong, "Time out"] = out
     fitted, without = fit(table), fit(table.drop(wrong))
-    assert fitted.scenario.volunteers.arrival_rate == expected().volunteers.arrival_rate
+    assert fitted.scenario.volunteers.batch_weights == expected().volunteers.batch_weights
+    assert fitted.estimates["volunteers.batch_weights.0"].rows == len(table)
     assert fitted.estimates["volunteers.stay.mean"] == without.estimates["volunteers.stay.mean"]
     assert any(f" {len(wrong)} rows" in note and why in note for note in fitted.notes)
 

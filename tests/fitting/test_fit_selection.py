@@ -2,19 +2,34 @@
 
 import pandas as pd
 import pytest
-from sample_records import BASE, by_clock, log, numbers, sheet
+from sample_records import by_clock, log, numbers, sheet
 
-import volconv_gym as vc
 from volconv_gym._support import InputError
 
 pytestmark = pytest.mark.usefixtures("quick_fits")
 
 
-def test_two_sites_get_a_note_and_only_selects_one():
+def test_two_sites_get_a_question_and_either_answer_can_be_given():
     both = pd.concat([sheet().assign(Site="North"), sheet().assign(Site="South", name="x")[::2]])
-    assert '--only "Site=VALUE"' in vc.fit(both, base=BASE).notes[0]
+    with pytest.raises(InputError, match=r'--only "Site=VALUE".*--column "site="'):
+        numbers(both)
     assert numbers(both, only={"site": "north"}) == numbers(sheet())
-    assert "no column 'Site'" in vc.fit(both, log(), base=BASE, only={"Site": "North"}).notes[0]
+    pooled = numbers(both.drop(columns="Site"))
+    assert numbers(both, columns={"site": None}) == pooled == numbers(both, only={"Site": ["North", "South"]})
+    with pytest.raises(InputError, match=r'customers: there is no column.*"volunteers.Site=VALUE"'):
+        numbers(both, log(), only={"Site": "North"})
+    assert numbers(both, log(), only={"volunteers.Site": "North"}) == numbers(sheet(), log())
+
+
+def test_rows_that_are_not_selected_cause_no_refusal_and_still_hand_down_their_date():
+    named = by_clock(log(), "arrived", "started", "ended").assign(Watch=log()["arrived"].dt.day_name())
+    with pytest.raises(InputError, match="holds several days, but it has no dates"):
+        numbers(None, named.drop(columns="date"))
+    wednesday = named[named["Watch"] == "Wednesday"]
+    assert numbers(None, named.drop(columns="date"), only={"Watch": "Wednesday"}) == numbers(None, wednesday)
+    is_first = ~named["date"].duplicated()
+    dated_once = named.assign(date=named["date"].where(is_first), First=is_first)
+    assert numbers(None, dated_once, only={"First": False}) == numbers(None, named[~is_first])
 
 
 @pytest.mark.parametrize(

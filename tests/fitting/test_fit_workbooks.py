@@ -68,6 +68,26 @@ def test_excel_times_past_midnight(epoch, number_format, tmp_path):
     ) == numbers(late, base=base)
 
 
+def test_a_worksheet_that_explains_the_columns_is_not_blamed(tmp_path):
+    def edit(worksheet):
+        key = worksheet.parent.create_sheet("key")
+        key.append(["Time in", "Time out", "Group", "Size"])
+        key.append(["when they came", "when they left"])
+
+    path = workbook(sheet()[["in"]], tmp_path / "a.xlsx", edit)
+    with pytest.raises(InputError, match="worksheets 1 and 2"):
+        numbers(path)
+    assert numbers(f"{path}#1") == numbers(sheet()[["in"]])
+
+
+def test_computed_formulas_give_their_results(tmp_path):
+    table = sheet().drop(columns="group").assign(size="=1+1")
+    computed = [(empty, b"</f><v>2</v>") for empty in (b"</f><v></v>", b"</f><v />", b"</f><v/>")]
+    assert numbers(rewritten(workbook(table, tmp_path / "a.xlsx"), *computed)) == numbers(
+        table.assign(size=2)
+    )
+
+
 def test_a_formula_without_a_value_is_named(tmp_path):
     with pytest.raises(InputError, match="C2 has a formula with no stored value"):
         numbers(workbook(sheet().assign(out="=B2+0.1"), tmp_path / "a.xlsx"))

@@ -4,13 +4,24 @@ from html.parser import HTMLParser
 
 import volconv_gym as vc
 
-DESK = {"name": "desk", "arrival_rate": 8, "service_rate": 4, "patience": 1, "target_wait": "10 min"}
+
+def exponential(mean):
+    return {"distribution": "exponential", "mean": mean}
 
 
-VOLUNTEERS = {"arrival_rate": 5, "stay": {"distribution": "exponential", "mean": 1.5}}
+DESK = {
+    "name": "desk",
+    "arrival_rate": 8,
+    "service_rate": 4,
+    "patience": exponential(1),
+    "target_wait": "10 min",
+}
 
 
-PASSERS_BY = {"arrival_rate": 2, "stay": {"distribution": "exponential", "mean": 1e-4}}
+VOLUNTEERS = {"arrival_rate": 5, "stay": exponential(1.5)}
+
+
+PASSERS_BY = {"arrival_rate": 2, "stay": exponential(1e-4)}
 
 
 QUICK = {"effort": 0.05, "jobs": 1}
@@ -36,6 +47,7 @@ class Sheet(HTMLParser):
         self.feed(self.source.partition("</style>")[2])
         self.text = " ".join(" ".join(self.texts).split())
         self.door_page, _, self.manager_page = self.text.partition("For the manager")
+        self.door_source = self.source.partition('<section id="manager">')[0].partition("</style>")[2]
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)

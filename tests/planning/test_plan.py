@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 import reference_values as reference
-from small_centres import DESK, PASSERS_BY, QUICK, VOLUNTEERS, Sheet, centre, day, varying_day
+from small_centres import DESK, PASSERS_BY, QUICK, VOLUNTEERS, Sheet, centre, day, exponential, varying_day
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -239,7 +239,11 @@ def test_the_floods_bad_days_are_those_of_the_reference(case):
 
 
 def test_a_shortfall_in_the_first_hour_asks_for_staff_in_that_hour(tmp_path):
-    task = {"arrival_rate": {"from_hour": [0, 1], "rate": [30, 8]}, "closing_cost": 1, "patience": "20 min"}
+    task = {
+        "arrival_rate": {"from_hour": [0, 1], "rate": [30, 8]},
+        "closing_cost": 1,
+        "patience": exponential("20 min"),
+    }
     scenario = centre(
         task, volunteers=VOLUNTEERS | {"briefing": 0.7, "arrival_rate": 40}, horizon=4, opens="09:00"
     )
@@ -303,3 +307,26 @@ def test_the_flood_meets_its_target_with_few_hours(door, most_hours):
     assert plan.meets_target
     assert 8 * truth.volunteers <= most_hours
     assert truth.on_time[0] >= 0.8 - 2 * truth.stderr.on_time[0]
+
+
+def test_limits_zigzag_less_for_next_to_no_hours(monkeypatch):
+    scenario = centre({"arrival_rate": 80}, volunteers=VOLUNTEERS | {"arrival_rate": 30}, horizon=8, staff=4)
+
+    def changes_and_hours():
+        plans = [vc.plan(scenario, 0.8, seed=seed, **QUICK) for seed in range(3)]
+        changes = sum(np.abs(np.diff(plan.rule.limit)).sum() for plan in plans)
+        return changes, sum(plan.report.volunteers for plan in plans)
+
+    changes, hours = changes_and_hours()
+    monkeypatch.setattr("volconv_gym.planning._search._neighbourhood.PRICE_OF_A_CHANGE", 0)
+    more_changes, least_hours = changes_and_hours()
+    assert changes < 0.75 * more_changes
+    assert hours < 1.01 * least_hours
+
+
+def test_a_steady_plan_is_made_on_runs_that_have_settled():
+    """At a load of 0.97, runs of the usual length are still filling up, and promise too much."""
+    task = {"arrival_rate": 0.97, "service_rate": 1, "patience": None, "target_wait": 40}
+    plan = vc.plan(centre(task, volunteers=PASSERS_BY, staff=1), 0.5, effort=0.3, jobs=1)
+    assert abs(plan.report.on_time[0] - erlang_c_on_time(1, 0.97, 1, 40)) < 4 * plan.report.stderr.on_time[0]
+    assert plan.report.notes == ()

@@ -12,16 +12,19 @@ import volconv_gym as vc
 from volconv_gym.baselines import Threshold
 
 
+def limits_told(plan, folder):
+    """The door's table for a day from 09:00 to 12:00, as the words for each hour."""
+    rows = re.findall(r">(\d\d):00–(\d\d):00</td><td[^>]*>(.*?)<", Sheet(plan, folder).door_source)
+    told = {hour - 9: words for start, end, words in rows for hour in range(int(start), int(end))}
+    assert list(told) == [0, 1, 2]
+    return told
+
+
 def test_the_sheet_says_what_the_rule_does(day_plan, tmp_path):
     text, report = Sheet(day_plan, tmp_path).text, day_plan.report
-    told = {}
-    for start, end, words in re.findall(r"(\d\d):00–(\d\d):00: admit (nobody|a group .*? here)", text):
-        limit = (
-            0 if words == "nobody" else 1 if "no volunteers" in words else int(re.search(r"\d+", words)[0])
-        )
-        told |= dict.fromkeys(range(int(start) - 9, int(end) - 9), limit)
-    assert list(told) == [0, 1, 2]
-    for (hour, limit), here in product(told.items(), range(8)):
+    told = limits_told(day_plan, tmp_path)
+    for (hour, words), here in product(told.items(), range(8)):
+        limit = 0 if words == "admit nobody" else int(words)
         assert day_plan.rule.predict([0, here, 1, hour + 0.5])[0] == (here < limit)
     by_hour = report.on_time_by_hour[0]
     worst = 9 + by_hour.index(min(by_hour))
@@ -47,20 +50,17 @@ def test_names_stay_text_and_notes_reach_the_sheet(top, tmp_path):
     assert "svg" in sheet.tags
     assert not {"script", "img", "link"} & sheet.tags
     assert not {"src", "href"} & sheet.attributes
-    assert not re.search("<script|<img|url\\(|@import", sheet.source + plan._repr_html_())
+    assert not re.search('href="[^#]', sheet.source)
+    assert not re.search("<script|<img|url\\([^#]|@import", sheet.source + plan._repr_html_())
     assert plan.report.notes
     assert all(note in sheet.text for note in plan.report.notes)
 
 
-def test_a_longer_plan_is_printed_smaller(day_plan, tmp_path):
-    tasks = [{"name": f"{'A very long name ' * 5}{number}", "arrival_rate": 1} for number in range(12)]
-    sheets = [
-        Sheet(plan, tmp_path)
-        for plan in (day_plan, vc.plan(centre(*tasks, horizon=2, staff=9), 0.5, **QUICK))
-    ]
-    short, long = (float(re.search(r"#page-1 { font-size: ([\d.]+)pt", sheet.source)[1]) for sheet in sheets)
-    assert short >= 10 > 8 > long >= 6
-    assert all(task["name"] in sheets[1].text for task in tasks)
+def test_the_doors_page_has_no_error_and_no_chart(day_plan, crowd_plan, tmp_path):
+    for sheet in (Sheet(day_plan, tmp_path), Sheet(crowd_plan, tmp_path)):
+        assert not re.search("±|<svg", sheet.door_source)
+        assert "This plan meets the target of 80% on time. Admit a group" in sheet.door_page
+        assert "On time, %, by hour of arrival" in sheet.manager_page
 
 
 def test_save_overwrites_nothing_unasked(day_plan, tmp_path):
@@ -74,28 +74,19 @@ def test_save_overwrites_nothing_unasked(day_plan, tmp_path):
 
 def test_the_table_at_the_door_is_the_rule_and_has_no_negative_number(crowd_plan, tmp_path):
     sheet, rule = Sheet(crowd_plan, tmp_path), crowd_plan.rule
-    table = re.search(r'class="lookup".*?</table>', sheet.source, re.DOTALL)[0]
-    starts = [int(hour) - 9 for hour in re.findall(r"<th>(\d\d):00–", table)]
-    rows = [re.findall(r">([\w ]+)<", row) for row in table.split("<tr>")[2:]]
-    assert starts == list(rule.from_hour)
-    told = []
-    for crowd, *cells in rows:
-        fewest, most = map(int, crowd.split(" to "))
-        told += range(fewest, most + 1)
-        for customers, (hour, cell), here in product(
-            (fewest, most), zip(starts, cells, strict=True), range(40)
-        ):
-            limit = 0 if cell == "none" else int(cell)
+    for hour, words in limits_told(crowd_plan, tmp_path).items():
+        found = re.fullmatch(
+            r"(?:(\d+), plus )?1 for every (\d+) customers(?: beyond the first (\d+))?", words
+        )
+        start, step, first = (int(number or 0) for number in found.groups())
+        for customers, here in product(range(60), range(25)):
+            limit = start + max(customers - first, 0) // step
             assert rule.predict([customers, here, 1, hour + 0.5])[0] == (here < limit)
-    assert told == list(range(len(told)))
-    assert len(told) > 20
     assert not re.search(r"[-−]\d", sheet.door_page)
-    example = (
-        r"(\d\d):00–\S+ as an example\. With (\d+) to \d+ customers here, "
-        r"admit a group while fewer than (\d+) volunteers"
+    customers, limit = map(
+        int, re.search(r"with (\d+) customers here at .* limit is (\d+)", sheet.door_page).groups()
     )
-    hour, customers, limit = map(int, re.search(example, sheet.text).groups())
-    assert [rule.predict([customers, here, 1, hour - 9])[0] for here in (limit - 1, limit)] == [1, 0]
+    assert [rule.predict([customers, here, 1, 0])[0] for here in (limit - 1, limit)] == [1, 0]
 
 
 def test_the_managers_page_has_the_plans_own_numbers(crowd_plan, day_plan, tmp_path):
@@ -109,7 +100,7 @@ def test_the_managers_page_has_the_plans_own_numbers(crowd_plan, day_plan, tmp_p
     assert "About 85 customers a day" in sheet.manager_page
     assert "differs from the average by 60%" in sheet.manager_page
     assert "average days" not in sheet.text
-    assert "assumes average days" in Sheet(day_plan, tmp_path).door_page
+    assert "assumes average days" in Sheet(day_plan, tmp_path).manager_page
     assert day_plan.today is None
     json.dumps(crowd_plan.to_dict(), allow_nan=False)
 

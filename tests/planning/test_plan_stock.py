@@ -4,7 +4,7 @@ import re
 
 import pytest
 from helpers import DRIVE
-from small_centres import PASSERS_BY, QUICK, VOLUNTEERS, Sheet, centre, words
+from small_centres import PASSERS_BY, QUICK, VOLUNTEERS, Sheet, centre, exponential, words
 
 import volconv_gym as vc
 from volconv_gym.baselines import admit_all
@@ -31,7 +31,7 @@ def drive_plan():
 
 @pytest.mark.slow
 def test_the_drive_meets_its_target_with_few_hours():
-    scenario = vc.load_scenario(DRIVE)
+    scenario = vc.load_scenario(DRIVE, {"tasks.counter.patience": exponential(1)})
     plan = vc.plan(scenario, 0.85)
     truth = vc.simulate(plan.rule, scenario, replications=20_000, seed=100)
     assert plan.meets_target
@@ -41,7 +41,9 @@ def test_the_drive_meets_its_target_with_few_hours():
 
 def test_the_sheet_speaks_of_loads_and_items_and_counts_no_load_as_a_customer(drive_plan, tmp_path):
     sheet, report = Sheet(drive_plan, tmp_path), drive_plan.report
-    assert re.search(rf"For {report.out_of_stock:.1%} ± \S+ of the time, the shelf is empty", sheet.door_page)
+    assert re.search(
+        rf"For {report.out_of_stock:.1%} ± \S+ of the time, the shelf is empty", sheet.manager_page
+    )
     for sentence in (
         "About 192 customers a day come for counter, in bunches of 2 on average.",
         "About 215 loads a day come for sorting, in bunches of 10 on average.",
@@ -54,7 +56,35 @@ def test_the_sheet_speaks_of_loads_and_items_and_counts_no_load_as_a_customer(dr
         "Average wait: counter",
     ):
         assert sentence in sheet.manager_page
-    assert not re.search("drops any other task|breaks off", sheet.text)
+    assert not re.search("drop any other task|breaks off", sheet.text)
+
+
+def test_the_door_is_told_which_task_comes_first(drive_plan, tmp_path):
+    assert "First comes counter, then sorting." in Sheet(drive_plan, tmp_path).door_page
+    turned_round = vc.plan(drive(at_opening=99, priority=["sorting", "counter"], staff=9), 0.5, **QUICK)
+    page = Sheet(turned_round, tmp_path).door_page
+    assert (
+        "First comes sorting, then counter. If there is work for sorting, drop any other task at once."
+        in page
+    )
+
+
+@pytest.mark.parametrize("on_time", [0.8, None])
+def test_a_door_that_follows_the_crowd_counts_no_loads_and_has_at_most_eight_rows(on_time, tmp_path):
+    rates = {"from_hour": list(range(12)), "rate": [4, 20] * 6}
+    costs = {"tasks.counter.waiting_cost": 9, "tasks.counter.lost_cost": 9, "volunteers.holding_cost": 1}
+    scenario = vc.load_scenario(
+        drive({"arrival_rate": 6}, horizon=12), {"tasks.counter.arrival_rate": rates} | costs
+    )
+    plan = vc.plan(scenario, on_time, door="crowd", effort=0.02, jobs=1)
+    assert len(plan.rule.limit) <= 8
+    assert "but not the loads for sorting" in Sheet(plan, tmp_path).door_page
+    for here in range(12):
+        assert (
+            plan.rule.predict([9, 0, here, 1, 0.5, 5])[0] == plan.rule.predict([9, 500, here, 1, 0.5, 5])[0]
+        )
+    from_python = vc.simulate(lambda row: plan.rule.predict(row)[0], scenario, replications=5)
+    assert vc.simulate(plan.rule, scenario, replications=5).cost == from_python.cost
 
 
 def test_without_bunches_or_finished_services_the_sheet_says_that_too(day_plan, tmp_path):

@@ -5,7 +5,7 @@ import json
 import re
 
 import pytest
-from small_centres import QUICK, VOLUNTEERS, Sheet, centre, day, words
+from small_centres import QUICK, VOLUNTEERS, Sheet, centre, day, varying_day, words
 from typer.testing import CliRunner
 
 import volconv_gym as vc
@@ -24,7 +24,7 @@ def test_demand_multiplies_every_tasks_arrivals_and_its_line(tmp_path):
 
     plan, by_hand = vc.plan(scenario(1), 0.6, demand="50%", **TINY), vc.plan(scenario(0.5), 0.6, **TINY)
     assert plan.to_dict() == by_hand.to_dict() | {"version": 2, "demand": 0.5, "date": None}
-    assert "The plan is for 50% of the usual demand." in Sheet(plan, tmp_path).door_page
+    assert "The plan is for 50% of the usual demand." in Sheet(plan, tmp_path).manager_page
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_without_a_date_the_sheet_says_when_it_was_made(day_plan, tmp_path):
 def test_the_number_admitted_is_poisson_where_everyone_is(tmp_path):
     """Five an hour come for four hours, and P(N ≤ 25) = 0.888 and P(N ≤ 26) = 0.922."""
     scenario = centre({"arrival_rate": 50, "closing_cost": 1}, horizon=4)
-    text = Sheet(vc.plan(scenario, 0.9, effort=0.3, jobs=1), tmp_path).door_page
+    text = Sheet(vc.plan(scenario, 0.9, effort=0.3, jobs=1), tmp_path).manager_page
     found = re.search(
         r"admits (\S+) ± (\S+) volunteers on average, and at most (\d+) on nine days in ten", text
     )
@@ -89,7 +89,7 @@ def checked(agrees, modelled, **check):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "agrees", "colour", "on_door_page", "in_table"),
+    ("scenario", "agrees", "colour", "sentence", "in_table"),
     [
         (checked(True, 0.82), True, "green", "The model agrees with", "agrees"),
         (checked(False, 0.4), False, "amber", "The model does not agree with", "does not agree"),
@@ -99,26 +99,50 @@ def checked(agrees, modelled, **check):
     ],
     ids=["agrees", "does not agree", "cannot tell", "as format 4 wrote that", "no waits"],
 )
-def test_only_a_check_that_agrees_is_green(scenario, agrees, colour, on_door_page, in_table, tmp_path):
+def test_only_a_check_that_agrees_is_green(scenario, agrees, colour, sentence, in_table, tmp_path):
     plan = vc.plan(scenario, 0.5, **TINY)
     sheet = Sheet(plan, tmp_path)
     assert (plan.meets_target, plan.to_dict()["agrees_with_records"]) == (True, agrees)
     assert f'class="verdict {colour}"' in sheet.source
-    assert on_door_page in sheet.door_page
+    assert sentence in sheet.manager_page
+    assert ("this plan:" in sheet.door_page or "with care" in sheet.door_page) == (colour == "amber")
     verdicts = [text for text in sheet.texts if text in ("agrees", "does not agree", "cannot tell")]
     assert verdicts == ([in_table] if in_table else [])
 
 
+@pytest.mark.parametrize(("given", "planned"), [(None, 0.6), (0.9, 0.9)])
+def test_an_older_file_is_planned_at_its_next_demand_unless_one_is_given(given, planned, tmp_path):
+    plan = vc.plan(checked(True, 0.8, days_are_alike=False, next_demand=0.6), 0.5, demand=given, **TINY)
+    assert (plan.demand, plan.scenario.tasks[0].arrival_rate.rate[0]) == pytest.approx((planned, 3 * planned))
+    assert 'class="verdict green"' in Sheet(plan, tmp_path).source
+
+
 @pytest.mark.parametrize(
-    ("demand", "next_demand", "is_green"), [(None, 0.6, False), (0.6, 0.6, True), (0.6, None, False)]
+    "fault", [{"days_are_alike": False}, {"warnings": ["The clock is coarse."]}], ids=str
 )
-def test_a_demand_answers_a_trend_and_no_other_fault(demand, next_demand, is_green, tmp_path):
-    warnings = ["The clock is coarse."]
-    scenario = checked(True, 0.8, days_are_alike=False, next_demand=next_demand, warnings=warnings)
-    sheet = Sheet(vc.plan(scenario, 0.5, demand=demand, **TINY), tmp_path)
-    assert ('class="verdict green"' in sheet.source) == is_green
-    assert warnings[0] in sheet.door_page
-    assert ("Demand has a trend" in sheet.door_page) == (demand is None)
+def test_no_sheet_is_green_if_its_records_have_a_large_fault(fault, tmp_path):
+    sheet = Sheet(vc.plan(checked(True, 0.8, **fault), 0.5, **TINY), tmp_path)
+    assert 'class="verdict amber"' in sheet.door_source
+    assert all(warning in sheet.manager_page for warning in fault.get("warnings", ()))
+
+
+def test_few_recorded_days_make_a_plan_keep_a_reserve_or_own_up(tmp_path):
+    def planned(days, offers):
+        scenario = varying_day(0.3, check=checked(True, 0.8, days=days).check)
+        return vc.plan(
+            vc.load_scenario(scenario, {"volunteers.arrival_rate": offers}), 0.7, door="clock", **QUICK
+        )
+
+    many, few, short_handed = planned(1_000, 30), planned(4, 30), planned(4, 7)
+    assert many.report.on_time[0] < 0.75 < few.report.on_time[0]
+    assert "keep a reserve" in words(few)
+    assert 'class="verdict green"' in Sheet(few, tmp_path).source
+    assert (short_handed.meets_target, repr(short_handed)[:13]) == (True, "Use with care")
+
+
+def test_a_demand_raises_no_doubt_about_a_duration_with_a_unit():
+    scenario = centre({"patience": "13 h"}, horizon=8, staff=9)
+    assert vc.plan(scenario, 0.5, demand="60%", **TINY).report.notes == ()
 
 
 def test_a_demand_far_from_the_trends_is_set_beside_it():

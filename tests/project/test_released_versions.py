@@ -279,6 +279,8 @@ def test_a_stored_plan_gives_its_rule_and_comes_out_again_with_every_key(release
 def test_a_stored_fit_loads_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
     released = stored(release, "fit.json")
     assert vc.load_scenario(release / "fitted.toml") == vc.load_scenario(released["scenario"])
+    # The changelog's step: a patience is now a law.
+    released["estimates"]["tasks.a.patience.mean"] = released["estimates"].pop("tasks.a.patience")
     assert_keeps_keys(printed_by(FIT, release, tmp_path, monkeypatch), released)
 
 

@@ -154,7 +154,7 @@ def _best_candidate(records: Records, base: dict[str, Any], steady: bool, notes:
 
 
 def _check(fitted: _Candidate, records: Records) -> Check:
-    notes, trends = fitted.diagnostics.notes, fitted.diagnostics.trends
+    notes, trends = fitted.diagnostics.notes, fitted.estimates.trends
     # The warnings for the sheet are taken first, since the sheet tells of the scenario by itself.
     warnings = notes.ranked(least=MAJOR)[:_MOST_WARNINGS]
     if fitted.scenario is not None:

@@ -39,8 +39,7 @@ class Curve(NamedTuple):
 
 @dataclass
 class Diagnostics:
-    """What the estimators gather beside the numbers: notes, the panels of the figure, and a sentence on each trend."""
+    """What the estimators gather beside the numbers: notes for the user, and the panels of the figure."""
 
     notes: Notes
     curves: list[Curve] = field(default_factory=list)
-    trends: list[str] = field(default_factory=list)

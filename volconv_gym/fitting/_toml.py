@@ -1,7 +1,6 @@
 """Write a scenario for a person to read and edit: each number says where it came from."""
 
 import math
-import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -70,9 +69,7 @@ def as_toml(tree: Mapping[str, Any], check: Check, remarks: Iterable[str]) -> st
         document["volunteers"] = _with_sources(tomlkit.table(), tree["volunteers"])
     document["check"] = _check_table(check)
     comments = [textwrap.fill(line, 110, initial_indent="# ", subsequent_indent="#   ") for line in remarks]
-    # TOML allows no control character, even in a comment.
-    ending = re.sub("[\x00-\x09\x0b-\x1f\x7f]", "?", "\n".join(comments))
-    return f"{_PREFACE}\n{tomlkit.dumps(document)}\n{ending}\n"
+    return "\n".join([_PREFACE, tomlkit.dumps(document), *comments, ""])
 
 
 def _check_table(check: Check) -> Any:

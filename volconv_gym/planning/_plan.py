@@ -49,8 +49,9 @@ from volconv_gym.scenario import (
     with_arrivals,
 )
 
-# If a steady centre's long runs have not settled under its plan, it is planned again with runs so many times as long.
-_STRETCHES = (1, 4, 16)
+# If a steady centre's long runs have not settled under its plan, it is planned again with runs four times as long,
+# until a run has about this many events.
+_MOST_EVENTS_PER_RUN = 500_000
 
 
 class Plan(PlanData):
@@ -196,17 +197,13 @@ def plan(
         raise InputError("effort must be above 0")
     seed, jobs = whole_number("seed", seed), job_count(jobs)
     with tracked(f"Planning {scenario.name}", show=progress) as advance:
-        for stretch in _STRETCHES:
-            simulator = Simulator(scenario, target, seed, effort, jobs, stretch)
+        simulator = Simulator(scenario, target, seed, effort, jobs)
+        while True:
             rule, is_confirmed, other_door = choose_rule(simulator, door, progress, stage(advance, 0, 0.7))
             outcome = outcome_of(simulator, rule)
             if not outcome.unsettled:
                 break
-        else:
-            raise ConvergenceError(
-                f"{scenario.name!r} does not settle in runs of {outcome.report.hours:,.0f} hours: "
-                f"{outcome.unsettled}. Give the tasks a patience or a max_queue, or plan one day, with a horizon."
-            )
+            simulator = _with_longer_runs(simulator, outcome.unsettled)
         if target is None:
             require_priced_losses(scenario, outcome.report.lost_by_task)
         falls_short = not (is_confirmed or outcome.meets_target)
@@ -240,6 +237,18 @@ def plan(
             _other_door=None if other_door is None else _other_door(simulator, other_door),
             _outcome=outcome._replace(report=announced(outcome.report)),
         )
+
+
+def _with_longer_runs(simulator: Simulator, why: str) -> Simulator:
+    scenario, experiment = simulator.scenario, simulator.experiment
+    if simulator.stretch > 1 and experiment.events_per_run > _MOST_EVENTS_PER_RUN:
+        raise ConvergenceError(
+            f"{scenario.name!r} does not settle in runs of {experiment.checkpoints[-1]:,.0f} hours: {why}. Give the "
+            "tasks a patience or a max_queue, or plan one day, with a horizon."
+        )
+    return Simulator(
+        scenario, simulator.target, simulator.seed, simulator.effort, simulator.jobs, 4 * simulator.stretch
+    )
 
 
 def _present_limit(simulator: Simulator, limit: int) -> Alternative:

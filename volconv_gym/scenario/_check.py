@@ -123,6 +123,11 @@ class Check(TomlTable):
         """``agrees`` in words."""
         return _VERDICTS[self.agrees]
 
+    @property
+    def has_trend(self) -> bool:
+        """Whether the day to plan for is a forecast, and not an average of the recorded days."""
+        return bool(self.trends or self.next_demand)
+
     def _compared(self) -> tuple[object, ...]:
         return self.days, self.days_are_alike, self.next_demand, self.trends, self.tasks
 

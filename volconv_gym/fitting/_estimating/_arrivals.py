@@ -11,7 +11,6 @@ from scipy import special, stats
 from volconv_gym._support import Array
 from volconv_gym.fitting._clock import clock_tick, has_shorter_hours
 from volconv_gym.fitting._estimating._stream import Stream, ratio_over_days
-from volconv_gym.fitting._estimating._trends import Trend
 from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
 from volconv_gym.fitting._notes import MAJOR
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Visits
@@ -56,7 +55,6 @@ def arrival_rate(
     records: Records,
     steady: bool,
     diagnostics: Diagnostics,
-    trend: Trend | None,
     rows_each: Array | None = None,
 ) -> Any:
     """The value of an ``arrival_rate`` key: a rate for each period or, if ``steady``, one rate.
@@ -73,20 +71,20 @@ def arrival_rate(
     def rate(by_day: Array, hours: Array, rows: float, label: str = "") -> Measured:
         least_variance = stream.dispersion * max(by_day.sum(), 1)
         value, error = ratio_over_days(by_day, hours, least_variance)
-        return Measured(value, math.hypot(error, value * trend.error if trend else 0), int(rows), label)
+        return Measured(value, math.hypot(error, value * stream.trend_error), int(rows), label)
 
-    # Only a part of a day that nobody watched is unknown. Behind a shut door, a few open minutes still give a rate.
-    seen = stream._replace(levels=np.ones(len(stream.days)), open_clock=np.asarray).hours(edges).sum(axis=0)
-    is_known = (HOUR * seen >= _LEAST_WATCHED * np.diff(edges)) & watched.any(axis=0)
+    least_hours = _LEAST_WATCHED * np.diff(edges) / HOUR
+    # A door that was shut all the time says little of that period's rate, but is no fault of the records.
+    is_unwatched = Stream.of(stream.arrivals, records).hours(edges).sum(axis=0) < least_hours
     starts = [records.hours.label(edge) for edge in edges[:-1]]
     all_day = rate(counts.sum(axis=1), watched.sum(axis=1), rows.sum())
     by_period = []
     for period, start in enumerate(starts):
-        if is_known[period]:
+        if watched[:, period].sum() >= least_hours[period]:
             by_period.append(rate(counts[:, period], watched[:, period], rows[period], start))
         else:
             by_period.append(replace(all_day, label=start))
-            if not steady:
+            if is_unwatched[period] and not steady:
                 notes.add(
                     f"The period from {start} was hardly watched, so it gets the mean rate of the day.", MAJOR
                 )

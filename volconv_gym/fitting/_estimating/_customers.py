@@ -12,8 +12,7 @@ from volconv_gym.fitting._estimating._bunches import dispersion_of, mean_bunch
 from volconv_gym.fitting._estimating._laws import LEAST_UNCENSORED, Lengths, fit_law
 from volconv_gym.fitting._estimating._servers import Servers, next_shortage, too_many_served
 from volconv_gym.fitting._estimating._stream import Stream
-from volconv_gym.fitting._estimating._trends import with_trend
-from volconv_gym.fitting._measured import Diagnostics
+from volconv_gym.fitting._measured import Diagnostics, Measured
 from volconv_gym.fitting._notes import MAJOR, Notes, counted
 from volconv_gym.fitting._records import HOUR, Log, Records
 
@@ -21,15 +20,28 @@ from volconv_gym.fitting._records import HOUR, Log, Records
 _LEAST_UNPAUSED = 0.2
 
 
+def streams_of(log: Log, records: Records) -> tuple[dict[str, Stream], dict[str, Measured | None]]:
+    """The arrivals of each task that has rows, and their mean bunch if the log could show one, both by its name."""
+    streams, bunches = {}, {}
+    for at, name in enumerate(records.task_names):
+        own = log.where(log.task == at)
+        if len(own):
+            if not records.is_tallied:
+                bunches[name] = mean_bunch(own, log, records)
+            streams[name] = Stream.of(own, records, dispersion_of(bunches.get(name)))
+    return streams, bunches
+
+
 def estimate_tasks(
     records: Records,
     log: Log,
+    streams: Mapping[str, Stream],
     servers: Servers | None,
     base: Mapping[str, Any],
     steady: bool,
     diagnostics: Diagnostics,
-) -> tuple[dict[str, dict[str, Any]], dict[str, Stream]]:
-    """The estimated keys of each task that has rows, and its stream of arrivals, both by its name."""
+) -> dict[str, dict[str, Any]]:
+    """The estimated keys of each task that has a stream. A key that such records cannot show is left out."""
     services, notes = None, diagnostics.notes
     if records.has_work and base.get("collaborative") is True:
         notes.add(
@@ -42,37 +54,20 @@ def estimate_tasks(
         limit = _unpaused_until(log, servers, may_pause, records, notes) if records.has_waits else np.inf
         services = _services(log, limit, records.timezone, notes)
     tasks: dict[str, dict[str, Any]] = {}
-    streams = {}
     for at, name in enumerate(records.task_names):
-        own = log.where(log.task == at)
-        if not len(own):
+        if name not in streams:
             notes.add(f"customers: no row is for {name}, so that task stays as it is in the base.", MAJOR)
             continue
-        tasks[name], streams[name] = _arrivals(name, own, log, records, steady, diagnostics)
+        line, after_line = line_at_opening(streams[name], records)
+        tasks[name] = {"arrival_rate": arrival_rate(name, after_line, records, steady, diagnostics)}
+        if not records.is_partial:
+            tasks[name]["waiting_at_opening"] = line
         if services is not None:
             served = services.where((log.task == at) & (services.end >= services.start))
             tasks[name]["work"] = fit_law(f"the work of {name}", served, diagnostics)
         if records.has_waits:
-            tasks[name]["patience"] = _patience(name, own, diagnostics)
-    return tasks, streams
-
-
-def _arrivals(
-    name: str, own: Log, everyone: Log, records: Records, steady: bool, diagnostics: Diagnostics
-) -> tuple[dict[str, Any], Stream]:
-    """The keys that describe a task's arrivals, and their stream. A key that such records cannot show is left out."""
-    keys: dict[str, Any] = {}
-    if not records.is_tallied:
-        keys["mean_bunch"] = mean_bunch(own, everyone, records)
-    stream, trend = with_trend(name, Stream.of(own, records, dispersion_of(keys.get("mean_bunch"))), records)
-    if trend:
-        diagnostics.trends.append(trend.sentence)
-    line, after_line = line_at_opening(stream, records)
-    if not records.is_partial:
-        keys["waiting_at_opening"] = line
-    return {
-        "arrival_rate": arrival_rate(name, after_line, records, steady, diagnostics, trend)
-    } | keys, stream
+            tasks[name]["patience"] = _patience(name, log.where(log.task == at), diagnostics)
+    return tasks
 
 
 def _unpaused_until(
@@ -172,4 +167,4 @@ def _patience(name: str, log: Log, diagnostics: Diagnostics) -> dict[str, Any] |
             0.9 * MAJOR,
         )
         return None
-    return fit_law(f"the patience for {name}", waits, diagnostics, ended_sooner=is_untimed[tells_something])
+    return fit_law(f"the patience for {name}", waits, diagnostics, gave_up_sooner=is_untimed[tells_something])

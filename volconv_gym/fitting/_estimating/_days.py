@@ -29,6 +29,7 @@ class Demand(NamedTuple):
     counts: Array
     usual: Array
     dispersion: float
+    has_trend: bool
 
 
 def daily_counts(arrivals: Visits, days: Array) -> Array:
@@ -46,16 +47,16 @@ def daily_demand(streams: list[Stream], hours: OpeningHours) -> Demand:
     dispersion = np.average(
         [each.dispersion for each in streams], weights=[len(each.arrivals) for each in streams]
     )
-    is_seen = usual > 0
-    return Demand(streams[0].days[is_seen], totals[is_seen], usual[is_seen], float(dispersion))
+    is_seen, has_trend = usual > 0, any(stream.trend_error for stream in streams)
+    return Demand(streams[0].days[is_seen], totals[is_seen], usual[is_seen], float(dispersion), has_trend)
 
 
-def day_variation(demand: Demand, has_trend: bool) -> Measured | None:
+def day_variation(demand: Demand) -> Measured | None:
     """The sd of a day's factor around any trend, by the method of moments; ``None`` unless daily counts vary more
     than the arrivals' own chance explains.
     """
     days, expected = len(demand.days), demand.usual
-    freedom = days - 1 - has_trend
+    freedom = days - 1 - demand.has_trend
     if freedom < 2:
         return None
     squares = (demand.counts - expected) ** 2

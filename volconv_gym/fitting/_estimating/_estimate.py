@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from volconv_gym.fitting._estimating._breaks import find_breaks
-from volconv_gym.fitting._estimating._customers import estimate_tasks
+from volconv_gym.fitting._estimating._customers import estimate_tasks, streams_of
 from volconv_gym.fitting._estimating._days import (
     Demand,
     daily_demand,
@@ -22,8 +20,9 @@ from volconv_gym.fitting._estimating._servers import (
     staff_with_booked,
 )
 from volconv_gym.fitting._estimating._stream import Stream
-from volconv_gym.fitting._estimating._volunteers import estimate_volunteers
-from volconv_gym.fitting._measured import Diagnostics, Measured, WithRemark
+from volconv_gym.fitting._estimating._trends import describe_trend, with_trends
+from volconv_gym.fitting._estimating._volunteers import estimate_volunteers, offers_of
+from volconv_gym.fitting._measured import Diagnostics, WithRemark
 from volconv_gym.fitting._notes import MAJOR, MINOR, Notes, counted
 from volconv_gym.fitting._records import HOUR, Log, Records, Sheet
 from volconv_gym.scenario import FORMAT_VERSION, ScenarioError
@@ -37,12 +36,14 @@ class Estimates(NamedTuple):
     """``tree`` has the tables of a scenario, in which each estimate is ``Measured`` or ``WithRemark``.
 
     ``streams`` has the arrivals of each task that is in the log, by its name.
+    ``trends`` has a sentence on each trend.
     """
 
     tree: Keys
     servers: Servers | None
     demand: Demand | None
     streams: dict[str, Stream]
+    trends: list[str]
 
 
 def estimate(
@@ -59,9 +60,15 @@ def estimate(
     is_day = "horizon" in top or "horizon" in base
     volunteers, servers, demand = dict(base["volunteers"]), None, None
     tasks: dict[str, Keys] = {name: {"name": name} for name in records.task_names}
-    streams: dict[str, Stream] = {}
-    if sheet is not None:
-        keys, stays = estimate_volunteers(records, sheet, is_day, steady, diagnostics)
+    walk_ins = sheet and sheet.where(~sheet.is_booked)
+    streams, bunches = streams_of(log, records) if log else ({}, {})
+    offers = [offers_of(walk_ins, records, diagnostics.notes)] if walk_ins else []
+    every_stream = with_trends([*streams.values(), *offers], records)
+    streams = dict(zip(streams, every_stream, strict=False))
+    if sheet and not walk_ins:
+        volunteers = overlay(volunteers, {"arrival_rate": WithRemark(0, "all rows are booked shifts")})
+    if walk_ins:
+        keys, stays = estimate_volunteers(records, walk_ins, every_stream[-1], is_day, steady, diagnostics)
         if keys.get("stay"):
             volunteers.pop("batch_stay", None)
         volunteers = overlay(volunteers, keys)
@@ -69,15 +76,15 @@ def estimate(
             tasks[name]["stay"] = stay
     if log is not None:
         servers = count_servers(records, log, base)
-        estimated, streams = estimate_tasks(records, log, servers, base, steady, diagnostics)
-        for name, keys in estimated.items():
+        for name, keys in estimate_tasks(records, log, streams, servers, base, steady, diagnostics).items():
             tasks[name] |= keys
+        for name, bunch in bunches.items():
+            tasks[name]["mean_bunch"] = bunch
         demand = daily_demand(list(streams.values()), records.hours)
         if records.has_same_hours:
             warn_of_busy_weekdays(demand, diagnostics.notes)
-        variation = day_variation(demand, has_trend=any(np.ptp(each.levels) for each in streams.values()))
         top |= _real_days(
-            records, log, servers if finds_availability else None, variation, base, is_day, diagnostics
+            records, log, servers if finds_availability else None, demand, base, is_day, diagnostics
         )
     if sheet is not None and sheet.is_booked.any():
         _add_booked(records, sheet.where(sheet.is_booked), base, top, tasks, diagnostics)
@@ -90,7 +97,9 @@ def estimate(
     hours = {key: base[key] for key in ("opens", "horizon") if key in base}
     tree = {"version": FORMAT_VERSION, "name": "centre"} | overlay(from_base, top) | hours
     tree["tasks"] = [overlay(given.get(name, {}), keys) for name, keys in tasks.items()]
-    return Estimates(tree | {"volunteers": volunteers}, servers, demand, streams)
+    subjects = zip([*(f"for {name}" for name in streams), "of volunteers"], every_stream, strict=False)
+    trends = [describe_trend(what, stream) for what, stream in subjects if stream.levels[0] != 1]
+    return Estimates(tree | {"volunteers": volunteers}, servers, demand, streams, trends)
 
 
 def _overlay(base: Mapping[str, Any], estimates: Mapping[str, Any], is_refit: bool, notes: Notes) -> Keys:
@@ -146,7 +155,7 @@ def _real_days(
     records: Records,
     log: Log,
     servers: Servers | None,
-    variation: Measured | None,
+    demand: Demand,
     base: Mapping[str, Any],
     is_day: bool,
     diagnostics: Diagnostics,
@@ -161,6 +170,7 @@ def _real_days(
         keys["breaks"] = WithRemark(
             labels, f"found from {counted(len(log), 'row')}: customers waited, and no service began"
         )
+    variation = day_variation(demand)
     if is_day:
         keys["day_variation"] = variation
     elif variation is not None:

@@ -8,6 +8,9 @@ k minus that chance at k + 1.
 If the true law is none of ours, the most likely one can miss the lengths' own mean or sd, on which the waits depend.
 The law then keeps its family, and takes those two from the lengths.
 
+A wait that ended in service censors a patience at a time that was itself read off that clock, so it has the mean of
+those two chances. One that is known only to have been given up by k has 1 minus the chance at k + 1.
+
 SciPy's own censored fit is not used, because it takes no counts and gives no standard errors.
 """
 
@@ -73,19 +76,19 @@ def survival(law: str, mean: float, sd: float, hours: Array) -> Array:
 class _Sample:
     """The distinct lengths in ticks, with their counts, so that a fit's cost does not grow with the rows."""
 
-    def __init__(self, lengths: Lengths, ended_sooner: Array | bool) -> None:
+    def __init__(self, lengths: Lengths, gave_up_sooner: Array | None) -> None:
         times = np.concatenate([lengths.start, lengths.end[~lengths.is_censored]])
         # Use the clock's own tick or, to get fewer distinct lengths, a longer one that is still too short to matter.
         negligible = min(np.median(lengths.end - lengths.start) / 50, 60)
         tick = clock_tick(times, negligible)
+        self.are_waits = gave_up_sooner is not None
         # A length that is censored between two ticks would have been recorded at the later tick, or after it.
-        ticks = (
-            np.where(lengths.is_censored, np.ceil(lengths.end / tick), lengths.end // tick)
-            - lengths.start // tick
-        )
+        rounds_up = lengths.is_censored & (not self.are_waits)
+        ticks = np.where(rounds_up, np.ceil(lengths.end / tick), lengths.end // tick) - lengths.start // tick
+        censoring = lengths.is_censored + (0 if gave_up_sooner is None else 2 * gave_up_sooner)
         # A kind is a pair of ticks and censoring, packed in one number for np.unique.
         kinds, self.kind, self.counts = np.unique(
-            3 * ticks + lengths.is_censored + 2 * ended_sooner, return_inverse=True, return_counts=True
+            3 * ticks + censoring, return_inverse=True, return_counts=True
         )
         self.ticks, self.tick = kinds // 3, tick / HOUR
         self.is_censored, self.ended_sooner = kinds % 3 == 1, kinds % 3 == 2
@@ -100,8 +103,9 @@ class _Sample:
 
     def log_likelihoods(self, law: str, point: Array) -> Array:
         at_least, longer = self.at_least(law, point)
+        censored = (at_least + longer) / 2 if self.are_waits else at_least
         likelihoods = np.select(
-            [self.is_censored, self.ended_sooner], [at_least, 1 - longer], at_least - longer
+            [self.is_censored, self.ended_sooner], [censored, 1 - longer], at_least - longer
         )
         return np.asarray(np.log(np.maximum(likelihoods, 0) + 1e-300))
 
@@ -204,11 +208,11 @@ def _with_own_moments(best: _LawFit, fits: list[_LawFit], sample: _Sample) -> tu
 
 
 def fit_law(
-    what: str, lengths: Lengths, diagnostics: Diagnostics, ended_sooner: Array | bool = False
+    what: str, lengths: Lengths, diagnostics: Diagnostics, gave_up_sooner: Array | None = None
 ) -> dict[str, Any] | None:
     """The keys of a law's table, or ``None`` if too few lengths are uncensored.
 
-    A length that ``ended_sooner`` is known only to have been over by its ``end``.
+    Only waits have ``gave_up_sooner``, which marks those known only to have been over by their ``end``.
     """
     uncensored = (lengths.end - lengths.start)[~lengths.is_censored]
     if len(uncensored) < LEAST_UNCENSORED:
@@ -222,7 +226,7 @@ def fit_law(
         diagnostics.notes.add(f"In {what}, every known length is 0, so it was not estimated.", 2 * MAJOR)
         return None
     diagnostics.notes.warn_if_thin(what, len(uncensored), "known length")
-    sample, rows = _Sample(lengths, ended_sooner), int(lengths.rows.sum())
+    sample, rows = _Sample(lengths, gave_up_sooner), int(lengths.rows.sum())
     _warn_of_default(what, uncensored, sample, diagnostics)
     fits = [fit for law in _SURVIVAL if (fit := sample.fit(law))]
     if not fits:

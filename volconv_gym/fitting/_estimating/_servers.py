@@ -233,7 +233,7 @@ def availability(
         f"{in_service(log).counts.max():.0f} at once. So the model assumes that everyone spends "
         f"{1 - share:.0%} of the time away from customers (the key availability). If the base has more "
         "staff than there really were, correct it.",
-        0.95 * MAJOR,
+        (1 - share) / 3,
     )
     return Measured(share, error, len(log))
 

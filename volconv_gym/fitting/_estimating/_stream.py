@@ -27,6 +27,7 @@ class Stream(NamedTuple):
         watched: For each of the ``days``, the start and the end of the time in which arrivals count.
         dispersion: The variance ÷ the mean of a count. It is 1 for Poisson arrivals, and more with bunches.
         levels: For each of the ``days``, its rates ÷ those of the day that the scenario is for.
+        trend_error: What an uncertain slope adds to the error of that day's rates, as a share; 0 if all is steady.
         open_clock: Takes seconds from opening, with a row for each day, and reads a clock that stops while the door
             is shut.
     """
@@ -36,6 +37,7 @@ class Stream(NamedTuple):
     watched: Array
     dispersion: float
     levels: Array
+    trend_error: float = 0.0
     open_clock: Callable[[Array], Array] = np.asarray
 
     @classmethod

@@ -10,60 +10,65 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from volconv_gym._support import Array
 from volconv_gym.fitting._estimating._days import Demand, daily_demand
 from volconv_gym.fitting._estimating._stream import Stream
 from volconv_gym.fitting._records import Records
 
 # This rate of false alarms is shared among the tasks and the volunteers.
 _FALSE_TREND_RATE = 0.04
+# Once one stream clearly changes, the others are no longer presumed steady. A slope then needs only these errors.
+_LIKELY_TREND = 1.0
 # A trend matters if the last day and the first differ by this factor.
-_LEAST_TREND = 1.15
+_LEAST_TREND = 1.1
 # A few days can seldom pass so strict a test, and a disaster's demand may halve in them. So a steep trend needs less.
 _LEAST_DAYS, _FEW_DAYS, _STEEP_TREND, _FALSE_EARLY_RATE = 5, 10, 1.5, 0.05
 _ROUNDS = 30
 
 
-class Trend(NamedTuple):
-    """A clear trend.
+class _Line(NamedTuple):
+    """``centre`` is the date at which the line is best known, and ``change`` its factor over all ``days``."""
 
-    Attributes:
-        levels: For each day of the stream, its rates ÷ those of the day after the records end.
-        error: What the slope's standard error adds to that of the next day's rates, as a share.
-        sentence: The trend in words.
-    """
-
-    levels: Array
+    slope: float
     error: float
-    sentence: str
+    centre: float
+    days: int
+    change: float
+
+    def is_clear(self, tests: int) -> bool:
+        p_value = 2 * stats.t.sf(abs(self.slope) / self.error, self.days - 2)
+        is_early_sign = self.days < _FEW_DAYS and self.change >= _STEEP_TREND
+        return self.change >= _LEAST_TREND and bool(
+            p_value < (_FALSE_EARLY_RATE if is_early_sign else _FALSE_TREND_RATE / tests)
+        )
 
 
-def with_trend(what: str, stream: Stream, records: Records) -> tuple[Stream, Trend | None]:
-    """The stream at the levels of its trend, if that is clear and matters. Among unlike days it would mean nothing."""
-    demand = daily_demand([stream], records.hours)
-    if np.count_nonzero(demand.counts) < _LEAST_DAYS or not records.has_same_hours:
-        return stream, None
-    slope, error, centre = _line(demand)
-    days = len(demand.days)
-    p_value, change = 2 * stats.t.sf(abs(slope) / error, days - 2), math.exp(abs(slope) * np.ptp(demand.days))
-    tests = (records.sheet is not None) + (records.log is not None) * len(records.task_names)
-    is_clear = p_value < _FALSE_TREND_RATE / tests and change >= _LEAST_TREND
-    is_early_sign = days < _FEW_DAYS and p_value < _FALSE_EARLY_RATE and change >= _STEEP_TREND
-    if not (is_clear or is_early_sign):
-        return stream, None
+def with_trends(streams: list[Stream], records: Records) -> list[Stream]:
+    """The streams at the levels of their trends, if any is clear. Among unlike days a trend would mean nothing."""
+    demands = [daily_demand([stream], records.hours) for stream in streams]
+    lines = {
+        at: _line(each) for at, each in enumerate(demands) if np.count_nonzero(each.counts) >= _LEAST_DAYS
+    }
+    if not (records.has_same_hours and any(line.is_clear(len(streams)) for line in lines.values())):
+        return streams
     every_day = np.unique(np.concatenate(list(records.days.values())))
-    next_day = every_day[-1] + np.median(np.diff(every_day))
-    levels = np.exp(slope * (stream.days - next_day))
-    sentence = (
-        f"The arrivals of {what} {'fall' if slope < 0 else 'rise'} from day to day. On the day after the records "
-        f"end, they are {1 / levels[0]:.0%} of the first day's."
+    next_day, streams = every_day[-1] + np.median(np.diff(every_day)), list(streams)
+    for at, line in lines.items():
+        is_likely = abs(line.slope) > _LIKELY_TREND * line.error and line.change >= _LEAST_TREND
+        levels = np.exp(is_likely * line.slope * (streams[at].days - next_day))
+        streams[at] = streams[at]._replace(levels=levels, trend_error=line.error * (next_day - line.centre))
+    return streams
+
+
+def describe_trend(what: str, stream: Stream) -> str:
+    """For a stream that has a trend."""
+    return (
+        f"Arrivals {what} {'fall' if stream.levels[0] > 1 else 'rise'} from day to day, to "
+        f"{1 / stream.levels[0]:.0%} of the first day's on the day after the records end."
     )
-    trend = Trend(levels, error * (next_day - centre), sentence)
-    return stream._replace(levels=levels), trend
 
 
-def _line(demand: Demand) -> tuple[float, float, float]:
-    """The slope, its standard error, and the date at which the line is best known, by Fisher scoring."""
+def _line(demand: Demand) -> _Line:
+    """By Fisher scoring."""
     days, counts = demand.days, demand.counts
     expected, variation_squared = (counts + demand.usual) / 2, 0.0
     for _ in range(_ROUNDS):
@@ -75,4 +80,4 @@ def _line(demand: Demand) -> tuple[float, float, float]:
         expected = demand.usual * np.exp(np.average(logarithms, weights=weights) + slope * (days - centre))
         scatter = np.sum((counts - expected) ** 2 / expected) * len(days) / (len(days) - 2)
         variation_squared = max(scatter - demand.dispersion * len(days), 0) / expected.sum()
-    return float(slope), float(leverage**-0.5), float(centre)
+    return _Line(slope, leverage**-0.5, float(centre), len(days), math.exp(abs(slope) * np.ptp(days)))

@@ -1,7 +1,8 @@
 """What the sign-in sheet tells: how often batches come, how large they are, and how long people stay."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,41 +14,39 @@ from volconv_gym.fitting._estimating._days import daily_counts, daily_demand, da
 from volconv_gym.fitting._estimating._door import while_door_open
 from volconv_gym.fitting._estimating._laws import Lengths, fit_law, survival
 from volconv_gym.fitting._estimating._stream import Stream, ratio_over_days
-from volconv_gym.fitting._estimating._trends import with_trend
-from volconv_gym.fitting._measured import Curve, Diagnostics, Measured, WithRemark
-from volconv_gym.fitting._notes import MAJOR
+from volconv_gym.fitting._measured import Curve, Diagnostics, Measured
+from volconv_gym.fitting._notes import MAJOR, Notes
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, OpeningHours, Records, Sheet
+from volconv_gym.scenario import MAX_VARIATION
 
 # A group takes a while to sign out, and so does everyone at closing.
 _SIGNING_OUT, _WINDING_DOWN = 5 * MINUTE, 30 * MINUTE
 _TURNED_AWAY = (
-    "The sheet lists only those who were admitted, so offers were counted only while the site was no fuller than "
-    "an admitted group ever found it. If you turned anyone away for another reason, record them with a column "
-    "'Turned away'."
+    "The sheet lists only those who were admitted, so only a limit on the number on site can be allowed for. If you "
+    "turned anyone away for another reason, record them with a column 'Turned away'."
 )
 
 
+def offers_of(walk_ins: Sheet, records: Records, notes: Notes) -> Stream:
+    """The batches that offered to help, in the order of their numbers."""
+    batch = np.unique(walk_ins.batch, return_inverse=True)[1]
+    first_rows = pd.Series(walk_ins.came).groupby(batch).idxmin().to_numpy()
+    stream = Stream.of(replace(walk_ins.where(first_rows), size=np.bincount(batch, walk_ins.size)), records)
+    if walk_ins.is_turned_away.any():
+        return stream
+    notes.add(_TURNED_AWAY, 0.5 * MAJOR)
+    return while_door_open(stream, walk_ins, records.hours) if records.has_stays else stream
+
+
 def estimate_volunteers(
-    records: Records, sheet: Sheet, is_day: bool, steady: bool, diagnostics: Diagnostics
+    records: Records, sheet: Sheet, offers: Stream, is_day: bool, steady: bool, diagnostics: Diagnostics
 ) -> tuple[Any, Any]:
-    """The keys of the volunteers' table, and the stay of each task's own crew. Booked shifts count for neither."""
-    days, sheet = records.days[sheet.kind], sheet.where(~sheet.is_booked)
-    if not len(sheet):
-        return {"arrival_rate": WithRemark(0, "all rows are booked shifts")}, {}
+    """The keys of the volunteers' table, and the stay of each task's own crew, from those who walked in."""
+    days, batches = offers.days, cast(Sheet, offers.arrivals)
     _, batch, rows = np.unique(sheet.batch, return_inverse=True, return_counts=True)
-    first_rows = pd.Series(sheet.came).groupby(batch).idxmin().to_numpy()
-    batches = replace(sheet.where(first_rows), size=np.bincount(batch, sheet.size))
-    stream = Stream.of(batches, records)
-    if records.has_stays and not sheet.is_turned_away.any():
-        diagnostics.notes.add(_TURNED_AWAY, 0.5 * MAJOR)
-        stream = while_door_open(stream, sheet, records.hours)
-    stream, trend = with_trend("volunteers", stream, records)
-    if trend:
-        diagnostics.trends.append(trend.sentence)
-    variation = day_variation(daily_demand([stream], records.hours), has_trend=trend is not None)
     keys = {
-        "arrival_rate": arrival_rate("volunteer batches", stream, records, steady, diagnostics, trend, rows),
-        "day_variation": variation if is_day else None,
+        "arrival_rate": arrival_rate("volunteer batches", offers, records, steady, diagnostics, rows),
+        "day_variation": _variation(offers, records.hours) if is_day else None,
         "batch_weights": _shares(batches, len(sheet), days),
     }
     if not records.has_stays:
@@ -75,6 +74,22 @@ def estimate_volunteers(
         diagnostics.curves.append(_on_site(sheet, in_group, keys, len(days), records.hours))
     crews = records.task_names if records.has_crews else []
     return keys, {name: law(f"the stay at {name}", sheet.task == at) for at, name in enumerate(crews)}
+
+
+def _variation(offers: Stream, hours: OpeningHours) -> Measured | None:
+    """How far the offers of the day to plan for may be from their rates.
+
+    A forecast of offers is far rougher than one of customers, since they are few and a shut door hides most. So its
+    error counts as variation, for a plan to allow for.
+    """
+    demand = daily_demand([offers], hours)
+    by_day = day_variation(demand)
+    if not offers.trend_error:
+        return by_day
+    groups = demand.counts.sum()
+    value = math.hypot(by_day.value if by_day else 0, offers.trend_error, groups**-0.5)
+    error = by_day.stderr if by_day else value / math.sqrt(2 * len(demand.days))
+    return Measured(min(value, MAX_VARIATION), error, int(groups))
 
 
 def _shares(batches: Sheet, rows: int, days: Array) -> list[Measured]:

@@ -14,7 +14,7 @@ from volconv_gym._support import InputError, PathLike, user_path
 from volconv_gym.fitting._notes import option
 from volconv_gym.fitting._reading._headings import HEAD_ROWS, Header, best_header, column_positions
 from volconv_gym.fitting._reading._options import Options
-from volconv_gym.fitting._reading._table import Table
+from volconv_gym.fitting._reading._table import Table, one_line
 from volconv_gym.fitting._reading._workbook import read_workbook
 
 Source = PathLike | pd.DataFrame
@@ -41,7 +41,7 @@ def read_table(kind: str, source: Source, options: Options) -> Table:
     places = column_positions(kind, header, options.columns, options.only)
     if not 0 < len(cells) <= MAX_ROWS:
         raise InputError(f"{kind}: a table must have 1 to {MAX_ROWS:,} rows below its header.")
-    headings = {name: " ".join(str(header[at]).split()) for name, at in places.items()}
+    headings = {name: one_line(header[at]) for name, at in places.items()}
     return Table(
         kind, cells[list(places.values())].set_axis(list(places), axis=1), header, headings, hidden_rows
     )

@@ -46,6 +46,11 @@ def tidy(cell: Any) -> str:
     return "" if text.lower() in _BLANKS else text
 
 
+def one_line(heading: Any) -> str:
+    """A heading as a message shows it. A control character could steer a terminal, or break a saved file."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(heading)).split())
+
+
 def number_in(text: str) -> float:
     """The number, 0 or more, that a cell holds with a decimal point or comma; otherwise NaN."""
     text = unicodedata.normalize("NFKC", text).lower()

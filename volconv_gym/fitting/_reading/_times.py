@@ -9,7 +9,7 @@ from volconv_gym._support import Array, InputError
 from volconv_gym.fitting._clock import is_spike
 from volconv_gym.fitting._notes import MAJOR, MINOR, Notes, column_option
 from volconv_gym.fitting._reading._options import Options
-from volconv_gym.fitting._reading._table import TIMES, Table, distinct, heading_key
+from volconv_gym.fitting._reading._table import TIMES, Table, distinct, heading_key, one_line
 from volconv_gym.fitting._reading._time_columns import TimeColumn, read_columns
 from volconv_gym.fitting._records import DAY, HOUR, MINUTE, Rows
 
@@ -148,7 +148,7 @@ def _refuse_several_days(table: Table, rows: Rows, arrival: str, clock: Array, o
     if options.ignores(table.kind, "date") or options.heading_for(table.kind, "date"):
         return
     for heading in map(str, table.header):
-        is_used = " ".join(heading.split()) in table.headings.values()
+        is_used = one_line(heading) in table.headings.values()
         if not is_used and _LIKE_A_DATE_HEADING.search(heading_key(heading)):
             raise InputError(
                 f"{table.kind}: found no dates, but there is a column {heading!r}. Name the column of dates with "

@@ -54,7 +54,14 @@ def choose_rule(simulator: Simulator, door: Door, progress: bool | None, advance
         nobody = LimitSpace(scenario).flat(0)
         return Choice(nobody, simulator.target is None or confirms(simulator, nobody))
     do_people_come = not all(task.makes for task in scenario.tasks)
-    tries_both = door == "auto" and days_vary(scenario) and has(scenario, "shared") and do_people_come
+    is_demand_uncertain = days_vary(scenario) or (scenario.check is not None and scenario.check.has_trend)
+    tries_both = (
+        door == "auto"
+        and is_demand_uncertain
+        and has(scenario, "day")
+        and has(scenario, "shared")
+        and do_people_come
+    )
     if simulator.target is not None:
         return _for_target(simulator, door, tries_both, advance)
     tuning = Tuning("auto", simulator.seed, simulator.effort, simulator.jobs, progress)

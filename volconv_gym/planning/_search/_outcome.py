@@ -38,7 +38,8 @@ class Outcome(NamedTuple):
         worst_task: Of the tasks with a target wait, the one with the least share on time.
         bad_day: The 10% quantile of a day's own share on time, for the task where that is least.
         good_days: The share of days on which every task reaches the target.
-        one_days_error: The standard error that the worst task's share on time would have from a single day.
+        error_of_records: The standard error that the worst task's share on time has because the records are few.
+        has_reserve: Whether the rule would come near the target even if the records misled.
     """
 
     rule: PlainRule
@@ -54,7 +55,8 @@ class Outcome(NamedTuple):
     worst_task: int | None
     bad_day: Sampled | None
     good_days: Sampled | None
-    one_days_error: float
+    error_of_records: float
+    has_reserve: bool
 
     @property
     def on_time(self) -> Sampled:
@@ -82,7 +84,7 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
     scenario, tasks = simulator.scenario, tasks_with_target(simulator.scenario)
     (runs,) = simulator.run([rule], simulator.seeds(REPORT_SEEDS, share))
     totals, report, growing = runs.totals, simulator.experiment.report(runs), simulator.growing(runs)
-    _, margins, errors = simulator.score(runs, long_waits_count_as_growth=False)
+    _, margins, errors = simulator.score(runs, is_cautious=False)
     bad_day = good_days = None
     if scenario.horizon and tasks:
         # On a day when nobody comes, nobody is late.
@@ -93,11 +95,7 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
             good_days = _mean(daily_shares.min(axis=1) >= simulator.target)
     length = scenario.horizon or 1.0
     worst_task = min(tasks, key=lambda task: (not growing[task], report.on_time[task]), default=None)
-    one_days_error = math.nan
-    if worst_task is not None:
-        is_one_day = scenario.horizon is not None and scenario.horizon <= 24
-        days = len(totals.hours) if is_one_day else totals.hours.sum() / 24
-        one_days_error = report.stderr.on_time[worst_task] * math.sqrt(days)
+    cautious_margins = simulator.score(runs).margins
     admitted = totals.came - totals.rejected
 
     def in_demand(by_task: Array) -> Array:
@@ -119,7 +117,8 @@ def outcome_of(simulator: Simulator, rule: PlainRule, share: float = 1.0) -> Out
         worst_task=worst_task,
         bad_day=bad_day,
         good_days=good_days,
-        one_days_error=one_days_error,
+        error_of_records=math.nan if worst_task is None else simulator.errors_of_records(runs)[worst_task],
+        has_reserve=bool((cautious_margins >= -2 * TOO_CLOSE_TO_CALL * errors).all()),
     )
 
 

@@ -24,6 +24,9 @@ _MORE_IF_DAYS_VARY = 1.5
 _FEWEST_EVENTS_PER_JOB = 50_000
 # As a share of a long run's length. A queue that only just fails to keep up has a mean wait of a few percent.
 _LONGEST_WAIT = 0.01
+# A fitted scenario is only an estimate. If its share on time is so many standard errors too high, the real one must
+# still come this close to the target. The errors are more than the usual two, since the misses have a long tail.
+_ERRORS_IN_RESERVE, _MOST_MISSED = 2.25, 0.1
 
 
 class TargetScore(NamedTuple):
@@ -102,14 +105,33 @@ class Simulator:
             return seen
         return np.logical_and(can_explode(self.scenario), is_overloaded(self.scenario))
 
-    def score(self, runs: Runs, long_waits_count_as_growth: bool = True) -> TargetScore:
-        """By default a queue with very long waits counts as growing, since finite runs cannot tell the two apart."""
+    def errors_of_records(self, runs: Runs) -> Array:
+        """For each task, the standard error that its share on time has because the recorded days are few.
+
+        It is that of a mean over as many days. A straight line through n days gives the next day less precisely, with
+        1 + 3(n + 1) / (n − 1) times the variance.
+        """
+        check, totals = self.scenario.check, runs.totals
+        if check is None:
+            return np.zeros(len(self.scenario.tasks))
+        is_one_day = self.scenario.horizon is not None and self.scenario.horizon <= 24
+        variance = (len(totals.hours) if is_one_day else totals.hours.sum() / 24) / check.days
+        if check.has_trend:
+            variance *= 1 + 3 * (check.days + 1) / max(check.days - 1, 1)
+        return np.asarray(ratio_of_means(totals.on_time, totals.arrived)[1] * math.sqrt(variance))
+
+    def score(self, runs: Runs, is_cautious: bool = True) -> TargetScore:
+        """A cautious score keeps a reserve for the error of the records. It also counts a queue with very long waits
+        as growing, since finite runs cannot tell the two apart.
+        """
         totals, growing = runs.totals, self.growing(runs)
-        if long_waits_count_as_growth and self.scenario.horizon is None:
+        if is_cautious and self.scenario.horizon is None:
             waits, _ = ratio_of_means(totals.waiting_hours, totals.let_in)
             has_long_waits = waits > _LONGEST_WAIT * totals.hours.mean()
             growing = growing | (has_long_waits & can_explode(self.scenario))
         shares, errors = ratio_of_means(totals.on_time, totals.arrived)
+        if is_cautious:
+            shares -= (_ERRORS_IN_RESERVE * self.errors_of_records(runs) - _MOST_MISSED).clip(0)
         has_share = np.isfinite(shares) & totals.arrived.any(axis=0) & ~growing
         margins = np.where(has_share, shares - (self.target or 0.0), np.where(growing, -1.0, 1.0))
         return TargetScore(float(totals.volunteer_hours.mean()), margins, np.where(has_share, errors, 0.0))

@@ -51,7 +51,7 @@ def _rule(plan: PlanData) -> tuple[str, Grid | None]:
         [span(scenario, *pair).capitalize(), _limit(scenario, limit, step)]
         for pair, limit in zip(hours, limits, strict=True)
     ]
-    return _BELOW_THE_LIMIT, Grid(["When", "Limit"], rows, labels=2)
+    return _BELOW_THE_LIMIT, Grid(["When", "Limit on volunteers"], rows, labels=2)
 
 
 def _at_all_hours(limit: int | None) -> str:

@@ -7,9 +7,6 @@ from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._sheet._formats import amount, counted, percent, target_percent
 from volconv_gym.scenario import Check, Waits
 
-# A plan is doubtful if its records leave the share on time open by more than so many points, either way.
-_WIDEST_MARGIN = 15
-
 
 def warning_headline(plan: PlanData) -> str:
     """The headline for a plan whose records give cause for doubt; otherwise an empty string."""
@@ -24,8 +21,8 @@ def warning_headline(plan: PlanData) -> str:
         return "Use with care: the records cannot tell whether the model is right."
     if check.warnings:
         return "Use with care: the records leave a question open, which the manager should settle."
-    if (_margin(plan) or 0) > _WIDEST_MARGIN:
-        return "Use with care: the records are too few to say how many will be on time."
+    if plan.meets_target and not plan._outcome.has_reserve:
+        return "Use with care: the target is met only if the records give just the right picture."
     return ""
 
 
@@ -59,31 +56,21 @@ def result_of_check(check: Check | None) -> list[str]:
     return [f"The model {check.verdict} with the recorded waits."]
 
 
-def _margin(plan: PlanData) -> int | None:
-    """Two standard errors of the share on time over the recorded days, in points.
-
-    A straight line through n days gives the next day with the variance of 1/n + 3(n + 1) / (n(n − 1)) single days.
-    """
-    check, error = plan.scenario.check, plan._outcome.one_days_error
-    if check is None or not math.isfinite(error):
-        return None
-    variance = 1 / check.days
-    if check.trends or check.next_demand:
-        variance *= 1 + 3 * (check.days + 1) / max(check.days - 1, 1)
-    return max(round(100 * 2 * error * math.sqrt(variance)), 1)
-
-
 def margin_of_error(plan: PlanData) -> list[str]:
     """How far the true share on time may be from the plan's, because the scenario was fitted to only a few days."""
-    check, points = plan.scenario.check, _margin(plan)
+    check, error = plan.scenario.check, plan._outcome.error_of_records
     if check is None:
         return []
     days = counted(check.days, "day")
-    if points is None:
+    if not math.isfinite(error):
         return [f"The plan rests on {days} of records."]
+    points = max(round(100 * 2 * error), 1)
+    reserve = (
+        " The limits keep a reserve for that." if points > 10 and plan.on_time and plan._is_confirmed else ""
+    )
     return [
         f"The plan rests on {days} of records, so the real share on time may well be up to "
-        f"{counted(points, 'point')} higher or lower. The ± covers only the simulation."
+        f"{counted(points, 'point')} higher or lower.{reserve} The ± covers only the simulation."
     ]
 
 

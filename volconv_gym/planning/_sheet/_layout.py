@@ -6,7 +6,7 @@ from html import escape
 from volconv_gym._display import Grid, Part
 
 # With more rows than this, the door's table is set in smaller type, so that it stays on its page.
-_MOST_LARGE_ROWS = 10
+_MOST_LARGE_ROWS = 12
 _STYLE = """
 @page { margin: 12mm }
 body { font: 11pt/1.3 Arial, Helvetica, "Liberation Sans", sans-serif; color: #111; background: #fff;
@@ -29,13 +29,11 @@ th { vertical-align: bottom; border-color: #111 }
 tr > :first-child { padding-left: 0 }
 td > span, small { display: inline-block; white-space: nowrap }
 small, .small { font-size: .8em; color: #444 }
-figure svg { width: 100%; height: auto }
+figure svg { width: 100%; height: auto; margin-top: .6em }
 #door { font-size: 13pt }
 .rule { font-size: 1.7em; font-weight: bold; margin: .6em 0 .3em }
-.limits { font-size: 1.5em }
+.limits { font-size: 1.5em; margin-bottom: .6em }
 .limits.long { font-size: 1em }
-.limits td { padding-block: .15em }
-.limits th { font-size: .7em }
 .order { font-size: 1.25em; font-weight: bold; margin: .8em 0 .6em }
 @media screen and (max-width: 600px) {
   #door { font-size: 10pt }
@@ -45,8 +43,7 @@ figure svg { width: 100%; height: auto }
 @media print {
   body { max-width: none; margin: 0; padding: 0 }
   section + section { break-before: page; margin: 0; border: 0; padding: 0 }
-  #manager { font-size: 8pt }
-  .details { columns: 2; column-gap: 2em }
+  #manager { font-size: 8pt; line-height: 1.2 }
   .scrolls { overflow: visible }
 }
 """
@@ -83,11 +80,6 @@ def paragraph(text: str, kind: str = "") -> str:
 
 def boxed(headline: str, texts: Sequence[str], colour: str) -> str:
     return f'<div class="verdict {colour}"><b>{escape(headline)}</b> {" ".join(map(paragraph, texts))}</div>'
-
-
-def in_columns(blocks: Sequence[str]) -> str:
-    """Side by side on paper, and one below the other on a screen."""
-    return "\n".join(['<div class="details">', *blocks, "</div>"])
 
 
 def block(part: Part) -> str:

@@ -80,5 +80,6 @@ def _manager_page(plan: PlanData) -> list[str]:
         layout.block(task_table(plan)),
         f"<figure>{figure(plan)}</figure>",
         layout.paragraph(worst_hour(plan)),
-        layout.in_columns([*details, layout.paragraph(small_print(plan), "small")]),
+        *details,
+        layout.paragraph(small_print(plan), "small"),
     ]
