@@ -2,10 +2,13 @@
 
 import re
 import shutil
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from volconv_gym._display import Part, as_text
+from volconv_gym._support.threads import in_background
 from volconv_gym.cli._output import Output, after_saving, destination
 from volconv_gym.planning import calendar_date, check_sheet_path, plan
 from volconv_gym.scenario import Scenario
@@ -25,7 +28,8 @@ def run_plan(
     name = f"{scenario.name}-plan" if date is None else f"{calendar_date(date)}-{scenario.name}-plan"
     with destination(out, name, ".html") as path:
         check_sheet_path(path, overwrite)
-        found = plan(scenario, on_time, date=date, **settings)
+        with in_background(partial(import_module, "matplotlib.figure")):  # the sheet will need it
+            found = plan(scenario, on_time, date=date, **settings)
         whole = Output(found.to_dict() | {"path": str(path)}, found._parts())
         output = after_saving(whole, lambda: found.save(path, overwrite=overwrite))
     return output if output.failure else output._replace(parts=_with_path(found._summary(), path))

@@ -138,7 +138,7 @@ class Sites:
         """Enlarge whatever is full, so that there is no hidden cap. Returns which sites are paused."""
         state, rosters, crowds = self.state, self.rosters, self.crowds
         if state["groups"].max() + self._largest_batch > rosters.shape[1]:
-            rosters = np.hstack([rosters, np.zeros_like(rosters)], dtype=GROUP)
+            rosters = _copied_into(np.zeros((len(rosters), 2 * rosters.shape[1]), GROUP), rosters)
         if crowds is not None and state["is_paused"].any():
             crowds = self._larger(crowds)
         self._hold(rosters, crowds)
@@ -157,9 +157,7 @@ class Sites:
             crowds.log.shape[1], 2 * (self.state["logged"] + present).max()
         )
         larger = empty_crowds(count, tasks, room, hours, log_room)
-        for new, old in zip(larger, crowds, strict=True):
-            new[:, : old.shape[1]] = old
-        return larger
+        return Crowd(*map(_copied_into, larger, crowds))
 
     def _hold(self, rosters: Array, crowds: Crowd | None) -> None:
         self.rosters, self.crowds = rosters, crowds
@@ -170,3 +168,10 @@ class Sites:
         vars(self).update(deepcopy(stored))
         for array in self.world:
             array.flags.writeable = False
+
+
+def _copied_into(larger: Array, old: Array) -> Array:
+    """Each site's row is copied as bytes, since NumPy copies records field by field."""
+    target, source = (array.reshape(len(array), -1).view(np.uint8) for array in (larger, old))
+    target[:, : source.shape[1]] = source
+    return larger

@@ -29,7 +29,7 @@ from volconv_gym.scenario import Scenario, events_per_step, periods, total_at_op
 
 # The computing time of one batch, counted in customer events.
 _EVENTS_PER_BATCH = 20
-_EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 1_000
+_EVENTS_PER_JOB, _MOST_REPLICATIONS_PER_JOB = 2_000_000, 250
 
 
 class Runs(NamedTuple):

@@ -39,7 +39,7 @@ _COARSE, _CLOSER, _FINE = _Stage(1 / 128, 1 / 2, 3), _Stage(1 / 32, 1 / 5, 2), _
 # The share of a full sample that chooses `one_more_per`.
 _CROWD_STEP_SHARE = 1 / 64
 # The number of full samples that measure how far from the target the last round's centre is.
-_FINAL_SAMPLES = 2
+_FINAL_SAMPLES = 1.5
 # The margins that the candidates aim at, in standard errors of that last measurement. They rise slowly and far, since
 # the best set of steps may promise many errors more than it gives.
 _SAFETY_MARGINS = 2 * 1.2 ** np.arange(28)
