@@ -1,5 +1,7 @@
 """Donations with a gate, and moves between tasks: their optima, their rules and their shipped agents."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import open_problems
@@ -12,6 +14,10 @@ from volconv_gym import baselines, models
 
 DONATIONS_OPTIMUM, MOVES_OPTIMUM = 15.3257063, 20.6752075
 SMALL_DEPOT = vc.load_scenario(MODEL_ENVS[1][1]["scenario"], {"stock.max_items": 6, "tasks.1.max_queue": 2})
+
+
+def batched(rule, scenario, **numbers):
+    return SimpleNamespace(predict=lambda rows: rule(scenario, rows, **numbers))
 
 
 @pytest.mark.slow
@@ -30,10 +36,10 @@ def test_the_reference_values_of_moves(arguments, optimum, moves_an_hour):
 def test_the_reference_values_of_the_gate_and_of_the_simple_rules():
     depot, warehouse = vc.load_scenario("depot"), vc.load_scenario("warehouse")
     assert baselines.solve(models.donations()).cost == pytest.approx(DONATIONS_OPTIMUM, abs=1e-6)
-    gate = open_problems.GateRule(depot, (4, 5), 27)
+    gate = batched(open_problems.gate_rule, depot, level=27, first=4, second=5)
     assert vc.evaluate(gate, models.donations()).cost == pytest.approx(16.136060, abs=1e-6)
     for excess, cost in ((1, 21.523920), (3, 21.411284)):
-        rule = open_problems.MoveRule(warehouse, (8, 6), excess)
+        rule = batched(open_problems.move_rule, warehouse, excess=excess, first=8, second=6)
         assert vc.evaluate(rule, models.moves()).cost == pytest.approx(cost, abs=1e-6)
 
 
@@ -53,17 +59,14 @@ def test_the_shipped_agents_are_near_optimal(name, problem, optimum, most):
 @pytest.mark.slow
 def test_the_script_in_short():
     for study in open_problems.studies(SMALL_DEPOT, small_assigned()).values():
-        lines = open_problems.table(study, {}).splitlines()
-        optimum, rule = (float(line.split("|")[2]) for line in lines[2:])
-        assert optimum <= rule < 1.1 * optimum
+        assert 0 <= study.tune().report.gap(baselines.solve(study.problem)) < 10
 
 
 def test_a_gate_that_is_always_open_changes_nothing_but_the_refusals_at_a_full_queue():
     scenario = vc.load_scenario(SMALL_DEPOT, {"tasks.sorting.lost_cost": 0.3})
     plain = vc.evaluate(baselines.CrewTargets(scenario, (2, 2)), scenario)
-    report = vc.evaluate(
-        open_problems.GateRule(scenario, (2, 2), 99), models.donations(scenario, refusal_cost=2)
-    )
+    gate = batched(open_problems.gate_rule, scenario, level=99, first=2, second=2)
+    report = vc.evaluate(gate, models.donations(scenario, refusal_cost=2))
     assert report.costs["load for sorting"] == pytest.approx(2 * 10 * plain.lost_by_task[1])
     assert report.cost - report.costs["load for sorting"] == pytest.approx(plain.cost)
 

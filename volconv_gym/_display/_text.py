@@ -1,12 +1,13 @@
 """Sentences and grids of cells, shown in a terminal, as plain text or as HTML."""
 
 import io
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import IO, NamedTuple
 
-_LINE_WIDTH = 80
+_LINE_WIDTH, _MOST_DECIMALS = 80, 7
 
 
 class Grid(NamedTuple):
@@ -18,6 +19,17 @@ class Grid(NamedTuple):
 
 
 Part = str | Grid
+
+
+def to_its_error(value: float, error: float, sign: str = "") -> tuple[str, str]:
+    """A simulated figure and its error, both rounded to the error's second digit. ``sign`` may be "+"."""
+    if not 0 < error < math.inf:
+        return f"{value:{sign}.5g}", f"{error:g}"
+    decimals = 1 - math.floor(math.log10(float(f"{error:.2g}")))
+    if decimals > _MOST_DECIMALS:
+        return f"{value:{sign}.5g}", f"{error:.2g}"
+    places = max(decimals, 0)
+    return f"{round(value, decimals) + 0.0:{sign}.{places}f}", f"{round(error, decimals):.{places}f}"
 
 
 def with_blank_lines(groups: Iterable[Sequence[Part]]) -> list[Part]:

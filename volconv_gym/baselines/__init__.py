@@ -12,6 +12,7 @@ from volconv_gym.baselines._estimates import estimate_rates, estimate_sites, sit
 from volconv_gym.baselines._losses import UnpricedError, require_priced_losses, require_priced_waits
 from volconv_gym.baselines._network import Network, load_agent, site_network
 from volconv_gym.baselines._outlook import OutlookRule
+from volconv_gym.baselines._own_rule import OwnRule
 from volconv_gym.baselines._rule import Rule
 from volconv_gym.baselines._schedule import PerPeriod, Schedule
 from volconv_gym.baselines._search.line import best_limit, highest_limit, with_least_limits

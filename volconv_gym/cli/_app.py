@@ -13,7 +13,7 @@ import typer
 from volconv_gym._support import ConvergenceError, InputError, MissingExtraError, ResultWarning, __version__
 from volconv_gym._support.progress import say
 from volconv_gym.cli._flags import (
-    SCENARIO_ARGUMENT,
+    PROBLEM_ARGUMENT,
     Algorithm,
     Allocation,
     AsJson,
@@ -27,6 +27,7 @@ from volconv_gym.cli._flags import (
     OutFolder,
     Overrides,
     Overwrite,
+    ProblemArgument,
     ScenarioArgument,
     Seed,
     Simulate,
@@ -59,7 +60,7 @@ def volconv(
 
 @app.command(cls=ListsBaselines)
 def compare(
-    source: Annotated[str | None, SCENARIO_ARGUMENT] = None,
+    source: Annotated[str | None, PROBLEM_ARGUMENT] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(
@@ -123,7 +124,7 @@ def compare(
     """Score the baselines and your policies; save a table and a figure."""
     with _running(as_json, cluster) as outputs:
         from volconv_gym.cli._commands import run_compare
-        from volconv_gym.cli._inputs import blaming, load_name, scenario_from, trainers, user_policies
+        from volconv_gym.cli._inputs import blaming, load_name, problem_from, trainers, user_policies
 
         if suite == (source is not None) or (suite and (overrides or allocation)):
             raise InputError(
@@ -131,7 +132,7 @@ def compare(
             )
         if steps is not None and not train:
             raise InputError("--steps is the length of a training; add --train ppo")
-        scenario = None if source is None else scenario_from(source, overrides)
+        scenario = None if source is None else problem_from(source, overrides)
         own = user_policies(policy or [], vecnormalize or [], factory or [], stochastic)
         settings: dict[str, Any] = {
             "baselines": None if baseline is None else [name for name in _split(baseline) if name != "none"],
@@ -309,7 +310,7 @@ def plan(
 
 @app.command()
 def solve(
-    source: ScenarioArgument,
+    source: ProblemArgument,
     discount_rate: Annotated[
         float, typer.Option(help="The discount rate per hour; 0 gives the long-run average cost.")
     ] = 0.0,
@@ -325,13 +326,13 @@ def solve(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the optimal policy of an exact scenario, or print the bracket on the optimum of study2."""
+    """Find the optimal policy of an exact scenario or a model, or print the bracket on the optimum of study2."""
     with _running(as_json) as outputs:
         from volconv_gym.cli._commands import run_solve
-        from volconv_gym.cli._inputs import scenario_from
+        from volconv_gym.cli._inputs import problem_from
 
         outputs.append(
-            run_solve(scenario_from(source, overrides), discount_rate, method.value, allocation.value)
+            run_solve(problem_from(source, overrides), discount_rate, method.value, allocation.value)
         )
 
 
@@ -358,7 +359,7 @@ def tune(
 
 @app.command()
 def train(
-    source: ScenarioArgument,
+    source: ProblemArgument,
     algorithm: Annotated[
         Algorithm | None, typer.Option(help="The learner; by default ppo, or that of --resume.")
     ] = None,
@@ -381,10 +382,10 @@ def train(
     """Train an agent, save it and score it."""
     with _running(as_json) as outputs:
         from volconv_gym.cli._commands import run_train
-        from volconv_gym.cli._inputs import scenario_from
+        from volconv_gym.cli._inputs import problem_from
 
         name = None if algorithm is None else algorithm.value
-        outputs.append(run_train(scenario_from(source, overrides), name, resume, seed, steps, out, overwrite))
+        outputs.append(run_train(problem_from(source, overrides), name, resume, seed, steps, out, overwrite))
 
 
 @app.command()

@@ -25,6 +25,7 @@ from volconv_gym.comparison import (
 )
 from volconv_gym.evaluation import evaluate, simulate
 from volconv_gym.exact import is_solvable
+from volconv_gym.models import Model, Problem
 from volconv_gym.scenario import Scenario, require_enough_volunteers
 from volconv_gym.suite import can_resume
 
@@ -32,7 +33,7 @@ _INTERRUPTED = 130
 
 
 def run_compare(
-    scenario: Scenario | None,
+    scenario: Problem | None,
     policies: dict[str, Any],
     factories: dict[str, Callable[[Scenario], Any]],
     out: Path | None,
@@ -70,9 +71,9 @@ def run_suite(learn: Any, out: Path | None, jobs: int, **settings: Any) -> Outpu
     return Output(results.to_dict(), results._parts())
 
 
-def run_solve(scenario: Scenario, discount_rate: float, method: Any, allocation: Any) -> Output:
+def run_solve(scenario: Any, discount_rate: float, method: Any, allocation: Any) -> Output:
     is_plain = not discount_rate and (method, allocation) == ("auto", "priority")
-    if is_plain and (bracket := describe_stored_bracket(scenario)):
+    if is_plain and isinstance(scenario, Scenario) and (bracket := describe_stored_bracket(scenario)):
         return Output(*bracket)
     solution = baselines.solve(scenario, discount_rate, method, allocation)
     data, parts = describe_solution(solution, method=method, allocation=allocation)
@@ -95,7 +96,7 @@ def run_tune(
 
 
 def run_train(
-    scenario: Scenario,
+    scenario: Any,
     algorithm: Any,
     resume: Path | None,
     seed: int,
@@ -110,7 +111,8 @@ def run_train(
         raise InputError(
             f"--out must end in .zip (an SB3 model) or .npz (weights that run without torch); got {out}"
         )
-    require_enough_volunteers(scenario)
+    if isinstance(scenario, Scenario):
+        require_enough_volunteers(scenario)
     resumed = None if resume is None else _model_to_resume(resume, scenario, algorithm, steps)
     algorithm = (algorithm or "ppo") if resumed is None else type(resumed).__name__.lower()
     with destination(out, f"{scenario.name}-{algorithm}", ".zip") as path:
@@ -126,12 +128,13 @@ def run_train(
             save_model(model, path)
     say(f"Saved {path}\n")
     agent = to_network(model, scenario)
-    report = evaluate(agent, scenario) if is_solvable(scenario) else simulate(agent, scenario, seed=seed)
+    is_exact = isinstance(scenario, Model) or is_solvable(scenario)
+    report = evaluate(agent, scenario) if is_exact else simulate(agent, scenario, seed=seed)
     details = {"path": str(path), "steps": model.num_timesteps, "seed": seed}
     return Output(*describe_policy("training", algorithm.upper(), agent, report, **details))
 
 
-def _model_to_resume(path: Path, scenario: Scenario, algorithm: str | None, steps: int | None) -> Any:
+def _model_to_resume(path: Path, scenario: Problem, algorithm: str | None, steps: int | None) -> Any:
     from volconv_gym import training
 
     if steps is None:

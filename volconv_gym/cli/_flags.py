@@ -46,10 +46,13 @@ class Allocation(StrEnum):
     optimal = "optimal"
 
 
-SCENARIO_ARGUMENT = typer.Argument(
-    metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A preset's name or a TOML file.", show_default=False)
+]
+PROBLEM_ARGUMENT = typer.Argument(
+    metavar="SCENARIO", help="A preset's name, a TOML file, or a model's JSON file.", show_default=False
 )
-ScenarioArgument = Annotated[str, SCENARIO_ARGUMENT]
+ProblemArgument = Annotated[str, PROBLEM_ARGUMENT]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in tasks.quick.arrival_rate=12."),

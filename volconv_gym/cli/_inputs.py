@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from volconv_gym._support import InputError, user_path
 from volconv_gym.baselines import load_agent
 from volconv_gym.evaluation import PolicyError, was_given_an_observation
+from volconv_gym.models import Model, Problem
 from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
 
 _FRAME = r'File "(.+?)", line (\d+)'
@@ -30,6 +31,17 @@ def scenario_from(source: str, settings: list[str] | None) -> Scenario:
             raise InputError(f"--set takes KEY=VALUE, as in volunteers.holding_cost=1; got {setting!r}")
         overrides[key.strip()] = _value(text.strip())
     return load_scenario(source, overrides)
+
+
+def problem_from(source: str, settings: list[str] | None) -> Problem:
+    """A scenario, or the model in a file that ``Model.save`` wrote."""
+    if not source.lower().endswith(".json"):
+        return scenario_from(source, settings)
+    if settings:
+        raise InputError(
+            "--set changes the fields of a scenario; change a model in Python, and save it again"
+        )
+    return Model.load(source)
 
 
 def _value(text: str) -> Any:

@@ -33,8 +33,10 @@ def baselines_to_show(
     scorer: Scorer, wanted: Names | None, skipped: Names, on_all_presets: bool = False
 ) -> list[str]:
     """The keys of the baselines to show, in order. On one scenario, one that does not apply is refused."""
-    possible = [key for key, baseline in BASELINES.items() if has(scorer.scenario, *baseline.needs)]
-    possible = [key for key in possible if key != "optimal" or not scorer.samples]
+    problem, possible = scorer.scenario, ["optimal"]
+    if isinstance(problem, Scenario):
+        possible = [key for key, baseline in BASELINES.items() if has(problem, *baseline.needs)]
+        possible = [key for key in possible if key != "optimal" or not scorer.samples]
     usual = [
         key
         for key in possible
@@ -43,11 +45,11 @@ def baselines_to_show(
     ]
     chosen, skipped = usual if wanted is None else _keys(wanted), _keys(skipped)
     if not on_all_presets and (misfits := [key for key in chosen if key not in possible]):
-        scored = f"a simulation of {scorer.scenario.name!r}" if scorer.samples else repr(scorer.scenario.name)
+        scored = f"a simulation of {problem.name!r}" if scorer.samples else repr(problem.name)
         raise ScenarioError(
             f"the baseline {misfits[0]!r} does not apply to {scored}. Choose from: {', '.join(possible)}"
         )
-    if not costs_anything(scorer.scenario):  # all policies cost the same, so none may be called best
+    if isinstance(problem, Scenario) and not costs_anything(problem):  # then no policy may be called best
         skipped += [key for key in possible if key not in ("stability", "admit_all")]
     return [key for key in possible if key in chosen and key not in skipped]
 
@@ -62,12 +64,14 @@ def _keys(names: Names) -> list[str]:
 
 
 class Baselines(Tuner):
-    """Makes the baselines' policies for one scenario. ``notes`` says why any is missing."""
+    """Makes the baselines' policies for one scenario. It adds to ``notes`` why any is missing."""
 
-    def __init__(self, scenario: Scenario, tuning: Tuning) -> None:
+    def __init__(self, scenario: Scenario, tuning: Tuning, notes: list[str]) -> None:
         super().__init__(scenario, tuning)
         self._made: dict[str, Any] = {}
-        self.notes = [] if costs_anything(scenario) else [_NOTHING_COSTS]
+        self.notes = notes
+        if not costs_anything(scenario):
+            notes.append(_NOTHING_COSTS)
 
     def policies(self, key: str) -> Iterator[tuple[str, PolicyLike]]:
         """The name and the policy of each row that a baseline gives."""

@@ -1,9 +1,9 @@
-"""Score a user's policies and the baselines on one scenario, or on every preset."""
+"""Score a user's policies and the baselines on one scenario or model, or on every preset."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from volconv_gym._support import InputError
 from volconv_gym._support.progress import Advance, tracked
@@ -21,7 +21,7 @@ from volconv_gym.baselines import (
     stored_bracket,
 )
 from volconv_gym.comparison._baselines import Baselines, Names, baselines_to_show
-from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._rows import Row, over_seeds
 from volconv_gym.comparison._scorer import Scorer
 from volconv_gym.comparison._table import Comparison, PresetComparisons
 from volconv_gym.evaluation import (
@@ -31,11 +31,15 @@ from volconv_gym.evaluation import (
     PolicyError,
     PolicyLike,
     UnsettledError,
+    adapter_for,
 )
 from volconv_gym.exact import copies_that_fit
+from volconv_gym.models import Model, load_problem
 from volconv_gym.scenario import BENCHMARK_PRESETS, Scenario, ScenarioError, ScenarioLike, has, load_scenario
 
 _JOINT_OPTIMUM = "optimal, allocation too"
+# A policy, or one learner's seeds.
+Policies = PolicyLike | Sequence[PolicyLike]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -47,9 +51,9 @@ class Interrupted(KeyboardInterrupt):
 
 
 def compare(
-    scenario: ScenarioLike,
-    policies: Mapping[str, PolicyLike] | None = None,
-    factories: Mapping[str, Callable[[Scenario], PolicyLike]] | None = None,
+    scenario: ScenarioLike | Model,
+    policies: Mapping[str, Policies] | None = None,
+    factories: Mapping[str, Callable[[Any], Policies]] | None = None,
     *,
     baselines: Names | None = None,
     skip: Names = (),
@@ -70,8 +74,9 @@ def compare(
     ``KeyboardInterrupt`` has the finished rows as its ``table``.
 
     Args:
-        scenario: Whatever ``load_scenario`` takes.
-        policies: By the names of their rows; each is whatever ``evaluate`` takes.
+        scenario: Whatever ``load_scenario`` takes, or a ``Model``, whose only baseline is its optimum.
+        policies: By the names of their rows; each is whatever ``evaluate`` takes. A list of policies is one
+            learner's seeds, and gets one row, with their mean and its interval.
         factories: More rows by name, each a function from the scenario to a policy. They are called only
             once the other arguments have been checked, so they may train an agent.
         baselines: The other rows, by the keys that ``volconv compare --help`` lists, such as ``"optimal"`` or
@@ -90,7 +95,7 @@ def compare(
         jobs: The cores to use; all by default.
         progress: As in ``simulate``.
     """
-    scenario, policies = load_scenario(scenario), _named("policies", policies)
+    scenario, policies = load_problem(scenario), _named("policies", policies)
     has_lengths = (hours, warmup, replications) != (None, None, None)
     tuning = Tuning("simulate" if simulate else "auto", seed, effort, jobs, progress and None)
     scorer = Scorer(scenario, tuning, hours, warmup, replications)
@@ -107,8 +112,8 @@ def compare(
 
 
 def compare_presets(
-    policies: Mapping[str, PolicyLike] | None = None,
-    factories: Mapping[str, Callable[[Scenario], PolicyLike]] | None = None,
+    policies: Mapping[str, Policies] | None = None,
+    factories: Mapping[str, Callable[[Any], Policies]] | None = None,
     *,
     baselines: Names | None = None,
     skip: Names = (),
@@ -165,6 +170,14 @@ def _named(argument: str, entries: Any) -> Mapping[str, Any]:
     return entries or {}
 
 
+def _seeds_of(name: str, policies: Any) -> Sequence[PolicyLike]:
+    if not isinstance(policies, list | tuple):
+        return [policies]
+    if not policies:
+        raise InputError(f"{name}: the list has no policy; give one for each seed")
+    return policies
+
+
 class _Builder:
     """Gathers the rows of one comparison."""
 
@@ -176,7 +189,9 @@ class _Builder:
         allocation: AllocationLike | None,
         passes_over_misfits: bool = False,
     ) -> None:
-        self._scorer, self._keys, self._baselines = scorer, keys, Baselines(scorer.scenario, scorer.tuning)
+        self._scorer, self._keys, self._notes = scorer, keys, list[str]()
+        if isinstance(scorer.scenario, Scenario):
+            self._baselines = Baselines(scorer.scenario, scorer.tuning, self._notes)
         self._deterministic, self._allocation = deterministic, allocation
         self._passes_over_misfits = passes_over_misfits
         self._families = [key for key in keys if key in FAMILIES]
@@ -184,14 +199,14 @@ class _Builder:
         self._others: dict[str, list[Row]] = {key: [] for key in BASELINES}
         self._reference: Row | LowerBound | None = None
 
-    def made_by(self, factories: Mapping[str, Callable[[Scenario], PolicyLike]]) -> dict[str, PolicyLike]:
+    def made_by(self, factories: Mapping[str, Callable[[Any], Policies]]) -> dict[str, Policies]:
         made = {}
         for name, make in factories.items():
             with self._blaming(name, ScenarioError):
                 made[name] = make(self._scorer.scenario)
         return made
 
-    def run(self, policies: Mapping[str, PolicyLike], progress: bool | None) -> Comparison:
+    def run(self, policies: Mapping[str, Policies], progress: bool | None) -> Comparison:
         scenario = self._scorer.scenario
         if taken := [name for name in policies if name in (BASELINES[key].name for key in self._keys)]:
             raise InputError(f"{taken[0]!r} is the name of a baseline's row; give your policy another name")
@@ -203,17 +218,18 @@ class _Builder:
         except KeyboardInterrupt:
             if not (self._own or any(self._others.values())):
                 raise
-            self._baselines.notes.append("The comparison was interrupted, so rows are missing.")
+            self._notes.append("The comparison was interrupted, so rows are missing.")
             raise Interrupted(self._table()) from None
         return self._table()
 
-    def _add_rows(self, policies: Mapping[str, PolicyLike], advance: Advance) -> None:
+    def _add_rows(self, policies: Mapping[str, Policies], advance: Advance) -> None:
         scorer, families = self._scorer, self._families
         # A mistake in a user's policy should show before any long work.
         for name, policy in policies.items():
             if not self._passes_over_misfits:
                 with self._blaming(name):
-                    Adapter(policy, scorer.scenario)
+                    for seed in _seeds_of(name, policy):
+                        adapter_for(seed, scorer.scenario)
         if families and scorer.samples and scorer.replications is None:
             simplest = min(families, key=lambda key: (not BASELINES[key].is_main, BASELINES[key].rounds))
             scorer.set_replications_by(self._baselines.policy(simplest))
@@ -224,8 +240,19 @@ class _Builder:
                 else self._deterministic
             )
             with self._blaming(name):
-                self._own.append(scorer.row(name, policy, is_greedy, self._allocation))
+                if isinstance(policy, list | tuple):
+                    labelled = (
+                        (f"{name}, seed {number}", seed)
+                        for number, seed in enumerate(_seeds_of(name, policy))
+                    )
+                    seeds = [scorer.row(label, seed, is_greedy, self._allocation) for label, seed in labelled]
+                    self._own.append(over_seeds(name, seeds))
+                else:
+                    self._own.append(scorer.row(name, cast(PolicyLike, policy), is_greedy, self._allocation))
             advance(done)
+        if isinstance(scorer.scenario, Model):
+            self._add_optimum()
+            return
         if self._allocation is not None and not policies:
             self._add_allocation_rows(self._allocation)
         try:
@@ -234,26 +261,26 @@ class _Builder:
             if not policies:
                 raise
             # The user's own policies are scored all the same.
-            self._baselines.notes.append(f"The optimum and the tuned rules are left out. {refusal}")
+            self._notes.append(f"The optimum and the tuned rules are left out. {refusal}")
             self._reference, self._others = None, {key: [] for key in BASELINES}
             for key in self._keys:
                 if not BASELINES[key].seeks_least_cost:
                     self._add_baseline(key)
 
     def _add_baselines(self, rows_done: int, advance: Advance) -> None:
-        scorer, families = self._scorer, self._families
+        scorer, families, scenario = self._scorer, self._families, self._baselines.scenario
         if any(BASELINES[key].seeks_least_cost for key in self._keys):
-            require_priced_waits(scorer.scenario)
+            require_priced_waits(scenario)
         # Asking a network about every state of a day takes as long as all other baselines together.
         is_slow = scorer.integrates and "shipped" in self._keys
-        has_room = is_slow and scorer.tuning.jobs != 1 and copies_that_fit(scorer.scenario) > 3
+        has_room = is_slow and scorer.tuning.jobs != 1 and copies_that_fit(scenario) > 3
         with in_background(partial(self._add_baseline, "shipped"), has_room) as add_shipped:
             if not scorer.samples:
                 self._add_optimum()
-            elif has(scorer.scenario, *BASELINES["index"].needs):
+            elif has(scenario, *BASELINES["index"].needs):
                 self._reference = self._baselines.bound
-            elif stored_bracket(scorer.scenario):
-                self._reference = lower_bound(scorer.scenario)
+            elif stored_bracket(scenario):
+                self._reference = lower_bound(scenario)
             # So that an interruption keeps the most rows.
             quick_first = sorted(self._keys, key=lambda key: BASELINES[key].rounds)
             for done, key in enumerate(quick_first, start=rows_done + 1):
@@ -272,28 +299,32 @@ class _Builder:
             except UnsettledError as failure:
                 if key in FAMILIES:
                     raise
-                self._baselines.notes.append(f"A row is left out. {failure}")
+                self._notes.append(f"A row is left out. {failure}")
                 continue
             if BASELINES[key].seeks_least_cost:
-                require_priced_losses(self._scorer.scenario, row.report.lost_by_task)
+                require_priced_losses(self._baselines.scenario, row.report.lost_by_task)
             self._others[key].append(row)
 
     def _add_optimum(self) -> None:
         scorer, scenario = self._scorer, self._scorer.scenario
         optima = [scorer.optimal_row("optimal", solve(scenario, progress=scorer.tuning.progress))]
         # An allocation can beat the scenario's priority, so it must be measured against the best of both.
-        adapters = [Adapter(row.policy, scenario) for row in self._own]
-        allocates = self._allocation is not None or any(one.has_own_allocation for one in adapters)
-        if allocates and not scorer.integrates:
+        policies = [seed.policy for row in self._own for seed in row.seeds or [row]]
+        if isinstance(scenario, Scenario) and not scorer.integrates and self._allocates(policies, scenario):
             joint = solve(scenario, allocation="optimal", progress=scorer.tuning.progress)
             optima.insert(0, scorer.optimal_row(_JOINT_OPTIMUM, joint))
         self._reference = optima[0]
         if "optimal" in self._keys:
             self._others["optimal"] = optima
 
+    def _allocates(self, policies: list[PolicyLike], scenario: Scenario) -> bool:
+        return self._allocation is not None or any(
+            Adapter(one, scenario).has_own_allocation for one in policies
+        )
+
     def _add_allocation_rows(self, allocation: AllocationLike) -> None:
         scorer = self._scorer
-        best = solve(scorer.scenario, allocation=allocation, progress=scorer.tuning.progress)
+        best = solve(self._baselines.scenario, allocation=allocation, progress=scorer.tuning.progress)
         self._own.append(scorer.optimal_row("allocation, best admission", best))
         self._own.append(
             scorer.row("allocation, single threshold", self._baselines.policy("single"), True, allocation)
@@ -306,11 +337,9 @@ class _Builder:
         except (PolicyError, misfit) as failure:
             if not (self._passes_over_misfits and isinstance(failure, MisfitError | misfit)):
                 raise type(failure)(f"{name}: {failure}") from failure.__cause__
-            self._baselines.notes.append(f"{name} is left out of {self._scorer.scenario.name}: {failure}")
+            self._notes.append(f"{name} is left out of {self._scorer.scenario.name}: {failure}")
 
     def _table(self) -> Comparison:
         optima, *others = self._others.values()
         rows = [*optima, *self._own, *(row for group in others for row in group)]
-        return Comparison(
-            self._scorer.scenario, rows, self._reference, self._baselines.notes, self._scorer.settings
-        )
+        return Comparison(self._scorer.scenario, rows, self._reference, self._notes, self._scorer.settings)

@@ -6,6 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from volconv_gym._display import panels
 from volconv_gym.comparison._rows import ComparisonRows
+from volconv_gym.comparison._text import standing
 
 _MEASURES = {
     "volunteers_by_task": ("where the volunteers go", "mean size of the crew"),
@@ -20,14 +21,12 @@ def draw_crews(table: ComparisonRows) -> Figure:
     for axes, (measure, (title, label)) in zip(grid, _MEASURES.items(), strict=True):
         for number, row in enumerate(table.values()):
             report = row.report
-            cost = "unstable" if report.unstable else f"cost {report.cost:.2f}"
             axes.barh(
                 np.arange(len(tasks)) + (number + 0.5) * thickness - 0.4,
                 getattr(report, measure),
                 0.9 * thickness,
                 xerr=None if has_no_errors else 1.96 * np.array(getattr(report.stderr, measure)),
-                label=f"{row.name}: {cost}"
-                + ("" if has_no_errors or report.unstable else f" ± {report.stderr.cost:.2f}"),
+                label=f"{row.name}: {standing(row, table)}",
                 color="black" if row is table.reference and has_no_errors else None,
             )
         axes.set(title=title, xlabel=label, xlim=(0, None), ylim=(len(tasks) - 0.5, -0.5))

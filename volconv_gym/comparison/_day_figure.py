@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from volconv_gym._display import panels
 from volconv_gym.comparison._rows import ComparisonRows
+from volconv_gym.comparison._text import standing
 from volconv_gym.evaluation import PROFILE_DAYS, Adapter, admission_limits
 from volconv_gym.scenario import clock_label, has, periods
 
@@ -21,11 +22,10 @@ def draw_day(table: ComparisonRows) -> Figure:
         profile = row.profile
         assert profile is not None
         style = {"color": "black", "linewidth": 2.2} if row is table.reference else {"linewidth": 1.3}
-        error = "" if row.report.exact else f" ± {row.report.stderr.cost:.2f}"
         for axes, series in zip(
             [crew_panel, *task_panels], [profile.volunteers, *profile.customers.T], strict=True
         ):
-            axes.plot(profile.hours, series, label=f"{row.name}: cost {row.cost:.2f}{error}", **style)
+            axes.plot(profile.hours, series, label=f"{row.name}: {standing(row, table)}", **style)
         limits = admission_limits(Adapter(row.policy, scenario, row._deterministic), scenario, profile)
         limit_panel.plot(
             profile.hours, np.where(np.isinf(limits), np.nan, limits), drawstyle="steps-post", **style

@@ -1,51 +1,68 @@
-"""Where each policy admits and rejects, on an exact scenario without a horizon."""
+"""What each policy does over two counts, and where the time is spent."""
 
-import math
+from itertools import cycle, product
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from volconv_gym._display import panels
 from volconv_gym._support import Array
+from volconv_gym.comparison._choices import by_cell, choices_in, counts_to_draw
 from volconv_gym.comparison._rows import ComparisonRows
+from volconv_gym.comparison._text import standing
+from volconv_gym.evaluation import Choices
 
-_REJECT_TO_ADMIT = LinearSegmentedColormap.from_list("decision", ["#d95f02", "#8c8c8c", "#1f5f99"])
-_RAREST_DECADE = -5
-_FAINTEST = 0.1
+_FIRST_OPTION = "#d95f02"
+_OTHER_OPTIONS = ("#1f5f99", "#1b9e77", "#7b3294", "#e7298a", "#8c6d31", "#17becf", "#bcbd22", "#252525")
+# The share of the time in a cell, and how strong its colour then is.
+_SHARES, _STRENGTHS = (1e-5, 1e-3, 3e-2), (0.1, 0.5, 1.0)
+# The axes end where no policy spends more than this share of its time further out.
+_BEYOND_THE_AXES = 1e-5
 
 
-def draw_maps(table: ComparisonRows) -> Figure:
-    figure, grid = panels(len(table) + 1, 5, (2.7, 2.3))
-    for row, axes in zip(table.values(), grid, strict=False):
-        assert row._admissions is not None
-        admitted, visits = row._admissions
-        axes.imshow(
-            _shaded(admitted, np.log10(visits)), origin="lower", aspect="auto", interpolation="nearest"
-        )
-        has_gap = table._yardstick == "optimal" and row is not table.reference and math.isfinite(row.gap)
-        axes.set_title(
-            f"{row.name}\n"
-            + (f"{round(row.gap, 3) + 0.0:.3f}% above optimal" if has_gap else f"cost {row.report.cost:.5g}")
-        )
-        axes.set(xlabel="customers present", ylabel="volunteers on site")
+def draw_maps(table: ComparisonRows, x: str | None, y: str | None) -> Figure:
+    """A panel for each policy. Decisions with different options each get a line of panels."""
+    every = [choices_in(row, table.scenario) for row in table.values()]
+    x, y = counts_to_draw(every, table.scenario, x, y)
+    kinds, others = list(every[0].chances) or [("no decision",)], cycle(_OTHER_OPTIONS)
+    colours = {options: [_FIRST_OPTION, *(next(others) for _ in options[1:])] for options in kinds}
+    figure, grid = panels(len(kinds) * len(table), 4 if len(kinds) == 1 else len(table), (3.0, 2.6))
+    ends = [max(_reach(choices, name) for choices in every) + 0.5 for name in (x, y)]
+    for (options, (row, choices)), axes in zip(
+        product(kinds, zip(table.values(), every, strict=True)), grid, strict=True
+    ):
+        image = _image(choices, x, y, options, colours[options])
+        axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
+        axes.set(xlabel=x, ylabel=y, xlim=(-0.5, ends[0]), ylim=(-0.5, ends[1]))
+        name = f"{row.name}, median of {len(row.seeds)} seeds" if len(row.seeds) > 1 else row.name
+        axes.set_title(f"{name}\n{standing(row, table)}", fontsize=9)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, integer=True))
-    shares, decades = np.meshgrid(np.linspace(0, 1, 64), np.linspace(_RAREST_DECADE, -1, 64))
-    key = grid[-1]
-    key.imshow(_shaded(shares, decades), origin="lower", aspect="auto", extent=(0, 1, _RAREST_DECADE, -1))
-    key.set(title="key", xlabel="batches at the door", ylabel="share of time in the cell")
-    key.set_xticks([0, 0.5, 1], ["rejected", "half", "admitted"])
-    key.set_yticks([_RAREST_DECADE, -3, -1], ["0.001%", "0.1%", "10%"])
-    key.set_box_aspect(0.9)
-    figure.suptitle(
-        f"{table.scenario.name}: where each policy admits (blue) and rejects (orange)", fontsize=12
-    )
+    key = [
+        Patch(color=colour, label=name)
+        for kind in kinds
+        for name, colour in zip(kind, colours[kind], strict=True)
+    ]
+    for share, strength in zip(_SHARES, _STRENGTHS, strict=True):
+        key.append(Patch(facecolor="black", alpha=strength, label=f"{100 * share:g}% of the time"))
+    figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), len(table) + 3), frameon=False)
+    figure.suptitle(f"{table.scenario.name}: what each policy does, and where the time is spent", fontsize=12)
     return figure
 
 
-def _shaded(admitted: Array, decade: Array) -> Array:
-    image = np.asarray(_REJECT_TO_ADMIT(admitted))
-    image[..., 3] = np.interp(decade, [_RAREST_DECADE, -1.5], [_FAINTEST, 1.0])
-    return image
+def _reach(choices: Choices, name: str) -> int:
+    further_out = np.bincount(choices.counts[name], choices.time)[::-1].cumsum()
+    return max(int(np.sum(further_out > _BEYOND_THE_AXES)), 2) - 1
+
+
+def _image(choices: Choices, x: str, y: str, options: tuple[str, ...], colours: list[str]) -> Array:
+    """A cell mixes its options' colours. The floor gives one that is never visited the plain mean of its states."""
+    chances = choices.chances.get(options, np.ones((1, 1)))
+    taken = np.stack([by_cell(choices, x, y, (choices.time + 1e-30) * chance) for chance in chances], axis=-1)
+    asked = taken.sum(axis=-1, keepdims=True)
+    mixed = taken / (asked + 1e-300) @ np.array([to_rgb(colour) for colour in colours])
+    strength = np.interp(np.log(by_cell(choices, x, y, choices.time) + 1e-30), np.log(_SHARES), _STRENGTHS)
+    return np.dstack([mixed.clip(0, 1), np.where(asked[..., 0] > 0, strength, 0)])

@@ -7,6 +7,7 @@ from volconv_gym._display import FORMAT_VERSION, Saved, finite
 from volconv_gym.baselines import PerPeriod, Rule
 from volconv_gym.comparison._rows import Row, Yardstick
 from volconv_gym.evaluation import MEASURES
+from volconv_gym.models import Model, Problem, to_plain
 
 
 def _with_errors(*measures: str) -> tuple[str, ...]:
@@ -29,6 +30,8 @@ _COLUMNS = (
     ),
     (*_with_errors(*MEASURES[7:10]), "notes", "percent_above_bound", "gap"),
     *map(_with_errors, MEASURES[10:]),
+    ("seeds", "gap_low", "gap_high"),
+    _with_errors("costs", "means", "at_cap", "rates"),
 )
 _LINE_OF = {column: line for line, columns in enumerate(_COLUMNS) for column in columns}
 
@@ -46,10 +49,17 @@ class Tabular(Saved):
         return sorted(super()._columns(records), key=lambda column: _LINE_OF[column.partition("[")[0]])
 
 
+def problem_data(problem: Problem) -> dict[str, Any]:
+    """What a saved result was found on, whole."""
+    return {"model": to_plain(problem)} if isinstance(problem, Model) else {"scenario": problem.to_dict()}
+
+
 def row_data(row: Row, yardstick: Yardstick) -> dict[str, Any]:
     """A row as plain data."""
     data: dict[str, Any] = {"policy": row.name, **row.report.to_dict()}
-    if isinstance(row.policy, Rule):
+    if row.seeds:
+        data["seeds"] = [row_data(seed, yardstick) for seed in row.seeds]
+    elif isinstance(row.policy, Rule):
         data["rule"] = row.policy.to_dict()
     elif isinstance(row.policy, PerPeriod):
         by_hour = zip(row.policy.from_hour, row.policy.rules, strict=True)
@@ -60,6 +70,7 @@ def row_data(row: Row, yardstick: Yardstick) -> dict[str, Any]:
         data["difference"] = {name: finite(value) for name, value in row.difference._asdict().items()}
     if row.difference is not None:
         data["gap"] = finite(row.gap)
+        data["gap_low"], data["gap_high"] = map(finite, row.interval())
     return data
 
 
@@ -69,7 +80,8 @@ def _record(row: dict[str, Any], table: dict[str, Any], versions: dict[str, str]
         f"{key}_{part}": value for key in ("stderr", "difference") for part, value in row.get(key, {}).items()
     }
     cells |= {
-        "scenario": table["scenario"]["name"],
+        "scenario": (table.get("scenario") or table["model"])["name"],
+        "seeds": len(row.get("seeds", [row])),
         "notes": " ".join(row["notes"]),
         "rule": json.dumps(rule) if rule else "",
         "seed": table["seed"],
@@ -78,7 +90,9 @@ def _record(row: dict[str, Any], table: dict[str, Any], versions: dict[str, str]
     }
     record: dict[str, Any] = {}
     for column in filter(cells.__contains__, _LINE_OF):
-        if isinstance(cells[column], list):
+        if isinstance(cells[column], dict):
+            record |= {f"{column}[{name}]": cell for name, cell in cells[column].items()}
+        elif isinstance(cells[column], list):
             tasks = table["scenario"]["tasks"]
             record |= {
                 f"{column}[{task['name']}]": cell for task, cell in zip(tasks, cells[column], strict=False)

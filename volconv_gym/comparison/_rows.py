@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from volconv_gym.baselines import LowerBound, Solution
-from volconv_gym.evaluation import AdmissionMap, Estimate, PolicyLike, Profile, Report
+from volconv_gym.evaluation import Choices, Estimate, PolicyLike, Profile, Report, estimate_mean, mean_report
+from volconv_gym.models import Problem
 from volconv_gym.scenario import Scenario, suggest
 
 Yardstick = Literal["optimal", "bound", "row"]
@@ -14,15 +17,16 @@ Yardstick = Literal["optimal", "bound", "row"]
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """One policy's place in a comparison.
+    """One policy's place in a comparison, or the mean place of one learner's seeds.
 
     Attributes:
         name: Its label in the table.
-        policy: The policy that was scored.
-        report: Its ``Report``.
+        policy: The policy that was scored. Of several seeds it is the one with the median cost, which figures show.
+        report: Its ``Report``, or on a model its ``ModelReport``.
         gap: The percentage by which its cost exceeds the table's reference.
         difference: Its cost minus the reference's, with a standard error and a 95% interval.
         profile: On a day, its expected course hour by hour.
+        seeds: A row for each seed, if a list of policies was given.
     """
 
     name: str
@@ -31,7 +35,9 @@ class Row:
     gap: float = math.nan
     difference: Estimate | None = field(default=None, repr=False)
     profile: Profile | None = field(default=None, repr=False)
-    _admissions: AdmissionMap | None = field(default=None, repr=False)
+    seeds: tuple["Row", ...] = field(default=(), repr=False)
+    _choices: Choices | None = field(default=None, repr=False)
+    _reference: Report | LowerBound | None = field(default=None, repr=False)
     _deterministic: bool = field(default=True, repr=False)
     _sees_outlook: bool = field(default=False, repr=False)
 
@@ -40,11 +46,39 @@ class Row:
         """The report's cost."""
         return self.report.cost
 
-    def _at_optimum(self, solution: Solution[Scenario]) -> "Row":
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The confidence interval of ``gap``. It covers the spread between seeds, and any error of simulation."""
+        reference = abs(self._reference.cost) if self._reference else math.nan
+        low, high = self._difference(confidence)[2:]
+        if not 0 < reference < math.inf:
+            return self.gap, self.gap
+        return 100 * low / reference, 100 * high / reference
+
+    def _difference(self, confidence: float = 0.95) -> Estimate:
+        """Seeds meet the same simulated runs, so the spread between them leaves out the error that they share."""
+        of_mean = self.report.difference(self._reference, confidence)
+        if len(self.seeds) < 2 or not math.isfinite(of_mean.mean):
+            return of_mean
+        between = estimate_mean(np.array([seed.cost for seed in self.seeds]), confidence)
+        margin = math.hypot(between.high - between.mean, of_mean.high - of_mean.mean)
+        error = math.hypot(between.stderr, of_mean.stderr)
+        return Estimate(of_mean.mean, error, of_mean.mean - margin, of_mean.mean + margin)
+
+    def _at_optimum(self, solution: Solution[Any]) -> "Row":
         """A day's stored policy changes only between slices, and so costs a trace more than the optimum."""
-        if solution.scenario.horizon is None:
+        if not is_day(solution.scenario):
             return self
         return replace(self, report=replace(self.report, cost=solution.cost))
+
+
+def is_day(problem: Problem) -> bool:
+    return isinstance(problem, Scenario) and problem.horizon is not None
+
+
+def over_seeds(name: str, seeds: Sequence[Row]) -> Row:
+    """One row for a learner, from the rows of its seeds."""
+    median = sorted(seeds, key=lambda seed: seed.cost)[len(seeds) // 2]
+    return replace(median, name=name, report=mean_report([seed.report for seed in seeds]), seeds=tuple(seeds))
 
 
 class ComparisonRows(Mapping[str, Row]):
@@ -52,7 +86,7 @@ class ComparisonRows(Mapping[str, Row]):
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Any,
         rows: Sequence[Row],
         reference: Row | LowerBound | None,
         notes: Sequence[str],
@@ -61,7 +95,7 @@ class ComparisonRows(Mapping[str, Row]):
         self.scenario, self.notes, self._settings = scenario, tuple(notes), settings
         self._rows = {row.name: _measured(row, reference or rows[0]) for row in rows}
         self._yardstick: Yardstick = "bound" if isinstance(reference, LowerBound) else "row"
-        if reference is not None and settings["method"] == "exact":
+        if isinstance(reference, Row) and reference.report.exact:
             self._yardstick = "optimal"
         reference = reference or next(iter(rows), None)
         self.reference = (
@@ -82,4 +116,6 @@ class ComparisonRows(Mapping[str, Row]):
 
 def _measured(row: Row, reference: Row | LowerBound) -> Row:
     best = reference.report if isinstance(reference, Row) else reference
-    return replace(row, gap=row.report.gap(best), difference=row.report.difference(best))
+    seeds = tuple(_measured(seed, reference) for seed in row.seeds)
+    row = replace(row, gap=row.report.gap(best), seeds=seeds, _reference=best)
+    return replace(row, difference=row._difference())

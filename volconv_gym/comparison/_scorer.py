@@ -7,7 +7,7 @@ from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, Tuning
-from volconv_gym.comparison._rows import Row
+from volconv_gym.comparison._rows import Row, is_day
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import (
     Adapter,
@@ -15,14 +15,16 @@ from volconv_gym.evaluation import (
     PolicyLike,
     Report,
     UnsettledError,
+    adapter_for,
     announced,
     exact_score,
     experiment_for,
     seed_words,
+    simulate_model,
     simulated_score,
 )
 from volconv_gym.exact import copies_that_fit
-from volconv_gym.scenario import Scenario
+from volconv_gym.models import Model, Problem
 
 # Without `replications`, runs are added until the best rule's standard error is this share of its cost.
 _RELATIVE_ERROR = 3e-3
@@ -43,18 +45,22 @@ class Scorer:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: Problem,
         tuning: Tuning,
         hours: float | None,
         warmup: float | None,
         replications: int | None,
     ) -> None:
         self.scenario, self.tuning, self.samples = scenario, tuning, tuning.samples(scenario)
-        self.integrates = not self.samples and scenario.horizon is not None
+        self.integrates = not self.samples and is_day(scenario)
         self._seed, self._jobs = whole_number("seed", tuning.seed), job_count(tuning.jobs)
         self.replications = None if replications is None else whole_number("replications", replications, 2)
         self.settings: dict[str, Any] = {"seed": self._seed, "method": "exact"}
-        if self.samples:
+        self._lengths = hours, warmup
+        if isinstance(scenario, Model):
+            if self.samples:
+                self.settings |= {"method": "simulated", "hours": hours, "warmup": warmup}
+        elif self.samples:
             self._experiment = experiment_for(scenario, hours, warmup)
             lengths = {"hours": self._experiment.checkpoints[-1], "warmup": self._experiment.warmup}
             self.settings |= {"method": "simulated", **lengths, "effort": tuning.effort}
@@ -66,7 +72,7 @@ class Scorer:
         most = self._experiment.default_replications
         seeds = seed_words(self._seed, round(_PILOT_SHARE * most), _PILOT_SEEDS)
         with tracked("Choosing the number of runs", len(seeds), "runs", self.tuning.progress) as advance:
-            pilot = self._experiment.run(Adapter(rule, self.scenario), seeds, self._jobs, advance)
+            pilot = self._experiment.run(adapter_for(rule, self.scenario), seeds, self._jobs, advance)
         self.replications = self._experiment.runs_for_error(pilot, _RELATIVE_ERROR, most)
 
     def row(
@@ -76,19 +82,29 @@ class Scorer:
         deterministic: bool = True,
         allocation: AllocationLike | None = None,
     ) -> Row:
-        adapter, admissions = Adapter(policy, self.scenario, deterministic), None
+        if self.samples and isinstance(self.scenario, Model):
+            settings = *self._lengths, self.replications, self._seed, deterministic, self.tuning.progress
+            report: Any = announced(simulate_model(policy, self.scenario, *settings))
+            return Row(name, policy, report, _deterministic=deterministic)
+        adapter = adapter_for(policy, self.scenario, deterministic)
         if self.samples:
             report = self._simulated(name, adapter)
-            profile = self._experiment.profile(adapter, self._seed, self._jobs)
+            row = Row(name, policy, report, profile=self._experiment.profile(adapter, self._seed, self._jobs))
         else:
-            with tracked(f"Evaluating {name}", show=self.tuning.progress) as advance:
-                report, profile, admissions = exact_score(
-                    adapter, self.scenario, 0.0, allocation, True, advance
-                )
-            report = announced(report, adapter.notes)
-        sees_outlook = adapter.layout.outlook and layout_of(self.scenario).outlook
-        row = Row(name, policy, report, profile=profile, _admissions=admissions)
+            row = self._exact_row(name, policy, adapter, allocation)
+        sees_outlook = (
+            not isinstance(self.scenario, Model)
+            and adapter.layout.outlook
+            and layout_of(self.scenario).outlook
+        )
         return replace(row, _deterministic=deterministic, _sees_outlook=sees_outlook)
+
+    def _exact_row(
+        self, name: str, policy: PolicyLike, adapter: Any, allocation: AllocationLike | None = None
+    ) -> Row:
+        with tracked(f"Evaluating {name}", show=self.tuning.progress) as advance:
+            report, profile, choices = exact_score(adapter, self.scenario, 0.0, allocation, True, advance)
+        return Row(name, policy, announced(report, adapter.notes), profile=profile, _choices=choices)
 
     def _simulated(self, name: str, adapter: Adapter) -> Report:
         runs, progress = self.replications or self._experiment.default_replications, self.tuning.progress
@@ -97,5 +113,7 @@ class Scorer:
         except UnsettledError as failure:
             raise UnsettledError(f"{name}: {failure}") from None
 
-    def optimal_row(self, name: str, solution: Solution[Scenario]) -> Row:
-        return self.row(name, solution.policy)._at_optimum(solution)
+    def optimal_row(self, name: str, solution: Solution[Any]) -> Row:
+        return self._exact_row(
+            name, solution.policy, adapter_for(solution.policy, self.scenario)
+        )._at_optimum(solution)

@@ -12,48 +12,67 @@ from volconv_gym.baselines import (
     solve,
     stored_bracket,
 )
-from volconv_gym.comparison._results import row_data
+from volconv_gym.comparison._results import problem_data, row_data
 from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
-from volconv_gym.evaluation import Adapter, PolicyLike, Report, announced, exact_score
+from volconv_gym.evaluation import Choices, PolicyLike, adapter_for, announced, exact_score
+from volconv_gym.exact import count_names
 from volconv_gym.scenario import Scenario
 
 # The share of time with a full site from which max_on_site is said to matter.
 _NOTABLY_FULL = 1e-3
 
 
-def describe_solution(solution: Solution[Scenario], **details: Any) -> tuple[dict[str, Any], list[Part]]:
+def describe_solution(solution: Solution[Any], **details: Any) -> tuple[dict[str, Any], list[Part]]:
     """With its bounds, and whether the caps shape it."""
     scenario, (lower, upper) = solution.scenario, solution.bounds
-    cap = scenario.volunteers.max_on_site
     with tracked("Evaluating the optimum") as advance:
         score = exact_score(
-            Adapter(solution.policy, scenario), scenario, solution.discount_rate, None, True, advance
+            adapter_for(solution.policy, scenario), scenario, solution.discount_rate, None, True, advance
         )
     optimal = Row("optimal", solution.policy, announced(score.report))._at_optimum(solution)
     report, notes = optimal.report, loss_lines(scenario, optimal.report)
-    full = score.admissions.visits[cap:].sum() if cap and score.admissions is not None else 0.0
-    if full > _NOTABLY_FULL:
-        notes.append(f"The caps affect this answer: the site is full {100 * full:.3g}% of the time.")
-        notes.append("Raise max_on_site to see how much that matters.")
+    if isinstance(scenario, Scenario):
+        notes += _full_site_lines(scenario, score.choices)
+        details["lost_share"] = report.lost_share
     data = document(
         "solution",
         cost=solution.cost,
         bounds=[lower, upper],
-        lost_share=report.lost_share,
         caps_shape_answer=bool(notes),
         discount_rate=solution.discount_rate,
         **details,
         report=report.to_dict(),
-        scenario=scenario.to_dict(),
+        **problem_data(scenario),
     )
     return data, [
         heading(scenario, report, solution.discount_rate),
         measures_grid(scenario, [optimal]),
         "",
         f"The optimal cost lies between {lower:.10g} and {upper:.10g}.",
-        *(notes or [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]),
+        *(notes or _few_lost(report)),
         *warning_lines([optimal]),
+    ]
+
+
+def _few_lost(report: Any) -> list[str]:
+    return (
+        [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]
+        if hasattr(report, "lost_share")
+        else []
+    )
+
+
+def _full_site_lines(scenario: Scenario, choices: Choices | None) -> list[str]:
+    if choices is None or not scenario.volunteers.max_on_site:
+        return []
+    on_site = sum(choices.counts[crew] for crew in count_names(scenario).crews)
+    full = choices.time[on_site >= scenario.volunteers.max_on_site].sum()
+    if full <= _NOTABLY_FULL:
+        return []
+    return [
+        f"The caps affect this answer: the site is full {100 * full:.3g}% of the time.",
+        "Raise max_on_site to see how much that matters.",
     ]
 
 
@@ -74,7 +93,7 @@ def describe_stored_bracket(scenario: Scenario) -> tuple[dict[str, Any], list[Pa
 
 
 def describe_policy(
-    kind: str, name: str, policy: PolicyLike, report: Report, **details: Any
+    kind: str, name: str, policy: PolicyLike, report: Any, **details: Any
 ) -> tuple[dict[str, Any], list[Part]]:
     """A policy's score, under the optimum if the score is exact."""
     scenario, row, table = report._problem[0], Row(name, policy, report), None
@@ -89,7 +108,7 @@ def describe_policy(
             table = ComparisonRows(scenario, [optimal, row], optimal, (), {"method": "exact"})
             row = table[name]
     data = document(
-        kind, **row_data(row, "optimal" if report.exact else "row"), **details, scenario=scenario.to_dict()
+        kind, **row_data(row, "optimal" if report.exact else "row"), **details, **problem_data(scenario)
     )
     grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
     return data, [heading(scenario, report), grid, "", *rule_lines([row]), *remarks, *warning_lines([row])]

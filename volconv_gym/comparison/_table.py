@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from volconv_gym._display import Part, document, finite, house_style, png
 from volconv_gym._support import InputError
-from volconv_gym.comparison._results import Tabular, row_data
+from volconv_gym.comparison._results import Tabular, problem_data, row_data
 from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.comparison._text import comparison_parts, preset_parts
+from volconv_gym.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +18,7 @@ class Comparison(Tabular, ComparisonRows):
     """The result of ``compare``: its rows by name. It prints as a table, in a notebook too.
 
     Attributes:
-        scenario: What was compared on.
+        scenario: The scenario or the model that was compared on.
         reference: What gaps are measured from, with its ``name`` and ``cost``: the optimum's row, even if it
             is not shown; else the lower bound; else the row of the best tuned rule; else the first row.
         notes: Why rows are missing, if any are. Each row's report has notes of its own.
@@ -25,8 +26,13 @@ class Comparison(Tabular, ComparisonRows):
 
     FILES = (*Tabular.FILES, "figure.png")
 
-    def plot(self) -> "Figure":
-        """A matplotlib figure: where each policy admits, the course of a day, or waiting against idling."""
+    def plot(self, x: str | None = None, y: str | None = None) -> "Figure":
+        """A matplotlib figure of what each policy does over two counts, fading where little time is spent.
+
+        ``x`` and ``y`` name counts of the model. A scenario has its tasks, ``"customers"``, ``"volunteers"``, each
+        ``"<task> crew"`` and ``"stock"``. A count that is left out is chosen for you. With neither, a scenario that
+        has crews, a day, or simulated rows gets a figure that suits it better.
+        """
         from volconv_gym.comparison._crew_figure import draw_crews
         from volconv_gym.comparison._day_figure import draw_day
         from volconv_gym.comparison._map_figure import draw_maps
@@ -35,11 +41,14 @@ class Comparison(Tabular, ComparisonRows):
         if not self:
             raise InputError("the comparison has no rows to draw; give a policy or a baseline")
         with house_style():
-            if self.scenario.assigned:
-                return draw_crews(self)
-            if self.scenario.horizon is not None:
-                return draw_day(self)
-            return draw_maps(self) if all(row.report.exact for row in self.values()) else draw_trade_off(self)
+            if isinstance(self.scenario, Scenario) and x is None and y is None:
+                if self.scenario.assigned:
+                    return draw_crews(self)
+                if self.scenario.horizon is not None:
+                    return draw_day(self)
+                if not all(row.report.exact for row in self.values()):
+                    return draw_trade_off(self)
+            return draw_maps(self, x, y)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``results.json``."""
@@ -48,7 +57,7 @@ class Comparison(Tabular, ComparisonRows):
     def _data(self) -> dict[str, Any]:
         reference = self.reference
         return {
-            "scenario": self.scenario.to_dict(),
+            **problem_data(self.scenario),
             **self._settings,
             "reference": reference and reference.name,
             "reference_cost": reference and finite(reference.cost),

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from volconv_gym._display import panels
 from volconv_gym.comparison._rows import ComparisonRows, Row
+from volconv_gym.comparison._text import standing
 
 _MARKERS = "osD^vP*Xph"
 _MOST_TASK_PANELS = 4
@@ -28,7 +29,7 @@ def draw_trade_off(table: ComparisonRows) -> Figure:
                 linestyle="none",
                 markerfacecolor="none",
                 markersize=7,
-                label=f"{row.name}: " + ("unstable" if report.unstable else f"cost {report.cost:.3f}"),
+                label=f"{row.name}: {standing(row, table)}",
             )
         _fit_trade_off(axes, [row for row in table.values() if not row.report.unstable], index)
         axes.set(title=task.name, xlabel="idle volunteers", ylabel="mean wait, hours")

@@ -18,6 +18,7 @@ from volconv_gym.evaluation._asking import (
     ReplayCheck,
     Tabulator,
     actions_or_probabilities,
+    adapter_for,
     as_actions,
     attached_scaler,
     is_from_train,
@@ -42,7 +43,7 @@ from volconv_gym.evaluation._evaluating import (
 )
 from volconv_gym.evaluation._reports import (
     MEASURES,
-    AdmissionMap,
+    Choices,
     Estimate,
     ModelReport,
     Profile,
@@ -50,6 +51,7 @@ from volconv_gym.evaluation._reports import (
     admission_limits,
     announced,
     estimate_mean,
+    mean_report,
 )
 from volconv_gym.evaluation._simulating import (
     PROFILE_DAYS,
@@ -63,6 +65,7 @@ from volconv_gym.evaluation._simulating import (
     join_runs,
     seed_words,
     simulate,
+    simulate_model,
     simulated_score,
     trace,
 )

@@ -10,8 +10,8 @@ from volconv_gym._support import Array, check_choice
 from volconv_gym.engine import COST, HOURS, QUICKER_EVENTS, RESTART, REWARD, Walks
 from volconv_gym.envs import RENDER_FPS, CompiledEnv, CompiledVectorEnv, StepResult, VectorStepResult
 from volconv_gym.models._columns import columns_of, model_space
-from volconv_gym.models._model import Model
-from volconv_gym.models._plain import FORMAT, from_plain, snapshot, to_plain, with_steps
+from volconv_gym.models._model import Model, snapshot, with_steps
+from volconv_gym.models._plain import FORMAT, from_plain, to_plain
 from volconv_gym.models._walk_table import walk_table
 from volconv_gym.scenario import PRESETS, ScenarioLike
 

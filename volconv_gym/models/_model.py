@@ -1,12 +1,16 @@
 """The public face of a table of events."""
 
+import json
+import os
+import zlib
 from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
 from volconv_gym._display import Grid, as_text, with_blank_lines
-from volconv_gym._support import Array, InputError, warn
+from volconv_gym._support import Array, InputError, PathLike, user_path, warn
+from volconv_gym._support.files import check_destination, write_atomically
 from volconv_gym.exact import (
     EventTable,
     ScenarioRows,
@@ -17,7 +21,8 @@ from volconv_gym.exact import (
     start_counts,
 )
 from volconv_gym.models._counts import Counts
-from volconv_gym.scenario import ScenarioLike, load_scenario, periods, require, suggest
+from volconv_gym.models._plain import FORMAT, from_plain, to_plain
+from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, periods, require, suggest
 
 
 class Model(EventTable):
@@ -70,6 +75,29 @@ class Model(EventTable):
         table = EventTable({**caps, **counts}, start_counts(scenario), name=scenario.name)
         ScenarioRows(table, scenario, periods(scenario)[0], away=away).write()
         return cls._of(table)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the model to a ``.json`` file, which holds its numbers and no code."""
+        file = user_path(path)
+        if file.suffix.lower() != ".json":
+            raise InputError(f"a model's file ends in .json; got {path}")
+        check_destination([file], overwrite)
+        write_atomically(file, json.dumps(to_plain(self), indent=1) + "\n")
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file that ``save`` wrote. Every row is checked again."""
+        try:
+            data = json.loads(user_path(path).read_bytes())
+            if data["format"] != FORMAT:
+                raise InputError(f"its format is {data['format']!r}, and a model's is {FORMAT!r}")
+            return cls._of(from_plain(data))
+        except OSError as failure:
+            raise InputError(f"{path} cannot be read: {failure.strerror}") from None
+        except InputError as failure:
+            raise InputError(f"{path}: {failure}") from None
+        except (ValueError, LookupError, TypeError, AttributeError, zlib.error):
+            raise InputError(f"{path} is damaged, or is not a file that Model.save wrote") from None
 
     @classmethod
     def _of(cls, table: EventTable) -> Self:
@@ -135,6 +163,32 @@ class Model(EventTable):
 
     def _change(self, change: tuple[int, ...]) -> str:
         return ", ".join(f"{count} {step:+}" for count, step in zip(self.counts, change, strict=True) if step)
+
+
+Problem = Scenario | Model
+
+
+def load_problem(source: ScenarioLike | Model) -> Problem:
+    """A model as it stands, the model in a ``.json`` file, or else a scenario."""
+    if isinstance(source, Model):
+        return snapshot(source)
+    if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json"):
+        return Model.load(source)
+    return load_scenario(source)
+
+
+def snapshot(model: EventTable) -> Model:
+    """A copy that later rows do not change."""
+    return Model._of(model)
+
+
+def with_steps(model: EventTable) -> Model:
+    """A snapshot of a model that must be stepped from one decision to the next."""
+    if not any(row.rate for row in model._decisions.values()):
+        raise InputError(
+            f"{model.name!r} never asks a decision, so it has no steps; add one with a rate above 0, or use evaluate"
+        )
+    return snapshot(model)
 
 
 def _share(holds: Array) -> str:

@@ -1,4 +1,4 @@
-"""A model as it stands: a copy that later rows do not change, and plain data for an env's spec."""
+"""A table of events as plain data, for a file or an env's spec."""
 
 import base64
 import zlib
@@ -9,27 +9,12 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.exact import CostRow, DecisionRow, EventRow, EventTable, Option
-from volconv_gym.models._model import Model
 
 FORMAT, FORMAT_VERSION = "volconv-model", 1
 _LITTLE_ENDIAN_DOUBLE = "<f8"
 
 
-def snapshot(model: Model) -> Model:
-    """A copy that later rows do not change."""
-    return Model._of(model)
-
-
-def with_steps(model: Model) -> Model:
-    """A snapshot of a model that must be stepped from one decision to the next."""
-    if not any(row.rate for row in model._decisions.values()):
-        raise InputError(
-            f"{model.name!r} never asks a decision, so it has no steps; add one with a rate above 0, or use evaluate"
-        )
-    return snapshot(model)
-
-
-def is_same_model(one: Model, other: Model) -> bool:
+def is_same_model(one: EventTable, other: EventTable) -> bool:
     """Whether two models differ in nothing but their own names."""
     return _are_equal((one._caps, one._start, one._rows), (other._caps, other._start, other._rows))
 
@@ -42,7 +27,7 @@ def _are_equal(one: Any, other: Any) -> bool:
     return one is other or np.array_equal(one, other)
 
 
-def to_plain(model: Model) -> dict[str, Any]:
+def to_plain(model: EventTable) -> dict[str, Any]:
     """Data that JSON can hold, and that ``from_plain`` reads back. Lists keep the order of counts and rows."""
 
     def named(change: tuple[int, ...]) -> dict[str, int]:
@@ -79,7 +64,7 @@ def to_plain(model: Model) -> dict[str, Any]:
     }
 
 
-def from_plain(data: Mapping[str, Any]) -> Model:
+def from_plain(data: Mapping[str, Any]) -> EventTable:
     """Every row is checked again."""
     if data.get("version") != FORMAT_VERSION:
         raise InputError(
@@ -98,7 +83,7 @@ def from_plain(data: Mapping[str, Any]) -> Model:
                 for one in row["options"]
             ]
             model.decision(row["name"], row["rate"], options)
-    return Model._of(model)
+    return model
 
 
 def _packed(array: Array) -> float | dict[str, Any]:

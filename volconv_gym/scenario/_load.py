@@ -47,8 +47,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         scenario = _load_file(user_path(source))
     elif hasattr(source, "decision"):  # a models.Model, whose layer comes later
         raise ScenarioError(
-            "this needs a scenario, and got a Model. A model works in solve, evaluate, simulate, values, collect, "
-            "RecordRegret, training.train and VolunteerConvergenceModel-v0."
+            "this needs a scenario, and got a Model. A model works in solve, tune, compare, evaluate, simulate, "
+            "values, collect, RecordRegret, training.train and VolunteerConvergenceModel-v0."
         )
     else:
         raise ScenarioError(

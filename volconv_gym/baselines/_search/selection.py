@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
@@ -24,10 +24,12 @@ from volconv_gym.evaluation import (
     Runs,
     Tabulator,
     UnsettledError,
+    adapter_for,
     exact_score,
     experiment_for,
     join_runs,
     seed_words,
+    simulate_model,
 )
 from volconv_gym.exact import (
     RELATIVE_GAP,
@@ -37,6 +39,7 @@ from volconv_gym.exact import (
     copies_that_fit,
     cost_unless_above,
 )
+from volconv_gym.models import Model, Problem
 from volconv_gym.scenario import Scenario
 
 AnyRule = TypeVar("AnyRule", bound=Rule)
@@ -48,7 +51,9 @@ _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
 _MOST_EVENTS = 2e8
 _SURELY_WORSE = 0.995
-_POOLED_RUNS = 128
+_POOLED_RUNS, _MODEL_RUNS = 128, 100
+# A rule that is asked from Python takes hardly longer for this many runs, side by side, than for one.
+_FIRST_ASKED_RUNS = 16
 
 
 class Selection:
@@ -84,9 +89,9 @@ class Selection:
 class ExactSelection(Selection):
     """Starts each solve from the values of the best rule so far, and drops it once it cannot beat that."""
 
-    def __init__(self, scenario: Scenario, jobs: int) -> None:
+    def __init__(self, scenario: Problem, jobs: int) -> None:
         self._scenario = scenario
-        room = copies_that_fit(scenario)
+        room = 1 if isinstance(scenario, Model) else copies_that_fit(scenario)
         self._jobs = room if room < (usable_cores() if jobs == -1 else jobs) else jobs
         # A rule's cost or, if that is above the cost in `_bars`, a lower bound on it.
         self._costs: dict[Rule, float] = {}
@@ -97,7 +102,7 @@ class ExactSelection(Selection):
         self._score(rules[:1], math.inf)
         self._score(rules, self._costs[rules[0]])
         least = min(self._costs[rule] for rule in rules)
-        return next(rule for rule in rules if self._costs[rule] <= least * (1 + RELATIVE_GAP))
+        return next(rule for rule in rules if self._costs[rule] <= least + abs(least) * RELATIVE_GAP)
 
     def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
         self._score([best], math.inf)
@@ -117,15 +122,13 @@ class ExactSelection(Selection):
                 least, self._values = cost, values
 
     def report(self, rule: Rule, advance: Advance) -> Report:
-        return exact_score(Adapter(rule, self._scenario), self._scenario, advance=advance).report
+        return exact_score(adapter_for(rule, self._scenario), self._scenario, advance=advance).report
 
     @staticmethod
-    def _cost(
-        rule: Rule, scenario: Scenario, start: Values | None, bar: float
-    ) -> tuple[float, Values | None]:
-        chain = ScenarioChain(scenario)
-        control = Tabulator(Adapter(rule, scenario), chain).control_at(0.0)
-        return cost_unless_above(Process(chain, control), start, bar)
+    def _cost(rule: Rule, scenario: Problem, start: Values | None, bar: float) -> tuple[float, Values | None]:
+        adapter = adapter_for(rule, scenario)
+        chain = adapter.chain if isinstance(scenario, Model) else ScenarioChain(scenario)
+        return cost_unless_above(Process(chain, Tabulator(adapter, chain).control_at(0.0)), start, bar)
 
 
 class _ExactDaySelection(ExactSelection):
@@ -139,14 +142,41 @@ class _ExactDaySelection(ExactSelection):
         super()._score(rules, math.inf)
 
     @staticmethod
-    def _cost(
-        rule: Rule, scenario: Scenario, start: Values | None, bar: float
-    ) -> tuple[float, Values | None]:
-        return exact_score(Adapter(rule, scenario), scenario).report.cost, None
+    def _cost(rule: Rule, scenario: Problem, start: Values | None, bar: float) -> tuple[float, Values | None]:
+        return exact_score(adapter_for(rule, scenario), scenario).report.cost, None
 
 
-def exact_selection(scenario: Scenario, jobs: int) -> ExactSelection:
-    return (ExactSelection if scenario.horizon is None else _ExactDaySelection)(scenario, jobs)
+def exact_selection(scenario: Problem, jobs: int) -> ExactSelection:
+    is_day = isinstance(scenario, Scenario) and scenario.horizon is not None
+    return (_ExactDaySelection if is_day else ExactSelection)(scenario, jobs)
+
+
+class SimulatedModelSelection(Selection):
+    """Every rule gets the same runs of a model, for as long as the first one needed to settle."""
+
+    samples = True
+
+    def __init__(self, model: Model, seed: int, effort: float) -> None:
+        self._model, self._seed, self._runs = (
+            model,
+            seed,
+            max(round(effort * _MODEL_RUNS), _RUNS_TO_TRUST_AN_ERROR),
+        )
+        self._hours: float | None = None
+        self._costs: dict[Rule, float] = {}
+
+    def _select(self, rules: list[AnyRule], final: bool) -> AnyRule:
+        for rule in rules:
+            if rule not in self._costs:
+                report = simulate_model(
+                    rule, self._model, self._hours, None, self._runs, self._seed, True, False
+                )
+                self._costs[rule], self._hours = report.cost, report.hours
+        return min(rules, key=self._costs.__getitem__)
+
+    def report(self, rule: Rule, advance: Advance) -> Any:
+        """On the next seed, which played no part in the choice."""
+        return simulate_model(rule, self._model, None, None, self._runs, self._seed + 1, True, False)
 
 
 class SimulatedSelection(Selection):
@@ -157,7 +187,7 @@ class SimulatedSelection(Selection):
 
     samples = True
 
-    def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float) -> None:
+    def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float, asks: bool = False) -> None:
         self._jobs, self._seed, self._effort = jobs, seed, effort
         self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
         self._unit = self._experiment.runs_per_sample
@@ -165,6 +195,10 @@ class SimulatedSelection(Selection):
         self.is_cheap = self._unit == 1 and affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
+        if asks and self._unit == 1:
+            self._first_runs = _FIRST_ASKED_RUNS
+        # In halves, a last rule or two still keep two cores busy.
+        self._parts = 1 if asks else 2
         # By rule and length of run, the runs that each stage added.
         self._runs: dict[tuple[Rule, float], dict[int, Runs]] = {}
 
@@ -236,14 +270,15 @@ class SimulatedSelection(Selection):
     def _run(self, experiment: Experiment, rules: list[AnyRule], runs: int) -> None:
         """Bring each rule from half of ``runs`` to ``runs``."""
         seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
-        # In halves, so that a last rule or two still keep two cores busy.
-        halves = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], 2)
+        parts = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], self._parts)
         new = [rule for rule in rules if runs not in self._stages(experiment, rule)]
         adapters = [Adapter(rule, experiment.scenario) for rule in new]
-        work = [partial(experiment.run, adapter, half) for adapter in adapters for half in halves]
+        work = [partial(experiment.run, adapter, part) for adapter in adapters for part in parts]
         results = list(run_jobs(work, self._jobs))
         for index, rule in enumerate(new):
-            self._stages(experiment, rule)[runs] = join_runs(results[2 * index : 2 * index + 2])
+            self._stages(experiment, rule)[runs] = join_runs(
+                results[index * len(parts) : (index + 1) * len(parts)]
+            )
 
     def _stages(self, experiment: Experiment, rule: Rule) -> dict[int, Runs]:
         return self._runs.setdefault((rule, experiment.checkpoints[-1]), {})

@@ -14,7 +14,7 @@ from volconv_gym.evaluation._asking._hidden_state import (
     runs_for_replay,
 )
 from volconv_gym.evaluation._asking._last_step import LAST_STEP, StepMeter
-from volconv_gym.evaluation._asking._model_adapter import ModelAdapter
+from volconv_gym.evaluation._asking._model_adapter import ModelAdapter, adapter_for
 from volconv_gym.evaluation._asking._policy import (
     DivergedError,
     MisfitError,

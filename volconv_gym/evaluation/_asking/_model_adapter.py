@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from volconv_gym._support import Array
-from volconv_gym.evaluation._asking._adapter import CheckedPolicy
+from volconv_gym.evaluation._asking._adapter import Adapter, CheckedPolicy
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy, PolicyLike
 from volconv_gym.evaluation._asking._stored import are_counts, is_raw
-from volconv_gym.exact import Chain
-from volconv_gym.models import ModelColumns, columns_of, model_space
+from volconv_gym.exact import Chain, enough_memory
+from volconv_gym.models import Model, ModelColumns, Problem, columns_of, model_space
 
 _TRAIN_ONE = "Train an agent on this model, or write a function of its observation"
 
@@ -62,6 +62,14 @@ class ModelAdapter(CheckedPolicy):
             f"The policy was trained with the caps {space.high[:-1].tolist()}. This is its cost on a model with other "
             f"caps, where it is shown {columns}."
         ]
+
+
+def adapter_for(policy: PolicyLike, problem: Problem, deterministic: bool = True) -> Any:
+    """An ``Adapter`` for a scenario, or a ``ModelAdapter`` for a model."""
+    if isinstance(problem, Model):
+        with enough_memory(problem):
+            return ModelAdapter(policy, Chain(problem), deterministic)
+    return Adapter(policy, problem, deterministic)
 
 
 def _differs_only_in_caps(space: Any, ours: Box) -> bool:

@@ -10,22 +10,21 @@ from volconv_gym._support.progress import Advance, stage, tracked, unwatched
 from volconv_gym.evaluation._asking import (
     Adapter,
     AllocationLike,
-    CheckedPolicy,
     MisfitError,
-    ModelAdapter,
     PolicyLike,
     Tabulator,
+    adapter_for,
     stretches,
     tabulate_allocation,
 )
 from volconv_gym.evaluation._evaluating._traps import trap_notes
 from volconv_gym.evaluation._reports import (
-    AdmissionMap,
+    Choices,
     ModelReport,
     Profile,
     Report,
-    admission_map,
     announced,
+    choices_of,
     exact_model_report,
     exact_report,
     profile_hours,
@@ -40,16 +39,16 @@ from volconv_gym.exact import (
     occupancy,
     run_day,
 )
-from volconv_gym.models import Model, snapshot
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, require
+from volconv_gym.models import Model, load_problem
+from volconv_gym.scenario import Scenario, ScenarioLike, require
 
 
 class ExactResult(NamedTuple):
-    """A report, which on a model is a ``ModelReport``; and the course of a day, or where a steady policy admits."""
+    """A report, which on a model is a ``ModelReport``; and the course of a day, or what a steady policy does where."""
 
     report: Report
     profile: Profile | None = None
-    admissions: AdmissionMap | None = None
+    choices: Choices | None = None
 
 
 @overload
@@ -100,17 +99,11 @@ def evaluate(
             them. By default, the policy's own ``allocation`` is used if it has one.
         progress: As in ``simulate``.
     """
-    problem = snapshot(scenario) if isinstance(scenario, Model) else load_scenario(scenario)
+    problem = load_problem(scenario)
     discount_rate = checked_discount_rate(discount_rate, problem)
-    adapter: CheckedPolicy
-    if isinstance(problem, Model):
-        if allocation is not None:
-            raise InputError("a model's own rows say who works where; leave out allocation")
-        with enough_memory(problem):
-            adapter = ModelAdapter(policy, Chain(problem), deterministic)
-    else:
+    if isinstance(problem, Scenario):
         require(problem, "exact", by="evaluate", otherwise="use simulate")
-        adapter = Adapter(policy, problem, deterministic)
+    adapter = adapter_for(policy, problem, deterministic)
     with tracked(f"Evaluating on {problem.name}", show=progress) as advance:
         score = exact_score(adapter, problem, discount_rate, allocation, advance=advance)
     return announced(score.report, adapter.notes)
@@ -124,7 +117,9 @@ def exact_score(
     with_views: bool = False,
     advance: Advance = unwatched,
 ) -> ExactResult:
-    """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what a scenario's figures need."""
+    """As ``evaluate``, with checked arguments and no warnings. ``with_views`` adds what figures need."""
+    if isinstance(problem, Model) and allocation is not None:
+        raise InputError("a model's own rows say who works where; leave out allocation")
     with enough_memory(problem):
         chain = adapter.chain if isinstance(problem, Model) else allocated_chain(adapter, problem, allocation)
         if isinstance(chain, ScenarioChain) and chain.scenario.horizon is not None:
@@ -138,9 +133,7 @@ def exact_score(
             report = exact_model_report(process, found.shares, discount_rate)
         if not discount_rate:
             report = replace(report, notes=tuple(trap_notes(process, found, report.cost)))
-        if with_views and isinstance(process, ScenarioProcess):
-            return ExactResult(report, admissions=admission_map(process, found.shares))
-        return ExactResult(report)
+        return ExactResult(report, choices=choices_of(process, found.shares) if with_views else None)
 
 
 def allocated_chain(adapter: Adapter, scenario: Scenario, allocation: AllocationLike | None) -> ScenarioChain:

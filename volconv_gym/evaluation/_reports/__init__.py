@@ -1,6 +1,6 @@
 """The measures, the reports and the views for figures, which exact and simulated scores share."""
 
-from volconv_gym.evaluation._reports._comparable import Estimate, announced, estimate_mean
+from volconv_gym.evaluation._reports._comparable import Estimate, announced, estimate_mean, mean_report
 from volconv_gym.evaluation._reports._measures import MEASURES
 from volconv_gym.evaluation._reports._model_report import (
     ByName,
@@ -11,9 +11,9 @@ from volconv_gym.evaluation._reports._model_report import (
 )
 from volconv_gym.evaluation._reports._report import Report, exact_report, sampled_report
 from volconv_gym.evaluation._reports._views import (
-    AdmissionMap,
+    Choices,
     Profile,
     admission_limits,
-    admission_map,
+    choices_of,
     profile_hours,
 )

@@ -1,9 +1,9 @@
 """How a report's cost compares with another."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, NamedTuple, SupportsFloat, TypeVar
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, NamedTuple, SupportsFloat, TypeVar, cast
 
 import numpy as np
 from scipy.special import stdtrit
@@ -87,6 +87,35 @@ def announced(report: AnyReport, more_notes: Iterable[str] = ()) -> AnyReport:
     notes = (*(scenario_notes(problem) if isinstance(problem, Scenario) else ()), *more_notes, *report.notes)
     warn(notes)
     return replace(report, notes=notes)  # type: ignore[type-var]
+
+
+def mean_report(reports: Sequence[AnyReport]) -> AnyReport:
+    """The mean of several policies' reports on the same runs.
+
+    The cost's error is that of the mean. Any other is the mean of the errors, which is at least as large.
+    """
+    mean: Any = _mean_of(reports)
+    costs = np.mean([report._costs for report in reports], axis=0)
+    error = 0.0 if mean.exact else float(standard_error(costs))
+    notes = tuple(dict.fromkeys(note for report in reports for note in report.notes))
+    return cast(AnyReport, replace(mean, _costs=costs, notes=notes, stderr=replace(mean.stderr, cost=error)))
+
+
+def _mean_of(values: Sequence[Any]) -> Any:
+    """Of numbers, or of the numbers in like tuples, dicts or reports. A flag holds if any does."""
+    first = values[0]
+    if is_dataclass(first) and not isinstance(first, type):
+        names = [field.name for field in fields(first) if field.compare and field.name != "notes"]
+        return replace(
+            first, **{name: _mean_of([getattr(value, name) for value in values]) for name in names}
+        )
+    if isinstance(first, dict):
+        return {name: _mean_of([value[name] for value in values]) for name in first}
+    if isinstance(first, tuple):
+        return tuple(map(_mean_of, zip(*values, strict=True)))
+    if isinstance(first, float):
+        return sum(values) / len(values)
+    return None if first is None else max(values)
 
 
 def _are_the_same(one: Scenario | Model, other: Scenario | Model) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from volconv_gym._display import Grid, Part, as_text, finite, with_blank_lines
+from volconv_gym._display import Grid, Part, as_text, finite, to_its_error, with_blank_lines
 from volconv_gym._support import Array
 from volconv_gym.evaluation._reports._comparable import Comparable, standard_error
 from volconv_gym.exact import Process, option_label
@@ -80,7 +80,9 @@ class ModelReport(ModelMeasures, Comparable):
     def _with_error(self, value: float, error: float, style: str) -> str:
         if self.exact:
             return f"{value:{style}}"
-        return f"{value:{style}} ± {error:{style if '%' in style else '.2g'}}"
+        if "%" in style:
+            return "{}% ± {}%".format(*to_its_error(100 * value, 100 * error))
+        return " ± ".join(to_its_error(value, error))
 
 
 def measure(model: Model, mean: Callable[[Array], Any], per_hour: Callable[[int, int, Array], Any]) -> ByName:

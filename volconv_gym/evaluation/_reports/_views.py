@@ -8,17 +8,25 @@ import numpy as np
 
 from volconv_gym._support import Array
 from volconv_gym.evaluation._asking import Adapter
-from volconv_gym.exact import ScenarioProcess
+from volconv_gym.exact import Process
+from volconv_gym.models import columns_of
 from volconv_gym.scenario import Scenario, batch_probabilities, crews, offered_volunteers
 
 _PROFILE_STEPS = 48
 
 
-class AdmissionMap(NamedTuple):
-    """The share of batches admitted and the share of time, by volunteers on site (rows) and customers (columns)."""
+class Choices(NamedTuple):
+    """What a policy does where. Each array's last axis has an entry for each state, or for each simulated step.
 
-    admitted: Array
-    visits: Array
+    Attributes:
+        counts: The value of each count, by its name.
+        time: The share of the time.
+        chances: For the decisions that have the same options, by the names of those, the chance of each option.
+    """
+
+    counts: dict[str, Array]
+    time: Array
+    chances: dict[tuple[str, ...], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +54,15 @@ def profile_hours(scenario: Scenario) -> Array:
     return np.append(np.arange(math.ceil(horizon * per_hour - 1e-9)) / per_hour, horizon)
 
 
-def admission_map(process: ScenarioProcess, shares: Array) -> AdmissionMap:
-    chain, customers = process.chain, process.chain.queues.sum(axis=0)
-    admitted = (chain.batch_law[: process.control.shape[1], None] * process.control).sum(axis=(0, 1))
-    cells = chain.volunteers * (customers.max() + 1) + customers
-    # The floor gives a cell that is never visited the plain mean of its states.
-    weights = process.in_chain(shares) + 1e-30
-    visits = np.bincount(cells, weights).reshape(-1, customers.max() + 1)
-    return AdmissionMap(np.bincount(cells, weights * admitted).reshape(visits.shape) / visits, visits)
+def choices_of(process: Process, shares: Array) -> Choices:
+    """Where several decisions have the same options, as batches of different sizes do, each counts by its rate."""
+    chain, chances = process.chain, dict[tuple[str, ...], Array]()
+    for decision, options in enumerate(columns_of(chain.table).options):
+        by_option = [chain.chance(process.control, option, decision) for option in range(len(options))]
+        weighted = np.float32(chain.decision_rates[decision]) * np.array(by_option, np.float32)
+        chances[options] = chances.get(options, 0) + weighted
+    counts = chain.counts_in(np.arange(chain.size)).T.astype(np.int32)
+    return Choices(dict(zip(chain.table.counts, counts, strict=True)), process.in_chain(shares), chances)
 
 
 def admission_limits(adapter: Adapter, scenario: Scenario, profile: Profile) -> Array:

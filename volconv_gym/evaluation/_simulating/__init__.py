@@ -14,4 +14,5 @@ from volconv_gym.evaluation._simulating._settling import (
     UnsettledError,
 )
 from volconv_gym.evaluation._simulating._simulate import simulate, simulated_score
+from volconv_gym.evaluation._simulating._simulate_model import simulate_model
 from volconv_gym.evaluation._simulating._trace import trace

@@ -10,8 +10,8 @@ from volconv_gym.evaluation._reports import ModelReport, Report, announced
 from volconv_gym.evaluation._simulating._experiments import experiment_for
 from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
 from volconv_gym.evaluation._simulating._simulate_model import simulate_model
-from volconv_gym.models import Model
-from volconv_gym.scenario import ScenarioLike, load_scenario
+from volconv_gym.models import Model, load_problem
+from volconv_gym.scenario import ScenarioLike
 
 
 class _SimulateOptions(TypedDict, total=False):
@@ -65,9 +65,11 @@ def simulate(
         outlook: With ``False``, a policy that does not say what it reads, such as a function, is not shown
             the outlook. That saves time, since computing the outlook takes longer with the number on site.
     """
+    scenario = load_problem(scenario)
     if isinstance(scenario, Model):
-        return simulate_model(policy, scenario, hours, warmup, replications, seed, deterministic, progress)
-    scenario = load_scenario(scenario)
+        return announced(
+            simulate_model(policy, scenario, hours, warmup, replications, seed, deterministic, progress)
+        )
     adapter = Adapter(policy, scenario, deterministic, outlook)
     experiment = experiment_for(scenario, hours, warmup)
     if replications is None:

@@ -1,5 +1,6 @@
 """``simulate`` on a model."""
 
+from dataclasses import replace
 from functools import cache
 
 from volconv_gym._support import Array, non_negative, whole_number
@@ -11,7 +12,7 @@ from volconv_gym.evaluation._asking import (
     Tabulator,
     seeded_globally,
 )
-from volconv_gym.evaluation._reports import ModelReport, announced, sampled_model_report
+from volconv_gym.evaluation._reports import ModelReport, sampled_model_report
 from volconv_gym.evaluation._simulating._model_runs import AskedRuns, ModelRuns, TabulatedRuns
 from volconv_gym.evaluation._simulating._settling import (
     DEFAULT_HOURS,
@@ -39,6 +40,7 @@ def simulate_model(
     deterministic: bool,
     progress: bool | None,
 ) -> ModelReport:
+    """As ``simulate``, with no warnings."""
     count = whole_number("replications", DEFAULT_RUNS if replications is None else replications, 1)
     seed = whole_number("seed", seed)
     model = with_steps(model)
@@ -54,7 +56,7 @@ def simulate_model(
     if hours is not None:
         hours = non_negative("hours", hours)
         report, course = measured(AskedRuns(model, adapter, count, seed), hours)
-        return announced(report, (*adapter.notes, *course.notes()))
+        return replace(report, notes=(*adapter.notes, *course.notes()))
 
     judged = max(count, FEWEST_JUDGED_RUNS)
     first_runs = AskedRuns(model, adapter.without_memory(), judged, seed)
@@ -83,7 +85,7 @@ def simulate_model(
         fault = course.fault(judges_warmup=warmup is None) or _unseen_event(model, hours)
         return Try(report, fault, hours * runs.work_per_hour())
 
-    return announced(until_settled(run_for, first, USUAL_BUDGET), adapter.notes)
+    return replace(until_settled(run_for, first, USUAL_BUDGET), notes=tuple(adapter.notes))
 
 
 def _unseen_event(model: Model, hours: float) -> str | None:

@@ -1,0 +1,63 @@
+"""Tune the numbers of a user's own rule by a pattern search, which needs no slopes: the cost moves in steps."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from volconv_gym._support import Array
+from volconv_gym.baselines._own_rule import OwnRule
+from volconv_gym.baselines._search.selection import Selection
+
+# Steps, as shares of each number's scale. Finer ones would drown in the noise of a simulation.
+_EXACT_STEPS, _SAMPLED_STEPS = 0.5 ** np.arange(8), 0.5 ** np.arange(1, 6)
+_MOST_MOVES, _MOST_EXACT_PASSES = 50, 4
+
+
+def best_numbers(selection: Selection, start: OwnRule) -> OwnRule:
+    """Go from long steps to short ones. Exact costs allow more passes, in case a long step gains again."""
+    best = start
+    for _ in range(1 if selection.samples else _MOST_EXACT_PASSES):
+        before = best
+        scales = np.maximum(np.abs(_values(start)), np.abs(_values(best)))
+        scales[scales == 0] = 1
+        for share in _SAMPLED_STEPS if selection.samples else _EXACT_STEPS:
+            best = _climb(selection, best, share * scales)
+        if best == before:
+            break
+    return best
+
+
+def _climb(selection: Selection, rule: OwnRule, steps: Array) -> OwnRule:
+    """Move one number at a time. Where none gains alone, two may together, as when one makes up for the other."""
+    is_whole = [isinstance(value, int) for value in rule.parameters.values()]
+    axes = np.diag(np.where(is_whole, np.maximum(np.round(steps / 2), 1), steps))
+    singles = [sign * axis for axis in axes for sign in (-1, 1)]
+    pairs = [
+        a * one + b * other for one, other in combinations(axes, 2) for a, b in product((-1, 1), repeat=2)
+    ]
+    for _ in range(_MOST_MOVES):
+        best = selection.best([rule, *(_moved(rule, move) for move in singles)])
+        if best == rule:
+            best = selection.best([rule, *(_moved(rule, move) for move in pairs)])
+        if best == rule:
+            break
+        move = _values(best) - _values(rule)
+        while (further := selection.best([best, _moved(best, move)])) != best:
+            best, move = further, 2 * move
+        rule = best
+    return rule
+
+
+def _values(rule: OwnRule) -> Array:
+    return np.array(list(rule.parameters.values()), float)
+
+
+def _moved(rule: OwnRule, move: Array) -> OwnRule:
+    """Four digits, so that a printed rule is the same rule."""
+    numbers = []
+    for (name, value), change in zip(rule._numbers, move.tolist(), strict=True):
+        if change:
+            value = round(value + change) if isinstance(value, int) else float(f"{value + change:.4g}")
+        numbers.append((name, value))
+    return replace(rule, _numbers=tuple(numbers))
