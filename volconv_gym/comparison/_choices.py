@@ -69,9 +69,9 @@ def by_cell(choices: Choices, x: str, y: str, weights: Array) -> Array:
 
 
 def counts_to_draw(
-    every: Sequence[Choices], problem: Problem, x: str | None, y: str | None
+    every: Sequence[Choices], options: tuple[str, ...], problem: Problem, x: str | None, y: str | None
 ) -> tuple[str, str]:
-    """The two counts that leave the least doubt of what the policies do. A scenario with one crew has its totals."""
+    """The two counts that leave the least doubt of which option the policies take. A scenario has its totals."""
     names = list(every[0].counts)
     for axis, name in (("x", x), ("y", y)):
         if name is not None and name not in names:
@@ -80,20 +80,19 @@ def counts_to_draw(
         return x, y
     if isinstance(problem, Scenario) and not (x or y):
         return "customers", "volunteers"
-    pairs = (
-        [(x or other, y or other) for other in names if other not in (x, y)]
-        if x or y
-        else combinations(names, 2)
-    )
+    if x or y:
+        pairs = [(x or other, y or other) for other in names if other not in (x, y)]
+    else:
+        pairs = list(combinations(names, 2))
     return max(
-        pairs, key=lambda pair: sum(_purity(one, *pair) for one in every), default=(names[0], names[0])
+        pairs,
+        key=lambda pair: sum(_purity(one, options, *pair) for one in every),
+        default=(names[0], names[0]),
     )
 
 
-def _purity(choices: Choices, x: str, y: str) -> float:
+def _purity(choices: Choices, options: tuple[str, ...], x: str, y: str) -> float:
     """How often two decisions in the same cell get the same answer, which is 1 less Gini's impurity."""
-    purity = 0.0
-    for chances in choices.chances.values():
-        taken = np.array([by_cell(choices, x, y, choices.time * chance) for chance in chances])
-        purity += np.sum(taken**2 / (taken.sum(axis=0) + 1e-300))
-    return purity
+    chances = choices.chances.get(options, np.ones((1, 1)))
+    taken = np.array([by_cell(choices, x, y, choices.time * chance) for chance in chances])
+    return float(np.sum(taken**2 / (taken.sum(axis=0) + 1e-300)))

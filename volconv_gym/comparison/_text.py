@@ -41,8 +41,10 @@ def comparison_parts(table: ComparisonRows) -> list[Part]:
 
 
 def _seed_lines(rows: Sequence[Row]) -> list[str]:
-    learners = {row.name: f"{row.name} ({len(row.seeds)})" for row in rows if len(row.seeds) > 1}
-    return [f"Means over seeds, with a 95% interval: {', '.join(learners.values())}."] if learners else []
+    learners = dict.fromkeys(f"{row.name} ({len(row.seeds)})" for row in rows if len(row.seeds) > 1)
+    if not learners:
+        return []
+    return [f"Means over seeds: {', '.join(learners)}. Only the gap's 95% interval covers their spread."]
 
 
 def _outlook_lines(table: ComparisonRows, place: str = "") -> list[str]:
@@ -260,5 +262,6 @@ def standing(row: Row, table: ComparisonRows) -> str:
         return " ".join([f"{gap} above {table._yardstick}", *(f"({text})" for text in spread)])
     cost = _cost(row.report).replace("\n±", " ± ")
     if len(row.seeds) > 1 and row is not table.reference:
-        return "cost {}, or {} ({})".format(cost, *f"{_from_reference(row, table)}\nn/a".split("\n"))
+        difference, *spread = _from_reference(row, table).splitlines()
+        return " ".join([f"cost {cost}, or {difference}", *(f"({text})" for text in spread)])
     return cost if cost == "unstable" else f"cost {cost}"

@@ -33,7 +33,12 @@ def draw_trade_off(table: ComparisonRows) -> Figure:
             )
         _fit_trade_off(axes, [row for row in table.values() if not row.report.unstable], index)
         axes.set(title=task.name, xlabel="idle volunteers", ylabel="mean wait, hours")
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        *grid[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=min(len(grid), 2),
+        frameon=False,
+    )
     figure.suptitle(
         f"{table.scenario.name}: waiting against idle volunteers, with 95% intervals", fontsize=12
     )

@@ -11,21 +11,32 @@ from volconv_gym.baselines._search.selection import Selection
 
 # Steps, as shares of each number's scale. Finer ones would drown in the noise of a simulation.
 _EXACT_STEPS, _SAMPLED_STEPS = 0.5 ** np.arange(8), 0.5 ** np.arange(1, 6)
-_MOST_MOVES, _MOST_EXACT_PASSES = 50, 4
+_MOST_MOVES, _MOST_EXACT_PASSES, _SCATTERED_FOR_A_NUMBER = 50, 5, 20
 
 
 def best_numbers(selection: Selection, start: OwnRule) -> OwnRule:
-    """Go from long steps to short ones. Exact costs allow more passes, in case a long step gains again."""
-    best = start
-    for _ in range(1 if selection.samples else _MOST_EXACT_PASSES):
-        before = best
-        scales = np.maximum(np.abs(_values(start)), np.abs(_values(best)))
-        scales[scales == 0] = 1
-        for share in _SAMPLED_STEPS if selection.samples else _EXACT_STEPS:
-            best = _climb(selection, best, share * scales)
-        if best == before:
+    """Go from long steps to short ones. Exact costs allow more passes, which also look beyond the nearest valley."""
+    if selection.samples:
+        return _descend(selection, start, _scales(start), _SAMPLED_STEPS)
+    best, random = start, np.random.default_rng(0)
+    for done in range(_MOST_EXACT_PASSES):
+        before, scales = best, np.maximum(_scales(start), np.abs(_values(best)))
+        moves = scales * random.uniform(-1, 1, (_SCATTERED_FOR_A_NUMBER * len(scales), len(scales))) / 2**done
+        best = selection.best([best, *(_moved(best, move) for move in moves)])
+        best = _descend(selection, best, scales, _EXACT_STEPS)
+        if best == before and done > 1:
             break
     return best
+
+
+def _scales(rule: OwnRule) -> Array:
+    return np.where(_values(rule) == 0, 1.0, np.abs(_values(rule)))
+
+
+def _descend(selection: Selection, rule: OwnRule, scales: Array, shares: Array) -> OwnRule:
+    for share in shares:
+        rule = _climb(selection, rule, share * scales)
+    return rule
 
 
 def _climb(selection: Selection, rule: OwnRule, steps: Array) -> OwnRule:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import stdtrit
 
-from volconv_gym._support import Array
+from volconv_gym._support import Array, ConvergenceError
 from volconv_gym._support.parallel import run_jobs
 from volconv_gym._support.progress import Advance
 from volconv_gym._support.resources import usable_cores
@@ -128,7 +128,10 @@ class ExactSelection(Selection):
     def _cost(rule: Rule, scenario: Problem, start: Values | None, bar: float) -> tuple[float, Values | None]:
         adapter = adapter_for(rule, scenario)
         chain = adapter.chain if isinstance(scenario, Model) else ScenarioChain(scenario)
-        return cost_unless_above(Process(chain, Tabulator(adapter, chain).control_at(0.0)), start, bar)
+        try:
+            return cost_unless_above(Process(chain, Tabulator(adapter, chain).control_at(0.0)), start, bar)
+        except ConvergenceError:  # it has no single long run; if no rule has, the winner's report says so
+            return math.inf, None
 
 
 class _ExactDaySelection(ExactSelection):
