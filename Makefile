@@ -48,6 +48,8 @@ figures: .venv/has-agents
 	$(BIN)/volconv compare county --out docs/figures/county --overwrite
 	$(BIN)/python baselines/figure2.py --out docs/figures/figure2.png --overwrite
 	$(BIN)/python -m agents.publish.report --overwrite
+	rm -rf docs/figures/desks
+	cd docs/figures && sed -n '/^```python/,/^```$$/{/^```/!p}' ../researchers/own-model.md | ../../$(BIN)/python - && rm desks.json
 	cd docs/figures && sed -n '/^```python/,/^```$$/{/^```/!p}' ../researchers/sweep.md | ../../$(BIN)/python -
 	cd docs/figures && sed -n '/^```python/,/^```$$/{/^```/!p}' ../researchers/trade-offs.md | ../../$(BIN)/python -
 
