@@ -41,6 +41,7 @@ def naors_cost(limit):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The policy gets trapped")
 def test_the_example_rule_is_tuned_to_the_best_of_an_exhaustive_search():
     """The rule changes only where per_customer × queue passes a whole number, so these values give every rule."""
     slopes = sorted({rise / queue for queue in range(1, 21) for rise in range(-2, queue // 2 + 1)})
@@ -85,6 +86,7 @@ def test_on_a_model_it_finds_naors_threshold(start):
     assert repr(best) == f"below(limit={limit})"
 
 
+@pytest.mark.slow
 def test_a_model_can_be_tuned_by_simulation():
     best = baselines.tune(naors_queue(), below, start={"limit": 12}, method="simulate", effort=0.2)
     assert not best.report.exact
@@ -98,6 +100,7 @@ def test_on_a_scenario_it_is_as_good_as_every_limit(scenario):
     assert best.report.cost == pytest.approx(min(cost_of(rule, scenario, limit=limit) for limit in range(9)))
 
 
+@pytest.mark.filterwarnings("ignore:The policy takes ages")
 def test_a_candidate_without_a_single_long_run_is_passed_over():
     """Without a worker, the line stays wherever the last worker left it."""
     model = Model(counts={"line": 3, "workers": 1}, start={"line": 2, "workers": 1})

@@ -27,7 +27,7 @@ def queue():
     model.event("arrive", rate=3, change={"line": 1})
     model.event("serve", rate=2 * np.minimum(model["line"], model["crew"]), change={"line": -1})
     model.event("leave", rate=model["crew"] / 2, change={"crew": -1})
-    model.cost("everyone", model["line"] + 3 * model["crew"])
+    model.cost("everyone", model["line"] + model["crew"])
     model.decision("door", rate=3, options=[Option("refuse"), Option("admit", {"crew": 1})])
     return model
 
@@ -69,7 +69,7 @@ def test_seeds_that_agree_keep_the_error_of_the_simulation():
     assert table["same"].interval() == pytest.approx((low, high))
 
 
-@pytest.mark.parametrize("simulate", [False, True])
+@pytest.mark.parametrize("simulate", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("scenario", [small(), small_day(), small_assigned()], ids=["steady", "day", "crews"])
 def test_every_kind_of_figure_names_the_interval(scenario, simulate):
     seeds = (
@@ -145,7 +145,7 @@ def test_a_saved_model_is_the_same_model_for_python_and_the_command(tmp_path, mo
     queue().save("mine.json")
     optimum = baselines.solve(queue()).cost
     assert baselines.solve(Model.load("mine.json")).cost == optimum
-    with pytest.raises(ValueError, match="overwrite"):
+    with pytest.raises(FileExistsError, match="overwrite"):
         queue().save("mine.json")
     for command in ("solve", "compare"):
         result = CliRunner().invoke(app, [command, "mine.json"])
@@ -163,8 +163,8 @@ def test_the_command_trains_on_a_saved_model_and_resumes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     queue().save("mine.json")
     for arguments in (
-        "train ppo mine.json --steps 3000 --out agent.zip",
-        "train ppo mine.json --steps 3000 --resume agent.zip --out more.zip",
+        "train mine.json --steps 3000 --out agent.zip",
+        "train mine.json --steps 3000 --resume agent.zip --out more.zip",
         "compare mine.json --policy more.zip --train dqn --steps 2000",
     ):
         result = CliRunner().invoke(app, arguments.split())

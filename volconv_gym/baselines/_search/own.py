@@ -10,14 +10,17 @@ from volconv_gym.baselines._own_rule import OwnRule
 from volconv_gym.baselines._search.selection import Selection
 
 # Steps, as shares of each number's scale. Finer ones would drown in the noise of a simulation.
-_EXACT_STEPS, _SAMPLED_STEPS = 0.5 ** np.arange(8), 0.5 ** np.arange(1, 6)
+_EXACT_STEPS, _ROUGH_STEPS, _FINE_STEPS = 0.5 ** np.arange(8), np.array([0.5, 0.25]), np.array([1, 0.5])
+# In units of what a simulated report can tell, so about 2% of the cost.
+_NOTICEABLE = 20
 _MOST_MOVES, _MOST_EXACT_PASSES, _SCATTERED_FOR_A_NUMBER = 50, 5, 20
 
 
 def best_numbers(selection: Selection, start: OwnRule) -> OwnRule:
     """Go from long steps to short ones. Exact costs allow more passes, which also look beyond the nearest valley."""
     if selection.samples:
-        return _descend(selection, start, _scales(start), _SAMPLED_STEPS)
+        rough = _descend(selection, start, _scales(start), _ROUGH_STEPS)
+        return _descend(selection, rough, _even_steps(selection, rough), _FINE_STEPS)
     best, random = start, np.random.default_rng(0)
     for done in range(_MOST_EXACT_PASSES):
         before, scales = best, np.maximum(_scales(start), np.abs(_values(best)))
@@ -31,6 +34,20 @@ def best_numbers(selection: Selection, start: OwnRule) -> OwnRule:
 
 def _scales(rule: OwnRule) -> Array:
     return np.where(_values(rule) == 0, 1.0, np.abs(_values(rule)))
+
+
+def _even_steps(selection: Selection, rule: OwnRule) -> Array:
+    """For each number, the longest step that costs little. A valley between two numbers then runs diagonally."""
+
+    def longest(axis: Array) -> float:
+        for share in _EXACT_STEPS:
+            if any(
+                selection.is_as_good(_moved(rule, sign * share * axis), rule, _NOTICEABLE) for sign in (1, -1)
+            ):
+                break
+        return float(share * axis.sum())
+
+    return np.array([longest(axis) for axis in np.diag(_scales(rule))])
 
 
 def _descend(selection: Selection, rule: OwnRule, scales: Array, shares: Array) -> OwnRule:

@@ -49,8 +49,9 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
 _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
-_MOST_EVENTS = 2e8
-_SURELY_WORSE = 0.995
+_MOST_EVENTS, _SURELY_WORSE = 2e8, 0.995
+# A day has a race for each block of its hours, and little hangs on any one of them.
+_MOST_EVENTS_OF_DAYS, _SURELY_WORSE_ON_DAYS = 2.4e7, 0.95
 _POOLED_RUNS, _MODEL_RUNS = 128, 100
 # A rule that is asked from Python takes hardly longer for this many runs, side by side, than for one.
 _FIRST_ASKED_RUNS = 16
@@ -160,11 +161,8 @@ class SimulatedModelSelection(Selection):
     samples = True
 
     def __init__(self, model: Model, seed: int, effort: float) -> None:
-        self._model, self._seed, self._runs = (
-            model,
-            seed,
-            max(round(effort * _MODEL_RUNS), _RUNS_TO_TRUST_AN_ERROR),
-        )
+        self._model, self._seed = model, seed
+        self._runs = max(round(effort * _MODEL_RUNS), _RUNS_TO_TRUST_AN_ERROR)
         self._hours: float | None = None
         self._costs: dict[Rule, float] = {}
 
@@ -176,6 +174,10 @@ class SimulatedModelSelection(Selection):
                 )
                 self._costs[rule], self._hours = report.cost, report.hours
         return min(rules, key=self._costs.__getitem__)
+
+    def is_as_good(self, rule: Rule, best: Rule, share: float) -> bool:
+        self._select([best, rule], False)
+        return self._costs[rule] <= self._costs[best] + share * _REPORT_ERROR * abs(self._costs[best])
 
     def report(self, rule: Rule, advance: Advance) -> Any:
         """On the next seed, which played no part in the choice."""
@@ -194,11 +196,14 @@ class SimulatedSelection(Selection):
         self._jobs, self._seed, self._effort = jobs, seed, effort
         self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
         self._unit = self._experiment.runs_per_sample
+        is_day = scenario.horizon is not None
+        self._most_events = _MOST_EVENTS_OF_DAYS if is_day else _MOST_EVENTS
+        self._surely_worse = _SURELY_WORSE_ON_DAYS if is_day else _SURELY_WORSE
         affordable = self._affordable_runs(self._experiment)
-        self.is_cheap = self._unit == 1 and affordable >= _MOST_RUNS / 2 and effort >= 1
+        self.is_cheap = not is_day and affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
-        if asks and self._unit == 1:
+        if asks and not is_day:
             self._first_runs = _FIRST_ASKED_RUNS
         # In halves, a last rule or two still keep two cores busy.
         self._parts = 1 if asks else 2
@@ -245,7 +250,7 @@ class SimulatedSelection(Selection):
                 error = excess.std(ddof=1) / math.sqrt(len(excess))
                 is_out = (
                     costs[rule][0] > is_unstable
-                    or excess.mean() >= stdtrit(len(excess) - 1, _SURELY_WORSE) * error
+                    or excess.mean() >= stdtrit(len(excess) - 1, self._surely_worse) * error
                 )
                 if not is_out and (rank <= max(len(field) / 2, 2) or rule is rules[0]):
                     rivals.append(rule)
@@ -323,4 +328,4 @@ class SimulatedSelection(Selection):
         return max(self._effort * min(_MOST_RUNS, max(self._affordable_runs(experiment), 16)), _FEWEST_RUNS)
 
     def _affordable_runs(self, experiment: Experiment) -> float:
-        return _MOST_EVENTS / (self._unit * experiment.events_per_run)
+        return self._most_events / (self._unit * experiment.events_per_run)

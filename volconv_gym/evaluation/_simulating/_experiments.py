@@ -39,6 +39,8 @@ from volconv_gym.scenario import (
 
 PROFILE_DAYS = 1_000
 _STAYS_PER_RUN, _FEWEST_STAYS_PER_RUN = 300, 100
+# A busier site starts its short runs with fewer stays.
+_EVENTS_PER_SHORT_RUN = 5e5
 # How many times as long as the quickest loop each of the engine's loops takes for an event.
 _SLOWNESS = {"ticks": 1, "events": 3, "customers": 12}
 
@@ -149,7 +151,10 @@ def experiment_for(
     runs = OpenRuns(
         scenario, warmup_of(hours, warmup), checkpoints_of(hours), is_warmup_given=warmup is not None
     )
-    return runs if is_short or runs.work() <= USUAL_BUDGET.events else _cut_to_budget(runs)
+    if is_short:
+        share = max(_EVENTS_PER_SHORT_RUN / runs.events_per_run, _FEWEST_STAYS_PER_RUN / _STAYS_PER_RUN)
+        return runs if share >= 1 else runs.lasting(share * hours)
+    return runs if runs.work() <= USUAL_BUDGET.events else _cut_to_budget(runs)
 
 
 def _cut_to_budget(runs: OpenRuns) -> OpenRuns:
