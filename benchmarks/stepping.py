@@ -8,19 +8,23 @@ import gymnasium as gym
 import numpy as np
 from timing import Line, at_least, in_turn, seconds
 
-ID, STEPS, ENVS, VECTOR_STEPS = "volconv_gym:VolunteerConvergence-v0", 30_000, 1_024, 500
+ID, STEPS, ENVS, VECTOR_STEPS = "volconv_gym:VolunteerConvergence-v0", 5_000, 1_024, 500
 
 
 def measure(rounds: int) -> Iterator[Line]:
     rng = np.random.default_rng(0)
-    actions, batches = rng.integers(0, 2, STEPS).tolist(), rng.integers(0, 2, (VECTOR_STEPS, ENVS))
+    batches = rng.integers(0, 2, (VECTOR_STEPS, ENVS))
     ours, cartpole, vector = gym.make(ID), gym.make("CartPole-v1"), gym.make_vec(ID, ENVS)
     new_sites = gym.make_vec("VolunteerConvergenceNewSite-v0", ENVS)
     cartpoles = gym.make_vec("CartPole-v1", ENVS, vectorization_mode="vector_entry_point")
-    for env in (ours, cartpole, vector, new_sites, cartpoles):
+    by_id = {env_id: gym.make(env_id) for env_id in gym.registry if env_id.startswith("VolunteerConvergence")}
+    for env in (vector, new_sites, cartpoles):
         env.reset(seed=0)
 
-    def seconds_per_step(env: gym.Env[Any, Any]) -> float:
+    def seconds_per_step(env: Any) -> float:
+        actions = rng.integers(0, env.action_space.n, STEPS).tolist()
+        env.reset(seed=0)
+
         def play() -> None:
             for action in actions:
                 _, _, terminated, truncated, _ = env.step(action)
@@ -42,6 +46,7 @@ def measure(rounds: int) -> Iterator[Line]:
         ("`gym.make`", time_single, 1.5),
         (f"`gym.make_vec`, {ENVS:,} envs", time_vector, 12),
         ("the same at new sites", partial(seconds_per_vector_step, new_sites), 4),
+        *((f"`{env_id}`", partial(seconds_per_step, env), 1.3) for env_id, env in by_id.items()),
     ):
         pair = in_turn(timed, one_cartpole, 2 * rounds)
         rates = f"{1e-6 / pair.first:.2f}M steps/s", f"one CartPole, {1e-6 / pair.second:.2f}M"

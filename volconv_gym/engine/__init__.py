@@ -13,6 +13,7 @@ from volconv_gym.engine._observe import (
     OUTLOOK_HOURS,
     RULE_OUTLOOK_HOURS,
     ObservationLayout,
+    mark_allowed,
 )
 from volconv_gym.engine._policies import (
     DEMAND,

@@ -7,7 +7,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.engine._layout import World
 from volconv_gym.engine._observe import ObservationLayout
-from volconv_gym.engine._sites import Sites
+from volconv_gym.engine._sites import SEED_WORDS, Sites
 from volconv_gym.scenario import (
     SITE_NUMBERS,
     SITE_SHAPE,
@@ -17,6 +17,9 @@ from volconv_gym.scenario import (
     site_numbers,
     site_scenario,
 )
+
+# Drawing so many sites takes hardly longer than drawing one, so a few envs draw for several episodes at once.
+_DRAWN_AT_ONCE = 32
 
 
 class NewSites(Sites):
@@ -30,6 +33,9 @@ class NewSites(Sites):
         self.world = World(shared.constants.repeat(count), shared.periods.repeat(count), shared.observed)
         self._hold(self.rosters, None)
         self._origins, self._episodes = np.zeros((2, count), np.uint64)
+        ahead = max(_DRAWN_AT_ONCE // count, 1)
+        self._next_numbers = np.zeros((count, ahead), SITE_NUMBERS)
+        self._next_words = np.zeros((count, ahead, SEED_WORDS), np.uint64)
 
     def seed(self, which: int | slice, words: Array) -> None:
         self._origins[which], self._episodes[which] = words[..., 0], 0
@@ -41,20 +47,34 @@ class NewSites(Sites):
 
         A site that is ``given`` comes first, then one of the user's ``own_sites``, and then the generator's.
         """
-        origins, episodes = self._origins[which].tolist(), self._episodes[which].tolist()
-        labels = [f"training {origin} {episode}" for origin, episode in zip(origins, episodes, strict=True)]
+        indices, ahead = np.array(which), self._next_numbers.shape[1]
         if own_sites is not None:
             given = {
                 index: given.get(index) or own_sites(label)
-                for index, label in zip(which, labels, strict=True)
+                for index, label in zip(which, self._labels(indices, 1), strict=True)
             }
-        self._episodes[which] += np.uint64(1)
-        self.move_to(which, labels, given)
+        turns = self._episodes[indices] % np.uint64(ahead)
+        if len(spent := indices[turns == 0]):
+            numbers, words = draw_sites(self._labels(spent, ahead))
+            self._next_numbers[spent] = numbers.reshape(len(spent), ahead)
+            self._next_words[spent] = words.reshape(len(spent), ahead, SEED_WORDS)
+        self._episodes[indices] += np.uint64(1)
+        self._take(indices, self._next_numbers[indices, turns], self._next_words[indices, turns], given)
+
+    def _labels(self, which: Array, ahead: int) -> list[str]:
+        """For each of these sites in turn, the labels of its next ``ahead`` episodes."""
+        starts = zip(self._origins[which].tolist(), self._episodes[which].tolist(), strict=True)
+        return [
+            f"training {origin} {episode + later}" for origin, episode in starts for later in range(ahead)
+        ]
 
     def move_to(self, which: Sequence[int], labels: Sequence[str], given: Mapping[int, Scenario]) -> None:
         """Take the sites with these labels. One that is ``given`` for an index takes only its random numbers."""
-        self._numbers[which], words = draw_sites(labels)
-        for index in which:
+        self._take(np.array(which), *draw_sites(labels), given)
+
+    def _take(self, which: Array, numbers: Array, words: Array, given: Mapping[int, Scenario]) -> None:
+        self._numbers[which] = numbers
+        for index in which.tolist():
             self._scenarios.pop(index, None)
             if index in given:
                 self._scenarios[index], self._numbers[index] = given[index], site_numbers(given[index])
@@ -69,7 +89,7 @@ class NewSites(Sites):
             self._scenarios[index] = site_scenario(self._numbers[index])
         return self._scenarios[index]
 
-    def _pack(self, which: Sequence[int]) -> None:
+    def _pack(self, which: Array) -> None:
         """Write these sites' numbers into their constants and periods."""
         constants, periods = self.world.constants, self.world.periods
         numbers, tasks = self._numbers[which], self.layout.tasks

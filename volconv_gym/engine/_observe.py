@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from volconv_gym._support import Array
-from volconv_gym._support.jit import Record, compiled, scratch
+from volconv_gym._support.jit import Record, compiled, kernel, scratch
 from volconv_gym.engine._layout import TOTAL_COLUMNS
 from volconv_gym.engine._site import stay_law
 from volconv_gym.engine._stays import survival
@@ -214,3 +214,16 @@ def outlook(
         so_far = max(survival(law, observed, stayed), 1e-300)
         for index in range(len(hours)):
             expected[index] += group.size * min(survival(law, observed, stayed + hours[index]) / so_far, 1.0)
+
+
+@kernel
+def mark_allowed(observations: Array, caps: Array, masks: Array) -> None:
+    """For one observation with crews, or each of a batch, mark rejecting and each task where the batch fits."""
+    tasks = masks.shape[-1] - 1
+    volunteers, batch, first_crew = tasks, tasks + 1, tasks + 2
+    for index in np.ndindex(masks.shape[:-1]):
+        row, mask = observations[index], masks[index]
+        fits_on_site = row[volunteers] + row[batch] <= caps[volunteers]
+        mask[0] = True
+        for task in range(tasks):
+            mask[1 + task] = fits_on_site and row[first_crew + task] + row[batch] <= caps[first_crew + task]

@@ -77,11 +77,14 @@ class Walks:
     def __init__(self, table: WalkTable, count: int) -> None:
         self._table = table
         self._walkers = np.zeros(count, _WALKER)
-        self._unfinished = Unfinished(np.empty(count, _PROGRESS), *np.empty((2, count), np.uint64))
+        unfinished = Unfinished(np.empty(count, _PROGRESS), *np.empty((2, count), np.uint64))
         # numba compiles the kernel for each length of tuple, and unrolls the loop over it.
-        moves = len(table.offsets) - 1
-        self._moves = (0,) * moves if 0 < moves <= _MOST_UNROLLED else np.zeros(moves)
+        move_count = len(table.offsets) - 1
+        moves = (0,) * move_count if 0 < move_count <= _MOST_UNROLLED else np.zeros(move_count)
+        # numba takes longer to recognize a named tuple than one walker takes to step, so the kernel gets plain ones.
+        self._arrays = tuple(table), moves, self._walkers, tuple(unfinished)
         self._most_events = float(table.events_per_step().max()) / QUICKER_EVENTS
+        self._one_command, self._one_result = np.zeros(1, np.int64), np.zeros((HOURS + 1, 1))
         self.masks = np.ones((count, len(table.jumps)), bool)
 
     def seed_from(self, index: int, generator: np.random.Generator) -> None:
@@ -93,10 +96,17 @@ class Walks:
         table, count = self._table, len(commands)
         observations = np.empty((count, len(table.strides) + 1), np.float32)
         results, self.masks = np.zeros((HOURS + 1, count)), self.masks.copy()
-        arrays = self._walkers, self._unfinished, commands, observations, results, self.masks
-        work = partial(_step_walks, table, self._moves, low_variance, *arrays)
+        work = partial(_step_walks, *self._arrays, commands, low_variance, observations, results, self.masks)
         run_in_slices(work, count, threads, self._most_events)
         return observations, results
+
+    def step_one(self, command: int, low_variance: bool) -> tuple[Array, list[float]]:
+        """As ``step`` for a single run, with less overhead. It changes ``masks`` in place."""
+        observations = np.empty((1, len(self._table.strides) + 1), np.float32)
+        commands, results = self._one_command, self._one_result
+        commands[0] = command
+        _step_walks(*self._arrays, commands, low_variance, observations, results, self.masks, 0, 1)
+        return observations[0], results.ravel().tolist()
 
     def count_rows(self) -> Array:
         """Each run's observation, as integers."""
@@ -117,23 +127,24 @@ class Walks:
         # Rebuilt from bytes, because joblib and Dask may deliver arrays read-only.
         table, walkers, masks = stored
         Walks.__init__(self, table, len(masks))
-        self._walkers, self.masks = np.frombuffer(bytearray(walkers), _WALKER), masks.copy()
+        self._walkers[:], self.masks[:] = np.frombuffer(walkers, _WALKER), masks
 
 
 @kernel
 def _step_walks(
-    table: WalkTable,
+    table_fields: tuple[Any, ...],
     moves: Sized,
-    low_variance: bool,
     walkers: Array,
-    unfinished: Unfinished,
+    unfinished_fields: tuple[Array, ...],
     commands: Array,
+    low_variance: bool,
     observations: Array,
     results: Array,
     masks: Array,
     first: int,
     end: int,
 ) -> None:
+    table, unfinished = WalkTable(*table_fields), Unfinished(*unfinished_fields)
     progress, positions, count = unfinished.progress[first:], unfinished.positions[first:], 0
     for index in range(first, end):
         if commands[index] != HOLD:

@@ -16,6 +16,7 @@ from volconv_gym.envs._variants import Variant, observation_space
 from volconv_gym.scenario import PRESETS, Scenario
 
 StepResult = tuple[Array, float, bool, bool, dict[str, Any]]
+_INTEGERS = (int, np.integer, np.bool_)
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:
@@ -140,7 +141,7 @@ class CompiledEnv(EnvBase, gym.Env[Array, Any]):
             raise ResetNeeded("call reset() before step(), and again after an episode terminates")
         if isinstance(action, np.ndarray) and action.size == 1:
             action = action.item()
-        if isinstance(action, int | np.integer | np.bool_) and 0 <= action < self._actions:
+        if isinstance(action, _INTEGERS) and 0 <= action < self._actions:
             return int(action)
         raise InputError(f"the action must be an integer, {self._action_range}; got {action!r}")
 

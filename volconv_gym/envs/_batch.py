@@ -213,7 +213,7 @@ class AssignEnv(BatchEnv):
 
     def step(self, action: Any) -> StepResult:
         result = super().step(action)
-        result[4]["action_mask"] = self._mask(result[0]).view(np.int8)
+        result[4]["action_mask"] = self._mask(result[0], np.int8)
         return result
 
     def action_masks(self) -> Array:

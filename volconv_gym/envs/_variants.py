@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 
 from volconv_gym._support import Array, InputError, warn
-from volconv_gym.engine import BATCH_TOTALS, NewSites, ObservationLayout, Sites
+from volconv_gym.engine import BATCH_TOTALS, NewSites, ObservationLayout, Sites, mark_allowed
 from volconv_gym.scenario import (
     BASIC_KEYS,
     SITE_SHAPE,
@@ -133,13 +133,11 @@ class ActionMask:
     """Which actions of an assigned scenario do what they say: rejecting, and each task where the batch fits."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._layout = layout_of(scenario)
-        self._caps = observation_space(scenario, self._layout).high[: self._layout.counts]
+        layout = layout_of(scenario)
+        self._caps, self._actions = observation_space(scenario, layout).high, layout.actions
 
-    def __call__(self, observations: Array) -> Array:
+    def __call__(self, observations: Array, dtype: type = np.bool_) -> Array:
         """A row of booleans for one observation, or for each of a batch."""
-        layout = self._layout
-        fits = observations[..., : layout.counts] + observations[..., layout.batch, None] <= self._caps
-        mask = np.ones((*observations.shape[:-1], layout.actions), bool)
-        mask[..., 1:] = fits[..., layout.crew_columns] & fits[..., layout.volunteers, None]
+        mask: Array = np.empty((*observations.shape[:-1], self._actions), dtype)
+        mark_allowed(observations, self._caps, mask)
         return mask

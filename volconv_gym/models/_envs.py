@@ -121,13 +121,13 @@ class ModelEnv(_HasModel, CompiledEnv):
         super().__init__(walks, renderer, model_space(self._model), actions, render_mode, reset_info=True)
 
     def _restart(self) -> Array:
-        return self._run(RESTART)[0]
+        return self._sites.step_one(RESTART, self._low_variance)[0]
 
     def _info_at_reset(self) -> dict[str, Any]:
         return super()._info_at_reset() | {"action_mask": self._sites.masks[0].astype(np.int8)}
 
     def step(self, action: Any) -> StepResult:
-        observation, results = self._run(self._checked(action))
+        observation, results = self._sites.step_one(self._checked(action), self._low_variance)
         self._renderer.notice()
         info = {
             "cost": results[COST],
@@ -135,10 +135,6 @@ class ModelEnv(_HasModel, CompiledEnv):
             "action_mask": self._sites.masks[0].astype(np.int8),
         }
         return observation, results[REWARD], False, False, info
-
-    def _run(self, command: int) -> tuple[Array, list[float]]:
-        observations, results = self._sites.step(np.array([command]), self._low_variance, 1)
-        return observations[0], results[:, 0].tolist()
 
     def action_masks(self) -> Array:
         """The mask as booleans, under the name that sb3-contrib's MaskablePPO looks for."""
