@@ -118,10 +118,23 @@ def measure(rounds: int) -> Iterator[Line]:
             what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", *at_least(pair.ratio, target)
         )
     yield from _scaling(max(rounds // 2, 1))
+    yield from _longer_queue(max(rounds // 2, 1))
 
 
 def time_solve(scenario: Any, discount_rate: float = 0.0) -> float:
     return seconds(lambda: baselines.solve(scenario, discount_rate, progress=False))
+
+
+def _longer_queue(rounds: int) -> Iterator[Line]:
+    for what, bunches in (("", {}), (", in bunches", {"tasks.slow.mean_bunch": 3})):
+        changes = {"tasks.slow.lost_cost": 50} | bunches
+        short, long = (
+            vc.load_scenario("study1", changes | {"tasks.slow.max_queue": cap}) for cap in (100, 1_000)
+        )
+        time_solve(short)
+        pair = in_turn(partial(time_solve, short), partial(time_solve, long), rounds, warm_up=False)
+        times = f"{pair.second:.1f} s", f"up to 100, {pair.first:.2f} s"
+        yield Line(f"`solve`, a queue of up to 1,000{what}", *times, *at_most(pair.ratio, 13))
 
 
 def _scaling(rounds: int) -> Iterator[Line]:

@@ -27,17 +27,34 @@ def test_a_sweep_inverts_the_product_of_the_factors_whose_rows_exceed_the_matrix
     assert sweeps(in_place, in_place) == pytest.approx(values, abs=1e-5)
 
 
-@pytest.mark.slow
-def test_coarse_grids_halve_the_sweeps_of_a_solve_with_long_queues(monkeypatch):
-    caps = {"tasks.quick.max_queue": 150, "tasks.slow.max_queue": 60, "volunteers.max_on_site": 20}
-    scenario, bicgstab, sweeps = vc.load_scenario("study1", caps), _linear.bicgstab, []
+@pytest.fixture
+def sweeps(monkeypatch):
+    """A list that grows with each use of a preconditioner."""
+    bicgstab, sweeps = _linear.bicgstab, []
 
     def counting(apply, precondition, *others):
         return bicgstab(apply, lambda *vectors: sweeps.append(1) or precondition(*vectors), *others)
 
     monkeypatch.setattr(_linear, "bicgstab", counting)
+    return sweeps
+
+
+@pytest.mark.slow
+def test_coarse_grids_halve_the_sweeps_of_a_solve_with_long_queues(monkeypatch, sweeps):
+    caps = {"tasks.quick.max_queue": 150, "tasks.slow.max_queue": 60, "volunteers.max_on_site": 20}
+    scenario = vc.load_scenario("study1", caps)
     cost, with_grids = vc.baselines.solve(scenario).cost, len(sweeps)
     sweeps.clear()
     monkeypatch.setattr(_linear, "SHORTEST_AXIS", np.inf)
     assert vc.baselines.solve(scenario).cost == pytest.approx(cost, rel=1e-7)
     assert 0 < with_grids < len(sweeps) / 2
+
+
+@pytest.mark.slow
+def test_a_queue_ten_times_as_long_takes_hardly_more_sweeps(sweeps):
+    counts = []
+    for cap in (100, 1_000):
+        sweeps.clear()
+        vc.baselines.solve(vc.load_scenario("study1", {"tasks.slow.max_queue": cap}))
+        counts.append(len(sweeps))
+    assert counts[1] < 1.3 * counts[0]

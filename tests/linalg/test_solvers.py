@@ -128,6 +128,11 @@ def test_iteration_with_coarse_grids():
     assert_iteration_agrees(Case((2, 41, 10), changes, 1), _linear._SWEEPS)
 
 
+def test_iteration_with_a_coarse_grid_that_is_eliminated():
+    changes = [(1, 0), (-1, 0), (0, 1), (0, 9), (0, -1)]
+    assert_iteration_agrees(Case((2, 330), changes, 1), _linear._SWEEPS)
+
+
 def test_a_coarse_grid_sums_the_matrix_over_its_blocks():
     case = Case((2, 19, 11), [(1, 0, 0), (0, -1, 1), (0, 9, -3), (0, 0, -1)], 1)
     grid = _Merging((2, 19, 11))

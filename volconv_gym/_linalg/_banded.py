@@ -12,7 +12,7 @@ import numpy as np
 
 from volconv_gym._linalg._stencil import Stencil, strides_of
 from volconv_gym._support import Array, ConvergenceError
-from volconv_gym._support.jit import kernel
+from volconv_gym._support.jit import kernel, reordering_kernel
 from volconv_gym._support.threads import stop_if_abandoned
 
 # A kernel returns to Python about this often, so that Ctrl-C is heard.
@@ -39,6 +39,13 @@ class Band(NamedTuple):
             offsets = changes[:, axes] @ strides_of([shape[axis] for axis in axes])
             bands.append(cls(shape, tuple(axes), int(-offsets.min(initial=-1)), int(offsets.max(initial=1))))
         return min(bands, key=lambda band: band.products_per_state)
+
+    @classmethod
+    def of(cls, matrix: Stencil, shape: tuple[int, ...]) -> "Band":
+        """The narrowest for the moves that a small matrix has."""
+        moves, states = matrix.rates.nonzero()
+        places = np.indices(shape).reshape(len(shape), -1).T
+        return cls.narrowest(shape, places[states + matrix.offsets[moves]] - places[states])
 
     @property
     def products_per_state(self) -> int:
@@ -133,17 +140,21 @@ def _eliminate(factors: Array, leaks: Array, below: int, start: int, stop: int) 
 
 @kernel
 def _substitute(factors: Array, below: int, vector: Array) -> None:
-    above = factors.shape[1] - below - 1
     for state in range(len(vector) - 2, -1, -1):
-        total = vector[state]
-        for distance in range(1, min(above, len(vector) - 1 - state) + 1):
-            total += factors[state, below + distance] * vector[state + distance]
-        vector[state] = total
+        vector[state] += _dot(factors[state, below + 1 :], vector[state + 1 :])
     for state in range(len(vector)):
-        total = vector[state]
-        for distance in range(min(below, state), 0, -1):
-            total += factors[state, below - distance] * vector[state - distance]
-        vector[state] = total / factors[state, below]
+        reach = min(below, state)
+        vector[state] += _dot(factors[state, below - reach : below], vector[state - reach :])
+        vector[state] /= factors[state, below]
+
+
+@reordering_kernel
+def _dot(first: Array, second: Array) -> float:
+    """Over the length of the shorter."""
+    total = 0.0
+    for index in range(min(len(first), len(second))):
+        total += first[index] * second[index]
+    return total
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Corrections on coarser grids, which keep the iteration count low when axes are long.
 
 One sweep of the incomplete factorization carries news only a few places along an axis. Merging
-neighbouring states into one gives a small stencil of the same form that carries it far.
+neighbouring states into one gives a small stencil of the same form that carries it far. Each further grid
+adds iterations, so a coarse grid that is still long is solved exactly, if that is cheap.
 """
 
 import math
@@ -9,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from volconv_gym._linalg._incomplete import factorize
+from volconv_gym._linalg._banded import Band, Elimination
+from volconv_gym._linalg._incomplete import FILL_COMPENSATION, factorize
 from volconv_gym._linalg._krylov import Operator
 from volconv_gym._linalg._stencil import Stencil, threads_for
 from volconv_gym._linalg._sweeps import Span, Sweeps
@@ -23,6 +25,10 @@ _MERGED = 8
 _OVERCORRECTION = 2.0
 # Shorter axes converge as fast without corrections.
 SHORTEST_AXIS = 40
+# A coarse grid is solved exactly if that takes at most so many products for each rate of the finer grid.
+_CHEAP_ELIMINATION = 10
+# It then takes the smooth errors well, and the sweep does better on the rough ones with less compensation.
+_COMPENSATION_IF_EXACT = 0.5
 
 
 def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed: bool) -> Operator:
@@ -30,15 +36,17 @@ def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed
 
     ``swept`` has the rates of whichever is inverted. ``shape`` is the number of levels, and then a level's axes.
     """
-    factors = factorize(matrix, 0.0)
-    sweep = Sweeps(swept, factors.inverse_pivots)
     if max(shape[1:]) <= _MERGED:
-        return sweep
+        return Sweeps(swept, factorize(matrix, 0.0).inverse_pivots)
     # The levels stay apart, since the moves between them differ sharply from one to the next.
     grid = _Merging(shape)
     merged = grid.matrix(matrix)
-    tiled = Tiled(merged.transposed() if transposed else merged, shape[0])
-    coarse = multilevel(merged, tiled, grid.shape, transposed)
+    coarse = _exact_inverse(merged, grid.shape, transposed, _CHEAP_ELIMINATION * matrix.rates.size)
+    factors = factorize(matrix, 0.0, FILL_COMPENSATION if coarse is None else _COMPENSATION_IF_EXACT)
+    sweep = Sweeps(swept, factors.inverse_pivots)
+    if coarse is None:
+        tiled = Tiled(merged.transposed() if transposed else merged, shape[0])
+        coarse = multilevel(merged, tiled, grid.shape, transposed)
     correction = np.zeros(math.prod(grid.shape))
 
     def steps(residual: Array) -> Array:
@@ -53,6 +61,20 @@ def multilevel(matrix: Stencil, swept: Tiled, shape: tuple[int, ...], transposed
         return sweep(grid.add(steps(residual), factors.excess, residual, out), out)
 
     return for_shares if transposed else for_values
+
+
+def _exact_inverse(
+    matrix: Stencil, shape: tuple[int, ...], transposed: bool, most_products: int
+) -> Operator | None:
+    """``None`` if the grid is too short to need it, or too wide to afford it."""
+    if max(shape[1:]) < SHORTEST_AXIS:
+        return None
+    band = Band.of(matrix, shape)
+    if band.products_per_state * len(matrix.diagonal) > most_products:
+        return None
+    factors = Elimination(matrix, band, leak=matrix.diagonal - matrix.rates.sum(axis=0))
+    solve = factors.solve_transposed if transposed else factors.solve
+    return lambda residual, _: solve(residual)
 
 
 class _Merging:

@@ -9,7 +9,7 @@ from volconv_gym._support import Array
 from volconv_gym._support.jit import kernel
 
 # The share of the dropped fill that is made up for on the diagonal.
-_FILL_COMPENSATION = 0.8
+FILL_COMPENSATION = 0.8
 
 
 class Incomplete(NamedTuple):
@@ -22,19 +22,21 @@ class Incomplete(NamedTuple):
     excess: Array
 
 
-def factorize(matrix: Stencil, shift: float) -> Incomplete:
+def factorize(matrix: Stencil, shift: float, compensation: float = FILL_COMPENSATION) -> Incomplete:
     """The factors of ``matrix`` + shift·I."""
     position = {offset: k for k, offset in enumerate(matrix.offsets)}
     opposite = np.array([position.get(-offset, -1) for offset in matrix.offsets if offset < 0], np.int64)
     factors = Incomplete(*np.empty((2, len(matrix.diagonal)), np.float32))
     # A state looks back no further than the longest move down, so a ring holds what later states need.
     ring = np.empty((1 << int(-matrix.offsets.min(initial=0)).bit_length(), 2))
-    _factorize(matrix, shift, opposite, ring, factors)
+    _factorize(matrix, shift, compensation, opposite, ring, factors)
     return factors
 
 
 @kernel
-def _factorize(matrix: Stencil, shift: float, opposite: Array, ring: Array, factors: Incomplete) -> None:
+def _factorize(
+    matrix: Stencil, shift: float, compensation: float, opposite: Array, ring: Array, factors: Incomplete
+) -> None:
     offsets, rates, diagonal = matrix
     inverse_pivots, excess = factors
     mask = len(ring) - 1
@@ -49,6 +51,6 @@ def _factorize(matrix: Stencil, shift: float, opposite: Array, ring: Array, fact
                 fill += share * (ring[earlier & mask, 1] - back)
         for k in range(len(opposite), len(offsets)):
             upward += rates[k, state]
-        inverse = 1.0 / (diagonal[state] + shift - returning - _FILL_COMPENSATION * fill)
+        inverse = 1.0 / (diagonal[state] + shift - returning - compensation * fill)
         ring[state & mask, 0], ring[state & mask, 1] = inverse, upward
-        inverse_pivots[state], excess[state] = inverse, (1 - _FILL_COMPENSATION) * fill
+        inverse_pivots[state], excess[state] = inverse, (1 - compensation) * fill
