@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
@@ -48,7 +49,19 @@ def make_vec_env(
 
 def separate_envs(makers: list[Callable[[], gym.Env[Any, Any]]]) -> VecEnv:
     """SB3's own ``VecEnv`` over single envs, for the layers that do not import SB3."""
-    return DummyVecEnv(makers)
+    envs = DummyVecEnv(makers)
+    envs.buf_infos = _Infos(envs.buf_infos)
+    return envs
+
+
+class _Infos(list[dict[str, Any]]):
+    """``DummyVecEnv`` makes a deep copy of all infos at each step, which takes longer than the step itself."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> list[dict[str, Any]]:
+        return [
+            {key: value if type(value) in (float, bool) else deepcopy(value) for key, value in info.items()}
+            for info in self
+        ]
 
 
 def _info_of(index: int, batched: dict[str, Any]) -> dict[str, Any]:

@@ -243,7 +243,7 @@ class Wrapped(WrappedModel, Policy):
         shown = [self._flat(runs.start(rows[0], self._masks_of(rows[0])), runs)]
         for row, action, last_step in zip(rows[1:], actions[1:], steps[1:], strict=True):
             shown.append(self._flat(runs.step(action, row, self._masks_of(row), last_step), runs))
-            if runs.envs[0].actions != action.tolist():
+            if runs.first_actions != action.tolist():
                 raise MisfitError(
                     "the wrappers change or repeat actions, and in_wrappers takes only wrappers that "
                     f"change what the model sees. {_AT_NEW_SITES}"
