@@ -17,7 +17,7 @@ from volconv_gym._support import InputError, user_path
 from volconv_gym.baselines import load_agent
 from volconv_gym.evaluation import PolicyError, was_given_an_observation
 from volconv_gym.models import Model, Problem
-from volconv_gym.scenario import Scenario, ScenarioError, load_scenario, suggest
+from volconv_gym.scenario import Scenario, ScenarioError, is_model_file, load_scenario, suggest
 
 _FRAME = r'File "(.+?)", line (\d+)'
 _USER_FOLDERS: set[Path] = set()
@@ -35,7 +35,7 @@ def scenario_from(source: str, settings: list[str] | None) -> Scenario:
 
 def problem_from(source: str, settings: list[str] | None) -> Problem:
     """A scenario, or the model in a file that ``Model.save`` wrote."""
-    if not source.lower().endswith(".json"):
+    if not is_model_file(source):
         return scenario_from(source, settings)
     if settings:
         raise InputError(

@@ -1,7 +1,6 @@
 """The public face of a table of events."""
 
 import json
-import os
 import zlib
 from collections.abc import Mapping
 from typing import Self
@@ -22,7 +21,15 @@ from volconv_gym.exact import (
 )
 from volconv_gym.models._counts import Counts
 from volconv_gym.models._plain import FORMAT, from_plain, to_plain
-from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario, periods, require, suggest
+from volconv_gym.scenario import (
+    Scenario,
+    ScenarioLike,
+    is_model_file,
+    load_scenario,
+    periods,
+    require,
+    suggest,
+)
 
 
 class Model(EventTable):
@@ -172,8 +179,8 @@ def load_problem(source: ScenarioLike | Model) -> Problem:
     """A model as it stands, the model in a ``.json`` file, or else a scenario."""
     if isinstance(source, Model):
         return snapshot(source)
-    if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json"):
-        return Model.load(source)
+    if is_model_file(source):
+        return Model.load(str(source))
     return load_scenario(source)
 
 

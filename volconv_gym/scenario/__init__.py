@@ -35,7 +35,14 @@ from volconv_gym.scenario._keys import (
     STOCK_KEYS,
     keys_to_remove,
 )
-from volconv_gym.scenario._load import BENCHMARK_PRESETS, PRESETS, ScenarioLike, load_scenario, preset_path
+from volconv_gym.scenario._load import (
+    BENCHMARK_PRESETS,
+    PRESETS,
+    ScenarioLike,
+    is_model_file,
+    load_scenario,
+    preset_path,
+)
 from volconv_gym.scenario._model import FORMAT_VERSION, MAX_TASKS, Scenario, events_per_step, total_at_opening
 from volconv_gym.scenario._new_sites import (
     GENERATOR_VERSION,

@@ -43,13 +43,14 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         scenario = Scenario(**normal_keys(source))
     elif isinstance(source, str) and normal_key(source) in PRESETS:
         scenario = _load_file(preset_path(source))
+    elif hasattr(source, "decision") or is_model_file(source):  # a models.Model, whose layer comes later
+        raise ScenarioError(
+            "this needs a scenario, and got a Model or a model's JSON file. A model works in solve, tune, "
+            "compare, evaluate, simulate, values, collect, RecordRegret, training.train and "
+            "VolunteerConvergenceModel-v0."
+        )
     elif isinstance(source, str | os.PathLike):
         scenario = _load_file(user_path(source))
-    elif hasattr(source, "decision"):  # a models.Model, whose layer comes later
-        raise ScenarioError(
-            "this needs a scenario, and got a Model. A model works in solve, tune, compare, evaluate, simulate, "
-            "values, collect, RecordRegret, training.train and VolunteerConvergenceModel-v0."
-        )
     else:
         raise ScenarioError(
             f"a scenario is a preset's name, a TOML path, a dict or a Scenario; got {type(source).__name__}"
@@ -59,6 +60,11 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     if scenario is not source:
         warn(scenario_notes(scenario))
     return scenario
+
+
+def is_model_file(source: Any) -> bool:
+    """Scenarios are kept as TOML, and models as JSON."""
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json")
 
 
 def preset_path(name: str) -> Path:
