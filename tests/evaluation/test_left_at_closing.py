@@ -78,5 +78,5 @@ def test_the_new_columns_come_after_all_released_ones(tmp_path):
     measures = ("left_at_close", "on_time")
     new = [f"{kind}{name}[{task}]" for name in measures for kind in ("", "stderr_") for task in "ab"]
     new += ["customer_cost", "stderr_customer_cost", "volunteer_cost", "stderr_volunteer_cost"]
-    new += ["stock", "stderr_stock", "out_of_stock", "stderr_out_of_stock"]
+    new += ["stock", "stderr_stock", "out_of_stock", "stderr_out_of_stock", "seeds", "gap_low", "gap_high"]
     assert columns[-len(new) :] == new

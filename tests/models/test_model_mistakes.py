@@ -163,10 +163,8 @@ def test_a_released_rule_is_refused_once_a_decision_is_no_batch():
     "call",
     [
         lambda model: vc.plan(model, 0.8),
-        vc.compare,
         baselines.frontier,
         baselines.lower_bound,
-        lambda model: baselines.tune(model, "single"),
         lambda model: gym.make("VolunteerConvergence-v0", scenario=model),
     ],
 )

@@ -9,6 +9,7 @@ from volconv_gym.scenario._model import Scenario
 
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """The scenario with new values for some dotted field names, and without a warning for any likely slip."""
     data = scenario._dump("python")
     for field, value in overrides.items():
         table, path = _start(data, field)

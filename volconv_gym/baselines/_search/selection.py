@@ -49,9 +49,9 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
 _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
-_MOST_EVENTS, _SURELY_WORSE = 2e8, 0.995
-# A day has a race for each block of its hours, and little hangs on any one of them.
-_MOST_EVENTS_OF_DAYS, _SURELY_WORSE_ON_DAYS = 2.4e7, 0.95
+# A day gets fewer, since it has a race for each block of its hours, and little hangs on any one of them.
+_MOST_EVENTS, _MOST_EVENTS_OF_DAYS = 2e8, 1.2e7
+_SURELY_WORSE = 0.995
 _POOLED_RUNS, _MODEL_RUNS = 128, 100
 # A rule that is asked from Python takes hardly longer for this many runs, side by side, than for one.
 _FIRST_ASKED_RUNS = 16
@@ -198,7 +198,6 @@ class SimulatedSelection(Selection):
         self._unit = self._experiment.runs_per_sample
         is_day = scenario.horizon is not None
         self._most_events = _MOST_EVENTS_OF_DAYS if is_day else _MOST_EVENTS
-        self._surely_worse = _SURELY_WORSE_ON_DAYS if is_day else _SURELY_WORSE
         affordable = self._affordable_runs(self._experiment)
         self.is_cheap = not is_day and affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
@@ -250,7 +249,7 @@ class SimulatedSelection(Selection):
                 error = excess.std(ddof=1) / math.sqrt(len(excess))
                 is_out = (
                     costs[rule][0] > is_unstable
-                    or excess.mean() >= stdtrit(len(excess) - 1, self._surely_worse) * error
+                    or excess.mean() >= stdtrit(len(excess) - 1, _SURELY_WORSE) * error
                 )
                 if not is_out and (rank <= max(len(field) / 2, 2) or rule is rules[0]):
                     rivals.append(rule)
