@@ -57,6 +57,12 @@ def data(*arguments):
     return json.loads(run(*arguments, "--json").stdout)
 
 
+@pytest.mark.slow
+def test_a_rule_tuned_on_study2_gets_its_gap_to_the_bound():
+    found = data("tune", "study2", "--effort", "0.02")
+    assert found["percent_above_bound"] == pytest.approx(100 * (found["cost"] / 0.78422 - 1), abs=0.01)
+
+
 def rows_of(comparison):
     return {row["policy"]: row for row in comparison["rows"]}
 

@@ -43,11 +43,13 @@ def thresholds(scenario):
 def test_seeds_get_students_interval_in_the_table_the_files_and_the_figure(tmp_path):
     table = vc.compare(small(), {"learner": thresholds(small())}, baselines=["optimal"])
     gaps = [vc.evaluate(rule, small()).gap(baselines.solve(small())) for rule in thresholds(small())]
-    interval = stats.ttest_1samp(gaps, 0).confidence_interval(0.95)
+    low, high = stats.ttest_1samp(gaps, 0).confidence_interval(0.95)
+    assert low < 0
+    interval = 0.0, high  # no mean is below the optimum
     row = table["learner"]
     assert [seed.gap for seed in row.seeds] == pytest.approx(gaps)
     assert row.gap == pytest.approx(np.mean(gaps))
-    assert row.interval() == pytest.approx(tuple(interval))
+    assert row.interval() == pytest.approx(interval)
     assert row.interval(0.5) == pytest.approx(tuple(stats.ttest_1samp(gaps, 0).confidence_interval(0.5)))
 
     shown = "{}..{}%".format(*(to_its_error(end, stats.sem(gaps))[0] for end in interval))
@@ -132,7 +134,7 @@ def test_the_figure_picks_the_counts_that_matter_and_shows_actions_and_time():
     assert table.plot(y="line").axes[0].get_xlabel() == "crew"
     key = table.plot().legends[0]
     refuse, admit = (to_rgb(patch.get_facecolor()) for patch in key.get_patches()[:2])
-    image = np.asarray(two.images[0].get_array())
+    image = np.asarray(two.images[0].get_array())[::10]  # one stripe of each cell
     assert image[:2, :, :3] == pytest.approx(np.broadcast_to(admit, (2, 9, 3)))
     assert image[2:, :, :3] == pytest.approx(np.broadcast_to(refuse, (2, 9, 3)))
     assert image[3, :, 3].max() < image[2, :, 3].min()  # it never has a crew of three

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite, training
+from volconv_gym._display import to_its_error
 from volconv_gym.cli._app import app
 from volconv_gym.scenario import SHIFTS, draw_sites, site_scenario
 from volconv_gym.suite._solved_sites import cache_folder
@@ -45,7 +46,8 @@ def test_a_gap_is_the_mean_regret_as_a_share_of_the_optimal_cost_per_batch():
     assert score.gaps == pytest.approx(gaps.mean(axis=1), abs=1e-6)
     assert score.spans[:, 1] == pytest.approx(gaps[:, 2:5].mean(axis=1), abs=1e-6)
     assert (score.gap, score.stderr) == pytest.approx((gaps.mean(), stats.sem(gaps.mean(axis=1))))
-    assert f"{gaps[:, :25].mean():.3f} ±" in str(score)
+    early = gaps[:, :25].mean(axis=1)
+    assert " ± ".join(to_its_error(early.mean(), early.std(ddof=1) / len(early) ** 0.5)) in str(score)
 
 
 def test_whoever_knows_each_site_has_no_gap():

@@ -17,6 +17,7 @@ from typer.testing import CliRunner
 
 import volconv_gym as vc
 from volconv_gym import baselines, suite, training
+from volconv_gym._display import to_its_error
 from volconv_gym.cli._app import app
 from volconv_gym.engine._layout import pack
 from volconv_gym.scenario import SHIFTS, draw_sites, site_scenario
@@ -230,7 +231,7 @@ def test_a_table_of_the_test_sites_gets_a_note(tmp_path):
     assert score.gap == 0
     assert score.fresh.mean == suite.score_new_sites(lambda row: 0, FEW, seed=0).gap
     score.save(tmp_path)
-    assert f"{score.fresh.mean:.3f} ±" in str(suite.load_new_sites(tmp_path)[0])
+    assert " ± ".join(to_its_error(*score.fresh[:2])) in str(suite.load_new_sites(tmp_path)[0])
     with pytest.warns(vc.ResultWarning, match="fails on fresh sites"):
         suite.score_new_sites(lambda row: table[row[8]].predict(row)[0], FEW)
     assert suite.score_new_sites(LIMIT_5, FEW).fresh is None

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from volconv_gym._display import panels
 from volconv_gym._support import Array
 from volconv_gym.comparison._choices import by_cell, choices_in, counts_to_draw
-from volconv_gym.comparison._rows import ComparisonRows
+from volconv_gym.comparison._rows import ComparisonRows, is_day
 from volconv_gym.comparison._text import standing
 from volconv_gym.evaluation import Choices
 
@@ -21,6 +21,7 @@ _OTHER_OPTIONS = ("#1f5f99", "#1b9e77", "#7b3294", "#e7298a", "#8c6d31", "#17bec
 _SHARES, _STRENGTHS = (1e-5, 1e-3, 3e-2), (0.1, 0.5, 1.0)
 # An axis reaches this many times as far as the count within which each policy spends all but 1% of its time.
 _MARGIN, _TAIL = 1.5, 0.01
+_STRIPES = 10
 
 
 def draw_maps(table: ComparisonRows, x: str | None, y: str | None) -> Figure:
@@ -37,18 +38,25 @@ def draw_maps(table: ComparisonRows, x: str | None, y: str | None) -> Figure:
         xlim, ylim = ((-0.5, max(_reach(choices, name) for choices in every) + 0.5) for name in counts)
         for row, choices in zip(table.values(), every, strict=True):
             axes, image = next(places), _image(choices, *counts, options, colours)
-            axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
+            extent = (-0.5, image.shape[1] - 0.5, -0.5, image.shape[0] / _STRIPES - 0.5)
+            axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest", extent=extent)
             axes.set(xlabel=counts[0], ylabel=counts[1], xlim=xlim, ylim=ylim)
             name = (
-                f"{row.name} ({len(row.seeds)} seeds, the median drawn)" if len(row.seeds) > 1 else row.name
+                f"{row.name} (drawn: the median of {len(row.seeds)} seeds)"
+                if len(row.seeds) > 1
+                else row.name
             )
             axes.set_title(f"{name}\n{standing(row, table)}", fontsize=9)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_locator(MaxNLocator(5, integer=True))
+    # On a day, batches come more often in some hours than in others.
+    whole = "decisions" if is_day(table.scenario) else "time"
     for share, strength in zip(_SHARES, _STRENGTHS, strict=True):
-        key.append(Patch(facecolor="black", alpha=strength, label=f"{100 * share:g}% of the time"))
+        key.append(Patch(facecolor="black", alpha=strength, label=f"{100 * share:g}% of the {whole}"))
     figure.legend(handles=key, loc="outside lower center", ncols=2 * columns - 1, frameon=False)
-    figure.suptitle(f"{table.scenario.name}: actions, and time spent", fontsize=12)
+    figure.suptitle(
+        f"{table.scenario.name}: actions by their share of each cell, and time spent", fontsize=12
+    )
     return figure
 
 
@@ -58,10 +66,14 @@ def _reach(choices: Choices, name: str) -> int:
 
 
 def _image(choices: Choices, x: str, y: str, options: tuple[str, ...], colours: list[str]) -> Array:
-    """A cell mixes its options' colours. The floor gives one that is never visited the plain mean of its states."""
+    """Each cell is split into stripes, which the options share by how often they are taken there.
+
+    The floor gives a cell that is never visited the plain mean of its states.
+    """
     chances = choices.chances.get(options, np.ones((1, 1)))
-    taken = np.stack([by_cell(choices, x, y, (choices.time + 1e-30) * chance) for chance in chances], axis=-1)
-    asked = taken.sum(axis=-1, keepdims=True)
-    mixed = taken / (asked + 1e-300) @ np.array([to_rgb(colour) for colour in colours])
+    taken = np.cumsum([by_cell(choices, x, y, (choices.time + 1e-30) * chance) for chance in chances], axis=0)
+    middles = 1 - (np.arange(_STRIPES)[:, None] + 0.5) / _STRIPES  # so that the first option is on top
+    option = (taken[:, :, None] < middles * taken[-1, :, None]).sum(axis=0).reshape(-1, taken.shape[2])
     strength = np.interp(np.log(by_cell(choices, x, y, choices.time) + 1e-30), np.log(_SHARES), _STRENGTHS)
-    return np.dstack([mixed.clip(0, 1), np.where(asked[..., 0] > 0, strength, 0)])
+    opacity = np.where(taken[-1] > 0, strength, 0).repeat(_STRIPES, axis=0)
+    return np.dstack([np.array([to_rgb(colour) for colour in colours])[option], opacity])

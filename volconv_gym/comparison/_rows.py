@@ -38,6 +38,7 @@ class Row:
     seeds: tuple["Row", ...] = field(default=(), repr=False)
     _choices: Choices | None = field(default=None, repr=False)
     _reference: Report | LowerBound | None = field(default=None, repr=False)
+    _is_from_optimum: bool = field(default=False, repr=False)
     _deterministic: bool = field(default=True, repr=False)
     _sees_outlook: bool = field(default=False, repr=False)
 
@@ -48,10 +49,11 @@ class Row:
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """The confidence interval of ``gap``. It covers the spread between seeds, and any error of simulation."""
-        reference = abs(self._reference.cost) if self._reference else math.nan
-        low, high = self._difference(confidence)[2:]
-        if not 0 < reference < math.inf:
+        if self._reference is None or not 0 < (reference := abs(self._reference.cost)) < math.inf:
             return self.gap, self.gap
+        low, high = self._difference(confidence)[2:]
+        if self._is_from_optimum and self.report.exact:  # no learner's true mean is below the optimum
+            low = max(low, min(self.cost - self._reference.cost, 0.0))
         return 100 * low / reference, 100 * high / reference
 
     def _difference(self, confidence: float = 0.95) -> Estimate:
@@ -93,10 +95,15 @@ class ComparisonRows(Mapping[str, Row]):
         settings: dict[str, Any],
     ) -> None:
         self.scenario, self.notes, self._settings = scenario, tuple(notes), settings
-        self._rows = {row.name: _measured(row, reference or rows[0]) for row in rows}
         self._yardstick: Yardstick = "bound" if isinstance(reference, LowerBound) else "row"
         if isinstance(reference, Row) and reference.report.exact:
             self._yardstick = "optimal"
+        self._rows = {
+            row.name: _measured(
+                replace(row, _is_from_optimum=self._yardstick == "optimal"), reference or rows[0]
+            )
+            for row in rows
+        }
         reference = reference or next(iter(rows), None)
         self.reference = (
             self._rows.get(reference.name, reference) if isinstance(reference, Row) else reference

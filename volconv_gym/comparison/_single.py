@@ -14,7 +14,14 @@ from volconv_gym.baselines import (
 )
 from volconv_gym.comparison._results import problem_data, row_data
 from volconv_gym.comparison._rows import ComparisonRows, Row
-from volconv_gym.comparison._text import heading, loss_lines, measures_grid, rule_lines, warning_lines
+from volconv_gym.comparison._text import (
+    heading,
+    loss_lines,
+    measures_grid,
+    reference_lines,
+    rule_lines,
+    warning_lines,
+)
 from volconv_gym.evaluation import Choices, PolicyLike, adapter_for, announced, exact_score
 from volconv_gym.exact import count_names
 from volconv_gym.scenario import Scenario
@@ -95,7 +102,7 @@ def describe_stored_bracket(scenario: Scenario) -> tuple[dict[str, Any], list[Pa
 def describe_policy(
     kind: str, name: str, policy: PolicyLike, report: Any, **details: Any
 ) -> tuple[dict[str, Any], list[Part]]:
-    """A policy's score, under the optimum if the score is exact."""
+    """A policy's score, with its gap if the score is exact or a lower bound is stored."""
     scenario, row, table = report._problem[0], Row(name, policy, report), None
     remarks = []
     if report.exact:
@@ -106,9 +113,16 @@ def describe_policy(
         else:
             optimal = Row("optimal", best.policy, best.report)._at_optimum(best)
             table = ComparisonRows(scenario, [optimal, row], optimal, (), {"method": "exact"})
-            row = table[name]
+    elif isinstance(scenario, Scenario) and stored_bracket(scenario):
+        table = ComparisonRows(scenario, [row], lower_bound(scenario), (), {"method": "simulated"})
+        remarks += reference_lines(table)
+    if table is not None:
+        row = table[name]
     data = document(
-        kind, **row_data(row, "optimal" if report.exact else "row"), **details, **problem_data(scenario)
+        kind,
+        **row_data(row, "row" if table is None else table._yardstick),
+        **details,
+        **problem_data(scenario),
     )
     grid = measures_grid(scenario, [row] if table is None else list(table.values()), table)
     return data, [heading(scenario, report), grid, "", *rule_lines([row]), *remarks, *warning_lines([row])]

@@ -36,15 +36,17 @@ def comparison_parts(table: ComparisonRows) -> list[Part]:
     losses = loss_lines(table.scenario, best)
     if best.exact and any(task.target_wait is not None for task in getattr(table.scenario, "tasks", ())):
         losses.append("To see how many are on time, simulate (--simulate).")
-    parts += [*_reference_lines(table), *_seed_lines(rows), *rule_lines(rows), *_outlook_lines(table)]
+    parts += [*reference_lines(table), *_seed_lines(rows), *rule_lines(rows), *_outlook_lines(table)]
     return [*parts, *table.notes, *losses, *warning_lines(rows)]
 
 
 def _seed_lines(rows: Sequence[Row]) -> list[str]:
-    learners = dict.fromkeys(f"{row.name} ({len(row.seeds)})" for row in rows if len(row.seeds) > 1)
-    if not learners:
-        return []
-    return [f"Means over seeds: {', '.join(learners)}. Only the gap's 95% interval covers their spread."]
+    return [
+        f"{row.name} is the mean of {len(row.seeds)} seeds, with a 95% interval over them. Their gaps are "
+        f"{', '.join(f'{seed.gap:.3g}%' for seed in row.seeds)}."
+        for row in rows
+        if len(row.seeds) > 1
+    ]
 
 
 def _outlook_lines(table: ComparisonRows, place: str = "") -> list[str]:
@@ -57,7 +59,7 @@ def _outlook_lines(table: ComparisonRows, place: str = "") -> list[str]:
     )
 
 
-def _reference_lines(table: ComparisonRows) -> list[str]:
+def reference_lines(table: ComparisonRows) -> list[str]:
     reference = table.reference
     if reference is None or reference.name in table:
         return []
@@ -81,8 +83,8 @@ def preset_parts(tables: Sequence[ComparisonRows]) -> list[Part]:
         Grid(["scenario", "policy", "cost", "above optimal, or\ndifference"], cells, labels=2),
         "",
         "After ± comes the standard error of a simulated cost, or the paired 95% interval of a difference.",
-        *_seed_lines([row for table in tables for row in table.values()]),
-        *(line for table in tables if table._yardstick == "bound" for line in _reference_lines(table)),
+        *(f"{table.scenario.name}: {line}" for table in tables for line in _seed_lines(list(table.values()))),
+        *(line for table in tables if table._yardstick == "bound" for line in reference_lines(table)),
         *(line for table in tables for line in _outlook_lines(table, f" on {table.scenario.name}")),
         *(note for table in tables for note in table.notes),
         *(line for table in tables for line in warning_lines(list(table.values()), table.scenario.name)),
@@ -259,7 +261,8 @@ def standing(row: Row, table: ComparisonRows) -> str:
     """For a figure: a row's gap where that is known, and otherwise its cost. A learner's has its interval."""
     if table._yardstick != "row" and row is not table.reference and math.isfinite(row.gap):
         gap, *spread = _gap(row)
-        return " ".join([f"{gap} above {table._yardstick}", *(f"({text})" for text in spread)])
+        mean = "mean " if len(row.seeds) > 1 else ""
+        return " ".join([f"{mean}{gap} above {table._yardstick}", *(f"({text})" for text in spread)])
     cost = _cost(row.report).replace("\n±", " ± ")
     if len(row.seeds) > 1 and row is not table.reference:
         difference, *spread = _from_reference(row, table).splitlines()

@@ -39,9 +39,8 @@ def draw_trade_off(table: ComparisonRows) -> Figure:
         ncols=min(len(grid), 2),
         frameon=False,
     )
-    figure.suptitle(
-        f"{table.scenario.name}: waiting against idle volunteers, with 95% intervals", fontsize=12
-    )
+    errors = "whiskers: 95% intervals; ±: standard error"
+    figure.suptitle(f"{table.scenario.name}: waiting against idle volunteers\n({errors})", fontsize=12)
     return figure
 
 

@@ -45,8 +45,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         scenario = _load_file(preset_path(source))
     elif hasattr(source, "decision") or is_model_file(source):  # a models.Model, whose layer comes later
         raise ScenarioError(
-            "this needs a scenario, and got a Model or a model's JSON file. A model works in solve, tune, "
-            "compare, evaluate, simulate, values, collect, RecordRegret, training.train and "
+            "this needs a scenario, and got a Model or a model's JSON file. A model works in the commands solve, "
+            "compare and train, and from Python also in tune, evaluate, simulate, values, collect, RecordRegret and "
             "VolunteerConvergenceModel-v0."
         )
     elif isinstance(source, str | os.PathLike):

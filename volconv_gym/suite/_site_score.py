@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from volconv_gym._display import Grid, Part, Saved, document, house_style, panels, png
+from volconv_gym._display import Grid, Part, Saved, document, house_style, panels, png, to_its_error
 from volconv_gym._support import Array, InputError, PathLike, check_choice, user_path
 from volconv_gym.evaluation import Estimate, estimate_mean
 from volconv_gym.scenario import GENERATOR_VERSION, SHIFTS, SITE_BATCHES
@@ -215,7 +215,7 @@ class SiteScores(Saved):
 
 
 def _with_error(estimate: Estimate, sign: str = "") -> str:
-    return f"{estimate.mean:{sign}.3f} ± {estimate.stderr:.3f}"
+    return " ± ".join(to_its_error(estimate.mean, estimate.stderr, sign))
 
 
 def published_scores(shift: str | None = None, with_further_seeds: bool = True) -> Iterator[SiteScore]:

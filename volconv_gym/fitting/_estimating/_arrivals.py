@@ -97,7 +97,7 @@ def arrival_rate(
     if steady:
         notes.warn_if_thin(f"the rate of {what}", int(counts.sum()), "arrival")
         return all_day
-    notes.warn_if_thin(f"one hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrival")
+    notes.warn_if_thin(f"a typical hour's rate of {what}", int(np.median(counts.sum(axis=0))), "arrival")
     return {"from_hour": WithRemark(starts, "each rate holds until the next"), "rate": by_period}
 
 

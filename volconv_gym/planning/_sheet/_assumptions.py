@@ -1,6 +1,7 @@
 """What a plan takes for granted, in sentences that a manager can check against the centre."""
 
 from collections import defaultdict
+from itertools import groupby
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from volconv_gym.scenario import (
 )
 
 _MOST_TASKS_DESCRIBED, _MOST_BREAKS_LISTED = 3, 4
+
+_MOST_SHIFTS = 4
 
 
 def assumptions(scenario: Scenario) -> list[str]:
@@ -175,7 +178,12 @@ def _work(scenario: Scenario) -> str:
     elif min(staff) == max(staff):
         sentences = [f"The number of paid staff is {staff[0]}."]
     else:
-        sentences = [f"The number of paid staff is {min(staff)} to {max(staff)}."]
+        shifts = []
+        for count, same in groupby(periods(scenario), key=lambda period: sum(period.staff)):
+            stretch = list(same)
+            shifts.append(f"{count} during {span(scenario, stretch[0].start, stretch[-1].end)}")
+        numbers = listed(shifts) if len(shifts) <= _MOST_SHIFTS else f"{min(staff)} to {max(staff)}"
+        sentences = [f"The number of paid staff is {numbers}."]
     if (scenario.availability or 1) < 1:
         sentences.append(
             f"Everyone works at one speed, and spends {scenario.availability:.0%} of the time on "

@@ -56,6 +56,11 @@ def result_of_check(check: Check | None) -> list[str]:
     return [f"The model {check.verdict} with the recorded waits."]
 
 
+def aims_higher(plan: PlanData) -> bool:
+    """Whether the records are few enough for the search to have asked for more than the target."""
+    return bool(plan.on_time) and 0.1 < 2 * plan._outcome.error_of_records < math.inf
+
+
 def margin_of_error(plan: PlanData) -> list[str]:
     """How far the true share on time may be from the plan's, because the scenario was fitted to only a few days."""
     check, error = plan.scenario.check, plan._outcome.error_of_records
@@ -65,9 +70,9 @@ def margin_of_error(plan: PlanData) -> list[str]:
     if not math.isfinite(error):
         return [f"The plan rests on {days} of records."]
     points = max(round(100 * 2 * error), 1)
-    reserve = (
-        " The limits keep a reserve for that." if points > 10 and plan.on_time and plan._is_confirmed else ""
-    )
+    reserve = ""
+    if aims_higher(plan) and plan._is_confirmed:
+        reserve = " So the limits keep a reserve, which should hold any miss of the target to ten points."
     return [
         f"The plan rests on {days} of records, so the real share on time may well be up to "
         f"{counted(points, 'point')} higher or lower.{reserve} The ± covers only the simulation."

@@ -9,7 +9,7 @@ from volconv_gym._support import Array
 from volconv_gym.planning._plan_data import PlanData
 from volconv_gym.planning._search import ShortHours, tasks_with_target
 from volconv_gym.planning._sheet._assumptions import assumptions
-from volconv_gym.planning._sheet._evidence import check_against_records
+from volconv_gym.planning._sheet._evidence import aims_higher, check_against_records
 from volconv_gym.planning._sheet._formats import listed, percent, span, target_percent, those_who, who_comes
 from volconv_gym.planning._sheet._shortfall import what_it_would_take
 from volconv_gym.planning._sheet._tables import trade_off_table, what_if_table
@@ -59,15 +59,19 @@ def _trade_off(plan: PlanData) -> list[Part]:
     table = trade_off_table(plan)
     if len(table.rows) < 2 or not has(plan.scenario, "volunteers"):
         return []
+    parts: list[Part] = [table]
     if len(tasks_with_target(plan.scenario)) > 1:
-        return [table, "Each share on time is that of the task that does worst."]
-    return [table]
+        parts.append("Each share on time is that of the task that does worst.")
+    if aims_higher(plan):
+        parts.append("A cheaper row may reach the target and still lack the reserve.")
+    return parts
 
 
 def _staff(plan: PlanData) -> list[Part]:
     """What the target needs or, if it is met, the hours that stay below it even with everyone admitted."""
     if plan.more_staff:
-        return [" ".join(what_it_would_take(plan))]
+        reserve = ["That includes a reserve, because the records are few."] if aims_higher(plan) else []
+        return [" ".join([*what_it_would_take(plan), *reserve])]
     scenario, target, short = plan.scenario, plan.on_time, plan._short_hours
     if target is None or short is None:
         return []
