@@ -108,11 +108,13 @@ def test_a_model_that_misses_the_recorded_waits_says_so_and_gets_no_green_verdic
 @pytest.mark.slow
 def test_fewer_days_leave_more_room_for_error():
     def points(days):
+        """For one rule, since a plan on fewer days also keeps a larger reserve."""
         scenario = vc.load_scenario(real_fit().scenario, {"check.days": days})
-        return int(" ".join(repr(vc.plan(scenario, 0.6, **QUICK)).split()).partition("up to ")[2].split()[0])
+        sheet = repr(vc.plan(scenario, 0.999, **QUICK))  # out of reach, so that it admits everyone
+        return int(" ".join(sheet.split()).partition("up to ")[2].split()[0])
 
-    assert points(4) == pytest.approx(2 * points(16), abs=1.5)
-    assert points(4) > 8
+    assert points(1) == pytest.approx(2 * points(4), abs=1.5)
+    assert points(1) > 8
 
 
 def test_every_key_comes_back_and_a_door_that_follows_the_crowd_raises_no_alarm():

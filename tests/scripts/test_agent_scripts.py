@@ -28,6 +28,8 @@ def numbers(data):
         for key, value in table.items():
             if isinstance(value, dict) and "rate" in value:
                 found[f"{place}.{key}"] = value["rate"][np.searchsorted(value["from_hour"], 5, "right") - 1]
+            elif key == "patience" and value:  # an exponential law may be written as its mean
+                found[f"{place}.{key}"] = value["mean"] if isinstance(value, dict) else value
             elif isinstance(value, dict):
                 found[f"{place}.{key}.mean"] = value["mean"]
             elif isinstance(value, float) and value:

@@ -32,7 +32,7 @@ def draw_crews(table: ComparisonRows) -> Figure:
         axes.set(title=title, xlabel=label, xlim=(0, None), ylim=(len(tasks) - 0.5, -0.5))
         axes.set_yticks(range(len(tasks)), [task.name for task in tasks])
     grid[1].xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(
         f"{table.scenario.name}: by task"
         + ("" if has_no_errors else " (whiskers: 95% intervals; ±: standard error)"),

@@ -52,7 +52,7 @@ def draw_day(table: ComparisonRows) -> Figure:
         for period in periods(scenario)[1:]:
             axes.axvline(period.start, color="#dddddd", linewidth=1, zorder=0)
     limit_panel.set_xlabel("\n".join([clock, *lines]))
-    figure.legend(*crew_panel.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*crew_panel.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     changes = "rates or staff" if has(scenario, "staffed") else "rates"
     if scenario.breaks:
         changes = "rates, staff or breaks"

@@ -15,6 +15,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance
 from volconv_gym.baselines import CROWD_STEPS
+from volconv_gym.evaluation import Runs
 from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._limits import LimitSpace, PlainRule, least
 from volconv_gym.planning._search._neighbourhood import Neighbourhood
@@ -43,6 +44,7 @@ _FINAL_SAMPLES = 1.5
 # The margins that the candidates aim at, in standard errors of that last measurement. They rise slowly and far, since
 # the best set of steps may promise many errors more than it gives.
 _SAFETY_MARGINS = 2 * 1.2 ** np.arange(28)
+_MOST_FAILURES = 6
 # A larger `one_more_per` makes the door's table shorter, so it may add this share of the volunteer-hours.
 _PRICE_OF_SHORTER_TABLE = 0.01
 
@@ -82,16 +84,32 @@ def refined(simulator: Simulator, start: Draft, advance: Advance) -> tuple[Plain
     advance(0.2)
     near = _last_round(simulator, space, limits, _FINE)
     advance(0.6)
-    (runs,) = simulator.run([space.rule(near.centre)], simulator.seeds(CONFIRM_SEEDS, _FINAL_SAMPLES))
-    _, near.margins, errors = simulator.score(runs)
-    candidates = [near.best(margin * errors) for margin in _SAFETY_MARGINS]
-    doublings = (space.highest - space.lowest).bit_length()
-    candidates += [near.centre + 2**doubling for doubling in range(doublings)]
-    everyone = space.everyone(near.centre)
-    for rule in dict.fromkeys([*map(space.rule, candidates), everyone]):
+    candidates, runs = _candidates(simulator, space, near)
+    for rule in list(candidates)[:_MOST_FAILURES]:
         if confirms(simulator, rule, similar=runs):
             return rule, True
-    return everyone, False
+    if len(candidates) > _MOST_FAILURES:
+        # The steps did not add up as they promised, so measure them again from nearer the target.
+        near = _last_round(simulator, space, list(candidates.values())[_MOST_FAILURES - 1], _FINE)
+        candidates, runs = _candidates(simulator, space, near)
+        for rule in candidates:
+            if confirms(simulator, rule, similar=runs):
+                return rule, True
+    return space.everyone(near.centre), False
+
+
+def _candidates(
+    simulator: Simulator, space: LimitSpace, near: Neighbourhood
+) -> tuple[dict[PlainRule, Array], Runs]:
+    """Ever safer rules with their limits, up to admitting everyone; and the runs that measured the centre."""
+    (runs,) = simulator.run([space.rule(near.centre)], simulator.seeds(CONFIRM_SEEDS, _FINAL_SAMPLES))
+    _, near.margins, errors = simulator.score(runs)
+    doublings = (space.highest - space.lowest).bit_length()
+    ever_safer = [near.best(margin * errors) for margin in _SAFETY_MARGINS]
+    ever_safer += [near.centre + 2**doubling for doubling in range(doublings)]
+    return {space.rule(limits): limits for limits in ever_safer} | {
+        space.everyone(near.centre): near.centre
+    }, runs
 
 
 def _last_round(simulator: Simulator, space: LimitSpace, limits: Array, stage: _Stage) -> Neighbourhood:
