@@ -83,7 +83,7 @@ def _check_table(check: Check) -> Any:
         agrees = task.verdict if task.agrees is None else task.agrees
         entries = tomlkit.table()
         for key, value in leaves({"task": task.task, "agrees": agrees} | task.model_dump(exclude_none=True)):
-            entries.add(tomlkit.key(key.split(".")), value)
+            entries.add(_key(key), value)
         table["tasks"].append(entries)
     return table
 
@@ -101,8 +101,12 @@ def _with_sources(table: Any, tree: Mapping[str, Any]) -> Any:
             item = tomlkit.inline_table() if value == {} else tomlkit.item(plain_values(value))
             if key not in ("version", "name"):
                 item.comment(_source(value))
-        table.add(tomlkit.key(key.split(".")), item)
+        table.add(_key(key), item)
     return table
+
+
+def _key(name: str) -> Any:
+    return tomlkit.key(name.split(".") if "." in name else name)
 
 
 def _source(value: Any) -> str:
