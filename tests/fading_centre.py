@@ -183,7 +183,7 @@ def records(centre, seed):
         rows = pd.concat([pd.DataFrame(rows).assign(day=day) for day, rows in enumerate(rows_by_day)])
         day = rows.pop("day")
         for name in times:
-            rows[name] = (FIRST_OPENING + pd.to_timedelta(24 * day + rows[name], "h")).dt.floor("min")
+            rows[name] = (FIRST_OPENING + (24 * day + rows[name]) * pd.Timedelta(hours=1)).dt.floor("min")
         return rows.reset_index(drop=True)
 
     sheet = table([day.stays for day in days], ("in", "out"))
