@@ -112,6 +112,15 @@ def test_a_candidate_without_a_single_long_run_is_passed_over():
     assert best.parameters == {"least": 1}
 
 
+def test_a_candidate_that_the_solver_fails_on_is_named_and_not_passed_over(monkeypatch):
+    def fail(*_):
+        raise vc.ConvergenceError("this policy has no exact result here")
+
+    monkeypatch.setattr("volconv_gym.baselines._search.exact_selection.cost_unless_above", fail)
+    with pytest.raises(vc.ConvergenceError, match=r"below\(limit=12\), and this policy has no exact"):
+        baselines.tune(naors_queue(), below, start={"limit": 12})
+
+
 @pytest.mark.parametrize(
     ("problem", "rule", "start", "message"),
     [

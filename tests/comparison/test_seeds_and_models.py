@@ -14,6 +14,7 @@ import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym._display import to_its_error
 from volconv_gym.cli._app import app
+from volconv_gym.comparison._choices import choices_in
 from volconv_gym.models import Model, Option
 
 LIMITS = (2, 3, 5)
@@ -140,6 +141,21 @@ def test_the_figure_picks_the_counts_that_matter_and_shows_actions_and_time():
     assert image[3, :, 3].max() < image[2, :, 3].min()  # it never has a crew of three
     with pytest.raises(ValueError, match="x: there is no count named 'lin'"):
         table.plot(x="lin")
+
+
+@pytest.mark.parametrize(
+    ("problem", "count"),
+    [(queue(), "crew"), (small(), "volunteers"), (small_assigned(), "volunteers")],
+    ids=["model", "shared", "crews"],
+)
+def test_a_simulated_figure_shows_the_action_that_took_effect(problem, count):
+    policies = {"always": lambda _: 1}
+    table = vc.compare(problem, policies, baselines=[], simulate=True, hours=200, replications=4)
+    choices = choices_in(table["always"], table.scenario)
+    (chances,) = choices.chances.values()
+    is_full = choices.counts[count] == choices.counts[count].max()
+    assert chances[0, is_full].all()
+    assert chances[1, ~is_full].any()
 
 
 def test_a_saved_model_is_the_same_model_for_python_and_the_command(tmp_path, monkeypatch):

@@ -7,10 +7,10 @@ import numpy as np
 
 from volconv_gym._support import Array, InputError
 from volconv_gym.comparison._rows import Row
-from volconv_gym.envs import layout_of
+from volconv_gym.envs import ActionMask, layout_of
 from volconv_gym.evaluation import Choices, collect
-from volconv_gym.exact import count_names
-from volconv_gym.models import Model, Problem, columns_of
+from volconv_gym.exact import Chain, count_names
+from volconv_gym.models import Model, Problem, allowed_options, columns_of
 from volconv_gym.scenario import Scenario, suggest
 
 _EPISODES = 200
@@ -33,25 +33,33 @@ def _sampled(row: Row, problem: Problem) -> Choices:
     """Decisions come at Poisson moments, so they find each state about as often as the time is spent in it."""
     data = collect(row.policy, problem, _EPISODES, deterministic=row._deterministic)
     is_step = np.arange(data.actions.shape[1]) < data.lengths[:, None]
-    seen, actions = data.observations[is_step].astype(np.int32), data.actions[is_step]
+    seen, asked = data.observations[is_step], data.actions[is_step]
+    # An option that is not allowed acts as the first.
+    taken = np.where(_allowed(problem, seen)[np.arange(len(seen)), asked], asked, 0)
     if isinstance(problem, Model):
         columns, options = dict(enumerate(problem.counts)), columns_of(problem).options
         decisions = seen[:, -1] - 1
     else:
         labels = [f"send to {task.name}" for task in problem.tasks] if problem.assigned else ["admit"]
-        columns, options, decisions = (
-            _count_columns(problem),
-            (("reject", *labels),),
-            np.zeros(len(seen), int),
-        )
+        columns, options = _count_columns(problem), (("reject", *labels),)
+        decisions = np.zeros(len(seen))
     chances: dict[tuple[str, ...], Array] = {}
     for decision, names in enumerate(options):
-        chances[names] = chances.get(names, 0) + (decisions == decision) * (
-            actions == np.arange(len(names))[:, None]
-        )
-    return Choices(
-        {name: seen[:, at] for at, name in columns.items()}, np.full(len(seen), 1 / len(seen)), chances
-    )
+        is_taken = (decisions == decision) & (taken == np.arange(len(names))[:, None])
+        chances[names] = chances.get(names, 0) + is_taken
+    counts = {name: seen[:, column].astype(np.int32) for column, name in columns.items()}
+    return Choices(counts, np.full(len(seen), 1 / len(seen)), chances)
+
+
+def _allowed(problem: Problem, seen: Array) -> Array:
+    """For each observation, which actions do what they say."""
+    if isinstance(problem, Model):
+        return allowed_options(Chain(problem), seen)
+    if problem.assigned:
+        return ActionMask(problem)(seen)
+    layout = layout_of(problem)
+    fits = seen[:, layout.volunteers] + seen[:, layout.batch] <= (problem.volunteers.max_on_site or np.inf)
+    return np.column_stack([np.ones_like(fits), fits])
 
 
 def _count_columns(scenario: Scenario) -> dict[int, str]:

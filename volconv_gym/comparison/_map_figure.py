@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from volconv_gym._display import panels
 from volconv_gym._support import Array
 from volconv_gym.comparison._choices import by_cell, choices_in, counts_to_draw
-from volconv_gym.comparison._rows import ComparisonRows, is_day
+from volconv_gym.comparison._rows import ComparisonRows
 from volconv_gym.comparison._text import standing
 from volconv_gym.evaluation import Choices
+from volconv_gym.models import is_day
 
 _FIRST_OPTION = "#d95f02"
 _OTHER_OPTIONS = ("#1f5f99", "#1b9e77", "#7b3294", "#e7298a", "#8c6d31", "#17becf", "#bcbd22", "#252525")

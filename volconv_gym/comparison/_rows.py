@@ -9,8 +9,8 @@ import numpy as np
 
 from volconv_gym.baselines import LowerBound, Solution
 from volconv_gym.evaluation import Choices, Estimate, PolicyLike, Profile, Report, estimate_mean, mean_report
-from volconv_gym.models import Problem
-from volconv_gym.scenario import Scenario, suggest
+from volconv_gym.models import is_day
+from volconv_gym.scenario import suggest
 
 Yardstick = Literal["optimal", "bound", "row"]
 
@@ -71,10 +71,6 @@ class Row:
         if not is_day(solution.scenario):
             return self
         return replace(self, report=replace(self.report, cost=solution.cost))
-
-
-def is_day(problem: Problem) -> bool:
-    return isinstance(problem, Scenario) and problem.horizon is not None
 
 
 def over_seeds(name: str, seeds: Sequence[Row]) -> Row:

@@ -7,7 +7,7 @@ from volconv_gym._support import whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym._support.progress import tracked
 from volconv_gym.baselines import Solution, Tuning
-from volconv_gym.comparison._rows import Row, is_day
+from volconv_gym.comparison._rows import Row
 from volconv_gym.envs import layout_of
 from volconv_gym.evaluation import (
     Adapter,
@@ -24,7 +24,7 @@ from volconv_gym.evaluation import (
     simulated_score,
 )
 from volconv_gym.exact import copies_that_fit
-from volconv_gym.models import Model, Problem
+from volconv_gym.models import Model, Problem, is_day
 
 # Without `replications`, runs are added until the best rule's standard error is this share of its cost.
 _RELATIVE_ERROR = 3e-3

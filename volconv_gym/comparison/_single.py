@@ -39,9 +39,11 @@ def describe_solution(solution: Solution[Any], **details: Any) -> tuple[dict[str
         )
     optimal = Row("optimal", solution.policy, announced(score.report))._at_optimum(solution)
     report, notes = optimal.report, loss_lines(scenario, optimal.report)
+    if_no_notes = []
     if isinstance(scenario, Scenario):
         notes += _full_site_lines(scenario, score.choices)
         details["lost_share"] = report.lost_share
+        if_no_notes = [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]
     data = document(
         "solution",
         cost=solution.cost,
@@ -57,17 +59,9 @@ def describe_solution(solution: Solution[Any], **details: Any) -> tuple[dict[str
         measures_grid(scenario, [optimal]),
         "",
         f"The optimal cost lies between {lower:.10g} and {upper:.10g}.",
-        *(notes or _few_lost(report)),
+        *(notes or if_no_notes),
         *warning_lines([optimal]),
     ]
-
-
-def _few_lost(report: Any) -> list[str]:
-    return (
-        [f"Customers lost at the caps: {100 * report.lost_share:.2g}%."]
-        if hasattr(report, "lost_share")
-        else []
-    )
 
 
 def _full_site_lines(scenario: Scenario, choices: Choices | None) -> list[str]:

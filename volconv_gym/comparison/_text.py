@@ -9,9 +9,9 @@ from typing import Any
 
 from volconv_gym._display import Grid, Part, to_its_error
 from volconv_gym.baselines import LowerBound, OutlookRule, OwnRule, PerPeriod, Rule, Threshold
-from volconv_gym.comparison._rows import ComparisonRows, Row, is_day
+from volconv_gym.comparison._rows import ComparisonRows, Row
 from volconv_gym.evaluation import Report
-from volconv_gym.models import Model, Problem
+from volconv_gym.models import Model, Problem, is_day
 from volconv_gym.scenario import Scenario, has
 
 _LONGEST_RULE_LINE = 80

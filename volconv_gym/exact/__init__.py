@@ -14,6 +14,7 @@ from volconv_gym.exact._scenario_chain import ScenarioChain, copies_that_fit, is
 from volconv_gym.exact._scenario_rows import ScenarioRows, batch_name, count_caps, count_names, start_counts
 from volconv_gym.exact._scenario_totals import ScenarioProcess
 from volconv_gym.exact._stationary import (
+    NoSingleLongRunError,
     Occupancy,
     Process,
     cost_unless_above,

@@ -25,6 +25,10 @@ _ROUGH_TOLERANCES = (2e-3, 1e-4)
 _ERLANG_STAGES = 100
 
 
+class NoSingleLongRunError(ConvergenceError):
+    """Chance decides in which of several closed sets of states a policy ends up."""
+
+
 class Occupancy(NamedTuple):
     """The share of time in each state: in the long run or, with a discount rate, from the start.
 
@@ -66,7 +70,7 @@ class Process:
             return self.recurrent
         first, *others = islice(matrix.closed_classes(matrix.reachable_from(self.start)), 2)
         if others:
-            raise ConvergenceError(
+            raise NoSingleLongRunError(
                 "this policy has no single long run: by chance, it ends up in one of several sets "
                 f"of states that it never leaves, such as those around {self.chain.describe(first)} and "
                 f"{self.chain.describe(others[0])}. Give a discount_rate, or use simulate."

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
+from volconv_gym._support import Array
 from volconv_gym.engine import ObservationLayout
-from volconv_gym.exact import EventTable, batch_name
+from volconv_gym.exact import Chain, EventTable, batch_name
 
 
 class ModelColumns(NamedTuple):
@@ -55,3 +56,9 @@ def model_space(model: EventTable) -> Box:
     """Each column runs from 0 to its cap."""
     high = np.array([*model.counts.values(), len(model._decisions)], np.float32)
     return Box(np.zeros_like(high), high, dtype=np.float32)
+
+
+def allowed_options(chain: Chain, observations: Array) -> Array:
+    """For each of a model's observations, a row that says which options are allowed."""
+    rows = observations.astype(np.int64)
+    return chain.allowed(rows[:, :-1] @ chain.strides, rows[:, -1] - 1)

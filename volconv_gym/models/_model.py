@@ -86,7 +86,7 @@ class Model(EventTable):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the model to a ``.json`` file, which holds its numbers and no code."""
         file = user_path(path)
-        if file.suffix.lower() != ".json":
+        if not is_model_file(file):
             raise InputError(f"a model's file ends in .json; got {path}")
         check_destination([file], overwrite)
         write_atomically(file, json.dumps(to_plain(self), indent=1) + "\n")
@@ -173,6 +173,11 @@ class Model(EventTable):
 
 
 Problem = Scenario | Model
+
+
+def is_day(problem: Problem) -> bool:
+    """Whether it ends at a horizon, as no model does."""
+    return isinstance(problem, Scenario) and problem.horizon is not None
 
 
 def load_problem(source: ScenarioLike | Model) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym.baselines._outlook import OutlookRule
 from volconv_gym.baselines._search.line import best_limit, highest_limit, stride, with_least_limits
-from volconv_gym.baselines._search.selection import SimulatedSelection
+from volconv_gym.baselines._search.simulated_selection import SimulatedSelection
 from volconv_gym.baselines._search.tuner import Tuner
 from volconv_gym.engine import RULE_OUTLOOK_HOURS
 from volconv_gym.scenario import Scenario, batch_probabilities, loads, mean_hours

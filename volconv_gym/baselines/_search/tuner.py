@@ -6,12 +6,9 @@ from typing import Literal, NamedTuple
 from volconv_gym._support import InputError, check_choice, non_negative, whole_number
 from volconv_gym._support.parallel import job_count
 from volconv_gym.baselines._bound import LowerBound, relaxed_bound
-from volconv_gym.baselines._search.selection import (
-    Selection,
-    SimulatedModelSelection,
-    SimulatedSelection,
-    exact_selection,
-)
+from volconv_gym.baselines._search.exact_selection import exact_selection
+from volconv_gym.baselines._search.selection import Selection
+from volconv_gym.baselines._search.simulated_selection import SimulatedModelSelection, SimulatedSelection
 from volconv_gym.baselines._search.thresholds import ThresholdSearch
 from volconv_gym.exact import is_solvable
 from volconv_gym.models import Model, Problem

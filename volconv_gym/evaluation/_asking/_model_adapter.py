@@ -1,5 +1,6 @@
 """A policy that has been checked against a model."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from volconv_gym.evaluation._asking._adapter import Adapter, CheckedPolicy
 from volconv_gym.evaluation._asking._policy import MisfitError, Policy, PolicyLike
 from volconv_gym.evaluation._asking._stored import are_counts, is_raw
 from volconv_gym.exact import Chain, enough_memory
-from volconv_gym.models import Model, ModelColumns, Problem, columns_of, model_space
+from volconv_gym.models import Model, ModelColumns, Problem, allowed_options, columns_of, model_space
 
 _TRAIN_ONE = "Train an agent on this model, or write a function of its observation"
 
@@ -21,17 +22,14 @@ class ModelAdapter(CheckedPolicy):
     def __init__(self, policy: PolicyLike, chain: Chain, deterministic: bool = True) -> None:
         columns = columns_of(chain.table)
         super().__init__(policy, columns.actions, deterministic, str(columns))
-        self.chain, self._mask = chain, self._allowed if self.caller.takes_masks else None
+        self.chain = chain
+        self._mask = partial(allowed_options, chain) if self.caller.takes_masks else None
         if isinstance(policy, Policy):
             _require_same_columns(policy, columns)
         self.notes += self._notes_on_spaces(policy, columns)
 
     def observations(self, chain: Chain, states: Array, decisions: Array) -> Array:
         return np.column_stack([chain.counts_in(states), decisions + 1]).astype(np.float32)
-
-    def _allowed(self, observations: Array) -> Array:
-        rows = observations.astype(np.int64)
-        return self.chain.allowed(rows[:, :-1] @ self.chain.strides, rows[:, -1] - 1)
 
     def _notes_on_spaces(self, policy: Any, columns: ModelColumns) -> list[str]:
         """An agent carries the spaces that it was trained on. Refuse it if they cannot be this model's."""

@@ -23,7 +23,7 @@ from volconv_gym.evaluation._asking import (
 )
 from volconv_gym.evaluation._collecting._dataset import Dataset
 from volconv_gym.exact import Chain
-from volconv_gym.models import MODEL_ID, Model, with_steps
+from volconv_gym.models import MODEL_ID, Model, is_day, with_steps
 from volconv_gym.scenario import Scenario, ScenarioLike, load_scenario
 
 _UNKNOWN_PROBABILITIES = (
@@ -80,13 +80,12 @@ def collect(
     if isinstance(scenario, Model):
         if objective != "total":
             raise InputError("a model has one cost; leave out objective")
-        setting, is_day = _on_model(policy, with_steps(scenario), deterministic), False
+        setting = _on_model(policy, with_steps(scenario), deterministic)
     else:
         scenario = load_scenario(scenario)
         setting = _on_scenario(policy, scenario, deterministic, objective)
-        is_day = scenario.horizon is not None
     if max_episode_steps is None:
-        max_episode_steps = -1 if is_day else 1_000
+        max_episode_steps = -1 if is_day(scenario) else 1_000
     else:
         max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
     arguments = setting.arguments | {"low_variance": low_variance, "max_episode_steps": max_episode_steps}

@@ -12,6 +12,6 @@ from volconv_gym.planning._search._outcome import (
     tasks_with_target,
 )
 from volconv_gym.planning._search._short_hours import ShortHours, short_hours
-from volconv_gym.planning._search._simulator import Simulator
+from volconv_gym.planning._search._simulator import Simulator, reserve_for
 from volconv_gym.planning._search._staff import Shift, shifts_needed, staff_at_all_hours
 from volconv_gym.planning._search._what_ifs import what_ifs

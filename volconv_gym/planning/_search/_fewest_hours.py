@@ -15,7 +15,6 @@ import numpy as np
 from volconv_gym._support import Array
 from volconv_gym._support.progress import Advance
 from volconv_gym.baselines import CROWD_STEPS
-from volconv_gym.evaluation import Runs
 from volconv_gym.planning._search._confirm import confirms
 from volconv_gym.planning._search._limits import LimitSpace, PlainRule, least
 from volconv_gym.planning._search._neighbourhood import Neighbourhood
@@ -82,34 +81,30 @@ def refined(simulator: Simulator, start: Draft, advance: Advance) -> tuple[Plain
     space = start.space
     limits = _last_round(simulator, space, start.limits, _CLOSER).best()
     advance(0.2)
-    near = _last_round(simulator, space, limits, _FINE)
-    advance(0.6)
-    candidates, runs = _candidates(simulator, space, near)
-    for rule in list(candidates)[:_MOST_FAILURES]:
-        if confirms(simulator, rule, similar=runs):
-            return rule, True
-    if len(candidates) > _MOST_FAILURES:
-        # The steps did not add up as they promised, so measure them again from nearer the target.
-        near = _last_round(simulator, space, list(candidates.values())[_MOST_FAILURES - 1], _FINE)
-        candidates, runs = _candidates(simulator, space, near)
-        for rule in candidates:
+    for most_tried in (_MOST_FAILURES, None):
+        near = _last_round(simulator, space, limits, _FINE)
+        advance(0.6)
+        (runs,) = simulator.run([space.rule(near.centre)], simulator.seeds(CONFIRM_SEEDS, _FINAL_SAMPLES))
+        candidates = _ever_safer(space, near, simulator.score(runs))
+        for rule in list(candidates)[:most_tried]:
             if confirms(simulator, rule, similar=runs):
                 return rule, True
+        if len(candidates) <= _MOST_FAILURES:
+            break
+        # The steps did not add up as they promised, so measure them again from nearer the target.
+        limits = list(candidates.values())[_MOST_FAILURES - 1]
     return space.everyone(near.centre), False
 
 
-def _candidates(
-    simulator: Simulator, space: LimitSpace, near: Neighbourhood
-) -> tuple[dict[PlainRule, Array], Runs]:
-    """Ever safer rules with their limits, up to admitting everyone; and the runs that measured the centre."""
-    (runs,) = simulator.run([space.rule(near.centre)], simulator.seeds(CONFIRM_SEEDS, _FINAL_SAMPLES))
-    _, near.margins, errors = simulator.score(runs)
+def _ever_safer(space: LimitSpace, near: Neighbourhood, of_centre: TargetScore) -> dict[PlainRule, Array]:
+    """Rules with their limits, up to admitting everyone."""
+    near.margins = of_centre.margins
     doublings = (space.highest - space.lowest).bit_length()
-    ever_safer = [near.best(margin * errors) for margin in _SAFETY_MARGINS]
+    ever_safer = [near.best(margin * of_centre.errors) for margin in _SAFETY_MARGINS]
     ever_safer += [near.centre + 2**doubling for doubling in range(doublings)]
-    return {space.rule(limits): limits for limits in ever_safer} | {
-        space.everyone(near.centre): near.centre
-    }, runs
+    candidates = {space.rule(limits): limits for limits in ever_safer}
+    candidates[space.everyone(near.centre)] = near.centre
+    return candidates
 
 
 def _last_round(simulator: Simulator, space: LimitSpace, limits: Array, stage: _Stage) -> Neighbourhood:

@@ -52,6 +52,11 @@ def ratio_of_means(numerators: Array, denominators: Array) -> tuple[Array, Array
     return value, residuals.std(axis=0, ddof=1) / math.sqrt(len(numerators)) / scale
 
 
+def reserve_for(error_of_records: Array | float) -> Array:
+    """How far above the target a plan aims, if few records give its share on time this standard error."""
+    return np.asarray(np.maximum(_ERRORS_IN_RESERVE * error_of_records - _MOST_MISSED, 0))
+
+
 class Simulator:
     """Runs rules on one scenario with common random numbers: every rule meets the same volunteers and customers.
 
@@ -131,7 +136,7 @@ class Simulator:
             growing = growing | (has_long_waits & can_explode(self.scenario))
         shares, errors = ratio_of_means(totals.on_time, totals.arrived)
         if is_cautious:
-            shares -= (_ERRORS_IN_RESERVE * self.errors_of_records(runs) - _MOST_MISSED).clip(0)
+            shares -= reserve_for(self.errors_of_records(runs))
         has_share = np.isfinite(shares) & totals.arrived.any(axis=0) & ~growing
         margins = np.where(has_share, shares - (self.target or 0.0), np.where(growing, -1.0, 1.0))
         return TargetScore(float(totals.volunteer_hours.mean()), margins, np.where(has_share, errors, 0.0))

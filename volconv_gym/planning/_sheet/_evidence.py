@@ -4,6 +4,7 @@ import math
 
 from volconv_gym._display import Grid, Part
 from volconv_gym.planning._plan_data import PlanData
+from volconv_gym.planning._search import reserve_for
 from volconv_gym.planning._sheet._formats import amount, counted, percent, target_percent
 from volconv_gym.scenario import Check, Waits
 
@@ -58,7 +59,7 @@ def result_of_check(check: Check | None) -> list[str]:
 
 def aims_higher(plan: PlanData) -> bool:
     """Whether the records are few enough for the search to have asked for more than the target."""
-    return bool(plan.on_time) and 0.1 < 2 * plan._outcome.error_of_records < math.inf
+    return bool(plan.on_time) and bool(0 < reserve_for(plan._outcome.error_of_records) < math.inf)
 
 
 def margin_of_error(plan: PlanData) -> list[str]:
