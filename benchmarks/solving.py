@@ -118,7 +118,7 @@ def measure(rounds: int) -> Iterator[Line]:
             what, f"{1e3 * pair.first:.0f} ms", f"{name}, {pair.second:.2f} s", *at_least(pair.ratio, target)
         )
     yield from _scaling(max(rounds // 2, 1))
-    yield from _longer_queue(max(rounds // 2, 1))
+    yield from _longer_queue(rounds)
 
 
 def time_solve(scenario: Any, discount_rate: float = 0.0) -> float:

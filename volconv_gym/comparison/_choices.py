@@ -10,10 +10,11 @@ from volconv_gym.comparison._rows import Row
 from volconv_gym.envs import ActionMask, layout_of
 from volconv_gym.evaluation import Choices, collect
 from volconv_gym.exact import Chain, count_names
-from volconv_gym.models import Model, Problem, allowed_options, columns_of
+from volconv_gym.models import Model, Problem, allowed_options, columns_of, is_day
 from volconv_gym.scenario import Scenario, suggest
 
-_EPISODES = 200
+# A steady episode has 1,000 decisions, and a day often has only a few dozen.
+_STEADY_EPISODES, _DAYS = 50, 200
 
 
 def choices_in(row: Row, problem: Problem) -> Choices:
@@ -31,7 +32,8 @@ def choices_in(row: Row, problem: Problem) -> Choices:
 
 def _sampled(row: Row, problem: Problem) -> Choices:
     """Decisions come at Poisson moments, so they find each state about as often as the time is spent in it."""
-    data = collect(row.policy, problem, _EPISODES, deterministic=row._deterministic)
+    episodes = _DAYS if is_day(problem) else _STEADY_EPISODES
+    data = collect(row.policy, problem, episodes, deterministic=row._deterministic)
     is_step = np.arange(data.actions.shape[1]) < data.lengths[:, None]
     seen, asked = data.observations[is_step], data.actions[is_step]
     # An option that is not allowed acts as the first.

@@ -62,7 +62,7 @@ class SimulatedModelSelection(Selection):
         for rule in rules:
             if rule not in self._costs:
                 report = simulate_model(
-                    rule, self._model, self._hours, None, self._runs, self._seed, True, False
+                    rule, self._model, self._hours, None, self._runs, self._seed, True, False, is_short=True
                 )
                 self._costs[rule], self._hours = report.cost, report.hours
         return min(rules, key=self._costs.__getitem__)

@@ -39,8 +39,9 @@ def simulate_model(
     seed: int,
     deterministic: bool,
     progress: bool | None,
+    is_short: bool = False,
 ) -> ModelReport:
-    """As ``simulate``, with no warnings."""
+    """As ``simulate``, with no warnings. With ``is_short``, runs of an open length start as short as may be."""
     count = whole_number("replications", DEFAULT_RUNS if replications is None else replications, 1)
     seed = whole_number("seed", seed)
     model = with_steps(model)
@@ -61,7 +62,8 @@ def simulate_model(
     judged = max(count, FEWEST_JUDGED_RUNS)
     first_runs = AskedRuns(model, adapter.without_memory(), judged, seed)
     rate = first_runs.step_rate
-    usual = min(max(DEFAULT_HOURS, _FEWEST_FIRST_STEPS / rate), _MOST_FIRST_STEPS / rate)
+    most_steps = _FEWEST_FIRST_STEPS if is_short else _MOST_FIRST_STEPS
+    usual = min(max(DEFAULT_HOURS, _FEWEST_FIRST_STEPS / rate), most_steps / rate)
     first = min(usual, USUAL_BUDGET.events / first_runs.work_per_hour())
 
     @cache
