@@ -70,6 +70,7 @@ def test_a_linear_program_agrees(data, share):
     assert best.volunteer_cost <= budget + 1e-7
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(any_exact_scenario(), st.sampled_from([0, 0.02]))
 def test_the_frontier_is_convex_and_within_its_tolerance(data, tolerance):
@@ -104,6 +105,7 @@ def test_a_budget_is_not_spent_on_volunteers_who_change_nothing():
     assert baselines.solve_within(scenario, 100).volunteer_cost == 0
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(any_exact_scenario())
 def test_an_ample_budget_spends_what_the_frontiers_last_corner_does(data):
@@ -111,6 +113,7 @@ def test_an_ample_budget_spends_what_the_frontiers_last_corner_does(data):
     assert baselines.solve_within(data, 1e6).volunteer_cost == pytest.approx(last.volunteer_cost, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_policy_that_overspends_in_a_standard_episode_says_so():
     with pytest.warns(vc.ResultWarning):
         best = baselines.solve_within("study1", 2.5)

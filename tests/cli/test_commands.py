@@ -115,6 +115,7 @@ def test_compare_study2_simulates_and_pairs():
     assert "unstable" in run(*arguments).stdout
 
 
+@pytest.mark.slow
 def test_compare_picks_its_reference_among_stored_rules():
     """At the default effort, the only rows that are made here take no search."""
     rows = rows_of(

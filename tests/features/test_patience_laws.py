@@ -85,6 +85,7 @@ def test_a_plan_does_not_count_on_people_leaving_early():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("patience", "sd"), [(gamma(10), 10), (gamma(20), 20), (EXPONENTIAL, None)])
 @pytest.mark.parametrize("has_leaving_times", [True, False])
 def test_a_fit_finds_the_law_to_the_minute_and_writes_it_out(patience, sd, has_leaving_times):

@@ -129,6 +129,7 @@ def test_every_key_comes_back_and_a_door_that_follows_the_crowd_raises_no_alarm(
     assert near(everyone.estimates["volunteers.day_variation"], 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assigned", [False, True])
 def test_no_key_is_made_up_and_paused_work_raises_no_alarm(assigned):
     crews = {"assigned": True, "staff": None, "priority": None, "tasks.0.staff": 4, "tasks.1.staff": 1}

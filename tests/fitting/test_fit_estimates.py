@@ -266,10 +266,8 @@ def test_days_that_vary_more_than_poisson_are_estimated_and_widen_the_errors():
     assert rate.stderr > 3 * rate.value / np.sqrt(rate.rows)
 
 
-@pytest.mark.parametrize(
-    ("seeds", "uneven"),
-    [(8, False), pytest.param(25, True, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seeds", "uneven"), [(8, False), (25, True)])
 def test_true_values_lie_within_the_errors_about_as_often_as_they_should(seeds, uneven):
     errors = round_trip.errors(range(seeds), uneven)
     rates = np.abs(errors.pop("arrival rate"))

@@ -62,8 +62,9 @@ def test_a_sheet_that_ends_while_many_still_come_gets_a_note():
     assert note_with(fitted, "volunteers: this table ends before the other")
 
 
-@pytest.mark.parametrize("fits", [40, pytest.param(400, marks=pytest.mark.slow)])
-def test_at_most_five_steady_fits_in_a_hundred_find_a_trend(fits):
+@pytest.mark.slow
+def test_at_most_five_steady_fits_in_a_hundred_find_a_trend():
+    fits = 400
     means = np.full(14, 200), np.full(14, 40), np.full(14, 15)
     assert sum(bool(fit(*means, seed).scenario.check.trends) for seed in range(fits)) <= 0.05 * fits
 

@@ -206,6 +206,7 @@ def test_the_pantry_meets_its_target_with_few_hours():
     )
 
 
+@pytest.mark.slow
 def test_the_door_follows_the_crowd_only_if_days_vary_and_that_saves_a_tenth(crowd_plan):
     clock = vc.plan(varying_day(), 0.8, door="clock", **QUICK)
     assert (clock.rule.one_more_per, crowd_plan.rule.one_more_per > 1) == (None, True)
@@ -228,6 +229,7 @@ def test_the_curve_rises_through_the_plan_to_admitting_everyone(crowd_plan):
     assert crowd_plan.curve[-1] == pytest.approx((3 * everyone.volunteers, everyone.on_time[0]), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", reference.FLOOD)
 def test_the_floods_bad_days_are_those_of_the_reference(case):
     limits, one_more_per, _, _, bad_day, good_days = case
@@ -309,6 +311,7 @@ def test_the_flood_meets_its_target_with_few_hours(door, most_hours):
     assert truth.on_time[0] >= 0.8 - 2 * truth.stderr.on_time[0]
 
 
+@pytest.mark.slow
 def test_limits_zigzag_less_for_next_to_no_hours(monkeypatch):
     scenario = centre({"arrival_rate": 80}, volunteers=VOLUNTEERS | {"arrival_rate": 30}, horizon=8, staff=4)
 

@@ -166,6 +166,7 @@ def assert_holds(today, released):
         assert today == released
 
 
+@pytest.mark.slow
 @for_each("**/scenario.toml")
 def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_path):
     released = stored(release, "results.json")
@@ -275,6 +276,7 @@ def test_a_stored_plan_gives_its_rule_and_comes_out_again_with_every_key(release
     assert again.on_time == pytest.approx(report["on_time"], abs=4 * report["stderr"]["on_time"][0])
 
 
+@pytest.mark.slow
 @for_each("centre/fit.json")
 def test_a_stored_fit_loads_and_comes_out_again_with_every_key(release, tmp_path, monkeypatch):
     released = stored(release, "fit.json")

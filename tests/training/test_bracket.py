@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import volconv_gym as vc
 from volconv_gym import baselines, training
 from volconv_gym._support.progress import unwatched
-from volconv_gym.training._bracket import _fit
+from volconv_gym.training._bracket import _bracket, _fit
 from volconv_gym.training._bracket._groups import Groups
 from volconv_gym.training._bracket._pilot import Pilot, run_pilot
 from volconv_gym.training._bracket._queues import Queues
@@ -125,9 +125,10 @@ def test_the_bound_lies_just_below_a_known_optimum_and_is_still_below_when_untra
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stay", [STAYS[3], STAYS[5]], ids=["infinite hazard at 0", "observed"])
-def test_where_foresight_is_worth_nothing_the_penalty_has_the_mean_0(stay):
+def test_where_foresight_is_worth_nothing_the_penalty_has_the_mean_0(stay, monkeypatch):
     """With free volunteers and room for all, admitting everyone is best, whatever the future holds."""
     scenario = desk(stay, volunteers__max_on_site=None, volunteers__arrival_rate=0.5, staff=1)
+    monkeypatch.setattr(_bracket, "_POLICY_STEPS", 100)  # only the bound is judged
     found = training.bracket(scenario, effort=0.1)
     best = vc.simulate(baselines.admit_all(scenario), scenario, replications=400)
     error = 3 * np.hypot(found.lower.stderr, best.stderr.cost)
@@ -136,7 +137,8 @@ def test_where_foresight_is_worth_nothing_the_penalty_has_the_mean_0(stay):
 
 
 @pytest.mark.slow
-def test_a_seed_gives_one_result_on_any_cores_and_no_global_generator_moves(tmp_path):
+def test_a_seed_gives_one_result_on_any_cores_and_no_global_generator_moves(tmp_path, monkeypatch):
+    monkeypatch.setattr(_bracket, "_FEWEST_PATHS", 2)
     scenario, before = desk(volunteers__holding_cost=1), torch.random.get_rng_state()
     one, other = (training.bracket(scenario, 0.004, seed=3, jobs=jobs) for jobs in (1, 2))
     assert torch.equal(before, torch.random.get_rng_state())

@@ -1,6 +1,7 @@
 """What version 1 of the suite fixes: the presets, the budgets, and how a policy is scored."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from volconv_gym._support import ConvergenceError, check_choice
 from volconv_gym._support.parallel import job_count
@@ -78,6 +79,7 @@ class Reference:
         return max((self.naive - cost) / (self.naive - self.cost), 0.0)
 
 
+@cache  # every stored run is scored against one
 def reference(preset: str) -> Reference:
     """A preset's reference costs, which ship with the package."""
     check_choice("preset", preset, PRESETS)

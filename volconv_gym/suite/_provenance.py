@@ -51,7 +51,8 @@ class Provenance:
     def _imported_files(self) -> dict[str, int]:
         """The main script is left out. If it is not the learner's own file, it only starts the runs."""
         modules = [module for module in list(sys.modules.values()) if module is not sys.modules["__main__"]]
-        files = [Path(str(getattr(module, "__dict__", {}).get("__file__"))) for module in modules]
+        paths = [str(getattr(module, "__dict__", {}).get("__file__")) for module in modules]
+        files = [Path(path) for path in paths if self._folder.name in path]  # a Path is slow to make
         beside = [file.relative_to(self._folder) for file in files if file.is_relative_to(self._folder)]
         names = [
             file.as_posix() for file in beside if file.suffix == ".py" and "site-packages" not in file.parts
