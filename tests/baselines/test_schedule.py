@@ -10,6 +10,7 @@ import volconv_gym as vc
 from volconv_gym import baselines
 from volconv_gym.baselines import Schedule
 
+LARGE_DAY = ROOT / "benchmarks" / "scenarios" / "large_day.toml"
 HOURLY = [4, 6, 9, 13, 12, 11, 9, 8, 7, 6, 6, 6]
 
 
@@ -122,3 +123,19 @@ def test_slots_follow_day_and_night_for_a_fortnight_of_hourly_rates(dawn):
     found = starts(list(range(336)), rates, 336)
     assert set(range(dawn, 336, 12)) <= set(found)
     assert len(found) <= 30
+
+
+@pytest.mark.slow
+def test_at_a_large_site_the_search_comes_within_a_percent_of_a_far_longer_one():
+    """The known rules come from searches with several times as many runs."""
+    limits = [39, 39, 55, 75, 69, 65, 61, 61, 67, 67, 69, 73]
+    known = {
+        "crowd": baselines.Schedule(LARGE_DAY, range(12), limits, one_more_per=4),
+        "two": baselines.Threshold(LARGE_DAY, 86, 98, 28.6),
+    }
+    for family, rule in known.items():
+        found, best = (
+            vc.simulate(each, LARGE_DAY, replications=4_000, seed=1)
+            for each in (baselines.tune(LARGE_DAY, family), rule)
+        )
+        assert found.gap(best) < 1

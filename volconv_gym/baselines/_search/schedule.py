@@ -17,6 +17,7 @@ from volconv_gym.baselines._search.line import (
     with_least_limits,
 )
 from volconv_gym.baselines._search.selection import Selection
+from volconv_gym.baselines._search.simulated_selection import SimulatedSelection
 from volconv_gym.baselines._search.slots import (
     CROWD_STEPS,
     MOST_SLOTS,
@@ -29,7 +30,11 @@ from volconv_gym.baselines._threshold import Threshold
 from volconv_gym.exact import Flow, ScenarioChain
 from volconv_gym.scenario import loads, unstaffed_loads
 
-_MOST_SIMULATED_MOVES = 4
+_MOST_SIMULATED_MOVES, _COARSE_STAGES = 4, 2
+# With steps this long, limits are nearly continuous, and the cost has a slope.
+_LONG_STEP = 3
+# The slopes take as many runs as this many finalists of a race. Then moves of these lengths, in steps, are raced.
+_RACES_FOR_A_SLOPE, _LENGTHS = 16, (0, 1, 2)
 _TIE = 1e-9
 
 
@@ -80,19 +85,60 @@ def _pattern_search(
 ) -> list[int]:
     """One slot's effect drowns in noise, so move blocks of slots: first long ones by large steps, then shorter."""
     slots = np.arange(len(limits))
-    for parts in (2, 4, 6, len(slots)):
-        blocks = [block for block in np.array_split(slots, parts) if len(block)]
-        for block in blocks:
-            for _ in range(_MOST_SIMULATED_MOVES):
-                moves = [
-                    np.clip(limits + change * np.isin(slots, block), 0, top) for change in (0, -step, step)
-                ]
-                candidates = {make(move.tolist()): move.tolist() for move in moves}
-                previous, limits = limits, candidates[selection.best(list(candidates), final=True)]
-                if limits == previous:
-                    break
+    for stage, parts in enumerate((2, 4, 6, len(slots))):
+        if stage >= _COARSE_STAGES and step >= _LONG_STEP and isinstance(selection, SimulatedSelection):
+            limits = _down_the_slope(selection, make, limits, top, step)
+        else:
+            for block in np.array_split(slots, min(parts, len(slots))):
+                limits = _move_block(selection, make, limits, top, step * np.isin(slots, block))
         step = max(round(0.7 * step), 1)
     return limits
+
+
+def _move_block(
+    selection: Selection, make: Callable[[list[int]], Schedule], limits: list[int], top: int, move: Array
+) -> list[int]:
+    for _ in range(_MOST_SIMULATED_MOVES):
+        previous, limits = limits, _best_after(selection, make, limits, top, np.outer((0, -1, 1), move))
+        if limits == previous:
+            break
+    return limits
+
+
+def _down_the_slope(
+    selection: SimulatedSelection,
+    make: Callable[[list[int]], Schedule],
+    limits: list[int],
+    top: int,
+    step: int,
+) -> list[int]:
+    """At a large site, moving all slots is hardly noisier than moving one. So one design measures every slope.
+
+    The design is a Hadamard matrix with its mirror image, which keeps the cost's curvature out of the slopes.
+    """
+    from scipy.linalg import hadamard  # slow to import, and most searches never come here
+
+    signs = hadamard(2 ** len(limits).bit_length())[:, 1 : 1 + len(limits)]
+    signs = np.vstack([signs, -signs])
+    for _ in range(_MOST_SIMULATED_MOVES):
+        rules = [make(moved) for moved in np.clip(limits + step * signs, 0, top).tolist()]
+        costs = selection.mean_costs(rules, _RACES_FOR_A_SLOPE / len(rules))
+        slopes = (costs - costs[0]) @ signs
+        downhill = -step * slopes / (np.abs(slopes).max() or 1.0)
+        moves = np.rint(np.outer(_LENGTHS, downhill)).astype(int)
+        previous, limits = limits, _best_after(selection, make, limits, top, moves)
+        if np.abs(np.subtract(limits, previous)).max() < max(_LENGTHS) * step:
+            break
+    return limits
+
+
+def _best_after(
+    selection: Selection, make: Callable[[list[int]], Schedule], limits: list[int], top: int, moves: Array
+) -> list[int]:
+    candidates: dict[Schedule, list[int]] = {
+        make(moved): moved for moved in np.clip(limits + moves, 0, top).tolist()
+    }
+    return candidates[selection.best(list(candidates), final=True)]
 
 
 class _Descent:

@@ -36,8 +36,8 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
 _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
-# A day gets fewer, since it has a race for each block of its hours, and little hangs on any one of them.
-_MOST_EVENTS, _MOST_EVENTS_OF_DAYS = 2e8, 1.2e7
+# A day gets fewer, since its searches hold many races, and little hangs on any one of them.
+_MOST_EVENTS, _MOST_EVENTS_OF_DAYS = 2e8, 6e6
 _SURELY_WORSE = 0.995
 _POOLED_RUNS, _MODEL_RUNS = 128, 100
 # A rule that is asked from Python takes hardly longer for this many runs, side by side, than for one.
@@ -85,7 +85,7 @@ class SimulatedSelection(Selection):
     samples = True
 
     def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float, asks: bool = False) -> None:
-        self._jobs, self._seed, self._effort = jobs, seed, effort
+        self._jobs, self._seed, self._effort, self._asks = jobs, seed, effort, asks
         self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
         self._unit = self._experiment.runs_per_sample
         self._most_events = _MOST_EVENTS_OF_DAYS if is_day(scenario) else _MOST_EVENTS
@@ -95,8 +95,6 @@ class SimulatedSelection(Selection):
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
         if asks and not is_day(scenario):
             self._first_runs = _FIRST_ASKED_RUNS
-        # In halves, a last rule or two still keep two cores busy.
-        self._parts = 1 if asks else 2
         # By rule and length of run, the runs that each stage added.
         self._runs: dict[tuple[Rule, float], dict[int, Runs]] = {}
 
@@ -151,10 +149,10 @@ class SimulatedSelection(Selection):
                 return leader
             field, runs = [rule for rule in field if rule is leader or rule in rivals], 2 * runs
 
-    def mean_costs(self, rules: list[AnyRule]) -> Array:
-        """Each rule's mean cost on the same runs, for a search that pools them."""
+    def mean_costs(self, rules: list[AnyRule], share: float = 1.0) -> Array:
+        """Each rule's mean cost on the same runs, for a search that pools them. ``share`` scales the most runs."""
         experiment, runs = self._experiment, self._first_runs
-        most = min(self._effort * _POOLED_RUNS, self._most_runs(experiment))
+        most = share * min(self._effort * _POOLED_RUNS, self._most_runs(experiment))
         while True:
             self._run(experiment, list(dict.fromkeys(rules)), runs)
             costs = np.array([self._costs(experiment, rule, runs, 0.0)[1] for rule in rules])
@@ -168,8 +166,10 @@ class SimulatedSelection(Selection):
     def _run(self, experiment: Experiment, rules: list[AnyRule], runs: int) -> None:
         """Bring each rule from half of ``runs`` to ``runs``."""
         seeds = seed_words(self._seed, runs * self._unit, _SELECTION_SEEDS)
-        parts = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], self._parts)
         new = [rule for rule in rules if runs not in self._stages(experiment, rule)]
+        # In halves, an odd number of rules still keep two cores busy.
+        count = 2 if len(new) % 2 and not self._asks else 1
+        parts = np.array_split(seeds if runs == self._first_runs else seeds[len(seeds) // 2 :], count)
         adapters = [Adapter(rule, experiment.scenario) for rule in new]
         work = [partial(experiment.run, adapter, part) for adapter in adapters for part in parts]
         results = list(run_jobs(work, self._jobs))

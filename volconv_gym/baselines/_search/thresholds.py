@@ -58,20 +58,28 @@ class ThresholdSearch:
         limits = [point.limit] if point.limit == point.high_limit else [point.limit, point.high_limit]
         return with_least_limits(self._selection, with_limits, limits, self._top)
 
+    def _flat(self, limit: int, only_if_waiting: bool = False) -> ThresholdPoint:
+        return ThresholdPoint(limit, limit, self._no_ceiling, self._no_ceiling, 0, only_if_waiting)
+
+    @cached_property
+    def _plain(self) -> ThresholdPoint:
+        return self._flat(
+            best_limit(self._selection, lambda limit: self._rule(self._flat(limit)), self._scenario)
+        )
+
     @cached_property
     def _single(self) -> ThresholdPoint:
-        def point(limit: int, only_if_waiting: bool) -> ThresholdPoint:
-            return ThresholdPoint(limit, limit, self._no_ceiling, self._no_ceiling, 0, only_if_waiting)
-
-        plain = best_limit(self._selection, lambda limit: self._rule(point(limit, False)), self._scenario)
         # The condition admits fewer, so it pairs with a higher limit; and it may pay where no plain limit does.
-        start = plain + 1 if plain else math.ceil(sum(loads(self._scenario)))
-        waiting = line_search(self._selection, lambda limit: self._rule(point(limit, True)), start, self._top)
-        return self._best([point(plain, False), point(waiting, True)], final=True)
+        start = self._plain.limit + 1 if self._plain.limit else math.ceil(sum(loads(self._scenario)))
+        waiting = line_search(
+            self._selection, lambda limit: self._rule(self._flat(limit, True)), start, self._top
+        )
+        return self._best([self._plain, self._flat(waiting, True)], final=True)
 
     @cached_property
     def _two(self) -> ThresholdPoint:
-        return self._climb([self._single, *self._splits(self._single)], "two")
+        """A second limit can do the work of the condition, and do it better. So the plain limit is always split."""
+        return self._climb([self._single, *self._splits(self._single), *self._splits(self._plain)], "two")
 
     @cached_property
     def _batch(self) -> ThresholdPoint:
