@@ -19,7 +19,7 @@ from volconv_gym.scenario import (
 )
 
 # A steady state only approximates its period, so a precise limit for it would be wasted.
-_EFFORT_SHARE = 1 / 16
+_EFFORT_SHARE = 1 / 32
 
 
 def tune_per_period(

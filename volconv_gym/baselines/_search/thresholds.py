@@ -117,7 +117,9 @@ class ThresholdSearch:
             return ThresholdPoint(low, high, room, high_room, step, point.only_if_waiting)
 
         yield point._replace(only_if_waiting=not point.only_if_waiting)
-        for step in sorted({1, -1, stride(point.limit), -stride(point.limit)}):
+        # At a large site, a step of one would drown in the noise.
+        sizes = {stride(point.limit)} if self._selection.samples else {1, stride(point.limit)}
+        for step in sorted(sign * size for size in sizes for sign in (-1, 1)):
             yield moved(step, step)
             for workload in (-2, -1, 0, 1, 2):
                 yield moved(workload=workload)
