@@ -86,7 +86,8 @@ def _pattern_search(
     """One slot's effect drowns in noise, so move blocks of slots: first long ones by large steps, then shorter."""
     slots = np.arange(len(limits))
     for stage, parts in enumerate((2, 4, 6, len(slots))):
-        if stage >= _COARSE_STAGES and step >= _LONG_STEP and isinstance(selection, SimulatedSelection):
+        has_slope = stage >= _COARSE_STAGES and step >= _LONG_STEP
+        if has_slope and isinstance(selection, SimulatedSelection) and not selection.meets_same_customers:
             limits = _down_the_slope(selection, make, limits, top, step)
         else:
             for block in np.array_split(slots, min(parts, len(slots))):
@@ -112,9 +113,9 @@ def _down_the_slope(
     top: int,
     step: int,
 ) -> list[int]:
-    """At a large site, moving all slots is hardly noisier than moving one. So one design measures every slope.
+    """Where rules meet other customers, moving all slots is hardly noisier than moving one. So move all at once.
 
-    The design is a Hadamard matrix with its mirror image, which keeps the cost's curvature out of the slopes.
+    The slopes come from a Hadamard design. Its mirror image keeps the cost's curvature out of them.
     """
     from scipy.linalg import hadamard  # slow to import, and most searches never come here
 

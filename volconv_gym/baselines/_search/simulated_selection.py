@@ -36,7 +36,7 @@ _SELECTION_SEEDS, _REPORT_SEEDS = (1,), (2,)
 _STEP_ERROR, _FINAL_ERROR, _REPORT_ERROR = 4e-3, 2e-3, 1e-3
 _FEWEST_RUNS, _RUNS_TO_TRUST_AN_ERROR, _MOST_RUNS, _MOST_REPORT_RUNS = 2, 8, 512, 1_000
 # However noisy the costs, no rule gets more simulated events than this in a race, or four times this in a report.
-# A day gets fewer, since its searches hold many races, and little hangs on any one of them.
+# A day gets fewer in a race, since its searches hold many races, and little hangs on any one of them.
 _MOST_EVENTS, _MOST_EVENTS_OF_DAYS = 2e8, 6e6
 _SURELY_WORSE = 0.995
 _POOLED_RUNS, _MODEL_RUNS = 128, 100
@@ -80,6 +80,9 @@ class SimulatedSelection(Selection):
     """A race on common random numbers, which goes on until the differences are precise enough.
 
     Each stage doubles the runs, and keeps the better half of the rules, less those that are surely worse.
+
+    Attributes:
+        meets_same_customers: Whether all rules do, so that a small change in a rule adds little noise.
     """
 
     samples = True
@@ -87,6 +90,7 @@ class SimulatedSelection(Selection):
     def __init__(self, scenario: Scenario, jobs: int, seed: int, effort: float, asks: bool = False) -> None:
         self._jobs, self._seed, self._effort, self._asks = jobs, seed, effort, asks
         self._experiment = replace(experiment_for(scenario, is_short=True), couples_queues=True)
+        self.meets_same_customers = self._experiment.loop == "customers"
         self._unit = self._experiment.runs_per_sample
         self._most_events = _MOST_EVENTS_OF_DAYS if is_day(scenario) else _MOST_EVENTS
         affordable = self._affordable_runs(self._experiment)
@@ -200,7 +204,7 @@ class SimulatedSelection(Selection):
         return experiment.report(runs)
 
     def _report_runs(self, rule: Rule, advance: Advance, experiment: Experiment) -> Runs:
-        affordable = self._affordable_runs(experiment)
+        affordable = _MOST_EVENTS / (self._unit * experiment.events_per_run)
         most = max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * affordable, 32))), 2) * self._unit
         most = max(most, experiment.fewest_runs)
         seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, experiment.scenario)

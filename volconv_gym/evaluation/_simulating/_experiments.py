@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from volconv_gym._support import Array, InputError, non_negative
-from volconv_gym.engine import loop_for
 from volconv_gym.evaluation._asking import Adapter
 from volconv_gym.evaluation._reports import Profile, Report, profile_hours
 from volconv_gym.evaluation._simulating._replicate import Experiment, Runs, seed_words
@@ -93,11 +92,8 @@ class OpenRuns(LongRuns):
 
     def work(self, asks: bool = False) -> float:
         """The time that one run takes, counted in events of the quickest loop."""
-        scenario = self.scenario
-        has_targets = any(task.target_wait is not None for task in scenario.tasks)
-        slowness = _SLOWNESS["customers" if has_targets else loop_for(scenario)]
-        questions = periods(scenario)[0].batch_rate * self.checkpoints[-1] if asks else 0.0
-        return slowness * self.events_per_run + EVENTS_PER_QUESTION * questions
+        questions = periods(self.scenario)[0].batch_rate * self.checkpoints[-1] if asks else 0.0
+        return _SLOWNESS[self.loop] * self.events_per_run + EVENTS_PER_QUESTION * questions
 
     def fault(self, runs: Runs) -> str | None:
         return self._course(runs).fault(judges_warmup=not self.is_warmup_given)

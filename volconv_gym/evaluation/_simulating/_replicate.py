@@ -19,6 +19,7 @@ from volconv_gym.engine import (
     CompiledPolicy,
     ObservationLayout,
     Sites,
+    loop_for,
     run_compiled,
 )
 from volconv_gym.evaluation._asking import Adapter, MisfitError, ReplayCheck, StepMeter, seeded_globally
@@ -87,6 +88,12 @@ class Experiment:
     def measured_hours(self) -> Array:
         """The end of the warm-up, and the checkpoints after it."""
         return np.array([self.warmup, *(hour for hour in self.checkpoints if hour > self.warmup)])
+
+    @property
+    def loop(self) -> str:
+        """Which of the engine's loops makes the runs. A target wait needs each customer's own wait."""
+        has_targets = any(task.target_wait is not None for task in self.scenario.tasks)
+        return "customers" if has_targets else loop_for(self.scenario)
 
     @property
     def events_per_run(self) -> float:
