@@ -3,8 +3,9 @@
 from itertools import product
 
 import numpy as np
+import plain_solver
 import pytest
-from helpers import small
+from helpers import ROOT, small
 from scipy import stats
 
 import volconv_gym as vc
@@ -118,3 +119,13 @@ def test_tuning_by_simulation_nears_the_exact_winner_on_any_number_of_cores():
 def test_tuning_study2_beats_the_papers_best_rule():
     report = baselines.tune("study2", "batch", effort=0.2).report
     assert report.interval()[1] < 0.885
+
+
+def test_two_plain_limits_are_found_although_the_best_single_limit_has_the_condition():
+    costs = {"tasks.a.lost_cost": 0, "tasks.b.lost_cost": 0}
+    scenario = vc.load_scenario(ROOT / "tests" / "released" / "3626b13" / "scenario.toml", costs)
+    single, two = (baselines.tune(scenario, family) for family in ("single", "two"))
+    assert single.only_if_waiting
+    assert not two.only_if_waiting
+    expected = plain_solver.cost(scenario, lambda row: two.predict(row)[0])
+    assert two.report.cost == pytest.approx(expected) == pytest.approx(6.434067, abs=1e-6)

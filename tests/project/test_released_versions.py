@@ -181,7 +181,13 @@ def test_stored_results_come_out_again_with_every_key_and_column(release, tmp_pa
     today = stored(tmp_path, "results.json")
     rows = {row["policy"]: row for row in today["rows"]}
     for row in released.pop("rows"):
-        assert_holds(rows[row["policy"]], row)
+        if row.get("rule") and rows[row["policy"]]["cost"] < (1 - 1e-6) * row["cost"]:
+            # Today's search has found a better rule. The stored one must still cost what it did.
+            rule = vc.baselines.Threshold(scenario, **row["rule"])
+            assert vc.evaluate(rule, scenario).cost == pytest.approx(row["cost"], rel=1e-6)
+            assert row.keys() <= rows[row["policy"]].keys()
+        else:
+            assert_holds(rows[row["policy"]], row)
     assert released.pop("versions").keys() <= today["versions"].keys()
     assert vc.load_scenario(today["scenario"]) == vc.load_scenario(released.pop("scenario"))
     assert_holds(today, released)
