@@ -14,7 +14,7 @@ from volconv_gym._support.threads import run_split, spare_threads
 # The most by which rounding moves a row's sum, as a share of the sum of its terms' sizes.
 ROUNDING = 16 * float(np.finfo(float).eps)
 # Waking a thread costs about as much as this many states.
-_STATES_PER_THREAD = 50_000
+_STATES_PER_THREAD = 100_000
 _STATES_PER_BLOCK = 32_768
 
 
