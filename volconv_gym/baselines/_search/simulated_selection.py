@@ -93,7 +93,7 @@ class SimulatedSelection(Selection):
         self.meets_same_customers = self._experiment.loop == "customers"
         self._unit = self._experiment.runs_per_sample
         self._most_events = _MOST_EVENTS_OF_DAYS if is_day(scenario) else _MOST_EVENTS
-        affordable = self._affordable_runs(self._experiment)
+        affordable = _affordable_runs(self._experiment, self._most_events)
         self.is_cheap = not is_day(scenario) and affordable >= _MOST_RUNS / 2 and effort >= 1
         # A small site is noisy, and a first cut on the fewest runs often drops its best rule.
         self._first_runs = _FEWEST_RUNS * (2 if self.is_cheap else 1)
@@ -204,7 +204,7 @@ class SimulatedSelection(Selection):
         return experiment.report(runs)
 
     def _report_runs(self, rule: Rule, advance: Advance, experiment: Experiment) -> Runs:
-        affordable = _MOST_EVENTS / (self._unit * experiment.events_per_run)
+        affordable = _affordable_runs(experiment, _MOST_EVENTS)
         most = max(round(self._effort * min(_MOST_REPORT_RUNS, max(4 * affordable, 32))), 2) * self._unit
         most = max(most, experiment.fewest_runs)
         seeds, adapter = seed_words(self._seed, most, _REPORT_SEEDS), Adapter(rule, experiment.scenario)
@@ -219,7 +219,9 @@ class SimulatedSelection(Selection):
         return join_runs([runs, more])
 
     def _most_runs(self, experiment: Experiment) -> float:
-        return max(self._effort * min(_MOST_RUNS, max(self._affordable_runs(experiment), 16)), _FEWEST_RUNS)
+        affordable = _affordable_runs(experiment, self._most_events)
+        return max(self._effort * min(_MOST_RUNS, max(affordable, 16)), _FEWEST_RUNS)
 
-    def _affordable_runs(self, experiment: Experiment) -> float:
-        return self._most_events / (self._unit * experiment.events_per_run)
+
+def _affordable_runs(experiment: Experiment, events: float) -> float:
+    return events / (experiment.runs_per_sample * experiment.events_per_run)
